@@ -1,0 +1,80 @@
+// Products with one tile of a dense matrix: `lines` runs of `width` numbers, read once and coalesced.
+//
+// A sum is cut into slices, which fills a large GPU whatever the tile's shape and bounds each
+// thread's trips. `gather` then adds up the slices.
+
+struct Tile {
+    lines: u32,
+    width: u32,
+    // Summands in a slice, and the number of slices.
+    slice: u32,
+    slices: u32,
+    // Where the tile's part of the vector begins.
+    offset: u32,
+    lanes: u32,
+    squared: bool,
+}
+
+fn tile() -> Tile {
+    return Tile(word(0u), word(1u), word(2u), word(3u), word(4u), word(5u), word(6u) != 0u);
+}
+
+@group(0) @binding(1) var<storage, read> entries: array<real>;
+@group(0) @binding(2) var<storage, read> x: array<real>;
+@group(0) @binding(3) var<storage, read_write> partials: array<real>;
+
+fn entry(tile: Tile, line: u32, position: u32) -> real {
+    let value = entries[line * tile.width + position];
+    return select(value, value * value, tile.squared);
+}
+
+// lineᵢ · x: a team of threads for each slice of each line.
+@compute @workgroup_size(WORKGROUP)
+fn line_dots(place: Place) {
+    let tile = tile();
+    let team = thread_index(place) / tile.lanes;
+    let lane = place.local % tile.lanes;
+    let start = team / tile.lines * tile.slice;
+    var sum = ZERO;
+    for (var j = start + lane; j < min(start + tile.slice, tile.width); j += tile.lanes) {
+        sum += entry(tile, team % tile.lines, j) * x[tile.offset + j];
+    }
+    sum = team_sum(place.local, word(5u), sum);
+    if lane == 0u && start < tile.width {
+        partials[team] = sum;
+    }
+}
+
+// Σᵢ xᵢ · lineᵢ: a thread for each position of each slice of lines.
+@compute @workgroup_size(WORKGROUP)
+fn line_sums(place: Place) {
+    let tile = tile();
+    let index = thread_index(place);
+    let start = index / tile.width * tile.slice;
+    if start >= tile.lines {
+        return;
+    }
+    var sum = ZERO;
+    for (var i = start; i < min(start + tile.slice, tile.lines); i++) {
+        sum += entry(tile, i, index % tile.width) * x[tile.offset + i];
+    }
+    partials[index] = sum;
+}
+
+@group(0) @binding(1) var<storage, read> slices: array<real>;
+@group(0) @binding(2) var<storage, read_write> y: array<real>;
+
+// y += scale · the sum of the slices, each of which is `width` long.
+@compute @workgroup_size(WORKGROUP)
+fn gather(place: Place) {
+    let tile = tile();
+    let index = thread_index(place);
+    if index >= tile.width {
+        return;
+    }
+    var sum = ZERO;
+    for (var slice = 0u; slice < tile.slices; slice++) {
+        sum += slices[slice * tile.width + index];
+    }
+    y[tile.offset + index] += constant(0u) * sum;
+}

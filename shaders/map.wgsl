@@ -1,0 +1,37 @@
+// Runs an element-wise kernel. The host appends the kernel's bindings, `element`, which applies it
+// at one position, and `fold`, which combines two sets of shares.
+//
+// words: the number of elements, and the first of this dispatch's slots in `partials`.
+
+@group(0) @binding(1) var<storage, read_write> partials: array<Shares>;
+
+var<workgroup> folded: array<Shares, WORKGROUP>;
+
+// Neighbouring threads take neighbouring elements, so every load is coalesced.
+fn sweep(place: Place) -> Shares {
+    var totals = Shares();
+    for (var i = thread_index(place); i < word(0u); i += place.groups.x * WORKGROUP) {
+        totals = fold(totals, element(i));
+    }
+    return totals;
+}
+
+@compute @workgroup_size(WORKGROUP)
+fn map(place: Place) {
+    _ = sweep(place);
+}
+
+// Leaves one partial result for each workgroup. The host finishes them in f64.
+@compute @workgroup_size(WORKGROUP)
+fn map_reduce(place: Place) {
+    folded[place.local] = sweep(place);
+    for (var stride = WORKGROUP / 2u; stride > 0u; stride /= 2u) {
+        workgroupBarrier();
+        if place.local < stride {
+            folded[place.local] = fold(folded[place.local], folded[place.local + stride]);
+        }
+    }
+    if place.local == 0u {
+        partials[word(1u) + place.group.x] = folded[0];
+    }
+}

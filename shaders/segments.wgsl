@@ -1,0 +1,81 @@
+// Reductions over consecutive segments of a vector, and their inverse. A run is a segment, or part of one.
+//
+// word 2: the position in the whole vector of the bound chunk's first entry.
+// word 3: whether the optional third input counts.
+
+@group(0) @binding(2) var<storage, read> values: array<real>;
+@group(0) @binding(3) var<storage, read> factors: array<real>;
+@group(0) @binding(3) var<storage, read> positions: array<u32>;
+@group(0) @binding(4) var<storage, read_write> results: array<real>;
+@group(0) @binding(5) var<storage, read_write> result_positions: array<u32>;
+
+// Σ values · factors, or Σ values.
+@compute @workgroup_size(WORKGROUP)
+fn segment_dot(place: Place) {
+    let run = run_of(place);
+    var sum = ZERO;
+    for (var i = run.start + place.local % lanes(); i < run.end; i += lanes()) {
+        sum += select(values[i], values[i] * factors[i], word(3u) != 0u);
+    }
+    sum = team_sum(place.local, lanes(), sum);
+    if leads(place, run) {
+        results[run.result] = select(results[run.result] + sum, sum, run.first != 0u);
+    }
+}
+
+struct Least {
+    value: real,
+    position: u32,
+}
+
+const NOWHERE = 0xffffffffu;
+
+fn lesser(a: Least, b: Least) -> Least {
+    let better = b.value < a.value || (b.value == a.value && b.position < a.position);
+    if a.position == NOWHERE || (b.position != NOWHERE && better) {
+        return b;
+    }
+    return a;
+}
+
+var<workgroup> team_minima: array<Least, WORKGROUP>;
+
+// The least value and its position: its own, or the one that an earlier level found for it.
+@compute @workgroup_size(WORKGROUP)
+fn segment_argmin(place: Place) {
+    let run = run_of(place);
+    let lane = place.local % lanes();
+    var least = Least(0.0, NOWHERE);
+    for (var i = run.start + lane; i < run.end; i += lanes()) {
+        var position = word(2u) + i;
+        if word(3u) != 0u {
+            position = positions[i];
+        }
+        least = lesser(least, Least(values[i], position));
+    }
+    team_minima[place.local] = least;
+    for (var stride = lanes() / 2u; stride > 0u; stride /= 2u) {
+        workgroupBarrier();
+        if lane < stride {
+            team_minima[place.local] = lesser(team_minima[place.local], team_minima[place.local + stride]);
+        }
+    }
+    if leads(place, run) {
+        least = team_minima[place.local];
+        if run.first == 0u {
+            least = lesser(Least(results[run.result], result_positions[run.result]), least);
+        }
+        results[run.result] = least.value;
+        result_positions[run.result] = least.position;
+    }
+}
+
+// Writes the segment's value throughout the run, or only at its position and zero elsewhere.
+@compute @workgroup_size(WORKGROUP)
+fn spread(place: Place) {
+    let run = run_of(place);
+    for (var i = run.start + place.local % lanes(); i < run.end; i += lanes()) {
+        let elsewhere = word(3u) != 0u && positions[run.result] != word(2u) + i;
+        results[i] = select(values[run.result], ZERO, elsewhere);
+    }
+}

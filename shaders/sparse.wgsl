@@ -1,0 +1,22 @@
+// The product of a sparse matrix and a vector. A run is a row, or part of a long one.
+// The transpose is stored by rows too, so both directions gather and need no atomics.
+//
+// word 2: whether to square the entries.
+
+@group(0) @binding(2) var<storage, read> columns: array<u32>;
+@group(0) @binding(3) var<storage, read> entries: array<real>;
+@group(0) @binding(4) var<storage, read> x: array<real>;
+@group(0) @binding(5) var<storage, read_write> y: array<real>;
+
+@compute @workgroup_size(WORKGROUP)
+fn multiply_add(place: Place) {
+    let run = run_of(place);
+    var sum = ZERO;
+    for (var i = run.start + place.local % lanes(); i < run.end; i += lanes()) {
+        sum += select(entries[i], entries[i] * entries[i], word(2u) != 0u) * x[columns[i]];
+    }
+    sum = team_sum(place.local, lanes(), sum);
+    if leads(place, run) {
+        y[run.result] += constant(0u) * sum;
+    }
+}

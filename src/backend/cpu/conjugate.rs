@@ -1,0 +1,23 @@
+//! The vector updates of conjugate gradients. The kernel table describes each function.
+
+use pulp::Simd;
+
+use super::Pack;
+use super::math::TINY;
+
+#[inline(always)]
+fn ratio<S: Simd>(above: Pack<S>, below: Pack<S>) -> Pack<S> {
+    (above.gt(0.0) & below.gt(TINY)).select(above / below, 0.0)
+}
+
+#[inline(always)]
+pub(crate) fn conjugate_advance<S: Simd>(rho: Pack<S>, bend: Pack<S>, p: Pack<S>, q: Pack<S>, x: &mut Pack<S>, r: &mut Pack<S>) {
+    let step = ratio(rho, bend);
+    *x = *x + step * p;
+    *r = *r - step * q;
+}
+
+#[inline(always)]
+pub(crate) fn conjugate_turn<S: Simd>(rho: Pack<S>, previous: Pack<S>, z: Pack<S>, p: &mut Pack<S>) {
+    *p = z + ratio(rho, previous) * *p;
+}

@@ -1,0 +1,107 @@
+//! The native backend: SIMD chosen at run time, and threads. It always computes in `f64`.
+
+pub(super) mod barrier;
+pub(super) mod conjugate;
+mod dense;
+mod map;
+pub(super) mod math;
+pub(super) mod oracle;
+mod segments;
+mod simd;
+mod sparse;
+pub(super) mod terms;
+pub(super) mod vector;
+
+use std::cell::OnceCell;
+use std::rc::Rc;
+use std::sync::Arc;
+
+pub(super) use map::{Element, Shares, map};
+pub(super) use simd::Pack;
+
+use super::{Backend, Call, Minima, Operator, Partition, Positions, Product, Totals, Traits, Vector};
+use crate::error::Error;
+use crate::problem::{Layout, Matrix};
+
+/// Elements that a thread takes at a time: enough to hide the cost of handing them over.
+const TASK: usize = 1 << 14;
+
+/// Runs kernels on the threads of the current rayon pool.
+pub(crate) struct Cpu;
+
+/// The CPU as a backend.
+pub(crate) const CPU: &dyn Backend = &Cpu;
+
+/// y ← y + scale · M x on plain slices, as [`Backend::multiply_add`] defines it.
+pub(crate) fn multiply_add(matrix: &Matrix, product: Product, scale: f64, x: &[f64], y: &mut [f64]) {
+    let matrix = if product.is_transposed() { matrix.transposed() } else { matrix.clone() };
+    let (x, y) = (&x[..matrix.ncols()], &mut y[..matrix.nrows()]);
+    match (matrix.layout(), product.is_squared()) {
+        (Layout::Dense(dense), false) => dense::multiply_add::<false>(dense, scale, x, y),
+        (Layout::Dense(dense), true) => dense::multiply_add::<true>(dense, scale, x, y),
+        (Layout::Sparse(rows), false) => sparse::multiply_add::<false>(rows, scale, x, y),
+        (Layout::Sparse(rows), true) => sparse::multiply_add::<true>(rows, scale, x, y),
+    }
+}
+
+impl Backend for Cpu {
+    fn traits(&self) -> Traits {
+        Traits { epsilon: f64::EPSILON, huge: math::HUGE, on_host: true }
+    }
+
+    fn fault(&self) -> Option<Error> {
+        None
+    }
+
+    fn zeros(&self, len: usize) -> Vector {
+        Vector::Host(Arc::new(vec![0.0; len]))
+    }
+
+    fn upload(&self, values: Arc<Vec<f64>>) -> Vector {
+        Vector::Host(values)
+    }
+
+    fn download(&self, vector: &Vector) -> Arc<Vec<f64>> {
+        Arc::clone(vector.host())
+    }
+
+    fn run(&self, call: Call<'_>) -> Totals {
+        Rc::new(OnceCell::from((call.kernel.on_cpu)(call)))
+    }
+
+    fn flush(&self) {}
+
+    fn operator(&self, matrix: &Matrix) -> Operator {
+        Operator::Host(matrix.clone())
+    }
+
+    fn multiply_add(&self, operator: &Operator, product: Product, scale: f64, x: &Vector, y: &mut Vector) {
+        multiply_add(operator.host(), product, scale, x.host(), y.host_mut());
+    }
+
+    fn partition(&self, offsets: &[usize]) -> Partition {
+        Partition::Host(offsets.to_vec())
+    }
+
+    fn segment_dot(&self, partition: &Partition, a: &Vector, b: Option<&Vector>, sums: &mut Vector) {
+        segments::dot(partition.host(), a.host(), b.map(|b| &b.host()[..]), sums.host_mut());
+    }
+
+    fn minima(&self, segments: usize) -> Minima {
+        Minima { values: self.zeros(segments), positions: Positions::Host(vec![0; segments]) }
+    }
+
+    fn segment_argmin(&self, partition: &Partition, values: &Vector, minima: &mut Minima) {
+        let (positions, least): (_, Vec<f64>) = segments::argmin(partition.host(), values.host());
+        *minima = Minima { values: self.upload(Arc::new(least)), positions: Positions::Host(positions) };
+    }
+
+    fn spread(&self, partition: &Partition, amounts: &Vector, only: Option<&Positions>, out: &mut Vector) {
+        segments::spread(partition.host(), amounts.host(), only.map(|only| &only.host()[..]), out.host_mut());
+    }
+
+    fn download_minima(&self, minima: &Minima) -> Vec<(usize, f64)> {
+        let positions = minima.positions.host().iter().map(|&position| position as usize);
+        positions.zip(minima.values.host().iter().copied()).collect()
+    }
+}

@@ -1,0 +1,213 @@
+//! The GPU backend: the shaders under `shaders/`, run through wgpu in `f32` or `f64`.
+
+mod adapter;
+mod dense;
+mod pipelines;
+pub(super) mod runs;
+mod segments;
+pub(super) mod source;
+mod sparse;
+pub(super) mod stream;
+
+use std::cell::OnceCell;
+use std::sync::Arc;
+
+pub(crate) use adapter::Connection;
+pub use adapter::{Adapter, adapters};
+use dense::DenseTiles;
+pub(crate) use segments::DevicePartition;
+pub(crate) use source::Real;
+use source::{Input, Map, Shader};
+use sparse::SparseRows;
+pub use stream::GpuUsage;
+use stream::{Buffer, Stream};
+
+use super::{Backend, Call, Minima, Operand, Operator, Partition, Positions, Product, Totals, Traits, Vector};
+use crate::error::Error;
+use crate::problem::{Layout, Matrix};
+
+/// Threads in a workgroup, as in `common.wgsl`.
+const WORKGROUP: usize = 256;
+
+/// How much one binding and one dispatch can take. Tests shrink it to cross the edges cheaply.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Limits {
+    /// Numbers in one buffer.
+    pub chunk: usize,
+    /// Workgroups along one dimension.
+    pub groups: usize,
+}
+
+/// An array on the device, in chunks of [`Limits::chunk`] entries.
+pub(crate) struct Array {
+    len: usize,
+    chunks: Vec<Buffer>,
+}
+
+impl Array {
+    fn zeros(stream: &Stream, len: usize, entry_bytes: usize) -> Self {
+        Self { len, chunks: Self::sizes(stream, len).map(|size| stream.allocate(size * entry_bytes)).collect() }
+    }
+
+    fn sizes(stream: &Stream, len: usize) -> impl Iterator<Item = usize> + use<> {
+        let chunk = stream.limits.chunk;
+        (0..len).step_by(chunk).map(move |start| chunk.min(len - start))
+    }
+
+    /// Each chunk with its length in bytes.
+    fn parts(&self, stream: &Stream, entry_bytes: usize) -> impl Iterator<Item = (&Buffer, usize)> {
+        self.chunks.iter().zip(Self::sizes(stream, self.len).map(move |size| size * entry_bytes))
+    }
+
+    pub fn len(&self) -> usize {
+        self.len
+    }
+}
+
+pub(crate) enum DeviceMatrix {
+    Dense(DenseTiles),
+    /// By rows and by columns, each uploaded when first needed.
+    Sparse(Matrix, [OnceCell<SparseRows>; 2]),
+}
+
+pub(crate) struct Gpu {
+    stream: Stream,
+}
+
+impl Gpu {
+    pub fn new(connection: Arc<Connection>, real: Real) -> Self {
+        // No more than 128 MiB even where the device allows it: that keeps every dispatch short.
+        let chunk = (connection.adapter.binding_bytes.min(128 << 20) / 8) as usize;
+        let groups = connection.device.limits().max_compute_workgroups_per_dimension as usize;
+        Self::with_limits(connection, real, Limits { chunk, groups })
+    }
+
+    pub fn with_limits(connection: Arc<Connection>, real: Real, limits: Limits) -> Self {
+        Self { stream: Stream::new(connection, real, limits) }
+    }
+
+    pub fn usage(&self) -> GpuUsage {
+        self.stream.usage.borrow().clone()
+    }
+}
+
+impl Backend for Gpu {
+    fn traits(&self) -> Traits {
+        Traits { epsilon: self.stream.real.epsilon(), huge: self.stream.real.huge(), on_host: false }
+    }
+
+    fn fault(&self) -> Option<Error> {
+        let Connection { adapter, fault, .. } = &*self.stream.connection;
+        fault.get().map(|cause| Error::device(format!("{} failed: {cause}", adapter.name)))
+    }
+
+    fn zeros(&self, len: usize) -> Vector {
+        Vector::Device(Array::zeros(&self.stream, len, self.stream.real.bytes()))
+    }
+
+    fn upload(&self, values: Arc<Vec<f64>>) -> Vector {
+        let chunks = values.chunks(self.stream.limits.chunk).map(|chunk| self.stream.upload_reals(chunk));
+        Vector::Device(Array { len: values.len(), chunks: chunks.collect() })
+    }
+
+    fn download(&self, vector: &Vector) -> Arc<Vec<f64>> {
+        let (stream, mut values) = (&self.stream, Vec::with_capacity(vector.len()));
+        for part in vector.device().parts(stream, stream.real.bytes()) {
+            stream.real.decode(&stream.read(&[part]).unwrap_or_default(), &mut values);
+        }
+        values.resize(vector.len(), f64::NAN);
+        Arc::new(values)
+    }
+
+    fn run(&self, call: Call<'_>) -> Totals {
+        let (stream, len) = (&self.stream, call.len());
+        let Call { kernel, curve, scalars, inputs, outputs } = call;
+        let mut reals = scalars.to_vec();
+        let mut arrays = Vec::new();
+        let inputs = inputs.iter().map(|input| match input {
+            Operand::Constant(value) => {
+                reals.push(*value);
+                Input::Constant
+            }
+            Operand::Vector(vector) => {
+                reals.push(0.0);
+                arrays.push(vector.device());
+                if vector.len() < len { Input::Scalar } else { Input::Vector }
+            }
+        });
+        let shader = Shader::Map(Map { kernel, curve, scalars: scalars.len(), inputs: inputs.collect(), outputs: outputs.len() });
+        arrays.extend(outputs.iter().map(|output| output.device()));
+
+        // A reduction takes fewer, longer workgroups, since the host reads a result from each.
+        let (per_thread, most_groups) = if kernel.folds.is_empty() { (4, 1 << 14) } else { (16, 512) };
+        let groups = |size: usize| size.div_ceil(per_thread * WORKGROUP).min(most_groups).min(stream.limits.groups);
+        let totals = Totals::default();
+        let mut slot = match kernel.folds {
+            [] => 0,
+            folds => stream.claim(Array::sizes(stream, len).map(groups).sum(), folds, &totals),
+        };
+        for (chunk, size) in Array::sizes(stream, len).enumerate() {
+            let bound = arrays.iter().map(|array| &array.chunks[if array.len < len { 0 } else { chunk }]);
+            let buffers: Vec<_> = [&stream.partials].into_iter().chain(bound).collect();
+            stream.dispatch(shader.clone(), groups(size) * WORKGROUP, &buffers, &[size, slot], &reals);
+            slot += groups(size);
+        }
+        totals
+    }
+
+    fn flush(&self) {
+        self.stream.read(&[]);
+    }
+
+    fn operator(&self, matrix: &Matrix) -> Operator {
+        Operator::Device(match matrix.is_dense().then(|| matrix.layout()) {
+            Some(Layout::Dense(dense)) => DeviceMatrix::Dense(DenseTiles::new(&self.stream, dense)),
+            _ => DeviceMatrix::Sparse(matrix.clone(), Default::default()),
+        })
+    }
+
+    fn multiply_add(&self, operator: &Operator, product: Product, scale: f64, x: &Vector, y: &mut Vector) {
+        let (stream, transposed, squared) = (&self.stream, product.is_transposed(), product.is_squared());
+        match operator.device() {
+            DeviceMatrix::Dense(tiles) => tiles.multiply_add(stream, transposed, squared, scale, x.device(), y.device()),
+            DeviceMatrix::Sparse(matrix, sides) => {
+                let rows = sides[usize::from(transposed)].get_or_init(|| {
+                    let matrix = if transposed { matrix.transposed() } else { matrix.clone() };
+                    SparseRows::new(stream, &matrix.sparse_rows())
+                });
+                rows.multiply_add(stream, squared, scale, x.device(), y.device());
+            }
+        }
+    }
+
+    fn partition(&self, offsets: &[usize]) -> Partition {
+        Partition::Device(DevicePartition::new(&self.stream, offsets))
+    }
+
+    fn segment_dot(&self, partition: &Partition, a: &Vector, b: Option<&Vector>, sums: &mut Vector) {
+        partition.device().reduce(&self.stream, a.device(), b.map(Vector::device), sums.device(), None);
+    }
+
+    fn minima(&self, segments: usize) -> Minima {
+        Minima { values: self.zeros(segments), positions: Positions::Device(Array::zeros(&self.stream, segments, size_of::<u32>())) }
+    }
+
+    fn segment_argmin(&self, partition: &Partition, values: &Vector, minima: &mut Minima) {
+        partition.device().reduce(&self.stream, values.device(), None, minima.values.device(), Some(minima.positions.device()));
+    }
+
+    fn spread(&self, partition: &Partition, amounts: &Vector, only: Option<&Positions>, out: &mut Vector) {
+        partition.device().spread(&self.stream, amounts.device(), only.map(Positions::device), out.device());
+    }
+
+    fn download_minima(&self, minima: &Minima) -> Vec<(usize, f64)> {
+        let (stream, count) = (&self.stream, minima.values.len());
+        let values = minima.values.device().parts(stream, stream.real.bytes());
+        let parts: Vec<_> = values.chain(minima.positions.device().parts(stream, size_of::<u32>())).collect();
+        let Some(bytes) = stream.read(&parts) else { return Vec::new() };
+        let (value_bytes, position_bytes) = bytes.split_at(count * stream.real.bytes());
+        let mut values = Vec::new();
+        stream.real.decode(value_bytes, &mut values);
+        position_bytes.as_chunks().0.iter().map(|&word| u32::from_ne_bytes(word) as usize).zip(values).collect()
+    }
+}

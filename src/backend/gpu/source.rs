@@ -1,0 +1,179 @@
+//! Assembles the text of a shader from the files under `shaders/`.
+
+use std::fmt::Write;
+
+use crate::backend::{Fold, Kernel};
+use crate::problem::Curve;
+
+/// The type of the numbers on the device.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Real {
+    F32,
+    F64,
+}
+
+impl Real {
+    pub fn bytes(self) -> usize {
+        match self {
+            Self::F32 => 4,
+            Self::F64 => 8,
+        }
+    }
+
+    pub fn epsilon(self) -> f64 {
+        match self {
+            Self::F32 => f32::EPSILON.into(),
+            Self::F64 => f64::EPSILON,
+        }
+    }
+
+    /// Stands for infinity, and leaves room to add up 2³¹ of itself.
+    pub fn huge(self) -> f64 {
+        match self {
+            Self::F32 => 1e28f32.into(),
+            Self::F64 => crate::backend::cpu::math::HUGE,
+        }
+    }
+
+    /// Appends the values as the device stores them, with infinities as [`Self::huge`].
+    pub fn encode(self, values: &[f64], bytes: &mut Vec<u8>) {
+        let limited = values.iter().map(|value| value.clamp(-self.huge(), self.huge()));
+        match self {
+            Self::F32 => bytes.extend(limited.flat_map(|value| (value as f32).to_ne_bytes())),
+            Self::F64 => bytes.extend(limited.flat_map(f64::to_ne_bytes)),
+        }
+    }
+
+    pub fn decode(self, bytes: &[u8], values: &mut Vec<f64>) {
+        match self {
+            Self::F32 => values.extend(bytes.as_chunks().0.iter().map(|&word| f64::from(f32::from_ne_bytes(word)))),
+            Self::F64 => values.extend(bytes.as_chunks().0.iter().map(|&word| f64::from_ne_bytes(word))),
+        }
+    }
+
+    fn preamble(self) -> String {
+        let (alias, tiny, least, greatest) = match self {
+            Self::F32 => ("alias real = f32;", 1e-27, -80.0, 64.5),
+            Self::F64 => ("enable wgpu_f64;\nalias real = f64;", crate::backend::cpu::math::TINY, -700.0, 668.0),
+        };
+        let mut text = format!("{alias}\nconst DOUBLE = {};\n", self == Self::F64);
+        for (name, value) in [("HUGE", self.huge()), ("TINY", tiny), ("LEAST_EXPONENT", least), ("GREATEST_EXPONENT", greatest)] {
+            _ = writeln!(text, "const {name}: real = {value:e};");
+        }
+        text + include_str!("../../../shaders/common.wgsl") + include_str!("../../../shaders/math.wgsl")
+    }
+}
+
+/// Where a kernel's input comes from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Input {
+    Constant,
+    /// A vector of one entry.
+    Scalar,
+    Vector,
+}
+
+/// An entry point, with everything that its text depends on.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Shader {
+    Map(Map),
+    LineDots,
+    LineSums,
+    Gather,
+    Sparse,
+    SegmentDot,
+    SegmentArgmin,
+    Spread,
+}
+
+/// An element-wise kernel, specialised so that only its true vectors are bound and loaded.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Map {
+    pub kernel: &'static Kernel,
+    pub curve: Option<Curve>,
+    pub scalars: usize,
+    pub inputs: Vec<Input>,
+    pub outputs: usize,
+}
+
+impl Shader {
+    pub fn entry_point(&self) -> &'static str {
+        match self {
+            Self::Map(map) if map.kernel.folds.is_empty() => "map",
+            Self::Map(_) => "map_reduce",
+            Self::LineDots => "line_dots",
+            Self::LineSums => "line_sums",
+            Self::Gather => "gather",
+            Self::Sparse => "multiply_add",
+            Self::SegmentDot => "segment_dot",
+            Self::SegmentArgmin => "segment_argmin",
+            Self::Spread => "spread",
+        }
+    }
+
+    /// Whether the shader writes to each of its storage bindings, from binding 1 on.
+    pub fn writes(&self) -> Vec<bool> {
+        let (read, written) = match self {
+            Self::Map(map) => (map.inputs.iter().filter(|&&input| input != Input::Constant).count(), map.outputs),
+            Self::Gather => (1, 1),
+            Self::LineDots | Self::LineSums => (2, 1),
+            Self::SegmentDot | Self::Spread => (3, 1),
+            Self::SegmentArgmin => (3, 2),
+            Self::Sparse => (4, 1),
+        };
+        let partials = matches!(self, Self::Map(_)).then_some(true);
+        partials.into_iter().chain(vec![false; read]).chain(vec![true; written]).collect()
+    }
+
+    pub fn text(&self, real: Real) -> String {
+        const RUNS: &str = include_str!("../../../shaders/runs.wgsl");
+        let body = match self {
+            Self::Map(map) => [include_str!("../../../shaders/map.wgsl"), map.kernel.shader, &map.glue()].concat(),
+            Self::LineDots | Self::LineSums | Self::Gather => include_str!("../../../shaders/dense.wgsl").to_owned(),
+            Self::Sparse => [RUNS, include_str!("../../../shaders/sparse.wgsl")].concat(),
+            Self::SegmentDot | Self::SegmentArgmin | Self::Spread => [RUNS, include_str!("../../../shaders/segments.wgsl")].concat(),
+        };
+        real.preamble() + &body
+    }
+}
+
+impl Map {
+    /// The bindings and the two functions that `map.wgsl` leaves to the host.
+    fn glue(&self) -> String {
+        let mut text = self.curve.map_or(String::new(), |curve| format!("const CURVE = {}u;\n", curve as u32));
+        let mut bindings = 2..;
+        let mut bind = |name: &str, access: &str| {
+            let binding = bindings.next().unwrap_or_default();
+            _ = writeln!(text, "@group(0) @binding({binding}) var<storage, {access}> {name}: array<real>;");
+        };
+        let mut arguments: Vec<String> = (0..self.scalars).map(|k| format!("constant({k}u)")).collect();
+        for (k, input) in self.inputs.iter().enumerate() {
+            if *input != Input::Constant {
+                bind(&format!("input{k}"), "read");
+            }
+            arguments.push(match input {
+                Input::Constant => format!("constant({}u)", self.scalars + k),
+                Input::Scalar => format!("input{k}[0]"),
+                Input::Vector => format!("input{k}[i]"),
+            });
+        }
+        let (mut loads, mut stores) = (String::new(), String::new());
+        for k in 0..self.outputs {
+            bind(&format!("output{k}"), "read_write");
+            arguments.push(format!("&value{k}"));
+            _ = writeln!(loads, "var value{k} = output{k}[i];");
+            _ = writeln!(stores, "output{k}[i] = value{k};");
+        }
+        let call = format!("{}({})", self.kernel.name, arguments.join(", "));
+        let call = if self.kernel.folds.is_empty() { format!("{call};\nlet shares = Shares();") } else { format!("let shares = {call};") };
+        let folds = ["x", "y", "z", "w"].iter().enumerate().map(|(k, part)| match self.kernel.folds.get(k) {
+            Some(Fold::Sum) => format!("a.{part} + b.{part}"),
+            Some(Fold::Max) => format!("max(a.{part}, b.{part})"),
+            None => "0.0".to_owned(),
+        });
+        let folds = folds.collect::<Vec<_>>().join(", ");
+        _ = writeln!(text, "fn element(i: u32) -> Shares {{\n{loads}{call}\n{stores}return shares;\n}}");
+        _ = writeln!(text, "fn fold(a: Shares, b: Shares) -> Shares {{\nreturn Shares({folds});\n}}");
+        text
+    }
+}

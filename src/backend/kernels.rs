@@ -1,0 +1,243 @@
+//! The table of element-wise kernels.
+//!
+//! Each entry reads `fn name(scalars; inputs; outputs) -> [reductions]`, and becomes a method of
+//! `dyn Backend`. Its body is the function of that name in `cpu/FILE.rs` and in
+//! `shaders/FILE.wgsl`, which computes one element and returns its share of each reduction.
+//! An entry marked `<curve>` is specialised for one scalar function.
+
+use pulp::Simd;
+
+use super::cpu::{self, Element, Pack};
+use super::{Backend, Operand, Pending, Vector};
+use crate::problem::Curve;
+
+/// The most reductions that one kernel returns.
+pub(crate) const MAX_TOTALS: usize = 4;
+
+/// How the elements' shares are combined.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Fold {
+    Sum,
+    /// The greatest share, or zero if none is positive.
+    Max,
+}
+
+impl Fold {
+    pub fn apply(self, a: f64, b: f64) -> f64 {
+        match self {
+            Self::Sum => a + b,
+            Self::Max if a.is_nan() || a >= b => a,
+            Self::Max => b,
+        }
+    }
+}
+
+/// One row of the table, identified by its name.
+#[derive(Debug)]
+pub(crate) struct Kernel {
+    pub name: &'static str,
+    /// The text of the shader file that defines it.
+    pub shader: &'static str,
+    pub folds: &'static [Fold],
+    pub on_cpu: fn(Call<'_>) -> [f64; MAX_TOTALS],
+    /// The names of its scalars, inputs and outputs.
+    #[cfg(test)]
+    pub arguments: [&'static [&'static str]; 3],
+    #[cfg(test)]
+    pub takes_curve: bool,
+
+}
+
+impl PartialEq for Kernel {
+    fn eq(&self, other: &Self) -> bool {
+        self.name == other.name
+    }
+}
+
+impl Eq for Kernel {}
+
+impl std::hash::Hash for Kernel {
+    fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
+        self.name.hash(state);
+    }
+}
+
+/// A kernel with its arguments.
+pub(crate) struct Call<'a> {
+    pub kernel: &'static Kernel,
+    pub curve: Option<Curve>,
+    pub scalars: &'a [f64],
+    pub inputs: &'a [Operand<'a>],
+    pub outputs: Vec<&'a mut Vector>,
+}
+
+impl Call<'_> {
+    /// The number of elements.
+    pub fn len(&self) -> usize {
+        let inputs = self.inputs.iter().map(|input| match input {
+            Operand::Constant(_) => 0,
+            Operand::Vector(vector) => vector.len(),
+        });
+        inputs.chain(self.outputs.iter().map(|output| output.len())).max().unwrap_or(0)
+    }
+}
+
+macro_rules! count {
+    ($($name:ident)*) => { <[&str]>::len(&[$(stringify!($name)),*]) };
+}
+
+macro_rules! kernels {
+    ($(mod $file:ident {$(
+        $(#[$doc:meta])*
+        fn $name:ident $(<$curve:ident>)? ($($scalar:ident),*; $($input:ident),*; $($output:ident),*) -> [$($fold:ident),*];
+    )*})*) => {
+        $($(
+            mod $name {
+                use super::*;
+
+                struct Body;
+
+                impl Element<{ count!($($input)*) }, { count!($($output)*) }> for Body {
+                    const FOLDS: &[Fold] = &[$(Fold::$fold),*];
+
+                    #[inline(always)]
+                    fn compute<S: Simd>(
+                        _curve: Curve,
+                        scalars: &[f64],
+                        [$($input),*]: [Pack<S>; count!($($input)*)],
+                        [$($output),*]: &mut [Pack<S>; count!($($output)*)],
+                        totals: &mut [Pack<S>; MAX_TOTALS],
+                    ) {
+                        let &[$($scalar),*] = scalars else { unreachable!("the table fixes their number") };
+                        $(let $curve = _curve;)?
+                        let shares = cpu::$file::$name($($curve,)? $($scalar,)* $($input,)* $($output,)*);
+                        cpu::Shares::fold_into(shares, Self::FOLDS, totals);
+                    }
+                }
+
+                pub static KERNEL: Kernel = Kernel {
+                    name: stringify!($name),
+                    shader: include_str!(concat!("../../shaders/", stringify!($file), ".wgsl")),
+                    folds: Body::FOLDS,
+                    on_cpu: cpu::map::<Body, { count!($($input)*) }, { count!($($output)*) }>,
+                    #[cfg(test)]
+                    arguments: [&[$(stringify!($scalar)),*], &[$(stringify!($input)),*], &[$(stringify!($output)),*]],
+                    #[cfg(test)]
+                    takes_curve: count!($($curve)?) == 1,
+                
+                };
+            }
+
+            impl dyn Backend + '_ {
+                $(#[$doc])*
+                #[allow(clippy::too_many_arguments, reason = "a fused kernel takes all that it fuses")]
+                pub fn $name<'a>(
+                    &self,
+                    $($curve: Curve,)?
+                    $($scalar: f64,)*
+                    $($input: impl Into<Operand<'a>>,)*
+                    $($output: &mut Vector,)*
+                ) -> Pending<'_, { count!($($fold)*) }> {
+                    let call = Call {
+                        kernel: &$name::KERNEL,
+                        curve: None$(.or(Some($curve)))?,
+                        scalars: &[$($scalar),*],
+                        inputs: &[$($input.into()),*],
+                        outputs: vec![$($output),*],
+                    };
+                    Pending { backend: self, totals: self.run(call) }
+                }
+            }
+        )*)*
+
+        #[cfg(test)]
+        pub(crate) static ALL: &[&Kernel] = &[$($(&$name::KERNEL,)*)*];
+    };
+}
+
+kernels! {
+    mod vector {
+        /// y ← x.
+        fn assign(; x; y) -> [];
+        /// y ← a·x + b·y.
+        fn combine(a, b; x; y) -> [];
+        /// out ← a·x + b·y.
+        fn mix(a, b; x, y; out) -> [];
+        /// y ← x ∘ y.
+        fn scale(; x; y) -> [];
+        /// out ← weight ∘ (x − y).
+        fn scaled_difference(; weight, x, y; out) -> [];
+        /// y ← 1/(y + shift), for a positive sum.
+        fn invert(shift;; y) -> [];
+        /// x ← x + step·direction, held within the bounds against rounding.
+        fn advance(step; direction, lower, upper; x) -> [];
+        /// Σ xᵢyᵢ and max |xᵢyᵢ|.
+        fn inner(; x, y;) -> [Sum, Max];
+        /// Σ xᵢ²/weightᵢ.
+        fn metric_norm(; x, weight;) -> [Sum];
+    }
+
+    mod terms {
+        /// slope ← keep·slope + base + weight·φ′(t), with `keep` 0 or 1.
+        /// Returns Σ weight·φ(t) and the number of arguments at which φ is infinite.
+        fn evaluate<curve>(keep; t, goal, weight, parameter, base; slope) -> [Sum, Sum];
+        /// out ← keep·out + max(weight·φ″(t), floor), with `keep` 0 or 1.
+        fn curvature<curve>(keep, floor; t, goal, weight, parameter; out) -> [];
+        /// Σ weight·(φ(t + a·d) − φ(t) − a·d·φ′(t)) for four steps a, free of cancellation, and
+        /// infinite if the step leaves φ's domain. A step of zero costs nothing.
+        fn divergence<curve>(a0, a1, a2, a3; t, goal, weight, parameter, d;) -> [Sum, Sum, Sum, Sum];
+    }
+
+    mod barrier {
+        /// weight ← 1/(β + Σ slack^−power) over the finite bounds: the inverse Hessian of a
+        /// separable barrier. It is next to zero on a bound.
+        fn inverse_metric(power, beta; x, lower, upper; weight) -> [];
+        /// The reciprocal of the step along `direction` that reaches a bound.
+        fn boundary_rate(; x, direction, lower, upper;) -> [Max];
+        /// The barrier Σ θ(slack) over the finite bounds, where θ″(t) = t^−power.
+        fn barrier_value(power; x, lower, upper;) -> [Sum];
+        /// diagonal ← the metric of a variable that has no barrier: μ/(1 + x²) if it is free, as if
+        /// its bounds were as far away as it is large; next to infinite if it is fixed; else zero.
+        fn unbarred_metric(mu; x, lower, upper; diagonal) -> [];
+        /// slack ← sign·(x − bound) and dual ← (sign·reduced)⁺ + μ/slack; or 1 and 0 for an
+        /// infinite bound. In the kernels below, a dual of 0 marks such an absent bound.
+        fn start_side(sign, mu; x, bound, reduced; slack, dual) -> [];
+        /// diagonal ← diagonal + dual/slack. Returns Σ slack·dual.
+        fn side_metric(; slack, dual; diagonal) -> [Sum];
+        /// force ← force + sign·aim/slack, where `aim` is the product slack·dual that the step aims
+        /// at: μ less `second_order` times the product of the changes along `affine`.
+        fn side_force(sign, mu, second_order; slack, dual, affine; force) -> [];
+        /// For the changes of slack and dual along `direction`: the reciprocal of each one's step
+        /// to zero, then Σ dual·Δslack and Σ Δslack·Δdual.
+        fn side_rates(sign, mu, second_order; slack, dual, affine, direction;) -> [Max, Max, Sum, Sum];
+        /// dual ← dual + step·Δdual.
+        fn side_advance(sign, mu, second_order, step; slack, affine, direction; dual) -> [];
+        /// slack ← slack + step·direction.
+        fn slack_advance(step; dual, direction; slack) -> [];
+        /// Σ slack·|residual| over the present bounds: a dual residual in the units of μ.
+        fn side_residual(; slack, dual, residual;) -> [Sum];
+    }
+
+    mod oracle {
+        /// Σ |reducedᵢ| times the distance from xᵢ to the bound that −reducedᵢ points at: the
+        /// duality gap. Where that bound is infinite, the entry goes into the second sum, with a
+        /// distance of 1 + |xᵢ|.
+        fn duality_gap(; x, reduced, lower, upper;) -> [Sum, Sum];
+        /// vertex ← the corner of the box that minimises gradient·vertex.
+        fn box_vertex(; gradient, lower, upper; vertex) -> [];
+        /// direction ← −length·gradient, cut off at the bounds, and zero for a variable that is on
+        /// one. Returns Σ |gradient|·(upper − lower) over the others: the gap within the face.
+        fn box_face_direction(length; x, gradient, lower, upper; direction) -> [Sum];
+        /// key ← sign·gradient where x > 0, and infinity elsewhere.
+        fn support_key(sign; x, gradient; key) -> [];
+        /// amount ← min(held, length·excess/2): the weight that a pairwise step moves.
+        fn pairwise_amount(length; held, excess; amount) -> [];
+    }
+
+    mod conjugate {
+        /// With α = rho/bend, or 0 unless that is positive: x ← x + α·p and r ← r − α·q.
+        fn conjugate_advance(; rho, bend, p, q; x, r) -> [];
+        /// p ← z + (rho/previous)·p, or z if `previous` is not positive.
+        fn conjugate_turn(; rho, previous, z; p) -> [];
+    }
+}

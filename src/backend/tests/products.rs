@@ -1,0 +1,106 @@
+//! Matrix products and segmented reductions.
+
+use rand::RngExt;
+
+use super::{TINY_LIMITS, assert_close, on_backends, on_every_backend, random, uniform};
+use crate::backend::gpu::Limits;
+use crate::backend::{Backend, Product};
+use crate::problem::Matrix;
+
+/// Chunks that cut a line of 100,000 entries, without the dispatches that tiny ones would take.
+const MEDIUM_LIMITS: Limits = Limits { chunk: 70_001, groups: 40 };
+
+fn check_products(backend: &dyn Backend, place: &str, matrix: &Matrix, density: f64) {
+    let (operator, mut random) = (backend.operator(matrix), random(3));
+    for product in [Product::Plain, Product::Transposed, Product::Squared, Product::SquaredTransposed] {
+        let plain = if product.is_transposed() { matrix.transposed() } else { matrix.clone() };
+        // Both vectors are longer than the matrix, which counts as padded with zeros.
+        let mut x = uniform(&mut random, plain.ncols() + 1, -1.0, 1.0);
+        x.iter_mut().filter(|_| !random.random_bool(density)).for_each(|x| *x = 0.0);
+        let mut expected = uniform(&mut random, plain.nrows() + 2, -1.0, 1.0);
+        let (mut y, mut sizes) = (backend.vector(expected.clone()), vec![1.0; expected.len()]);
+        backend.multiply_add(&operator, product, -0.5, &backend.vector(x.clone()), &mut y);
+        plain.for_each_entry(|row, col, value| {
+            let summand = -0.5 * value.powi(1 + i32::from(product.is_squared())) * x[col];
+            expected[row] += summand;
+            sizes[row] += summand.abs() / 16.0;
+        });
+        let context = format!("{product:?} of {} × {} on {place}", matrix.nrows(), matrix.ncols());
+        for (row, actual) in backend.take_vec(y).into_iter().enumerate() {
+            assert_close(backend, actual, expected[row], sizes[row], &format_args!("{context}, row {row}"));
+        }
+    }
+}
+
+fn dense(rows: usize, cols: usize) -> Matrix {
+    Matrix::dense(rows, cols, uniform(&mut random(4), rows * cols, -1.0, 1.0))
+}
+
+/// Random entries, with a full first row and column and an empty second row.
+fn sparse(rows: usize, cols: usize) -> Matrix {
+    let mut random = random(5);
+    let scattered: Vec<_> = (0..3 * (rows + cols)).map(|_| (random.random_range(0..rows), random.random_range(0..cols))).collect();
+    let places = (0..cols).map(|col| (0, col)).chain((0..rows).map(|row| (row, 0))).chain(scattered).filter(|&(row, _)| row != 1);
+    Matrix::from_triplets(rows, cols, places.map(|(row, col)| (row, col, f64::from(random.random_range(-64..64)) / 64.0))).unwrap()
+}
+
+#[test]
+fn products_match_at_awkward_shapes() {
+    on_every_backend(|backend, place| {
+        for (rows, cols) in [(1, 1), (3, 17), (9, 130), (67, 65), (1003, 5), (11, 2050), (20, 9001)] {
+            for matrix in [dense(rows, cols), dense(rows, cols).transposed(), sparse(rows, cols), sparse(rows, cols).transposed()] {
+                check_products(backend, place, &matrix, 1.0);
+            }
+        }
+        check_products(backend, place, &dense(40, 1500), 0.01);
+    });
+}
+
+#[test]
+fn products_match_with_rows_and_columns_of_over_100_000_entries() {
+    on_backends(MEDIUM_LIMITS, |backend, place| {
+        for matrix in [dense(3, 200_003), dense(200_003, 3), sparse(140_001, 150_001)] {
+            check_products(backend, place, &matrix, 1.0);
+        }
+    });
+}
+
+fn check_segments(backend: &dyn Backend, place: &str, sizes: &[usize]) {
+    let offsets = crate::problem::Simplices::new(sizes, Vec::new()).offsets;
+    let (len, partition, mut random) = (offsets[sizes.len()], backend.partition(&offsets), random(6));
+    // Few distinct values, so that minima tie.
+    let a: Vec<f64> = (0..len).map(|_| f64::from(random.random_range(-500..500))).collect();
+    let (b, amounts) = (uniform(&mut random, len, -1.0, 1.0), uniform(&mut random, sizes.len(), 1.0, 2.0));
+    let [on_a, on_b, on_amounts] = [&a, &b, &amounts].map(|values| backend.vector(values.clone()));
+    let [mut dots, mut sums, mut spread, mut placed] = [sizes.len(), sizes.len(), len, len].map(|len| backend.copy_of(len, 7.0));
+    let mut minima = backend.minima(sizes.len());
+    backend.segment_dot(&partition, &on_a, Some(&on_b), &mut dots);
+    backend.segment_dot(&partition, &on_a, None, &mut sums);
+    backend.segment_argmin(&partition, &on_a, &mut minima);
+    backend.spread(&partition, &on_amounts, None, &mut spread);
+    backend.spread(&partition, &on_amounts, Some(&minima.positions), &mut placed);
+    let ([dots, sums, spread, placed], minima) = ([dots, sums, spread, placed].map(|vector| backend.take_vec(vector)), backend.download_minima(&minima));
+    for (k, ends) in offsets.windows(2).enumerate() {
+        let (range, context) = (ends[0]..ends[1], format!("segment {k} of {} on {place}", sizes.len()));
+        assert_close(backend, dots[k], range.clone().map(|i| a[i] * b[i]).sum(), 16.0 * range.len() as f64, &context);
+        assert_eq!(sums[k], a[range.clone()].iter().sum::<f64>(), "{context}");
+        let first_least = range.clone().min_by(|&i, &j| a[i].total_cmp(&a[j])).unwrap();
+        assert_eq!(minima[k], (first_least, a[first_least]), "{context}");
+        assert!(range.clone().all(|i| spread[i] == amounts[k] && placed[i] == if i == first_least { amounts[k] } else { 0.0 }), "{context}");
+    }
+}
+
+#[test]
+fn segmented_reductions_match_across_chunk_edges() {
+    on_backends(TINY_LIMITS, |backend, place| {
+        check_segments(backend, place, &[1]);
+        check_segments(backend, place, &[999, 2, 17, 1, 130, 2500, 16]);
+        check_segments(backend, place, &(0..2300).map(|k| 1 + k % 5).collect::<Vec<_>>());
+        check_segments(backend, place, &[3, 20_000, 1]);
+    });
+}
+
+#[test]
+fn segmented_reductions_match_on_segments_of_over_100_000_entries() {
+    on_backends(MEDIUM_LIMITS, |backend, place| check_segments(backend, place, &[5, 300_001, 2, 100_001]));
+}

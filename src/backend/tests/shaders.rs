@@ -1,0 +1,74 @@
+//! Every shader passes naga, and translates to the languages of all three graphics interfaces.
+
+use naga::back::{hlsl, msl, spv};
+use naga::valid::{Capabilities, ValidationFlags, Validator};
+
+use super::elementwise::CURVES;
+use crate::backend::gpu::Real;
+use crate::backend::gpu::runs::Run;
+use crate::backend::gpu::source::{Input, Map, Shader};
+use crate::backend::gpu::stream::{REALS, WORDS};
+use crate::backend::kernels::ALL;
+
+fn every_shader() -> Vec<Shader> {
+    use Shader::{Gather, LineDots, LineSums, SegmentArgmin, SegmentDot, Sparse, Spread};
+    let mut shaders = vec![LineDots, LineSums, Gather, Sparse, SegmentDot, SegmentArgmin, Spread];
+    for &kernel in ALL {
+        let [scalars, inputs, outputs] = kernel.arguments.map(<[_]>::len);
+        let curves = if kernel.takes_curve { CURVES.map(|(curve, _)| Some(curve)).to_vec() } else { vec![None] };
+        shaders.extend(curves.into_iter().map(|curve| Shader::Map(Map { kernel, curve, scalars, inputs: vec![Input::Vector; inputs], outputs })));
+    }
+    shaders
+}
+
+fn parse(shader: &Shader, real: Real) -> naga::Module {
+    let text = shader.text(real);
+    naga::front::wgsl::parse_str(&text).unwrap_or_else(|error| panic!("{}", error.emit_to_string(&text)))
+}
+
+#[test]
+fn every_shader_validates_and_translates() {
+    for (shader, real) in every_shader().iter().flat_map(|shader| [(shader, Real::F32), (shader, Real::F64)]) {
+        let mut module = parse(shader, real);
+        module.entry_points.retain(|entry| entry.name == shader.entry_point());
+        assert_eq!(module.entry_points.len(), 1);
+        let capabilities = if real == Real::F64 { Capabilities::FLOAT64 } else { Capabilities::empty() };
+        let validate = |module: &naga::Module| Validator::new(ValidationFlags::all(), capabilities).validate(module).unwrap();
+        validate(&module);
+        naga::compact::compact(&mut module, naga::compact::KeepUnused::No);
+        let info = validate(&module);
+        assert!(!spv::write_vec(&module, &info, &spv::Options::default(), None).unwrap().is_empty());
+        if real == Real::F32 {
+            let options = msl::Options { lang_version: (2, 0), ..Default::default() };
+            let (_, metal) = msl::write_string(&module, &info, &options, &Default::default()).unwrap();
+            assert!(metal.entry_point_names[0].is_ok(), "{:?}", metal.entry_point_names);
+            let direct = hlsl::Writer::new(&mut String::new(), &Default::default(), &Default::default()).write(&module, &info, None).unwrap();
+            assert!(direct.entry_point_names[0].is_ok(), "{:?}", direct.entry_point_names);
+        }
+    }
+}
+
+#[test]
+fn every_shader_fits_the_limits_that_all_adapters_offer() {
+    let most = wgpu::Limits::default().max_storage_buffers_per_shader_stage as usize;
+    assert!(every_shader().iter().all(|shader| shader.writes().len() <= most));
+    assert!(ALL.iter().all(|kernel| kernel.arguments[0].len() + kernel.arguments[1].len() <= REALS));
+}
+
+/// The offsets of a shader struct's members, and its size.
+fn layout(module: &naga::Module, name: &str) -> (Vec<usize>, usize) {
+    let (_, found) = module.types.iter().find(|(_, kind)| kind.name.as_deref() == Some(name)).unwrap();
+    let naga::TypeInner::Struct { members, span } = &found.inner else { panic!("{name} is not a struct") };
+    (members.iter().map(|member| member.offset as usize).collect(), *span as usize)
+}
+
+#[test]
+fn the_host_and_the_shaders_agree_on_layouts() {
+    use std::mem::offset_of;
+    for real in [Real::F32, Real::F64] {
+        let module = parse(&Shader::Sparse, real);
+        assert_eq!(layout(&module, "Arguments"), (vec![0, 4 * WORDS], 4 * WORDS + real.bytes() * REALS));
+        let run = vec![offset_of!(Run, start), offset_of!(Run, end), offset_of!(Run, result), offset_of!(Run, first)];
+        assert_eq!(layout(&module, "Run"), (run, size_of::<Run>()));
+    }
+}

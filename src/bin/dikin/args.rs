@@ -1,0 +1,139 @@
+//! The command line.
+
+use std::path::PathBuf;
+use std::str::FromStr;
+use std::time::Duration;
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::{Args, Parser, Subcommand, ValueEnum};
+use dikin::{Barrier, Device, Method, Precision, Resources, Settings};
+
+const EXAMPLES: &str = "\
+Examples:
+  dikin demo
+  dikin solve problem.toml --output x.npy
+  dikin solve problem.toml --device gpu --method hba --json
+
+Exit codes: 0 optimal or stationary, 1 any other status, 2 bad input or usage.";
+
+/// Solves very large constrained problems, on the CPU or a GPU.
+#[derive(Parser)]
+#[command(version, after_help = EXAMPLES)]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Command,
+    /// Print one JSON object on standard output, in place of the summary
+    #[arg(long, global = true)]
+    pub json: bool,
+    /// Show no progress and no warnings
+    #[arg(long, short, global = true)]
+    pub quiet: bool,
+    /// Say what the solver decides; twice for more
+    #[arg(long, short, global = true, action = clap::ArgAction::Count, conflicts_with = "quiet")]
+    pub verbose: u8,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Solve a built-in problem of a million variables
+    Demo(SolveOptions),
+    /// Solve the problem in a file
+    Solve {
+        /// A problem.toml, which may be gzipped
+        file: PathBuf,
+        #[command(flatten)]
+        options: SolveOptions,
+    },
+    /// List the CPU and the GPU adapters
+    Devices,
+}
+
+/// A parser for one of the library's named enums, which lists the names in the help.
+fn named<T>(all: &'static [T], name: fn(T) -> &'static str) -> impl TypedValueParser<Value = T>
+where
+    T: FromStr<Err = dikin::Error> + Copy + Send + Sync,
+{
+    PossibleValuesParser::new(all.iter().map(|&variant| name(variant))).try_map(|name| name.parse())
+}
+
+fn seconds(text: &str) -> Result<Duration, String> {
+    let seconds = text.parse().ok().filter(|&seconds: &f64| seconds >= 0.0).ok_or("expected a number of seconds of at least 0")?;
+    Ok(Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX))
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Hardware and limits")]
+pub struct ResourceOptions {
+    /// Where the kernels run; auto never takes a software adapter
+    #[arg(long, default_value = "auto", value_parser = named(Device::ALL, Device::name))]
+    device: Device,
+    /// What a GPU computes in; auto is f32 until it stalls, then f64
+    #[arg(long, default_value = "auto", value_parser = named(Precision::ALL, Precision::name))]
+    precision: Precision,
+    /// CPU threads [default: one for each core]
+    #[arg(long, value_name = "N")]
+    threads: Option<usize>,
+    /// Stop after this many iterations
+    #[arg(long, value_name = "N")]
+    max_iter: Option<usize>,
+    /// Stop after this many seconds
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    time_limit: Option<Duration>,
+}
+
+impl ResourceOptions {
+    pub fn resources(&self) -> Resources {
+        let mut resources = Resources::default();
+        (resources.device, resources.precision, resources.threads) = (self.device, self.precision, self.threads);
+        (resources.max_iterations, resources.time_limit) = (self.max_iter, self.time_limit);
+        resources.interrupt = Some(crate::console::interrupt_flag());
+        resources
+    }
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Kernel {
+    Gibbs,
+    Tsallis,
+    Burg,
+    Mixture,
+}
+
+#[derive(Args)]
+pub struct SolveOptions {
+    /// The algorithm
+    #[arg(long, default_value = "auto", value_parser = named(Method::ALL, Method::name))]
+    method: Method,
+    /// The relative gap and infeasibility to reach
+    #[arg(long, default_value = "1e-6")]
+    tol: f64,
+    /// Write the best point to a .npy or .csv file
+    #[arg(long, short, value_name = "FILE")]
+    pub output: Option<PathBuf>,
+    /// The barrier of a method that offers a choice
+    #[arg(long)]
+    kernel: Option<Kernel>,
+    /// The exponent p of tsallis [default: 1.5], or the γ of mixture [default: 0.75]
+    #[arg(long, value_name = "NUMBER", requires = "kernel")]
+    kernel_parameter: Option<f64>,
+    /// Add ½βt² to the barrier of hba
+    #[arg(long, default_value = "0")]
+    beta: f64,
+    #[command(flatten)]
+    resources: ResourceOptions,
+}
+
+impl SolveOptions {
+    pub fn settings(&self) -> Settings {
+        let mut settings = Settings::default();
+        (settings.method, settings.tolerance, settings.beta) = (self.method, self.tol, self.beta);
+        settings.barrier = self.kernel.map(|kernel| match kernel {
+            Kernel::Gibbs => Barrier::Gibbs,
+            Kernel::Tsallis => Barrier::Tsallis(self.kernel_parameter.unwrap_or(1.5)),
+            Kernel::Burg => Barrier::Burg,
+            Kernel::Mixture => Barrier::Mixture(self.kernel_parameter.unwrap_or(0.75)),
+        });
+        settings.resources = self.resources.resources();
+        settings
+    }
+}

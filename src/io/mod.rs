@@ -1,0 +1,87 @@
+//! Reading problems and data from files, and writing results.
+//!
+//! Any input may be gzipped. An error names the file, the place in it and the cause.
+
+mod csv;
+mod libsvm;
+mod mtx;
+mod npy;
+mod output;
+mod problem_file;
+mod section;
+mod table;
+mod text;
+
+use std::path::Path;
+
+use nalgebra::DVector;
+pub use output::Output;
+use text::parse_file;
+
+use crate::error::{Error, Result};
+use crate::problem::{Matrix, Problem};
+
+/// Reads a problem from a `.toml` file.
+pub fn read_problem(path: impl AsRef<Path>) -> Result<Problem> {
+    let path = path.as_ref();
+    match extension(path).as_str() {
+        "toml" => parse_file(path, |text| problem_file::parse(text, path)),
+        _ => Err(Error::input("a problem file's name must end in .toml").in_file(path)),
+    }
+}
+
+/// Reads a matrix from a `.npy`, `.csv`, `.mtx` or `.libsvm` file.
+pub fn read_matrix(path: impl AsRef<Path>) -> Result<Matrix> {
+    Ok(read_array(path.as_ref(), None, false)?.matrix)
+}
+
+/// Reads a vector: a matrix of one row or one column, or the labels of a `.libsvm` file.
+pub fn read_vector(path: impl AsRef<Path>) -> Result<DVector<f64>> {
+    read_values(path.as_ref(), false).map(DVector::from)
+}
+
+/// A matrix from a file, with whatever came beside it.
+pub(crate) struct Array {
+    matrix: Matrix,
+    column_names: Vec<String>,
+    labels: Option<Vec<f64>>,
+}
+
+impl From<Matrix> for Array {
+    fn from(matrix: Matrix) -> Self {
+        Self { matrix, column_names: Vec::new(), labels: None }
+    }
+}
+
+/// The extension in lower case, looking past `.gz`.
+fn extension(path: &Path) -> String {
+    let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
+    name.strip_suffix(".gz").unwrap_or(&name).rsplit_once('.').map_or(String::new(), |(_, extension)| extension.to_owned())
+}
+
+fn read_array(path: &Path, variables: Option<usize>, may_be_infinite: bool) -> Result<Array> {
+    let array = match extension(path).as_str() {
+        "npy" => npy::read(path).and_then(|matrix| if may_be_infinite { Ok(matrix.into()) } else { matrix.validate().map(|()| matrix.into()) }),
+        "csv" | "tsv" | "txt" => parse_file(path, |text| csv::parse(text, may_be_infinite)),
+        "mtx" => parse_file(path, mtx::parse).map(Array::from),
+        "libsvm" | "svm" | "svmlight" => parse_file(path, |text| libsvm::parse(text, variables)),
+        _ => Err(Error::input("a data file's name must end in .npy, .csv, .tsv, .txt, .mtx or .libsvm")),
+    };
+    array.map_err(|error| error.in_file(path))
+}
+
+fn read_values(path: &Path, may_be_infinite: bool) -> Result<Vec<f64>> {
+    let Array { matrix, labels, column_names } = read_array(path, None, may_be_infinite)?;
+    let (rows, cols) = (matrix.nrows(), matrix.ncols());
+    // A solution file can serve as a vector.
+    let column = column_names.iter().position(|name| name == "value").filter(|_| column_names.iter().any(|name| name == "reduced_cost"));
+    match (labels, column) {
+        (Some(labels), _) => Ok(labels),
+        (_, Some(column)) => Ok((0..rows).map(|row| matrix.get(row, column)).collect()),
+        _ if rows == 1 || cols == 1 => Ok(matrix.into_entries()),
+        _ => {
+            let hint = if cols == 2 { " (decimal commas in a single column read as two; use points)" } else { "" };
+            Err(Error::input(format!("it holds a {rows} × {cols} matrix, where a single row or column was expected{hint}")).in_file(path))
+        }
+    }
+}

@@ -1,0 +1,94 @@
+//! Writes results so that a file is either whole or as it was before.
+
+use std::io::{self, BufWriter, Write};
+use std::path::{Path, PathBuf};
+
+use tempfile::NamedTempFile;
+
+use super::{extension, npy};
+use crate::error::{Error, Result};
+use crate::problem::Problem;
+use crate::solve::Solution;
+
+/// A file to write. Making one checks that it can be written, so a long run does not end in vain.
+#[derive(Clone, Debug)]
+pub struct Output {
+    path: PathBuf,
+}
+
+impl Output {
+    /// For [`Self::write_solution`]: a `.npy` or `.csv` file.
+    pub fn for_solution(path: impl AsRef<Path>) -> Result<Self> {
+        Self::new(path.as_ref(), &["npy", "csv"])
+    }
+
+    pub(crate) fn new(path: &Path, extensions: &[&str]) -> Result<Self> {
+        let own = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
+        if !extensions.is_empty() && !extensions.contains(&own.as_str()) {
+            return Err(Error::settings(format!("the name of this output must end in .{}", extensions.join(" or ."))).in_file(path));
+        }
+        // Follow a link, so that the rename replaces the file and not the link to it.
+        let output = Self { path: path.canonicalize().unwrap_or_else(|_| path.to_owned()) };
+        if output.path.is_dir() {
+            return Err(Error::io(path, "write it", "it is a folder"));
+        }
+        output.draft().map_err(|cause| Error::io(path, "write it", cause.kind()))?;
+        Ok(output)
+    }
+
+    fn draft(&self) -> io::Result<NamedTempFile> {
+        let folder = self.path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        // Opening it ourselves gives it a new file's usual permissions.
+        tempfile::Builder::new().prefix(".dikin-").make_in(folder, |path| std::fs::File::create_new(path))
+    }
+
+    /// Writes beside the file, and renames over it once everything is on the disk.
+    pub(crate) fn write(&self, fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+        let write = || {
+            if self.path.exists() && !self.path.is_file() {
+                // A pipe or a device cannot be replaced.
+                let mut out = BufWriter::new(std::fs::File::create(&self.path)?);
+                return fill(&mut out).and_then(|()| out.flush());
+            }
+            let draft = self.draft()?;
+            let mut out = BufWriter::with_capacity(1 << 20, draft.as_file());
+            fill(&mut out)?;
+            out.into_inner()?.sync_all()?;
+            draft.persist(&self.path).map(drop).map_err(|failure| failure.error)
+        };
+        write().map_err(|cause| Error::io(&self.path, "write it", cause))
+    }
+
+    /// Writes x. A CSV file has a row for each variable: `name,value,reduced_cost`.
+    pub fn write_solution(&self, problem: &Problem, solution: &Solution) -> Result<()> {
+        if extension(&self.path) == "npy" {
+            return self.write(|out| npy::write(out, &[solution.x.len()], solution.x.as_slice()));
+        }
+        self.write(|out| {
+            writeln!(out, "name,value,reduced_cost")?;
+            for (i, (value, cost)) in solution.x.iter().zip(&solution.multipliers.reduced_costs).enumerate() {
+                match problem.names() {
+                    Some(names) => write!(out, "{}", Cell(&names[i]))?,
+                    None => write!(out, "x{}", i + 1)?,
+                }
+                writeln!(out, ",{value:?},{cost:?}")?;
+            }
+            Ok(())
+        })
+    }
+}
+
+/// A name as a CSV cell that stays text: a spreadsheet would run one that begins like a formula.
+pub(crate) struct Cell<'a>(pub &'a str);
+
+impl std::fmt::Display for Cell<'_> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let is_formula = self.0.starts_with(['=', '+', '-', '@', '\t', '\r']) && self.0.parse::<f64>().is_err();
+        let guard = if is_formula { "'" } else { "" };
+        if self.0.contains([',', ';', '"', '\n', '\r', '\t']) {
+            write!(f, "\"{guard}{}\"", self.0.replace('"', "\"\""))
+        } else {
+            write!(f, "{guard}{}", self.0)
+        }
+    }
+}

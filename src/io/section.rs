@@ -1,0 +1,171 @@
+//! Typed access to a TOML table, with errors that give the line and refuse unknown keys.
+
+use std::cell::RefCell;
+use std::path::{Path, PathBuf};
+
+use toml::Spanned;
+use toml::de::{DeTable, DeValue};
+
+use super::text::{excerpt, line_of};
+use super::{Array, read_array};
+use crate::error::{Error, Result, ensure};
+use crate::problem::{Matrix, Values};
+
+type Item<'t> = Spanned<DeValue<'t>>;
+
+/// A table of a file. Every key that is asked for becomes known, and [`Self::finish`] refuses the rest.
+pub(crate) struct Section<'t> {
+    text: &'t str,
+    folder: &'t Path,
+    table: &'t DeTable<'t>,
+    pub line: usize,
+    known: RefCell<Vec<&'static str>>,
+}
+
+/// Parses the document of the file at `path`, and hands its top level to `read`.
+pub(crate) fn parse_document<T>(text: &str, path: &Path, read: impl FnOnce(&Section<'_>) -> Result<T>) -> Result<T> {
+    let table = DeTable::parse(text).map_err(|error| {
+        let position = error.span().map_or(0, |span| span.start);
+        let line = line_of(text, position);
+        let backslash = text.lines().nth(line - 1).is_some_and(|line| line.contains('\\'));
+        let hint = if backslash { "; put a path with backslashes in single quotes" } else { "" };
+        Error::input(format!("{}{hint}", error.message().trim())).at_line(line)
+    })?;
+    let top = Section { text, folder: path.parent().unwrap_or(Path::new("")), table: table.get_ref(), line: 1, known: RefCell::default() };
+    read(&top)
+}
+
+fn scalar(item: &Item<'_>) -> Result<f64> {
+    let number = match item.get_ref() {
+        DeValue::Integer(integer) => i64::from_str_radix(integer.as_str(), integer.radix()).ok().map(|integer| integer as f64),
+        DeValue::Float(float) => float.as_str().parse().ok(),
+        _ => None,
+    };
+    number.ok_or_else(|| Error::input(format!("expected a number, found a value of type {}", item.get_ref().type_str())))
+}
+
+fn list(item: &Item<'_>) -> Result<Vec<f64>> {
+    let entries = item.get_ref().as_array().ok_or_else(|| Error::input("expected a list of numbers"))?;
+    (1..).zip(entries.iter()).map(|(k, entry)| scalar(entry).map_err(|error| error.at(format_args!("entry {k}")))).collect()
+}
+
+impl<'t> Section<'t> {
+    /// Converts the value of `key`, if it is there.
+    fn get<T>(&self, key: &'static str, convert: impl FnOnce(&'t Item<'t>) -> Result<T>) -> Result<Option<T>> {
+        self.known.borrow_mut().push(key);
+        let Some(item) = self.table.get(key) else { return Ok(None) };
+        // An error in a data file names that file and its own place.
+        let place = |error: Error| if error.file().is_some() { error } else { error.at(format_args!("`{key}`")).at_line(line_of(self.text, item.span().start)) };
+        convert(item).map(Some).map_err(place)
+    }
+
+    /// The value that `read` finds for a key that must be there. A misspelt key is the likelier fault.
+    pub fn required<T>(&self, key: &'static str, read: impl FnOnce(&Self, &'static str) -> Result<Option<T>>) -> Result<T> {
+        read(self, key)?.ok_or_else(|| {
+            let unknown: Vec<_> = self.unknown().map(|(key, _)| excerpt(key)).collect();
+            let others = if unknown.is_empty() { String::new() } else { format!(" (the other keys here: {})", unknown.join(", ")) };
+            self.error(format_args!("`{key}` is missing{others}"))
+        })
+    }
+
+    pub fn error(&self, cause: impl std::fmt::Display) -> Error {
+        Error::input(cause).at_line(self.line)
+    }
+
+    fn unknown(&self) -> impl Iterator<Item = (&str, usize)> {
+        let keys = self.table.keys().map(|key| (key.get_ref().as_ref(), key.span().start));
+        keys.filter(|(key, _)| !self.known.borrow().contains(key))
+    }
+
+    /// Refuses any key that was not asked for.
+    pub fn finish(&self) -> Result<()> {
+        let Some((key, position)) = self.unknown().next() else { return Ok(()) };
+        let cause = format!("unknown key {}; the keys here are {}", excerpt(key), self.known.borrow().join(", "));
+        Err(Error::input(cause).at_line(line_of(self.text, position)))
+    }
+
+    fn child(&self, item: &'t Item<'t>) -> Result<Self> {
+        let table = item.get_ref().as_table().ok_or_else(|| Error::input("expected a table"))?;
+        Ok(Self { table, line: line_of(self.text, item.span().start), known: RefCell::default(), ..*self })
+    }
+
+    pub fn section(&self, key: &'static str) -> Result<Option<Self>> {
+        self.get(key, |item| self.child(item))
+    }
+
+    /// The tables of `[[key]]`, or the one of `[key]`.
+    pub fn sections(&self, key: &'static str) -> Result<Option<Vec<Self>>> {
+        self.get(key, |item| item.get_ref().as_array().map_or(std::slice::from_ref(item), |items| items).iter().map(|item| self.child(item)).collect())
+    }
+
+    /// One of the given words, in any letter case and with `_` for `-`.
+    pub fn word(&self, key: &'static str, words: &[&'static str]) -> Result<Option<&'static str>> {
+        self.get(key, |item| {
+            let given = item.get_ref().as_str().ok_or_else(|| Error::input("expected a word in quotes"))?;
+            let found = words.iter().find(|word| word.eq_ignore_ascii_case(&given.trim().replace('_', "-")));
+            found.copied().ok_or_else(|| Error::input(format!("{} is not one of {}", excerpt(given), words.join(", "))))
+        })
+    }
+
+    pub fn number(&self, key: &'static str) -> Result<Option<f64>> {
+        self.get(key, scalar)
+    }
+
+    pub fn flag(&self, key: &'static str) -> Result<Option<bool>> {
+        self.get(key, |item| item.get_ref().as_bool().ok_or_else(|| Error::input("expected true or false")))
+    }
+
+    pub fn count(&self, key: &'static str) -> Result<Option<usize>> {
+        self.get(key, |item| as_count(scalar(item)?))
+    }
+
+    /// Whole numbers, given as [`Self::values`] are.
+    pub fn counts(&self, key: &'static str) -> Result<Option<Vec<usize>>> {
+        self.get(key, |item| self.to_values(item, false)?.stored().iter().map(|&value| as_count(value)).collect())
+    }
+
+    /// The file that a value names, relative to this one.
+    fn to_path(&self, name: &str) -> Result<PathBuf> {
+        let path = self.folder.join(if cfg!(windows) { name.to_owned() } else { name.replace('\\', "/") });
+        ensure!(path.exists(), "the file {} does not exist", path.display());
+        Ok(path)
+    }
+
+    fn to_values(&self, item: &Item<'_>, may_be_infinite: bool) -> Result<Values> {
+        match item.get_ref() {
+            DeValue::String(name) => super::read_values(&self.to_path(name)?, may_be_infinite).map(Values::from),
+            DeValue::Array(_) => list(item).map(Values::from),
+            _ => scalar(item).map(Values::from),
+        }
+    }
+
+    /// One number, a list, or the name of a file that holds a vector.
+    pub fn values(&self, key: &'static str) -> Result<Option<Values>> {
+        self.get(key, |item| self.to_values(item, false))
+    }
+
+    /// Like [`Self::values`], and they may be infinite.
+    pub fn bounds(&self, key: &'static str) -> Result<Option<Values>> {
+        self.get(key, |item| self.to_values(item, true))
+    }
+
+    /// A list of rows, or the name of a file. `variables` is the width of a file that states none.
+    pub fn array(&self, key: &'static str, variables: Option<usize>) -> Result<Option<Array>> {
+        self.get(key, |item| match item.get_ref() {
+            DeValue::String(name) => read_array(&self.to_path(name)?, variables, false),
+            DeValue::Array(rows) => {
+                let rows = (1..).zip(rows.iter()).map(|(k, row)| list(row).map_err(|error| error.at(format_args!("row {k}")))).collect::<Result<Vec<_>>>()?;
+                let width = rows.first().map_or(0, Vec::len);
+                let ragged = rows.iter().position(|row| row.len() != width);
+                ensure!(ragged.is_none(), "row {} is not as long as row 1, which has {width} entries", ragged.unwrap_or(0) + 1);
+                Ok(Matrix::from_row_major(rows.len(), width, rows.concat())?.into())
+            }
+            _ => Err(Error::input("expected a file name or a list of rows")),
+        })
+    }
+}
+
+fn as_count(value: f64) -> Result<usize> {
+    ensure!(value.fract() == 0.0 && (0.0..9e15).contains(&value), "{value} is not a whole number of at least 0");
+    Ok(value as usize)
+}

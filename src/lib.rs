@@ -1,0 +1,38 @@
+//! A solver for very large constrained problems, on the CPU and the GPU.
+//!
+//! A [`Problem`] is a sum of [`Term`]s over a [`Domain`], optionally with linear constraints.
+//! [`solve`] returns a [`Solution`], whose status is `optimal` only when a [`Certificate`],
+//! recomputed in `f64` on the original problem, shows it.
+//!
+//! ```
+//! use dikin::{Domain, Function, Matrix, Problem, Settings, Status, Term};
+//!
+//! // The log-optimal mix of cash and an asset that doubles or halves.
+//! let returns = Matrix::from_row_major(2, 2, vec![1.0, 2.0, 1.0, 0.5])?;
+//! let problem = Problem::builder(Domain::simplex(1.0))
+//!     .term(Term::new(Function::NegLog).matrix(returns))
+//!     .build()?;
+//!
+//! let solution = dikin::solve(&problem, &Settings::default())?;
+//! assert_eq!(solution.status, Status::Optimal);
+//! assert!((solution.x[1] - 0.5).abs() < 1e-4);
+//! # Ok::<(), dikin::Error>(())
+//! ```
+
+#![forbid(unsafe_code)]
+#![warn(missing_docs)]
+
+mod backend;
+mod error;
+pub mod io;
+mod method;
+mod named;
+mod problem;
+mod solve;
+
+pub use backend::gpu::{Adapter, GpuUsage, adapters};
+pub use error::{Error, ErrorKind, Result};
+pub use method::Progress;
+pub use nalgebra;
+pub use problem::{Domain, Function, Matrix, Objective, Problem, ProblemBuilder, Term, Values};
+pub use solve::{Barrier, Certificate, Device, Method, Multipliers, Precision, Resources, Run, Settings, Solution, Status, solve, solve_with};

@@ -1,0 +1,8 @@
+//! Interior methods, which move in the metric of a barrier.
+
+mod hba;
+mod newton;
+mod side;
+
+pub(crate) use hba::Hba;
+pub(crate) use newton::Newton;

@@ -1,0 +1,180 @@
+//! The one loop that runs every method: limits, cancellation, progress, stalls and certification.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Instant;
+
+/// The state of a run after an iteration, as the method itself estimates it.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Progress {
+    /// Steps taken so far.
+    pub iteration: usize,
+    /// The objective's value.
+    pub objective: f64,
+    /// The relative gap.
+    pub gap: f64,
+    /// The relative error in the linear constraints.
+    pub infeasibility: f64,
+    /// Seconds since the run began.
+    pub seconds: f64,
+}
+
+/// A method's own measure of its current point.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Assessment {
+    pub objective: f64,
+    /// The duality gap, and what the tolerance on it is relative to.
+    pub gap: f64,
+    pub scale: f64,
+    pub infeasibility: f64,
+}
+
+impl Assessment {
+    pub fn new(objective: f64, gap: f64, infeasibility: f64) -> Self {
+        Self { objective, gap, scale: objective.abs().max(1.0), infeasibility }
+    }
+
+    /// The number that the tolerance applies to; NaN if the point is of no use.
+    pub fn error(&self) -> f64 {
+        let usable = self.objective.is_finite() && !self.gap.is_nan() && !self.infeasibility.is_nan();
+        if usable { (self.gap / self.scale).max(self.infeasibility) } else { f64::NAN }
+    }
+}
+
+/// A run has stalled after this many iterations in which none of the gap, the infeasibility and
+/// the objective improved on its record by this share.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Patience {
+    pub iterations: usize,
+    pub share: f64,
+}
+
+/// What a method supplies to the loop.
+pub(crate) trait Iteration {
+    /// Measures the current point. Each call is followed by at most one [`Self::step`].
+    fn assess(&mut self) -> Assessment;
+
+    /// Moves on, or returns `false` if it cannot.
+    fn step(&mut self) -> bool;
+
+    fn patience(&self) -> Patience;
+
+    /// Notes that the current point is the one to return. A descent method's always is.
+    fn remember(&mut self) {}
+
+    /// Recomputes what rounding may have spoilt, after a certificate disagreed with the method.
+    fn refresh(&mut self) {}
+}
+
+/// Why a run ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Stop {
+    Certified,
+    IterationLimit,
+    TimeLimit,
+    Interrupted,
+    Stalled,
+}
+
+/// The reasons to stop that inner loops must heed too.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Halt {
+    pub deadline: Option<Instant>,
+    pub interrupt: Option<Arc<AtomicBool>>,
+}
+
+impl Halt {
+    pub fn reason(&self) -> Option<Stop> {
+        if self.interrupt.as_ref().is_some_and(|flag| flag.load(Ordering::Relaxed)) {
+            return Some(Stop::Interrupted);
+        }
+        self.deadline.filter(|&deadline| Instant::now() >= deadline).map(|_| Stop::TimeLimit)
+    }
+}
+
+/// The limits and the running count of a solve, which may span several methods and devices.
+pub(crate) struct Driver<'a> {
+    pub tolerance: f64,
+    pub max_iterations: usize,
+    pub halt: &'a Halt,
+    pub observer: Option<&'a mut dyn FnMut(&Progress)>,
+    pub started: Instant,
+    pub iterations: usize,
+}
+
+impl<'a> Driver<'a> {
+    /// An unobserved driver, for a subproblem.
+    pub fn inner(tolerance: f64, halt: &'a Halt) -> Self {
+        Self { tolerance, max_iterations: 200, halt, observer: None, started: Instant::now(), iterations: 0 }
+    }
+
+    /// Iterates until `certify` accepts the remembered point, or the run must end. The method's own
+    /// measure only decides when it is worth asking.
+    pub fn run<M: Iteration + ?Sized>(&mut self, method: &mut M, mut certify: impl FnMut(&mut M) -> bool) -> Stop {
+        let mut records = Records::default();
+        let (mut least_error, mut refusals, mut next_request) = (f64::INFINITY, 0, 0);
+        loop {
+            let assessment = method.assess();
+            let error = assessment.error();
+            if error.is_nan() {
+                return self.halt.reason().unwrap_or(Stop::Stalled);
+            }
+            self.report(&assessment);
+            let ask = error <= self.tolerance && self.iterations >= next_request;
+            if ask || error < least_error {
+                least_error = error;
+                method.remember();
+            }
+            if ask && certify(method) {
+                return Stop::Certified;
+            }
+            if let Some(stop) = self.halt.reason() {
+                return stop;
+            }
+            if self.iterations >= self.max_iterations {
+                return Stop::IterationLimit;
+            }
+            if records.have_stalled(&assessment, method.patience(), self.tolerance) || !method.step() {
+                return self.halt.reason().unwrap_or(Stop::Stalled);
+            }
+            self.iterations += 1;
+            if ask {
+                // A certificate costs a transfer and passes over the data: ask ever less often.
+                refusals += 1;
+                next_request = self.iterations + refusals * refusals / 8;
+                method.refresh();
+            }
+        }
+    }
+
+    fn report(&mut self, assessment: &Assessment) {
+        let Assessment { objective, gap, scale, infeasibility } = *assessment;
+        let seconds = self.started.elapsed().as_secs_f64();
+        if let Some(observer) = &mut self.observer {
+            observer(&Progress { iteration: self.iterations, objective, gap: gap / scale, infeasibility, seconds });
+        }
+    }
+}
+
+/// The least gap, infeasibility and objective so far, and the iterations since one of them fell.
+#[derive(Default)]
+struct Records {
+    least: Option<[f64; 3]>,
+    idle: usize,
+}
+
+impl Records {
+    fn have_stalled(&mut self, now: &Assessment, patience: Patience, tolerance: f64) -> bool {
+        // Below these floors a quantity could fall for ever without bringing the answer closer.
+        let values = [now.gap.max(1e-9 * tolerance * now.scale), now.infeasibility.max(1e-3 * tolerance), now.objective];
+        let least = self.least.get_or_insert(values);
+        self.idle += 1;
+        for ((least, value), floor) in least.iter_mut().zip(values).zip([0.0, 0.0, 1e-3 * tolerance]) {
+            if value < *least - patience.share * least.abs().max(floor) {
+                (*least, self.idle) = (value, 0);
+            }
+        }
+        self.idle > patience.iterations
+    }
+}

@@ -1,0 +1,294 @@
+//! A point on the device, with the objective's value, gradient and curvature there.
+//!
+//! Each term with a matrix keeps the image z = Bx, and the image Bd of the current direction. So a
+//! line search never touches a matrix, and an iteration reads each one twice: for Bd and for Bᵀw.
+
+use super::Model;
+use super::custom::HostTerm;
+use crate::backend::{Backend, Field, Operand, Operator, Pending, Product, Vector};
+use crate::problem::{Curve, Kind, Matrix, Sum, Values};
+
+/// Step sizes that one pass can try.
+pub(crate) const TRIALS: usize = 4;
+
+pub(crate) struct Iterate<'a> {
+    model: &'a Model<'a>,
+    pub x: Vector,
+    /// ∇f(x) after [`Self::evaluate`]. Methods turn it into their reduced gradient in place.
+    pub gradient: Vector,
+    linear: Option<Field>,
+    separable: Vec<Summands>,
+    composite: Vec<Composite>,
+    quadratic: Vec<(f64, Image)>,
+    custom: Vec<HostTerm>,
+}
+
+/// Σⱼ weightⱼ·φ(tⱼ; targetⱼ).
+struct Summands {
+    curve: Curve,
+    target: Field,
+    weight: Field,
+    parameter: Field,
+}
+
+/// A matrix, with its products with the point and with the direction.
+struct Image {
+    matrix: Matrix,
+    operator: Operator,
+    point: Vector,
+    direction: Vector,
+}
+
+struct Composite {
+    summands: Summands,
+    image: Image,
+    /// weight·φ′(Bx).
+    slope: Vector,
+    /// weight·φ″(Bx), after [`Iterate::add_curvature`].
+    bend: Vector,
+}
+
+/// The part of the Hessian that is not diagonal, in host memory.
+pub(crate) struct HostCurvature<'a> {
+    /// The diagonal of W in BᵀWB, for each term with a matrix B.
+    pub bends: Vec<Vec<f64>>,
+    pub custom: &'a [HostTerm],
+}
+
+impl Summands {
+    fn new(backend: &dyn Backend, sum: &Sum) -> Self {
+        let [target, weight, parameter] = [&sum.target, &sum.weight, &sum.parameter].map(|values| backend.field(values));
+        Self { curve: sum.curve, target, weight, parameter }
+    }
+
+    fn evaluate<'a>(&self, backend: &'a dyn Backend, t: &Vector, keep: bool, base: Operand<'_>, slope: &mut Vector) -> Pending<'a, 2> {
+        backend.evaluate(self.curve, keep.into(), t, &self.target, &self.weight, &self.parameter, base, slope)
+    }
+
+    fn curvature(&self, backend: &dyn Backend, t: &Vector, keep: bool, floor: f64, out: &mut Vector) {
+        backend.curvature(self.curve, keep.into(), floor, t, &self.target, &self.weight, &self.parameter, out);
+    }
+
+    fn divergence<'a>(&self, backend: &'a dyn Backend, t: &Vector, d: &Vector, [a, b, c, e]: [f64; TRIALS]) -> Pending<'a, TRIALS> {
+        backend.divergence(self.curve, a, b, c, e, t, &self.target, &self.weight, &self.parameter, d)
+    }
+}
+
+impl Image {
+    fn new(backend: &dyn Backend, matrix: &Matrix, len: usize) -> Self {
+        Self { matrix: matrix.clone(), operator: backend.operator(matrix), point: backend.zeros(len), direction: backend.zeros(len) }
+    }
+}
+
+/// An objective value that the device may not have computed yet.
+pub(crate) struct Value<'a> {
+    known: f64,
+    products: Vec<(f64, Pending<'a, 2>)>,
+    sums: Vec<Pending<'a, 2>>,
+}
+
+impl Value<'_> {
+    pub fn get(&self) -> f64 {
+        let sums = self.sums.iter().map(|sum| if sum.get()[1] > 0.0 { f64::INFINITY } else { sum.get()[0] });
+        self.known + sums.chain(self.products.iter().map(|(factor, product)| factor * product.get()[0])).sum::<f64>()
+    }
+}
+
+/// f(x + a·d) − f(x) − a·∇f(x)ᵀd for several steps a, which the device may not have computed yet.
+pub(crate) struct Divergences<'a> {
+    pub steps: [f64; TRIALS],
+    known: [f64; TRIALS],
+    quadratics: Vec<(f64, Pending<'a, 2>)>,
+    sums: Vec<Pending<'a, TRIALS>>,
+}
+
+impl Divergences<'_> {
+    pub fn get(&self, trial: usize) -> f64 {
+        let bend: f64 = self.quadratics.iter().map(|(weight, product)| weight * product.get()[0]).sum();
+        self.known[trial] + 0.5 * self.steps[trial].powi(2) * bend + self.sums.iter().map(|sum| sum.get()[trial]).sum::<f64>()
+    }
+}
+
+impl<'a> Iterate<'a> {
+    /// Puts the objective on the device. Call [`Self::move_to`] before anything else.
+    pub fn new(model: &'a Model<'a>) -> Self {
+        let (backend, form) = (model.backend, model.form);
+        let mut iterate = Self {
+            model,
+            x: model.zeros(),
+            gradient: model.zeros(),
+            linear: None,
+            separable: Vec::new(),
+            composite: Vec::new(),
+            quadratic: Vec::new(),
+            custom: Vec::new(),
+        };
+        let mut linear: Option<Values> = None;
+        for term in &form.terms {
+            match term {
+                Kind::Linear { coefficients } => {
+                    linear = Some(linear.map_or(coefficients.clone(), |sum| sum.zip(coefficients, |a, b| a + b)));
+                }
+                Kind::Quadratic { matrix, weight } => iterate.quadratic.push((*weight, Image::new(backend, matrix, form.variables))),
+                Kind::Sum(sum @ Sum { matrix: None, .. }) => iterate.separable.push(Summands::new(backend, sum)),
+                Kind::Sum(sum @ Sum { matrix: Some(matrix), .. }) => iterate.composite.push(Composite {
+                    summands: Summands::new(backend, sum),
+                    image: Image::new(backend, matrix, matrix.nrows()),
+                    slope: backend.zeros(matrix.nrows()),
+                    bend: backend.zeros(matrix.nrows()),
+                }),
+                Kind::Custom(custom) => iterate.custom.push(HostTerm::new(custom, &form.lower, &form.upper)),
+            }
+        }
+        Self { linear: linear.map(|linear| backend.field(&linear)), ..iterate }
+    }
+
+    fn images<'s>(composite: &'s mut [Composite], quadratic: &'s mut [(f64, Image)]) -> impl Iterator<Item = &'s mut Image> {
+        composite.iter_mut().map(|term| &mut term.image).chain(quadratic.iter_mut().map(|term| &mut term.1))
+    }
+
+    pub fn move_to(&mut self, x: &Values) {
+        let backend = self.model.backend;
+        match backend.field(x) {
+            Field::Constant(value) => _ = backend.assign(value, &mut self.x),
+            Field::Vector(vector) => self.x = vector,
+        }
+        self.refresh();
+    }
+
+    /// Recomputes the images, in which the rounding of many steps builds up.
+    pub fn refresh(&mut self) {
+        for image in Self::images(&mut self.composite, &mut self.quadratic) {
+            self.model.backend.multiply(&image.operator, Product::Plain, &self.x, &mut image.point);
+        }
+        self.move_custom_terms();
+    }
+
+    fn move_custom_terms(&mut self) {
+        for term in &mut self.custom {
+            term.move_to(self.model.backend.download(&self.x));
+        }
+    }
+
+    /// Bx for each term with a matrix, in the order of the terms.
+    pub fn arguments(&self) -> impl Iterator<Item = &Vector> {
+        self.composite.iter().map(|term| &term.image.point)
+    }
+
+    /// f(x), without a pass over any matrix. It leaves only part of the gradient.
+    pub fn value(&mut self) -> Value<'a> {
+        let backend = self.model.backend;
+        let base = self.linear.as_ref().map_or(Operand::Constant(0.0), Operand::from);
+        let mut sums = Vec::new();
+        for (index, term) in self.separable.iter().enumerate() {
+            sums.push(term.evaluate(backend, &self.x, index > 0, if index > 0 { 0.0.into() } else { base }, &mut self.gradient));
+        }
+        if self.separable.is_empty() {
+            backend.assign(base, &mut self.gradient);
+        }
+        for term in &mut self.composite {
+            sums.push(term.summands.evaluate(backend, &term.image.point, false, 0.0.into(), &mut term.slope));
+        }
+        let linear = self.linear.iter().map(|linear| (1.0, backend.inner(linear, &self.x)));
+        let quadratic = self.quadratic.iter().map(|(weight, image)| (0.5 * weight, backend.inner(&self.x, &image.point)));
+        Value { known: self.custom.iter().map(|term| term.value).sum(), products: linear.chain(quadratic).collect(), sums }
+    }
+
+    /// f(x), leaving ∇f(x) in `gradient`.
+    pub fn evaluate(&mut self) -> Value<'a> {
+        let (backend, value) = (self.model.backend, self.value());
+        for term in &self.composite {
+            backend.multiply_add(&term.image.operator, Product::Transposed, 1.0, &term.slope, &mut self.gradient);
+        }
+        for (weight, image) in &self.quadratic {
+            backend.combine(*weight, 1.0, &image.point, &mut self.gradient);
+        }
+        for term in &self.custom {
+            backend.combine(1.0, 1.0, &backend.vector(term.gradient.clone()), &mut self.gradient);
+        }
+        value
+    }
+
+    /// Prepares steps along `direction`.
+    pub fn aim(&mut self, direction: &Vector) {
+        for image in Self::images(&mut self.composite, &mut self.quadratic) {
+            self.model.backend.multiply(&image.operator, Product::Plain, direction, &mut image.direction);
+        }
+    }
+
+    /// Prepares steps along `vertex` − x. Unlike that direction, the vertex is sparse.
+    pub fn aim_at(&mut self, vertex: &Vector) {
+        self.aim(vertex);
+        for image in Self::images(&mut self.composite, &mut self.quadratic) {
+            self.model.backend.combine(-1.0, 1.0, &image.point, &mut image.direction);
+        }
+    }
+
+    /// Tries steps along the direction last aimed at. Trailing steps of zero cost nothing.
+    pub fn divergences(&self, direction: &Vector, steps: [f64; TRIALS]) -> Divergences<'a> {
+        let backend = self.model.backend;
+        let separable = self.separable.iter().map(|term| term.divergence(backend, &self.x, direction, steps));
+        let composite = self.composite.iter().map(|term| term.summands.divergence(backend, &term.image.point, &term.image.direction, steps));
+        let quadratics = self.quadratic.iter().map(|(weight, image)| (*weight, backend.inner(direction, &image.direction)));
+        let mut known = [0.0; TRIALS];
+        for term in &self.custom {
+            let direction = backend.download(direction);
+            known.iter_mut().zip(steps).filter(|(_, step)| *step > 0.0).for_each(|(sum, step)| *sum += term.divergence(step, &direction));
+        }
+        Divergences { steps, known, quadratics: quadratics.collect(), sums: separable.chain(composite).collect() }
+    }
+
+    /// x ← x + step·direction, for the direction last aimed at.
+    pub fn advance(&mut self, step: f64, direction: &Vector) {
+        let Model { backend, lower, upper, .. } = self.model;
+        backend.advance(step, direction, lower, upper, &mut self.x);
+        for image in Self::images(&mut self.composite, &mut self.quadratic) {
+            backend.combine(step, 1.0, &image.direction, &mut image.point);
+        }
+        self.move_custom_terms();
+    }
+
+    /// Adds the separable terms' second derivatives to `diagonal`, and prepares those of the rest,
+    /// the coupled part. Those of scalar functions are raised to `floor`: 0 makes them convex.
+    pub fn add_curvature(&mut self, floor: f64, diagonal: &mut Vector) {
+        let backend = self.model.backend;
+        self.separable.iter().for_each(|term| term.curvature(backend, &self.x, true, floor, diagonal));
+        for term in &mut self.composite {
+            term.summands.curvature(backend, &term.image.point, false, floor, &mut term.bend);
+        }
+    }
+
+    /// out ← out + (the coupled part of the Hessian)·v. It forgets the direction last aimed at.
+    pub fn add_coupled_product(&mut self, v: &Vector, out: &mut Vector) {
+        let backend = self.model.backend;
+        for Composite { image, bend, .. } in &mut self.composite {
+            backend.multiply(&image.operator, Product::Plain, v, &mut image.direction);
+            backend.scale(&*bend, &mut image.direction);
+            backend.multiply_add(&image.operator, Product::Transposed, 1.0, &image.direction, out);
+        }
+        for (weight, image) in &self.quadratic {
+            backend.multiply_add(&image.operator, Product::Plain, *weight, v, out);
+        }
+        for term in &self.custom {
+            backend.combine(1.0, 1.0, &backend.vector(term.hessian_product(&backend.download(v))), out);
+        }
+    }
+
+    /// Adds a positive estimate of the coupled part's diagonal to `out`, for a preconditioner.
+    pub fn add_coupled_diagonal(&self, out: &mut Vector) {
+        let (backend, variables) = (self.model.backend, self.x.len());
+        for term in &self.composite {
+            backend.multiply_add(&term.image.operator, Product::SquaredTransposed, 1.0, &term.bend, out);
+        }
+        let mut add = |entries: Vec<f64>| _ = backend.combine(1.0, 1.0, &backend.vector(entries.into_iter().map(f64::abs).collect()), out);
+        for (weight, Image { matrix, .. }) in &self.quadratic {
+            add((0..variables).map(|i| if i < matrix.nrows() { weight * matrix.get(i, i) } else { 0.0 }).collect());
+        }
+        // Row sums: exact for a diagonal Hessian, and of the right size otherwise.
+        self.custom.iter().for_each(|term| add(term.hessian_product(&vec![1.0; variables])));
+    }
+
+    pub fn host_curvature(&self) -> HostCurvature<'_> {
+        HostCurvature { bends: self.composite.iter().map(|term| self.model.backend.to_vec(&term.bend)).collect(), custom: &self.custom }
+    }
+}

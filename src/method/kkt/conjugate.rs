@@ -1,0 +1,86 @@
+//! Preconditioned conjugate gradients, with every scalar on the device.
+
+use crate::backend::{Partition, Vector};
+use crate::method::Model;
+
+pub(super) trait System {
+    /// out ← M·v.
+    fn apply(&mut self, v: &Vector, out: &mut Vector);
+
+    /// out ← an approximation of M⁻¹·residual. It may add to the residual what it maps to zero.
+    fn precondition(&mut self, residual: &mut Vector, out: &mut Vector);
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Ending {
+    Converged,
+    OutOfSteps,
+    /// M is not positive along a search direction.
+    Indefinite,
+}
+
+pub(super) struct Conjugate {
+    /// The right-hand side on entry, and what is left of it on return.
+    pub residual: Vector,
+    preconditioned: Vector,
+    search: Vector,
+    image: Vector,
+    whole: Partition,
+    rho: Vector,
+    previous: Vector,
+    bend: Vector,
+    /// The steps that the last solve needed.
+    pub steps: usize,
+}
+
+impl Conjugate {
+    pub fn new(model: &Model<'_>, len: usize) -> Self {
+        let backend = model.backend;
+        let [residual, preconditioned, search, image, rho, previous, bend] = [len, len, len, len, 1, 1, 1].map(|len| backend.zeros(len));
+        Self { residual, preconditioned, search, image, whole: backend.partition(&[0, len]), rho, previous, bend, steps: 4 }
+    }
+
+    /// Adds to `x` until the residual, in the preconditioner's norm, has shrunk by `accuracy`.
+    ///
+    /// A GPU runs as many steps as the last solve needed before it first looks at their residuals,
+    /// and then ever longer batches, so a solve usually takes one or two round trips.
+    pub fn solve(&mut self, model: &Model<'_>, system: &mut impl System, accuracy: f64, most_steps: usize, x: &mut Vector) -> Ending {
+        let (backend, device) = (model.backend, model.backend.traits());
+        let shrink = accuracy.max(8.0 * device.epsilon).powi(2);
+        let batch = |wanted: usize| if device.on_host { 1 } else { wanted.clamp(4, 64) };
+        let (mut look_at, mut history) = (batch(self.steps + 1), Vec::new());
+        backend.assign(0.0, &mut self.previous);
+        backend.assign(0.0, &mut self.search);
+        self.measure(model, system);
+        let first = backend.inner(&self.rho, 1.0);
+        for step in 1..=most_steps {
+            backend.conjugate_turn(&self.rho, &self.previous, &self.preconditioned, &mut self.search);
+            system.apply(&self.search, &mut self.image);
+            backend.segment_dot(&self.whole, &self.search, Some(&self.image), &mut self.bend);
+            backend.conjugate_advance(&self.rho, &self.bend, &self.search, &self.image, x, &mut self.residual);
+            std::mem::swap(&mut self.rho, &mut self.previous);
+            self.measure(model, system);
+            history.push((step, backend.inner(&self.rho, 1.0), backend.inner(&self.bend, 1.0)));
+            if step < look_at.min(most_steps) {
+                continue;
+            }
+            for (step, rho, bend) in history.drain(..) {
+                self.steps = step;
+                let (rho, bend) = (rho.get()[0], bend.get()[0]);
+                if rho.is_nan() || rho <= shrink * first.get()[0] || model.halt.reason().is_some() {
+                    return Ending::Converged;
+                }
+                if bend <= 0.0 {
+                    return Ending::Indefinite;
+                }
+            }
+            look_at = step + batch(step / 2);
+        }
+        Ending::OutOfSteps
+    }
+
+    fn measure(&mut self, model: &Model<'_>, system: &mut impl System) {
+        system.precondition(&mut self.residual, &mut self.preconditioned);
+        model.backend.segment_dot(&self.whole, &self.residual, Some(&self.preconditioned), &mut self.rho);
+    }
+}

@@ -1,0 +1,129 @@
+//! Dense Gram matrices and Cholesky factors on the host.
+
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
+use faer::linalg::matmul::triangular::{BlockStructure, matmul};
+use faer::linalg::triangular_solve::{solve_lower_triangular_in_place, solve_upper_triangular_in_place};
+use faer::{Accum, Mat, MatMut, MatRef, Par};
+use rayon::prelude::*;
+
+use crate::problem::{Layout, Matrix};
+
+/// Columns in one rank-k update. A panel of a few hundred rows then stays in cache.
+const PANEL: usize = 192;
+
+/// The lower triangle of C·diag(weights)·Cᵀ, for C the blocks stacked and padded with zeros to as
+/// many columns as there are weights, which must not be negative.
+pub(crate) fn gram(blocks: &[Matrix], weights: &[f64]) -> Mat<f64> {
+    let rows: usize = blocks.iter().map(Matrix::nrows).sum();
+    // The split depends on the sizes alone, so the rounding does not depend on the threads.
+    let panels = weights.len().div_ceil(PANEL).max(1);
+    let groups = (rows * rows * weights.len() / 1_000_000).clamp(1, (8_000_000 / (rows * rows).max(1)).clamp(2, 16));
+    let per_group = PANEL * panels.div_ceil(groups);
+    let transposes: Vec<Matrix> = blocks.iter().map(Matrix::transposed).collect();
+    let part = |(group, weights): (usize, &[f64])| {
+        let (mut sum, mut panel) = (Mat::zeros(rows, rows), vec![0.0; rows * PANEL]);
+        for (index, weights) in weights.chunks(PANEL).enumerate() {
+            let roots: Vec<f64> = weights.iter().map(|weight| weight.sqrt()).collect();
+            let panel = fill_panel(&transposes, group * per_group + index * PANEL, &roots, &mut panel[..rows * roots.len()]);
+            let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
+            matmul(sum.as_mut(), lower, Accum::Add, panel, full, panel.transpose(), full, 1.0, Par::Seq);
+        }
+        sum
+    };
+    let parts: Vec<Mat<f64>> = weights.par_chunks(per_group).enumerate().map(part).collect();
+    parts.into_iter().reduce(|sum, part| sum + part).unwrap_or_else(|| Mat::zeros(rows, rows))
+}
+
+/// Columns of the stacked blocks from `first` on, each times its factor. The blocks come transposed.
+fn fill_panel<'p>(transposes: &[Matrix], first: usize, factors: &[f64], panel: &'p mut [f64]) -> MatRef<'p, f64> {
+    let (width, rows) = (factors.len(), panel.len() / factors.len());
+    let mut top = 0;
+    for block in transposes {
+        let (height, stored) = (block.ncols(), block.nrows().saturating_sub(first).min(width));
+        if stored < width || !block.is_dense() {
+            panel.chunks_mut(rows).for_each(|column| column[top..top + height].fill(0.0));
+        }
+        match block.layout() {
+            _ if stored == 0 => {}
+            Layout::Dense(dense) if dense.by_columns => {
+                // Eight rows at a time, so that each cache line of the panel is written whole.
+                for start in (0..height).step_by(8) {
+                    let lines: [_; 8] = std::array::from_fn(|k| &dense.line((start + k).min(height - 1))[first..first + stored]);
+                    for (col, (column, factor)) in panel.chunks_mut(rows).zip(&factors[..stored]).enumerate() {
+                        let entries = &mut column[top + start..top + height.min(start + 8)];
+                        entries.iter_mut().zip(&lines).for_each(|(entry, line)| *entry = factor * line[col]);
+                    }
+                }
+            }
+            Layout::Dense(dense) => {
+                for (col, (column, factor)) in panel.chunks_mut(rows).zip(&factors[..stored]).enumerate() {
+                    column[top..].iter_mut().zip(dense.line(first + col)).for_each(|(entry, value)| *entry = factor * value);
+                }
+            }
+            Layout::Sparse(columns) => {
+                for (col, (column, factor)) in panel.chunks_mut(rows).zip(&factors[..stored]).enumerate() {
+                    columns.row(first + col).for_each(|(row, value)| column[top + row] = factor * value);
+                }
+            }
+        }
+        top += height;
+    }
+    MatRef::from_column_major_slice(panel, rows, width)
+}
+
+/// M ≈ L·Lᵀ, computed on M scaled to a unit diagonal.
+pub(crate) struct Cholesky {
+    factor: Mat<f64>,
+    /// 1/√Mᵢᵢ, or zero for a row of zeros, which drops out.
+    scales: Vec<f64>,
+}
+
+impl Cholesky {
+    /// Factorises the lower triangle with `shift` times its diagonal added, if that is positive.
+    pub fn new(matrix: &Mat<f64>, shift: f64) -> Option<Self> {
+        let n = matrix.nrows();
+        let scales: Vec<f64> = (0..n).map(|i| if matrix[(i, i)] == 0.0 { 0.0 } else { matrix[(i, i)].sqrt().recip() }).collect();
+        if scales.iter().any(|scale| scale.is_nan()) {
+            return None;
+        }
+        let mut factor = Mat::zeros(n, n);
+        for j in 0..n {
+            let (from, to) = (&matrix.col_as_slice(j)[j..], &mut factor.col_as_slice_mut(j)[j..]);
+            to.iter_mut().zip(from).zip(&scales[j..]).for_each(|((to, from), scale)| *to = from * scale * scales[j]);
+            to[0] = 1.0 + shift;
+        }
+        let mut scratch = MemBuffer::new(cholesky_in_place_scratch::<f64>(n, Par::Seq, Default::default()));
+        cholesky_in_place(factor.as_mut(), Default::default(), Par::Seq, MemStack::new(&mut scratch), Default::default()).ok()?;
+        Some(Self { factor, scales })
+    }
+
+    /// Factorises a matrix that may be singular, with the least shift that rounding allows.
+    pub fn semidefinite(matrix: &Mat<f64>) -> Option<Self> {
+        (0..8).find_map(|k| Self::new(matrix, 1e-14 * 100f64.powi(k)))
+    }
+
+    /// columns ← L⁻¹·columns.
+    pub fn forward(&self, mut columns: MatMut<'_, f64>) {
+        for column in columns.as_mut().col_iter_mut() {
+            column.iter_mut().zip(&self.scales).for_each(|(entry, scale)| *entry *= scale);
+        }
+        solve_lower_triangular_in_place(self.factor.as_ref(), columns, Par::Seq);
+    }
+
+    /// v ← M⁻¹·v.
+    pub fn solve(&self, v: &mut [f64]) {
+        let mut column = MatMut::from_column_major_slice_mut(v, self.scales.len(), 1);
+        self.forward(column.as_mut());
+        solve_upper_triangular_in_place(self.factor.transpose(), column, Par::Seq);
+        v.iter_mut().zip(&self.scales).for_each(|(entry, scale)| *entry *= scale);
+    }
+
+    pub fn inverse_factor(&self) -> Matrix {
+        let n = self.scales.len();
+        let mut values = vec![0.0; n * n];
+        values.iter_mut().step_by(n + 1).for_each(|diagonal| *diagonal = 1.0);
+        self.forward(MatMut::from_column_major_slice_mut(&mut values, n, n));
+        Matrix::dense(n, n, values).transposed()
+    }
+}

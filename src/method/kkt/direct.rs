@@ -1,0 +1,231 @@
+//! Solves the system by a factorisation on the host, with iterative refinement.
+
+use std::sync::Arc;
+
+use faer::Mat;
+
+use super::reduced::{ByRows, ByVariables};
+use super::sparse::Augmented;
+use crate::backend::{Backend, Product, Vector, cpu};
+use crate::method::Form;
+use crate::method::iterate::HostCurvature;
+use crate::method::model::Rows;
+use crate::problem::{Kind, Matrix};
+
+/// The matrices of the system, which stay the same throughout a solve.
+pub(super) struct Structure {
+    pub variables: usize,
+    /// Each B of a term BᵀWB in the metric.
+    pub curved: Vec<Matrix>,
+    pub quadratics: Vec<(f64, Matrix)>,
+    pub has_custom: bool,
+    pub constraints: Vec<Matrix>,
+    pub convex: bool,
+}
+
+impl Structure {
+    /// For a diagonal metric.
+    pub fn diagonal(form: &Form) -> Self {
+        let constraints = form.constraint_matrices();
+        Self { variables: form.variables, curved: Vec::new(), quadratics: Vec::new(), has_custom: false, constraints, convex: true }
+    }
+
+    /// For a metric with the objective's Hessian in it.
+    pub fn coupled(form: &Form) -> Self {
+        let mut structure = Self::diagonal(form);
+        for term in &form.terms {
+            match term {
+                Kind::Sum(sum) => structure.curved.extend(sum.matrix.clone()),
+                Kind::Quadratic { matrix, weight } => structure.quadratics.push((*weight, matrix.clone())),
+                Kind::Custom(_) => structure.has_custom = true,
+                Kind::Linear { .. } => {}
+            }
+        }
+        // The scalar functions' curvature comes already cut off at zero.
+        Self { convex: form.convex || (structure.quadratics.is_empty() && !structure.has_custom), ..structure }
+    }
+
+    fn matrices(&self) -> impl Iterator<Item = &Matrix> {
+        self.curved.iter().chain(&self.constraints).chain(self.quadratics.iter().map(|term| &term.1))
+    }
+
+    pub fn stored(&self) -> usize {
+        self.matrices().map(Matrix::stored).sum()
+    }
+
+    pub fn curved_rows(&self) -> usize {
+        self.curved.iter().map(Matrix::nrows).sum()
+    }
+
+    pub fn constraint_rows(&self) -> usize {
+        self.constraints.iter().map(Matrix::nrows).sum()
+    }
+
+    pub fn all_rows(&self) -> Vec<Matrix> {
+        [&self.curved[..], &self.constraints].concat()
+    }
+}
+
+/// The numbers in the metric at one iterate.
+#[derive(Default)]
+pub(super) struct Metric {
+    /// The inverse of the diagonal part.
+    pub weights: Arc<Vec<f64>>,
+    /// Whether the objective's coupled part counts.
+    pub coupled: bool,
+    pub bends: Vec<Vec<f64>>,
+    pub custom: Option<Mat<f64>>,
+    /// What is added to the diagonal to make the metric positive.
+    shift: f64,
+}
+
+impl Metric {
+    pub fn diagonal(&self, index: usize) -> f64 {
+        (1.0 / self.weights[index]).min(1e200) + self.shift
+    }
+
+    /// √W for each of the terms' rows, then 1 for each of the constraints'.
+    pub fn row_scales(&self, structure: &Structure) -> Vec<f64> {
+        let mut scales: Vec<f64> = self.bends.iter().flatten().map(|bend| bend.sqrt()).collect();
+        scales.resize(structure.curved_rows(), 0.0);
+        scales.resize(scales.len() + structure.constraint_rows(), 1.0);
+        scales
+    }
+
+    /// out ← out − H·v.
+    fn subtract_product(&self, structure: &Structure, v: &[f64], out: &mut [f64]) {
+        (0..v.len()).for_each(|i| out[i] -= self.diagonal(i) * v[i]);
+        for (matrix, bend) in structure.curved.iter().zip(&self.bends) {
+            let mut image = vec![0.0; bend.len()];
+            cpu::multiply_add(matrix, Product::Plain, 1.0, v, &mut image);
+            image.iter_mut().zip(bend).for_each(|(entry, bend)| *entry *= bend);
+            cpu::multiply_add(matrix, Product::Transposed, -1.0, &image, out);
+        }
+        for (weight, matrix) in structure.quadratics.iter().filter(|_| self.coupled) {
+            cpu::multiply_add(matrix, Product::Plain, -weight, v, out);
+        }
+        for (column, factor) in self.custom.iter().flat_map(Mat::col_iter).zip(v) {
+            out.iter_mut().zip(column.iter()).for_each(|(out, entry)| *out -= factor * entry);
+        }
+    }
+}
+
+/// y ← y + scale·M·x for the blocks stacked into one matrix, or for its transpose.
+pub(super) fn add_product(blocks: &[Matrix], product: Product, scale: f64, x: &[f64], y: &mut [f64]) {
+    let mut top = 0;
+    for block in blocks {
+        match product {
+            Product::Plain => cpu::multiply_add(block, product, scale, x, &mut y[top..]),
+            _ => cpu::multiply_add(block, product, scale, &x[top..], y),
+        }
+        top += block.nrows();
+    }
+}
+
+pub(super) trait Factorisation {
+    /// Returns whether the metric was positive.
+    fn factorise(&mut self, structure: &Structure, metric: &Metric) -> bool;
+
+    /// Turns the force and the residual into Δx and Δy.
+    fn solve(&mut self, structure: &Structure, metric: &Metric, x: &mut [f64], y: &mut [f64]);
+}
+
+pub(super) struct Direct {
+    structure: Structure,
+    metric: Metric,
+    factorisation: Box<dyn Factorisation>,
+    refinements: usize,
+}
+
+impl Direct {
+    /// Flops that are always worth spending on a factorisation.
+    pub const CHEAP: f64 = 1e9;
+    /// Flops worth spending once conjugate gradients have failed.
+    pub const LAST_RESORT: f64 = 2e12;
+
+    /// The cheapest factorisation, if it takes at most `budget` flops. A sparse one is considered
+    /// only if it is worth the time to `order` the matrix.
+    pub fn plan(structure: Structure, budget: f64, order: bool) -> Option<Self> {
+        /// How much slower a sparse factorisation's flops are than a dense one's.
+        const SPARSE_PENALTY: f64 = 4.0;
+        let mut options: Vec<(f64, Box<dyn Factorisation>)> = Vec::new();
+        options.extend(ByVariables::flops(&structure).map(|flops| (flops, Box::new(ByVariables::default()) as _)));
+        options.extend(ByRows::flops(&structure).map(|flops| (flops, Box::new(ByRows::default()) as _)));
+        let dense_flops = options.iter().map(|option| option.0).fold(budget, f64::min);
+        let dense_entries: usize = structure.matrices().filter(|matrix| matrix.is_dense()).map(Matrix::stored).sum();
+        if order && !structure.has_custom && dense_entries as f64 <= (dense_flops / 1e4).min(2e7) {
+            let sparse = Augmented::plan(&structure, dense_flops / SPARSE_PENALTY);
+            options.extend(sparse.map(|(sparse, flops)| (SPARSE_PENALTY * flops, Box::new(sparse) as _)));
+        }
+        let (flops, factorisation) = options.into_iter().filter(|option| option.0 <= budget).min_by(|a, b| a.0.total_cmp(&b.0))?;
+        log::debug!("factorising on the CPU, at {flops:.1e} flops each time");
+        // Refinement triples the passes over a large A, and the next iteration does it for free.
+        let refinements = if structure.curved.is_empty() && dense_entries > 1 << 20 { 0 } else { 5 };
+        Some(Self { structure, metric: Metric::default(), factorisation, refinements })
+    }
+
+    /// Factorises the metric, shifting it as little as will make it positive.
+    pub fn prepare(&mut self, weights: Arc<Vec<f64>>, curvature: Option<HostCurvature<'_>>) {
+        let n = self.structure.variables;
+        let custom = curvature.as_ref().filter(|_| self.structure.has_custom).map(|curvature| {
+            let mut hessian = Mat::<f64>::zeros(n, n);
+            for (j, term) in (0..n).flat_map(|j| curvature.custom.iter().map(move |term| (j, term))) {
+                let unit: Vec<f64> = (0..n).map(|i| f64::from(i == j)).collect();
+                term.hessian_product(&unit).into_iter().enumerate().for_each(|(i, entry)| hessian[(i, j)] += entry);
+            }
+            // Of an entry and its mirror image, trust the one from the longer difference step.
+            Mat::from_fn(n, n, |i, j| if (weights[j], j) >= (weights[i], i) { hessian[(i, j)] } else { hessian[(j, i)] })
+        });
+        let (coupled, last_shift) = (curvature.is_some(), self.metric.shift);
+        self.metric = Metric { weights, coupled, bends: curvature.map_or(Vec::new(), |curvature| curvature.bends), custom, shift: 0.0 };
+        let first_shift = if last_shift > 0.0 { last_shift / 4.0 } else { 1e-6 };
+        for attempt in 0..40 {
+            if self.factorisation.factorise(&self.structure, &self.metric) || self.structure.convex {
+                break;
+            }
+            self.metric.shift = first_shift * 4f64.powi(attempt);
+        }
+    }
+
+    pub fn solve(&mut self, backend: &dyn Backend, force: &Vector, residual: &Rows, dx: &mut Vector, dy: &mut Rows) {
+        let (force, simplices) = (backend.download(force), residual.simplices.len());
+        let residual = [backend.to_vec(&residual.simplices), backend.to_vec(&residual.equalities)].concat();
+        let (mut x, mut y) = (force.to_vec(), residual.clone());
+        self.factorisation.solve(&self.structure, &self.metric, &mut x, &mut y);
+        if self.refinements > 0 {
+            self.refine(&force, &residual, &mut x, &mut y);
+        }
+        *dx = backend.vector(x);
+        *dy = Rows { equalities: backend.vector(y.split_off(simplices)), simplices: backend.vector(y) };
+    }
+
+    /// Corrects the solution for as long as that cuts its error sharply.
+    fn refine(&mut self, force: &[f64], residual: &[f64], x: &mut Vec<f64>, y: &mut Vec<f64>) {
+        let Self { structure, metric, factorisation, .. } = self;
+        let largest = |v: &[f64]| v.iter().fold(0.0, |largest, entry| entry.abs().max(largest));
+        let errors = |x: &[f64], y: &[f64]| {
+            let (mut force, mut residual) = (force.to_vec(), residual.to_vec());
+            metric.subtract_product(structure, x, &mut force);
+            add_product(&structure.constraints, Product::Transposed, 1.0, y, &mut force);
+            add_product(&structure.constraints, Product::Plain, -1.0, x, &mut residual);
+            (largest(&force).max(largest(&residual)), force, residual)
+        };
+        let enough = 1e-12 * largest(force).max(largest(residual));
+        let (mut error, mut more_x, mut more_y) = errors(x, y);
+        for _ in 0..self.refinements {
+            if error <= enough {
+                break;
+            }
+            factorisation.solve(structure, metric, &mut more_x, &mut more_y);
+            more_x.iter_mut().zip(&*x).chain(more_y.iter_mut().zip(&*y)).for_each(|(new, old)| *new += old);
+            let next = errors(&more_x, &more_y);
+            if next.0 < error {
+                (*x, *y) = (more_x, more_y);
+            }
+            if next.0.is_nan() || next.0 > 0.5 * error {
+                break;
+            }
+            (error, more_x, more_y) = next;
+        }
+    }
+}

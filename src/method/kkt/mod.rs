@@ -1,0 +1,20 @@
+//! The linear systems of the barrier methods:
+//!
+//! H·Δx − EᵀΔy = force,  E·Δx = residual,
+//!
+//! where E holds the simplices' sums and A. A [`Projection`] solves them for a diagonal H, and a
+//! [`NewtonSystem`] for an H that includes the objective's Hessian. Each uses conjugate gradients
+//! on the device or a factorisation on the host, whichever is estimated to cost less, and turns to
+//! a factorisation when conjugate gradients converge too slowly.
+
+mod conjugate;
+pub(crate) mod dense;
+mod direct;
+mod newton;
+mod preconditioner;
+mod projection;
+mod reduced;
+pub(crate) mod sparse;
+
+pub(crate) use newton::NewtonSystem;
+pub(crate) use projection::Projection;

@@ -1,0 +1,173 @@
+//! The system whose metric is a diagonal plus the coupled part of the objective's Hessian.
+
+use super::Projection;
+use super::conjugate::{Conjugate, Ending, System};
+use super::direct::{Direct, Structure};
+use crate::backend::Vector;
+use crate::method::model::Rows;
+use crate::method::{Iterate, Model};
+
+pub(crate) struct NewtonSystem<'a> {
+    model: &'a Model<'a>,
+    solver: Solver<'a>,
+}
+
+enum Solver<'a> {
+    /// The objective is separable, so the metric is diagonal.
+    Diagonal(Box<Projection<'a>>),
+    Direct { weights: Vector, direct: Box<Direct> },
+    Conjugate(Box<Projected<'a>>),
+}
+
+/// Conjugate gradients within the constraints, preconditioned by the metric's diagonal.
+struct Projected<'a> {
+    diagonal: Vector,
+    projection: Projection<'a>,
+    conjugate: Conjugate,
+    no_residual: Rows,
+    change: Rows,
+    /// What is added to the diagonal to make the metric positive.
+    shift: f64,
+    may_factorise: bool,
+}
+
+struct Metric<'s, 'a> {
+    model: &'a Model<'a>,
+    iterate: &'s mut Iterate<'a>,
+    diagonal: &'s Vector,
+    shift: f64,
+    projection: &'s mut Projection<'a>,
+    no_residual: &'s Rows,
+    change: &'s mut Rows,
+    multipliers: &'s mut Rows,
+}
+
+impl System for Metric<'_, '_> {
+    fn apply(&mut self, v: &Vector, out: &mut Vector) {
+        self.model.backend.scaled_difference(v, self.diagonal, -self.shift, out);
+        self.iterate.add_coupled_product(v, out);
+    }
+
+    fn precondition(&mut self, residual: &mut Vector, out: &mut Vector) {
+        self.projection.solve(residual, self.no_residual, 1e-10, out, self.change);
+        // Moving the multipliers' part out of the residual at every step keeps it from swamping
+        // the rest in rounding, and leaves the multipliers summed up at the end.
+        self.model.add_transposed(1.0, self.change, residual);
+        self.multipliers.combine(self.model.backend, 1.0, self.change, 1.0);
+    }
+}
+
+impl<'a> NewtonSystem<'a> {
+    pub fn new(model: &'a Model<'a>) -> Self {
+        let form = model.form;
+        if form.is_separable() {
+            return Self { model, solver: Solver::Diagonal(Box::new(Projection::new(model, true))) };
+        }
+        let structure = Structure::coupled(form);
+        // Ordering a large sparse matrix can take longer than the whole solve by conjugate
+        // gradients. With equalities they nest, and rarely win.
+        let stored = structure.stored() as f64;
+        let (budget, order) = if form.equalities.is_some() { (1e5 * stored, true) } else { (2400.0 * stored, stored <= 2e5) };
+        let solver = match Direct::plan(structure, budget.max(Direct::CHEAP), order) {
+            Some(direct) => Solver::Direct { weights: model.zeros(), direct: Box::new(direct) },
+            None => Solver::Conjugate(Box::new(Projected {
+                diagonal: model.zeros(),
+                projection: Projection::new(model, true),
+                conjugate: Conjugate::new(model, form.variables),
+                no_residual: model.rows(),
+                change: model.rows(),
+                shift: 0.0,
+                may_factorise: true,
+            })),
+        };
+        Self { model, solver }
+    }
+
+    /// The diagonal part of the metric, which the caller fills in before [`Self::prepare`].
+    pub fn diagonal(&mut self) -> &mut Vector {
+        match &mut self.solver {
+            Solver::Diagonal(projection) => &mut projection.weights,
+            Solver::Direct { weights, .. } => weights,
+            Solver::Conjugate(projected) => &mut projected.diagonal,
+        }
+    }
+
+    /// Takes in the diagonal and the iterate's curvature. Without one, the diagonal is the metric.
+    pub fn prepare(&mut self, iterate: Option<&Iterate<'_>>) {
+        let backend = self.model.backend;
+        match &mut self.solver {
+            Solver::Diagonal(projection) => {
+                backend.invert(0.0, &mut projection.weights);
+                projection.prepare(true);
+            }
+            Solver::Direct { weights, direct } => {
+                backend.invert(0.0, weights);
+                direct.prepare(backend.download(weights), iterate.map(Iterate::host_curvature));
+            }
+            Solver::Conjugate(projected) => {
+                projected.shift /= 4.0;
+                projected.prepare(self.model, iterate);
+            }
+        }
+    }
+
+    /// Solves the system, given the same iterate, or none, as [`Self::prepare`] was.
+    pub fn solve(&mut self, iterate: Option<&mut Iterate<'a>>, force: &Vector, residual: &Rows, accuracy: f64, dx: &mut Vector, dy: &mut Rows) {
+        let model = self.model;
+        match (&mut self.solver, iterate) {
+            (Solver::Diagonal(projection), _) => projection.solve(force, residual, accuracy, dx, dy),
+            (Solver::Direct { direct, .. }, _) => direct.solve(model.backend, force, residual, dx, dy),
+            (Solver::Conjugate(projected), None) => projected.projection.solve(force, residual, accuracy, dx, dy),
+            (Solver::Conjugate(projected), Some(iterate)) => {
+                let converged = projected.solve(model, iterate, force, residual, dx, dy);
+                if converged || model.backend.traits().is_single() || !std::mem::take(&mut projected.may_factorise) {
+                    return;
+                }
+                let Some(direct) = Direct::plan(Structure::coupled(model.form), Direct::LAST_RESORT, true) else { return };
+                let weights = std::mem::replace(&mut projected.diagonal, model.backend.zeros(0));
+                self.solver = Solver::Direct { weights, direct: Box::new(direct) };
+                self.prepare(Some(iterate));
+                self.solve(Some(iterate), force, residual, accuracy, dx, dy);
+            }
+        }
+    }
+}
+
+impl<'a> Projected<'a> {
+    fn prepare(&mut self, model: &Model<'_>, iterate: Option<&Iterate<'_>>) {
+        let weights = &mut self.projection.weights;
+        model.backend.assign(&self.diagonal, weights);
+        iterate.into_iter().for_each(|iterate| iterate.add_coupled_diagonal(weights));
+        model.backend.invert(self.shift, weights);
+        self.projection.prepare(true);
+    }
+
+    /// Returns whether conjugate gradients converged.
+    fn solve(&mut self, model: &'a Model<'a>, iterate: &mut Iterate<'a>, force: &Vector, residual: &Rows, dx: &mut Vector, dy: &mut Rows) -> bool {
+        /// An inexact Newton step: the residual that it leaves is in the next right-hand side.
+        const ACCURACY: f64 = 0.02;
+        let backend = model.backend;
+        for _ in 0..40 {
+            let Self { diagonal, projection, conjugate, no_residual, change, shift, .. } = self;
+            backend.assign(0.0, &mut conjugate.residual);
+            projection.solve(&conjugate.residual, residual, 1e-10, dx, dy);
+            dy.clear(backend);
+            let mut metric = Metric { model, iterate, diagonal, shift: *shift, projection, no_residual, change, multipliers: dy };
+            if model.form.row_counts() != (0, 0) {
+                metric.apply(dx, &mut conjugate.residual);
+            }
+            backend.combine(1.0, -1.0, force, &mut conjugate.residual);
+            let most_steps = if backend.traits().is_single() { 100 } else if self.may_factorise { 400 } else { 2000 };
+            let accuracy = std::env::var("ACC").map_or(ACCURACY, |a| a.parse().unwrap());
+            let ending = conjugate.solve(model, &mut metric, accuracy, most_steps, dx);
+            log::trace!("{} conjugate-gradient steps on the Hessian", conjugate.steps);
+            if ending != Ending::Indefinite || model.form.convex {
+                return ending != Ending::OutOfSteps;
+            }
+            // The force's length is of the order of the curvature that it has to overcome.
+            self.shift = (8.0 * self.shift).max(1e-4 * backend.inner(force, 1.0).get()[1]);
+            self.prepare(model, Some(iterate));
+        }
+        false
+    }
+}

@@ -1,0 +1,166 @@
+//! The system for a diagonal metric: a weighted projection onto the equality constraints.
+
+use super::conjugate::{Conjugate, Ending, System};
+use super::direct::{Direct, Structure};
+use super::preconditioner::Preconditioner;
+use crate::backend::{Operator, Product, Vector};
+use crate::method::Model;
+use crate::method::model::Rows;
+
+/// Solves Δx = weights ∘ (force + EᵀΔy) and E·Δx = residual.
+pub(crate) struct Projection<'a> {
+    model: &'a Model<'a>,
+    /// H⁻¹, which the caller fills in before [`Self::prepare`].
+    pub weights: Vector,
+    blocks: Blocks<'a>,
+    equalities: Equalities,
+    /// Whether slow convergence may lead to a factorisation.
+    may_factorise: bool,
+}
+
+enum Equalities {
+    None,
+    Direct(Box<Direct>),
+    Conjugate(Box<Iterative>),
+}
+
+/// The simplices' part, which has a closed form.
+struct Blocks<'a> {
+    model: &'a Model<'a>,
+    /// 1/Σ weights over each simplex.
+    inverse_sums: Vector,
+    /// −Δy for each simplex.
+    shift: Vector,
+}
+
+/// Conjugate gradients on A P Aᵀ, with P the weighted projection within the simplices.
+struct Iterative {
+    conjugate: Conjugate,
+    preconditioner: Preconditioner,
+    /// The steps of the first solve after the preconditioner was built.
+    fresh_steps: Option<usize>,
+    pulled: Vector,
+    projected: Vector,
+}
+
+impl Blocks<'_> {
+    /// out ← weights ∘ (force − shift), with each simplex's shift such that `out` sums to `residual`.
+    fn project(&mut self, weights: &Vector, force: &Vector, residual: Option<&Vector>, out: &mut Vector) {
+        let backend = self.model.backend;
+        let Some(simplices) = &self.model.simplices else {
+            backend.scaled_difference(weights, force, 0.0, out);
+            return;
+        };
+        backend.segment_dot(&simplices.partition, weights, Some(force), &mut self.shift);
+        if let Some(residual) = residual {
+            backend.combine(-1.0, 1.0, residual, &mut self.shift);
+        }
+        backend.scale(&self.inverse_sums, &mut self.shift);
+        simplices.with_spread(backend, &self.shift, |shift| _ = backend.scaled_difference(weights, force, shift, out));
+    }
+}
+
+struct Normal<'s, 'a> {
+    operator: &'s Operator,
+    weights: &'s Vector,
+    blocks: &'s mut Blocks<'a>,
+    preconditioner: &'s mut Preconditioner,
+    pulled: &'s mut Vector,
+    projected: &'s mut Vector,
+}
+
+impl System for Normal<'_, '_> {
+    fn apply(&mut self, v: &Vector, out: &mut Vector) {
+        let backend = self.blocks.model.backend;
+        backend.multiply(self.operator, Product::Transposed, v, self.pulled);
+        self.blocks.project(self.weights, self.pulled, None, self.projected);
+        backend.multiply(self.operator, Product::Plain, self.projected, out);
+    }
+
+    fn precondition(&mut self, residual: &mut Vector, out: &mut Vector) {
+        self.preconditioner.apply(self.blocks.model, residual, out);
+    }
+}
+
+impl<'a> Projection<'a> {
+    /// For a first-order method, whose many cheap iterations must not move long vectors.
+    pub fn for_gradients(model: &'a Model<'a>) -> Self {
+        Self::new(model, model.backend.traits().on_host)
+    }
+
+    pub(super) fn new(model: &'a Model<'a>, may_factorise: bool) -> Self {
+        let equalities = model.form.equalities.as_ref().map_or(Equalities::None, |equalities| {
+            let matrix = &equalities.matrix;
+            // Conjugate gradients make some thirty passes over a dense A, at the speed of memory.
+            let budget = match (matrix.is_dense(), model.backend.traits().on_host) {
+                (true, true) => Direct::CHEAP.max(512.0 * matrix.stored() as f64),
+                (true, false) => 0.0,
+                (false, _) => Direct::CHEAP.max(1e5 * matrix.stored() as f64),
+            };
+            match (may_factorise && budget > 0.0).then(|| Direct::plan(Structure::diagonal(model.form), budget, true)).flatten() {
+                Some(direct) => Equalities::Direct(Box::new(direct)),
+                None => Equalities::Conjugate(Box::new(Iterative {
+                    conjugate: Conjugate::new(model, matrix.nrows()),
+                    preconditioner: Preconditioner::new(model, matrix),
+                    fresh_steps: None,
+                    pulled: model.zeros(),
+                    projected: model.zeros(),
+                })),
+            }
+        });
+        let blocks = Blocks { model, inverse_sums: model.rows().simplices, shift: model.rows().simplices };
+        Self { model, weights: model.zeros(), blocks, equalities, may_factorise }
+    }
+
+    /// Takes in new weights. Unless they have `changed_much`, the last preconditioner is kept for
+    /// as long as it works.
+    pub fn prepare(&mut self, changed_much: bool) {
+        let (model, backend) = (self.model, self.model.backend);
+        match (&mut self.equalities, &model.equalities) {
+            (Equalities::Direct(direct), _) => return direct.prepare(backend.download(&self.weights), None),
+            (Equalities::Conjugate(iterative), Some(equalities))
+                if changed_much || iterative.fresh_steps.is_none_or(|fresh| iterative.conjugate.steps > 2 * fresh + 8) =>
+            {
+                iterative.preconditioner.prepare(model, &equalities.operator, &self.weights);
+                iterative.fresh_steps = None;
+            }
+            _ => {}
+        }
+        if let Some(simplices) = &model.simplices {
+            backend.segment_dot(&simplices.partition, &self.weights, None, &mut self.blocks.inverse_sums);
+            backend.invert(0.0, &mut self.blocks.inverse_sums);
+        }
+    }
+
+    pub fn solve(&mut self, force: &Vector, residual: &Rows, accuracy: f64, dx: &mut Vector, dy: &mut Rows) {
+        let Self { model, weights, blocks, .. } = self;
+        let backend = model.backend;
+        if let Equalities::Direct(direct) = &mut self.equalities {
+            return direct.solve(backend, force, residual, dx, dy);
+        }
+        blocks.project(weights, force, Some(&residual.simplices), dx);
+        if let (Equalities::Conjugate(iterative), Some(equalities)) = (&mut self.equalities, &model.equalities) {
+            let (Iterative { conjugate, preconditioner, pulled, projected, fresh_steps }, operator) = (&mut **iterative, &equalities.operator);
+            backend.assign(&residual.equalities, &mut conjugate.residual);
+            backend.multiply_add(operator, Product::Plain, -1.0, dx, &mut conjugate.residual);
+            backend.assign(0.0, &mut dy.equalities);
+            let single = backend.traits().is_single();
+            let most_steps = if single { 60 } else if self.may_factorise { 300 } else { 5000 };
+            let mut normal = Normal { operator, weights, blocks, preconditioner, pulled, projected };
+            let ending = conjugate.solve(model, &mut normal, accuracy, most_steps, &mut dy.equalities);
+            fresh_steps.get_or_insert(conjugate.steps);
+            log::trace!("{} conjugate-gradient steps on the equalities", conjugate.steps);
+            if ending != Ending::Converged && !single && std::mem::take(&mut self.may_factorise) {
+                if let Some(direct) = Direct::plan(Structure::diagonal(model.form), Direct::LAST_RESORT, true) {
+                    self.equalities = Equalities::Direct(Box::new(direct));
+                    self.prepare(true);
+                }
+                return self.solve(force, residual, accuracy, dx, dy);
+            }
+            backend.assign(force, pulled);
+            backend.multiply_add(operator, Product::Transposed, 1.0, &dy.equalities, pulled);
+            blocks.project(weights, pulled, Some(&residual.simplices), dx);
+        }
+        backend.mix(-1.0, 0.0, &blocks.shift, 0.0, &mut dy.simplices);
+    }
+}

@@ -1,0 +1,123 @@
+//! Dense factorisations of the system, reduced to its variables or to its rows.
+
+use faer::linalg::matmul::matmul;
+use faer::{Accum, Mat, Par};
+
+use super::dense::{Cholesky, gram};
+use super::direct::{Factorisation, Metric, Structure, add_product};
+use crate::backend::Product;
+
+/// For few variables: factorises H itself, and then the constraints' Schur complement E·H⁻¹·Eᵀ.
+#[derive(Default)]
+pub(super) struct ByVariables {
+    factors: Option<(Cholesky, Cholesky)>,
+    /// H has this multiple of EᵀE added. That leaves the solution as it is, and lets H be
+    /// indefinite in the directions that the constraints rule out.
+    penalty: f64,
+}
+
+impl ByVariables {
+    pub fn flops(structure: &Structure) -> Option<f64> {
+        let (n, e) = (structure.variables as f64, structure.constraint_rows() as f64);
+        let flops = n * n * (structure.curved_rows() as f64 + n / 3.0 + e) + e * e * (n + e / 3.0);
+        // A user's function is asked for one column of its Hessian at a time.
+        (n.max(e) <= if structure.has_custom { 1000.0 } else { 12_000.0 }).then_some(flops)
+    }
+
+    fn hessian(structure: &Structure, metric: &Metric) -> Mat<f64> {
+        let n = structure.variables;
+        let mut hessian = metric.custom.clone().unwrap_or_else(|| Mat::zeros(n, n));
+        for (matrix, bend) in structure.curved.iter().zip(&metric.bends) {
+            let part = gram(&[matrix.transposed()], bend);
+            let mut corner = hessian.as_mut().submatrix_mut(0, 0, part.nrows(), part.nrows());
+            corner += part;
+        }
+        for (weight, matrix) in structure.quadratics.iter().filter(|_| metric.coupled) {
+            matrix.for_each_entry(|i, j, value| hessian[(i, j)] += weight * value);
+        }
+        hessian
+    }
+}
+
+impl Factorisation for ByVariables {
+    fn factorise(&mut self, structure: &Structure, metric: &Metric) -> bool {
+        let (n, e) = (structure.variables, structure.constraint_rows());
+        let mut hessian = Self::hessian(structure, metric);
+        let (mut transposed, mut top) = (Mat::zeros(n, e), 0);
+        for matrix in &structure.constraints {
+            matrix.for_each_entry(|row, col, value| transposed[(col, top + row)] = value);
+            top += matrix.nrows();
+        }
+        self.penalty = 0.0;
+        if !structure.convex && transposed.norm_max() > 0.0 {
+            self.penalty = 1e3 * hessian.norm_max() / transposed.norm_max().powi(2);
+            matmul(hessian.as_mut(), Accum::Add, &transposed, transposed.transpose(), self.penalty, Par::Seq);
+        }
+        (0..n).for_each(|i| hessian[(i, i)] += metric.diagonal(i));
+        let factor = if structure.convex { Cholesky::semidefinite(&hessian) } else { Cholesky::new(&hessian, 1e-14) };
+        self.factors = factor.and_then(|factor| {
+            factor.forward(transposed.as_mut());
+            Some((factor, Cholesky::semidefinite(&(transposed.transpose() * &transposed))?))
+        });
+        self.factors.is_some()
+    }
+
+    fn solve(&mut self, structure: &Structure, _: &Metric, x: &mut [f64], y: &mut [f64]) {
+        let Some((hessian, schur)) = &self.factors else { return x.fill(f64::NAN) };
+        if !y.is_empty() {
+            add_product(&structure.constraints, Product::Transposed, self.penalty, y, x);
+            let mut free = x.to_vec();
+            hessian.solve(&mut free);
+            add_product(&structure.constraints, Product::Plain, -1.0, &free, y);
+            schur.solve(y);
+            add_product(&structure.constraints, Product::Transposed, 1.0, y, x);
+        }
+        hessian.solve(x);
+    }
+}
+
+/// For few rows: with C the matrices √W·B of the terms stacked on E, and D the diagonal,
+/// factorises C·D⁻¹·Cᵀ + diag(I, 0).
+#[derive(Default)]
+pub(super) struct ByRows {
+    factor: Option<Cholesky>,
+    /// √W for the terms' rows, and 1 for the constraints'.
+    scales: Vec<f64>,
+}
+
+impl ByRows {
+    pub fn flops(structure: &Structure) -> Option<f64> {
+        let rows = (structure.curved_rows() + structure.constraint_rows()) as f64;
+        let fits = structure.quadratics.is_empty() && !structure.has_custom && rows <= 12_000.0;
+        fits.then_some(rows * rows * (structure.variables as f64 + rows / 3.0))
+    }
+}
+
+impl Factorisation for ByRows {
+    fn factorise(&mut self, structure: &Structure, metric: &Metric) -> bool {
+        self.scales = metric.row_scales(structure);
+        let mut normal = gram(&structure.all_rows(), &metric.weights);
+        let curved = structure.curved_rows();
+        for j in 0..curved {
+            (j..normal.nrows()).for_each(|i| normal[(i, j)] *= self.scales[i] * self.scales[j]);
+            normal[(j, j)] += 1.0;
+        }
+        self.factor = Cholesky::semidefinite(&normal);
+        self.factor.is_some()
+    }
+
+    fn solve(&mut self, structure: &Structure, metric: &Metric, x: &mut [f64], y: &mut [f64]) {
+        let Some(factor) = &self.factor else { return x.fill(f64::NAN) };
+        let (rows, curved) = (structure.all_rows(), structure.curved_rows());
+        let scale = |v: &mut [f64], factors: &[f64]| v.iter_mut().zip(factors).for_each(|(entry, factor)| *entry *= factor);
+        let (mut free, mut all) = (x.to_vec(), [&vec![0.0; curved], &*y].concat());
+        scale(&mut free, &metric.weights);
+        add_product(&rows, Product::Plain, -1.0, &free, &mut all);
+        scale(&mut all, &self.scales);
+        factor.solve(&mut all);
+        scale(&mut all, &self.scales);
+        add_product(&rows, Product::Transposed, 1.0, &all, x);
+        scale(x, &metric.weights);
+        y.copy_from_slice(&all[curved..]);
+    }
+}

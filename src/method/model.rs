@@ -1,0 +1,155 @@
+//! A problem's constraints on the device, and how far a point is from optimal under them.
+
+use std::cell::RefCell;
+
+use super::{Assessment, Form, Halt};
+use crate::backend::{Backend, Field, Minima, Operator, Partition, Pending, Product, Vector};
+
+/// What every method shares: the device, the problem, and its constraints in the device's memory.
+pub(crate) struct Model<'a> {
+    pub backend: &'a dyn Backend,
+    pub form: &'a Form,
+    pub halt: &'a Halt,
+    pub lower: Field,
+    pub upper: Field,
+    pub simplices: Option<DeviceSimplices>,
+    pub equalities: Option<DeviceEqualities>,
+}
+
+pub(crate) struct DeviceSimplices {
+    pub partition: Partition,
+    pub totals: Vector,
+    /// Room for a value for each simplex, spread over its variables. One simplex needs none.
+    spread: Option<RefCell<Vector>>,
+}
+
+pub(crate) struct DeviceEqualities {
+    pub operator: Operator,
+    rhs: Vector,
+    /// What residuals are relative to.
+    size: f64,
+}
+
+/// A number for each equality constraint. A part that the problem lacks is empty.
+pub(crate) struct Rows {
+    pub simplices: Vector,
+    pub equalities: Vector,
+}
+
+impl Rows {
+    /// self ← a·other + b·self.
+    pub fn combine(&mut self, backend: &dyn Backend, a: f64, other: &Self, b: f64) {
+        backend.combine(a, b, &other.simplices, &mut self.simplices);
+        backend.combine(a, b, &other.equalities, &mut self.equalities);
+    }
+
+    pub fn clear(&mut self, backend: &dyn Backend) {
+        backend.assign(0.0, &mut self.simplices);
+        backend.assign(0.0, &mut self.equalities);
+    }
+}
+
+impl DeviceSimplices {
+    /// Calls `apply` with a kernel input that is `values[k]` throughout simplex `k`.
+    pub fn with_spread(&self, backend: &dyn Backend, values: &Vector, apply: impl FnOnce(&Vector)) {
+        let Some(spread) = &self.spread else { return apply(values) };
+        backend.spread(&self.partition, values, None, &mut spread.borrow_mut());
+        apply(&spread.borrow());
+    }
+}
+
+impl<'a> Model<'a> {
+    pub fn new(backend: &'a dyn Backend, form: &'a Form, halt: &'a Halt) -> Self {
+        let simplices = form.simplices.as_ref().map(|simplices| DeviceSimplices {
+            partition: backend.partition(&simplices.offsets),
+            totals: backend.vector(simplices.totals.clone()),
+            spread: (simplices.totals.len() > 1).then(|| backend.zeros(form.variables).into()),
+        });
+        let equalities = form.equalities.as_ref().map(|equalities| DeviceEqualities {
+            operator: backend.operator(&equalities.matrix),
+            rhs: backend.vector(equalities.rhs.clone()),
+            size: equalities.rhs.iter().fold(1.0, |size, b| b.abs().max(size)),
+        });
+        Self { backend, form, halt, lower: backend.field(&form.lower), upper: backend.field(&form.upper), simplices, equalities }
+    }
+
+    /// A zero for each variable.
+    pub fn zeros(&self) -> Vector {
+        self.backend.zeros(self.form.variables)
+    }
+
+    /// A zero for each equality constraint.
+    pub fn rows(&self) -> Rows {
+        let (simplices, equalities) = self.form.row_counts();
+        Rows { simplices: self.backend.zeros(simplices), equalities: self.backend.zeros(equalities) }
+    }
+
+    pub fn minima(&self) -> Minima {
+        self.backend.minima(self.form.row_counts().0)
+    }
+
+    /// residual ← (totals − Σx, b − Ax).
+    pub fn residual(&self, x: &Vector, residual: &mut Rows) {
+        let backend = self.backend;
+        if let Some(simplices) = &self.simplices {
+            backend.segment_dot(&simplices.partition, x, None, &mut residual.simplices);
+            backend.combine(1.0, -1.0, &simplices.totals, &mut residual.simplices);
+        }
+        if let Some(equalities) = &self.equalities {
+            backend.assign(&equalities.rhs, &mut residual.equalities);
+            backend.multiply_add(&equalities.operator, Product::Plain, -1.0, x, &mut residual.equalities);
+        }
+    }
+
+    /// out ← out + scale·Eᵀ multipliers, for E the matrix of all equality constraints.
+    pub fn add_transposed(&self, scale: f64, multipliers: &Rows, out: &mut Vector) {
+        let backend = self.backend;
+        if let Some(equalities) = &self.equalities {
+            backend.multiply_add(&equalities.operator, Product::Transposed, scale, &multipliers.equalities, out);
+        }
+        if let Some(simplices) = &self.simplices {
+            simplices.with_spread(backend, &multipliers.simplices, |spread| _ = backend.combine(scale, 1.0, spread, out));
+        }
+    }
+
+    /// Queues the duality gap of x, given its reduced gradient ∇f − Eᵀ multipliers. On simplices it
+    /// leaves the least entry of each in `minima`.
+    pub fn gap(&self, x: &Vector, reduced: &Vector, minima: &mut Minima) -> Gap<'a> {
+        let backend = self.backend;
+        match &self.simplices {
+            None => Gap::Bounds(backend.duality_gap(x, reduced, &self.lower, &self.upper)),
+            Some(simplices) => {
+                backend.segment_argmin(&simplices.partition, reduced, minima);
+                Gap::Simplices { here: backend.inner(x, reduced), best: backend.inner(&simplices.totals, &minima.values) }
+            }
+        }
+    }
+
+    /// Completes a gap with the error in Ax = b.
+    pub fn assess(&self, objective: impl FnOnce() -> f64, gap: &Gap<'_>, multipliers: &Rows, residual: &Rows) -> Assessment {
+        let errors = self.equalities.as_ref().map(|equalities| {
+            let cost = self.backend.inner(&multipliers.equalities, &residual.equalities);
+            (cost, self.backend.inner(&residual.equalities, 1.0 / equalities.size))
+        });
+        let (cost, infeasibility) = errors.map_or((0.0, 0.0), |(cost, largest)| (cost.get()[0].abs(), largest.get()[1]));
+        Assessment::new(objective(), gap.get() + cost, infeasibility)
+    }
+}
+
+/// How far a certificate looks along a variable that no bound stops, in units of 1 + |xᵢ|.
+pub(crate) const REACH: f64 = 10.0;
+
+/// A duality gap that the device may not have computed yet.
+pub(crate) enum Gap<'a> {
+    Bounds(Pending<'a, 2>),
+    Simplices { here: Pending<'a, 2>, best: Pending<'a, 2> },
+}
+
+impl Gap<'_> {
+    pub fn get(&self) -> f64 {
+        match self {
+            Self::Bounds(parts) => parts.get()[0] + REACH * parts.get()[1],
+            Self::Simplices { here, best } => (here.get()[0] - best.get()[0]).abs(),
+        }
+    }
+}

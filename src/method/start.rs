@@ -1,0 +1,160 @@
+//! Starting points at which the objective is finite.
+
+use super::barrier::Newton;
+use super::{Driver, Form, Iterate, Model, Solver};
+use crate::backend::cpu::{self, CPU};
+use crate::backend::Product;
+use crate::problem::{Csr, Curve, Equalities, Kind, Matrix, Simplices, Sum, Values};
+
+/// No starting point was found: this term is infinite at the best one tried.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Infinite {
+    pub term: usize,
+    /// The row of its matrix at fault, if it has one.
+    pub row: Option<usize>,
+}
+
+/// The terms with a matrix, each with its index among all terms.
+fn composites(form: &Form) -> impl Iterator<Item = (usize, &Sum, &Matrix)> {
+    form.terms.iter().enumerate().filter_map(|(index, term)| term.as_sum().and_then(|sum| Some((index, sum, sum.matrix.as_ref()?))))
+}
+
+fn row_norms(matrix: &Matrix) -> Vec<f64> {
+    let mut squares = vec![0.0; matrix.nrows()];
+    cpu::multiply_add(matrix, Product::Squared, 1.0, &vec![1.0; matrix.ncols()], &mut squares);
+    squares.into_iter().map(f64::sqrt).collect()
+}
+
+/// Moves to `x`, and returns what keeps the objective from being finite and smooth there.
+pub(crate) fn try_point(model: &Model<'_>, iterate: &mut Iterate<'_>, x: &Values) -> Result<(), Infinite> {
+    iterate.move_to(x);
+    for ((term, sum, matrix), arguments) in composites(model.form).zip(iterate.arguments()) {
+        let Some(floor) = sum.floor() else { continue };
+        let arguments = model.backend.download(arguments);
+        let mut rows = (0..arguments.len()).filter(|&row| arguments[row] <= floor.at(row)).peekable();
+        // A row of zeros stays on the edge for ever, which is harmless if φ has a limit there.
+        let norms = rows.peek().map(|_| row_norms(matrix)).unwrap_or_default();
+        if let Some(row) = rows.find(|&row| norms[row] > 0.0 || !sum.is_finite_at_zero(row)) {
+            return Err(Infinite { term, row: Some(row) });
+        }
+    }
+    if iterate.value().get().is_finite() {
+        return Ok(());
+    }
+    let may_be_infinite = |term: &Kind| term.as_sum().map_or(matches!(term, Kind::Custom(_)), |sum| sum.curve == Curve::Exp);
+    Err(Infinite { term: model.form.terms.iter().position(may_be_infinite).unwrap_or(0), row: None })
+}
+
+/// Moves to the first of `from` + share·(`to` − `from`) that will do, for ever smaller shares.
+fn approach(model: &Model<'_>, iterate: &mut Iterate<'_>, from: &Values, to: &Values, share: f64) -> Result<(), Infinite> {
+    let mut attempt = |k: i32| try_point(model, iterate, &from.zip(to, |from, to| from + share * 0.25f64.powi(k) * (to - from)));
+    (0..16).find_map(|k| attempt(k).ok()).map_or_else(|| attempt(16), Ok)
+}
+
+/// Moves strictly inside the domain: to `given` or near it, or else to a central point.
+pub(crate) fn interior(model: &Model<'_>, iterate: &mut Iterate<'_>, given: Option<&Values>) -> Result<(), Infinite> {
+    let (form, centre) = (model.form, model.form.centre());
+    if let Some(given) = given {
+        let (lower, upper) = (&form.lower, &form.upper);
+        let inside = (0..form.variables).all(|i| (lower.at(i) < given.at(i) && given.at(i) < upper.at(i)) || lower.at(i) == upper.at(i));
+        if (inside && try_point(model, iterate, given).is_ok()) || approach(model, iterate, given, &centre, 0.01).is_ok() {
+            return Ok(());
+        }
+    }
+    let first = tempered(model, iterate, centre.clone());
+    let fault = match try_point(model, iterate, &first) {
+        Ok(()) => return Ok(()),
+        Err(fault) => fault,
+    };
+    if fault.row.is_none() {
+        return Err(fault);
+    }
+    approach(model, iterate, &deepest_point(model).ok_or(fault)?, &centre, 0.25)
+}
+
+/// Draws a box's centre towards its point nearest the origin while that cuts the objective
+/// sharply: Newton's method needs an iteration for every factor of e in an exponential.
+fn tempered(model: &Model<'_>, iterate: &mut Iterate<'_>, mut centre: Values) -> Values {
+    let form = model.form;
+    if form.simplices.is_some() || !composites(form).any(|(_, sum, _)| matches!(sum.curve, Curve::Exp | Curve::Power)) {
+        return centre;
+    }
+    let nearest = form.lower.zip(&form.upper, |lower, upper| 0f64.clamp(lower, upper));
+    let mut value_at = |x: &Values| {
+        iterate.move_to(x);
+        iterate.value().get()
+    };
+    let mut value = value_at(&centre);
+    for _ in 0..20 {
+        let closer = centre.zip(&nearest, |x, nearest| nearest + 0.25 * (x - nearest));
+        let lesser = value_at(&closer);
+        if value.is_finite() && 100.0 * lesser.abs() >= value {
+            break;
+        }
+        (centre, value) = (closer, lesser);
+    }
+    centre
+}
+
+/// The point of the domain at which the terms' arguments are furthest above their floors, from the
+/// linear program: maximise τ ≤ 1 subject to (Bx)ⱼ − τ‖Bⱼ‖ − sⱼ = floorⱼ and s ≥ 0.
+fn deepest_point(model: &Model<'_>) -> Option<Values> {
+    let (form, n) = (model.form, model.form.variables);
+    let (mut rows, mut rhs) = (Csr::with_width(0), Vec::new());
+    for (_, sum, matrix) in composites(form) {
+        let Some(floor) = sum.floor() else { continue };
+        let (entries, norms) = (matrix.sparse_rows(), row_norms(matrix));
+        for row in (0..norms.len()).filter(|&row| norms[row] > 0.0 && floor.at(row).is_finite()) {
+            let scaled = entries.row(row).map(|(col, value)| (col, value / norms[row]));
+            rows.push_row(scaled.chain([(n, -1.0), (n + 1 + rhs.len(), -1.0)]));
+            rhs.push(floor.at(row) / norms[row]);
+        }
+    }
+    let slacks = rhs.len();
+    for (block, total) in form.simplices.iter().flat_map(Simplices::blocks) {
+        rows.push_row(block.map(|col| (col, 1.0)));
+        rhs.push(total);
+    }
+    rows.cols = n + 1 + slacks;
+    let extended = |values: &Values, depth: f64, slack: f64| Values::from([values.to_vec(n), vec![depth], vec![slack; slacks]].concat());
+    let program = Form {
+        variables: rows.cols,
+        terms: vec![Kind::Linear { coefficients: extended(&0.0.into(), -1.0, 0.0) }],
+        lower: extended(&form.lower, f64::NEG_INFINITY, 0.0),
+        upper: extended(&form.upper, 1.0, f64::INFINITY),
+        simplices: None,
+        equalities: Some(Equalities { matrix: Matrix::sparse(rows), rhs }).filter(|_| slacks > 0),
+        convex: true,
+    };
+    let program = Model::new(CPU, &program, model.halt);
+    let mut newton = Newton::new(&program, None).ok()?;
+    Driver::inner(1e-9, model.halt).run(&mut newton, |_| true);
+    let mut x = newton.point().x;
+    (x[n] > 1e-8).then(|| {
+        x.truncate(n);
+        form.simplices.iter().for_each(|simplices| simplices.rescale(&mut x));
+        x.into()
+    })
+}
+
+/// Moves to `given`, or to a point of the simplices with few non-zero entries: evenly spaced
+/// ones, and as many more as it takes for the objective to be finite.
+pub(crate) fn sparse(model: &Model<'_>, iterate: &mut Iterate<'_>, given: Option<&Values>, mut count: usize) -> Result<(), Infinite> {
+    let form = model.form;
+    if given.is_some_and(|given| !form.repels_bounds() && try_point(model, iterate, given).is_ok()) {
+        return Ok(());
+    }
+    let simplices = form.simplices.as_ref().filter(|_| given.is_none() && !form.repels_bounds());
+    while let Some(simplices) = simplices.filter(|_| count < form.variables) {
+        let mut x = vec![0.0; form.variables];
+        for (block, total) in simplices.blocks() {
+            let share = (count * block.len()).div_ceil(form.variables);
+            (0..share).for_each(|k| x[block.start + (2 * k + 1) * block.len() / (2 * share)] = total / share as f64);
+        }
+        if try_point(model, iterate, &x.into()).is_ok() {
+            return Ok(());
+        }
+        count *= 8;
+    }
+    interior(model, iterate, given)
+}

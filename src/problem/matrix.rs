@@ -1,0 +1,232 @@
+//! Dense and sparse matrices behind one cheaply cloned type.
+
+use std::borrow::Cow;
+use std::sync::{Arc, OnceLock};
+
+use nalgebra::DMatrix;
+use rayon::prelude::*;
+
+use super::sparse::Csr;
+use crate::error::{Error, Result, ensure};
+
+/// The most rows, columns or variables: positions are 32-bit numbers in the kernels.
+pub(crate) const MAX_DIMENSION: usize = i32::MAX as usize;
+
+/// A dense or sparse matrix. Clones share the data.
+#[derive(Clone, Debug)]
+pub struct Matrix {
+    storage: Arc<Storage>,
+    /// Whether the storage holds the columns as its lines, and not the rows.
+    by_columns: bool,
+}
+
+#[derive(Debug)]
+enum Storage {
+    Dense { lines: usize, width: usize, values: Vec<f64> },
+    Sparse { lines: Csr, across: OnceLock<Csr> },
+}
+
+/// How a matrix lies in memory.
+pub(crate) enum Layout<'a> {
+    Dense(Dense<'a>),
+    Sparse(&'a Csr),
+}
+
+/// `lines` consecutive runs of `width` numbers: the rows, or if `by_columns` the columns.
+#[derive(Clone, Copy)]
+pub(crate) struct Dense<'a> {
+    pub lines: usize,
+    pub width: usize,
+    pub values: &'a [f64],
+    pub by_columns: bool,
+}
+
+impl<'a> Dense<'a> {
+    pub fn line(&self, line: usize) -> &'a [f64] {
+        &self.values[line * self.width..][..self.width]
+    }
+}
+
+impl Matrix {
+    /// A dense matrix from its rows, one after another.
+    pub fn from_row_major(rows: usize, cols: usize, values: Vec<f64>) -> Result<Self> {
+        let count = values.len();
+        ensure!(rows.checked_mul(cols) == Some(count), "{count} numbers do not fill a {rows} × {cols} matrix");
+        Ok(Self::dense(rows, cols, values))
+    }
+
+    /// A sparse matrix from `(row, column, value)` entries counted from 0. Repeated entries add up.
+    pub fn from_triplets(rows: usize, cols: usize, entries: impl IntoIterator<Item = (usize, usize, f64)>) -> Result<Self> {
+        Self::require_shape(rows, cols)?;
+        let narrow = |(row, col, value): (usize, usize, f64)| {
+            ensure!(row < rows && col < cols, "entry ({row}, {col}) lies outside a {rows} × {cols} matrix");
+            Ok((row as u32, col as u32, value))
+        };
+        let entries = entries.into_iter().map(narrow).collect::<Result<Vec<_>>>()?;
+        Ok(Self::sparse(Csr::from_entries(rows, cols, &entries)))
+    }
+
+    /// The number of rows.
+    pub fn nrows(&self) -> usize {
+        self.shape().0
+    }
+
+    /// The number of columns.
+    pub fn ncols(&self) -> usize {
+        self.shape().1
+    }
+
+    /// The transpose, which shares this matrix's data.
+    #[must_use]
+    pub fn transposed(&self) -> Self {
+        Self { storage: Arc::clone(&self.storage), by_columns: !self.by_columns }
+    }
+
+    pub(crate) fn dense(rows: usize, cols: usize, values: Vec<f64>) -> Self {
+        Self { storage: Arc::new(Storage::Dense { lines: rows, width: cols, values }), by_columns: false }
+    }
+
+    pub(crate) fn sparse(rows: Csr) -> Self {
+        Self { storage: Arc::new(Storage::Sparse { lines: rows, across: OnceLock::new() }), by_columns: false }
+    }
+
+    pub(crate) fn require_shape(rows: usize, cols: usize) -> Result<()> {
+        ensure!(rows.max(cols) <= MAX_DIMENSION, "a {rows} × {cols} matrix exceeds the limit of {MAX_DIMENSION} rows or columns");
+        Ok(())
+    }
+
+    fn shape(&self) -> (usize, usize) {
+        let (lines, width) = match &*self.storage {
+            Storage::Dense { lines, width, .. } => (*lines, *width),
+            Storage::Sparse { lines, .. } => (lines.rows(), lines.cols),
+        };
+        if self.by_columns { (width, lines) } else { (lines, width) }
+    }
+
+    fn stored_values(&self) -> &[f64] {
+        match &*self.storage {
+            Storage::Dense { values, .. } => values,
+            Storage::Sparse { lines, .. } => &lines.values,
+        }
+    }
+
+    /// The number of stored entries.
+    pub(crate) fn stored(&self) -> usize {
+        self.stored_values().len()
+    }
+
+    pub(crate) fn is_dense(&self) -> bool {
+        matches!(*self.storage, Storage::Dense { .. })
+    }
+
+    /// The data. A sparse matrix always comes by rows, and is sorted that way on first use.
+    pub(crate) fn layout(&self) -> Layout<'_> {
+        match &*self.storage {
+            &Storage::Dense { lines, width, ref values } => Layout::Dense(Dense { lines, width, values, by_columns: self.by_columns }),
+            Storage::Sparse { lines, across } if self.by_columns => Layout::Sparse(across.get_or_init(|| lines.transposed())),
+            Storage::Sparse { lines, .. } => Layout::Sparse(lines),
+        }
+    }
+
+    /// The entries of a single row or column.
+    pub(crate) fn into_entries(mut self) -> Vec<f64> {
+        if let Some(Storage::Dense { values, .. }) = Arc::get_mut(&mut self.storage) {
+            return std::mem::take(values);
+        }
+        let mut entries = vec![0.0; self.nrows() * self.ncols()];
+        self.for_each_entry(|row, col, value| entries[row + col] = value);
+        entries
+    }
+
+    /// The non-zero entries by rows, copied out if the matrix is dense.
+    pub(crate) fn sparse_rows(&self) -> Cow<'_, Csr> {
+        if let Layout::Sparse(rows) = self.layout() {
+            return Cow::Borrowed(rows);
+        }
+        let mut rows = Csr::with_width(self.ncols());
+        for row in 0..self.nrows() {
+            rows.push_row((0..self.ncols()).map(|col| (col, self.get(row, col))).filter(|entry| entry.1 != 0.0));
+        }
+        Cow::Owned(rows)
+    }
+
+    pub(crate) fn get(&self, row: usize, col: usize) -> f64 {
+        let (line, position) = if self.by_columns { (col, row) } else { (row, col) };
+        match &*self.storage {
+            Storage::Dense { width, values, .. } => values[line * width + position],
+            Storage::Sparse { lines, .. } => lines.get(line, position),
+        }
+    }
+
+    /// Visits `(row, column, value)` for every non-zero entry, in storage order.
+    pub(crate) fn for_each_entry(&self, mut visit: impl FnMut(usize, usize, f64)) {
+        let mut visit = |line, position, value| match (value != 0.0, self.by_columns) {
+            (false, _) => {}
+            (true, false) => visit(line, position, value),
+            (true, true) => visit(position, line, value),
+        };
+        match &*self.storage {
+            Storage::Dense { width, values, .. } => {
+                for (line, values) in values.chunks((*width).max(1)).enumerate() {
+                    values.iter().enumerate().for_each(|(position, &value)| visit(line, position, value));
+                }
+            }
+            Storage::Sparse { lines, .. } => {
+                for line in 0..lines.rows() {
+                    lines.row(line).for_each(|(position, value)| visit(line, position, value));
+                }
+            }
+        }
+    }
+
+    /// The first entry, in storage order, that is `faulty`.
+    pub(crate) fn find_entry(&self, faulty: impl Fn(usize, usize, f64) -> bool) -> Option<(usize, usize, f64)> {
+        let mut found = None;
+        self.for_each_entry(|row, col, value| {
+            if found.is_none() && faulty(row, col, value) {
+                found = Some((row, col, value));
+            }
+        });
+        found
+    }
+
+    /// The matrix whose column `k` is `factors[k]` times column `indices[k]` of this one.
+    /// An index past the last column selects zeros.
+    pub(crate) fn select_columns(&self, indices: &[usize], factors: &[f64]) -> Self {
+        let (rows, cols) = self.shape();
+        let chosen = || indices.iter().zip(factors).map(|(&col, &factor)| ((col < cols).then_some(col), factor));
+        if self.is_dense() {
+            let mut values = vec![0.0; rows * indices.len()];
+            values.par_chunks_mut(indices.len().max(1)).enumerate().for_each(|(row, line)| {
+                for (entry, (col, factor)) in line.iter_mut().zip(chosen()) {
+                    *entry = col.map_or(0.0, |col| factor * self.get(row, col));
+                }
+            });
+            return Self::dense(rows, indices.len(), values);
+        }
+        let flipped = self.transposed();
+        let columns = flipped.sparse_rows();
+        let mut selected = Csr::with_width(rows);
+        for (col, factor) in chosen() {
+            selected.push_row(col.into_iter().flat_map(|col| columns.row(col)).map(|(row, value)| (row, factor * value)));
+        }
+        Self::sparse(selected).transposed()
+    }
+
+    /// Refuses NaN and infinite entries, and a matrix too large to index.
+    pub(crate) fn validate(&self) -> Result<()> {
+        Self::require_shape(self.nrows(), self.ncols())?;
+        let finite = |block: &[f64]| block.iter().fold(true, |all, value| all & value.is_finite());
+        if self.stored_values().par_chunks(1 << 16).all(finite) {
+            return Ok(());
+        }
+        let (row, col, value) = self.find_entry(|_, _, value| !value.is_finite()).expect("one was just seen");
+        Err(Error::input(format!("{value} is not a finite number")).at(format_args!("row {}, column {}", row + 1, col + 1)))
+    }
+}
+
+impl From<DMatrix<f64>> for Matrix {
+    fn from(matrix: DMatrix<f64>) -> Self {
+        Self::dense(matrix.ncols(), matrix.nrows(), matrix.data.into()).transposed()
+    }
+}

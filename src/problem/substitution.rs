@@ -1,0 +1,116 @@
+//! Changes of variables in which each new variable feeds one old one.
+
+use std::sync::Arc;
+
+use super::sparse::Csr;
+use super::{Custom, Kind, Matrix, Objective, Sum};
+
+/// x = Σₖ factorsₖ · uₖ · e(indicesₖ), for new variables u.
+///
+/// It restricts a problem to some of its variables, or splits each into two signed halves.
+#[derive(Clone, Debug)]
+pub(crate) struct Substitution {
+    /// The number of old variables.
+    variables: usize,
+    indices: Vec<usize>,
+    factors: Vec<f64>,
+    /// Whether every factor is 1 and no index repeats.
+    is_subset: bool,
+}
+
+impl Substitution {
+    /// Keeps the variables at these distinct indices, and holds the others at zero.
+    pub fn subset(variables: usize, indices: Vec<usize>) -> Self {
+        Self { variables, factors: vec![1.0; indices.len()], indices, is_subset: true }
+    }
+
+    /// x = p − q, with all of p before all of q.
+    pub fn signed_halves(variables: usize) -> Self {
+        let indices = (0..variables).chain(0..variables).collect();
+        let factors = [vec![1.0; variables], vec![-1.0; variables]].concat();
+        Self { variables, indices, factors, is_subset: false }
+    }
+
+    fn pairs(&self) -> impl Iterator<Item = (usize, f64)> + '_ {
+        self.indices.iter().copied().zip(self.factors.iter().copied())
+    }
+
+    /// The old variables for the new ones.
+    pub fn expand(&self, new: &[f64]) -> Vec<f64> {
+        let mut old = vec![0.0; self.variables];
+        self.pairs().zip(new).for_each(|((index, factor), value)| old[index] += factor * value);
+        old
+    }
+
+    /// A gradient in the new variables, from the entries of one in the old.
+    fn pull_back(&self, old: impl Fn(usize) -> f64) -> Vec<f64> {
+        self.pairs().map(|(index, factor)| factor * old(index)).collect()
+    }
+
+    pub fn matrix(&self, matrix: &Matrix) -> Matrix {
+        matrix.select_columns(&self.indices, &self.factors)
+    }
+
+    /// The term as a function of the new variables, up to a constant.
+    pub fn term(&self, term: &Kind) -> Kind {
+        match term {
+            Kind::Linear { coefficients } => Kind::Linear { coefficients: self.pull_back(|i| coefficients.at(i)).into() },
+            Kind::Quadratic { matrix, weight } => {
+                Kind::Quadratic { matrix: self.matrix(&self.matrix(matrix).transposed()), weight: *weight }
+            }
+            Kind::Sum(sum) => Kind::Sum(self.sum(sum)),
+            Kind::Custom(Custom { objective, weight }) => {
+                let composed = Composed { inner: Arc::clone(objective), map: self.clone() };
+                Kind::Custom(Custom { objective: Arc::new(composed), weight: *weight })
+            }
+        }
+    }
+
+    fn sum(&self, sum: &Sum) -> Sum {
+        let matrix = match &sum.matrix {
+            Some(matrix) => self.matrix(matrix),
+            None if self.is_subset => {
+                let [parameter, target, weight] = [&sum.parameter, &sum.target, &sum.weight].map(|values| values.select(&self.indices));
+                return Sum { curve: sum.curve, parameter, matrix: None, target, weight };
+            }
+            None => {
+                let mut columns = Csr::with_width(self.variables);
+                self.pairs().for_each(|pair| columns.push_row([pair]));
+                Matrix::sparse(columns).transposed()
+            }
+        };
+        Sum { matrix: Some(matrix), ..sum.clone() }
+    }
+
+    /// Adds a last new variable that feeds nothing.
+    pub fn with_slack(mut self) -> Self {
+        self.indices.push(0);
+        self.factors.push(0.0);
+        Self { is_subset: false, ..self }
+    }
+}
+
+struct Composed {
+    inner: Arc<dyn Objective>,
+    map: Substitution,
+}
+
+impl Objective for Composed {
+    fn evaluate(&self, u: &[f64], gradient: &mut [f64]) -> f64 {
+        let mut inner = vec![0.0; self.map.variables];
+        let value = self.inner.evaluate(&self.map.expand(u), &mut inner);
+        gradient.copy_from_slice(&self.map.pull_back(|i| inner[i]));
+        value
+    }
+
+    fn hessian_product(&self, u: &[f64], direction: &[f64], product: &mut [f64]) -> bool {
+        let mut inner = vec![0.0; self.map.variables];
+        let known = self.inner.hessian_product(&self.map.expand(u), &self.map.expand(direction), &mut inner);
+        product.copy_from_slice(&self.map.pull_back(|i| inner[i]));
+        known
+    }
+
+    fn is_convex(&self) -> bool {
+        self.inner.is_convex()
+    }
+}

@@ -1,0 +1,248 @@
+//! The summands of an objective.
+
+use std::fmt;
+use std::sync::Arc;
+
+use super::{Curve, Function, Matrix, Values};
+use crate::error::{Error, Result, ensure};
+
+/// A user's own smooth function of all the variables. It is evaluated on the host.
+pub trait Objective: Send + Sync {
+    /// Returns f(x) and overwrites `gradient` with ∇f(x). Where f is undefined, returns infinity.
+    /// `x` never lies outside the bounds of the problem's domain.
+    fn evaluate(&self, x: &[f64], gradient: &mut [f64]) -> f64;
+
+    /// Overwrites `product` with ∇²f(x)·`direction` and returns `true`. The default returns
+    /// `false`, and differences of gradients are used in its place.
+    fn hessian_product(&self, x: &[f64], direction: &[f64], product: &mut [f64]) -> bool {
+        let _ = (x, direction, product);
+        false
+    }
+
+    /// Whether f is convex. Only then can a result be `optimal` and not merely `stationary`.
+    fn is_convex(&self) -> bool {
+        false
+    }
+}
+
+/// One summand of the objective.
+#[derive(Clone, Debug)]
+pub struct Term {
+    pub(crate) kind: Kind,
+    /// A builder call that does not apply to this kind of term, for validation to report.
+    misuse: Option<&'static str>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Kind {
+    Linear { coefficients: Values },
+    Quadratic { matrix: Matrix, weight: f64 },
+    Sum(Sum),
+    Custom(Custom),
+}
+
+/// Σⱼ weightⱼ · φ((Bx)ⱼ; targetⱼ), with B the identity when there is no matrix.
+#[derive(Clone, Debug)]
+pub(crate) struct Sum {
+    pub curve: Curve,
+    pub parameter: Values,
+    pub matrix: Option<Matrix>,
+    pub target: Values,
+    pub weight: Values,
+}
+
+#[derive(Clone)]
+pub(crate) struct Custom {
+    pub objective: Arc<dyn Objective>,
+    pub weight: f64,
+}
+
+impl fmt::Debug for Custom {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Custom").field("weight", &self.weight).finish_non_exhaustive()
+    }
+}
+
+impl From<Kind> for Term {
+    fn from(kind: Kind) -> Self {
+        Self { kind, misuse: None }
+    }
+}
+
+impl Term {
+    /// Σᵢ φ(xᵢ), or Σⱼ φ((Bx)ⱼ) once a [`matrix`](Self::matrix) is given.
+    pub fn new(function: Function) -> Self {
+        let curve = function.curve();
+        let (parameter, target) = (function.parameter().into(), curve.default_target().into());
+        Kind::Sum(Sum { curve, parameter, matrix: None, target, weight: 1.0.into() }).into()
+    }
+
+    /// cᵀx.
+    pub fn linear(coefficients: impl Into<Values>) -> Self {
+        Kind::Linear { coefficients: coefficients.into() }.into()
+    }
+
+    /// ½xᵀQx for a symmetric Q, given with both triangles. It need not be convex.
+    pub fn quadratic(matrix: impl Into<Matrix>) -> Self {
+        Kind::Quadratic { matrix: matrix.into(), weight: 1.0 }.into()
+    }
+
+    /// The user's own function.
+    pub fn custom(objective: impl Objective + 'static) -> Self {
+        Kind::Custom(Custom { objective: Arc::new(objective), weight: 1.0 }).into()
+    }
+
+    /// Applies the function to the entries of Bx.
+    #[must_use]
+    pub fn matrix(mut self, matrix: impl Into<Matrix>) -> Self {
+        match &mut self.kind {
+            Kind::Sum(sum) => sum.matrix = Some(matrix.into()),
+            _ => self.misuse = Some("`matrix`"),
+        }
+        self
+    }
+
+    /// Sets the function's target y: one number, or one for each summand.
+    #[must_use]
+    pub fn target(mut self, target: impl Into<Values>) -> Self {
+        match &mut self.kind {
+            Kind::Sum(sum) if sum.curve.takes_target() => sum.target = target.into(),
+            _ => self.misuse = Some("`target`"),
+        }
+        self
+    }
+
+    /// Multiplies the term by a number or, for a [`Function`], each summand by its own.
+    #[must_use]
+    pub fn weight(mut self, factor: impl Into<Values>) -> Self {
+        let factor = factor.into();
+        match (&mut self.kind, factor.count()) {
+            (Kind::Sum(sum), count) if count.is_none() || sum.weight.count().is_none() => {
+                sum.weight = sum.weight.zip(&factor, |a, b| a * b);
+            }
+            (Kind::Sum(_), _) => self.misuse = Some("second vector as its `weight`"),
+            (_, Some(_)) => self.misuse = Some("vector as its `weight`"),
+            (Kind::Linear { coefficients }, None) => *coefficients = coefficients.map(|c| c * factor.at(0)),
+            (Kind::Quadratic { weight, .. } | Kind::Custom(Custom { weight, .. }), None) => *weight *= factor.at(0),
+        }
+        self
+    }
+
+    /// Refuses a separable term that is infinite for every value of a variable up to its `upper` bound.
+    pub(crate) fn require_finite_below(&self, upper: &Values) -> Result<()> {
+        let Some(sum) = self.kind.as_sum().filter(|sum| sum.matrix.is_none()) else { return Ok(()) };
+        let Some(floor) = sum.floor() else { return Ok(()) };
+        for i in 0..upper.count().or(floor.count()).or(sum.target.count()).unwrap_or(1) {
+            let (floor, upper) = (floor.at(i), upper.at(i));
+            ensure!(
+                floor < upper || (floor == 0.0 && upper == 0.0 && sum.is_finite_at_zero(i)),
+                "{} is infinite on the whole domain: it needs variable {} above {floor}, whose upper bound is {upper}",
+                sum.curve.name(),
+                i + 1
+            );
+        }
+        Ok(())
+    }
+
+    pub(crate) fn validate(&self, variables: usize) -> Result<()> {
+        if let Some(misuse) = self.misuse {
+            return Err(Error::input(format!("{} takes no {misuse}", self.kind.name())));
+        }
+        if let Some(matrix) = self.kind.matrix() {
+            let cols = matrix.ncols();
+            ensure!(cols == variables, "`matrix` has {cols} columns, but there are {variables} variables");
+            ensure!(matrix.nrows() > 0, "`matrix` has no rows");
+            matrix.validate().map_err(|error| error.at("`matrix`"))?;
+        }
+        match &self.kind {
+            Kind::Linear { coefficients } => {
+                coefficients.require_count("coefficients", variables, "variables")?;
+                coefficients.require_finite("coefficients")
+            }
+            Kind::Quadratic { matrix, weight } => {
+                Values::from(*weight).require_finite("weight")?;
+                require_symmetric(matrix)
+            }
+            Kind::Sum(sum) => {
+                let things = if sum.matrix.is_some() { "rows in `matrix`" } else { "variables" };
+                sum.target.require_count("target", sum.len(variables), things)?;
+                sum.weight.require_count("weight", sum.len(variables), things)?;
+                sum.weight.require_finite("weight")?;
+                sum.curve.validate(&sum.parameter, &sum.target)
+            }
+            Kind::Custom(custom) => Values::from(custom.weight).require_finite("weight"),
+        }
+    }
+}
+
+impl Kind {
+    pub fn name(&self) -> &'static str {
+        match self {
+            Self::Linear { .. } => "linear",
+            Self::Quadratic { .. } => "quadratic",
+            Self::Sum(sum) => sum.curve.name(),
+            Self::Custom(_) => "a custom objective",
+        }
+    }
+
+    pub fn matrix(&self) -> Option<&Matrix> {
+        match self {
+            Self::Quadratic { matrix, .. } => Some(matrix),
+            Self::Sum(sum) => sum.matrix.as_ref(),
+            Self::Linear { .. } | Self::Custom(_) => None,
+        }
+    }
+
+    pub fn as_sum(&self) -> Option<&Sum> {
+        if let Self::Sum(sum) = self { Some(sum) } else { None }
+    }
+
+    /// The number of variables, if the term's data shows it.
+    pub fn variables(&self) -> Option<usize> {
+        self.matrix().map(Matrix::ncols).or_else(|| match self {
+            Self::Linear { coefficients } => coefficients.count(),
+            Self::Sum(sum) => sum.target.count().or(sum.weight.count()),
+            _ => None,
+        })
+    }
+}
+
+impl Sum {
+    /// The number of summands.
+    pub fn len(&self, variables: usize) -> usize {
+        self.matrix.as_ref().map_or(variables, Matrix::nrows)
+    }
+
+    /// Whether the summand is finite when its argument is zero.
+    pub fn is_finite_at_zero(&self, index: usize) -> bool {
+        match self.curve {
+            Curve::NegLog => false,
+            Curve::Poisson => self.target.at(index) == 0.0,
+            Curve::InversePower => self.target.at(index) < 0.0,
+            _ => true,
+        }
+    }
+
+    /// The argument below which each summand is infinite: −∞ for one of weight zero.
+    pub fn floor(&self) -> Option<Values> {
+        let floor = self.curve.floor(&self.target)?;
+        Some(floor.zip(&self.weight, |floor, weight| if weight == 0.0 { f64::NEG_INFINITY } else { floor }))
+    }
+}
+
+fn require_symmetric(matrix: &Matrix) -> Result<()> {
+    let (rows, cols) = (matrix.nrows(), matrix.ncols());
+    ensure!(rows == cols, "`matrix` is {rows} × {cols}, but a quadratic needs a square one");
+    // Rounding in a product such as XᵀX is relative to the diagonal, not to the entry.
+    let scale: Vec<f64> = (0..rows).map(|i| matrix.get(i, i).abs().sqrt()).collect();
+    let differs = |i: usize, j: usize, value: f64| (value - matrix.get(j, i)).abs() > 1e-12 * value.abs().max(scale[i] * scale[j]);
+    match matrix.find_entry(differs) {
+        None => Ok(()),
+        Some((i, j, value)) => Err(Error::input(format!(
+            "`matrix` is not symmetric: row {}, column {} is {value} and its mirror image is {}; give both triangles",
+            i + 1,
+            j + 1,
+            matrix.get(j, i)
+        ))),
+    }
+}

@@ -1,0 +1,124 @@
+//! One number for all entries, or one for each.
+
+use std::sync::Arc;
+
+use nalgebra::DVector;
+
+use crate::error::{Result, ensure};
+
+/// A number for every entry of a vector: made from one `f64` that they all share, or from a vector.
+#[derive(Clone, Debug)]
+pub struct Values(pub(crate) Spread);
+
+#[derive(Clone, Debug)]
+pub(crate) enum Spread {
+    Uniform(f64),
+    Each(Arc<Vec<f64>>),
+}
+
+impl Values {
+    pub(crate) fn at(&self, index: usize) -> f64 {
+        match &self.0 {
+            Spread::Uniform(value) => *value,
+            Spread::Each(values) => values[index],
+        }
+    }
+
+    /// The number of entries, unless one value stands for any number of them.
+    pub(crate) fn count(&self) -> Option<usize> {
+        match &self.0 {
+            Spread::Uniform(_) => None,
+            Spread::Each(values) => Some(values.len()),
+        }
+    }
+
+    /// The stored numbers: one if uniform.
+    pub(crate) fn stored(&self) -> &[f64] {
+        match &self.0 {
+            Spread::Uniform(value) => std::slice::from_ref(value),
+            Spread::Each(values) => values,
+        }
+    }
+
+    pub(crate) fn all(&self, holds: impl Fn(f64) -> bool) -> bool {
+        self.stored().iter().all(|&value| holds(value))
+    }
+
+    pub(crate) fn to_vec(&self, len: usize) -> Vec<f64> {
+        (0..len).map(|index| self.at(index)).collect()
+    }
+
+    pub(crate) fn map(&self, f: impl Fn(f64) -> f64) -> Self {
+        self.zip(self, |value, _| f(value))
+    }
+
+    /// Combines two sets of values entry by entry; the result is uniform if both are.
+    pub(crate) fn zip(&self, other: &Self, f: impl Fn(f64, f64) -> f64) -> Self {
+        match self.count().or(other.count()) {
+            None => f(self.at(0), other.at(0)).into(),
+            Some(len) => (0..len).map(|i| f(self.at(i), other.at(i))).collect::<Vec<_>>().into(),
+        }
+    }
+
+    pub(crate) fn select(&self, indices: &[usize]) -> Self {
+        match &self.0 {
+            Spread::Uniform(_) => self.clone(),
+            Spread::Each(values) => indices.iter().map(|&i| values[i]).collect::<Vec<_>>().into(),
+        }
+    }
+
+    /// These `len` values, then one more.
+    pub(crate) fn followed_by(&self, len: usize, last: f64) -> Self {
+        (0..len).map(|i| self.at(i)).chain([last]).collect::<Vec<_>>().into()
+    }
+
+    /// Refuses the first value that is not as `expected` describes.
+    pub(crate) fn require(&self, name: &str, expected: &str, holds: impl Fn(f64) -> bool) -> Result<()> {
+        for (index, &value) in self.stored().iter().enumerate() {
+            let entry = || self.count().map_or(String::new(), |_| format!("entry {} of ", index + 1));
+            ensure!(holds(value), "{}`{name}` is {value}, but must be {expected}", entry());
+        }
+        Ok(())
+    }
+
+    pub(crate) fn require_finite(&self, name: &str) -> Result<()> {
+        self.require(name, "a finite number", f64::is_finite)
+    }
+
+    /// Refuses a vector that has not one entry for each of `len` things.
+    pub(crate) fn require_count(&self, name: &str, len: usize, things: &str) -> Result<()> {
+        let count = self.count().unwrap_or(len);
+        ensure!(count == len, "`{name}` has {count} entries, but there are {len} {things}");
+        Ok(())
+    }
+}
+
+impl From<f64> for Values {
+    fn from(value: f64) -> Self {
+        Self(Spread::Uniform(value))
+    }
+}
+
+impl From<Vec<f64>> for Values {
+    fn from(values: Vec<f64>) -> Self {
+        Self(Spread::Each(Arc::new(values)))
+    }
+}
+
+impl From<&[f64]> for Values {
+    fn from(values: &[f64]) -> Self {
+        values.to_vec().into()
+    }
+}
+
+impl<const N: usize> From<[f64; N]> for Values {
+    fn from(values: [f64; N]) -> Self {
+        values.to_vec().into()
+    }
+}
+
+impl From<DVector<f64>> for Values {
+    fn from(values: DVector<f64>) -> Self {
+        Vec::from(values.data).into()
+    }
+}

@@ -1,0 +1,49 @@
+//! Decides whether an objective is known to be convex. A doubt counts as no.
+
+use faer::Mat;
+
+use crate::method::kkt::dense::Cholesky;
+use crate::method::kkt::sparse::{Ldlt, lower_triangle};
+use crate::problem::{Kind, Matrix, Problem};
+
+/// The share of its diagonal that may be added to Q to make it positive: room for rounding.
+const ROUNDING: f64 = 1e-10;
+/// The most flops to spend on the question.
+const BUDGET: f64 = 3e11;
+
+pub(super) fn is_convex(problem: &Problem) -> bool {
+    let mut quadratics = Vec::new();
+    let others_are = problem.terms.iter().all(|term| match term {
+        Kind::Linear { .. } => true,
+        Kind::Sum(sum) => sum.weight.all(|weight| weight >= 0.0),
+        Kind::Custom(custom) => custom.weight >= 0.0 && custom.objective.is_convex(),
+        Kind::Quadratic { matrix, weight } => {
+            quadratics.push((*weight, matrix.clone()));
+            true
+        }
+    });
+    others_are && (quadratics.is_empty() || is_semidefinite(problem.variables, &quadratics))
+}
+
+fn is_semidefinite(n: usize, terms: &[(f64, Matrix)]) -> bool {
+    let (mut diagonal, mut others) = (vec![0.0; n], vec![0.0; n]);
+    for (weight, matrix) in terms {
+        matrix.for_each_entry(|i, j, value| if i == j { diagonal[i] += weight * value } else { others[i] += (weight * value).abs() });
+    }
+    if (0..n).all(|i| diagonal[i] >= others[i]) {
+        return true;
+    }
+    if (0..n).any(|i| diagonal[i] < 0.0 || (diagonal[i] == 0.0 && others[i] > 0.0)) {
+        return false;
+    }
+    if terms.iter().any(|(_, matrix)| matrix.is_dense()) {
+        return (n as f64).powi(3) / 3.0 <= BUDGET && {
+            let sum = Mat::from_fn(n, n, |i, j| terms.iter().map(|(weight, matrix)| weight * matrix.get(j, i)).sum());
+            Cholesky::new(&sum, ROUNDING).is_some()
+        };
+    }
+    Ldlt::analyse(lower_triangle(n, terms), BUDGET).is_some_and(|(mut ldlt, _)| {
+        (0..n).for_each(|i| *ldlt.diagonal(i) = if diagonal[i] > 0.0 { (1.0 + ROUNDING) * diagonal[i] } else { 1.0 });
+        ldlt.factorise(&vec![1; n], 1e100) == Some(0)
+    })
+}

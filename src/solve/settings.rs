@@ -1,0 +1,143 @@
+//! What a caller can choose.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::time::Duration;
+
+use crate::error::{Error, Result};
+use crate::named::named_enum;
+
+named_enum! {
+    /// An algorithm.
+    #[derive(Default)]
+    Method {
+        /// Whichever suits the problem, and another if that one stalls.
+        #[default]
+        Auto = "auto",
+        /// The primal-dual barrier method with the objective's Hessian in its metric.
+        BarrierNewton = "barrier-newton",
+        /// The Hessian barrier algorithm with Armijo backtracking.
+        Hba = "hba",
+        /// Frank–Wolfe with a backtracking estimate of the curvature.
+        FwBacktrack = "fw-backtrack",
+        /// Blended pairwise Frank–Wolfe.
+        FwPairwise = "fw-pairwise",
+        /// Fully corrective Frank–Wolfe on a working set.
+        FwCorrective = "fw-corrective",
+    }
+}
+
+named_enum! {
+    /// Where the kernels run.
+    #[derive(Default)]
+    Device {
+        /// A hardware GPU if the problem is large enough to gain; else, or if it fails, the CPU.
+        #[default]
+        Auto = "auto",
+        /// The CPU.
+        Cpu = "cpu",
+        /// The best adapter, even a software one.
+        Gpu = "gpu",
+    }
+}
+
+named_enum! {
+    /// The numbers that a GPU's kernels compute in. The CPU always uses `f64`.
+    #[derive(Default)]
+    Precision {
+        /// `f32` until it stalls, and then `f64` from that point.
+        #[default]
+        Auto = "auto",
+        /// Single precision.
+        F32 = "f32",
+        /// Double precision.
+        F64 = "f64",
+    }
+}
+
+/// The barrier θ(t) of each bound's slack t, whose second derivative is the metric.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Barrier {
+    /// t ln t.
+    Gibbs,
+    /// t²⁻ᵖ/((1 − p)(2 − p)), for this p between 1 and 2.
+    Tsallis(f64),
+    /// −ln t.
+    Burg,
+    /// The family with θ″(t) = t^−2γ, which runs from Gibbs at γ = ½ to Burg at γ = 1.
+    Mixture(f64),
+}
+
+impl Barrier {
+    /// The p in θ″(t) = t⁻ᵖ.
+    pub(crate) fn power(self) -> f64 {
+        match self {
+            Self::Gibbs => 1.0,
+            Self::Tsallis(p) => p,
+            Self::Burg => 2.0,
+            Self::Mixture(gamma) => 2.0 * gamma,
+        }
+    }
+
+    fn validate(self) -> Result<()> {
+        match self {
+            Self::Tsallis(p) => require(1.0 < p && p < 2.0, format_args!("the Tsallis exponent is {p}, but must lie between 1 and 2")),
+            Self::Mixture(gamma) => require((0.5..=1.0).contains(&gamma), format_args!("the mixture's γ is {gamma}, but must be from 0.5 to 1")),
+            Self::Gibbs | Self::Burg => Ok(()),
+        }
+    }
+}
+
+/// The hardware and the time that a run may use.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Resources {
+    /// Where the kernels run.
+    pub device: Device,
+    /// The numbers that a GPU computes in.
+    pub precision: Precision,
+    /// CPU threads; by default one for each core. The result does not depend on their number.
+    pub threads: Option<usize>,
+    /// The most iterations; by default a million.
+    pub max_iterations: Option<usize>,
+    /// The longest time to run.
+    pub time_limit: Option<Duration>,
+    /// Set this flag to end the run with the best point so far.
+    pub interrupt: Option<Arc<AtomicBool>>,
+}
+
+/// How to solve a problem. Start from the default and set what differs.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Settings {
+    /// The algorithm.
+    pub method: Method,
+    /// The bound on each part of the [`Certificate`](crate::Certificate); 10⁻⁶ by default.
+    pub tolerance: f64,
+    /// The barrier of a method that offers a choice; by default, the one its paper favours.
+    pub barrier: Option<Barrier>,
+    /// Adds ½βt² to the barrier of `hba`; 0 by default.
+    pub beta: f64,
+    /// The hardware and the time.
+    pub resources: Resources,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self { method: Method::Auto, tolerance: 1e-6, barrier: None, beta: 0.0, resources: Resources::default() }
+    }
+}
+
+pub(crate) fn require(holds: bool, cause: std::fmt::Arguments<'_>) -> Result<()> {
+    if holds { Ok(()) } else { Err(Error::settings(cause)) }
+}
+
+impl Settings {
+    pub(crate) fn validate(&self) -> Result<()> {
+        let Self { tolerance, beta, .. } = *self;
+        require(tolerance > 0.0 && tolerance < 1.0, format_args!("the tolerance is {tolerance}, but must lie between 0 and 1"))?;
+        require(beta >= 0.0 && beta.is_finite(), format_args!("beta is {beta}, but must be a number of at least 0"))?;
+        self.barrier.map_or(Ok(()), Barrier::validate)
+    }
+}

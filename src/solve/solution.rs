@@ -1,0 +1,122 @@
+//! What a run returns.
+
+use nalgebra::DVector;
+use serde::Serialize;
+
+use super::{Device, Method, Precision};
+use crate::backend::gpu::GpuUsage;
+use crate::method::Stop;
+use crate::named::named_enum;
+
+named_enum! {
+    /// How a run ended.
+    Status {
+        /// The problem is convex and the certificate meets the tolerance.
+        Optimal = "optimal",
+        /// The first-order conditions meet the tolerance, but the problem is not known to be convex.
+        Stationary = "stationary",
+        /// No point satisfies the constraints.
+        Infeasible = "infeasible",
+        /// The objective has no lower bound.
+        Unbounded = "unbounded",
+        /// The iteration limit came first.
+        IterationLimit = "iteration-limit",
+        /// The time limit came first.
+        TimeLimit = "time-limit",
+        /// The caller ended the run.
+        Interrupted = "interrupted",
+        /// The method could get no further.
+        Stalled = "stalled",
+    }
+}
+
+impl Status {
+    /// Whether the tolerance was met: `optimal` or `stationary`.
+    pub fn is_solved(self) -> bool {
+        matches!(self, Self::Optimal | Self::Stationary)
+    }
+
+    /// The status of a run whose point does not meet the tolerance.
+    pub(crate) fn unsolved(stop: Stop) -> Self {
+        match stop {
+            Stop::IterationLimit => Self::IterationLimit,
+            Stop::TimeLimit => Self::TimeLimit,
+            Stop::Interrupted => Self::Interrupted,
+            Stop::Stalled | Stop::Certified => Self::Stalled,
+        }
+    }
+}
+
+/// How far a point is from optimal, recomputed in `f64` on the original problem.
+#[derive(Clone, Copy, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Certificate {
+    /// The duality gap, over max(1, |objective|). For a convex problem no feasible point is better
+    /// by more than this; a variable that no bound stops counts up to 10(1 + |xᵢ|) away.
+    pub gap: f64,
+    /// The largest relative error in a linear constraint. The domain always holds.
+    pub infeasibility: f64,
+    /// The largest reduced cost that points where no bound is, relative to the terms it sums.
+    /// When it is zero, the gap holds at any distance.
+    pub dual_infeasibility: f64,
+}
+
+impl Certificate {
+    /// The largest of the three parts; infinite if one is NaN.
+    pub(crate) fn error(&self) -> f64 {
+        [self.gap, self.infeasibility, self.dual_infeasibility].into_iter().map(|part| if part.is_nan() { f64::INFINITY } else { part }).fold(0.0, f64::max)
+    }
+}
+
+/// Lagrange multipliers, each the rate at which the optimum grows with its constraint's value.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Multipliers {
+    /// One for each row of Ax = b.
+    pub equalities: DVector<f64>,
+    /// One for each simplex's total, or for the ball's radius.
+    pub totals: DVector<f64>,
+    /// One for each variable: what remains of the gradient, which its active bound holds.
+    pub reduced_costs: DVector<f64>,
+}
+
+/// What a run used.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Run {
+    /// Steps taken, over all methods and precisions.
+    pub iterations: usize,
+    /// Where the returned point was computed; never `auto`.
+    pub device: Device,
+    /// The precision that it was computed in; never `auto`.
+    pub precision: Precision,
+    /// The wall time, set-up and certificate included.
+    pub seconds: f64,
+    /// The GPU's counters, if one took part.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub gpu: Option<GpuUsage>,
+}
+
+/// The best point that a run found, whatever its status. It serialises without its vectors.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Solution {
+    /// How the run ended.
+    pub status: Status,
+    /// The objective's value at `x`.
+    pub objective: f64,
+    /// The point, which lies in the domain.
+    #[serde(skip)]
+    pub x: DVector<f64>,
+    /// The multipliers that the certificate rests on.
+    #[serde(skip)]
+    pub multipliers: Multipliers,
+    /// How far `x` is from optimal.
+    #[serde(flatten)]
+    pub certificate: Certificate,
+    /// The method that found `x`; never `auto`.
+    pub method: Method,
+    /// What the run used.
+    #[serde(flatten)]
+    pub run: Run,
+}

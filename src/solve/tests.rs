@@ -1,0 +1,69 @@
+//! Tests of whole solves that need a device of their own, or one with tiny limits.
+
+use std::sync::Arc;
+
+use super::*;
+use crate::backend::gpu::{Connection, Gpu, Real};
+use crate::backend::tests::{TINY_LIMITS, connection};
+use crate::method::Halt;
+use crate::{Domain, ErrorKind, Function, Term};
+
+/// Entropy plus a linear term on the simplex, with its optimum.
+fn softmax(n: usize) -> (Problem, f64) {
+    let costs: Vec<f64> = (0..n).map(|i| (i as f64).sin()).collect();
+    let optimum = -costs.iter().map(|c| (-c).exp()).sum::<f64>().ln();
+    (Problem::builder(Domain::simplex(1.0)).term(Term::new(Function::Entropy)).term(Term::linear(costs)).build().unwrap(), optimum)
+}
+
+fn solve_losing_the_device(device: Device) -> Option<Result<Solution>> {
+    connection()?;
+    let (own, mut settings) = (Connection::open().unwrap(), Settings::default());
+    settings.resources.device = device;
+    let mut observer = |progress: &Progress| {
+        if progress.iteration == 2 {
+            own.lose();
+        }
+    };
+    Some(run(&softmax(3000).0, &settings, &mut observer, &|_| Placement::on(Some(Arc::clone(&own)), &settings.resources)))
+}
+
+#[test]
+fn a_lost_device_hands_over_to_the_cpu_only_when_the_choice_was_automatic() {
+    let Some(solution) = solve_losing_the_device(Device::Auto) else { return };
+    let solution = solution.unwrap();
+    assert_eq!((solution.status, solution.run.device), (Status::Optimal, Device::Cpu));
+    assert!((solution.objective - softmax(3000).1).abs() < 1e-5);
+    assert!(solution.run.gpu.unwrap().dispatches > 0);
+    assert_eq!(solve_losing_the_device(Device::Gpu).unwrap().unwrap_err().kind(), ErrorKind::Device);
+}
+
+#[test]
+fn a_buffer_that_the_device_cannot_hold_falls_back_to_the_cpu() {
+    let Some(_) = connection() else { return };
+    let own = Connection::open().unwrap();
+    let mut placement = Placement::on(Some(Arc::clone(&own)), &Resources::default()).unwrap();
+    let (place, sum) = placement
+        .run(Place::Gpu(Real::F32), |backend| {
+            own.exhaust_memory();
+            backend.inner(&backend.copy_of(10, 1.0), 2.0).get()[0]
+        })
+        .unwrap();
+    assert_eq!((place, sum), (Place::Cpu, 20.0));
+}
+
+#[test]
+fn every_method_works_across_chunk_edges() {
+    let Some(connection) = connection().filter(|connection| connection.adapter.f64) else { return };
+    let n = 2500;
+    let fit = Matrix::from_row_major(3, n, (0..3 * n).map(|k| (0.37 * k as f64).sin()).collect()).unwrap();
+    let problem = Problem::builder(Domain::simplices([1200, 1300], [1.0, 2.0])).term(Term::new(Function::Square).matrix(fit).target(4.0)).build().unwrap();
+    let settings = Settings { tolerance: 1e-3, ..Settings::default() };
+    let reference = solve(&problem, &Settings::default()).unwrap().objective;
+    for method in [Method::BarrierNewton, Method::Hba, Method::FwBacktrack, Method::FwPairwise, Method::FwCorrective] {
+        let (gpu, halt) = (Gpu::with_limits(Arc::clone(&connection), Real::F64, TINY_LIMITS), Halt::default());
+        let mut driver = Driver { max_iterations: 20_000, ..Driver::inner(settings.tolerance, &halt) };
+        let outcome = Solve { problem: &problem, settings: &settings, lifted: Lifted::new(&problem) }.attempt(method, &gpu, None, &mut driver).unwrap();
+        assert_eq!(outcome.stop, Stop::Certified, "{method}");
+        assert!((outcome.judged.objective - reference).abs() <= 1e-3 * reference.max(1.0), "{method}");
+    }
+}

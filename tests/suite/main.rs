@@ -1,0 +1,10 @@
+//! The tests that use only the public interface, in one program so that it is linked once.
+
+mod command;
+mod families;
+mod gpu;
+mod input;
+mod properties;
+mod public_data;
+mod solve;
+mod support;

@@ -1,0 +1,153 @@
+//! What the tests share.
+
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use dikin::{Device, Matrix, Method, Problem, Settings, Solution, Status};
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use rand_distr::StandardNormal;
+
+pub struct Random(pub ChaCha8Rng);
+
+impl Random {
+    pub fn new(seed: u64) -> Self {
+        Self(ChaCha8Rng::seed_from_u64(seed))
+    }
+
+    pub fn normals(&mut self, len: usize) -> Vec<f64> {
+        (0..len).map(|_| self.0.sample(StandardNormal)).collect()
+    }
+
+    pub fn uniforms(&mut self, len: usize, low: f64, high: f64) -> Vec<f64> {
+        (0..len).map(|_| self.0.random_range(low..high)).collect()
+    }
+
+    pub fn below(&mut self, bound: usize) -> usize {
+        self.0.random_range(0..bound)
+    }
+}
+
+pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| a * b).sum()
+}
+
+/// The product of a row-major matrix and a vector.
+pub fn apply(matrix: &[f64], x: &[f64]) -> Vec<f64> {
+    matrix.chunks(x.len()).map(|row| dot(row, x)).collect()
+}
+
+/// The product of a row-major matrix's transpose and a vector.
+pub fn apply_transposed(matrix: &[f64], y: &[f64]) -> Vec<f64> {
+    let cols = matrix.len() / y.len();
+    (0..cols).map(|j| y.iter().enumerate().map(|(i, y)| y * matrix[i * cols + j]).sum()).collect()
+}
+
+pub fn dense(rows: usize, values: &[f64]) -> Matrix {
+    Matrix::from_row_major(rows, values.len() / rows, values.to_vec()).unwrap()
+}
+
+/// Whether there is an adapter. Without one a test skips, unless `DIKIN_REQUIRE_GPU` is set.
+pub fn has_gpu() -> bool {
+    let found = !dikin::adapters().is_empty();
+    assert!(found || std::env::var_os("DIKIN_REQUIRE_GPU").is_none(), "DIKIN_REQUIRE_GPU is set, but there is no adapter");
+    if !found {
+        skip("there is no GPU adapter");
+    }
+    found
+}
+
+/// Says that a test skipped, past the harness's capture of output.
+fn skip(reason: &str) {
+    use std::io::Write;
+    writeln!(std::io::stderr(), "skipped {}: {reason}", std::thread::current().name().unwrap_or("a test")).unwrap();
+}
+
+pub fn devices() -> Vec<Device> {
+    [Device::Cpu].into_iter().chain(has_gpu().then_some(Device::Gpu)).collect()
+}
+
+/// A file of the public data, or nothing if `DIKIN_DATA` does not say where that is.
+pub fn public_data(name: &str) -> Option<PathBuf> {
+    let folder = std::env::var_os("DIKIN_DATA").filter(|folder| !folder.is_empty());
+    if folder.is_none() {
+        skip("DIKIN_DATA is not set");
+    }
+    Some(std::path::absolute(Path::new(&folder?).join(name)).unwrap())
+}
+
+pub fn settings(method: Method, device: Device) -> Settings {
+    let mut settings = Settings::default();
+    (settings.method, settings.resources.device) = (method, device);
+    settings
+}
+
+/// Solves, and checks the status and the optimum to the tolerance.
+#[track_caller]
+pub fn assert_optimum(problem: &Problem, settings: &Settings, optimum: f64) -> Solution {
+    let solution = dikin::solve(problem, settings).unwrap();
+    let context = format!("{} on {}: {:?} after {} iterations", settings.method, settings.resources.device, solution.certificate, solution.run.iterations);
+    assert_eq!(solution.status, Status::Optimal, "{context}");
+    let error = (solution.objective - optimum).abs() / optimum.abs().max(1.0);
+    assert!(error <= 1.01 * settings.tolerance, "{context}: {} should be {optimum}", solution.objective);
+    solution
+}
+
+/// A scratch folder.
+pub struct Folder(tempfile::TempDir);
+
+pub struct Exit {
+    pub code: i32,
+    pub out: String,
+    pub err: String,
+}
+
+impl Exit {
+    pub fn json(&self) -> serde_json::Value {
+        serde_json::from_str(&self.out).unwrap_or_else(|error| panic!("{error}: {} {}", self.out, self.err))
+    }
+}
+
+impl Folder {
+    pub fn new() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub fn write(&self, name: &str, contents: impl AsRef<[u8]>) -> PathBuf {
+        std::fs::write(self.path(name), contents).unwrap();
+        self.path(name)
+    }
+
+    pub fn read(&self, name: &str) -> String {
+        std::fs::read_to_string(self.path(name)).unwrap()
+    }
+
+    pub fn files(&self) -> usize {
+        std::fs::read_dir(self.0.path()).unwrap().count()
+    }
+
+    /// The command with these space-separated arguments, in this folder.
+    pub fn command(&self, arguments: &str) -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_dikin"));
+        command.args(arguments.split_whitespace()).current_dir(self.0.path());
+        command
+    }
+
+    pub fn run(&self, arguments: &str) -> Exit {
+        let output = self.command(arguments).output().unwrap();
+        let [out, err] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+        Exit { code: output.status.code().unwrap(), out, err }
+    }
+}
+
+/// Asserts that an error's message holds each of these parts.
+#[track_caller]
+pub fn assert_refused<T>(result: dikin::Result<T>, parts: &[&str]) {
+    let Err(error) = result else { panic!("accepted, where an error with {parts:?} was expected") };
+    let message = error.to_string();
+    assert!(parts.iter().all(|part| message.contains(part)), "`{message}` should hold {parts:?}");
+}
