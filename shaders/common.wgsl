@@ -33,17 +33,33 @@ fn thread_index(place: Place) -> u32 {
     return (place.group.y * place.groups.x + place.group.x) * WORKGROUP + place.local;
 }
 
+// LANES neighbouring threads form a team, which reduces its values as a tree of two levels. It is a
+// tree because compilers optimise compensated sums away, and a flat one because barriers are dear.
+// The first level has FAN threads, each of which takes every FANth value.
+const FAN = min(LANES, 16u);
+
 var<workgroup> team_sums: array<real, WORKGROUP>;
 
-// The sum of `value` over a team of `lanes` neighbouring threads, in the team's first thread.
-// It is a tree because compilers optimise compensated sums away. `lanes` is a power of two.
-fn team_sum(local: u32, lanes: u32, value: real) -> real {
-    team_sums[local] = value;
-    for (var stride = lanes / 2u; stride > 0u; stride /= 2u) {
+// The sum of `value` over the team, in its first thread.
+fn team_sum(local: u32, value: real) -> real {
+    var sum = value;
+    if LANES > 1u {
+        team_sums[local] = sum;
         workgroupBarrier();
-        if local % lanes < stride {
-            team_sums[local] += team_sums[local + stride];
+    }
+    if LANES > FAN {
+        if local % LANES < FAN {
+            for (var k = FAN; k < LANES; k += FAN) {
+                sum += team_sums[local + k];
+            }
+            team_sums[local] = sum;
+        }
+        workgroupBarrier();
+    }
+    if local % LANES == 0u {
+        for (var k = 1u; k < FAN; k++) {
+            sum += team_sums[local + k];
         }
     }
-    return team_sums[local];
+    return sum;
 }

@@ -11,12 +11,11 @@ struct Tile {
     slices: u32,
     // Where the tile's part of the vector begins.
     offset: u32,
-    lanes: u32,
     squared: bool,
 }
 
 fn tile() -> Tile {
-    return Tile(word(0u), word(1u), word(2u), word(3u), word(4u), word(5u), word(6u) != 0u);
+    return Tile(word(0u), word(1u), word(2u), word(3u), word(4u), word(5u) != 0u);
 }
 
 @group(0) @binding(1) var<storage, read> entries: array<real>;
@@ -32,14 +31,14 @@ fn entry(tile: Tile, line: u32, position: u32) -> real {
 @compute @workgroup_size(WORKGROUP)
 fn line_dots(place: Place) {
     let tile = tile();
-    let team = thread_index(place) / tile.lanes;
-    let lane = place.local % tile.lanes;
+    let team = thread_index(place) / LANES;
+    let lane = place.local % LANES;
     let start = team / tile.lines * tile.slice;
     var sum = ZERO;
-    for (var j = start + lane; j < min(start + tile.slice, tile.width); j += tile.lanes) {
+    for (var j = start + lane; j < min(start + tile.slice, tile.width); j += LANES) {
         sum += entry(tile, team % tile.lines, j) * x[tile.offset + j];
     }
-    sum = team_sum(place.local, word(5u), sum);
+    sum = team_sum(place.local, sum);
     if lane == 0u && start < tile.width {
         partials[team] = sum;
     }

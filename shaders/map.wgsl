@@ -24,14 +24,20 @@ fn map(place: Place) {
 // Leaves one partial result for each workgroup. The host finishes them in f64.
 @compute @workgroup_size(WORKGROUP)
 fn map_reduce(place: Place) {
-    folded[place.local] = sweep(place);
-    for (var stride = WORKGROUP / 2u; stride > 0u; stride /= 2u) {
-        workgroupBarrier();
-        if place.local < stride {
-            folded[place.local] = fold(folded[place.local], folded[place.local + stride]);
+        var totals = sweep(place);
+    folded[place.local] = totals;
+    workgroupBarrier();
+    if place.local < FAN {
+        for (var k = FAN; k < WORKGROUP; k += FAN) {
+            totals = fold(totals, folded[place.local + k]);
         }
+        folded[place.local] = totals;
     }
+    workgroupBarrier();
     if place.local == 0u {
-        partials[word(1u) + place.group.x] = folded[0];
+        for (var k = 1u; k < FAN; k++) {
+            totals = fold(totals, folded[k]);
+        }
+        partials[word(1u) + place.group.x] = totals;
     }
 }

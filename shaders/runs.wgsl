@@ -1,6 +1,6 @@
 // A run is a stretch of entries that feeds one result. A team of threads takes each run of a batch.
 //
-// words: the number of runs, the threads in a team, and two that each shader defines.
+// words: the number of runs, and then what each shader defines.
 
 struct Run {
     start: u32,
@@ -12,13 +12,9 @@ struct Run {
 
 @group(0) @binding(1) var<storage, read> runs: array<Run>;
 
-fn lanes() -> u32 {
-    return word(1u);
-}
-
 // This thread's run. Threads beyond the batch get an empty one: they must still reach the barriers.
 fn run_of(place: Place) -> Run {
-    let team = thread_index(place) / lanes();
+    let team = thread_index(place) / LANES;
     if team < word(0u) {
         return runs[team];
     }
@@ -26,5 +22,5 @@ fn run_of(place: Place) -> Run {
 }
 
 fn leads(place: Place, run: Run) -> bool {
-    return place.local % lanes() == 0u && run.start < run.end;
+    return place.local % LANES == 0u && run.start < run.end;
 }

@@ -1,7 +1,7 @@
 // Reductions over consecutive segments of a vector, and their inverse. A run is a segment, or part of one.
 //
-// word 2: the position in the whole vector of the bound chunk's first entry.
-// word 3: whether the optional third input counts.
+// word 1: the position in the whole vector of the bound chunk's first entry.
+// word 2: whether the optional third input counts.
 
 @group(0) @binding(2) var<storage, read> values: array<real>;
 @group(0) @binding(3) var<storage, read> factors: array<real>;
@@ -14,10 +14,10 @@
 fn segment_dot(place: Place) {
     let run = run_of(place);
     var sum = ZERO;
-    for (var i = run.start + place.local % lanes(); i < run.end; i += lanes()) {
-        sum += select(values[i], values[i] * factors[i], word(3u) != 0u);
+    for (var i = run.start + place.local % LANES; i < run.end; i += LANES) {
+        sum += select(values[i], values[i] * factors[i], word(2u) != 0u);
     }
-    sum = team_sum(place.local, lanes(), sum);
+    sum = team_sum(place.local, sum);
     if leads(place, run) {
         results[run.result] = select(results[run.result] + sum, sum, run.first != 0u);
     }
@@ -40,28 +40,44 @@ fn lesser(a: Least, b: Least) -> Least {
 
 var<workgroup> team_minima: array<Least, WORKGROUP>;
 
+// The least over the team, in its first thread, by the tree of `team_sum`.
+fn team_least(local: u32, own: Least) -> Least {
+    var least = own;
+    if LANES > 1u {
+        team_minima[local] = least;
+        workgroupBarrier();
+    }
+    if LANES > FAN {
+        if local % LANES < FAN {
+            for (var k = FAN; k < LANES; k += FAN) {
+                least = lesser(least, team_minima[local + k]);
+            }
+            team_minima[local] = least;
+        }
+        workgroupBarrier();
+    }
+    if local % LANES == 0u {
+        for (var k = 1u; k < FAN; k++) {
+            least = lesser(least, team_minima[local + k]);
+        }
+    }
+    return least;
+}
+
 // The least value and its position: its own, or the one that an earlier level found for it.
 @compute @workgroup_size(WORKGROUP)
 fn segment_argmin(place: Place) {
     let run = run_of(place);
-    let lane = place.local % lanes();
     var least = Least(0.0, NOWHERE);
-    for (var i = run.start + lane; i < run.end; i += lanes()) {
-        var position = word(2u) + i;
-        if word(3u) != 0u {
+    for (var i = run.start + place.local % LANES; i < run.end; i += LANES) {
+        var position = word(1u) + i;
+        if word(2u) != 0u {
             position = positions[i];
         }
         least = lesser(least, Least(values[i], position));
     }
-    team_minima[place.local] = least;
-    for (var stride = lanes() / 2u; stride > 0u; stride /= 2u) {
-        workgroupBarrier();
-        if lane < stride {
-            team_minima[place.local] = lesser(team_minima[place.local], team_minima[place.local + stride]);
-        }
-    }
+    least = team_least(place.local, least);
     if leads(place, run) {
-        least = team_minima[place.local];
         if run.first == 0u {
             least = lesser(Least(results[run.result], result_positions[run.result]), least);
         }
@@ -74,8 +90,8 @@ fn segment_argmin(place: Place) {
 @compute @workgroup_size(WORKGROUP)
 fn spread(place: Place) {
     let run = run_of(place);
-    for (var i = run.start + place.local % lanes(); i < run.end; i += lanes()) {
-        let elsewhere = word(3u) != 0u && positions[run.result] != word(2u) + i;
+    for (var i = run.start + place.local % LANES; i < run.end; i += LANES) {
+        let elsewhere = word(2u) != 0u && positions[run.result] != word(1u) + i;
         results[i] = select(values[run.result], ZERO, elsewhere);
     }
 }

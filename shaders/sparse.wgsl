@@ -1,7 +1,7 @@
 // The product of a sparse matrix and a vector. A run is a row, or part of a long one.
 // The transpose is stored by rows too, so both directions gather and need no atomics.
 //
-// word 2: whether to square the entries.
+// word 1: whether to square the entries.
 
 @group(0) @binding(2) var<storage, read> columns: array<u32>;
 @group(0) @binding(3) var<storage, read> entries: array<real>;
@@ -12,10 +12,10 @@
 fn multiply_add(place: Place) {
     let run = run_of(place);
     var sum = ZERO;
-    for (var i = run.start + place.local % lanes(); i < run.end; i += lanes()) {
-        sum += select(entries[i], entries[i] * entries[i], word(2u) != 0u) * x[columns[i]];
+    for (var i = run.start + place.local % LANES; i < run.end; i += LANES) {
+        sum += select(entries[i], entries[i] * entries[i], word(1u) != 0u) * x[columns[i]];
     }
-    sum = team_sum(place.local, lanes(), sum);
+    sum = team_sum(place.local, sum);
     if leads(place, run) {
         y[run.result] += constant(0u) * sum;
     }

@@ -35,4 +35,7 @@ pub use error::{Error, ErrorKind, Result};
 pub use method::Progress;
 pub use nalgebra;
 pub use problem::{Domain, Function, Matrix, Objective, Problem, ProblemBuilder, Term, Values};
-pub use solve::{Barrier, Certificate, Device, Method, Multipliers, Precision, Resources, Run, Settings, Solution, Status, solve, solve_with};
+pub use solve::{
+    Barrier, Certificate, Device, Method, Multipliers, Precision, Resources, Run, Settings, Solution, Status,
+    solve, solve_with,
+};

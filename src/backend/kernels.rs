@@ -45,7 +45,6 @@ pub(crate) struct Kernel {
     pub arguments: [&'static [&'static str]; 3],
     #[cfg(test)]
     pub takes_curve: bool,
-
 }
 
 impl PartialEq for Kernel {
@@ -124,7 +123,7 @@ macro_rules! kernels {
                     arguments: [&[$(stringify!($scalar)),*], &[$(stringify!($input)),*], &[$(stringify!($output)),*]],
                     #[cfg(test)]
                     takes_curve: count!($($curve)?) == 1,
-                
+
                 };
             }
 

@@ -13,13 +13,19 @@ const LABEL_HEADINGS: [&str; 8] = ["", "date", "index", "id", "name", "row", "ro
 /// is data: taking it for a heading would lose it silently.
 fn is_data(cell: &str) -> bool {
     let lower = cell.to_lowercase();
-    any_number(&cell.replacen(',', ".", 1)).is_some() || ["na", "n/a", "#n/a", "null", "none", "-", "?"].contains(&lower.as_str())
+    any_number(&cell.replacen(',', ".", 1)).is_some()
+        || ["na", "n/a", "#n/a", "null", "none", "-", "?"].contains(&lower.as_str())
 }
 
 fn is_heading(row: &Row) -> bool {
     // pandas numbers the columns of a frame without names, and leaves the index's heading empty.
-    let numbered = row.cells.len() > 1 && row.cells[0].is_empty() && (0..).zip(row.cells.iter().skip(1)).all(|(k, cell)| cell == k.to_string());
-    let mistyped = |cell: &str| !cell.contains(' ') && cell.trim_start_matches(['-', '+', '.']).starts_with(|c: char| c.is_ascii_digit());
+    let numbered = row.cells.len() > 1
+        && row.cells[0].is_empty()
+        && (0..).zip(row.cells.iter().skip(1)).all(|(k, cell)| cell == k.to_string());
+    let mistyped = |cell: &str| {
+        !cell.contains(' ')
+            && cell.trim_start_matches(['-', '+', '.']).starts_with(|c: char| c.is_ascii_digit())
+    };
     numbered || !(row.cells.iter().any(is_data) || row.cells.iter().all(mistyped))
 }
 
@@ -42,10 +48,14 @@ pub(super) fn parse(text: &str, may_be_infinite: bool) -> Result<Array> {
     let header = header.filter(|header| width(header) > 1 || width(&first) == 1);
     let lacks_corner = header.as_ref().is_some_and(|header| width(header) + 1 == width(&first));
     let total = header.as_ref().map_or(width(&first), |header| width(header) + usize::from(lacks_corner));
-    let headed_as_labels = header.as_ref().is_some_and(|header| lacks_corner || LABEL_HEADINGS.contains(&header.cells[0].to_lowercase().as_str()));
-    let has_labels = total > 1 && (headed_as_labels || !(first.cells[0].is_empty() || is_data(&first.cells[0])));
+    let headed_as_labels = header.as_ref().is_some_and(|header| {
+        lacks_corner || LABEL_HEADINGS.contains(&header.cells[0].to_lowercase().as_str())
+    });
+    let has_labels =
+        total > 1 && (headed_as_labels || !(first.cells[0].is_empty() || is_data(&first.cells[0])));
     let start = usize::from(has_labels);
-    let counts_columns = header.is_none() && total >= 3 && (0..total).all(|k| first.cells[k] == k.to_string());
+    let counts_columns =
+        header.is_none() && total >= 3 && (0..total).all(|k| first.cells[k] == k.to_string());
 
     let (first_line, first_label) = (first.line, excerpt(&first.cells[0]));
     let (mut values, mut decimals, mut count) = (Vec::new(), table.decimals(), 0);
@@ -54,15 +64,23 @@ pub(super) fn parse(text: &str, may_be_infinite: bool) -> Result<Array> {
         let cells = if row.cells.len() < total { row.cells.len() } else { width(&row).max(total) };
         if cells != total {
             let other = header.as_ref().map_or(first_line, |header| header.line);
-            return Err(Error::input(format!("it has {cells} cells, but line {other} has {total}")).at_line(row.line));
+            return Err(
+                Error::input(format!("it has {cells} cells, but line {other} has {total}")).at_line(row.line)
+            );
         }
         if has_labels && !headed_as_labels && is_data(&row.cells[0]) {
-            let cause = format!("{first_label} is not a number, though others in its column are (line {})", row.line);
+            let cause =
+                format!("{first_label} is not a number, though others in its column are (line {})", row.line);
             return Err(Error::input(cause).at("column 1").at_line(first_line));
         }
         for column in start..total {
-            let infinite = may_be_infinite.then(|| any_number(&row.cells[column])).flatten().filter(|value| value.is_infinite());
-            values.push(infinite.map_or_else(|| decimals.number(&row.cells[column], row.line, column + 1), Ok)?);
+            let infinite = may_be_infinite
+                .then(|| any_number(&row.cells[column]))
+                .flatten()
+                .filter(|value| value.is_infinite());
+            values.push(
+                infinite.map_or_else(|| decimals.number(&row.cells[column], row.line, column + 1), Ok)?,
+            );
         }
         count += 1;
     }
@@ -71,6 +89,17 @@ pub(super) fn parse(text: &str, may_be_infinite: bool) -> Result<Array> {
         !counts_columns || values[total..].iter().all(|value| value.fract() == 0.0),
         "line {first_line} counts 0, 1, 2, … and could be data or column numbers; remove it, or put a row of names above it"
     );
-    let names = header.map(|header| header.cells.iter().skip(start - usize::from(lacks_corner)).take(total - start).map(str::to_owned).collect());
-    Ok(Array { column_names: names.unwrap_or_default(), ..Matrix::from_row_major(count, total - start, values)?.into() })
+    let names = header.map(|header| {
+        header
+            .cells
+            .iter()
+            .skip(start - usize::from(lacks_corner))
+            .take(total - start)
+            .map(str::to_owned)
+            .collect()
+    });
+    Ok(Array {
+        column_names: names.unwrap_or_default(),
+        ..Matrix::from_row_major(count, total - start, values)?.into()
+    })
 }

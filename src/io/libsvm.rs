@@ -21,7 +21,9 @@ pub(super) fn parse(text: &str, variables: Option<usize>) -> Result<Array> {
     ensure!(width > 0, "it holds no features");
     let mut rows = Csr::with_width(width.max(variables.unwrap_or(0)));
     Matrix::require_shape(1, rows.cols)?;
-    examples().for_each(|(_, features)| rows.push_row(features.iter().map(|&(index, value)| (index - base, value))));
+    examples().for_each(|(_, features)| {
+        rows.push_row(features.iter().map(|&(index, value)| (index - base, value)))
+    });
     Ok(Array { labels: Some(examples().map(|&(label, _)| label).collect()), ..Matrix::sparse(rows).into() })
 }
 
@@ -30,12 +32,15 @@ fn example(line: &str, text: &str) -> Result<Option<Example>> {
     let Some(label) = fields.next() else { return Ok(None) };
     let label = number(label).map_err(|error| error.at("label"))?;
     let feature = |field: &str| {
-        let (index, value) = field.split_once(':').ok_or_else(|| Error::input(format!("expected index:value, found {}", excerpt(field))))?;
+        let (index, value) = field
+            .split_once(':')
+            .ok_or_else(|| Error::input(format!("expected index:value, found {}", excerpt(field))))?;
         let index = whole(index)?;
         require_plausible("features", index, text)?;
         Ok((index, number(value).map_err(|error| error.at(format_args!("feature {index}")))?))
     };
-    let mut features = fields.filter(|field| !field.starts_with("qid:")).map(feature).collect::<Result<Vec<_>>>()?;
+    let mut features =
+        fields.filter(|field| !field.starts_with("qid:")).map(feature).collect::<Result<Vec<_>>>()?;
     features.sort_unstable_by_key(|&(index, _)| index);
     match features.windows(2).find(|pair| pair[0].0 == pair[1].0) {
         Some(pair) => Err(Error::input(format!("feature {} is given twice", pair[0].0))),

@@ -56,12 +56,17 @@ impl From<Matrix> for Array {
 /// The extension in lower case, looking past `.gz`.
 fn extension(path: &Path) -> String {
     let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
-    name.strip_suffix(".gz").unwrap_or(&name).rsplit_once('.').map_or(String::new(), |(_, extension)| extension.to_owned())
+    name.strip_suffix(".gz")
+        .unwrap_or(&name)
+        .rsplit_once('.')
+        .map_or(String::new(), |(_, extension)| extension.to_owned())
 }
 
 fn read_array(path: &Path, variables: Option<usize>, may_be_infinite: bool) -> Result<Array> {
     let array = match extension(path).as_str() {
-        "npy" => npy::read(path).and_then(|matrix| if may_be_infinite { Ok(matrix.into()) } else { matrix.validate().map(|()| matrix.into()) }),
+        "npy" => npy::read(path).and_then(|matrix| {
+            if may_be_infinite { Ok(matrix.into()) } else { matrix.validate().map(|()| matrix.into()) }
+        }),
         "csv" | "tsv" | "txt" => parse_file(path, |text| csv::parse(text, may_be_infinite)),
         "mtx" => parse_file(path, mtx::parse).map(Array::from),
         "libsvm" | "svm" | "svmlight" => parse_file(path, |text| libsvm::parse(text, variables)),
@@ -74,14 +79,21 @@ fn read_values(path: &Path, may_be_infinite: bool) -> Result<Vec<f64>> {
     let Array { matrix, labels, column_names } = read_array(path, None, may_be_infinite)?;
     let (rows, cols) = (matrix.nrows(), matrix.ncols());
     // A solution file can serve as a vector.
-    let column = column_names.iter().position(|name| name == "value").filter(|_| column_names.iter().any(|name| name == "reduced_cost"));
+    let column = column_names
+        .iter()
+        .position(|name| name == "value")
+        .filter(|_| column_names.iter().any(|name| name == "reduced_cost"));
     match (labels, column) {
         (Some(labels), _) => Ok(labels),
         (_, Some(column)) => Ok((0..rows).map(|row| matrix.get(row, column)).collect()),
         _ if rows == 1 || cols == 1 => Ok(matrix.into_entries()),
         _ => {
-            let hint = if cols == 2 { " (decimal commas in a single column read as two; use points)" } else { "" };
-            Err(Error::input(format!("it holds a {rows} × {cols} matrix, where a single row or column was expected{hint}")).in_file(path))
+            let hint =
+                if cols == 2 { " (decimal commas in a single column read as two; use points)" } else { "" };
+            Err(Error::input(format!(
+                "it holds a {rows} × {cols} matrix, where a single row or column was expected{hint}"
+            ))
+            .in_file(path))
         }
     }
 }

@@ -22,7 +22,9 @@ pub(crate) fn parse(mut reader: impl Read, limit: u64) -> Result<Matrix> {
         [] => (1, 1),
         [rows] => (rows as usize, 1),
         [rows, cols] => (rows as usize, cols as usize),
-        ref shape => return Err(Error::input(format!("the array has {} dimensions, but a matrix has 2", shape.len()))),
+        ref shape => {
+            return Err(Error::input(format!("the array has {} dimensions, but a matrix has 2", shape.len())));
+        }
     };
     Matrix::require_shape(rows, cols)?;
     let (size, convert) = element(&header.dtype())?;
@@ -37,7 +39,10 @@ pub(crate) fn parse(mut reader: impl Read, limit: u64) -> Result<Matrix> {
             let mut bytes = vec![0; size << 16];
             for block in values.chunks_mut(1 << 16) {
                 reader.read_exact(&mut bytes[..size * block.len()]).map_err(damaged)?;
-                block.iter_mut().zip(bytes.chunks_exact(size)).for_each(|(value, bytes)| *value = convert(bytes));
+                block
+                    .iter_mut()
+                    .zip(bytes.chunks_exact(size))
+                    .for_each(|(value, bytes)| *value = convert(bytes));
             }
         }
     }
@@ -61,7 +66,11 @@ fn read_header(reader: &mut impl Read) -> Result<NpyHeader> {
     bytes.resize(start + length, 0);
     reader.read_exact(&mut bytes[12..]).map_err(invalid)?;
     let text = String::from_utf8_lossy(&bytes[start..]);
-    let size: f64 = text.split(|c: char| !c.is_ascii_digit()).filter_map(|digits| digits.parse::<f64>().ok()).map(|n| n.max(1.0)).product();
+    let size: f64 = text
+        .split(|c: char| !c.is_ascii_digit())
+        .filter_map(|digits| digits.parse::<f64>().ok())
+        .map(|n| n.max(1.0))
+        .product();
     ensure!(size < 1e18, "its header claims an array of impossible size");
     ensure!(text.matches(['(', '[', '{']).count() <= 4, "it holds records, but a matrix holds plain numbers");
     NpyHeader::from_reader(&bytes[..]).map_err(invalid)
@@ -71,7 +80,12 @@ type Convert = fn(&[u8]) -> f64;
 
 /// The bytes in an element, and how to read one unless it is a native `f64`.
 fn element(dtype: &DType) -> Result<(usize, Option<Convert>)> {
-    let unsupported = || Error::input(format!("its elements are {}, but must be real numbers; convert them with .astype(float)", dtype.descr()));
+    let unsupported = || {
+        Error::input(format!(
+            "its elements are {}, but must be real numbers; convert them with .astype(float)",
+            dtype.descr()
+        ))
+    };
     let DType::Plain(kind) = dtype else { return Err(unsupported()) };
     let big = kind.endianness() == Endianness::Big;
     macro_rules! read_as {

@@ -25,7 +25,11 @@ impl Output {
     pub(crate) fn new(path: &Path, extensions: &[&str]) -> Result<Self> {
         let own = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
         if !extensions.is_empty() && !extensions.contains(&own.as_str()) {
-            return Err(Error::settings(format!("the name of this output must end in .{}", extensions.join(" or ."))).in_file(path));
+            return Err(Error::settings(format!(
+                "the name of this output must end in .{}",
+                extensions.join(" or .")
+            ))
+            .in_file(path));
         }
         // Follow a link, so that the rename replaces the file and not the link to it.
         let output = Self { path: path.canonicalize().unwrap_or_else(|_| path.to_owned()) };
@@ -37,7 +41,8 @@ impl Output {
     }
 
     fn draft(&self) -> io::Result<NamedTempFile> {
-        let folder = self.path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        let folder =
+            self.path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
         // Opening it ourselves gives it a new file's usual permissions.
         tempfile::Builder::new().prefix(".dikin-").make_in(folder, |path| std::fs::File::create_new(path))
     }
@@ -83,7 +88,8 @@ pub(crate) struct Cell<'a>(pub &'a str);
 
 impl std::fmt::Display for Cell<'_> {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let is_formula = self.0.starts_with(['=', '+', '-', '@', '\t', '\r']) && self.0.parse::<f64>().is_err();
+        let is_formula =
+            self.0.starts_with(['=', '+', '-', '@', '\t', '\r']) && self.0.parse::<f64>().is_err();
         let guard = if is_formula { "'" } else { "" };
         if self.0.contains([',', ';', '"', '\n', '\r', '\t']) {
             write!(f, "\"{guard}{}\"", self.0.replace('"', "\"\""))

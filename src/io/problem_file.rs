@@ -6,7 +6,19 @@ use super::section::{Section, parse_document};
 use crate::error::Result;
 use crate::problem::{Domain, Function, Matrix, Origin, Part, Problem, Term};
 
-const FUNCTIONS: &[&str] = &["linear", "quadratic", "square", "neg-log", "entropy", "kl", "poisson", "logistic", "exp", "power", "huber"];
+const FUNCTIONS: &[&str] = &[
+    "linear",
+    "quadratic",
+    "square",
+    "neg-log",
+    "entropy",
+    "kl",
+    "poisson",
+    "logistic",
+    "exp",
+    "power",
+    "huber",
+];
 const DOMAINS: &[&str] = &["orthant", "box", "simplex", "simplices", "l1-ball"];
 
 struct Reader {
@@ -18,18 +30,23 @@ pub(super) fn parse(text: &str, path: &Path) -> Result<Problem> {
     parse_document(text, path, |top| {
         let origin = Origin { file: Some(path.to_owned()), ..Origin::default() };
         let mut reader = Reader { variables: top.count("variables")?, origin };
-        let (terms, domain, equalities) = (top.sections("term")?, top.section("domain")?, top.section("equalities")?);
+        let (terms, domain, equalities) =
+            (top.sections("term")?, top.section("domain")?, top.section("equalities")?);
         let start = top.values("start")?;
         top.finish()?;
 
         let domain = domain.ok_or_else(|| top.error("the table [domain] is missing"))?;
-        let mut builder = Problem::builder(reader.read(Part::Domain, &domain, |_, section| read_domain(section))?);
+        let mut builder =
+            Problem::builder(reader.read(Part::Domain, &domain, |_, section| read_domain(section))?);
         for (index, section) in terms.iter().flatten().enumerate() {
             builder = builder.term(reader.read(Part::Term(index), section, Reader::term)?);
         }
         if let Some(section) = &equalities {
             let (matrix, rhs) = reader.read(Part::Equalities, section, |reader, section| {
-                Ok((section.required("matrix", |section, key| reader.matrix(section, key))?.0, section.required("rhs", Section::values)?))
+                Ok((
+                    section.required("matrix", |section, key| reader.matrix(section, key))?.0,
+                    section.required("rhs", Section::values)?,
+                ))
             })?;
             builder = builder.equalities(matrix, rhs);
         }
@@ -45,14 +62,23 @@ pub(super) fn parse(text: &str, path: &Path) -> Result<Problem> {
 }
 
 impl Reader {
-    fn read<T>(&mut self, part: Part, section: &Section<'_>, read: impl FnOnce(&mut Self, &Section<'_>) -> Result<T>) -> Result<T> {
+    fn read<T>(
+        &mut self,
+        part: Part,
+        section: &Section<'_>,
+        read: impl FnOnce(&mut Self, &Section<'_>) -> Result<T>,
+    ) -> Result<T> {
         self.origin.lines.push((part, section.line));
         let value = read(self, section)?;
         section.finish().map(|()| value)
     }
 
     /// A matrix with a column for each variable, and its labels if it has any.
-    fn matrix(&mut self, section: &Section<'_>, key: &'static str) -> Result<Option<(Matrix, Option<Vec<f64>>)>> {
+    fn matrix(
+        &mut self,
+        section: &Section<'_>,
+        key: &'static str,
+    ) -> Result<Option<(Matrix, Option<Vec<f64>>)>> {
         let Some(array) = section.array(key, self.variables)? else { return Ok(None) };
         if self.origin.names.is_empty() {
             self.origin.names = array.column_names;
@@ -63,7 +89,9 @@ impl Reader {
     fn term(&mut self, section: &Section<'_>) -> Result<Term> {
         let term = match section.required("function", |section, key| section.word(key, FUNCTIONS))? {
             "linear" => Term::linear(section.required("coefficients", Section::values)?),
-            "quadratic" => Term::quadratic(section.required("matrix", |section, key| self.matrix(section, key))?.0),
+            "quadratic" => {
+                Term::quadratic(section.required("matrix", |section, key| self.matrix(section, key))?.0)
+            }
             name => self.sum(read_function(name, section)?, section)?,
         };
         Ok(section.values("weight")?.into_iter().fold(term, Term::weight))
@@ -75,7 +103,11 @@ impl Reader {
         if !function.curve().takes_target() {
             return Ok(term);
         }
-        Ok(section.values("target")?.or(labels.flatten().map(Into::into)).into_iter().fold(term, Term::target))
+        Ok(section
+            .values("target")?
+            .or(labels.flatten().map(Into::into))
+            .into_iter()
+            .fold(term, Term::target))
     }
 }
 
@@ -105,7 +137,10 @@ fn read_domain(section: &Section<'_>) -> Result<Domain> {
             (total, Some(true)) => Domain::simplex_at_most(total),
             (total, _) => Domain::simplex(total),
         },
-        "simplices" => Domain::simplices(section.required("sizes", Section::counts)?, section.values("totals")?.unwrap_or(1.0.into())),
+        "simplices" => Domain::simplices(
+            section.required("sizes", Section::counts)?,
+            section.values("totals")?.unwrap_or(1.0.into()),
+        ),
         "l1-ball" => Domain::l1_ball(section.number("radius")?.unwrap_or(1.0)),
         kind => unreachable!("{kind} is listed but not read"),
     })

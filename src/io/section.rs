@@ -23,7 +23,11 @@ pub(crate) struct Section<'t> {
 }
 
 /// Parses the document of the file at `path`, and hands its top level to `read`.
-pub(crate) fn parse_document<T>(text: &str, path: &Path, read: impl FnOnce(&Section<'_>) -> Result<T>) -> Result<T> {
+pub(crate) fn parse_document<T>(
+    text: &str,
+    path: &Path,
+    read: impl FnOnce(&Section<'_>) -> Result<T>,
+) -> Result<T> {
     let table = DeTable::parse(text).map_err(|error| {
         let position = error.span().map_or(0, |span| span.start);
         let line = line_of(text, position);
@@ -31,39 +35,70 @@ pub(crate) fn parse_document<T>(text: &str, path: &Path, read: impl FnOnce(&Sect
         let hint = if backslash { "; put a path with backslashes in single quotes" } else { "" };
         Error::input(format!("{}{hint}", error.message().trim())).at_line(line)
     })?;
-    let top = Section { text, folder: path.parent().unwrap_or(Path::new("")), table: table.get_ref(), line: 1, known: RefCell::default() };
+    let top = Section {
+        text,
+        folder: path.parent().unwrap_or(Path::new("")),
+        table: table.get_ref(),
+        line: 1,
+        known: RefCell::default(),
+    };
     read(&top)
 }
 
 fn scalar(item: &Item<'_>) -> Result<f64> {
     let number = match item.get_ref() {
-        DeValue::Integer(integer) => i64::from_str_radix(integer.as_str(), integer.radix()).ok().map(|integer| integer as f64),
+        DeValue::Integer(integer) => {
+            i64::from_str_radix(integer.as_str(), integer.radix()).ok().map(|integer| integer as f64)
+        }
         DeValue::Float(float) => float.as_str().parse().ok(),
         _ => None,
     };
-    number.ok_or_else(|| Error::input(format!("expected a number, found a value of type {}", item.get_ref().type_str())))
+    number.ok_or_else(|| {
+        Error::input(format!("expected a number, found a value of type {}", item.get_ref().type_str()))
+    })
 }
 
 fn list(item: &Item<'_>) -> Result<Vec<f64>> {
     let entries = item.get_ref().as_array().ok_or_else(|| Error::input("expected a list of numbers"))?;
-    (1..).zip(entries.iter()).map(|(k, entry)| scalar(entry).map_err(|error| error.at(format_args!("entry {k}")))).collect()
+    (1..)
+        .zip(entries.iter())
+        .map(|(k, entry)| scalar(entry).map_err(|error| error.at(format_args!("entry {k}"))))
+        .collect()
 }
 
 impl<'t> Section<'t> {
     /// Converts the value of `key`, if it is there.
-    fn get<T>(&self, key: &'static str, convert: impl FnOnce(&'t Item<'t>) -> Result<T>) -> Result<Option<T>> {
+    fn get<T>(
+        &self,
+        key: &'static str,
+        convert: impl FnOnce(&'t Item<'t>) -> Result<T>,
+    ) -> Result<Option<T>> {
         self.known.borrow_mut().push(key);
         let Some(item) = self.table.get(key) else { return Ok(None) };
         // An error in a data file names that file and its own place.
-        let place = |error: Error| if error.file().is_some() { error } else { error.at(format_args!("`{key}`")).at_line(line_of(self.text, item.span().start)) };
+        let place = |error: Error| {
+            if error.file().is_some() {
+                error
+            } else {
+                error.at(format_args!("`{key}`")).at_line(line_of(self.text, item.span().start))
+            }
+        };
         convert(item).map(Some).map_err(place)
     }
 
     /// The value that `read` finds for a key that must be there. A misspelt key is the likelier fault.
-    pub fn required<T>(&self, key: &'static str, read: impl FnOnce(&Self, &'static str) -> Result<Option<T>>) -> Result<T> {
+    pub fn required<T>(
+        &self,
+        key: &'static str,
+        read: impl FnOnce(&Self, &'static str) -> Result<Option<T>>,
+    ) -> Result<T> {
         read(self, key)?.ok_or_else(|| {
             let unknown: Vec<_> = self.unknown().map(|(key, _)| excerpt(key)).collect();
-            let others = if unknown.is_empty() { String::new() } else { format!(" (the other keys here: {})", unknown.join(", ")) };
+            let others = if unknown.is_empty() {
+                String::new()
+            } else {
+                format!(" (the other keys here: {})", unknown.join(", "))
+            };
             self.error(format_args!("`{key}` is missing{others}"))
         })
     }
@@ -80,7 +115,8 @@ impl<'t> Section<'t> {
     /// Refuses any key that was not asked for.
     pub fn finish(&self) -> Result<()> {
         let Some((key, position)) = self.unknown().next() else { return Ok(()) };
-        let cause = format!("unknown key {}; the keys here are {}", excerpt(key), self.known.borrow().join(", "));
+        let cause =
+            format!("unknown key {}; the keys here are {}", excerpt(key), self.known.borrow().join(", "));
         Err(Error::input(cause).at_line(line_of(self.text, position)))
     }
 
@@ -95,7 +131,14 @@ impl<'t> Section<'t> {
 
     /// The tables of `[[key]]`, or the one of `[key]`.
     pub fn sections(&self, key: &'static str) -> Result<Option<Vec<Self>>> {
-        self.get(key, |item| item.get_ref().as_array().map_or(std::slice::from_ref(item), |items| items).iter().map(|item| self.child(item)).collect())
+        self.get(key, |item| {
+            item.get_ref()
+                .as_array()
+                .map_or(std::slice::from_ref(item), |items| items)
+                .iter()
+                .map(|item| self.child(item))
+                .collect()
+        })
     }
 
     /// One of the given words, in any letter case and with `_` for `-`.
@@ -103,7 +146,9 @@ impl<'t> Section<'t> {
         self.get(key, |item| {
             let given = item.get_ref().as_str().ok_or_else(|| Error::input("expected a word in quotes"))?;
             let found = words.iter().find(|word| word.eq_ignore_ascii_case(&given.trim().replace('_', "-")));
-            found.copied().ok_or_else(|| Error::input(format!("{} is not one of {}", excerpt(given), words.join(", "))))
+            found
+                .copied()
+                .ok_or_else(|| Error::input(format!("{} is not one of {}", excerpt(given), words.join(", "))))
         })
     }
 
@@ -121,7 +166,9 @@ impl<'t> Section<'t> {
 
     /// Whole numbers, given as [`Self::values`] are.
     pub fn counts(&self, key: &'static str) -> Result<Option<Vec<usize>>> {
-        self.get(key, |item| self.to_values(item, false)?.stored().iter().map(|&value| as_count(value)).collect())
+        self.get(key, |item| {
+            self.to_values(item, false)?.stored().iter().map(|&value| as_count(value)).collect()
+        })
     }
 
     /// The file that a value names, relative to this one.
@@ -133,7 +180,9 @@ impl<'t> Section<'t> {
 
     fn to_values(&self, item: &Item<'_>, may_be_infinite: bool) -> Result<Values> {
         match item.get_ref() {
-            DeValue::String(name) => super::read_values(&self.to_path(name)?, may_be_infinite).map(Values::from),
+            DeValue::String(name) => {
+                super::read_values(&self.to_path(name)?, may_be_infinite).map(Values::from)
+            }
             DeValue::Array(_) => list(item).map(Values::from),
             _ => scalar(item).map(Values::from),
         }
@@ -154,10 +203,17 @@ impl<'t> Section<'t> {
         self.get(key, |item| match item.get_ref() {
             DeValue::String(name) => read_array(&self.to_path(name)?, variables, false),
             DeValue::Array(rows) => {
-                let rows = (1..).zip(rows.iter()).map(|(k, row)| list(row).map_err(|error| error.at(format_args!("row {k}")))).collect::<Result<Vec<_>>>()?;
+                let rows = (1..)
+                    .zip(rows.iter())
+                    .map(|(k, row)| list(row).map_err(|error| error.at(format_args!("row {k}"))))
+                    .collect::<Result<Vec<_>>>()?;
                 let width = rows.first().map_or(0, Vec::len);
                 let ragged = rows.iter().position(|row| row.len() != width);
-                ensure!(ragged.is_none(), "row {} is not as long as row 1, which has {width} entries", ragged.unwrap_or(0) + 1);
+                ensure!(
+                    ragged.is_none(),
+                    "row {} is not as long as row 1, which has {width} entries",
+                    ragged.unwrap_or(0) + 1
+                );
                 Ok(Matrix::from_row_major(rows.len(), width, rows.concat())?.into())
             }
             _ => Err(Error::input("expected a file name or a list of rows")),
@@ -166,6 +222,9 @@ impl<'t> Section<'t> {
 }
 
 fn as_count(value: f64) -> Result<usize> {
-    ensure!(value.fract() == 0.0 && (0.0..9e15).contains(&value), "{value} is not a whole number of at least 0");
+    ensure!(
+        value.fract() == 0.0 && (0.0..9e15).contains(&value),
+        "{value} is not a whole number of at least 0"
+    );
     Ok(value as usize)
 }

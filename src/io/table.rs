@@ -25,15 +25,27 @@ pub(crate) struct Row {
 impl<'t> Table<'t> {
     pub fn new(text: &'t str) -> Self {
         // Excel reads and writes a first line that names the delimiter.
-        if let Some((&[b's', b'e', b'p', b'=', delimiter], rest)) = text.split_once('\n').map(|(first, rest)| (first.as_bytes(), rest)) {
+        if let Some((&[b's', b'e', b'p', b'=', delimiter], rest)) =
+            text.split_once('\n').map(|(first, rest)| (first.as_bytes(), rest))
+        {
             return Self { text: rest, skipped: 1, delimiter: Some(delimiter) };
         }
         // The last lines are the likeliest to be data. A comma yields to the other delimiters,
         // beside which it is a decimal mark.
-        let lines: Vec<&str> = text.lines().rev().filter(|line| !line.trim().is_empty() && !line.starts_with('#')).take(SAMPLE).collect();
-        let unquoted = |line: &str, delimiter: char| line.trim().split('"').step_by(2).any(|part| part.contains(delimiter));
-        let usual = |delimiter: char| 2 * lines.iter().filter(|line| unquoted(line, delimiter)).count() >= lines.len().max(1);
-        let spaced_numbers = |line: &&str| line.split_whitespace().skip(1).any(|cell| any_number(cell).is_some());
+        let lines: Vec<&str> = text
+            .lines()
+            .rev()
+            .filter(|line| !line.trim().is_empty() && !line.starts_with('#'))
+            .take(SAMPLE)
+            .collect();
+        let unquoted = |line: &str, delimiter: char| {
+            line.trim().split('"').step_by(2).any(|part| part.contains(delimiter))
+        };
+        let usual = |delimiter: char| {
+            2 * lines.iter().filter(|line| unquoted(line, delimiter)).count() >= lines.len().max(1)
+        };
+        let spaced_numbers =
+            |line: &&str| line.split_whitespace().skip(1).any(|cell| any_number(cell).is_some());
         let delimiter = match [';', '\t', '|', ','].into_iter().find(|&delimiter| usual(delimiter)) {
             None if usual(' ') && lines.iter().any(spaced_numbers) => None,
             found => Some(found.unwrap_or(';') as u8),
@@ -51,24 +63,38 @@ impl<'t> Table<'t> {
         let rows: Box<dyn Iterator<Item = Result<Row>>> = match self.delimiter {
             None => {
                 let cells = |line: &str| line.split_whitespace().map(|cell| cell.trim_matches('"')).collect();
-                Box::new((1..).zip(text.lines()).map(move |(line, content)| Ok(Row { line, cells: cells(content) })))
+                Box::new(
+                    (1..)
+                        .zip(text.lines())
+                        .map(move |(line, content)| Ok(Row { line, cells: cells(content) })),
+                )
             }
             Some(delimiter) => {
-                let reader = ReaderBuilder::new().delimiter(delimiter).has_headers(false).flexible(true).trim(Trim::All).from_reader(text.as_bytes());
+                let reader = ReaderBuilder::new()
+                    .delimiter(delimiter)
+                    .has_headers(false)
+                    .flexible(true)
+                    .trim(Trim::All)
+                    .from_reader(text.as_bytes());
                 Box::new(reader.into_records().map(move |record| {
                     let cells = record.map_err(Error::input)?;
                     // The reader's position is that of the blank lines before a record.
-                    let (line, byte) = cells.position().map_or((1, 0), |position| (position.line() as usize, position.byte() as usize));
+                    let (line, byte) = cells
+                        .position()
+                        .map_or((1, 0), |position| (position.line() as usize, position.byte() as usize));
                     let blank = text.as_bytes()[byte..].iter().take_while(|&&byte| byte == b'\n').count();
                     Ok(Row { line: skipped + line + blank, cells })
                 }))
             }
         };
-        let is_comment = |cells: &StringRecord| cells[0] == *"#" && cells.len() == 1 || cells[0].starts_with("# ");
+        let is_comment =
+            |cells: &StringRecord| cells[0] == *"#" && cells.len() == 1 || cells[0].starts_with("# ");
         let spaced = self.delimiter.is_none();
         rows.filter(move |row| {
             row.as_ref().map_or(true, |Row { cells, .. }| {
-                cells.iter().any(|cell| !cell.is_empty()) && !is_comment(cells) && !(spaced && cells[0].starts_with('#'))
+                cells.iter().any(|cell| !cell.is_empty())
+                    && !is_comment(cells)
+                    && !(spaced && cells[0].starts_with('#'))
             })
         })
     }
@@ -95,18 +121,25 @@ impl Decimals {
             }
             Some((whole, fraction)) => {
                 let digits = whole.trim_start_matches(['-', '+']);
-                let could_be_thousands = fraction.len() == 3 && (1..=3).contains(&digits.len()) && !digits.starts_with('0');
+                let could_be_thousands =
+                    fraction.len() == 3 && (1..=3).contains(&digits.len()) && !digits.starts_with('0');
                 if self.semicolons || !could_be_thousands {
                     self.comma = true;
                 } else if self.doubt.is_none() {
-                    let cause = format!("the comma in {} could mark decimals or thousands; write numbers with a decimal point", excerpt(cell));
+                    let cause = format!(
+                        "the comma in {} could mark decimals or thousands; write numbers with a decimal point",
+                        excerpt(cell)
+                    );
                     self.doubt = Some(place(Error::input(cause)));
                 }
                 number(&format!("{whole}.{fraction}")).or_else(|_| number(cell))
             }
         };
         if value.is_ok() && self.point && self.comma {
-            let cause = format!("{} mixes decimal commas and points in one file; write all numbers one way", excerpt(cell));
+            let cause = format!(
+                "{} mixes decimal commas and points in one file; write all numbers one way",
+                excerpt(cell)
+            );
             return Err(place(Error::input(cause)));
         }
         value.map_err(place)

@@ -34,7 +34,11 @@ impl Source {
             (true, true) => EXPANSION_ALLOWANCE + EXPANSION_RATIO * metadata.len(),
             (_, false) => 16 * EXPANSION_ALLOWANCE,
         };
-        Ok(Self { reader: if is_packed { Box::new(MultiGzDecoder::new(reader)) } else { Box::new(reader) }, limit, is_packed })
+        Ok(Self {
+            reader: if is_packed { Box::new(MultiGzDecoder::new(reader)) } else { Box::new(reader) },
+            limit,
+            is_packed,
+        })
     }
 
     /// Refuses a packed file that exceeds its limit, without keeping what it expands to.
@@ -45,7 +49,11 @@ impl Source {
         }
         let length = std::io::copy(&mut source.reader.take(source.limit + 1), &mut std::io::sink());
         let length = length.map_err(|cause| Error::input(format!("the gzip data is damaged: {cause}")))?;
-        ensure!(length <= source.limit, "it expands to more than {} bytes; if that is real, unpack it first", source.limit);
+        ensure!(
+            length <= source.limit,
+            "it expands to more than {} bytes; if that is real, unpack it first",
+            source.limit
+        );
         Ok(Self { limit: length, ..Self::open(path)? })
     }
 }
@@ -55,7 +63,11 @@ pub(crate) fn parse_file<T>(path: &Path, parse: impl FnOnce(&str) -> Result<T>) 
     let text = || {
         let source = Source::check_expansion(path)?;
         let mut bytes = Vec::with_capacity(if path.is_file() { source.limit as usize } else { 0 });
-        source.reader.take(source.limit + 1).read_to_end(&mut bytes).map_err(|cause| Error::io(path, "read it", cause))?;
+        source
+            .reader
+            .take(source.limit + 1)
+            .read_to_end(&mut bytes)
+            .map_err(|cause| Error::io(path, "read it", cause))?;
         ensure!(bytes.len() as u64 <= source.limit, "it did not end within {} bytes", source.limit);
         decode(bytes)
     };
@@ -66,7 +78,9 @@ pub(crate) fn parse_file<T>(path: &Path, parse: impl FnOnce(&str) -> Result<T>) 
 /// depend on which code page it is, and they are read as Western European.
 pub(crate) fn decode(bytes: Vec<u8>) -> Result<String> {
     let unmarked = match bytes[..] {
-        [0, 0, 0xfe, 0xff, ..] | [0xff, 0xfe, 0, 0, ..] => return Err(Error::input("it is in UTF-32; save it as UTF-8")),
+        [0, 0, 0xfe, 0xff, ..] | [0xff, 0xfe, 0, 0, ..] => {
+            return Err(Error::input("it is in UTF-32; save it as UTF-8"));
+        }
         [1..=255, 0, 1..=255, 0, ..] => Some((UTF_16LE, 0)),
         [0, 1..=255, 0, 1..=255, ..] => Some((UTF_16BE, 0)),
         _ => None,
@@ -77,10 +91,14 @@ pub(crate) fn decode(bytes: Vec<u8>) -> Result<String> {
             ensure!(!damaged, "it begins as {} but does not go on so; save it as UTF-8", encoding.name());
             text.into_owned()
         }
-        None => String::from_utf8(bytes).unwrap_or_else(|error| WINDOWS_1252.decode_without_bom_handling(error.as_bytes()).0.into_owned()),
+        None => String::from_utf8(bytes).unwrap_or_else(|error| {
+            WINDOWS_1252.decode_without_bom_handling(error.as_bytes()).0.into_owned()
+        }),
     };
     if let Some(position) = text.find('\0') {
-        return Err(Error::input("this is binary data, where text was expected").at_line(line_of(&text, position)));
+        return Err(
+            Error::input("this is binary data, where text was expected").at_line(line_of(&text, position))
+        );
     }
     if text.contains('\r') {
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n");
@@ -116,7 +134,8 @@ pub(crate) fn number(field: &str) -> Result<f64> {
         Some(_) => Err(Error::input(format!("{} is not a finite number", excerpt(field)))),
         None if field.is_empty() => Err(Error::input("the value is missing")),
         None => {
-            let hint = if field.contains(',') { "; write it with a decimal point and no separators" } else { "" };
+            let hint =
+                if field.contains(',') { "; write it with a decimal point and no separators" } else { "" };
             Err(Error::input(format!("{} is not a number{hint}", excerpt(field))))
         }
     }
@@ -131,7 +150,11 @@ pub(crate) fn whole(field: &str) -> Result<usize> {
 
 /// Parses the lines of `text` from byte `start` on, in parallel blocks. `parse` adds a line to its
 /// block's result. The first error in the file is returned, with its line.
-pub(crate) fn parse_lines<T: Default + Send>(text: &str, start: usize, parse: impl Fn(&mut T, &str) -> Result<()> + Sync) -> Result<Vec<T>> {
+pub(crate) fn parse_lines<T: Default + Send>(
+    text: &str,
+    start: usize,
+    parse: impl Fn(&mut T, &str) -> Result<()> + Sync,
+) -> Result<Vec<T>> {
     const BLOCK: usize = 1 << 20;
     let (mut blocks, mut from) = (Vec::new(), start);
     while from < text.len() {

@@ -19,13 +19,21 @@ fn dot(a: &[f64], b: &[f64]) -> f64 {
 
 impl HostTerm {
     pub fn new(term: &Custom, lower: &Values, upper: &Values) -> Self {
-        Self { term: term.clone(), bounds: (lower.clone(), upper.clone()), x: Arc::default(), value: f64::NAN, gradient: Vec::new() }
+        Self {
+            term: term.clone(),
+            bounds: (lower.clone(), upper.clone()),
+            x: Arc::default(),
+            value: f64::NAN,
+            gradient: Vec::new(),
+        }
     }
 
     /// The weighted value and gradient at x + step·direction, held within the bounds.
     fn probe(&self, step: f64, direction: impl Fn(usize) -> f64) -> (f64, Vec<f64>) {
         let (lower, upper) = &self.bounds;
-        let point: Vec<f64> = (0..self.x.len()).map(|i| (self.x[i] + step * direction(i)).clamp(lower.at(i), upper.at(i))).collect();
+        let point: Vec<f64> = (0..self.x.len())
+            .map(|i| (self.x[i] + step * direction(i)).clamp(lower.at(i), upper.at(i)))
+            .collect();
         let mut gradient = vec![0.0; point.len()];
         let value = self.term.objective.evaluate(&point, &mut gradient);
         gradient.iter_mut().for_each(|slope| *slope *= self.term.weight);
@@ -44,7 +52,11 @@ impl HostTerm {
         let slope = dot(&self.gradient, direction);
         let by_values = value - self.value - step * slope;
         // Once that is lost in the rounding of the values, the trapezium rule on slopes is not.
-        if by_values.abs() > 1e-9 * self.value.abs() { by_values } else { 0.5 * step * (dot(&gradient, direction) - slope) }
+        if by_values.abs() > 1e-9 * self.value.abs() {
+            by_values
+        } else {
+            0.5 * step * (dot(&gradient, direction) - slope)
+        }
     }
 
     /// ∇²f(x)·direction.
@@ -55,7 +67,8 @@ impl HostTerm {
         }
         let Some(step) = self.difference_step(direction) else { return vec![0.0; direction.len()] };
         let (value, gradient) = self.probe(step, |i| direction[i]);
-        let difference = |(there, here): (&f64, &f64)| if value.is_finite() { (there - here) / step } else { 0.0 };
+        let difference =
+            |(there, here): (&f64, &f64)| if value.is_finite() { (there - here) / step } else { 0.0 };
         gradient.iter().zip(&self.gradient).map(difference).collect()
     }
 
@@ -64,7 +77,8 @@ impl HostTerm {
         let (lower, upper) = &self.bounds;
         let limit = |i: usize| {
             let (x, room) = (self.x[i], (self.x[i] - lower.at(i)).min(upper.at(i) - self.x[i]));
-            (1e-7 * (1.0 + x.abs())).min(if room > 0.0 { 0.1 * room } else { f64::INFINITY }) / direction[i].abs()
+            (1e-7 * (1.0 + x.abs())).min(if room > 0.0 { 0.1 * room } else { f64::INFINITY })
+                / direction[i].abs()
         };
         Some((0..direction.len()).map(limit).fold(f64::INFINITY, f64::min)).filter(|step| step.is_finite())
     }

@@ -111,7 +111,11 @@ impl<'a> Driver<'a> {
 
     /// Iterates until `certify` accepts the remembered point, or the run must end. The method's own
     /// measure only decides when it is worth asking.
-    pub fn run<M: Iteration + ?Sized>(&mut self, method: &mut M, mut certify: impl FnMut(&mut M) -> bool) -> Stop {
+    pub fn run<M: Iteration + ?Sized>(
+        &mut self,
+        method: &mut M,
+        mut certify: impl FnMut(&mut M) -> bool,
+    ) -> Stop {
         let mut records = Records::default();
         let (mut least_error, mut refusals, mut next_request) = (f64::INFINITY, 0, 0);
         loop {
@@ -152,7 +156,13 @@ impl<'a> Driver<'a> {
         let Assessment { objective, gap, scale, infeasibility } = *assessment;
         let seconds = self.started.elapsed().as_secs_f64();
         if let Some(observer) = &mut self.observer {
-            observer(&Progress { iteration: self.iterations, objective, gap: gap / scale, infeasibility, seconds });
+            observer(&Progress {
+                iteration: self.iterations,
+                objective,
+                gap: gap / scale,
+                infeasibility,
+                seconds,
+            });
         }
     }
 }
@@ -167,7 +177,11 @@ struct Records {
 impl Records {
     fn have_stalled(&mut self, now: &Assessment, patience: Patience, tolerance: f64) -> bool {
         // Below these floors a quantity could fall for ever without bringing the answer closer.
-        let values = [now.gap.max(1e-9 * tolerance * now.scale), now.infeasibility.max(1e-3 * tolerance), now.objective];
+        let values = [
+            now.gap.max(1e-9 * tolerance * now.scale),
+            now.infeasibility.max(1e-3 * tolerance),
+            now.objective,
+        ];
         let least = self.least.get_or_insert(values);
         self.idle += 1;
         for ((least, value), floor) in least.iter_mut().zip(values).zip([0.0, 0.0, 1e-3 * tolerance]) {

@@ -66,7 +66,11 @@ impl Form {
     pub fn restricted(&self, indices: &[usize]) -> Self {
         let subset = Substitution::subset(self.variables, indices.to_vec());
         let simplices = self.simplices.as_ref().map(|simplices| Simplices {
-            offsets: simplices.offsets.iter().map(|&offset| indices.partition_point(|&i| i < offset)).collect(),
+            offsets: simplices
+                .offsets
+                .iter()
+                .map(|&offset| indices.partition_point(|&i| i < offset))
+                .collect(),
             totals: simplices.totals.clone(),
         });
         Self {
@@ -83,9 +87,13 @@ impl Form {
     /// A point well inside the domain: the simplices' centre, or near the origin in a box.
     pub fn centre(&self) -> Values {
         match &self.simplices {
-            Some(simplices) if simplices.totals.len() == 1 => (simplices.totals[0] / self.variables as f64).into(),
+            Some(simplices) if simplices.totals.len() == 1 => {
+                (simplices.totals[0] / self.variables as f64).into()
+            }
             Some(simplices) => {
-                let shares = simplices.blocks().flat_map(|(block, total)| block.clone().map(move |_| total / block.len() as f64));
+                let shares = simplices
+                    .blocks()
+                    .flat_map(|(block, total)| block.clone().map(move |_| total / block.len() as f64));
                 shares.collect::<Vec<_>>().into()
             }
             None => self.lower.zip(&self.upper, |lower, upper| pushed_inside(0.0, lower, upper, 1.0)),

@@ -57,26 +57,54 @@ pub(crate) struct HostCurvature<'a> {
 
 impl Summands {
     fn new(backend: &dyn Backend, sum: &Sum) -> Self {
-        let [target, weight, parameter] = [&sum.target, &sum.weight, &sum.parameter].map(|values| backend.field(values));
+        let [target, weight, parameter] =
+            [&sum.target, &sum.weight, &sum.parameter].map(|values| backend.field(values));
         Self { curve: sum.curve, target, weight, parameter }
     }
 
-    fn evaluate<'a>(&self, backend: &'a dyn Backend, t: &Vector, keep: bool, base: Operand<'_>, slope: &mut Vector) -> Pending<'a, 2> {
+    fn evaluate<'a>(
+        &self,
+        backend: &'a dyn Backend,
+        t: &Vector,
+        keep: bool,
+        base: Operand<'_>,
+        slope: &mut Vector,
+    ) -> Pending<'a, 2> {
         backend.evaluate(self.curve, keep.into(), t, &self.target, &self.weight, &self.parameter, base, slope)
     }
 
     fn curvature(&self, backend: &dyn Backend, t: &Vector, keep: bool, floor: f64, out: &mut Vector) {
-        backend.curvature(self.curve, keep.into(), floor, t, &self.target, &self.weight, &self.parameter, out);
+        backend.curvature(
+            self.curve,
+            keep.into(),
+            floor,
+            t,
+            &self.target,
+            &self.weight,
+            &self.parameter,
+            out,
+        );
     }
 
-    fn divergence<'a>(&self, backend: &'a dyn Backend, t: &Vector, d: &Vector, [a, b, c, e]: [f64; TRIALS]) -> Pending<'a, TRIALS> {
+    fn divergence<'a>(
+        &self,
+        backend: &'a dyn Backend,
+        t: &Vector,
+        d: &Vector,
+        [a, b, c, e]: [f64; TRIALS],
+    ) -> Pending<'a, TRIALS> {
         backend.divergence(self.curve, a, b, c, e, t, &self.target, &self.weight, &self.parameter, d)
     }
 }
 
 impl Image {
     fn new(backend: &dyn Backend, matrix: &Matrix, len: usize) -> Self {
-        Self { matrix: matrix.clone(), operator: backend.operator(matrix), point: backend.zeros(len), direction: backend.zeros(len) }
+        Self {
+            matrix: matrix.clone(),
+            operator: backend.operator(matrix),
+            point: backend.zeros(len),
+            direction: backend.zeros(len),
+        }
     }
 }
 
@@ -90,7 +118,8 @@ pub(crate) struct Value<'a> {
 impl Value<'_> {
     pub fn get(&self) -> f64 {
         let sums = self.sums.iter().map(|sum| if sum.get()[1] > 0.0 { f64::INFINITY } else { sum.get()[0] });
-        self.known + sums.chain(self.products.iter().map(|(factor, product)| factor * product.get()[0])).sum::<f64>()
+        self.known
+            + sums.chain(self.products.iter().map(|(factor, product)| factor * product.get()[0])).sum::<f64>()
     }
 }
 
@@ -105,7 +134,9 @@ pub(crate) struct Divergences<'a> {
 impl Divergences<'_> {
     pub fn get(&self, trial: usize) -> f64 {
         let bend: f64 = self.quadratics.iter().map(|(weight, product)| weight * product.get()[0]).sum();
-        self.known[trial] + 0.5 * self.steps[trial].powi(2) * bend + self.sums.iter().map(|sum| sum.get()[trial]).sum::<f64>()
+        self.known[trial]
+            + 0.5 * self.steps[trial].powi(2) * bend
+            + self.sums.iter().map(|sum| sum.get()[trial]).sum::<f64>()
     }
 }
 
@@ -127,10 +158,15 @@ impl<'a> Iterate<'a> {
         for term in &form.terms {
             match term {
                 Kind::Linear { coefficients } => {
-                    linear = Some(linear.map_or(coefficients.clone(), |sum| sum.zip(coefficients, |a, b| a + b)));
+                    linear =
+                        Some(linear.map_or(coefficients.clone(), |sum| sum.zip(coefficients, |a, b| a + b)));
                 }
-                Kind::Quadratic { matrix, weight } => iterate.quadratic.push((*weight, Image::new(backend, matrix, form.variables))),
-                Kind::Sum(sum @ Sum { matrix: None, .. }) => iterate.separable.push(Summands::new(backend, sum)),
+                Kind::Quadratic { matrix, weight } => {
+                    iterate.quadratic.push((*weight, Image::new(backend, matrix, form.variables)))
+                }
+                Kind::Sum(sum @ Sum { matrix: None, .. }) => {
+                    iterate.separable.push(Summands::new(backend, sum))
+                }
                 Kind::Sum(sum @ Sum { matrix: Some(matrix), .. }) => iterate.composite.push(Composite {
                     summands: Summands::new(backend, sum),
                     image: Image::new(backend, matrix, matrix.nrows()),
@@ -143,7 +179,10 @@ impl<'a> Iterate<'a> {
         Self { linear: linear.map(|linear| backend.field(&linear)), ..iterate }
     }
 
-    fn images<'s>(composite: &'s mut [Composite], quadratic: &'s mut [(f64, Image)]) -> impl Iterator<Item = &'s mut Image> {
+    fn images<'s>(
+        composite: &'s mut [Composite],
+        quadratic: &'s mut [(f64, Image)],
+    ) -> impl Iterator<Item = &'s mut Image> {
         composite.iter_mut().map(|term| &mut term.image).chain(quadratic.iter_mut().map(|term| &mut term.1))
     }
 
@@ -181,7 +220,13 @@ impl<'a> Iterate<'a> {
         let base = self.linear.as_ref().map_or(Operand::Constant(0.0), Operand::from);
         let mut sums = Vec::new();
         for (index, term) in self.separable.iter().enumerate() {
-            sums.push(term.evaluate(backend, &self.x, index > 0, if index > 0 { 0.0.into() } else { base }, &mut self.gradient));
+            sums.push(term.evaluate(
+                backend,
+                &self.x,
+                index > 0,
+                if index > 0 { 0.0.into() } else { base },
+                &mut self.gradient,
+            ));
         }
         if self.separable.is_empty() {
             backend.assign(base, &mut self.gradient);
@@ -190,15 +235,26 @@ impl<'a> Iterate<'a> {
             sums.push(term.summands.evaluate(backend, &term.image.point, false, 0.0.into(), &mut term.slope));
         }
         let linear = self.linear.iter().map(|linear| (1.0, backend.inner(linear, &self.x)));
-        let quadratic = self.quadratic.iter().map(|(weight, image)| (0.5 * weight, backend.inner(&self.x, &image.point)));
-        Value { known: self.custom.iter().map(|term| term.value).sum(), products: linear.chain(quadratic).collect(), sums }
+        let quadratic =
+            self.quadratic.iter().map(|(weight, image)| (0.5 * weight, backend.inner(&self.x, &image.point)));
+        Value {
+            known: self.custom.iter().map(|term| term.value).sum(),
+            products: linear.chain(quadratic).collect(),
+            sums,
+        }
     }
 
     /// f(x), leaving ∇f(x) in `gradient`.
     pub fn evaluate(&mut self) -> Value<'a> {
         let (backend, value) = (self.model.backend, self.value());
         for term in &self.composite {
-            backend.multiply_add(&term.image.operator, Product::Transposed, 1.0, &term.slope, &mut self.gradient);
+            backend.multiply_add(
+                &term.image.operator,
+                Product::Transposed,
+                1.0,
+                &term.slope,
+                &mut self.gradient,
+            );
         }
         for (weight, image) in &self.quadratic {
             backend.combine(*weight, 1.0, &image.point, &mut self.gradient);
@@ -228,14 +284,29 @@ impl<'a> Iterate<'a> {
     pub fn divergences(&self, direction: &Vector, steps: [f64; TRIALS]) -> Divergences<'a> {
         let backend = self.model.backend;
         let separable = self.separable.iter().map(|term| term.divergence(backend, &self.x, direction, steps));
-        let composite = self.composite.iter().map(|term| term.summands.divergence(backend, &term.image.point, &term.image.direction, steps));
-        let quadratics = self.quadratic.iter().map(|(weight, image)| (*weight, backend.inner(direction, &image.direction)));
+        let composite = self
+            .composite
+            .iter()
+            .map(|term| term.summands.divergence(backend, &term.image.point, &term.image.direction, steps));
+        let quadratics = self
+            .quadratic
+            .iter()
+            .map(|(weight, image)| (*weight, backend.inner(direction, &image.direction)));
         let mut known = [0.0; TRIALS];
         for term in &self.custom {
             let direction = backend.download(direction);
-            known.iter_mut().zip(steps).filter(|(_, step)| *step > 0.0).for_each(|(sum, step)| *sum += term.divergence(step, &direction));
+            known
+                .iter_mut()
+                .zip(steps)
+                .filter(|(_, step)| *step > 0.0)
+                .for_each(|(sum, step)| *sum += term.divergence(step, &direction));
         }
-        Divergences { steps, known, quadratics: quadratics.collect(), sums: separable.chain(composite).collect() }
+        Divergences {
+            steps,
+            known,
+            quadratics: quadratics.collect(),
+            sums: separable.chain(composite).collect(),
+        }
     }
 
     /// x ← x + step·direction, for the direction last aimed at.
@@ -280,15 +351,22 @@ impl<'a> Iterate<'a> {
         for term in &self.composite {
             backend.multiply_add(&term.image.operator, Product::SquaredTransposed, 1.0, &term.bend, out);
         }
-        let mut add = |entries: Vec<f64>| _ = backend.combine(1.0, 1.0, &backend.vector(entries.into_iter().map(f64::abs).collect()), out);
+        let mut add = |entries: Vec<f64>| {
+            _ = backend.combine(1.0, 1.0, &backend.vector(entries.into_iter().map(f64::abs).collect()), out)
+        };
         for (weight, Image { matrix, .. }) in &self.quadratic {
-            add((0..variables).map(|i| if i < matrix.nrows() { weight * matrix.get(i, i) } else { 0.0 }).collect());
+            add((0..variables)
+                .map(|i| if i < matrix.nrows() { weight * matrix.get(i, i) } else { 0.0 })
+                .collect());
         }
         // Row sums: exact for a diagonal Hessian, and of the right size otherwise.
         self.custom.iter().for_each(|term| add(term.hessian_product(&vec![1.0; variables])));
     }
 
     pub fn host_curvature(&self) -> HostCurvature<'_> {
-        HostCurvature { bends: self.composite.iter().map(|term| self.model.backend.to_vec(&term.bend)).collect(), custom: &self.custom }
+        HostCurvature {
+            bends: self.composite.iter().map(|term| self.model.backend.to_vec(&term.bend)).collect(),
+            custom: &self.custom,
+        }
     }
 }

@@ -26,8 +26,11 @@ pub(crate) fn backtrack(
             break;
         }
         let divergences = iterate.divergences(direction, steps);
-        let trials = (0..batch).map(|k| Accepted { index: first + k, step: steps[k], divergence: divergences.get(k) });
-        if let Some(found) = trials.into_iter().find(|trial| accept(trial.index, trial.step, trial.divergence)) {
+        let trials =
+            (0..batch).map(|k| Accepted { index: first + k, step: steps[k], divergence: divergences.get(k) });
+        if let Some(found) =
+            trials.into_iter().find(|trial| accept(trial.index, trial.step, trial.divergence))
+        {
             return Some(found);
         }
     }
@@ -35,8 +38,20 @@ pub(crate) fn backtrack(
 }
 
 /// Halves `first` until D(α) ≤ α·allowance.
-pub(crate) fn armijo(backend: &dyn Backend, iterate: &Iterate<'_>, direction: &Vector, first: f64, allowance: f64) -> Option<Accepted> {
-    backtrack(backend, iterate, direction, |k| first * 0.5f64.powi(k as i32), |_, step, divergence| divergence <= step * allowance)
+pub(crate) fn armijo(
+    backend: &dyn Backend,
+    iterate: &Iterate<'_>,
+    direction: &Vector,
+    first: f64,
+    allowance: f64,
+) -> Option<Accepted> {
+    backtrack(
+        backend,
+        iterate,
+        direction,
+        |k| first * 0.5f64.powi(k as i32),
+        |_, step, divergence| divergence <= step * allowance,
+    )
 }
 
 #[derive(Clone, Copy, Debug)]

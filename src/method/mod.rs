@@ -44,6 +44,10 @@ impl Patience {
 
     /// For a method that should gain a good share at each step.
     fn second_order(device: Traits) -> Self {
-        if device.is_single() { Self { iterations: 3, share: 0.1 } } else { Self { iterations: 20, share: 0.01 } }
+        if device.is_single() {
+            Self { iterations: 3, share: 0.1 }
+        } else {
+            Self { iterations: 20, share: 0.01 }
+        }
     }
 }

@@ -70,7 +70,15 @@ impl<'a> Model<'a> {
             rhs: backend.vector(equalities.rhs.clone()),
             size: equalities.rhs.iter().fold(1.0, |size, b| b.abs().max(size)),
         });
-        Self { backend, form, halt, lower: backend.field(&form.lower), upper: backend.field(&form.upper), simplices, equalities }
+        Self {
+            backend,
+            form,
+            halt,
+            lower: backend.field(&form.lower),
+            upper: backend.field(&form.upper),
+            simplices,
+            equalities,
+        }
     }
 
     /// A zero for each variable.
@@ -105,10 +113,18 @@ impl<'a> Model<'a> {
     pub fn add_transposed(&self, scale: f64, multipliers: &Rows, out: &mut Vector) {
         let backend = self.backend;
         if let Some(equalities) = &self.equalities {
-            backend.multiply_add(&equalities.operator, Product::Transposed, scale, &multipliers.equalities, out);
+            backend.multiply_add(
+                &equalities.operator,
+                Product::Transposed,
+                scale,
+                &multipliers.equalities,
+                out,
+            );
         }
         if let Some(simplices) = &self.simplices {
-            simplices.with_spread(backend, &multipliers.simplices, |spread| _ = backend.combine(scale, 1.0, spread, out));
+            simplices.with_spread(backend, &multipliers.simplices, |spread| {
+                _ = backend.combine(scale, 1.0, spread, out)
+            });
         }
     }
 
@@ -120,18 +136,28 @@ impl<'a> Model<'a> {
             None => Gap::Bounds(backend.duality_gap(x, reduced, &self.lower, &self.upper)),
             Some(simplices) => {
                 backend.segment_argmin(&simplices.partition, reduced, minima);
-                Gap::Simplices { here: backend.inner(x, reduced), best: backend.inner(&simplices.totals, &minima.values) }
+                Gap::Simplices {
+                    here: backend.inner(x, reduced),
+                    best: backend.inner(&simplices.totals, &minima.values),
+                }
             }
         }
     }
 
     /// Completes a gap with the error in Ax = b.
-    pub fn assess(&self, objective: impl FnOnce() -> f64, gap: &Gap<'_>, multipliers: &Rows, residual: &Rows) -> Assessment {
+    pub fn assess(
+        &self,
+        objective: impl FnOnce() -> f64,
+        gap: &Gap<'_>,
+        multipliers: &Rows,
+        residual: &Rows,
+    ) -> Assessment {
         let errors = self.equalities.as_ref().map(|equalities| {
             let cost = self.backend.inner(&multipliers.equalities, &residual.equalities);
             (cost, self.backend.inner(&residual.equalities, 1.0 / equalities.size))
         });
-        let (cost, infeasibility) = errors.map_or((0.0, 0.0), |(cost, largest)| (cost.get()[0].abs(), largest.get()[1]));
+        let (cost, infeasibility) =
+            errors.map_or((0.0, 0.0), |(cost, largest)| (cost.get()[0].abs(), largest.get()[1]));
         Assessment::new(objective(), gap.get() + cost, infeasibility)
     }
 }

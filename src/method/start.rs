@@ -2,8 +2,8 @@
 
 use super::barrier::Newton;
 use super::{Driver, Form, Iterate, Model, Solver};
-use crate::backend::cpu::{self, CPU};
 use crate::backend::Product;
+use crate::backend::cpu::{self, CPU};
 use crate::problem::{Csr, Curve, Equalities, Kind, Matrix, Simplices, Sum, Values};
 
 /// No starting point was found: this term is infinite at the best one tried.
@@ -16,12 +16,19 @@ pub(crate) struct Infinite {
 
 /// The terms with a matrix, each with its index among all terms.
 fn composites(form: &Form) -> impl Iterator<Item = (usize, &Sum, &Matrix)> {
-    form.terms.iter().enumerate().filter_map(|(index, term)| term.as_sum().and_then(|sum| Some((index, sum, sum.matrix.as_ref()?))))
+    form.terms
+        .iter()
+        .enumerate()
+        .filter_map(|(index, term)| term.as_sum().and_then(|sum| Some((index, sum, sum.matrix.as_ref()?))))
 }
 
 fn row_norms(matrix: &Matrix) -> Vec<f64> {
+    weighted_row_norms(matrix, &vec![1.0; matrix.ncols()])
+}
+
+fn weighted_row_norms(matrix: &Matrix, weights: &[f64]) -> Vec<f64> {
     let mut squares = vec![0.0; matrix.nrows()];
-    cpu::multiply_add(matrix, Product::Squared, 1.0, &vec![1.0; matrix.ncols()], &mut squares);
+    cpu::multiply_add(matrix, Product::Squared, 1.0, weights, &mut squares);
     squares.into_iter().map(f64::sqrt).collect()
 }
 
@@ -31,7 +38,13 @@ pub(crate) fn try_point(model: &Model<'_>, iterate: &mut Iterate<'_>, x: &Values
     for ((term, sum, matrix), arguments) in composites(model.form).zip(iterate.arguments()) {
         let Some(floor) = sum.floor() else { continue };
         let arguments = model.backend.download(arguments);
-        let mut rows = (0..arguments.len()).filter(|&row| arguments[row] <= floor.at(row)).peekable();
+        // A sum that cancels to its rounding error is on the edge, whichever sign that error has.
+        let squares: Vec<f64> = (0..matrix.ncols()).map(|col| x.at(col).powi(2)).collect();
+        let (sizes, rounding) =
+            (weighted_row_norms(matrix, &squares), 256.0 * model.backend.traits().epsilon);
+        let mut rows = (0..arguments.len())
+            .filter(|&row| arguments[row] <= floor.at(row) + rounding * sizes[row])
+            .peekable();
         // A row of zeros stays on the edge for ever, which is harmless if φ has a limit there.
         let norms = rows.peek().map(|_| row_norms(matrix)).unwrap_or_default();
         if let Some(row) = rows.find(|&row| norms[row] > 0.0 || !sum.is_finite_at_zero(row)) {
@@ -41,23 +54,39 @@ pub(crate) fn try_point(model: &Model<'_>, iterate: &mut Iterate<'_>, x: &Values
     if iterate.value().get().is_finite() {
         return Ok(());
     }
-    let may_be_infinite = |term: &Kind| term.as_sum().map_or(matches!(term, Kind::Custom(_)), |sum| sum.curve == Curve::Exp);
+    let may_be_infinite =
+        |term: &Kind| term.as_sum().map_or(matches!(term, Kind::Custom(_)), |sum| sum.curve == Curve::Exp);
     Err(Infinite { term: model.form.terms.iter().position(may_be_infinite).unwrap_or(0), row: None })
 }
 
 /// Moves to the first of `from` + share·(`to` − `from`) that will do, for ever smaller shares.
-fn approach(model: &Model<'_>, iterate: &mut Iterate<'_>, from: &Values, to: &Values, share: f64) -> Result<(), Infinite> {
-    let mut attempt = |k: i32| try_point(model, iterate, &from.zip(to, |from, to| from + share * 0.25f64.powi(k) * (to - from)));
+fn approach(
+    model: &Model<'_>,
+    iterate: &mut Iterate<'_>,
+    from: &Values,
+    to: &Values,
+    share: f64,
+) -> Result<(), Infinite> {
+    let mut attempt = |k: i32| {
+        try_point(model, iterate, &from.zip(to, |from, to| from + share * 0.25f64.powi(k) * (to - from)))
+    };
     (0..16).find_map(|k| attempt(k).ok()).map_or_else(|| attempt(16), Ok)
 }
 
 /// Moves strictly inside the domain: to `given` or near it, or else to a central point.
-pub(crate) fn interior(model: &Model<'_>, iterate: &mut Iterate<'_>, given: Option<&Values>) -> Result<(), Infinite> {
+pub(crate) fn interior(
+    model: &Model<'_>,
+    iterate: &mut Iterate<'_>,
+    given: Option<&Values>,
+) -> Result<(), Infinite> {
     let (form, centre) = (model.form, model.form.centre());
     if let Some(given) = given {
         let (lower, upper) = (&form.lower, &form.upper);
-        let inside = (0..form.variables).all(|i| (lower.at(i) < given.at(i) && given.at(i) < upper.at(i)) || lower.at(i) == upper.at(i));
-        if (inside && try_point(model, iterate, given).is_ok()) || approach(model, iterate, given, &centre, 0.01).is_ok() {
+        let inside = (0..form.variables)
+            .all(|i| (lower.at(i) < given.at(i) && given.at(i) < upper.at(i)) || lower.at(i) == upper.at(i));
+        if (inside && try_point(model, iterate, given).is_ok())
+            || approach(model, iterate, given, &centre, 0.01).is_ok()
+        {
             return Ok(());
         }
     }
@@ -76,7 +105,9 @@ pub(crate) fn interior(model: &Model<'_>, iterate: &mut Iterate<'_>, given: Opti
 /// sharply: Newton's method needs an iteration for every factor of e in an exponential.
 fn tempered(model: &Model<'_>, iterate: &mut Iterate<'_>, mut centre: Values) -> Values {
     let form = model.form;
-    if form.simplices.is_some() || !composites(form).any(|(_, sum, _)| matches!(sum.curve, Curve::Exp | Curve::Power)) {
+    if form.simplices.is_some()
+        || !composites(form).any(|(_, sum, _)| matches!(sum.curve, Curve::Exp | Curve::Power))
+    {
         return centre;
     }
     let nearest = form.lower.zip(&form.upper, |lower, upper| 0f64.clamp(lower, upper));
@@ -116,7 +147,9 @@ fn deepest_point(model: &Model<'_>) -> Option<Values> {
         rhs.push(total);
     }
     rows.cols = n + 1 + slacks;
-    let extended = |values: &Values, depth: f64, slack: f64| Values::from([values.to_vec(n), vec![depth], vec![slack; slacks]].concat());
+    let extended = |values: &Values, depth: f64, slack: f64| {
+        Values::from([values.to_vec(n), vec![depth], vec![slack; slacks]].concat())
+    };
     let program = Form {
         variables: rows.cols,
         terms: vec![Kind::Linear { coefficients: extended(&0.0.into(), -1.0, 0.0) }],
@@ -139,7 +172,12 @@ fn deepest_point(model: &Model<'_>) -> Option<Values> {
 
 /// Moves to `given`, or to a point of the simplices with few non-zero entries: evenly spaced
 /// ones, and as many more as it takes for the objective to be finite.
-pub(crate) fn sparse(model: &Model<'_>, iterate: &mut Iterate<'_>, given: Option<&Values>, mut count: usize) -> Result<(), Infinite> {
+pub(crate) fn sparse(
+    model: &Model<'_>,
+    iterate: &mut Iterate<'_>,
+    given: Option<&Values>,
+    mut count: usize,
+) -> Result<(), Infinite> {
     let form = model.form;
     if given.is_some_and(|given| !form.repels_bounds() && try_point(model, iterate, given).is_ok()) {
         return Ok(());
@@ -149,7 +187,9 @@ pub(crate) fn sparse(model: &Model<'_>, iterate: &mut Iterate<'_>, given: Option
         let mut x = vec![0.0; form.variables];
         for (block, total) in simplices.blocks() {
             let share = (count * block.len()).div_ceil(form.variables);
-            (0..share).for_each(|k| x[block.start + (2 * k + 1) * block.len() / (2 * share)] = total / share as f64);
+            (0..share).for_each(|k| {
+                x[block.start + (2 * k + 1) * block.len() / (2 * share)] = total / share as f64
+            });
         }
         if try_point(model, iterate, &x.into()).is_ok() {
             return Ok(());

@@ -50,7 +50,9 @@ impl Domain {
     pub(crate) fn variables(&self) -> Option<usize> {
         match &self.0 {
             Shape::Box { lower, upper } => lower.count().or(upper.count()),
-            Shape::Simplices { sizes, .. } => Some(sizes.iter().fold(0, |sum, &size| size.saturating_add(sum))),
+            Shape::Simplices { sizes, .. } => {
+                Some(sizes.iter().fold(0, |sum, &size| size.saturating_add(sum)))
+            }
             Shape::Simplex { .. } | Shape::L1Ball { .. } => None,
         }
     }
@@ -68,7 +70,9 @@ impl Domain {
     pub(crate) fn budgets(&self, variables: usize) -> Option<Simplices> {
         match &self.0 {
             Shape::Box { .. } => None,
-            Shape::Simplex { total, .. } | Shape::L1Ball { radius: total } => Some(Simplices::new(&[variables], vec![*total])),
+            Shape::Simplex { total, .. } | Shape::L1Ball { radius: total } => {
+                Some(Simplices::new(&[variables], vec![*total]))
+            }
             Shape::Simplices { sizes, totals } => Some(Simplices::new(sizes, totals.to_vec(sizes.len()))),
         }
     }
@@ -79,7 +83,8 @@ impl Domain {
     }
 
     pub(crate) fn validate(&self, variables: usize) -> Result<()> {
-        let positive = |values: &Values, name| values.require(name, "positive and finite", |v| v.is_finite() && v > 0.0);
+        let positive =
+            |values: &Values, name| values.require(name, "positive and finite", |v| v.is_finite() && v > 0.0);
         match &self.0 {
             Shape::Box { lower, upper } => {
                 lower.require_count("lower", variables, "variables")?;
@@ -98,7 +103,11 @@ impl Domain {
                 let sum = self.variables().unwrap_or(0);
                 ensure!(sum == variables, "`sizes` add up to {sum}, but there are {variables} variables");
                 let empty = sizes.iter().position(|&size| size == 0);
-                ensure!(empty.is_none(), "entry {} of `sizes` is 0, but a simplex needs a variable", empty.unwrap_or(0) + 1);
+                ensure!(
+                    empty.is_none(),
+                    "entry {} of `sizes` is 0, but a simplex needs a variable",
+                    empty.unwrap_or(0) + 1
+                );
                 totals.require_count("totals", sizes.len(), "simplices")?;
                 positive(totals, "totals")
             }

@@ -105,9 +105,8 @@ impl Curve {
             Self::Kl => target.require("target", "positive for kl", |y| y > 0.0),
             Self::Poisson => target.require("target", "a count of at least 0 for poisson", |y| y >= 0.0),
             Self::Logistic => target.require("target", "a label such as -1 or 1 for logistic", |y| y != 0.0),
-            Self::Power | Self::InversePower => {
-                parameter.require("exponent", "above 1 or below 0", |p| p.is_finite() && !(0.0..=1.0).contains(&p))
-            }
+            Self::Power | Self::InversePower => parameter
+                .require("exponent", "above 1 or below 0", |p| p.is_finite() && !(0.0..=1.0).contains(&p)),
             Self::Huber => parameter.require("delta", "positive", |delta| delta.is_finite() && delta > 0.0),
             _ => Ok(()),
         }

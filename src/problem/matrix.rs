@@ -51,12 +51,19 @@ impl Matrix {
     /// A dense matrix from its rows, one after another.
     pub fn from_row_major(rows: usize, cols: usize, values: Vec<f64>) -> Result<Self> {
         let count = values.len();
-        ensure!(rows.checked_mul(cols) == Some(count), "{count} numbers do not fill a {rows} × {cols} matrix");
+        ensure!(
+            rows.checked_mul(cols) == Some(count),
+            "{count} numbers do not fill a {rows} × {cols} matrix"
+        );
         Ok(Self::dense(rows, cols, values))
     }
 
     /// A sparse matrix from `(row, column, value)` entries counted from 0. Repeated entries add up.
-    pub fn from_triplets(rows: usize, cols: usize, entries: impl IntoIterator<Item = (usize, usize, f64)>) -> Result<Self> {
+    pub fn from_triplets(
+        rows: usize,
+        cols: usize,
+        entries: impl IntoIterator<Item = (usize, usize, f64)>,
+    ) -> Result<Self> {
         Self::require_shape(rows, cols)?;
         let narrow = |(row, col, value): (usize, usize, f64)| {
             ensure!(row < rows && col < cols, "entry ({row}, {col}) lies outside a {rows} × {cols} matrix");
@@ -87,11 +94,17 @@ impl Matrix {
     }
 
     pub(crate) fn sparse(rows: Csr) -> Self {
-        Self { storage: Arc::new(Storage::Sparse { lines: rows, across: OnceLock::new() }), by_columns: false }
+        Self {
+            storage: Arc::new(Storage::Sparse { lines: rows, across: OnceLock::new() }),
+            by_columns: false,
+        }
     }
 
     pub(crate) fn require_shape(rows: usize, cols: usize) -> Result<()> {
-        ensure!(rows.max(cols) <= MAX_DIMENSION, "a {rows} × {cols} matrix exceeds the limit of {MAX_DIMENSION} rows or columns");
+        ensure!(
+            rows.max(cols) <= MAX_DIMENSION,
+            "a {rows} × {cols} matrix exceeds the limit of {MAX_DIMENSION} rows or columns"
+        );
         Ok(())
     }
 
@@ -122,8 +135,12 @@ impl Matrix {
     /// The data. A sparse matrix always comes by rows, and is sorted that way on first use.
     pub(crate) fn layout(&self) -> Layout<'_> {
         match &*self.storage {
-            &Storage::Dense { lines, width, ref values } => Layout::Dense(Dense { lines, width, values, by_columns: self.by_columns }),
-            Storage::Sparse { lines, across } if self.by_columns => Layout::Sparse(across.get_or_init(|| lines.transposed())),
+            &Storage::Dense { lines, width, ref values } => {
+                Layout::Dense(Dense { lines, width, values, by_columns: self.by_columns })
+            }
+            Storage::Sparse { lines, across } if self.by_columns => {
+                Layout::Sparse(across.get_or_init(|| lines.transposed()))
+            }
             Storage::Sparse { lines, .. } => Layout::Sparse(lines),
         }
     }
@@ -145,7 +162,9 @@ impl Matrix {
         }
         let mut rows = Csr::with_width(self.ncols());
         for row in 0..self.nrows() {
-            rows.push_row((0..self.ncols()).map(|col| (col, self.get(row, col))).filter(|entry| entry.1 != 0.0));
+            rows.push_row(
+                (0..self.ncols()).map(|col| (col, self.get(row, col))).filter(|entry| entry.1 != 0.0),
+            );
         }
         Cow::Owned(rows)
     }
@@ -180,7 +199,10 @@ impl Matrix {
     }
 
     /// The first entry, in storage order, that is `faulty`.
-    pub(crate) fn find_entry(&self, faulty: impl Fn(usize, usize, f64) -> bool) -> Option<(usize, usize, f64)> {
+    pub(crate) fn find_entry(
+        &self,
+        faulty: impl Fn(usize, usize, f64) -> bool,
+    ) -> Option<(usize, usize, f64)> {
         let mut found = None;
         self.for_each_entry(|row, col, value| {
             if found.is_none() && faulty(row, col, value) {
@@ -194,7 +216,8 @@ impl Matrix {
     /// An index past the last column selects zeros.
     pub(crate) fn select_columns(&self, indices: &[usize], factors: &[f64]) -> Self {
         let (rows, cols) = self.shape();
-        let chosen = || indices.iter().zip(factors).map(|(&col, &factor)| ((col < cols).then_some(col), factor));
+        let chosen =
+            || indices.iter().zip(factors).map(|(&col, &factor)| ((col < cols).then_some(col), factor));
         if self.is_dense() {
             let mut values = vec![0.0; rows * indices.len()];
             values.par_chunks_mut(indices.len().max(1)).enumerate().for_each(|(row, line)| {
@@ -208,7 +231,9 @@ impl Matrix {
         let columns = flipped.sparse_rows();
         let mut selected = Csr::with_width(rows);
         for (col, factor) in chosen() {
-            selected.push_row(col.into_iter().flat_map(|col| columns.row(col)).map(|(row, value)| (row, factor * value)));
+            selected.push_row(
+                col.into_iter().flat_map(|col| columns.row(col)).map(|(row, value)| (row, factor * value)),
+            );
         }
         Self::sparse(selected).transposed()
     }
@@ -221,7 +246,11 @@ impl Matrix {
             return Ok(());
         }
         let (row, col, value) = self.find_entry(|_, _, value| !value.is_finite()).expect("one was just seen");
-        Err(Error::input(format!("{value} is not a finite number")).at(format_args!("row {}, column {}", row + 1, col + 1)))
+        Err(Error::input(format!("{value} is not a finite number")).at(format_args!(
+            "row {}, column {}",
+            row + 1,
+            col + 1
+        )))
     }
 }
 

@@ -86,7 +86,14 @@ impl Origin {
 impl Problem {
     /// Begins a problem over `domain`.
     pub fn builder(domain: Domain) -> ProblemBuilder {
-        ProblemBuilder { domain, variables: None, terms: Vec::new(), equalities: None, start: None, origin: Origin::default() }
+        ProblemBuilder {
+            domain,
+            variables: None,
+            terms: Vec::new(),
+            equalities: None,
+            start: None,
+            origin: Origin::default(),
+        }
     }
 
     /// The number of variables.
@@ -171,8 +178,13 @@ impl ProblemBuilder {
             .or_else(|| self.domain.variables())
             .or_else(|| self.equalities.as_ref().map(|(matrix, _)| matrix.ncols()))
             .or_else(|| self.start.as_ref().and_then(Values::count))
-            .ok_or_else(|| Error::input("no vector or matrix shows the number of variables; state `variables`"))?;
-        ensure!((1..=MAX_DIMENSION).contains(&count), "there are {count} variables, but there must be 1 to {MAX_DIMENSION}");
+            .ok_or_else(|| {
+                Error::input("no vector or matrix shows the number of variables; state `variables`")
+            })?;
+        ensure!(
+            (1..=MAX_DIMENSION).contains(&count),
+            "there are {count} variables, but there must be 1 to {MAX_DIMENSION}"
+        );
         Ok(count)
     }
 
@@ -196,7 +208,11 @@ impl ProblemBuilder {
         let (lower, upper) = self.domain.limits();
         for (i, &value) in start.iter().enumerate() {
             let (lower, upper) = (lower.at(i), upper.at(i));
-            ensure!((lower..=upper).contains(&value), "entry {} of `start` is {value}, outside [{lower}, {upper}]", i + 1);
+            ensure!(
+                (lower..=upper).contains(&value),
+                "entry {} of `start` is {value}, outside [{lower}, {upper}]",
+                i + 1
+            );
         }
         for (block, total) in self.domain.budgets(variables).iter().flat_map(Simplices::blocks) {
             let sum: f64 = start[block.clone()].iter().map(|value| value.abs()).sum();

@@ -35,7 +35,11 @@ impl Csr {
     }
 
     /// A stable counting sort by row.
-    fn bucket<I: Iterator<Item = (u32, u32, f64)>>(rows: usize, cols: usize, entries: impl Fn() -> I) -> Self {
+    fn bucket<I: Iterator<Item = (u32, u32, f64)>>(
+        rows: usize,
+        cols: usize,
+        entries: impl Fn() -> I,
+    ) -> Self {
         let mut offsets = vec![0; rows + 1];
         entries().for_each(|(row, ..)| offsets[row as usize + 1] += 1);
         (0..rows).for_each(|row| offsets[row + 1] += offsets[row]);

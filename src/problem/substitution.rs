@@ -54,7 +54,9 @@ impl Substitution {
     /// The term as a function of the new variables, up to a constant.
     pub fn term(&self, term: &Kind) -> Kind {
         match term {
-            Kind::Linear { coefficients } => Kind::Linear { coefficients: self.pull_back(|i| coefficients.at(i)).into() },
+            Kind::Linear { coefficients } => {
+                Kind::Linear { coefficients: self.pull_back(|i| coefficients.at(i)).into() }
+            }
             Kind::Quadratic { matrix, weight } => {
                 Kind::Quadratic { matrix: self.matrix(&self.matrix(matrix).transposed()), weight: *weight }
             }
@@ -70,7 +72,8 @@ impl Substitution {
         let matrix = match &sum.matrix {
             Some(matrix) => self.matrix(matrix),
             None if self.is_subset => {
-                let [parameter, target, weight] = [&sum.parameter, &sum.target, &sum.weight].map(|values| values.select(&self.indices));
+                let [parameter, target, weight] =
+                    [&sum.parameter, &sum.target, &sum.weight].map(|values| values.select(&self.indices));
                 return Sum { curve: sum.curve, parameter, matrix: None, target, weight };
             }
             None => {

@@ -123,7 +123,9 @@ impl Term {
             (Kind::Sum(_), _) => self.misuse = Some("second vector as its `weight`"),
             (_, Some(_)) => self.misuse = Some("vector as its `weight`"),
             (Kind::Linear { coefficients }, None) => *coefficients = coefficients.map(|c| c * factor.at(0)),
-            (Kind::Quadratic { weight, .. } | Kind::Custom(Custom { weight, .. }), None) => *weight *= factor.at(0),
+            (Kind::Quadratic { weight, .. } | Kind::Custom(Custom { weight, .. }), None) => {
+                *weight *= factor.at(0)
+            }
         }
         self
     }
@@ -235,7 +237,9 @@ fn require_symmetric(matrix: &Matrix) -> Result<()> {
     ensure!(rows == cols, "`matrix` is {rows} × {cols}, but a quadratic needs a square one");
     // Rounding in a product such as XᵀX is relative to the diagonal, not to the entry.
     let scale: Vec<f64> = (0..rows).map(|i| matrix.get(i, i).abs().sqrt()).collect();
-    let differs = |i: usize, j: usize, value: f64| (value - matrix.get(j, i)).abs() > 1e-12 * value.abs().max(scale[i] * scale[j]);
+    let differs = |i: usize, j: usize, value: f64| {
+        (value - matrix.get(j, i)).abs() > 1e-12 * value.abs().max(scale[i] * scale[j])
+    };
     match matrix.find_entry(differs) {
         None => Ok(()),
         Some((i, j, value)) => Err(Error::input(format!(

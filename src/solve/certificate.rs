@@ -38,14 +38,24 @@ pub(super) fn judge(problem: &Problem, x: Vec<f64>, mut y: Vec<f64>) -> Judged {
         gap += bounded + REACH * unbounded;
         if unbounded > 0.0 {
             let sizes = reduced_cost_sizes(problem, &x, &y, scale);
-            let unopposed = |&i: &usize| if reduced[i] > 0.0 { lower.at(i) } else { upper.at(i) }.is_infinite() && reduced[i] != 0.0;
-            dual_infeasibility = (0..reduced.len()).filter(unopposed).map(|i| reduced[i].abs() / sizes[i].max(reduced[i].abs())).fold(0.0, f64::max);
+            let unopposed = |&i: &usize| {
+                if reduced[i] > 0.0 { lower.at(i) } else { upper.at(i) }.is_infinite() && reduced[i] != 0.0
+            };
+            dual_infeasibility = (0..reduced.len())
+                .filter(unopposed)
+                .map(|i| reduced[i].abs() / sizes[i].max(reduced[i].abs()))
+                .fold(0.0, f64::max);
         }
     } else {
         gap += budget_gap(problem, &CPU.download(&x), &mut reduced, &mut totals);
     }
-    let certificate = Certificate { gap: if objective.is_finite() { gap / scale } else { f64::INFINITY }, infeasibility, dual_infeasibility };
-    let multipliers = Multipliers { equalities: y.into(), totals: totals.into(), reduced_costs: reduced.into() };
+    let certificate = Certificate {
+        gap: if objective.is_finite() { gap / scale } else { f64::INFINITY },
+        infeasibility,
+        dual_infeasibility,
+    };
+    let multipliers =
+        Multipliers { equalities: y.into(), totals: totals.into(), reduced_costs: reduced.into() };
     Judged { x: CPU.take_vec(x), objective, certificate, multipliers }
 }
 
@@ -58,12 +68,15 @@ fn product(matrix: &Matrix, kind: Product, v: &[f64]) -> Vec<f64> {
 /// The arguments of a sum's function.
 fn arguments(sum: &Sum, x: &Vector) -> Vector {
     let x = CPU.download(x);
-    CPU.upload(sum.matrix.as_ref().map_or(Arc::clone(&x), |matrix| Arc::new(product(matrix, Product::Plain, &x))))
+    CPU.upload(
+        sum.matrix.as_ref().map_or(Arc::clone(&x), |matrix| Arc::new(product(matrix, Product::Plain, &x))),
+    )
 }
 
 /// Adds the sum's slopes at `t` to `slopes`, and returns its value.
 fn add_slopes(sum: &Sum, t: &Vector, slopes: &mut Vector) -> f64 {
-    let [target, weight, parameter] = [&sum.target, &sum.weight, &sum.parameter].map(|values| CPU.field(values));
+    let [target, weight, parameter] =
+        [&sum.target, &sum.weight, &sum.parameter].map(|values| CPU.field(values));
     let [value, infinite] = CPU.evaluate(sum.curve, 1.0, t, &target, &weight, &parameter, 0.0, slopes).get();
     if infinite > 0.0 { f64::INFINITY } else { value }
 }
@@ -124,7 +137,13 @@ fn budget_gap(problem: &Problem, x: &[f64], reduced: &mut [f64], multipliers: &m
         let price = reduced.iter().fold(unspent, |least, &r| least.min(if signed { -r.abs() } else { r }));
         let (mut spent, mut excess) = (0.0, 0.0);
         for (x, r) in x.iter().zip(reduced) {
-            *r -= if !signed { price } else if *x == 0.0 { 0.0 } else { price * x.signum() };
+            *r -= if !signed {
+                price
+            } else if *x == 0.0 {
+                0.0
+            } else {
+                price * x.signum()
+            };
             spent += x.abs();
             excess += x * *r;
         }
@@ -154,16 +173,21 @@ fn reduced_cost_sizes(problem: &Problem, x: &Vector, y: &[f64], scale: f64) -> V
     for term in &problem.terms {
         match term {
             Kind::Linear { coefficients } => add(None, &mut (0..x.len()).map(|i| coefficients.at(i))),
-            Kind::Quadratic { matrix, weight } => add(Some(matrix), &mut point.iter().map(|x| weight * (1.0 + x.abs()))),
+            Kind::Quadratic { matrix, weight } => {
+                add(Some(matrix), &mut point.iter().map(|x| weight * (1.0 + x.abs())))
+            }
             Kind::Custom(_) => add(None, &mut point.iter().map(|x| scale / (1.0 + x.abs()))),
             Kind::Sum(sum) => {
                 let t = arguments(sum, x);
                 let (mut slopes, mut bends) = (CPU.zeros(t.len()), CPU.zeros(t.len()));
-                let [target, weight, parameter] = [&sum.target, &sum.weight, &sum.parameter].map(|values| CPU.field(values));
+                let [target, weight, parameter] =
+                    [&sum.target, &sum.weight, &sum.parameter].map(|values| CPU.field(values));
                 add_slopes(sum, &t, &mut slopes);
                 CPU.curvature(sum.curve, 0.0, 0.0, &t, &target, &weight, &parameter, &mut bends);
                 let [t, slopes, bends] = [t, slopes, bends].map(|vector| CPU.download(&vector));
-                let size = |j: usize| slopes[j].abs() + bends[j] * t[j].abs() + least(t[j].abs() + sum.target.at(j).abs());
+                let size = |j: usize| {
+                    slopes[j].abs() + bends[j] * t[j].abs() + least(t[j].abs() + sum.target.at(j).abs())
+                };
                 add(sum.matrix.as_ref(), &mut (0..t.len()).map(size));
             }
         }

@@ -28,8 +28,15 @@ fn obstacle(method: Method, form: &Form) -> Option<&'static str> {
 /// The methods to try, each if the one before stalls.
 pub(super) fn methods(requested: Method, form: &Form) -> Result<Vec<Method>> {
     if let Some(reason) = obstacle(requested, form) {
-        let fitting: Vec<_> = Method::ALL.iter().filter(|&&method| obstacle(method, form).is_none()).map(|method| method.name()).collect();
-        return Err(Error::settings(format!("{requested} does not fit this problem: {reason}; these do: {}", fitting.join(", "))));
+        let fitting: Vec<_> = Method::ALL
+            .iter()
+            .filter(|&&method| obstacle(method, form).is_none())
+            .map(|method| method.name())
+            .collect();
+        return Err(Error::settings(format!(
+            "{requested} does not fit this problem: {reason}; these do: {}",
+            fitting.join(", ")
+        )));
     }
     if requested != Method::Auto {
         return Ok(vec![requested]);
@@ -42,14 +49,28 @@ pub(super) fn methods(requested: Method, form: &Form) -> Result<Vec<Method>> {
     Ok(may_be_sparse.then_some(Method::FwCorrective).into_iter().chain([Method::BarrierNewton]).collect())
 }
 
-pub(super) fn start<'a>(method: Method, model: &'a Model<'a>, settings: &Settings, given: Option<&Point>) -> Result<Box<dyn Solver + 'a>, Infinite> {
+pub(super) fn start<'a>(
+    method: Method,
+    model: &'a Model<'a>,
+    settings: &Settings,
+    given: Option<&Point>,
+) -> Result<Box<dyn Solver + 'a>, Infinite> {
     Ok(match method {
         Method::Auto | Method::BarrierNewton => Box::new(Newton::new(model, given)?),
-        Method::Hba => Box::new(Hba::new(model, given, settings.barrier.unwrap_or(Barrier::Gibbs).power(), settings.beta)?),
+        Method::Hba => Box::new(Hba::new(
+            model,
+            given,
+            settings.barrier.unwrap_or(Barrier::Gibbs).power(),
+            settings.beta,
+        )?),
         Method::FwBacktrack => Box::new(FrankWolfe::new(model, given)?),
         Method::FwPairwise => Box::new(Pairwise::new(model, given)?),
         Method::FwCorrective => {
-            let largest = if settings.method == Method::Auto { LARGEST_WORKING_SET.min(model.form.variables / 2) } else { usize::MAX };
+            let largest = if settings.method == Method::Auto {
+                LARGEST_WORKING_SET.min(model.form.variables / 2)
+            } else {
+                usize::MAX
+            };
             Box::new(Corrective::new(model, given, settings.tolerance, largest)?)
         }
     })

@@ -28,7 +28,9 @@ pub(super) fn is_convex(problem: &Problem) -> bool {
 fn is_semidefinite(n: usize, terms: &[(f64, Matrix)]) -> bool {
     let (mut diagonal, mut others) = (vec![0.0; n], vec![0.0; n]);
     for (weight, matrix) in terms {
-        matrix.for_each_entry(|i, j, value| if i == j { diagonal[i] += weight * value } else { others[i] += (weight * value).abs() });
+        matrix.for_each_entry(|i, j, value| {
+            if i == j { diagonal[i] += weight * value } else { others[i] += (weight * value).abs() }
+        });
     }
     if (0..n).all(|i| diagonal[i] >= others[i]) {
         return true;
@@ -38,12 +40,16 @@ fn is_semidefinite(n: usize, terms: &[(f64, Matrix)]) -> bool {
     }
     if terms.iter().any(|(_, matrix)| matrix.is_dense()) {
         return (n as f64).powi(3) / 3.0 <= BUDGET && {
-            let sum = Mat::from_fn(n, n, |i, j| terms.iter().map(|(weight, matrix)| weight * matrix.get(j, i)).sum());
+            let sum = Mat::from_fn(n, n, |i, j| {
+                terms.iter().map(|(weight, matrix)| weight * matrix.get(j, i)).sum()
+            });
             Cholesky::new(&sum, ROUNDING).is_some()
         };
     }
     Ldlt::analyse(lower_triangle(n, terms), BUDGET).is_some_and(|(mut ldlt, _)| {
-        (0..n).for_each(|i| *ldlt.diagonal(i) = if diagonal[i] > 0.0 { (1.0 + ROUNDING) * diagonal[i] } else { 1.0 });
+        (0..n).for_each(|i| {
+            *ldlt.diagonal(i) = if diagonal[i] > 0.0 { (1.0 + ROUNDING) * diagonal[i] } else { 1.0 }
+        });
         ldlt.factorise(&vec![1; n], 1e100) == Some(0)
     })
 }

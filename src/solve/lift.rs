@@ -13,11 +13,14 @@ pub(super) struct Lifted<'p> {
 
 impl<'p> Lifted<'p> {
     pub fn new(problem: &'p Problem) -> Self {
-        let (mut variables, mut terms, mut equalities) = (problem.variables, problem.terms.clone(), problem.equalities.clone());
-        let halves = matches!(problem.domain.0, Shape::L1Ball { .. }).then(|| Substitution::signed_halves(variables));
+        let (mut variables, mut terms, mut equalities) =
+            (problem.variables, problem.terms.clone(), problem.equalities.clone());
+        let halves =
+            matches!(problem.domain.0, Shape::L1Ball { .. }).then(|| Substitution::signed_halves(variables));
         if let Some(halves) = &halves {
             terms = terms.iter().map(|term| halves.term(term)).collect();
-            equalities = equalities.map(|Equalities { matrix, rhs }| Equalities { matrix: halves.matrix(&matrix), rhs });
+            equalities = equalities
+                .map(|Equalities { matrix, rhs }| Equalities { matrix: halves.matrix(&matrix), rhs });
             variables *= 2;
         }
         let (lower, upper) = match problem.domain.0 {
@@ -32,7 +35,11 @@ impl<'p> Lifted<'p> {
             variables += 1;
         }
         let simplices = problem.domain.budgets(variables);
-        Self { problem, form: Form { variables, terms, lower, upper, simplices, equalities, convex: is_convex(problem) }, halves }
+        Self {
+            problem,
+            form: Form { variables, terms, lower, upper, simplices, equalities, convex: is_convex(problem) },
+            halves,
+        }
     }
 
     /// The user's starting point, if there is one.
@@ -71,7 +78,9 @@ impl<'p> Lifted<'p> {
 /// with a matrix, whose domain the search for a starting point looks after.
 fn without_raised_floor(term: Kind, variables: usize) -> Kind {
     match term {
-        Kind::Sum(sum) if sum.matrix.is_none() && sum.floor().is_some_and(|floor| !floor.all(|floor| floor <= 0.0)) => {
+        Kind::Sum(sum)
+            if sum.matrix.is_none() && sum.floor().is_some_and(|floor| !floor.all(|floor| floor <= 0.0)) =>
+        {
             let mut identity = Csr::with_width(variables);
             (0..variables).for_each(|i| identity.push_row([(i, 1.0)]));
             Kind::Sum(Sum { matrix: Some(Matrix::sparse(identity)), ..sum })
@@ -83,9 +92,13 @@ fn without_raised_floor(term: Kind, variables: usize) -> Kind {
 /// The term over one more variable, which it ignores. Matrices are not copied for that.
 fn with_slack(term: Kind, variables: usize) -> Kind {
     match term {
-        Kind::Linear { coefficients } => Kind::Linear { coefficients: coefficients.followed_by(variables, 0.0) },
+        Kind::Linear { coefficients } => {
+            Kind::Linear { coefficients: coefficients.followed_by(variables, 0.0) }
+        }
         Kind::Sum(sum) if sum.matrix.is_none() => {
-            let extended = |values: crate::Values| if values.count().is_some() { values.followed_by(variables, values.at(0)) } else { values };
+            let extended = |values: crate::Values| {
+                if values.count().is_some() { values.followed_by(variables, values.at(0)) } else { values }
+            };
             let weight = sum.weight.followed_by(variables, 0.0);
             Kind::Sum(Sum { weight, target: extended(sum.target), parameter: extended(sum.parameter), ..sum })
         }

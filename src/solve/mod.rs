@@ -27,7 +27,11 @@ pub fn solve(problem: &Problem, settings: &Settings) -> Result<Solution> {
 }
 
 /// Like [`solve`], and calls `observer` at every iteration.
-pub fn solve_with(problem: &Problem, settings: &Settings, mut observer: impl FnMut(&Progress) + Send) -> Result<Solution> {
+pub fn solve_with(
+    problem: &Problem,
+    settings: &Settings,
+    mut observer: impl FnMut(&Progress) + Send,
+) -> Result<Solution> {
     run(problem, settings, &mut observer, &|work| Placement::new(&settings.resources, work))
 }
 
@@ -49,8 +53,13 @@ fn run(
 /// The numbers that an iteration reads on the device, if a GPU can gain from them at all. It cannot
 /// with an objective on the host, or in the few passes of a working set, which an upload outweighs.
 fn device_work(method: Method, form: &Form) -> usize {
-    let matrices = form.terms.iter().filter_map(Kind::matrix).chain(form.equalities.iter().map(|equalities| &equalities.matrix));
-    let gains = method != Method::FwCorrective && !form.terms.iter().any(|term| matches!(term, Kind::Custom(_)));
+    let matrices = form
+        .terms
+        .iter()
+        .filter_map(Kind::matrix)
+        .chain(form.equalities.iter().map(|equalities| &equalities.matrix));
+    let gains =
+        method != Method::FwCorrective && !form.terms.iter().any(|term| matches!(term, Kind::Custom(_)));
     if gains { 10 * form.variables + matrices.map(Matrix::stored).sum::<usize>() } else { 0 }
 }
 
@@ -78,11 +87,13 @@ impl Solve<'_> {
             // A start too near the boundary can trap an interior method.
             attempts.push((Method::BarrierNewton, last_place, false));
         }
-        let (mut given, mut best, mut stop) = (self.lifted.start(), None::<(Method, Place, Judged)>, Stop::Stalled);
+        let (mut given, mut best, mut stop) =
+            (self.lifted.start(), None::<(Method, Place, Judged)>, Stop::Stalled);
         for (method, place, warm) in attempts {
             log::debug!("{method} on {place:?} from iteration {}", driver.iterations);
             let given_now = given.take().filter(|_| warm);
-            let (place, outcome) = placement.run(place, |backend| self.attempt(method, backend, given_now.as_ref(), driver))?;
+            let (place, outcome) =
+                placement.run(place, |backend| self.attempt(method, backend, given_now.as_ref(), driver))?;
             let outcome = match outcome {
                 Ok(outcome) => outcome,
                 // Data beyond the range of f32 can look infinite.
@@ -90,7 +101,10 @@ impl Solve<'_> {
                 Err(infinite) => return Err(self.explain(infinite)),
             };
             (stop, given) = (outcome.stop, outcome.point.or(given_now));
-            if best.as_ref().is_none_or(|best| outcome.judged.certificate.error() <= best.2.certificate.error()) {
+            if best
+                .as_ref()
+                .is_none_or(|best| outcome.judged.certificate.error() <= best.2.certificate.error())
+            {
                 best = Some((method, place, outcome.judged));
             }
             if stop != Stop::Stalled || best.as_ref().is_some_and(|best| self.passes(&best.2)) {
@@ -101,14 +115,28 @@ impl Solve<'_> {
         let solved = if self.lifted.form.convex { Status::Optimal } else { Status::Stationary };
         let status = if self.passes(&judged) { solved } else { Status::unsolved(stop) };
         let Judged { x, objective, certificate, multipliers } = judged;
-        Ok(Solution { status, objective, x: x.into(), multipliers, certificate, method, run: placement.account(place, driver) })
+        Ok(Solution {
+            status,
+            objective,
+            x: x.into(),
+            multipliers,
+            certificate,
+            method,
+            run: placement.account(place, driver),
+        })
     }
 
     fn passes(&self, judged: &Judged) -> bool {
         judged.certificate.error() <= self.settings.tolerance
     }
 
-    fn attempt(&self, method: Method, backend: &dyn Backend, given: Option<&Point>, driver: &mut Driver<'_>) -> Result<Outcome, Infinite> {
+    fn attempt(
+        &self,
+        method: Method,
+        backend: &dyn Backend,
+        given: Option<&Point>,
+        driver: &mut Driver<'_>,
+    ) -> Result<Outcome, Infinite> {
         let model = Model::new(backend, &self.lifted.form, driver.halt);
         let mut solver = choice::start(method, &model, self.settings, given)?;
         let settled = |solver: &dyn Solver| {
@@ -127,7 +155,8 @@ impl Solve<'_> {
         }
         let point = settled(&*solver);
         drop(solver);
-        let kept = (stop == Stop::Stalled && point.x.iter().chain(&point.y).all(|value| value.is_finite())).then(|| point.clone());
+        let kept = (stop == Stop::Stalled && point.x.iter().chain(&point.y).all(|value| value.is_finite()))
+            .then(|| point.clone());
         Ok(Outcome { stop, judged: judge(point), point: kept })
     }
 
@@ -139,7 +168,9 @@ impl Solve<'_> {
                  (at the centre, the first to miss it is that of row {})",
                 row + 1
             ),
-            None => format!("{name} is not finite at the centre of the domain; give a `start` at which it is"),
+            None => {
+                format!("{name} is not finite at the centre of the domain; give a `start` at which it is")
+            }
         };
         self.problem.origin.blame(Part::Term(term), Error::input(cause))
     }

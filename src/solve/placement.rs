@@ -5,9 +5,9 @@ use std::time::Instant;
 
 use super::settings::require;
 use super::{Device, Precision, Resources, Run};
+use crate::backend::Backend;
 use crate::backend::cpu::CPU;
 use crate::backend::gpu::{Connection, Gpu, GpuUsage, Real, adapters};
-use crate::backend::Backend;
 use crate::error::{Error, Result};
 use crate::method::{Driver, Halt, Progress};
 
@@ -54,14 +54,22 @@ impl Placement {
             }
             Some(adapter) => {
                 if adapter.software {
-                    log::warn!("{} is a software adapter: it runs the shaders on the CPU, and its times say nothing about a GPU", adapter.name);
+                    log::warn!(
+                        "{} is a software adapter: it runs the shaders on the CPU, and its times say nothing about a GPU",
+                        adapter.name
+                    );
                 }
                 let double = if adapter.f64 { Place::Gpu(Real::F64) } else { Place::Cpu };
                 match resources.precision {
                     Precision::Auto => vec![Place::Gpu(Real::F32), double],
                     Precision::F32 => vec![Place::Gpu(Real::F32)],
                     Precision::F64 if adapter.f64 || may_fall_back => vec![double],
-                    Precision::F64 => return Err(Error::device(format!("{} has no f64; use precision auto or f32, or the CPU", adapter.name))),
+                    Precision::F64 => {
+                        return Err(Error::device(format!(
+                            "{} has no f64; use precision auto or f32, or the CPU",
+                            adapter.name
+                        )));
+                    }
                 }
             }
         };
@@ -89,7 +97,13 @@ impl Placement {
     pub fn account(self, place: Place, driver: &Driver<'_>) -> Run {
         let device = if place == Place::Cpu { Device::Cpu } else { Device::Gpu };
         let precision = if place == Place::Gpu(Real::F32) { Precision::F32 } else { Precision::F64 };
-        Run { iterations: driver.iterations, device, precision, seconds: driver.started.elapsed().as_secs_f64(), gpu: self.usage }
+        Run {
+            iterations: driver.iterations,
+            device,
+            precision,
+            seconds: driver.started.elapsed().as_secs_f64(),
+            gpu: self.usage,
+        }
     }
 }
 
@@ -104,11 +118,29 @@ impl Resources {
         const MOST_THREADS: usize = 4096;
         let started = Instant::now();
         let threads = self.threads.unwrap_or(0);
-        require(self.threads.is_none() || (1..=MOST_THREADS).contains(&threads), format_args!("{threads} threads were asked for, but there must be 1 to {MOST_THREADS}"))?;
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().map_err(|error| Error::settings(format!("cannot start threads: {error}")))?;
-        let halt = Halt { deadline: self.time_limit.and_then(|limit| started.checked_add(limit)), interrupt: self.interrupt.clone() };
+        require(
+            self.threads.is_none() || (1..=MOST_THREADS).contains(&threads),
+            format_args!("{threads} threads were asked for, but there must be 1 to {MOST_THREADS}"),
+        )?;
+        let pool = rayon::ThreadPoolBuilder::new()
+            .num_threads(threads)
+            .build()
+            .map_err(|error| Error::settings(format!("cannot start threads: {error}")))?;
+        let halt = Halt {
+            deadline: self.time_limit.and_then(|limit| started.checked_add(limit)),
+            interrupt: self.interrupt.clone(),
+        };
         let max_iterations = self.max_iterations.unwrap_or(1_000_000);
         // Running inside the pool makes this thread one of the workers, so handing out work is cheap.
-        pool.install(|| work(&mut Driver { tolerance, max_iterations, halt: &halt, observer: Some(observer), started, iterations: 0 }))
+        pool.install(|| {
+            work(&mut Driver {
+                tolerance,
+                max_iterations,
+                halt: &halt,
+                observer: Some(observer),
+                started,
+                iterations: 0,
+            })
+        })
     }
 }

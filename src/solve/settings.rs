@@ -82,8 +82,14 @@ impl Barrier {
 
     fn validate(self) -> Result<()> {
         match self {
-            Self::Tsallis(p) => require(1.0 < p && p < 2.0, format_args!("the Tsallis exponent is {p}, but must lie between 1 and 2")),
-            Self::Mixture(gamma) => require((0.5..=1.0).contains(&gamma), format_args!("the mixture's γ is {gamma}, but must be from 0.5 to 1")),
+            Self::Tsallis(p) => require(
+                1.0 < p && p < 2.0,
+                format_args!("the Tsallis exponent is {p}, but must lie between 1 and 2"),
+            ),
+            Self::Mixture(gamma) => require(
+                (0.5..=1.0).contains(&gamma),
+                format_args!("the mixture's γ is {gamma}, but must be from 0.5 to 1"),
+            ),
             Self::Gibbs | Self::Burg => Ok(()),
         }
     }
@@ -125,7 +131,13 @@ pub struct Settings {
 
 impl Default for Settings {
     fn default() -> Self {
-        Self { method: Method::Auto, tolerance: 1e-6, barrier: None, beta: 0.0, resources: Resources::default() }
+        Self {
+            method: Method::Auto,
+            tolerance: 1e-6,
+            barrier: None,
+            beta: 0.0,
+            resources: Resources::default(),
+        }
     }
 }
 
@@ -136,8 +148,14 @@ pub(crate) fn require(holds: bool, cause: std::fmt::Arguments<'_>) -> Result<()>
 impl Settings {
     pub(crate) fn validate(&self) -> Result<()> {
         let Self { tolerance, beta, .. } = *self;
-        require(tolerance > 0.0 && tolerance < 1.0, format_args!("the tolerance is {tolerance}, but must lie between 0 and 1"))?;
-        require(beta >= 0.0 && beta.is_finite(), format_args!("beta is {beta}, but must be a number of at least 0"))?;
+        require(
+            tolerance > 0.0 && tolerance < 1.0,
+            format_args!("the tolerance is {tolerance}, but must lie between 0 and 1"),
+        )?;
+        require(
+            beta >= 0.0 && beta.is_finite(),
+            format_args!("beta is {beta}, but must be a number of at least 0"),
+        )?;
         self.barrier.map_or(Ok(()), Barrier::validate)
     }
 }

@@ -64,7 +64,10 @@ pub struct Certificate {
 impl Certificate {
     /// The largest of the three parts; infinite if one is NaN.
     pub(crate) fn error(&self) -> f64 {
-        [self.gap, self.infeasibility, self.dual_infeasibility].into_iter().map(|part| if part.is_nan() { f64::INFINITY } else { part }).fold(0.0, f64::max)
+        [self.gap, self.infeasibility, self.dual_infeasibility]
+            .into_iter()
+            .map(|part| if part.is_nan() { f64::INFINITY } else { part })
+            .fold(0.0, f64::max)
     }
 }
 

@@ -12,7 +12,14 @@ use crate::{Domain, ErrorKind, Function, Term};
 fn softmax(n: usize) -> (Problem, f64) {
     let costs: Vec<f64> = (0..n).map(|i| (i as f64).sin()).collect();
     let optimum = -costs.iter().map(|c| (-c).exp()).sum::<f64>().ln();
-    (Problem::builder(Domain::simplex(1.0)).term(Term::new(Function::Entropy)).term(Term::linear(costs)).build().unwrap(), optimum)
+    (
+        Problem::builder(Domain::simplex(1.0))
+            .term(Term::new(Function::Entropy))
+            .term(Term::linear(costs))
+            .build()
+            .unwrap(),
+        optimum,
+    )
 }
 
 fn solve_losing_the_device(device: Device) -> Option<Result<Solution>> {
@@ -24,7 +31,9 @@ fn solve_losing_the_device(device: Device) -> Option<Result<Solution>> {
             own.lose();
         }
     };
-    Some(run(&softmax(3000).0, &settings, &mut observer, &|_| Placement::on(Some(Arc::clone(&own)), &settings.resources)))
+    Some(run(&softmax(3000).0, &settings, &mut observer, &|_| {
+        Placement::on(Some(Arc::clone(&own)), &settings.resources)
+    }))
 }
 
 #[test]
@@ -56,13 +65,21 @@ fn every_method_works_across_chunk_edges() {
     let Some(connection) = connection().filter(|connection| connection.adapter.f64) else { return };
     let n = 2500;
     let fit = Matrix::from_row_major(3, n, (0..3 * n).map(|k| (0.37 * k as f64).sin()).collect()).unwrap();
-    let problem = Problem::builder(Domain::simplices([1200, 1300], [1.0, 2.0])).term(Term::new(Function::Square).matrix(fit).target(4.0)).build().unwrap();
+    let problem = Problem::builder(Domain::simplices([1200, 1300], [1.0, 2.0]))
+        .term(Term::new(Function::Square).matrix(fit).target(4.0))
+        .build()
+        .unwrap();
     let settings = Settings { tolerance: 1e-3, ..Settings::default() };
     let reference = solve(&problem, &Settings::default()).unwrap().objective;
-    for method in [Method::BarrierNewton, Method::Hba, Method::FwBacktrack, Method::FwPairwise, Method::FwCorrective] {
-        let (gpu, halt) = (Gpu::with_limits(Arc::clone(&connection), Real::F64, TINY_LIMITS), Halt::default());
+    for method in
+        [Method::BarrierNewton, Method::Hba, Method::FwBacktrack, Method::FwPairwise, Method::FwCorrective]
+    {
+        let (gpu, halt) =
+            (Gpu::with_limits(Arc::clone(&connection), Real::F64, TINY_LIMITS), Halt::default());
         let mut driver = Driver { max_iterations: 20_000, ..Driver::inner(settings.tolerance, &halt) };
-        let outcome = Solve { problem: &problem, settings: &settings, lifted: Lifted::new(&problem) }.attempt(method, &gpu, None, &mut driver).unwrap();
+        let outcome = Solve { problem: &problem, settings: &settings, lifted: Lifted::new(&problem) }
+            .attempt(method, &gpu, None, &mut driver)
+            .unwrap();
         assert_eq!(outcome.stop, Stop::Certified, "{method}");
         assert!((outcome.judged.objective - reference).abs() <= 1e-3 * reference.max(1.0), "{method}");
     }

@@ -18,10 +18,15 @@ fn portfolio() -> Folder {
 fn json_is_one_object_with_the_promised_keys() {
     let exit = portfolio().run("solve problem.toml --json");
     let json = exit.json();
-    assert_eq!((exit.code, &json["status"], &json["device"], &json["precision"]), (0, &"optimal".into(), &"cpu".into(), &"f64".into()));
+    assert_eq!(
+        (exit.code, &json["status"], &json["device"], &json["precision"]),
+        (0, &"optimal".into(), &"cpu".into(), &"f64".into())
+    );
     assert!((json["objective"].as_f64().unwrap() + 1.125f64.ln()).abs() < 1e-6);
     assert!(["gap", "infeasibility", "iterations", "seconds"].iter().all(|key| json[key].is_number()));
-    assert!(json["method"] == "barrier-newton" && json.get("gpu").is_none() && exit.err.contains("iteration"));
+    assert!(
+        json["method"] == "barrier-newton" && json.get("gpu").is_none() && exit.err.contains("iteration")
+    );
     assert_eq!(portfolio().run("solve problem.toml --quiet").err, "");
 }
 
@@ -30,7 +35,11 @@ fn a_gpu_run_reports_its_counters_and_a_software_adapter() {
     if has_gpu() {
         let exit = portfolio().run("solve problem.toml --json --device gpu");
         let gpu = &exit.json()["gpu"];
-        assert!(["dispatches", "readbacks", "bytes_uploaded", "bytes_downloaded"].iter().all(|key| gpu[key].as_u64().unwrap() > 0));
+        assert!(
+            ["dispatches", "readbacks", "bytes_uploaded", "bytes_downloaded"]
+                .iter()
+                .all(|key| gpu[key].as_u64().unwrap() > 0)
+        );
         assert_eq!(exit.err.contains("software adapter"), dikin::adapters()[0].software);
         assert_eq!(portfolio().run("devices --json").json()["adapters"][0]["name"], gpu["adapter"]);
     }
@@ -39,7 +48,13 @@ fn a_gpu_run_reports_its_counters_and_a_software_adapter() {
 #[test]
 fn without_an_adapter_auto_runs_and_gpu_fails_clearly() {
     let folder = portfolio();
-    let run = |device: &str| folder.command(&format!("solve problem.toml --device {device}")).env("WGPU_BACKEND", "noop").output().unwrap();
+    let run = |device: &str| {
+        folder
+            .command(&format!("solve problem.toml --device {device}"))
+            .env("WGPU_BACKEND", "noop")
+            .output()
+            .unwrap()
+    };
     assert!(run("auto").status.success());
     assert_eq!(run("gpu").status.code(), Some(2));
     assert!(String::from_utf8_lossy(&run("gpu").stderr).contains("no GPU adapter"));
@@ -48,7 +63,10 @@ fn without_an_adapter_auto_runs_and_gpu_fails_clearly() {
 #[test]
 fn outputs_round_trip_and_names_stay_text() {
     let folder = portfolio();
-    assert_eq!((folder.run("solve problem.toml -o x.npy").code, folder.run("solve problem.toml -o x.csv").code), (0, 0));
+    assert_eq!(
+        (folder.run("solve problem.toml -o x.npy").code, folder.run("solve problem.toml -o x.csv").code),
+        (0, 0)
+    );
     let x = dikin::io::read_vector(folder.path("x.npy")).unwrap();
     assert_eq!(x, dikin::io::read_vector(folder.path("x.csv")).unwrap());
     assert!(folder.read("x.csv").contains(&format!("\n\"'=risky, fund\",{:?},", x[1])));
@@ -57,12 +75,22 @@ fn outputs_round_trip_and_names_stay_text() {
 #[test]
 fn a_limit_exits_with_1_and_bad_input_with_2_leaving_the_output_alone() {
     let folder = portfolio();
-    let exit = folder.run("solve problem.toml --max-iter 1 --json -o x.csv");
+    let exit = folder.run("solve problem.toml --max-iter 1 --tol 1e-12 --json -o x.csv");
     assert_eq!((exit.code, &exit.json()["status"]), (1, &"iteration-limit".into()));
     let before = folder.read("x.csv");
-    for arguments in ["problem.toml -o x.txt", "problem.toml -o absent/x.csv", "problem.toml --tol 0", "problem.toml --threads 0", "absent.toml -o x.csv"] {
+    for arguments in [
+        "problem.toml -o x.txt",
+        "problem.toml -o absent/x.csv",
+        "problem.toml --tol 0",
+        "problem.toml --threads 0",
+        "absent.toml -o x.csv",
+    ] {
         let exit = folder.run(&format!("solve {arguments}"));
-        assert!(exit.code == 2 && exit.out.is_empty() && exit.err.contains("error"), "{arguments}: {}", exit.err);
+        assert!(
+            exit.code == 2 && exit.out.is_empty() && exit.err.contains("error"),
+            "{arguments}: {}",
+            exit.err
+        );
     }
     assert_eq!((folder.read("x.csv"), folder.files()), (before, 3));
 }
@@ -71,12 +99,17 @@ fn a_limit_exits_with_1_and_bad_input_with_2_leaving_the_output_alone() {
 #[test]
 fn ctrl_c_writes_the_best_point_so_far() {
     let folder = Folder::new();
-    folder.write("problem.toml", "variables = 300000\n[[term]]\nfunction = 'square'\n[domain]\nkind = 'simplex'\ntotal = 1000");
+    folder.write(
+        "problem.toml",
+        "variables = 300000\n[[term]]\nfunction = 'square'\n[domain]\nkind = 'simplex'\ntotal = 1000",
+    );
     let mut command = folder.command("solve problem.toml --method fw-backtrack --tol 1e-14 --json -o x.npy");
     let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
     let mut lines = BufReader::new(child.stderr.take().unwrap()).lines();
     lines.find(|line| line.as_ref().unwrap().contains("iteration")).unwrap().unwrap();
-    assert!(Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap().success());
+    assert!(
+        Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap().success()
+    );
     let output = child.wait_with_output().unwrap();
     assert_eq!(output.status.code(), Some(1));
     assert!(String::from_utf8_lossy(&output.stdout).contains("\"interrupted\""));

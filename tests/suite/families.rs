@@ -7,7 +7,14 @@ use crate::support::{Random, apply, apply_transposed, assert_optimum, dense, dev
 pub fn softmax(n: usize, seed: u64) -> (Problem, f64) {
     let costs: Vec<f64> = Random::new(seed).normals(n).iter().map(|c| 2.0 * c).collect();
     let optimum = -costs.iter().map(|c| (-c).exp()).sum::<f64>().ln();
-    (Problem::builder(Domain::simplex(1.0)).term(Term::new(Function::Entropy)).term(Term::linear(costs)).build().unwrap(), optimum)
+    (
+        Problem::builder(Domain::simplex(1.0))
+            .term(Term::new(Function::Entropy))
+            .term(Term::linear(costs))
+            .build()
+            .unwrap(),
+        optimum,
+    )
 }
 
 /// Entropy under dense moment constraints, whose multipliers are planted.
@@ -17,7 +24,8 @@ pub fn maximum_entropy(rows: usize, n: usize, seed: u64) -> (Problem, f64) {
     let pull = apply_transposed(&matrix, &random.uniforms(rows, -0.2, 0.2));
     let x: Vec<f64> = pull.iter().zip(&costs).map(|(pull, cost)| (pull - cost - 1.0).exp()).collect();
     let optimum = x.iter().zip(&costs).map(|(x, cost)| x * (cost + x.ln())).sum();
-    let builder = Problem::builder(Domain::orthant()).term(Term::new(Function::Entropy)).term(Term::linear(costs));
+    let builder =
+        Problem::builder(Domain::orthant()).term(Term::new(Function::Entropy)).term(Term::linear(costs));
     (builder.equalities(dense(rows, &matrix), apply(&matrix, &x)).build().unwrap(), optimum)
 }
 
@@ -27,9 +35,20 @@ pub fn linear_program(rows: usize, n: usize, seed: u64) -> (Problem, f64) {
     let matrix = [vec![1.0; n], random.normals((rows - 1) * n)].concat();
     let x = [random.uniforms(rows, 0.1, 1.1), vec![0.0; n - rows]].concat();
     let slacks = [vec![0.0; rows], random.uniforms(n - rows, 0.01, 1.0)].concat();
-    let costs: Vec<f64> = apply_transposed(&matrix, &random.uniforms(rows, -0.2, 0.2)).iter().zip(slacks).map(|(pull, slack)| pull + slack).collect();
+    let costs: Vec<f64> = apply_transposed(&matrix, &random.uniforms(rows, -0.2, 0.2))
+        .iter()
+        .zip(slacks)
+        .map(|(pull, slack)| pull + slack)
+        .collect();
     let optimum = dot(&costs, &x);
-    (Problem::builder(Domain::orthant()).term(Term::linear(costs)).equalities(dense(rows, &matrix), apply(&matrix, &x)).build().unwrap(), optimum)
+    (
+        Problem::builder(Domain::orthant())
+            .term(Term::linear(costs))
+            .equalities(dense(rows, &matrix), apply(&matrix, &x))
+            .build()
+            .unwrap(),
+        optimum,
+    )
 }
 
 /// Non-negative least squares with eight entries a column, and column scales over 100-fold.
@@ -50,7 +69,8 @@ pub fn sparse_least_squares(n: usize, seed: u64) -> (Problem, f64) {
         costs.push(cost);
         optimum += cost * x;
     }
-    let fit = Term::new(Function::Square).matrix(Matrix::from_triplets(rows, n, entries).unwrap()).target(target);
+    let fit =
+        Term::new(Function::Square).matrix(Matrix::from_triplets(rows, n, entries).unwrap()).target(target);
     (Problem::builder(Domain::orthant()).term(fit).term(Term::linear(costs)).build().unwrap(), optimum)
 }
 
@@ -59,7 +79,10 @@ pub fn returns(periods: usize, assets: usize, seed: u64) -> Vec<f64> {
 }
 
 pub fn log_likelihood(rows: usize, matrix: &[f64]) -> Problem {
-    Problem::builder(Domain::simplex(1.0)).term(Term::new(Function::NegLog).matrix(dense(rows, matrix))).build().unwrap()
+    Problem::builder(Domain::simplex(1.0))
+        .term(Term::new(Function::NegLog).matrix(dense(rows, matrix)))
+        .build()
+        .unwrap()
 }
 
 /// Solves −Σ ln(Bx) on the simplex, and recomputes the Frank–Wolfe gap.
@@ -70,7 +93,10 @@ fn check_log_likelihood(rows: usize, matrix: &[f64], expected_method: Method) {
         let (x, wealth) = (solution.x.as_slice(), apply(matrix, solution.x.as_slice()));
         let gradient = apply_transposed(matrix, &wealth.iter().map(|z| -1.0 / z).collect::<Vec<_>>());
         let gap = dot(&gradient, x) - gradient.iter().copied().fold(f64::INFINITY, f64::min);
-        assert!(gap <= 1e-6 * wealth.iter().map(|z| z.ln()).sum::<f64>().abs().max(1.0), "{device}: gap {gap}");
+        assert!(
+            gap <= 1e-6 * wealth.iter().map(|z| z.ln()).sum::<f64>().abs().max(1.0),
+            "{device}: gap {gap}"
+        );
         assert!(x.iter().all(|&x| x >= 0.0) && (x.iter().sum::<f64>() - 1.0).abs() < 1e-12);
     }
 }
@@ -78,9 +104,16 @@ fn check_log_likelihood(rows: usize, matrix: &[f64], expected_method: Method) {
 #[test]
 fn planted_optima_are_found_on_both_devices() {
     for seed in 0..2 {
-        let problems = [softmax(20_000, seed), maximum_entropy(30, 2000, seed), linear_program(30, 2000, seed), sparse_least_squares(26_000, seed)];
+        let problems = [
+            softmax(20_000, seed),
+            maximum_entropy(30, 2000, seed),
+            linear_program(30, 2000, seed),
+            sparse_least_squares(26_000, seed),
+        ];
         for (problem, optimum) in problems {
-            devices().into_iter().for_each(|device| _ = assert_optimum(&problem, &settings(Method::Auto, device), optimum));
+            devices()
+                .into_iter()
+                .for_each(|device| _ = assert_optimum(&problem, &settings(Method::Auto, device), optimum));
         }
     }
 }
@@ -93,10 +126,21 @@ fn a_wide_portfolio_is_solved_on_a_working_set() {
 #[test]
 fn an_ill_conditioned_mixture_is_solved() {
     let mut random = Random::new(2);
-    let samples: Vec<f64> = random.normals(1500).iter().enumerate().map(|(k, noise)| [-3.0, 0.0, 0.5, 4.0][k % 4] + noise).collect();
+    let samples: Vec<f64> = random
+        .normals(1500)
+        .iter()
+        .enumerate()
+        .map(|(k, noise)| [-3.0, 0.0, 0.5, 4.0][k % 4] + noise)
+        .collect();
     for (n, method) in [(100, Method::BarrierNewton), (800, Method::FwCorrective)] {
-        let density = |sample: f64| (0..n).map(move |k| (-0.5 * (sample + 6.0 - 13.0 * k as f64 / n as f64).powi(2)).exp());
-        check_log_likelihood(samples.len(), &samples.iter().flat_map(|&sample| density(sample)).collect::<Vec<_>>(), method);
+        let density = |sample: f64| {
+            (0..n).map(move |k| (-0.5 * (sample + 6.0 - 13.0 * k as f64 / n as f64).powi(2)).exp())
+        };
+        check_log_likelihood(
+            samples.len(),
+            &samples.iter().flat_map(|&sample| density(sample)).collect::<Vec<_>>(),
+            method,
+        );
     }
 }
 
@@ -104,6 +148,9 @@ fn an_ill_conditioned_mixture_is_solved() {
 fn auto_turns_to_the_barrier_when_the_answer_is_dense() {
     let n = 1000;
     let identity = Matrix::from_triplets(n, n, (0..n).map(|i| (i, i, 1.0))).unwrap();
-    let problem = Problem::builder(Domain::simplex(n as f64)).term(Term::new(Function::Square).matrix(identity)).build().unwrap();
+    let problem = Problem::builder(Domain::simplex(n as f64))
+        .term(Term::new(Function::Square).matrix(identity))
+        .build()
+        .unwrap();
     assert_eq!(assert_optimum(&problem, &Default::default(), 0.5 * n as f64).method, Method::BarrierNewton);
 }

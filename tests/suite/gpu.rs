@@ -9,12 +9,14 @@ use crate::support::{assert_optimum, has_gpu, settings};
 fn per_iteration(problem: &Problem, method: Method) -> [f64; 3] {
     let usage = |iterations| -> GpuUsage {
         let mut settings = settings(method, Device::Gpu);
-        (settings.tolerance, settings.resources.precision, settings.resources.max_iterations) = (1e-15, Precision::F64, Some(iterations));
+        (settings.tolerance, settings.resources.precision, settings.resources.max_iterations) =
+            (1e-15, Precision::F64, Some(iterations));
         let run = dikin::solve(problem, &settings).unwrap().run;
         assert_eq!(run.iterations, iterations, "{method}");
         run.gpu.unwrap()
     };
-    let counts = |usage: GpuUsage| [usage.readbacks, usage.bytes_uploaded + usage.bytes_downloaded, usage.dispatches];
+    let counts =
+        |usage: GpuUsage| [usage.readbacks, usage.bytes_uploaded + usage.bytes_downloaded, usage.dispatches];
     let (early, late) = (counts(usage(5)), counts(usage(25)));
     [0, 1, 2].map(|k| (late[k] - early[k]) as f64 / 20.0)
 }
@@ -26,7 +28,12 @@ fn a_first_order_iteration_takes_at_most_three_readbacks_and_moves_no_long_vecto
     }
     let n = 60_000;
     let (portfolio, entropy) = (log_likelihood(40, &returns(40, n, 0)), maximum_entropy(10, n, 0).0);
-    for (problem, method) in [(&portfolio, Method::Hba), (&portfolio, Method::FwBacktrack), (&softmax(n, 0).0, Method::FwPairwise), (&entropy, Method::Hba)] {
+    for (problem, method) in [
+        (&portfolio, Method::Hba),
+        (&portfolio, Method::FwBacktrack),
+        (&softmax(n, 0).0, Method::FwPairwise),
+        (&entropy, Method::Hba),
+    ] {
         let [readbacks, bytes, _] = per_iteration(problem, method);
         assert!(readbacks <= 3.0, "{method}: {readbacks} readbacks");
         assert!(bytes < 8.0 * n as f64 / 4.0, "{method}: {bytes} bytes");

@@ -14,7 +14,8 @@ const ENTRIES: [[f64; 2]; 2] = [[1.5, -2.0], [0.0, 4.25]];
 #[track_caller]
 fn assert_reads(name: &str, contents: impl AsRef<[u8]>) {
     let shown = String::from_utf8_lossy(contents.as_ref()).into_owned();
-    let matrix = read_matrix(Folder::new().write(name, contents)).unwrap_or_else(|error| panic!("{shown:?}: {error}"));
+    let matrix =
+        read_matrix(Folder::new().write(name, contents)).unwrap_or_else(|error| panic!("{shown:?}: {error}"));
     assert_eq!((matrix.nrows(), matrix.ncols()), (2, 2), "{shown:?}");
     let term = Term::new(Function::Square).matrix(matrix).target(ENTRIES.map(|row| row[0] + 10.0 * row[1]));
     let problem = Problem::builder(Domain::bounds([1.0, 10.0], [1.0, 10.0])).term(term).build().unwrap();
@@ -34,11 +35,16 @@ pub fn gzip(contents: &[u8]) -> Vec<u8> {
 
 /// The same text in each encoding and with each kind of line end.
 pub fn encodings(text: &str) -> Vec<Vec<u8>> {
-    let utf16 = |text: &str, bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect::<Vec<_>>();
+    let utf16 =
+        |text: &str, bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect::<Vec<_>>();
     let marked = format!("\u{feff}{}", text.replace('\n', "\r\n"));
-    let wide = [utf16(&marked, u16::to_le_bytes), utf16(&marked, u16::to_be_bytes), utf16(text, u16::to_le_bytes)];
+    let wide =
+        [utf16(&marked, u16::to_le_bytes), utf16(&marked, u16::to_be_bytes), utf16(text, u16::to_le_bytes)];
     let code_page = encoding_rs::WINDOWS_1252.encode(text).0.into_owned();
-    [marked.into_bytes(), text.replace('\n', "\r").into_bytes(), code_page, gzip(text.as_bytes())].into_iter().chain(wide).collect()
+    [marked.into_bytes(), text.replace('\n', "\r").into_bytes(), code_page, gzip(text.as_bytes())]
+        .into_iter()
+        .chain(wide)
+        .collect()
 }
 
 #[test]
@@ -74,21 +80,30 @@ fn doubtful_csv_is_refused_with_its_place() {
     assert_rejects("m.csv", "0,1,2\n0.5,0.25,1.5\n", &["column numbers"]);
     assert_rejects("m.csv", "a,b\n", &["no rows"]);
     assert_rejects("m.csv", b"PK\x03\x04\x14\x00\x00", &["binary"]);
-    assert_refused(read_vector(Folder::new().write("v.csv", "1,5\n2,5\n3,5\n")), &["3 × 2", "decimal commas"]);
+    assert_refused(
+        read_vector(Folder::new().write("v.csv", "1,5\n2,5\n3,5\n")),
+        &["3 × 2", "decimal commas"],
+    );
 }
 
 #[test]
 fn matrix_market_in_each_layout() {
-    let coordinate = "%%MatrixMarket matrix coordinate real general\n% é\n2 2 4\n1 1 1\n2 2 4.25\n\n1 2 -2\n1 1 0.5\n";
+    let coordinate =
+        "%%MatrixMarket matrix coordinate real general\n% é\n2 2 4\n1 1 1\n2 2 4.25\n\n1 2 -2\n1 1 0.5\n";
     encodings(coordinate).into_iter().for_each(|bytes| assert_reads("m.mtx", bytes));
     assert_reads("m.mtx.gz", gzip(b"%%MatrixMarket MATRIX Array Real General\n2 2\n1.5\n0\n-2\n4.25\n"));
     let folder = Folder::new();
-    for body in ["coordinate real symmetric\n2 2 3\n1 1 2\n2 1 1\n2 2 2", "array real symmetric\n2 2\n2\n1\n2"] {
+    for body in
+        ["coordinate real symmetric\n2 2 3\n1 1 2\n2 1 1\n2 2 2", "array real symmetric\n2 2\n2\n1\n2"]
+    {
         let matrix = read_matrix(folder.write("q.mtx", format!("%%MatrixMarket matrix {body}"))).unwrap();
-        let problem = Problem::builder(Domain::bounds(1.0, 1.0)).term(Term::quadratic(matrix)).build().unwrap();
+        let problem =
+            Problem::builder(Domain::bounds(1.0, 1.0)).term(Term::quadratic(matrix)).build().unwrap();
         assert_eq!(dikin::solve(&problem, &Default::default()).unwrap().objective, 3.0);
     }
-    let rejects = |body: &str, parts: &[&str]| assert_rejects("m.mtx", format!("%%MatrixMarket matrix coordinate {body}"), parts);
+    let rejects = |body: &str, parts: &[&str]| {
+        assert_rejects("m.mtx", format!("%%MatrixMarket matrix coordinate {body}"), parts)
+    };
     rejects("real general\n2 2 2\n1 1 1\n", &["line 2", "2 entries, but 1"]);
     rejects("real general\n2 2 1\n0 1 1\n", &["line 3", "outside"]);
     rejects("real general\n2 2 1\n1 1\n", &["line 3", "a value"]);
@@ -109,7 +124,10 @@ fn libsvm_supplies_a_matrix_and_labels() {
 }
 
 pub fn npy(descr: &str, fortran: bool, shape: &str, data: &[u8]) -> Vec<u8> {
-    let header = format!("{{'descr': '{descr}', 'fortran_order': {}, 'shape': {shape}, }}\n", if fortran { "True" } else { "False" });
+    let header = format!(
+        "{{'descr': '{descr}', 'fortran_order': {}, 'shape': {shape}, }}\n",
+        if fortran { "True" } else { "False" }
+    );
     [b"\x93NUMPY\x01\x00", &(header.len() as u16).to_le_bytes()[..], header.as_bytes(), data].concat()
 }
 
@@ -117,14 +135,21 @@ pub fn npy(descr: &str, fortran: bool, shape: &str, data: &[u8]) -> Vec<u8> {
 fn npy_in_each_order_and_type() {
     let doubles = [1.5f64, -2.0, 0.0, 4.25].map(f64::to_le_bytes).concat();
     assert_reads("m.npy", npy("<f8", false, "(2, 2)", &doubles));
-    assert_reads("m.npy.gz", gzip(&npy(">f4", true, "(2, 2)", &[1.5f32, 0.0, -2.0, 4.25].map(f32::to_be_bytes).concat())));
+    assert_reads(
+        "m.npy.gz",
+        gzip(&npy(">f4", true, "(2, 2)", &[1.5f32, 0.0, -2.0, 4.25].map(f32::to_be_bytes).concat())),
+    );
     let integers = npy("<i2", false, "(2,)", &[-3i16, 300].map(i16::to_le_bytes).concat());
     assert_eq!(read_vector(Folder::new().write("v.npy", integers)).unwrap().as_slice(), [-3.0, 300.0]);
     assert_rejects("m.npy", npy("<f8", false, "(3, 2)", &doubles), &["cut short"]);
     assert_rejects("m.npy", npy("<f8", false, "(1, 2)", &doubles), &["more data"]);
     assert_rejects("m.npy", npy("<f8", false, "(1000000, 1000000)", &doubles), &["cut short"]);
     assert_rejects("m.npy", npy("<c16", false, "(2,)", &doubles), &["real numbers"]);
-    assert_rejects("m.npy", npy("<f8", false, "(1, 2)", &[1.0, f64::NAN].map(f64::to_le_bytes).concat()), &["row 1, column 2", "NaN"]);
+    assert_rejects(
+        "m.npy",
+        npy("<f8", false, "(1, 2)", &[1.0, f64::NAN].map(f64::to_le_bytes).concat()),
+        &["row 1, column 2", "NaN"],
+    );
     assert_rejects("m.npy", "1,2,3,4,5,6,7,8", &["not a .npy"]);
 }
 
@@ -149,17 +174,32 @@ fn a_faulty_problem_file_is_refused_with_file_place_and_cause() {
     folder.write("b.csv", "1,2\n3,oops\n");
     let refuses = |term: &str, parts: &[&str]| {
         let path = folder.write("p.toml", format!("[domain]\nkind = 'simplex'\n\n[[term]]\n{term}"));
-        assert_refused(read_problem(path).and_then(|problem| dikin::solve(&problem, &Default::default())), parts);
+        assert_refused(
+            read_problem(path).and_then(|problem| dikin::solve(&problem, &Default::default())),
+            parts,
+        );
     };
     refuses("function = 'square'\nmatirx = 'b.csv'", &["p.toml", "line 6", "unknown key `matirx`", "matrix"]);
     refuses("function = 'entropy'\ntarget = 1", &["p.toml", "line 6", "unknown key `target`"]);
     refuses("function = 'sqaure'", &["p.toml", "line 5", "`sqaure`", "square"]);
-    refuses("function = 'linear'\ncoeficients = [1]", &["p.toml", "line 4", "`coefficients` is missing", "`coeficients`"]);
-    refuses("function = 'square'\nmatrix = 'absent.csv'", &["p.toml", "line 6", "absent.csv", "does not exist"]);
+    refuses(
+        "function = 'linear'\ncoeficients = [1]",
+        &["p.toml", "line 4", "`coefficients` is missing", "`coeficients`"],
+    );
+    refuses(
+        "function = 'square'\nmatrix = 'absent.csv'",
+        &["p.toml", "line 6", "absent.csv", "does not exist"],
+    );
     refuses("function = 'square'\nmatrix = 'b.csv'", &["b.csv", "line 2", "column 2", "`oops`"]);
     refuses("function = 'square'\nmatrix = [[1, 2], [3]]", &["p.toml", "line 6", "row 2"]);
-    refuses("function = 'square'\nmatrix = [[1, 2]]\ntarget = [1, 2]", &["p.toml", "line 4", "2 entries", "1 rows"]);
+    refuses(
+        "function = 'square'\nmatrix = [[1, 2]]\ntarget = [1, 2]",
+        &["p.toml", "line 4", "2 entries", "1 rows"],
+    );
     refuses("function = 'square'\ntarget = [1, nan]", &["p.toml", "line 4", "entry 2", "NaN"]);
-    refuses("function = 'neg-log'\nmatrix = [[-1, -2]]", &["p.toml", "line 4", "infinite on the whole domain"]);
+    refuses(
+        "function = 'neg-log'\nmatrix = [[-1, -2]]",
+        &["p.toml", "line 4", "infinite on the whole domain"],
+    );
     refuses("function = square", &["p.toml", "line 5"]);
 }

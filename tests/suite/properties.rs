@@ -12,7 +12,13 @@ use crate::solve::CONVEX_METHODS;
 use crate::support::{Random, apply, apply_transposed, dense, dot, settings};
 
 pub fn seeded(cases: u32) -> ProptestConfig {
-    ProptestConfig { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, max_shrink_iters: 0, ..ProptestConfig::default() }
+    ProptestConfig {
+        cases,
+        rng_seed: RngSeed::Fixed(1),
+        failure_persistence: None,
+        max_shrink_iters: 0,
+        ..ProptestConfig::default()
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -32,7 +38,9 @@ impl Set {
                 Self::Orthant => true,
                 Self::Box => x.iter().all(|&x| x <= 1.0),
                 Self::Simplex => (sum(x) - 2.0).abs() <= slack,
-                Self::Simplices => (sum(&x[..n / 2]) - 1.0).abs() <= slack && (sum(&x[n / 2..]) - 1.0).abs() <= slack,
+                Self::Simplices => {
+                    (sum(&x[..n / 2]) - 1.0).abs() <= slack && (sum(&x[n / 2..]) - 1.0).abs() <= slack
+                }
                 Self::Ball => sum(x) <= 2.0 + slack,
             }
     }
@@ -48,12 +56,17 @@ struct Planted {
 
 fn plant(set: Set, function: usize, rows: usize, half: usize, seed: u64) -> Planted {
     let (mut random, n) = (Random::new(seed), 2 * half);
-    let mut x: Vec<f64> = (0..n).map(|i| if i % half == 0 || random.below(2) == 0 { random.uniforms(1, 0.2, 0.9)[0] } else { 0.0 }).collect();
+    let mut x: Vec<f64> = (0..n)
+        .map(|i| if i % half == 0 || random.below(2) == 0 { random.uniforms(1, 0.2, 0.9)[0] } else { 0.0 })
+        .collect();
     for part in x.chunks_mut(half) {
         let sum: f64 = part.iter().sum();
         part.iter_mut().for_each(|x| *x /= sum);
     }
-    let reduced: Vec<f64> = x.iter().map(|&x| if x == 0.0 { random.uniforms(1, 0.05, 1.0)[0] } else { -f64::from(set == Set::Ball) }).collect();
+    let reduced: Vec<f64> = x
+        .iter()
+        .map(|&x| if x == 0.0 { random.uniforms(1, 0.05, 1.0)[0] } else { -f64::from(set == Set::Ball) })
+        .collect();
     let matrix = random.uniforms(rows * n, if function < 3 { 0.1 } else { -1.0 }, 1.0);
     let (function, derivatives): (_, fn(f64) -> (f64, f64)) = match function {
         0 => (Function::NegLog, |t| (-t.ln(), -1.0 / t)),
@@ -64,7 +77,11 @@ fn plant(set: Set, function: usize, rows: usize, half: usize, seed: u64) -> Plan
         _ => (Function::Exp, |t| (t.exp(), t.exp())),
     };
     let (values, slopes): (Vec<f64>, Vec<f64>) = apply(&matrix, &x).into_iter().map(derivatives).unzip();
-    let costs: Vec<f64> = reduced.iter().zip(apply_transposed(&matrix, &slopes)).map(|(reduced, slope)| reduced - slope).collect();
+    let costs: Vec<f64> = reduced
+        .iter()
+        .zip(apply_transposed(&matrix, &slopes))
+        .map(|(reduced, slope)| reduced - slope)
+        .collect();
     let domain = match set {
         Set::Orthant => Domain::orthant(),
         Set::Box => Domain::bounds(0.0, 1.0),
@@ -73,12 +90,19 @@ fn plant(set: Set, function: usize, rows: usize, half: usize, seed: u64) -> Plan
         Set::Ball => Domain::l1_ball(2.0),
     };
     let optimum = values.iter().sum::<f64>() + dot(&costs, &x);
-    Planted { builder: Problem::builder(domain).term(Term::new(function).matrix(dense(rows, &matrix))).term(Term::linear(costs)), set, optimum }
+    Planted {
+        builder: Problem::builder(domain)
+            .term(Term::new(function).matrix(dense(rows, &matrix)))
+            .term(Term::linear(costs)),
+        set,
+        optimum,
+    }
 }
 
 fn planted() -> impl Strategy<Value = Planted> {
     let sets = prop::sample::select(vec![Set::Orthant, Set::Box, Set::Simplex, Set::Simplices, Set::Ball]);
-    (sets, 0..6usize, 1..30usize, 1..15usize, any::<u64>()).prop_map(|(set, function, rows, half, seed)| plant(set, function, rows, half, seed))
+    (sets, 0..6usize, 1..30usize, 1..15usize, any::<u64>())
+        .prop_map(|(set, function, rows, half, seed)| plant(set, function, rows, half, seed))
 }
 
 fn fitting(set: Set) -> &'static [Method] {
@@ -156,13 +180,28 @@ proptest! {
 
 #[test]
 fn results_are_bit_identical_for_any_number_of_threads() {
-    let problems = [softmax(70_001, 0).0, log_likelihood(3000, &returns(3000, 70, 0)), log_likelihood(30, &returns(30, 40_001, 0)), linear_program(40, 20_001, 0).0, sparse_least_squares(40_000, 0).0];
-    for (problem, method) in problems.iter().flat_map(|problem| CONVEX_METHODS.map(|method| (problem, method))) {
+    let problems = [
+        softmax(70_001, 0).0,
+        log_likelihood(3000, &returns(3000, 70, 0)),
+        log_likelihood(30, &returns(30, 40_001, 0)),
+        linear_program(40, 20_001, 0).0,
+        sparse_least_squares(40_000, 0).0,
+    ];
+    for (problem, method) in
+        problems.iter().flat_map(|problem| CONVEX_METHODS.map(|method| (problem, method)))
+    {
         let with_threads = |threads| {
             let mut settings = limited(method, if method == Method::FwCorrective { 1 } else { 6 });
             settings.resources.threads = Some(threads);
             let solution = dikin::solve(problem, &settings).ok()?;
-            Some(solution.x.iter().chain([&solution.objective, &solution.certificate.gap]).map(|value| value.to_bits()).collect::<Vec<_>>())
+            Some(
+                solution
+                    .x
+                    .iter()
+                    .chain([&solution.objective, &solution.certificate.gap])
+                    .map(|value| value.to_bits())
+                    .collect::<Vec<_>>(),
+            )
         };
         let alone = with_threads(1);
         assert!(alone.is_some() || method.name().starts_with("fw"));

@@ -26,5 +26,10 @@ fn logistic_regression_in_an_l1_ball() {
 
 #[test]
 fn kl_recovery_under_a_budget() {
-    check("learning/a1a.libsvm", "function = 'kl'\ntarget = 1", "kind = 'simplex'\ntotal = 30\nat_most = true", 0.0);
+    check(
+        "learning/a1a.libsvm",
+        "function = 'kl'\ntarget = 1",
+        "kind = 'simplex'\ntotal = 30\nat_most = true",
+        0.0,
+    );
 }

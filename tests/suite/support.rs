@@ -50,7 +50,10 @@ pub fn dense(rows: usize, values: &[f64]) -> Matrix {
 /// Whether there is an adapter. Without one a test skips, unless `DIKIN_REQUIRE_GPU` is set.
 pub fn has_gpu() -> bool {
     let found = !dikin::adapters().is_empty();
-    assert!(found || std::env::var_os("DIKIN_REQUIRE_GPU").is_none(), "DIKIN_REQUIRE_GPU is set, but there is no adapter");
+    assert!(
+        found || std::env::var_os("DIKIN_REQUIRE_GPU").is_none(),
+        "DIKIN_REQUIRE_GPU is set, but there is no adapter"
+    );
     if !found {
         skip("there is no GPU adapter");
     }
@@ -60,7 +63,8 @@ pub fn has_gpu() -> bool {
 /// Says that a test skipped, past the harness's capture of output.
 fn skip(reason: &str) {
     use std::io::Write;
-    writeln!(std::io::stderr(), "skipped {}: {reason}", std::thread::current().name().unwrap_or("a test")).unwrap();
+    writeln!(std::io::stderr(), "skipped {}: {reason}", std::thread::current().name().unwrap_or("a test"))
+        .unwrap();
 }
 
 pub fn devices() -> Vec<Device> {
@@ -86,7 +90,10 @@ pub fn settings(method: Method, device: Device) -> Settings {
 #[track_caller]
 pub fn assert_optimum(problem: &Problem, settings: &Settings, optimum: f64) -> Solution {
     let solution = dikin::solve(problem, settings).unwrap();
-    let context = format!("{} on {}: {:?} after {} iterations", settings.method, settings.resources.device, solution.certificate, solution.run.iterations);
+    let context = format!(
+        "{} on {}: {:?} after {} iterations",
+        settings.method, settings.resources.device, solution.certificate, solution.run.iterations
+    );
     assert_eq!(solution.status, Status::Optimal, "{context}");
     let error = (solution.objective - optimum).abs() / optimum.abs().max(1.0);
     assert!(error <= 1.01 * settings.tolerance, "{context}: {} should be {optimum}", solution.objective);

@@ -31,7 +31,9 @@ fn line_dots<const SQUARED: bool>(matrix: Dense<'_>, scale: f64, x: &[f64], y: &
     let few = x.len() / 32;
     let support: Vec<usize> = (0..x.len()).filter(|&j| x[j] != 0.0).take(few + 1).collect();
     let gather = support.len() <= few;
-    let per_task = (2 * TASK / if gather { 8 * support.len() } else { matrix.width }.max(1)).max(1).next_multiple_of(GROUP);
+    let per_task = (2 * TASK / if gather { 8 * support.len() } else { matrix.width }.max(1))
+        .max(1)
+        .next_multiple_of(GROUP);
     y.par_chunks_mut(per_task).enumerate().for_each(|(task, y)| {
         let values = &matrix.values[task * per_task * matrix.width..];
         if !gather {
@@ -45,9 +47,12 @@ fn line_dots<const SQUARED: bool>(matrix: Dense<'_>, scale: f64, x: &[f64], y: &
 
 /// y += scale · Σᵢ xᵢ · lineᵢ.
 fn line_sums<const SQUARED: bool>(matrix: Dense<'_>, scale: f64, x: &[f64], y: &mut [f64]) {
-    let lines: Vec<(&[f64], f64)> = (0..matrix.lines).filter(|&i| x[i] != 0.0).map(|i| (matrix.line(i), scale * x[i])).collect();
+    let lines: Vec<(&[f64], f64)> =
+        (0..matrix.lines).filter(|&i| x[i] != 0.0).map(|i| (matrix.line(i), scale * x[i])).collect();
     if matrix.width >= 4 * STRIP || lines.len() * matrix.width <= 2 * TASK {
-        y.par_chunks_mut(STRIP).enumerate().for_each(|(strip, y)| add_lines::<SQUARED>(&lines, strip * STRIP, y));
+        y.par_chunks_mut(STRIP)
+            .enumerate()
+            .for_each(|(strip, y)| add_lines::<SQUARED>(&lines, strip * STRIP, y));
         return;
     }
     // Too narrow to share out by strips: each task sums some of the lines on its own.
@@ -111,7 +116,12 @@ vectorised! {
 }
 
 #[inline(always)]
-fn add_group<S: Simd, const SQUARED: bool, const N: usize>(simd: S, lines: &[(&[f64], f64); N], start: usize, y: &mut [f64]) {
+fn add_group<S: Simd, const SQUARED: bool, const N: usize>(
+    simd: S,
+    lines: &[(&[f64], f64); N],
+    start: usize,
+    y: &mut [f64],
+) {
     let parts = lines.map(|(line, _)| S::as_simd_f64s(&line[start..][..y.len()]));
     let (head, tail) = S::as_mut_simd_f64s(y);
     let heads = parts.map(|part| &part.0[..head.len()]);

@@ -17,7 +17,13 @@ const BLOCK: usize = 256;
 pub(crate) trait Element<const I: usize, const O: usize> {
     const FOLDS: &[Fold];
 
-    fn compute<S: Simd>(curve: Curve, scalars: &[f64], inputs: [Pack<S>; I], outputs: &mut [Pack<S>; O], totals: &mut [Pack<S>; MAX_TOTALS]);
+    fn compute<S: Simd>(
+        curve: Curve,
+        scalars: &[f64],
+        inputs: [Pack<S>; I],
+        outputs: &mut [Pack<S>; O],
+        totals: &mut [Pack<S>; MAX_TOTALS],
+    );
 }
 
 /// What a kernel's body returns: nothing, or a share of each reduction.
@@ -57,8 +63,11 @@ impl<E: Element<I, O>, const I: usize, const O: usize> Task<'_, E, I, O> {
     #[inline(always)]
     fn block<S: Simd>(&mut self, simd: S, start: usize, len: usize, totals: &mut [Pack<S>; MAX_TOTALS]) {
         let count = len / S::F64_LANES;
-        let inputs = self.inputs.map(|(values, repeats)| &S::as_simd_f64s(&values[if repeats { 0 } else { start }..]).0[..count]);
-        let outputs = self.outputs.each_mut().map(|values| &mut S::as_mut_simd_f64s(&mut values[start..]).0[..count]);
+        let inputs = self
+            .inputs
+            .map(|(values, repeats)| &S::as_simd_f64s(&values[if repeats { 0 } else { start }..]).0[..count]);
+        let outputs =
+            self.outputs.each_mut().map(|values| &mut S::as_mut_simd_f64s(&mut values[start..]).0[..count]);
         let zero = Pack::new(simd, simd.splat_f64s(0.0));
         for i in 0..count {
             let (mut read, mut written) = ([zero; I], [zero; O]);

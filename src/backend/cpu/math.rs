@@ -41,7 +41,8 @@ fn split<S: Simd>(x: Pack<S>) -> (Pack<S>, Pack<S>) {
 /// f − ln(1 + f) for a reduced f, from the series of 2 artanh(f/(2 + f)).
 #[inline(always)]
 fn log_shortfall<S: Simd>(f: Pack<S>) -> Pack<S> {
-    const SERIES: [f64; 10] = [2. / 3., 2. / 5., 2. / 7., 2. / 9., 2. / 11., 2. / 13., 2. / 15., 2. / 17., 2. / 19., 2. / 21.];
+    const SERIES: [f64; 10] =
+        [2. / 3., 2. / 5., 2. / 7., 2. / 9., 2. / 11., 2. / 13., 2. / 15., 2. / 17., 2. / 19., 2. / 21.];
     let s = f / (2.0 + f);
     s * (f - s * s * polynomial(s * s, SERIES))
 }

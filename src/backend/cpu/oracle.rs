@@ -6,7 +6,12 @@ use super::Pack;
 use super::math::HUGE;
 
 #[inline(always)]
-pub(crate) fn duality_gap<S: Simd>(x: Pack<S>, reduced: Pack<S>, lower: Pack<S>, upper: Pack<S>) -> [Pack<S>; 2] {
+pub(crate) fn duality_gap<S: Simd>(
+    x: Pack<S>,
+    reduced: Pack<S>,
+    lower: Pack<S>,
+    upper: Pack<S>,
+) -> [Pack<S>; 2] {
     let bound = reduced.gt(0.0).select(lower, upper);
     let finite = bound.abs().lt(HUGE);
     [finite.select(reduced * (x - bound), 0.0), finite.select(0.0, reduced.abs() * (1.0 + x.abs()))]
@@ -18,7 +23,14 @@ pub(crate) fn box_vertex<S: Simd>(gradient: Pack<S>, lower: Pack<S>, upper: Pack
 }
 
 #[inline(always)]
-pub(crate) fn box_face_direction<S: Simd>(length: f64, x: Pack<S>, gradient: Pack<S>, lower: Pack<S>, upper: Pack<S>, direction: &mut Pack<S>) -> [Pack<S>; 1] {
+pub(crate) fn box_face_direction<S: Simd>(
+    length: f64,
+    x: Pack<S>,
+    gradient: Pack<S>,
+    lower: Pack<S>,
+    upper: Pack<S>,
+    direction: &mut Pack<S>,
+) -> [Pack<S>; 1] {
     let inside = x.gt(lower) & x.lt(upper);
     *direction = inside.select((-length * gradient).clamp(lower - x, upper - x), 0.0);
     [inside.select(gradient.abs() * (upper - lower), 0.0)]

@@ -117,21 +117,50 @@ fn bregman<S: Simd>(curve: Curve, t: Pack<S>, y: Pack<S>, p: Pack<S>, d: Pack<S>
 
 #[allow(clippy::too_many_arguments, reason = "a fused kernel takes all that it fuses")]
 #[inline(always)]
-pub(crate) fn evaluate<S: Simd>(curve: Curve, keep: f64, t: Pack<S>, goal: Pack<S>, weight: Pack<S>, parameter: Pack<S>, base: Pack<S>, slope: &mut Pack<S>) -> [Pack<S>; 2] {
+pub(crate) fn evaluate<S: Simd>(
+    curve: Curve,
+    keep: f64,
+    t: Pack<S>,
+    goal: Pack<S>,
+    weight: Pack<S>,
+    parameter: Pack<S>,
+    base: Pack<S>,
+    slope: &mut Pack<S>,
+) -> [Pack<S>; 2] {
     let (value, own) = value_and_slope(curve, t, goal, parameter);
     *slope = weight.mul_add(own, if keep == 0.0 { base } else { base + *slope });
     [weight * value, (outside(curve, t, goal) & !weight.eq(0.0)).select(1.0, 0.0)]
 }
 
 #[inline(always)]
-pub(crate) fn curvature<S: Simd>(curve: Curve, keep: f64, floor: f64, t: Pack<S>, goal: Pack<S>, weight: Pack<S>, parameter: Pack<S>, out: &mut Pack<S>) {
+pub(crate) fn curvature<S: Simd>(
+    curve: Curve,
+    keep: f64,
+    floor: f64,
+    t: Pack<S>,
+    goal: Pack<S>,
+    weight: Pack<S>,
+    parameter: Pack<S>,
+    out: &mut Pack<S>,
+) {
     let own = (weight * bend(curve, t, goal, parameter)).max(floor);
     *out = if keep == 0.0 { own } else { *out + own };
 }
 
 #[allow(clippy::too_many_arguments, reason = "a fused kernel takes all that it fuses")]
 #[inline(always)]
-pub(crate) fn divergence<S: Simd>(curve: Curve, a0: f64, a1: f64, a2: f64, a3: f64, t: Pack<S>, goal: Pack<S>, weight: Pack<S>, parameter: Pack<S>, d: Pack<S>) -> [Pack<S>; 4] {
+pub(crate) fn divergence<S: Simd>(
+    curve: Curve,
+    a0: f64,
+    a1: f64,
+    a2: f64,
+    a3: f64,
+    t: Pack<S>,
+    goal: Pack<S>,
+    weight: Pack<S>,
+    parameter: Pack<S>,
+    d: Pack<S>,
+) -> [Pack<S>; 4] {
     let mut shares = [t.splat(0.0); 4];
     for (share, step) in shares.iter_mut().zip([a0, a1, a2, a3]) {
         if step == 0.0 {

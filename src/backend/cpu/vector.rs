@@ -36,7 +36,13 @@ pub(crate) fn invert<S: Simd>(shift: f64, y: &mut Pack<S>) {
 }
 
 #[inline(always)]
-pub(crate) fn advance<S: Simd>(step: f64, direction: Pack<S>, lower: Pack<S>, upper: Pack<S>, x: &mut Pack<S>) {
+pub(crate) fn advance<S: Simd>(
+    step: f64,
+    direction: Pack<S>,
+    lower: Pack<S>,
+    upper: Pack<S>,
+    x: &mut Pack<S>,
+) {
     *x = (*x + step * direction).clamp(lower, upper);
 }
 

@@ -7,6 +7,9 @@ use serde::Serialize;
 use super::pipelines::Pipelines;
 use crate::error::{Error, Result};
 
+/// What the `f64` shaders need. naga gives `frexp` an exponent as wide as its argument.
+const DOUBLES: wgpu::Features = wgpu::Features::SHADER_F64.union(wgpu::Features::SHADER_INT64);
+
 /// A GPU, or a software implementation of one, that wgpu can drive.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
@@ -45,7 +48,7 @@ fn ranked() -> &'static [wgpu::Adapter] {
                 wgpu::DeviceType::VirtualGpu | wgpu::DeviceType::Other => 2,
                 wgpu::DeviceType::Cpu => 3,
             };
-            (kind, !adapter.features().contains(wgpu::Features::SHADER_F64))
+            (kind, !adapter.features().contains(DOUBLES))
         });
         adapters
     })
@@ -58,7 +61,7 @@ fn describe(adapter: &wgpu::Adapter) -> Adapter {
         interface: info.backend.to_str().to_owned(),
         driver: format!("{} {}", info.driver, info.driver_info).trim().to_owned(),
         name: info.name,
-        f64: adapter.features().contains(wgpu::Features::SHADER_F64),
+        f64: adapter.features().contains(DOUBLES),
         binding_bytes: limits.max_storage_buffer_binding_size.min(limits.max_buffer_size),
     }
 }
@@ -101,10 +104,14 @@ impl Connection {
     }
 
     pub fn open() -> Result<Arc<Self>> {
-        let missing = || Error::device("no GPU adapter was found; install a Vulkan, Metal or DirectX 12 driver, or use the CPU");
+        let missing = || {
+            Error::device(
+                "no GPU adapter was found; install a Vulkan, Metal or DirectX 12 driver, or use the CPU",
+            )
+        };
         let adapter = ranked().first().ok_or_else(missing)?;
         let descriptor = wgpu::DeviceDescriptor {
-            required_features: adapter.features() & wgpu::Features::SHADER_F64,
+            required_features: adapter.features() & DOUBLES,
             required_limits: adapter.limits(),
             ..Default::default()
         };
@@ -113,8 +120,16 @@ impl Connection {
         let fault = Fault::default();
         let (on_error, on_loss) = (fault.clone(), fault.clone());
         device.on_uncaptured_error(Arc::new(move |error| on_error.report(error)));
-        device.set_device_lost_callback(move |_, message| on_loss.report(format!("the device was lost: {message}")));
-        Ok(Arc::new(Self { adapter: describe(adapter), device, queue, pipelines: Pipelines::default(), fault }))
+        device.set_device_lost_callback(move |_, message| {
+            on_loss.report(format!("the device was lost: {message}"))
+        });
+        Ok(Arc::new(Self {
+            adapter: describe(adapter),
+            device,
+            queue,
+            pipelines: Pipelines::default(),
+            fault,
+        }))
     }
 
     /// Loses the device, as a driver reset would.
@@ -127,6 +142,11 @@ impl Connection {
     #[cfg(test)]
     pub fn exhaust_memory(&self) {
         let usage = wgpu::BufferUsages::STORAGE;
-        drop(self.device.create_buffer(&wgpu::BufferDescriptor { label: None, size: 1 << 60, usage, mapped_at_creation: false }));
+        drop(self.device.create_buffer(&wgpu::BufferDescriptor {
+            label: None,
+            size: 1 << 60,
+            usage,
+            mapped_at_creation: false,
+        }));
     }
 }

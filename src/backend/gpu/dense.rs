@@ -46,29 +46,52 @@ impl DenseTiles {
         for positions in cut(0..matrix.width, chunk, (chunk / matrix.lines.max(1)).max(1 << 16)) {
             for lines in cut(0..matrix.lines, chunk, chunk / positions.len()) {
                 let mut bytes = Vec::with_capacity(lines.len() * positions.len() * stream.real.bytes());
-                lines.clone().for_each(|line| stream.real.encode(&matrix.line(line)[positions.clone()], &mut bytes));
+                lines
+                    .clone()
+                    .for_each(|line| stream.real.encode(&matrix.line(line)[positions.clone()], &mut bytes));
                 tiles.push(Tile { lines, positions: positions.clone(), entries: stream.upload(&bytes) });
             }
         }
-        let partials = stream.allocate(tiles.iter().map(Tile::partials).max().unwrap_or(0) * stream.real.bytes());
+        let partials =
+            stream.allocate(tiles.iter().map(Tile::partials).max().unwrap_or(0) * stream.real.bytes());
         Self { tiles, by_columns: matrix.by_columns, partials }
     }
 
-    pub(super) fn multiply_add(&self, stream: &Stream, transposed: bool, squared: bool, scale: f64, x: &Array, y: &Array) {
+    pub(super) fn multiply_add(
+        &self,
+        stream: &Stream,
+        transposed: bool,
+        squared: bool,
+        scale: f64,
+        x: &Array,
+        y: &Array,
+    ) {
         let chunk = stream.limits.chunk;
         for tile in &self.tiles {
             let (lines, width) = (tile.lines.len(), tile.positions.len());
             let (shader, from, to, slice, lanes) = if transposed == self.by_columns {
-                (Shader::LineDots, &tile.positions, &tile.lines, tile.dot_slice(), lanes_for(width))
+                (
+                    Shader::LineDots(lanes_for(width)),
+                    &tile.positions,
+                    &tile.lines,
+                    tile.dot_slice(),
+                    lanes_for(width),
+                )
             } else {
                 (Shader::LineSums, &tile.lines, &tile.positions, tile.sum_slice(), 1)
             };
             let slices = from.len().div_ceil(slice);
-            let words = [lines, width, slice, slices, from.start % chunk, lanes, squared.into()];
+            let words = [lines, width, slice, slices, from.start % chunk, squared.into()];
             let buffers = [&tile.entries, &x.chunks[from.start / chunk], &self.partials];
             stream.dispatch(shader, slices * to.len() * lanes, &buffers, &words, &[]);
             let words = [1, to.len(), 1, slices, to.start % chunk];
-            stream.dispatch(Shader::Gather, to.len(), &[&self.partials, &y.chunks[to.start / chunk]], &words, &[scale]);
+            stream.dispatch(
+                Shader::Gather,
+                to.len(),
+                &[&self.partials, &y.chunks[to.start / chunk]],
+                &words,
+                &[scale],
+            );
         }
     }
 }

@@ -22,7 +22,9 @@ use sparse::SparseRows;
 pub use stream::GpuUsage;
 use stream::{Buffer, Stream};
 
-use super::{Backend, Call, Minima, Operand, Operator, Partition, Positions, Product, Totals, Traits, Vector};
+use super::{
+    Backend, Call, Minima, Operand, Operator, Partition, Positions, Product, Totals, Traits, Vector,
+};
 use crate::error::Error;
 use crate::problem::{Layout, Matrix};
 
@@ -46,7 +48,10 @@ pub(crate) struct Array {
 
 impl Array {
     fn zeros(stream: &Stream, len: usize, entry_bytes: usize) -> Self {
-        Self { len, chunks: Self::sizes(stream, len).map(|size| stream.allocate(size * entry_bytes)).collect() }
+        Self {
+            len,
+            chunks: Self::sizes(stream, len).map(|size| stream.allocate(size * entry_bytes)).collect(),
+        }
     }
 
     fn sizes(stream: &Stream, len: usize) -> impl Iterator<Item = usize> + use<> {
@@ -135,12 +140,19 @@ impl Backend for Gpu {
                 if vector.len() < len { Input::Scalar } else { Input::Vector }
             }
         });
-        let shader = Shader::Map(Map { kernel, curve, scalars: scalars.len(), inputs: inputs.collect(), outputs: outputs.len() });
+        let shader = Shader::Map(Map {
+            kernel,
+            curve,
+            scalars: scalars.len(),
+            inputs: inputs.collect(),
+            outputs: outputs.len(),
+        });
         arrays.extend(outputs.iter().map(|output| output.device()));
 
         // A reduction takes fewer, longer workgroups, since the host reads a result from each.
         let (per_thread, most_groups) = if kernel.folds.is_empty() { (4, 1 << 14) } else { (16, 512) };
-        let groups = |size: usize| size.div_ceil(per_thread * WORKGROUP).min(most_groups).min(stream.limits.groups);
+        let groups =
+            |size: usize| size.div_ceil(per_thread * WORKGROUP).min(most_groups).min(stream.limits.groups);
         let totals = Totals::default();
         let mut slot = match kernel.folds {
             [] => 0,
@@ -169,7 +181,9 @@ impl Backend for Gpu {
     fn multiply_add(&self, operator: &Operator, product: Product, scale: f64, x: &Vector, y: &mut Vector) {
         let (stream, transposed, squared) = (&self.stream, product.is_transposed(), product.is_squared());
         match operator.device() {
-            DeviceMatrix::Dense(tiles) => tiles.multiply_add(stream, transposed, squared, scale, x.device(), y.device()),
+            DeviceMatrix::Dense(tiles) => {
+                tiles.multiply_add(stream, transposed, squared, scale, x.device(), y.device())
+            }
             DeviceMatrix::Sparse(matrix, sides) => {
                 let rows = sides[usize::from(transposed)].get_or_init(|| {
                     let matrix = if transposed { matrix.transposed() } else { matrix.clone() };
@@ -189,11 +203,20 @@ impl Backend for Gpu {
     }
 
     fn minima(&self, segments: usize) -> Minima {
-        Minima { values: self.zeros(segments), positions: Positions::Device(Array::zeros(&self.stream, segments, size_of::<u32>())) }
+        Minima {
+            values: self.zeros(segments),
+            positions: Positions::Device(Array::zeros(&self.stream, segments, size_of::<u32>())),
+        }
     }
 
     fn segment_argmin(&self, partition: &Partition, values: &Vector, minima: &mut Minima) {
-        partition.device().reduce(&self.stream, values.device(), None, minima.values.device(), Some(minima.positions.device()));
+        partition.device().reduce(
+            &self.stream,
+            values.device(),
+            None,
+            minima.values.device(),
+            Some(minima.positions.device()),
+        );
     }
 
     fn spread(&self, partition: &Partition, amounts: &Vector, only: Option<&Positions>, out: &mut Vector) {
@@ -208,6 +231,12 @@ impl Backend for Gpu {
         let (value_bytes, position_bytes) = bytes.split_at(count * stream.real.bytes());
         let mut values = Vec::new();
         stream.real.decode(value_bytes, &mut values);
-        position_bytes.as_chunks().0.iter().map(|&word| u32::from_ne_bytes(word) as usize).zip(values).collect()
+        position_bytes
+            .as_chunks()
+            .0
+            .iter()
+            .map(|&word| u32::from_ne_bytes(word) as usize)
+            .zip(values)
+            .collect()
     }
 }

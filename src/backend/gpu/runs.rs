@@ -22,9 +22,9 @@ pub(super) const LONGEST: usize = 256 * WORKGROUP;
 /// The threads that share a sum of `len` entries, so that each has a few of them.
 pub(super) fn lanes_for(len: usize) -> usize {
     match len {
-        ..=16 => 1,
-        17..=128 => 8,
-        129..=2048 => 32,
+        ..=32 => 1,
+        33..=256 => 8,
+        257..=4096 => 32,
         _ => WORKGROUP,
     }
 }
@@ -73,7 +73,11 @@ impl<T: Default> Batcher<T> {
 }
 
 /// Cuts `range` at the multiples of `chunk`, and into pieces of at most `longest`.
-pub(super) fn cut(range: std::ops::Range<usize>, chunk: usize, longest: usize) -> impl Iterator<Item = std::ops::Range<usize>> {
+pub(super) fn cut(
+    range: std::ops::Range<usize>,
+    chunk: usize,
+    longest: usize,
+) -> impl Iterator<Item = std::ops::Range<usize>> {
     let mut start = range.start;
     std::iter::from_fn(move || {
         let end = range.end.min((start / chunk + 1) * chunk).min(start.saturating_add(longest));

@@ -31,23 +31,44 @@ struct Batch {
 }
 
 /// Batches the pieces, given with the index of the result that each belongs to.
-fn batches(stream: &Stream, pieces: impl Iterator<Item = (std::ops::Range<usize>, usize, bool)>) -> Vec<Batch> {
+fn batches(
+    stream: &Stream,
+    pieces: impl Iterator<Item = (std::ops::Range<usize>, usize, bool)>,
+) -> Vec<Batch> {
     let chunk = stream.limits.chunk;
     let mut batcher = Batcher::<()>::new(chunk);
     for (range, result, first) in pieces {
-        let key = Key { source_chunk: range.start / chunk, pass: 0, result_chunk: result / chunk, lanes: lanes_for(range.len()) };
+        let key = Key {
+            source_chunk: range.start / chunk,
+            pass: 0,
+            result_chunk: result / chunk,
+            lanes: lanes_for(range.len()),
+        };
         let start = (range.start % chunk) as u32;
-        let run = Run { start, end: start + range.len() as u32, result: (result % chunk) as u32, first: first.into() };
+        let run = Run {
+            start,
+            end: start + range.len() as u32,
+            result: (result % chunk) as u32,
+            first: first.into(),
+        };
         batcher.draft(key, |()| true).runs.push(run);
     }
     let upload = |runs: &[Run]| stream.upload(bytemuck::cast_slice(runs));
-    batcher.finish().map(|(key, draft)| Batch { key, count: draft.runs.len(), runs: upload(&draft.runs) }).collect()
+    batcher
+        .finish()
+        .map(|(key, draft)| Batch { key, count: draft.runs.len(), runs: upload(&draft.runs) })
+        .collect()
 }
 
 impl DevicePartition {
     pub(super) fn new(stream: &Stream, offsets: &[usize]) -> Self {
-        let segments = || offsets.windows(2).map(|ends| (ends[0], cut(ends[0]..ends[1], stream.limits.chunk, PIECE)));
-        let pieces = || segments().enumerate().flat_map(|(k, (start, pieces))| pieces.map(move |piece| (piece.clone(), k, piece.start == start)));
+        let segments =
+            || offsets.windows(2).map(|ends| (ends[0], cut(ends[0]..ends[1], stream.limits.chunk, PIECE)));
+        let pieces = || {
+            segments().enumerate().flat_map(|(k, (start, pieces))| {
+                pieces.map(move |piece| (piece.clone(), k, piece.start == start))
+            })
+        };
         // A short segment across a chunk edge has a piece in each of two dispatches, which is safe.
         let levels = offsets.windows(2).any(|ends| ends[1] - ends[0] > PIECE).then(|| {
             let mut counts = vec![0];
@@ -64,8 +85,17 @@ impl DevicePartition {
     }
 
     /// Reduces `values` into `results`, with the optional second input and output of the shader.
-    pub(super) fn reduce(&self, stream: &Stream, values: &Array, extra: Option<&Array>, results: &Array, positions: Option<&Array>) {
-        let Some(levels) = &self.levels else { return run(stream, &self.pieces, values, extra, results, positions) };
+    pub(super) fn reduce(
+        &self,
+        stream: &Stream,
+        values: &Array,
+        extra: Option<&Array>,
+        results: &Array,
+        positions: Option<&Array>,
+    ) {
+        let Some(levels) = &self.levels else {
+            return run(stream, &self.pieces, values, extra, results, positions);
+        };
         let found = positions.map(|_| &levels.positions);
         run(stream, &levels.first, values, extra, &levels.values, found);
         levels.second.reduce(stream, &levels.values, found, results, positions);
@@ -74,25 +104,48 @@ impl DevicePartition {
     pub(super) fn spread(&self, stream: &Stream, amounts: &Array, only: Option<&Array>, out: &Array) {
         for batch in &self.pieces {
             let Key { source_chunk, result_chunk, .. } = batch.key;
-            let buffers = [&amounts.chunks[result_chunk], &only.unwrap_or(amounts).chunks[result_chunk], &out.chunks[source_chunk]];
+            let buffers = [
+                &amounts.chunks[result_chunk],
+                &only.unwrap_or(amounts).chunks[result_chunk],
+                &out.chunks[source_chunk],
+            ];
             batch.dispatch(stream, Shader::Spread, &buffers, only.is_some());
         }
     }
 }
 
 /// One level: a search for minima if their `positions` are wanted, and otherwise a sum.
-fn run(stream: &Stream, batches: &[Batch], values: &Array, extra: Option<&Array>, results: &Array, positions: Option<&Array>) {
+fn run(
+    stream: &Stream,
+    batches: &[Batch],
+    values: &Array,
+    extra: Option<&Array>,
+    results: &Array,
+    positions: Option<&Array>,
+) {
     for batch in batches {
         let inputs = [values, extra.unwrap_or(values)].map(|array| &array.chunks[batch.key.source_chunk]);
-        let outputs = [results].into_iter().chain(positions).map(|array| &array.chunks[batch.key.result_chunk]);
+        let outputs =
+            [results].into_iter().chain(positions).map(|array| &array.chunks[batch.key.result_chunk]);
         let shader = if positions.is_some() { Shader::SegmentArgmin } else { Shader::SegmentDot };
-        batch.dispatch(stream, shader, &inputs.into_iter().chain(outputs).collect::<Vec<_>>(), extra.is_some());
+        batch.dispatch(
+            stream,
+            shader,
+            &inputs.into_iter().chain(outputs).collect::<Vec<_>>(),
+            extra.is_some(),
+        );
     }
 }
 
 impl Batch {
-    fn dispatch(&self, stream: &Stream, shader: Shader, buffers: &[&Buffer], has_extra: bool) {
-        let words = [self.count, self.key.lanes, self.key.source_chunk * stream.limits.chunk, has_extra.into()];
-        stream.dispatch(shader, self.count * self.key.lanes, &[&[&self.runs], buffers].concat(), &words, &[]);
+    fn dispatch(&self, stream: &Stream, shader: fn(usize) -> Shader, buffers: &[&Buffer], has_extra: bool) {
+        let words = [self.count, self.key.source_chunk * stream.limits.chunk, has_extra.into()];
+        stream.dispatch(
+            shader(self.key.lanes),
+            self.count * self.key.lanes,
+            &[&[&self.runs], buffers].concat(),
+            &words,
+            &[],
+        );
     }
 }

@@ -46,7 +46,9 @@ impl Real {
 
     pub fn decode(self, bytes: &[u8], values: &mut Vec<f64>) {
         match self {
-            Self::F32 => values.extend(bytes.as_chunks().0.iter().map(|&word| f64::from(f32::from_ne_bytes(word)))),
+            Self::F32 => {
+                values.extend(bytes.as_chunks().0.iter().map(|&word| f64::from(f32::from_ne_bytes(word))))
+            }
             Self::F64 => values.extend(bytes.as_chunks().0.iter().map(|&word| f64::from_ne_bytes(word))),
         }
     }
@@ -54,10 +56,17 @@ impl Real {
     fn preamble(self) -> String {
         let (alias, tiny, least, greatest) = match self {
             Self::F32 => ("alias real = f32;", 1e-27, -80.0, 64.5),
-            Self::F64 => ("enable wgpu_f64;\nalias real = f64;", crate::backend::cpu::math::TINY, -700.0, 668.0),
+            Self::F64 => {
+                ("enable wgpu_f64;\nalias real = f64;", crate::backend::cpu::math::TINY, -700.0, 668.0)
+            }
         };
         let mut text = format!("{alias}\nconst DOUBLE = {};\n", self == Self::F64);
-        for (name, value) in [("HUGE", self.huge()), ("TINY", tiny), ("LEAST_EXPONENT", least), ("GREATEST_EXPONENT", greatest)] {
+        for (name, value) in [
+            ("HUGE", self.huge()),
+            ("TINY", tiny),
+            ("LEAST_EXPONENT", least),
+            ("GREATEST_EXPONENT", greatest),
+        ] {
             _ = writeln!(text, "const {name}: real = {value:e};");
         }
         text + include_str!("../../../shaders/common.wgsl") + include_str!("../../../shaders/math.wgsl")
@@ -77,14 +86,17 @@ pub(crate) enum Input {
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Shader {
     Map(Map),
-    LineDots,
+    LineDots(Lanes),
     LineSums,
     Gather,
-    Sparse,
-    SegmentDot,
-    SegmentArgmin,
-    Spread,
+    Sparse(Lanes),
+    SegmentDot(Lanes),
+    SegmentArgmin(Lanes),
+    Spread(Lanes),
 }
+
+/// The threads that share one sum. It is a constant of the shader, so a lone thread has no barriers.
+pub(crate) type Lanes = usize;
 
 /// An element-wise kernel, specialised so that only its true vectors are bound and loaded.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -101,25 +113,27 @@ impl Shader {
         match self {
             Self::Map(map) if map.kernel.folds.is_empty() => "map",
             Self::Map(_) => "map_reduce",
-            Self::LineDots => "line_dots",
+            Self::LineDots(_) => "line_dots",
             Self::LineSums => "line_sums",
             Self::Gather => "gather",
-            Self::Sparse => "multiply_add",
-            Self::SegmentDot => "segment_dot",
-            Self::SegmentArgmin => "segment_argmin",
-            Self::Spread => "spread",
+            Self::Sparse(_) => "multiply_add",
+            Self::SegmentDot(_) => "segment_dot",
+            Self::SegmentArgmin(_) => "segment_argmin",
+            Self::Spread(_) => "spread",
         }
     }
 
     /// Whether the shader writes to each of its storage bindings, from binding 1 on.
     pub fn writes(&self) -> Vec<bool> {
         let (read, written) = match self {
-            Self::Map(map) => (map.inputs.iter().filter(|&&input| input != Input::Constant).count(), map.outputs),
+            Self::Map(map) => {
+                (map.inputs.iter().filter(|&&input| input != Input::Constant).count(), map.outputs)
+            }
             Self::Gather => (1, 1),
-            Self::LineDots | Self::LineSums => (2, 1),
-            Self::SegmentDot | Self::Spread => (3, 1),
-            Self::SegmentArgmin => (3, 2),
-            Self::Sparse => (4, 1),
+            Self::LineDots(_) | Self::LineSums => (2, 1),
+            Self::SegmentDot(_) | Self::Spread(_) => (3, 1),
+            Self::SegmentArgmin(_) => (3, 2),
+            Self::Sparse(_) => (4, 1),
         };
         let partials = matches!(self, Self::Map(_)).then_some(true);
         partials.into_iter().chain(vec![false; read]).chain(vec![true; written]).collect()
@@ -128,19 +142,34 @@ impl Shader {
     pub fn text(&self, real: Real) -> String {
         const RUNS: &str = include_str!("../../../shaders/runs.wgsl");
         let body = match self {
-            Self::Map(map) => [include_str!("../../../shaders/map.wgsl"), map.kernel.shader, &map.glue()].concat(),
-            Self::LineDots | Self::LineSums | Self::Gather => include_str!("../../../shaders/dense.wgsl").to_owned(),
-            Self::Sparse => [RUNS, include_str!("../../../shaders/sparse.wgsl")].concat(),
-            Self::SegmentDot | Self::SegmentArgmin | Self::Spread => [RUNS, include_str!("../../../shaders/segments.wgsl")].concat(),
+            Self::Map(map) => {
+                [include_str!("../../../shaders/map.wgsl"), map.kernel.shader, &map.glue()].concat()
+            }
+            Self::LineDots(_) | Self::LineSums | Self::Gather => {
+                include_str!("../../../shaders/dense.wgsl").to_owned()
+            }
+            Self::Sparse(_) => [RUNS, include_str!("../../../shaders/sparse.wgsl")].concat(),
+            Self::SegmentDot(_) | Self::SegmentArgmin(_) | Self::Spread(_) => {
+                [RUNS, include_str!("../../../shaders/segments.wgsl")].concat()
+            }
         };
-        real.preamble() + &body
+        let lanes = match *self {
+            Self::LineDots(lanes)
+            | Self::Sparse(lanes)
+            | Self::SegmentDot(lanes)
+            | Self::SegmentArgmin(lanes)
+            | Self::Spread(lanes) => lanes,
+            Self::Map(_) | Self::LineSums | Self::Gather => super::WORKGROUP,
+        };
+        format!("{}const LANES = {lanes}u;\n{body}", real.preamble())
     }
 }
 
 impl Map {
     /// The bindings and the two functions that `map.wgsl` leaves to the host.
     fn glue(&self) -> String {
-        let mut text = self.curve.map_or(String::new(), |curve| format!("const CURVE = {}u;\n", curve as u32));
+        let mut text =
+            self.curve.map_or(String::new(), |curve| format!("const CURVE = {}u;\n", curve as u32));
         let mut bindings = 2..;
         let mut bind = |name: &str, access: &str| {
             let binding = bindings.next().unwrap_or_default();
@@ -165,7 +194,11 @@ impl Map {
             _ = writeln!(stores, "output{k}[i] = value{k};");
         }
         let call = format!("{}({})", self.kernel.name, arguments.join(", "));
-        let call = if self.kernel.folds.is_empty() { format!("{call};\nlet shares = Shares();") } else { format!("let shares = {call};") };
+        let call = if self.kernel.folds.is_empty() {
+            format!("{call};\nlet shares = Shares();")
+        } else {
+            format!("let shares = {call};")
+        };
         let folds = ["x", "y", "z", "w"].iter().enumerate().map(|(k, part)| match self.kernel.folds.get(k) {
             Some(Fold::Sum) => format!("a.{part} + b.{part}"),
             Some(Fold::Max) => format!("max(a.{part}, b.{part})"),

@@ -26,11 +26,21 @@ impl SparseRows {
             for within_chunk in matrix.indices[matrix.span(row)].chunk_by(|a, b| chunk_of(a) == chunk_of(b)) {
                 for (pass, indices) in within_chunk.chunks(LONGEST).enumerate() {
                     let len = indices.len();
-                    let key = Key { source_chunk: chunk_of(&indices[0]), pass, result_chunk: row / chunk, lanes: lanes_for(len) };
+                    let key = Key {
+                        source_chunk: chunk_of(&indices[0]),
+                        pass,
+                        result_chunk: row / chunk,
+                        lanes: lanes_for(len),
+                    };
                     let draft = batcher.draft(key, |(columns, _)| columns.len() + len <= chunk);
                     let (columns, entries) = &mut draft.data;
                     let first = columns.len() as u32;
-                    draft.runs.push(Run { start: first, end: first + len as u32, result: (row % chunk) as u32, first: 0 });
+                    draft.runs.push(Run {
+                        start: first,
+                        end: first + len as u32,
+                        result: (row % chunk) as u32,
+                        first: 0,
+                    });
                     columns.extend(indices.iter().map(|&column| column % chunk as u32));
                     entries.extend(&matrix.values[start..start + len]);
                     start += len;
@@ -50,7 +60,13 @@ impl SparseRows {
     pub(super) fn multiply_add(&self, stream: &Stream, squared: bool, scale: f64, x: &Array, y: &Array) {
         for Batch { key, count, runs, columns, entries } in &self.0 {
             let buffers = [runs, columns, entries, &x.chunks[key.source_chunk], &y.chunks[key.result_chunk]];
-            stream.dispatch(Shader::Sparse, count * key.lanes, &buffers, &[*count, key.lanes, squared.into()], &[scale]);
+            stream.dispatch(
+                Shader::Sparse(key.lanes),
+                count * key.lanes,
+                &buffers,
+                &[*count, squared.into()],
+                &[scale],
+            );
         }
     }
 }

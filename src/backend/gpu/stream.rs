@@ -90,7 +90,12 @@ pub(super) struct Stream {
 fn create(device: &wgpu::Device, bytes: usize, usage: wgpu::BufferUsages) -> wgpu::Buffer {
     // A binding must hold at least one element, and `Shares` is the largest.
     let size = bytes.max(32) as u64;
-    device.create_buffer(&wgpu::BufferDescriptor { label: None, size, usage: usage | wgpu::BufferUsages::COPY_DST, mapped_at_creation: false })
+    device.create_buffer(&wgpu::BufferDescriptor {
+        label: None,
+        size,
+        usage: usage | wgpu::BufferUsages::COPY_DST,
+        mapped_at_creation: false,
+    })
 }
 
 const STORAGE: wgpu::BufferUsages = wgpu::BufferUsages::STORAGE.union(wgpu::BufferUsages::COPY_SRC);
@@ -101,7 +106,12 @@ impl Stream {
         Self {
             partials: Rc::new(create(device, PARTIAL_SLOTS * MAX_TOTALS * real.bytes(), STORAGE)),
             arguments: create(device, BATCH * ARGUMENT_STRIDE, wgpu::BufferUsages::UNIFORM),
-            usage: GpuUsage { adapter: adapter.name.clone(), software: adapter.software, ..GpuUsage::default() }.into(),
+            usage: GpuUsage {
+                adapter: adapter.name.clone(),
+                software: adapter.software,
+                ..GpuUsage::default()
+            }
+            .into(),
             argument_bytes: RefCell::default(),
             queued: RefCell::default(),
             claims: RefCell::default(),
@@ -149,18 +159,35 @@ impl Stream {
             self.read(&[]);
         }
         let first = self.slots_used.replace(self.slots_used.get() + groups);
-        self.claims.borrow_mut().push(Claim { slots: first..first + groups, folds, totals: Rc::clone(totals) });
+        self.claims.borrow_mut().push(Claim {
+            slots: first..first + groups,
+            folds,
+            totals: Rc::clone(totals),
+        });
         first
     }
 
     /// Queues a shader to run on at least `threads` threads.
-    pub fn dispatch(&self, shader: Shader, threads: usize, buffers: &[&Buffer], words: &[usize], reals: &[f64]) {
+    pub fn dispatch(
+        &self,
+        shader: Shader,
+        threads: usize,
+        buffers: &[&Buffer],
+        words: &[usize],
+        reals: &[f64],
+    ) {
         if self.has_failed() {
             return;
         }
         let pipeline = self.connection.pipelines.get(&self.connection.device, shader, self.real);
-        let key = (pipeline.compute.clone(), buffers.iter().map(|&buffer| wgpu::Buffer::clone(buffer)).collect());
-        let create = || (self.bind(&pipeline.layout, buffers), buffers.iter().map(|&buffer| Rc::downgrade(buffer)).collect());
+        let key =
+            (pipeline.compute.clone(), buffers.iter().map(|&buffer| wgpu::Buffer::clone(buffer)).collect());
+        let create = || {
+            (
+                self.bind(&pipeline.layout, buffers),
+                buffers.iter().map(|&buffer| Rc::downgrade(buffer)).collect(),
+            )
+        };
         let bindings = self.bindings.borrow_mut().entry(key).or_insert_with(create).0.clone();
 
         let groups = threads.div_ceil(WORKGROUP);
@@ -183,10 +210,19 @@ impl Stream {
 
     fn bind(&self, layout: &wgpu::BindGroupLayout, buffers: &[&Buffer]) -> wgpu::BindGroup {
         let size = wgpu::BufferSize::new(ARGUMENT_STRIDE as u64);
-        let arguments = wgpu::BindingResource::Buffer(wgpu::BufferBinding { buffer: &self.arguments, offset: 0, size });
-        let resources = [arguments].into_iter().chain(buffers.iter().map(|buffer| buffer.as_entire_binding()));
-        let entries: Vec<_> = (0..).zip(resources).map(|(binding, resource)| wgpu::BindGroupEntry { binding, resource }).collect();
-        self.connection.device.create_bind_group(&wgpu::BindGroupDescriptor { label: None, layout, entries: &entries })
+        let arguments =
+            wgpu::BindingResource::Buffer(wgpu::BufferBinding { buffer: &self.arguments, offset: 0, size });
+        let resources =
+            [arguments].into_iter().chain(buffers.iter().map(|buffer| buffer.as_entire_binding()));
+        let entries: Vec<_> = (0..)
+            .zip(resources)
+            .map(|(binding, resource)| wgpu::BindGroupEntry { binding, resource })
+            .collect();
+        self.connection.device.create_bind_group(&wgpu::BindGroupDescriptor {
+            label: None,
+            layout,
+            entries: &entries,
+        })
     }
 
     /// Sends the queued dispatches to the device, followed by whatever `finish` records.
@@ -205,7 +241,9 @@ impl Stream {
         drop(pass);
         finish(&mut encoder);
         queue.submit([encoder.finish()]);
-        self.bindings.borrow_mut().retain(|_, (_, buffers)| buffers.iter().all(|buffer| buffer.strong_count() > 0));
+        self.bindings
+            .borrow_mut()
+            .retain(|_, (_, buffers)| buffers.iter().all(|buffer| buffer.strong_count() > 0));
     }
 
     fn wait(&self) {
@@ -225,14 +263,16 @@ impl Stream {
         let parts = [parts, &[(&self.partials, partial_bytes)]].concat();
         let total: usize = parts.iter().map(|part| part.1).sum();
         let staging = self.staging.take().filter(|staging| staging.size() >= total as u64);
-        let staging = staging.unwrap_or_else(|| create(&self.connection.device, total, wgpu::BufferUsages::MAP_READ));
+        let staging =
+            staging.unwrap_or_else(|| create(&self.connection.device, total, wgpu::BufferUsages::MAP_READ));
         self.submit(|encoder| {
             parts.iter().fold(0, |offset, &(buffer, bytes)| {
                 encoder.copy_buffer_to_buffer(buffer, 0, &staging, offset, bytes as u64);
                 offset + bytes as u64
             });
         });
-        let mut bytes = self.map(&staging, total).map_err(|cause| self.connection.fault.report(cause)).ok()?;
+        let mut bytes =
+            self.map(&staging, total).map_err(|cause| self.connection.fault.report(cause)).ok()?;
         self.staging.replace(Some(staging));
         let mut usage = self.usage.borrow_mut();
         usage.readbacks += 1;

@@ -70,33 +70,56 @@ impl Case {
         let context = format!("{} {:?} on {place}, length {}", kernel.name, self.curve.0, self.len);
         let [scalars, inputs, outputs] = kernel.arguments;
         let scalars: Vec<f64> = scalars.iter().map(|name| self.scalar(name)).collect();
-        let mut columns: Vec<Vec<f64>> = inputs.iter().chain(outputs).map(|name| self.vector(name, &mut random)).collect();
+        let mut columns: Vec<Vec<f64>> =
+            inputs.iter().chain(outputs).map(|name| self.vector(name, &mut random)).collect();
         // In some variants the last input is a constant, or a scalar on the device.
         let repeated = (inputs.len() > 1 && self.variant > 0).then(|| inputs.len() - 1);
         repeated.into_iter().for_each(|k| columns[k] = vec![columns[k][0]]);
         let mut vectors: Vec<_> = columns.iter().map(|column| backend.vector(column.clone())).collect();
         let (read, written) = vectors.split_at_mut(inputs.len());
         let mut operands: Vec<Operand<'_>> = read.iter().map(Operand::from).collect();
-        repeated.filter(|_| self.variant == 1).into_iter().for_each(|k| operands[k] = Operand::Constant(columns[k][0]));
+        repeated
+            .filter(|_| self.variant == 1)
+            .into_iter()
+            .for_each(|k| operands[k] = Operand::Constant(columns[k][0]));
         let curve = kernel.takes_curve.then_some(self.curve.0);
-        let totals = backend.run(Call { kernel, curve, scalars: &scalars, inputs: &operands, outputs: written.iter_mut().collect() });
+        let totals = backend.run(Call {
+            kernel,
+            curve,
+            scalars: &scalars,
+            inputs: &operands,
+            outputs: written.iter_mut().collect(),
+        });
         let results: Vec<_> = written.iter().map(|vector| backend.download(vector)).collect();
 
         let (mut expected, mut sizes) = ([0.0; 4], [0.0; 4]);
         for i in 0..self.len {
-            let arguments: Vec<f64> = scalars.iter().copied().chain(columns.iter().map(|column| column[i % column.len()])).collect();
+            let arguments: Vec<f64> = scalars
+                .iter()
+                .copied()
+                .chain(columns.iter().map(|column| column[i % column.len()]))
+                .collect();
             let reference = element(kernel.name, self.curve.0, &arguments);
             assert_eq!(reference.len(), outputs.len() + kernel.folds.len(), "{context}");
             for (result, &value) in results.iter().zip(&reference) {
-                assert_close(backend, result[i], value, 1.0 + value.abs(), &format_args!("{context}, entry {i}"));
+                assert_close(
+                    backend,
+                    result[i],
+                    value,
+                    1.0 + value.abs(),
+                    &format_args!("{context}, entry {i}"),
+                );
             }
             for (k, (fold, share)) in kernel.folds.iter().zip(&reference[outputs.len()..]).enumerate() {
-                (expected[k], sizes[k]) = (fold.apply(expected[k], *share), fold.apply(sizes[k], 1.0 + share.abs()));
+                (expected[k], sizes[k]) =
+                    (fold.apply(expected[k], *share), fold.apply(sizes[k], 1.0 + share.abs()));
             }
         }
         if !kernel.folds.is_empty() {
             let actual = Pending::<4> { backend, totals }.get();
-            (0..kernel.folds.len()).for_each(|k| assert_close(backend, actual[k], expected[k], sizes[k], &format_args!("{context}, total {k}")));
+            (0..kernel.folds.len()).for_each(|k| {
+                assert_close(backend, actual[k], expected[k], sizes[k], &format_args!("{context}, total {k}"))
+            });
         }
     }
 }
@@ -136,13 +159,18 @@ fn slopes(backend: &dyn Backend, curve: Curve, arguments: &[f64]) -> Vec<f64> {
 fn log_and_exp_are_within_four_ulps() {
     on_every_backend(|backend, place| {
         let range = if backend.traits().is_single() { 60.0 } else { 640.0 };
-        let exponents = [uniform(&mut random(1), 20_000, -range, range), uniform(&mut random(2), 20_000, -1e-3, 1e-3)].concat();
+        let exponents =
+            [uniform(&mut random(1), 20_000, -range, range), uniform(&mut random(2), 20_000, -1e-3, 1e-3)]
+                .concat();
         let narrow = |value: f64| if backend.traits().is_single() { f64::from(value as f32) } else { value };
         let powers: Vec<f64> = exponents.iter().map(|x| narrow(x.exp())).collect();
         let exps = slopes(backend, Curve::Exp, &exponents).into_iter().zip(exponents.iter().map(|x| x.exp()));
         let logs = slopes(backend, Curve::Kl, &powers).into_iter().zip(powers.iter().map(|x| x.ln()));
         for (actual, expected) in exps.chain(logs) {
-            assert!((actual - expected).abs() <= 4.0 * backend.traits().epsilon * expected.abs(), "{place}: {actual} should be {expected}");
+            assert!(
+                (actual - expected).abs() <= 4.0 * backend.traits().epsilon * expected.abs(),
+                "{place}: {actual} should be {expected}"
+            );
         }
     });
 }
@@ -152,9 +180,14 @@ fn divergences_of_tiny_steps_keep_their_digits() {
     on_every_backend(|backend, place| {
         for (curve, p) in CURVES {
             let (t, step) = (backend.vector(vec![1.25]), 2f64.powi(-30));
-            let [actual, ..] = backend.divergence(curve, step, 0.0, 0.0, 0.0, &t, 0.75, 1.0, p, &backend.vector(vec![1.0])).get();
+            let [actual, ..] = backend
+                .divergence(curve, step, 0.0, 0.0, 0.0, &t, 0.75, 1.0, p, &backend.vector(vec![1.0]))
+                .get();
             let expected = 0.5 * step * step * derivatives(curve, 1.25, 0.75, p)[2];
-            assert!((actual / expected - 1.0).abs() < 1e-5, "{curve:?} on {place}: {actual} should be {expected}");
+            assert!(
+                (actual / expected - 1.0).abs() < 1e-5,
+                "{curve:?} on {place}: {actual} should be {expected}"
+            );
         }
     });
 }
@@ -163,11 +196,17 @@ fn divergences_of_tiny_steps_keep_their_digits() {
 fn leaving_a_functions_domain_is_reported() {
     on_every_backend(|backend, place| {
         for (curve, p) in CURVES.into_iter().filter(|(curve, _)| curve.floor(&0.0.into()).is_some()) {
-            let (inside, y) = (backend.vector(vec![1.0, 2.0, 3.0]), if curve == Curve::InversePower { 0.0 } else { 1.0 });
+            let (inside, y) =
+                (backend.vector(vec![1.0, 2.0, 3.0]), if curve == Curve::InversePower { 0.0 } else { 1.0 });
             let trials = backend.divergence(curve, 2.0, 1.0, 0.5, 0.0, &inside, y, 1.0, p, -1.0).get();
             assert_eq!(trials.map(f64::is_finite), [false, false, true, true], "{curve:?} on {place}");
-            let [outside, weight] = [vec![-1.0, -2.0, 3.0], vec![1.0, 0.0, 1.0]].map(|values| backend.vector(values));
-            assert_eq!(backend.evaluate(curve, 0.0, &outside, y, &weight, p, 0.0, &mut backend.zeros(3)).get()[1], 1.0, "{curve:?} on {place}");
+            let [outside, weight] =
+                [vec![-1.0, -2.0, 3.0], vec![1.0, 0.0, 1.0]].map(|values| backend.vector(values));
+            assert_eq!(
+                backend.evaluate(curve, 0.0, &outside, y, &weight, p, 0.0, &mut backend.zeros(3)).get()[1],
+                1.0,
+                "{curve:?} on {place}"
+            );
         }
     });
 }
@@ -179,7 +218,10 @@ fn derivatives_agree_with_finite_differences() {
             let (at, h) = (|t| derivatives(curve, t, 0.75, p), 1e-5);
             for order in 0..2 {
                 let difference = (at(t + h)[order] - at(t - h)[order]) / (2.0 * h);
-                assert!((difference - at(t)[order + 1]).abs() < 1e-7 * (1.0 + difference.abs()), "{curve:?} at {t}, order {order}");
+                assert!(
+                    (difference - at(t)[order + 1]).abs() < 1e-7 * (1.0 + difference.abs()),
+                    "{curve:?} at {t}, order {order}"
+                );
             }
         }
     }

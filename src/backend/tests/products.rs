@@ -39,16 +39,32 @@ fn dense(rows: usize, cols: usize) -> Matrix {
 /// Random entries, with a full first row and column and an empty second row.
 fn sparse(rows: usize, cols: usize) -> Matrix {
     let mut random = random(5);
-    let scattered: Vec<_> = (0..3 * (rows + cols)).map(|_| (random.random_range(0..rows), random.random_range(0..cols))).collect();
-    let places = (0..cols).map(|col| (0, col)).chain((0..rows).map(|row| (row, 0))).chain(scattered).filter(|&(row, _)| row != 1);
-    Matrix::from_triplets(rows, cols, places.map(|(row, col)| (row, col, f64::from(random.random_range(-64..64)) / 64.0))).unwrap()
+    let scattered: Vec<_> = (0..3 * (rows + cols))
+        .map(|_| (random.random_range(0..rows), random.random_range(0..cols)))
+        .collect();
+    let places = (0..cols)
+        .map(|col| (0, col))
+        .chain((0..rows).map(|row| (row, 0)))
+        .chain(scattered)
+        .filter(|&(row, _)| row != 1);
+    Matrix::from_triplets(
+        rows,
+        cols,
+        places.map(|(row, col)| (row, col, f64::from(random.random_range(-64..64)) / 64.0)),
+    )
+    .unwrap()
 }
 
 #[test]
 fn products_match_at_awkward_shapes() {
     on_every_backend(|backend, place| {
         for (rows, cols) in [(1, 1), (3, 17), (9, 130), (67, 65), (1003, 5), (11, 2050), (20, 9001)] {
-            for matrix in [dense(rows, cols), dense(rows, cols).transposed(), sparse(rows, cols), sparse(rows, cols).transposed()] {
+            for matrix in [
+                dense(rows, cols),
+                dense(rows, cols).transposed(),
+                sparse(rows, cols),
+                sparse(rows, cols).transposed(),
+            ] {
                 check_products(backend, place, &matrix, 1.0);
             }
         }
@@ -72,21 +88,37 @@ fn check_segments(backend: &dyn Backend, place: &str, sizes: &[usize]) {
     let a: Vec<f64> = (0..len).map(|_| f64::from(random.random_range(-500..500))).collect();
     let (b, amounts) = (uniform(&mut random, len, -1.0, 1.0), uniform(&mut random, sizes.len(), 1.0, 2.0));
     let [on_a, on_b, on_amounts] = [&a, &b, &amounts].map(|values| backend.vector(values.clone()));
-    let [mut dots, mut sums, mut spread, mut placed] = [sizes.len(), sizes.len(), len, len].map(|len| backend.copy_of(len, 7.0));
+    let [mut dots, mut sums, mut spread, mut placed] =
+        [sizes.len(), sizes.len(), len, len].map(|len| backend.copy_of(len, 7.0));
     let mut minima = backend.minima(sizes.len());
     backend.segment_dot(&partition, &on_a, Some(&on_b), &mut dots);
     backend.segment_dot(&partition, &on_a, None, &mut sums);
     backend.segment_argmin(&partition, &on_a, &mut minima);
     backend.spread(&partition, &on_amounts, None, &mut spread);
     backend.spread(&partition, &on_amounts, Some(&minima.positions), &mut placed);
-    let ([dots, sums, spread, placed], minima) = ([dots, sums, spread, placed].map(|vector| backend.take_vec(vector)), backend.download_minima(&minima));
+    let ([dots, sums, spread, placed], minima) = (
+        [dots, sums, spread, placed].map(|vector| backend.take_vec(vector)),
+        backend.download_minima(&minima),
+    );
     for (k, ends) in offsets.windows(2).enumerate() {
         let (range, context) = (ends[0]..ends[1], format!("segment {k} of {} on {place}", sizes.len()));
-        assert_close(backend, dots[k], range.clone().map(|i| a[i] * b[i]).sum(), 16.0 * range.len() as f64, &context);
+        assert_close(
+            backend,
+            dots[k],
+            range.clone().map(|i| a[i] * b[i]).sum(),
+            16.0 * range.len() as f64,
+            &context,
+        );
         assert_eq!(sums[k], a[range.clone()].iter().sum::<f64>(), "{context}");
         let first_least = range.clone().min_by(|&i, &j| a[i].total_cmp(&a[j])).unwrap();
         assert_eq!(minima[k], (first_least, a[first_least]), "{context}");
-        assert!(range.clone().all(|i| spread[i] == amounts[k] && placed[i] == if i == first_least { amounts[k] } else { 0.0 }), "{context}");
+        assert!(
+            range
+                .clone()
+                .all(|i| spread[i] == amounts[k]
+                    && placed[i] == if i == first_least { amounts[k] } else { 0.0 }),
+            "{context}"
+        );
     }
 }
 

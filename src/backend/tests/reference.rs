@@ -13,7 +13,9 @@ pub(super) fn derivatives(curve: Curve, t: f64, y: f64, p: f64) -> [f64; 3] {
         Curve::Entropy => [t * t.ln(), t.ln() + 1.0, 1.0 / t],
         Curve::Kl => [t * (t / y).ln() - t + y, (t / y).ln(), 1.0 / t],
         Curve::Poisson => [t - y * t.ln(), 1.0 - y / t, y / (t * t)],
-        Curve::Logistic => [(-y * t).exp().ln_1p(), -y / (1.0 + (y * t).exp()), y * y / (2.0 + 2.0 * (y * t).cosh())],
+        Curve::Logistic => {
+            [(-y * t).exp().ln_1p(), -y / (1.0 + (y * t).exp()), y * y / (2.0 + 2.0 * (y * t).cosh())]
+        }
         Curve::Exp => [t.exp(); 3],
         Curve::Power | Curve::InversePower => {
             [a.abs().powf(p), p * a.abs().powf(p - 1.0) * a.signum(), p * (p - 1.0) * a.abs().powf(p - 2.0)]
@@ -28,7 +30,13 @@ fn when(condition: bool, value: f64) -> f64 {
 }
 
 /// The change of a dual variable along a direction, and the product aimed at over the slack.
-fn dual_change(&[sign, mu, second_order]: &[f64; 3], slack: f64, dual: f64, affine: f64, direction: f64) -> (f64, f64) {
+fn dual_change(
+    &[sign, mu, second_order]: &[f64; 3],
+    slack: f64,
+    dual: f64,
+    affine: f64,
+    direction: f64,
+) -> (f64, f64) {
     let affine_dual = -dual - dual / slack * sign * affine;
     let aim = (mu - second_order * sign * affine * affine_dual) / slack;
     (when(dual > 0.0, aim - dual - dual / slack * sign * direction), when(dual > 0.0, aim))
@@ -37,7 +45,8 @@ fn dual_change(&[sign, mu, second_order]: &[f64; 3], slack: f64, dual: f64, affi
 /// The new outputs followed by the shares, for the scalars, inputs and old outputs in `arguments`.
 pub(super) fn element(name: &str, curve: Curve, arguments: &[f64]) -> Vec<f64> {
     let ratio = |above: f64, below: f64| when(above > 0.0 && below > 0.0, above / below);
-    let slacks = |x: f64, lower: f64, upper: f64| [x - lower, upper - x].into_iter().filter(|slack| slack.is_finite());
+    let slacks =
+        |x: f64, lower: f64, upper: f64| [x - lower, upper - x].into_iter().filter(|slack| slack.is_finite());
     match (name, arguments) {
         ("assign", &[x, _]) => vec![x],
         ("combine", &[a, b, x, y]) | ("mix", &[a, b, x, y, _]) => vec![a * x + b * y],
@@ -51,10 +60,14 @@ pub(super) fn element(name: &str, curve: Curve, arguments: &[f64]) -> Vec<f64> {
             let [value, own, _] = derivatives(curve, t, y, p);
             vec![keep * slope + base + weight * own, weight * value, 0.0]
         }
-        ("curvature", &[keep, floor, t, y, weight, p, out]) => vec![keep * out + (weight * derivatives(curve, t, y, p)[2]).max(floor)],
+        ("curvature", &[keep, floor, t, y, weight, p, out]) => {
+            vec![keep * out + (weight * derivatives(curve, t, y, p)[2]).max(floor)]
+        }
         ("divergence", &[a0, a1, a2, a3, t, y, weight, p, d]) => {
             let [value, slope, _] = derivatives(curve, t, y, p);
-            [a0, a1, a2, a3].map(|step| weight * (derivatives(curve, t + step * d, y, p)[0] - value - step * d * slope)).to_vec()
+            [a0, a1, a2, a3]
+                .map(|step| weight * (derivatives(curve, t + step * d, y, p)[0] - value - step * d * slope))
+                .to_vec()
         }
         ("inverse_metric", &[power, beta, x, lower, upper, _]) => {
             vec![1.0 / (beta + slacks(x, lower, upper).map(|slack| slack.powf(-power)).sum::<f64>())]
@@ -68,33 +81,47 @@ pub(super) fn element(name: &str, curve: Curve, arguments: &[f64]) -> Vec<f64> {
             };
             vec![slacks(x, lower, upper).map(theta).sum()]
         }
-        ("unbarred_metric", &[mu, x, lower, upper, _]) => vec![when(slacks(x, lower, upper).count() == 0, mu / (1.0 + x * x))],
+        ("unbarred_metric", &[mu, x, lower, upper, _]) => {
+            vec![when(slacks(x, lower, upper).count() == 0, mu / (1.0 + x * x))]
+        }
         ("start_side", &[_, _, _, bound, ..]) if bound.is_infinite() => vec![1.0, 0.0],
-        ("start_side", &[sign, mu, x, bound, r, _, _]) => vec![sign * (x - bound), (sign * r).max(0.0) + mu / (sign * (x - bound))],
+        ("start_side", &[sign, mu, x, bound, r, _, _]) => {
+            vec![sign * (x - bound), (sign * r).max(0.0) + mu / (sign * (x - bound))]
+        }
         ("side_metric", &[slack, dual, diagonal]) => vec![diagonal + dual / slack, slack * dual],
         ("side_force", &[sign, mu, second, slack, dual, affine, force]) => {
             vec![force + sign * dual_change(&[sign, mu, second], slack, dual, affine, 0.0).1]
         }
         ("side_rates", &[sign, mu, second, slack, dual, affine, d]) => {
             let change = dual_change(&[sign, mu, second], slack, dual, affine, d).0;
-            [-sign * d / slack, -change / dual, dual * sign * d, sign * d * change].map(|share| when(dual > 0.0, share)).to_vec()
+            [-sign * d / slack, -change / dual, dual * sign * d, sign * d * change]
+                .map(|share| when(dual > 0.0, share))
+                .to_vec()
         }
         ("side_advance", &[sign, mu, second, step, slack, affine, d, dual]) => {
             vec![(dual + step * dual_change(&[sign, mu, second], slack, dual, affine, d).0).max(0.0)]
         }
-        ("slack_advance", &[step, dual, d, slack]) => vec![if dual > 0.0 { (slack + step * d).max(0.0) } else { 1.0 }],
+        ("slack_advance", &[step, dual, d, slack]) => {
+            vec![if dual > 0.0 { (slack + step * d).max(0.0) } else { 1.0 }]
+        }
         ("side_residual", &[slack, dual, residual]) => vec![when(dual > 0.0, slack * residual.abs())],
         ("duality_gap", &[x, r, lower, upper]) => {
             let gap = (r * (x - lower)).max(r * (x - upper));
             vec![when(gap.is_finite(), gap), when(gap.is_infinite(), r.abs() * (1.0 + x.abs()))]
         }
-        ("box_vertex", &[gradient, lower, upper, _]) => vec![if gradient * lower <= gradient * upper { lower } else { upper }],
+        ("box_vertex", &[gradient, lower, upper, _]) => {
+            vec![if gradient * lower <= gradient * upper { lower } else { upper }]
+        }
         ("box_face_direction", &[length, x, gradient, lower, upper, _]) => {
-            [(x - length * gradient).clamp(lower, upper) - x, gradient.abs() * (upper - lower)].map(|value| when(lower < x && x < upper, value)).to_vec()
+            [(x - length * gradient).clamp(lower, upper) - x, gradient.abs() * (upper - lower)]
+                .map(|value| when(lower < x && x < upper, value))
+                .to_vec()
         }
         ("support_key", &[sign, x, gradient, _]) => vec![if x > 0.0 { sign * gradient } else { INFINITY }],
         ("pairwise_amount", &[length, held, excess, _]) => vec![held.min(length * excess / 2.0)],
-        ("conjugate_advance", &[rho, bend, p, q, x, r]) => vec![x + ratio(rho, bend) * p, r - ratio(rho, bend) * q],
+        ("conjugate_advance", &[rho, bend, p, q, x, r]) => {
+            vec![x + ratio(rho, bend) * p, r - ratio(rho, bend) * q]
+        }
         ("conjugate_turn", &[rho, previous, z, p]) => vec![z + ratio(rho, previous) * p],
         _ => panic!("{name} with {} arguments has no reference", arguments.len()),
     }

@@ -12,11 +12,19 @@ use crate::backend::kernels::ALL;
 
 fn every_shader() -> Vec<Shader> {
     use Shader::{Gather, LineDots, LineSums, SegmentArgmin, SegmentDot, Sparse, Spread};
-    let mut shaders = vec![LineDots, LineSums, Gather, Sparse, SegmentDot, SegmentArgmin, Spread];
+    let mut shaders = vec![LineSums, Gather];
+    shaders.extend(
+        [1, 8, 32, 256].into_iter().flat_map(|lanes| {
+            [LineDots, Sparse, SegmentDot, SegmentArgmin, Spread].map(|shader| shader(lanes))
+        }),
+    );
     for &kernel in ALL {
         let [scalars, inputs, outputs] = kernel.arguments.map(<[_]>::len);
-        let curves = if kernel.takes_curve { CURVES.map(|(curve, _)| Some(curve)).to_vec() } else { vec![None] };
-        shaders.extend(curves.into_iter().map(|curve| Shader::Map(Map { kernel, curve, scalars, inputs: vec![Input::Vector; inputs], outputs })));
+        let curves =
+            if kernel.takes_curve { CURVES.map(|(curve, _)| Some(curve)).to_vec() } else { vec![None] };
+        shaders.extend(curves.into_iter().map(|curve| {
+            Shader::Map(Map { kernel, curve, scalars, inputs: vec![Input::Vector; inputs], outputs })
+        }));
     }
     shaders
 }
@@ -28,12 +36,19 @@ fn parse(shader: &Shader, real: Real) -> naga::Module {
 
 #[test]
 fn every_shader_validates_and_translates() {
-    for (shader, real) in every_shader().iter().flat_map(|shader| [(shader, Real::F32), (shader, Real::F64)]) {
+    for (shader, real) in every_shader().iter().flat_map(|shader| [(shader, Real::F32), (shader, Real::F64)])
+    {
         let mut module = parse(shader, real);
         module.entry_points.retain(|entry| entry.name == shader.entry_point());
         assert_eq!(module.entry_points.len(), 1);
-        let capabilities = if real == Real::F64 { Capabilities::FLOAT64 } else { Capabilities::empty() };
-        let validate = |module: &naga::Module| Validator::new(ValidationFlags::all(), capabilities).validate(module).unwrap();
+        let capabilities = if real == Real::F64 {
+            Capabilities::FLOAT64 | Capabilities::SHADER_INT64
+        } else {
+            Capabilities::empty()
+        };
+        let validate = |module: &naga::Module| {
+            Validator::new(ValidationFlags::all(), capabilities).validate(module).unwrap()
+        };
         validate(&module);
         naga::compact::compact(&mut module, naga::compact::KeepUnused::No);
         let info = validate(&module);
@@ -42,7 +57,9 @@ fn every_shader_validates_and_translates() {
             let options = msl::Options { lang_version: (2, 0), ..Default::default() };
             let (_, metal) = msl::write_string(&module, &info, &options, &Default::default()).unwrap();
             assert!(metal.entry_point_names[0].is_ok(), "{:?}", metal.entry_point_names);
-            let direct = hlsl::Writer::new(&mut String::new(), &Default::default(), &Default::default()).write(&module, &info, None).unwrap();
+            let direct = hlsl::Writer::new(&mut String::new(), &Default::default(), &Default::default())
+                .write(&module, &info, None)
+                .unwrap();
             assert!(direct.entry_point_names[0].is_ok(), "{:?}", direct.entry_point_names);
         }
     }
@@ -66,9 +83,14 @@ fn layout(module: &naga::Module, name: &str) -> (Vec<usize>, usize) {
 fn the_host_and_the_shaders_agree_on_layouts() {
     use std::mem::offset_of;
     for real in [Real::F32, Real::F64] {
-        let module = parse(&Shader::Sparse, real);
+        let module = parse(&Shader::Sparse(1), real);
         assert_eq!(layout(&module, "Arguments"), (vec![0, 4 * WORDS], 4 * WORDS + real.bytes() * REALS));
-        let run = vec![offset_of!(Run, start), offset_of!(Run, end), offset_of!(Run, result), offset_of!(Run, first)];
+        let run = vec![
+            offset_of!(Run, start),
+            offset_of!(Run, end),
+            offset_of!(Run, result),
+            offset_of!(Run, first),
+        ];
         assert_eq!(layout(&module, "Run"), (run, size_of::<Run>()));
     }
 }

@@ -57,7 +57,11 @@ where
 }
 
 fn seconds(text: &str) -> Result<Duration, String> {
-    let seconds = text.parse().ok().filter(|&seconds: &f64| seconds >= 0.0).ok_or("expected a number of seconds of at least 0")?;
+    let seconds = text
+        .parse()
+        .ok()
+        .filter(|&seconds: &f64| seconds >= 0.0)
+        .ok_or("expected a number of seconds of at least 0")?;
     Ok(Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX))
 }
 
@@ -84,7 +88,8 @@ pub struct ResourceOptions {
 impl ResourceOptions {
     pub fn resources(&self) -> Resources {
         let mut resources = Resources::default();
-        (resources.device, resources.precision, resources.threads) = (self.device, self.precision, self.threads);
+        (resources.device, resources.precision, resources.threads) =
+            (self.device, self.precision, self.threads);
         (resources.max_iterations, resources.time_limit) = (self.max_iter, self.time_limit);
         resources.interrupt = Some(crate::console::interrupt_flag());
         resources

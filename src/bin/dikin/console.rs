@@ -27,7 +27,11 @@ impl Log for Logger {
 
     fn log(&self, record: &Record<'_>) {
         if self.enabled(record.metadata()) {
-            say(format_args!("{}{}", if record.level() <= Level::Warn { "warning: " } else { "" }, record.args()));
+            say(format_args!(
+                "{}{}",
+                if record.level() <= Level::Warn { "warning: " } else { "" },
+                record.args()
+            ));
         }
     }
 
@@ -79,21 +83,35 @@ impl Display {
         }
         let error = gap.max(infeasibility);
         let first = *self.first_error.get_or_insert_with(|| {
-            say(format_args!("{:>9} {:>19} {:>9} {:>13} {:>9}", "iteration", "objective", "gap", "infeasibility", "seconds"));
+            say(format_args!(
+                "{:>9} {:>19} {:>9} {:>13} {:>9}",
+                "iteration", "objective", "gap", "infeasibility", "seconds"
+            ));
             if std::io::stderr().is_terminal() {
-                BAR.set_style(ProgressStyle::with_template("{bar:40} {msg}").unwrap_or_else(|_| ProgressStyle::default_bar()));
+                BAR.set_style(
+                    ProgressStyle::with_template("{bar:40} {msg}")
+                        .unwrap_or_else(|_| ProgressStyle::default_bar()),
+                );
                 BAR.set_length(BAR_LENGTH);
                 BAR.set_draw_target(ProgressDrawTarget::stderr());
             }
             error
         });
-        if iteration >= self.next_row || error <= self.tolerance && iteration < 100 || seconds >= self.shown_at + 5.0 {
-            say(format_args!("{iteration:>9} {objective:>19.10e} {gap:>9.2e} {infeasibility:>13.2e} {seconds:>9.3}"));
-            self.next_row = iteration + if iteration < 40 || log::log_enabled!(Level::Debug) { 1 } else { iteration / 4 };
+        if iteration >= self.next_row
+            || error <= self.tolerance && iteration < 100
+            || seconds >= self.shown_at + 5.0
+        {
+            say(format_args!(
+                "{iteration:>9} {objective:>19.10e} {gap:>9.2e} {infeasibility:>13.2e} {seconds:>9.3}"
+            ));
+            self.next_row =
+                iteration + if iteration < 40 || log::log_enabled!(Level::Debug) { 1 } else { iteration / 4 };
             self.shown_at = seconds;
         }
         if !BAR.is_hidden() {
-            BAR.set_position((BAR_LENGTH as f64 * (first / error).ln() / (first / self.tolerance).ln()) as u64);
+            BAR.set_position(
+                (BAR_LENGTH as f64 * (first / error).ln() / (first / self.tolerance).ln()) as u64,
+            );
             BAR.set_message(format!("iteration {iteration}, error {error:.1e}"));
         }
     }

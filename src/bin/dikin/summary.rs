@@ -13,7 +13,11 @@ pub trait Summary: Serialize {
         let text = if json {
             serde_json::to_string(self).expect("every key is a string")
         } else {
-            self.lines().iter().map(|(label, value)| format!("{label:<14} {value}")).collect::<Vec<_>>().join("\n")
+            self.lines()
+                .iter()
+                .map(|(label, value)| format!("{label:<14} {value}"))
+                .collect::<Vec<_>>()
+                .join("\n")
         };
         // A reader that has gone away, as `head` does, is not an error.
         _ = writeln!(std::io::stdout(), "{text}");
@@ -28,7 +32,10 @@ pub fn run_lines(method: &str, run: &Run) -> Vec<(&'static str, String)> {
     ];
     if let Some(gpu) = &run.gpu {
         let kind = if gpu.software { " (software)" } else { "" };
-        lines.push(("adapter", format!("{}{kind}: {} dispatches, {} readbacks", gpu.adapter, gpu.dispatches, gpu.readbacks)));
+        lines.push((
+            "adapter",
+            format!("{}{kind}: {} dispatches, {} readbacks", gpu.adapter, gpu.dispatches, gpu.readbacks),
+        ));
     }
     lines
 }
@@ -54,17 +61,30 @@ pub struct Devices {
 
 impl Devices {
     pub fn find() -> Self {
-        Self { threads: std::thread::available_parallelism().map_or(1, usize::from), adapters: dikin::adapters() }
+        Self {
+            threads: std::thread::available_parallelism().map_or(1, usize::from),
+            adapters: dikin::adapters(),
+        }
     }
 }
 
 impl Summary for Devices {
     fn lines(&self) -> Vec<(&'static str, String)> {
         let describe = |adapter: &Adapter| {
-            let (precisions, note) = (if adapter.f64 { "f32 and f64" } else { "f32" }, if adapter.software { "; software, so auto never takes it" } else { "" });
-            ("gpu", format!("{} ({}, {}), {precisions}{note}", adapter.name, adapter.interface, adapter.driver))
+            let (precisions, note) = (
+                if adapter.f64 { "f32 and f64" } else { "f32" },
+                if adapter.software { "; software, so auto never takes it" } else { "" },
+            );
+            (
+                "gpu",
+                format!("{} ({}, {}), {precisions}{note}", adapter.name, adapter.interface, adapter.driver),
+            )
         };
         let none = self.adapters.is_empty().then(|| ("gpu", "no adapter".to_owned()));
-        [("cpu", format!("{} threads, f64", self.threads))].into_iter().chain(self.adapters.iter().map(describe)).chain(none).collect()
+        [("cpu", format!("{} threads, f64", self.threads))]
+            .into_iter()
+            .chain(self.adapters.iter().map(describe))
+            .chain(none)
+            .collect()
     }
 }

@@ -78,10 +78,16 @@ impl<'a> Hba<'a> {
             model.residual(&iterate.x, residual);
             projection.prepare(true);
             projection.solve(&no_force, residual, 1e-8, direction, change);
-            let first = (0.7 / backend.boundary_rate(&iterate.x, &*direction, &model.lower, &model.upper).value()).min(1.0);
+            let first = (0.7
+                / backend.boundary_rate(&iterate.x, &*direction, &model.lower, &model.upper).value())
+            .min(1.0);
             iterate.aim(direction);
             let halved = |k| first * 0.5f64.powi(k as i32);
-            let Some(found) = backtrack(backend, iterate, direction, halved, |_, _, divergence| divergence.is_finite()) else { break };
+            let Some(found) =
+                backtrack(backend, iterate, direction, halved, |_, _, divergence| divergence.is_finite())
+            else {
+                break;
+            };
             iterate.advance(found.step, direction);
             // The second full step removes the error that an inexact solve left in the first.
             full_steps += usize::from(found.step == 1.0);
@@ -115,9 +121,11 @@ impl Iteration for Hba<'_> {
         let rate = backend.boundary_rate(&iterate.x, &*direction, lower, upper);
         iterate.aim(direction);
         let trials = [1.0, 0.5, 0.25, 0.125].map(|share| share * self.trial);
-        let early = (model.form.convex && !backend.traits().on_host).then(|| iterate.divergences(direction, trials));
+        let early =
+            (model.form.convex && !backend.traits().on_host).then(|| iterate.divergences(direction, trials));
         let assessment = model.assess(|| value.get(), &gap, multipliers, residual);
-        self.search = Some(Search { norm_squared: norm.value(), boundary: BOUNDARY_SHARE / rate.value(), early });
+        self.search =
+            Some(Search { norm_squared: norm.value(), boundary: BOUNDARY_SHARE / rate.value(), early });
         assessment
     }
 
@@ -126,9 +134,28 @@ impl Iteration for Hba<'_> {
         // With ∇f(x)ᵀv = −‖v‖ₓ², Armijo's rule reads D(α) ≤ (1 − μ)α‖v‖ₓ².
         let allowance = (1.0 - SUFFICIENT_DECREASE) * norm_squared;
         // For a convex f, D(α)/α grows with α, so any step below one that passed will pass too.
-        let passed = early.and_then(|early| (0..early.steps.len()).find(|&k| early.get(k) <= early.steps[k] * allowance).map(|k| early.steps[k]));
-        let searched = || Some(armijo(self.model.backend, &self.iterate, &self.direction, self.trial.min(boundary), allowance)?.step);
-        let Some(step) = passed.map(|step| step.min(boundary)).or_else(searched).filter(|_| norm_squared > 0.0) else { return false };
+        let passed = early.and_then(|early| {
+            (0..early.steps.len())
+                .find(|&k| early.get(k) <= early.steps[k] * allowance)
+                .map(|k| early.steps[k])
+        });
+        let searched = || {
+            Some(
+                armijo(
+                    self.model.backend,
+                    &self.iterate,
+                    &self.direction,
+                    self.trial.min(boundary),
+                    allowance,
+                )?
+                .step,
+            )
+        };
+        let Some(step) =
+            passed.map(|step| step.min(boundary)).or_else(searched).filter(|_| norm_squared > 0.0)
+        else {
+            return false;
+        };
         self.iterate.advance(step, &self.direction);
         self.trial = 2.0 * step;
         true

@@ -62,7 +62,9 @@ impl<'a> Newton<'a> {
             latest: Assessment::new(0.0, f64::INFINITY, 0.0),
         };
         match given {
-            Some(given) if !given.y.is_empty() => newton.multipliers.equalities = model.backend.vector(given.y.clone()),
+            Some(given) if !given.y.is_empty() => {
+                newton.multipliers.equalities = model.backend.vector(given.y.clone())
+            }
             _ if model.equalities.is_some() => newton.fit_equalities(given.is_none()),
             _ => {}
         }
@@ -85,7 +87,8 @@ impl<'a> Newton<'a> {
             backend.combine(1.0, 1.0, &iterate.x, direction);
             let (centre, mut x) = (backend.to_vec(&iterate.x), backend.to_vec(direction));
             let bounds = |i| (form.lower.at(i), form.upper.at(i));
-            let excess = (0..x.len()).map(|i| (bounds(i).0 - x[i]).max(x[i] - bounds(i).1)).fold(0.0, f64::max);
+            let excess =
+                (0..x.len()).map(|i| (bounds(i).0 - x[i]).max(x[i] - bounds(i).1)).fold(0.0, f64::max);
             let typical = x.iter().map(|x| x.abs()).sum::<f64>() / x.len() as f64;
             let margin = (1.5 * excess).max(0.1 * typical).max(1e-8);
             (0..x.len()).for_each(|i| x[i] = pushed_inside(x[i], bounds(i).0, bounds(i).1, margin));
@@ -109,17 +112,32 @@ impl<'a> Newton<'a> {
         if let Some(simplices) = &model.simplices {
             backend.segment_argmin(&simplices.partition, &iterate.gradient, &mut self.minima);
             backend.combine(1.0, 1.0, &self.minima.values, &mut multipliers.simplices);
-            simplices.with_spread(backend, &self.minima.values, |least| _ = backend.combine(-1.0, 1.0, least, &mut iterate.gradient));
+            simplices.with_spread(backend, &self.minima.values, |least| {
+                _ = backend.combine(-1.0, 1.0, least, &mut iterate.gradient)
+            });
         }
-        let [bounded, unbounded] = backend.duality_gap(&iterate.x, &iterate.gradient, &model.lower, &model.upper).get();
+        let [bounded, unbounded] =
+            backend.duality_gap(&iterate.x, &iterate.gradient, &model.lower, &model.upper).get();
         let gap = (bounded + unbounded).max(1e-8 * value.get().abs().max(1.0));
         self.sides = Side::both(model, &iterate.x, &iterate.gradient, gap / model.form.variables as f64);
     }
 
     fn reach(&self, aim: Aim<'_>, direction: &Vector) -> Reach {
-        let rates: Vec<_> = self.sides.iter().map(|side| side.rates(self.model.backend, &self.iterate.x, aim, direction)).collect();
-        let total = rates.iter().map(|rates| rates.get()).fold([0.0f64; 4], |a, b| [a[0].max(b[0]), a[1].max(b[1]), a[2] + b[2], a[3] + b[3]]);
-        Reach { primal: 1.0 / total[0], dual: 1.0 / total[1], dual_by_slack_change: total[2], product_of_changes: total[3] }
+        let rates: Vec<_> = self
+            .sides
+            .iter()
+            .map(|side| side.rates(self.model.backend, &self.iterate.x, aim, direction))
+            .collect();
+        let total = rates
+            .iter()
+            .map(|rates| rates.get())
+            .fold([0.0f64; 4], |a, b| [a[0].max(b[0]), a[1].max(b[1]), a[2] + b[2], a[3] + b[3]]);
+        Reach {
+            primal: 1.0 / total[0],
+            dual: 1.0 / total[1],
+            dual_by_slack_change: total[2],
+            product_of_changes: total[3],
+        }
     }
 
     /// Builds and factorises the metric. Returns Σ slack·dual.
@@ -128,7 +146,11 @@ impl<'a> Newton<'a> {
         let (backend, diagonal) = (model.backend, system.diagonal());
         let typical_product = self.latest.gap.min(self.latest.scale) / model.form.variables as f64;
         backend.unbarred_metric(1e-4 * typical_product, &iterate.x, &model.lower, &model.upper, diagonal);
-        let products: Vec<_> = self.sides.iter().map(|side| backend.side_metric(side.slack(&iterate.x), &side.dual, diagonal)).collect();
+        let products: Vec<_> = self
+            .sides
+            .iter()
+            .map(|side| backend.side_metric(side.slack(&iterate.x), &side.dual, diagonal))
+            .collect();
         iterate.add_curvature(0.0, diagonal);
         system.prepare(Some(iterate));
         products.iter().map(|product| product.value()).sum()
@@ -141,7 +163,11 @@ impl<'a> Newton<'a> {
         for side in &self.sides {
             backend.combine(-side.sign, 1.0, &side.dual, &mut self.force);
         }
-        let errors: Vec<_> = self.sides.iter().map(|side| backend.side_residual(side.slack(&self.iterate.x), &side.dual, &self.force)).collect();
+        let errors: Vec<_> = self
+            .sides
+            .iter()
+            .map(|side| backend.side_residual(side.slack(&self.iterate.x), &side.dual, &self.force))
+            .collect();
         errors.iter().map(|error| error.value()).fold(f64::INFINITY, f64::min)
     }
 
@@ -150,12 +176,22 @@ impl<'a> Newton<'a> {
         let count: usize = self.sides.iter().map(|side| side.count).sum();
         // μ must not run ahead of a residual that the model's error keeps feeding: the point would
         // be pinned to the boundary before it has found the right face.
-        let least = if self.model.form.is_quadratic() { 0.0 } else { (0.1 * self.dual_error() / product).min(1.0) };
+        let least =
+            if self.model.form.is_quadratic() { 0.0 } else { (0.1 * self.dual_error() / product).min(1.0) };
         self.model.backend.mix(-1.0, 0.0, &self.iterate.gradient, 0.0, &mut self.force);
-        self.system.solve(Some(&mut self.iterate), &self.force, &self.residual, accuracy, &mut self.affine, &mut self.change);
+        self.system.solve(
+            Some(&mut self.iterate),
+            &self.force,
+            &self.residual,
+            accuracy,
+            &mut self.affine,
+            &mut self.change,
+        );
         let reach = self.reach(Aim { mu: 0.0, second_order: 0.0, affine: &self.affine }, &self.affine);
         let (primal, dual) = (reach.primal.min(1.0), reach.dual.min(1.0));
-        let predicted = (1.0 - dual) * product + (primal - dual) * reach.dual_by_slack_change + primal * dual * reach.product_of_changes;
+        let predicted = (1.0 - dual) * product
+            + (primal - dual) * reach.dual_by_slack_change
+            + primal * dual * reach.product_of_changes;
         let centring = (predicted / product).clamp(1e-2, 1.0).powi(3).max(least);
         // The second-order term is that of a full step, and misleads after a very short one.
         (centring * product / count as f64, (10.0 * primal.min(dual)).min(1.0).powi(2))
@@ -177,30 +213,43 @@ impl Iteration for Newton<'_> {
         let (backend, form) = (self.model.backend, self.model.form);
         let accuracy = (0.01 * self.latest.error()).clamp(1e-12, 1e-3);
         let product = self.prepare();
-        let (mu, second_order) = if self.sides.is_empty() { (0.0, 0.0) } else { self.predict(product, accuracy) };
+        let (mu, second_order) =
+            if self.sides.is_empty() { (0.0, 0.0) } else { self.predict(product, accuracy) };
 
         let aim = Aim { mu, second_order, affine: &self.affine };
         backend.mix(-1.0, 0.0, &self.iterate.gradient, 0.0, &mut self.force);
         self.sides.iter().for_each(|side| side.add_force(backend, &self.iterate.x, aim, &mut self.force));
-        self.system.solve(Some(&mut self.iterate), &self.force, &self.residual, accuracy, &mut self.direction, &mut self.change);
+        self.system.solve(
+            Some(&mut self.iterate),
+            &self.force,
+            &self.residual,
+            accuracy,
+            &mut self.direction,
+            &mut self.change,
+        );
 
         let reach = self.reach(aim, &self.direction);
         let share = 0.995;
-        let (mut primal, mut dual) = ((share * reach.primal).min(1.0), (share * reach.dual).min(1.0));
+        let (mut primal, dual) = ((share * reach.primal).min(1.0), (share * reach.dual).min(1.0));
         self.iterate.aim(&self.direction);
         if !form.is_quadratic() {
             // ΔxᵀHΔx, from the two block rows of the Newton system.
-            let parts = [(&self.direction, &self.force), (&self.change.simplices, &self.residual.simplices), (&self.change.equalities, &self.residual.equalities)];
+            let parts = [
+                (&self.direction, &self.force),
+                (&self.change.simplices, &self.residual.simplices),
+                (&self.change.equalities, &self.residual.equalities),
+            ];
             let bend: f64 = parts.map(|(a, b)| backend.inner(a, b)).iter().map(|part| part.get()[0]).sum();
-            let Some(found) = armijo(backend, &self.iterate, &self.direction, primal, 0.9 * bend.abs()) else { return false };
+            let Some(found) = armijo(backend, &self.iterate, &self.direction, primal, 0.9 * bend.abs())
+            else {
+                return false;
+            };
             primal = found.step;
         }
-        if !form.is_linear() && std::env::var("SAME").is_ok() {
-            primal = primal.min(dual);
-            dual = primal;
-        }
         log::debug!("mu {mu:.2e}, steps {primal:.3} and {dual:.3}");
-        self.sides.iter_mut().for_each(|side| side.advance(backend, &self.iterate.x, aim, &self.direction, (primal, dual)));
+        self.sides
+            .iter_mut()
+            .for_each(|side| side.advance(backend, &self.iterate.x, aim, &self.direction, (primal, dual)));
         self.multipliers.combine(backend, dual, &self.change, 1.0);
         self.iterate.advance(primal, &self.direction);
         primal.max(dual) > 1e-14

@@ -3,9 +3,11 @@
 use crate::backend::cpu::CPU;
 use crate::backend::{Minima, Product};
 use crate::method::barrier::Newton;
-use crate::problem::Matrix;
 use crate::method::ranking::Ranking;
-use crate::method::{Assessment, Driver, Infinite, Iterate, Iteration, Model, Patience, Point, Solver, start};
+use crate::method::{
+    Assessment, Driver, Infinite, Iterate, Iteration, Model, Patience, Point, Solver, start,
+};
+use crate::problem::Matrix;
 
 /// The fewest vertices that a pass adds.
 const BATCH: usize = 64;
@@ -27,10 +29,22 @@ pub(crate) struct Corrective<'a> {
 }
 
 impl<'a> Corrective<'a> {
-    pub fn new(model: &'a Model<'a>, given: Option<&Point>, tolerance: f64, largest: usize) -> Result<Self, Infinite> {
+    pub fn new(
+        model: &'a Model<'a>,
+        given: Option<&Point>,
+        tolerance: f64,
+        largest: usize,
+    ) -> Result<Self, Infinite> {
         let mut iterate = Iterate::new(model);
         start::sparse(model, &mut iterate, given.map(|given| given.x.clone().into()).as_ref(), BATCH / 2)?;
-        let support = model.backend.download(&iterate.x).iter().copied().enumerate().filter(|entry| entry.1 > 0.0).collect();
+        let support = model
+            .backend
+            .download(&iterate.x)
+            .iter()
+            .copied()
+            .enumerate()
+            .filter(|entry| entry.1 > 0.0)
+            .collect();
         Ok(Self {
             model,
             iterate,
@@ -49,7 +63,9 @@ impl<'a> Corrective<'a> {
         let (backend, gradient) = (self.model.backend, &mut self.iterate.gradient);
         let mut chosen = backend.download_minima(&self.minima);
         if let Some(simplices) = &self.model.simplices {
-            simplices.with_spread(backend, &self.minima.values, |least| _ = backend.combine(-1.0, 1.0, least, gradient));
+            simplices.with_spread(backend, &self.minima.values, |least| {
+                _ = backend.combine(-1.0, 1.0, least, gradient)
+            });
         }
         if self.ranking.0 != count {
             self.ranking = (count, Ranking::new(backend, gradient.len(), count));
@@ -64,8 +80,13 @@ impl<'a> Corrective<'a> {
     /// The variables of the support that carry weight. The barrier leaves the others at μ/dual.
     fn used(&self) -> Vec<usize> {
         let Some(simplices) = &self.model.form.simplices else { return Vec::new() };
-        let total = |index| simplices.totals[simplices.offsets.partition_point(|&offset| offset <= index) - 1];
-        self.support.iter().filter(|&&(index, weight)| weight > self.tolerance * total(index)).map(|entry| entry.0).collect()
+        let total =
+            |index| simplices.totals[simplices.offsets.partition_point(|&offset| offset <= index) - 1];
+        self.support
+            .iter()
+            .filter(|&&(index, weight)| weight > self.tolerance * total(index))
+            .map(|entry| entry.0)
+            .collect()
     }
 
     /// Minimises over these variables alone.
@@ -83,7 +104,9 @@ impl<'a> Corrective<'a> {
     fn move_to_support(&mut self) {
         let backend = self.model.backend;
         let entries = self.support.iter().enumerate().map(|(k, &(index, _))| (index, k, 1.0));
-        let Ok(scatter) = Matrix::from_triplets(self.iterate.x.len(), self.support.len(), entries) else { return };
+        let Ok(scatter) = Matrix::from_triplets(self.iterate.x.len(), self.support.len(), entries) else {
+            return;
+        };
         let weights = backend.vector(self.support.iter().map(|entry| entry.1).collect());
         backend.multiply(&backend.operator(&scatter), Product::Plain, &weights, &mut self.iterate.x);
         self.iterate.refresh();
@@ -111,7 +134,8 @@ impl Iteration for Corrective<'_> {
         let previous = std::mem::replace(&mut self.support, support);
         self.move_to_support();
         // An interrupted or local solve may end above where it began.
-        let slack = (self.tolerance + 16.0 * self.model.backend.traits().epsilon) * self.objective.abs().max(1.0);
+        let slack =
+            (self.tolerance + 16.0 * self.model.backend.traits().epsilon) * self.objective.abs().max(1.0);
         let value = self.iterate.value().get();
         if value.is_nan() || value > self.objective + slack {
             self.support = previous;
@@ -125,7 +149,10 @@ impl Iteration for Corrective<'_> {
     }
 
     fn patience(&self) -> Patience {
-        Patience { iterations: if self.model.backend.traits().is_single() { 1 } else { 6 }, ..Patience::first_order(self.model.backend.traits()) }
+        Patience {
+            iterations: if self.model.backend.traits().is_single() { 1 } else { 6 },
+            ..Patience::first_order(self.model.backend.traits())
+        }
     }
 }
 

@@ -38,7 +38,14 @@ impl<'a> Face<'a> {
         let (backend, x, gradient) = (model.backend, &iterate.x, &iterate.gradient);
         let gap: Box<dyn Fn() -> f64 + 'a> = match &model.simplices {
             None => {
-                let gap = backend.box_face_direction(self.length, x, gradient, &model.lower, &model.upper, direction);
+                let gap = backend.box_face_direction(
+                    self.length,
+                    x,
+                    gradient,
+                    &model.lower,
+                    &model.upper,
+                    direction,
+                );
                 Box::new(move || gap.value())
             }
             Some(simplices) => {

@@ -27,7 +27,16 @@ impl<'a> FrankWolfe<'a> {
         let mut iterate = Iterate::new(model);
         start::sparse(model, &mut iterate, given.map(|given| given.x.clone().into()).as_ref(), 32)?;
         let (vertex, direction) = (model.zeros(), model.zeros());
-        let mut method = Self { model, iterate, vertex, direction, minima: model.minima(), gap: 0.0, distance_squared: 0.0, lipschitz: None };
+        let mut method = Self {
+            model,
+            iterate,
+            vertex,
+            direction,
+            minima: model.minima(),
+            gap: 0.0,
+            distance_squared: 0.0,
+            lipschitz: None,
+        };
         if given.is_none() {
             method.jump_to_vertex();
         }
@@ -57,7 +66,8 @@ impl<'a> FrankWolfe<'a> {
             }
         }
         backend.mix(1.0, -1.0, &*vertex, &iterate.x, direction);
-        let (slope, distance) = (backend.inner(&iterate.gradient, &*direction), backend.inner(&*direction, &*direction));
+        let (slope, distance) =
+            (backend.inner(&iterate.gradient, &*direction), backend.inner(&*direction, &*direction));
         let extra = also(iterate);
         (self.gap, self.distance_squared) = (-slope.get()[0], distance.get()[0]);
         (Assessment::new(value.get(), self.gap.abs(), 0.0), extra)
@@ -80,11 +90,14 @@ impl Iteration for FrankWolfe<'_> {
     fn step(&mut self) -> bool {
         self.iterate.aim_at(&self.vertex);
         // An L below the one that gives a full step would only repeat that trial.
-        let first = (SHRINK * self.lipschitz.unwrap_or_else(|| self.first_estimate())).max(self.gap / self.distance_squared);
+        let first = (SHRINK * self.lipschitz.unwrap_or_else(|| self.first_estimate()))
+            .max(self.gap / self.distance_squared);
         let bend = |k: usize| first * GROW.powi(k as i32) * self.distance_squared;
         let step = |k| (self.gap / bend(k)).min(1.0);
         let accept = |k, step: f64, divergence| divergence <= 0.5 * step * step * bend(k);
-        let Some(found) = backtrack(self.model.backend, &self.iterate, &self.direction, step, accept).filter(|_| self.gap > 0.0) else {
+        let Some(found) = backtrack(self.model.backend, &self.iterate, &self.direction, step, accept)
+            .filter(|_| self.gap > 0.0)
+        else {
             return false;
         };
         self.lipschitz = Some(bend(found.index) / self.distance_squared);

@@ -36,15 +36,33 @@ pub(super) struct Conjugate {
 impl Conjugate {
     pub fn new(model: &Model<'_>, len: usize) -> Self {
         let backend = model.backend;
-        let [residual, preconditioned, search, image, rho, previous, bend] = [len, len, len, len, 1, 1, 1].map(|len| backend.zeros(len));
-        Self { residual, preconditioned, search, image, whole: backend.partition(&[0, len]), rho, previous, bend, steps: 4 }
+        let [residual, preconditioned, search, image, rho, previous, bend] =
+            [len, len, len, len, 1, 1, 1].map(|len| backend.zeros(len));
+        Self {
+            residual,
+            preconditioned,
+            search,
+            image,
+            whole: backend.partition(&[0, len]),
+            rho,
+            previous,
+            bend,
+            steps: 4,
+        }
     }
 
     /// Adds to `x` until the residual, in the preconditioner's norm, has shrunk by `accuracy`.
     ///
     /// A GPU runs as many steps as the last solve needed before it first looks at their residuals,
     /// and then ever longer batches, so a solve usually takes one or two round trips.
-    pub fn solve(&mut self, model: &Model<'_>, system: &mut impl System, accuracy: f64, most_steps: usize, x: &mut Vector) -> Ending {
+    pub fn solve(
+        &mut self,
+        model: &Model<'_>,
+        system: &mut impl System,
+        accuracy: f64,
+        most_steps: usize,
+        x: &mut Vector,
+    ) -> Ending {
         let (backend, device) = (model.backend, model.backend.traits());
         let shrink = accuracy.max(8.0 * device.epsilon).powi(2);
         let batch = |wanted: usize| if device.on_host { 1 } else { wanted.clamp(4, 64) };
@@ -57,7 +75,14 @@ impl Conjugate {
             backend.conjugate_turn(&self.rho, &self.previous, &self.preconditioned, &mut self.search);
             system.apply(&self.search, &mut self.image);
             backend.segment_dot(&self.whole, &self.search, Some(&self.image), &mut self.bend);
-            backend.conjugate_advance(&self.rho, &self.bend, &self.search, &self.image, x, &mut self.residual);
+            backend.conjugate_advance(
+                &self.rho,
+                &self.bend,
+                &self.search,
+                &self.image,
+                x,
+                &mut self.residual,
+            );
             std::mem::swap(&mut self.rho, &mut self.previous);
             self.measure(model, system);
             history.push((step, backend.inner(&self.rho, 1.0), backend.inner(&self.bend, 1.0)));

@@ -16,16 +16,25 @@ const PANEL: usize = 192;
 /// many columns as there are weights, which must not be negative.
 pub(crate) fn gram(blocks: &[Matrix], weights: &[f64]) -> Mat<f64> {
     let rows: usize = blocks.iter().map(Matrix::nrows).sum();
+    if blocks.iter().all(|block| !block.is_dense()) {
+        return sparse_gram(blocks, weights, rows);
+    }
     // The split depends on the sizes alone, so the rounding does not depend on the threads.
     let panels = weights.len().div_ceil(PANEL).max(1);
-    let groups = (rows * rows * weights.len() / 1_000_000).clamp(1, (8_000_000 / (rows * rows).max(1)).clamp(2, 16));
+    let groups =
+        (rows * rows * weights.len() / 1_000_000).clamp(1, (8_000_000 / (rows * rows).max(1)).clamp(2, 16));
     let per_group = PANEL * panels.div_ceil(groups);
     let transposes: Vec<Matrix> = blocks.iter().map(Matrix::transposed).collect();
     let part = |(group, weights): (usize, &[f64])| {
         let (mut sum, mut panel) = (Mat::zeros(rows, rows), vec![0.0; rows * PANEL]);
         for (index, weights) in weights.chunks(PANEL).enumerate() {
             let roots: Vec<f64> = weights.iter().map(|weight| weight.sqrt()).collect();
-            let panel = fill_panel(&transposes, group * per_group + index * PANEL, &roots, &mut panel[..rows * roots.len()]);
+            let panel = fill_panel(
+                &transposes,
+                group * per_group + index * PANEL,
+                &roots,
+                &mut panel[..rows * roots.len()],
+            );
             let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
             matmul(sum.as_mut(), lower, Accum::Add, panel, full, panel.transpose(), full, 1.0, Par::Seq);
         }
@@ -35,8 +44,44 @@ pub(crate) fn gram(blocks: &[Matrix], weights: &[f64]) -> Mat<f64> {
     parts.into_iter().reduce(|sum, part| sum + part).unwrap_or_else(|| Mat::zeros(rows, rows))
 }
 
+/// The flops that [`gram`] takes, counting a scattered one as many.
+pub(crate) fn gram_flops(blocks: &[Matrix], columns: usize) -> f64 {
+    if blocks.iter().any(Matrix::is_dense) {
+        return (blocks.iter().map(Matrix::nrows).sum::<usize>() as f64).powi(2) * columns as f64;
+    }
+    let mut counts = vec![0u32; columns];
+    blocks.iter().for_each(|block| block.for_each_entry(|_, col, _| counts[col] += 1));
+    16.0 * counts.into_iter().map(|count| f64::from(count).powi(2)).sum::<f64>()
+}
+
+/// Adds up the columns' outer products.
+fn sparse_gram(blocks: &[Matrix], weights: &[f64], rows: usize) -> Mat<f64> {
+    let transposes: Vec<Matrix> = blocks.iter().map(Matrix::transposed).collect();
+    let columns: Vec<_> = transposes.iter().map(Matrix::sparse_rows).collect();
+    let (mut sum, mut entries) = (Mat::zeros(rows, rows), Vec::new());
+    for (col, weight) in weights.iter().enumerate() {
+        entries.clear();
+        columns.iter().fold(0, |top, block| {
+            if col < block.rows() {
+                entries.extend(block.row(col).map(|(row, value)| (top + row, value)));
+            }
+            top + block.cols
+        });
+        for (k, &(j, value)) in entries.iter().enumerate() {
+            let (below, factor) = (sum.col_as_slice_mut(j), weight * value);
+            entries[k..].iter().for_each(|&(i, other)| below[i] += factor * other);
+        }
+    }
+    sum
+}
+
 /// Columns of the stacked blocks from `first` on, each times its factor. The blocks come transposed.
-fn fill_panel<'p>(transposes: &[Matrix], first: usize, factors: &[f64], panel: &'p mut [f64]) -> MatRef<'p, f64> {
+fn fill_panel<'p>(
+    transposes: &[Matrix],
+    first: usize,
+    factors: &[f64],
+    panel: &'p mut [f64],
+) -> MatRef<'p, f64> {
     let (width, rows) = (factors.len(), panel.len() / factors.len());
     let mut top = 0;
     for block in transposes {
@@ -49,8 +94,11 @@ fn fill_panel<'p>(transposes: &[Matrix], first: usize, factors: &[f64], panel: &
             Layout::Dense(dense) if dense.by_columns => {
                 // Eight rows at a time, so that each cache line of the panel is written whole.
                 for start in (0..height).step_by(8) {
-                    let lines: [_; 8] = std::array::from_fn(|k| &dense.line((start + k).min(height - 1))[first..first + stored]);
-                    for (col, (column, factor)) in panel.chunks_mut(rows).zip(&factors[..stored]).enumerate() {
+                    let lines: [_; 8] = std::array::from_fn(|k| {
+                        &dense.line((start + k).min(height - 1))[first..first + stored]
+                    });
+                    for (col, (column, factor)) in panel.chunks_mut(rows).zip(&factors[..stored]).enumerate()
+                    {
                         let entries = &mut column[top + start..top + height.min(start + 8)];
                         entries.iter_mut().zip(&lines).for_each(|(entry, line)| *entry = factor * line[col]);
                     }
@@ -58,7 +106,10 @@ fn fill_panel<'p>(transposes: &[Matrix], first: usize, factors: &[f64], panel: &
             }
             Layout::Dense(dense) => {
                 for (col, (column, factor)) in panel.chunks_mut(rows).zip(&factors[..stored]).enumerate() {
-                    column[top..].iter_mut().zip(dense.line(first + col)).for_each(|(entry, value)| *entry = factor * value);
+                    column[top..]
+                        .iter_mut()
+                        .zip(dense.line(first + col))
+                        .for_each(|(entry, value)| *entry = factor * value);
                 }
             }
             Layout::Sparse(columns) => {
@@ -83,18 +134,29 @@ impl Cholesky {
     /// Factorises the lower triangle with `shift` times its diagonal added, if that is positive.
     pub fn new(matrix: &Mat<f64>, shift: f64) -> Option<Self> {
         let n = matrix.nrows();
-        let scales: Vec<f64> = (0..n).map(|i| if matrix[(i, i)] == 0.0 { 0.0 } else { matrix[(i, i)].sqrt().recip() }).collect();
+        let scales: Vec<f64> =
+            (0..n).map(|i| if matrix[(i, i)] == 0.0 { 0.0 } else { matrix[(i, i)].sqrt().recip() }).collect();
         if scales.iter().any(|scale| scale.is_nan()) {
             return None;
         }
         let mut factor = Mat::zeros(n, n);
         for j in 0..n {
             let (from, to) = (&matrix.col_as_slice(j)[j..], &mut factor.col_as_slice_mut(j)[j..]);
-            to.iter_mut().zip(from).zip(&scales[j..]).for_each(|((to, from), scale)| *to = from * scale * scales[j]);
+            to.iter_mut()
+                .zip(from)
+                .zip(&scales[j..])
+                .for_each(|((to, from), scale)| *to = from * scale * scales[j]);
             to[0] = 1.0 + shift;
         }
         let mut scratch = MemBuffer::new(cholesky_in_place_scratch::<f64>(n, Par::Seq, Default::default()));
-        cholesky_in_place(factor.as_mut(), Default::default(), Par::Seq, MemStack::new(&mut scratch), Default::default()).ok()?;
+        cholesky_in_place(
+            factor.as_mut(),
+            Default::default(),
+            Par::Seq,
+            MemStack::new(&mut scratch),
+            Default::default(),
+        )
+        .ok()?;
         Some(Self { factor, scales })
     }
 

@@ -27,7 +27,14 @@ impl Structure {
     /// For a diagonal metric.
     pub fn diagonal(form: &Form) -> Self {
         let constraints = form.constraint_matrices();
-        Self { variables: form.variables, curved: Vec::new(), quadratics: Vec::new(), has_custom: false, constraints, convex: true }
+        Self {
+            variables: form.variables,
+            curved: Vec::new(),
+            quadratics: Vec::new(),
+            has_custom: false,
+            constraints,
+            convex: true,
+        }
     }
 
     /// For a metric with the objective's Hessian in it.
@@ -42,7 +49,10 @@ impl Structure {
             }
         }
         // The scalar functions' curvature comes already cut off at zero.
-        Self { convex: form.convex || (structure.quadratics.is_empty() && !structure.has_custom), ..structure }
+        Self {
+            convex: form.convex || (structure.quadratics.is_empty() && !structure.has_custom),
+            ..structure
+        }
     }
 
     fn matrices(&self) -> impl Iterator<Item = &Matrix> {
@@ -143,21 +153,29 @@ impl Direct {
     /// Flops worth spending once conjugate gradients have failed.
     pub const LAST_RESORT: f64 = 2e12;
 
+    /// Ordering a sparse matrix with more entries can take longer than a whole solve by conjugate
+    /// gradients, so those are tried first.
+    pub const WORTH_ORDERING: f64 = 5e5;
+
     /// The cheapest factorisation, if it takes at most `budget` flops. A sparse one is considered
     /// only if it is worth the time to `order` the matrix.
     pub fn plan(structure: Structure, budget: f64, order: bool) -> Option<Self> {
         /// How much slower a sparse factorisation's flops are than a dense one's.
         const SPARSE_PENALTY: f64 = 4.0;
         let mut options: Vec<(f64, Box<dyn Factorisation>)> = Vec::new();
-        options.extend(ByVariables::flops(&structure).map(|flops| (flops, Box::new(ByVariables::default()) as _)));
+        options.extend(
+            ByVariables::flops(&structure).map(|flops| (flops, Box::new(ByVariables::default()) as _)),
+        );
         options.extend(ByRows::flops(&structure).map(|flops| (flops, Box::new(ByRows::default()) as _)));
         let dense_flops = options.iter().map(|option| option.0).fold(budget, f64::min);
-        let dense_entries: usize = structure.matrices().filter(|matrix| matrix.is_dense()).map(Matrix::stored).sum();
+        let dense_entries: usize =
+            structure.matrices().filter(|matrix| matrix.is_dense()).map(Matrix::stored).sum();
         if order && !structure.has_custom && dense_entries as f64 <= (dense_flops / 1e4).min(2e7) {
             let sparse = Augmented::plan(&structure, dense_flops / SPARSE_PENALTY);
             options.extend(sparse.map(|(sparse, flops)| (SPARSE_PENALTY * flops, Box::new(sparse) as _)));
         }
-        let (flops, factorisation) = options.into_iter().filter(|option| option.0 <= budget).min_by(|a, b| a.0.total_cmp(&b.0))?;
+        let (flops, factorisation) =
+            options.into_iter().filter(|option| option.0 <= budget).min_by(|a, b| a.0.total_cmp(&b.0))?;
         log::debug!("factorising on the CPU, at {flops:.1e} flops each time");
         // Refinement triples the passes over a large A, and the next iteration does it for free.
         let refinements = if structure.curved.is_empty() && dense_entries > 1 << 20 { 0 } else { 5 };
@@ -171,13 +189,24 @@ impl Direct {
             let mut hessian = Mat::<f64>::zeros(n, n);
             for (j, term) in (0..n).flat_map(|j| curvature.custom.iter().map(move |term| (j, term))) {
                 let unit: Vec<f64> = (0..n).map(|i| f64::from(i == j)).collect();
-                term.hessian_product(&unit).into_iter().enumerate().for_each(|(i, entry)| hessian[(i, j)] += entry);
+                term.hessian_product(&unit)
+                    .into_iter()
+                    .enumerate()
+                    .for_each(|(i, entry)| hessian[(i, j)] += entry);
             }
             // Of an entry and its mirror image, trust the one from the longer difference step.
-            Mat::from_fn(n, n, |i, j| if (weights[j], j) >= (weights[i], i) { hessian[(i, j)] } else { hessian[(j, i)] })
+            Mat::from_fn(n, n, |i, j| {
+                if (weights[j], j) >= (weights[i], i) { hessian[(i, j)] } else { hessian[(j, i)] }
+            })
         });
         let (coupled, last_shift) = (curvature.is_some(), self.metric.shift);
-        self.metric = Metric { weights, coupled, bends: curvature.map_or(Vec::new(), |curvature| curvature.bends), custom, shift: 0.0 };
+        self.metric = Metric {
+            weights,
+            coupled,
+            bends: curvature.map_or(Vec::new(), |curvature| curvature.bends),
+            custom,
+            shift: 0.0,
+        };
         let first_shift = if last_shift > 0.0 { last_shift / 4.0 } else { 1e-6 };
         for attempt in 0..40 {
             if self.factorisation.factorise(&self.structure, &self.metric) || self.structure.convex {
@@ -187,7 +216,14 @@ impl Direct {
         }
     }
 
-    pub fn solve(&mut self, backend: &dyn Backend, force: &Vector, residual: &Rows, dx: &mut Vector, dy: &mut Rows) {
+    pub fn solve(
+        &mut self,
+        backend: &dyn Backend,
+        force: &Vector,
+        residual: &Rows,
+        dx: &mut Vector,
+        dy: &mut Rows,
+    ) {
         let (force, simplices) = (backend.download(force), residual.simplices.len());
         let residual = [backend.to_vec(&residual.simplices), backend.to_vec(&residual.equalities)].concat();
         let (mut x, mut y) = (force.to_vec(), residual.clone());

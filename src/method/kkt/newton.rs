@@ -15,7 +15,10 @@ pub(crate) struct NewtonSystem<'a> {
 enum Solver<'a> {
     /// The objective is separable, so the metric is diagonal.
     Diagonal(Box<Projection<'a>>),
-    Direct { weights: Vector, direct: Box<Direct> },
+    Direct {
+        weights: Vector,
+        direct: Box<Direct>,
+    },
     Conjugate(Box<Projected<'a>>),
 }
 
@@ -64,10 +67,13 @@ impl<'a> NewtonSystem<'a> {
             return Self { model, solver: Solver::Diagonal(Box::new(Projection::new(model, true))) };
         }
         let structure = Structure::coupled(form);
-        // Ordering a large sparse matrix can take longer than the whole solve by conjugate
-        // gradients. With equalities they nest, and rarely win.
+        // With equalities, conjugate gradients nest, and rarely win.
         let stored = structure.stored() as f64;
-        let (budget, order) = if form.equalities.is_some() { (1e5 * stored, true) } else { (2400.0 * stored, stored <= 2e5) };
+        let (budget, order) = if form.equalities.is_some() {
+            (1e5 * stored, true)
+        } else {
+            (2400.0 * stored, 2.0 * stored <= Direct::WORTH_ORDERING)
+        };
         let solver = match Direct::plan(structure, budget.max(Direct::CHEAP), order) {
             Some(direct) => Solver::Direct { weights: model.zeros(), direct: Box::new(direct) },
             None => Solver::Conjugate(Box::new(Projected {
@@ -112,18 +118,34 @@ impl<'a> NewtonSystem<'a> {
     }
 
     /// Solves the system, given the same iterate, or none, as [`Self::prepare`] was.
-    pub fn solve(&mut self, iterate: Option<&mut Iterate<'a>>, force: &Vector, residual: &Rows, accuracy: f64, dx: &mut Vector, dy: &mut Rows) {
+    pub fn solve(
+        &mut self,
+        iterate: Option<&mut Iterate<'a>>,
+        force: &Vector,
+        residual: &Rows,
+        accuracy: f64,
+        dx: &mut Vector,
+        dy: &mut Rows,
+    ) {
         let model = self.model;
         match (&mut self.solver, iterate) {
             (Solver::Diagonal(projection), _) => projection.solve(force, residual, accuracy, dx, dy),
             (Solver::Direct { direct, .. }, _) => direct.solve(model.backend, force, residual, dx, dy),
-            (Solver::Conjugate(projected), None) => projected.projection.solve(force, residual, accuracy, dx, dy),
+            (Solver::Conjugate(projected), None) => {
+                projected.projection.solve(force, residual, accuracy, dx, dy)
+            }
             (Solver::Conjugate(projected), Some(iterate)) => {
                 let converged = projected.solve(model, iterate, force, residual, dx, dy);
-                if converged || model.backend.traits().is_single() || !std::mem::take(&mut projected.may_factorise) {
+                if converged
+                    || model.backend.traits().is_single()
+                    || !std::mem::take(&mut projected.may_factorise)
+                {
                     return;
                 }
-                let Some(direct) = Direct::plan(Structure::coupled(model.form), Direct::LAST_RESORT, true) else { return };
+                let Some(direct) = Direct::plan(Structure::coupled(model.form), Direct::LAST_RESORT, true)
+                else {
+                    return;
+                };
                 let weights = std::mem::replace(&mut projected.diagonal, model.backend.zeros(0));
                 self.solver = Solver::Direct { weights, direct: Box::new(direct) };
                 self.prepare(Some(iterate));
@@ -143,7 +165,15 @@ impl<'a> Projected<'a> {
     }
 
     /// Returns whether conjugate gradients converged.
-    fn solve(&mut self, model: &'a Model<'a>, iterate: &mut Iterate<'a>, force: &Vector, residual: &Rows, dx: &mut Vector, dy: &mut Rows) -> bool {
+    fn solve(
+        &mut self,
+        model: &'a Model<'a>,
+        iterate: &mut Iterate<'a>,
+        force: &Vector,
+        residual: &Rows,
+        dx: &mut Vector,
+        dy: &mut Rows,
+    ) -> bool {
         /// An inexact Newton step: the residual that it leaves is in the next right-hand side.
         const ACCURACY: f64 = 0.02;
         let backend = model.backend;
@@ -152,14 +182,28 @@ impl<'a> Projected<'a> {
             backend.assign(0.0, &mut conjugate.residual);
             projection.solve(&conjugate.residual, residual, 1e-10, dx, dy);
             dy.clear(backend);
-            let mut metric = Metric { model, iterate, diagonal, shift: *shift, projection, no_residual, change, multipliers: dy };
+            let mut metric = Metric {
+                model,
+                iterate,
+                diagonal,
+                shift: *shift,
+                projection,
+                no_residual,
+                change,
+                multipliers: dy,
+            };
             if model.form.row_counts() != (0, 0) {
                 metric.apply(dx, &mut conjugate.residual);
             }
             backend.combine(1.0, -1.0, force, &mut conjugate.residual);
-            let most_steps = if backend.traits().is_single() { 100 } else if self.may_factorise { 400 } else { 2000 };
-            let accuracy = std::env::var("ACC").map_or(ACCURACY, |a| a.parse().unwrap());
-            let ending = conjugate.solve(model, &mut metric, accuracy, most_steps, dx);
+            let most_steps = if backend.traits().is_single() {
+                100
+            } else if self.may_factorise {
+                400
+            } else {
+                2000
+            };
+            let ending = conjugate.solve(model, &mut metric, ACCURACY, most_steps, dx);
             log::trace!("{} conjugate-gradient steps on the Hessian", conjugate.steps);
             if ending != Ending::Indefinite || model.form.convex {
                 return ending != Ending::OutOfSteps;

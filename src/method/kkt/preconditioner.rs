@@ -79,11 +79,16 @@ impl HeavyColumns {
         let mut heaviest = self.ranking.least(backend, &mut self.scores);
         heaviest.retain(|&(_, score)| score < 0.0);
         heaviest.sort_unstable_by_key(|entry| entry.0);
-        let (columns, weights): (Vec<_>, Vec<_>) = heaviest.iter().map(|&(col, score)| (col, -score / self.squared_norms[col])).unzip();
+        let (columns, weights): (Vec<_>, Vec<_>) =
+            heaviest.iter().map(|&(col, score)| (col, -score / self.squared_norms[col])).unzip();
         let mut normal = gram(&[self.matrix.select_columns(&columns, &vec![1.0; columns.len()])], &weights);
         // The device's sum is rounded, and must not come out below the part that it includes.
         let margin = 1.0 + 8.0 * backend.traits().epsilon;
-        diagonal.iter().enumerate().for_each(|(i, &exact)| normal[(i, i)] = margin * normal[(i, i)].max(exact));
-        self.inverse_factor = Cholesky::semidefinite(&normal).map(|factor| backend.operator(&factor.inverse_factor()));
+        diagonal
+            .iter()
+            .enumerate()
+            .for_each(|(i, &exact)| normal[(i, i)] = margin * normal[(i, i)].max(exact));
+        self.inverse_factor =
+            Cholesky::semidefinite(&normal).map(|factor| backend.operator(&factor.inverse_factor()));
     }
 }

@@ -56,7 +56,9 @@ impl Blocks<'_> {
             backend.combine(-1.0, 1.0, residual, &mut self.shift);
         }
         backend.scale(&self.inverse_sums, &mut self.shift);
-        simplices.with_spread(backend, &self.shift, |shift| _ = backend.scaled_difference(weights, force, shift, out));
+        simplices.with_spread(backend, &self.shift, |shift| {
+            _ = backend.scaled_difference(weights, force, shift, out)
+        });
     }
 }
 
@@ -92,12 +94,14 @@ impl<'a> Projection<'a> {
         let equalities = model.form.equalities.as_ref().map_or(Equalities::None, |equalities| {
             let matrix = &equalities.matrix;
             // Conjugate gradients make some thirty passes over a dense A, at the speed of memory.
-            let budget = match (matrix.is_dense(), model.backend.traits().on_host) {
-                (true, true) => Direct::CHEAP.max(512.0 * matrix.stored() as f64),
-                (true, false) => 0.0,
-                (false, _) => Direct::CHEAP.max(1e5 * matrix.stored() as f64),
-            };
-            match (may_factorise && budget > 0.0).then(|| Direct::plan(Structure::diagonal(model.form), budget, true)).flatten() {
+            let stored = matrix.stored() as f64;
+            let budget = Direct::CHEAP.max(stored * if matrix.is_dense() { 512.0 } else { 1e4 });
+            // A GPU is there to be used, unless A is sparse and small.
+            let on_device =
+                !model.backend.traits().on_host && (matrix.is_dense() || stored > Direct::WORTH_ORDERING);
+            let plan =
+                || Direct::plan(Structure::diagonal(model.form), budget, stored <= Direct::WORTH_ORDERING);
+            match (may_factorise && !on_device).then(plan).flatten() {
                 Some(direct) => Equalities::Direct(Box::new(direct)),
                 None => Equalities::Conjugate(Box::new(Iterative {
                     conjugate: Conjugate::new(model, matrix.nrows()),
@@ -119,7 +123,10 @@ impl<'a> Projection<'a> {
         match (&mut self.equalities, &model.equalities) {
             (Equalities::Direct(direct), _) => return direct.prepare(backend.download(&self.weights), None),
             (Equalities::Conjugate(iterative), Some(equalities))
-                if changed_much || iterative.fresh_steps.is_none_or(|fresh| iterative.conjugate.steps > 2 * fresh + 8) =>
+                if changed_much
+                    || iterative
+                        .fresh_steps
+                        .is_none_or(|fresh| iterative.conjugate.steps > 2 * fresh + 8) =>
             {
                 iterative.preconditioner.prepare(model, &equalities.operator, &self.weights);
                 iterative.fresh_steps = None;
@@ -139,19 +146,29 @@ impl<'a> Projection<'a> {
             return direct.solve(backend, force, residual, dx, dy);
         }
         blocks.project(weights, force, Some(&residual.simplices), dx);
-        if let (Equalities::Conjugate(iterative), Some(equalities)) = (&mut self.equalities, &model.equalities) {
-            let (Iterative { conjugate, preconditioner, pulled, projected, fresh_steps }, operator) = (&mut **iterative, &equalities.operator);
+        if let (Equalities::Conjugate(iterative), Some(equalities)) =
+            (&mut self.equalities, &model.equalities)
+        {
+            let (Iterative { conjugate, preconditioner, pulled, projected, fresh_steps }, operator) =
+                (&mut **iterative, &equalities.operator);
             backend.assign(&residual.equalities, &mut conjugate.residual);
             backend.multiply_add(operator, Product::Plain, -1.0, dx, &mut conjugate.residual);
             backend.assign(0.0, &mut dy.equalities);
             let single = backend.traits().is_single();
-            let most_steps = if single { 60 } else if self.may_factorise { 300 } else { 5000 };
+            let most_steps = if single {
+                60
+            } else if self.may_factorise {
+                300
+            } else {
+                5000
+            };
             let mut normal = Normal { operator, weights, blocks, preconditioner, pulled, projected };
             let ending = conjugate.solve(model, &mut normal, accuracy, most_steps, &mut dy.equalities);
             fresh_steps.get_or_insert(conjugate.steps);
             log::trace!("{} conjugate-gradient steps on the equalities", conjugate.steps);
             if ending != Ending::Converged && !single && std::mem::take(&mut self.may_factorise) {
-                if let Some(direct) = Direct::plan(Structure::diagonal(model.form), Direct::LAST_RESORT, true) {
+                if let Some(direct) = Direct::plan(Structure::diagonal(model.form), Direct::LAST_RESORT, true)
+                {
                     self.equalities = Equalities::Direct(Box::new(direct));
                     self.prepare(true);
                 }

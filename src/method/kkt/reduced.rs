@@ -3,7 +3,7 @@
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, Par};
 
-use super::dense::{Cholesky, gram};
+use super::dense::{Cholesky, gram, gram_flops};
 use super::direct::{Factorisation, Metric, Structure, add_product};
 use crate::backend::Product;
 
@@ -19,9 +19,16 @@ pub(super) struct ByVariables {
 impl ByVariables {
     pub fn flops(structure: &Structure) -> Option<f64> {
         let (n, e) = (structure.variables as f64, structure.constraint_rows() as f64);
-        let flops = n * n * (structure.curved_rows() as f64 + n / 3.0 + e) + e * e * (n + e / 3.0);
+        let grams = || {
+            structure
+                .curved
+                .iter()
+                .map(|matrix| gram_flops(&[matrix.transposed()], matrix.nrows()))
+                .sum::<f64>()
+        };
         // A user's function is asked for one column of its Hessian at a time.
-        (n.max(e) <= if structure.has_custom { 1000.0 } else { 12_000.0 }).then_some(flops)
+        (n.max(e) <= if structure.has_custom { 1000.0 } else { 12_000.0 })
+            .then(|| grams() + n * n * (n / 3.0 + e) + e * e * (n + e / 3.0))
     }
 
     fn hessian(structure: &Structure, metric: &Metric) -> Mat<f64> {
@@ -54,7 +61,8 @@ impl Factorisation for ByVariables {
             matmul(hessian.as_mut(), Accum::Add, &transposed, transposed.transpose(), self.penalty, Par::Seq);
         }
         (0..n).for_each(|i| hessian[(i, i)] += metric.diagonal(i));
-        let factor = if structure.convex { Cholesky::semidefinite(&hessian) } else { Cholesky::new(&hessian, 1e-14) };
+        let factor =
+            if structure.convex { Cholesky::semidefinite(&hessian) } else { Cholesky::new(&hessian, 1e-14) };
         self.factors = factor.and_then(|factor| {
             factor.forward(transposed.as_mut());
             Some((factor, Cholesky::semidefinite(&(transposed.transpose() * &transposed))?))
@@ -89,7 +97,7 @@ impl ByRows {
     pub fn flops(structure: &Structure) -> Option<f64> {
         let rows = (structure.curved_rows() + structure.constraint_rows()) as f64;
         let fits = structure.quadratics.is_empty() && !structure.has_custom && rows <= 12_000.0;
-        fits.then_some(rows * rows * (structure.variables as f64 + rows / 3.0))
+        fits.then(|| gram_flops(&structure.all_rows(), structure.variables) + rows.powi(3) / 3.0)
     }
 }
 
@@ -109,7 +117,9 @@ impl Factorisation for ByRows {
     fn solve(&mut self, structure: &Structure, metric: &Metric, x: &mut [f64], y: &mut [f64]) {
         let Some(factor) = &self.factor else { return x.fill(f64::NAN) };
         let (rows, curved) = (structure.all_rows(), structure.curved_rows());
-        let scale = |v: &mut [f64], factors: &[f64]| v.iter_mut().zip(factors).for_each(|(entry, factor)| *entry *= factor);
+        let scale = |v: &mut [f64], factors: &[f64]| {
+            v.iter_mut().zip(factors).for_each(|(entry, factor)| *entry *= factor)
+        };
         let (mut free, mut all) = (x.to_vec(), [&vec![0.0; curved], &*y].concat());
         scale(&mut free, &metric.weights);
         add_product(&rows, Product::Plain, -1.0, &free, &mut all);

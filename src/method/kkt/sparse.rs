@@ -4,7 +4,9 @@ use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::ldlt::factor::LdltRegularization;
 use faer::perm::PermRef;
 use faer::sparse::linalg::amd;
-use faer::sparse::linalg::cholesky::{LdltRef, SymbolicCholesky, SymmetricOrdering, factorize_symbolic_cholesky};
+use faer::sparse::linalg::cholesky::{
+    LdltRef, SymbolicCholesky, SymmetricOrdering, factorize_symbolic_cholesky,
+};
 use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
 use faer::{Conj, MatMut, Par, Side};
 
@@ -29,18 +31,23 @@ impl Ldlt {
     /// Orders the matrix, and returns it with the flops of a factorisation if they fit the budget.
     pub fn analyse(lower: Csr, budget: f64) -> Option<(Self, f64)> {
         let n = lower.rows();
-        let (offsets, indices): (_, Vec<usize>) = (lower.offsets, lower.indices.iter().map(|&index| index as usize).collect());
+        let (offsets, indices): (_, Vec<usize>) =
+            (lower.offsets, lower.indices.iter().map(|&index| index as usize).collect());
         let pattern = SymbolicSparseColMatRef::new_checked(n, n, &offsets, None, &indices);
         let (mut forward, mut inverse) = (vec![0; n], vec![0; n]);
         let mut scratch = MemBuffer::try_new(amd::order_scratch::<usize>(n, indices.len())).ok()?;
-        let count = amd::order(&mut forward, &mut inverse, pattern, Default::default(), MemStack::new(&mut scratch)).ok()?;
+        let count =
+            amd::order(&mut forward, &mut inverse, pattern, Default::default(), MemStack::new(&mut scratch))
+                .ok()?;
         let flops = 2.0 * count.n_mult_subs_ldl + count.n_div;
         if flops > budget || count.n_div > MOST_ENTRIES {
             return None;
         }
         let order = SymmetricOrdering::Custom(PermRef::new_checked(&forward, &inverse, n));
         let symbolic = factorize_symbolic_cholesky(pattern, Side::Upper, order, Default::default()).ok()?;
-        let needs = symbolic.factorize_numeric_ldlt_scratch::<f64>(Par::Seq, Default::default()).or(symbolic.solve_in_place_scratch::<f64>(1, Par::Seq));
+        let needs = symbolic
+            .factorize_numeric_ldlt_scratch::<f64>(Par::Seq, Default::default())
+            .or(symbolic.solve_in_place_scratch::<f64>(1, Par::Seq));
         let (factor, scratch) = (vec![0.0; symbolic.len_val()], MemBuffer::try_new(needs).ok()?);
         Some((Self { offsets, indices, values: lower.values, symbolic, factor, scratch }, flops))
     }
@@ -53,31 +60,53 @@ impl Ldlt {
     /// Returns how many positive pivots were replaced.
     pub fn factorise(&mut self, signs: &[i8], replacement: f64) -> Option<usize> {
         let n = signs.len();
-        let matrix = SparseColMatRef::new(SymbolicSparseColMatRef::new_checked(n, n, &self.offsets, None, &self.indices), &self.values);
+        let matrix = SparseColMatRef::new(
+            SymbolicSparseColMatRef::new_checked(n, n, &self.offsets, None, &self.indices),
+            &self.values,
+        );
         let regularisation = LdltRegularization {
             dynamic_regularization_signs: Some(signs),
             dynamic_regularization_delta: replacement,
             dynamic_regularization_epsilon: 1e-30,
         };
         let stack = MemStack::new(&mut self.scratch);
-        self.symbolic.factorize_numeric_ldlt(&mut self.factor, matrix, Side::Upper, regularisation, Par::Seq, stack, Default::default()).ok()?;
+        self.symbolic
+            .factorize_numeric_ldlt(
+                &mut self.factor,
+                matrix,
+                Side::Upper,
+                regularisation,
+                Par::Seq,
+                stack,
+                Default::default(),
+            )
+            .ok()?;
         Some(self.pivots().filter(|&pivot| pivot == replacement).count())
     }
 
     fn pivots(&self) -> Box<dyn Iterator<Item = f64> + '_> {
         use faer::sparse::linalg::cholesky::{SymbolicCholeskyRaw, supernodal::SupernodalLdltRef};
         match self.symbolic.raw() {
-            SymbolicCholeskyRaw::Simplicial(simplicial) => Box::new(simplicial.col_ptr()[..simplicial.nrows()].iter().map(|&start| self.factor[start])),
-            SymbolicCholeskyRaw::Supernodal(supernodal) => Box::new((0..supernodal.n_supernodes()).flat_map(move |s| {
-                let block = SupernodalLdltRef::new(supernodal, &self.factor).supernode(s).val();
-                (0..block.ncols()).map(move |j| block[(j, j)])
-            })),
+            SymbolicCholeskyRaw::Simplicial(simplicial) => {
+                Box::new(simplicial.col_ptr()[..simplicial.nrows()].iter().map(|&start| self.factor[start]))
+            }
+            SymbolicCholeskyRaw::Supernodal(supernodal) => {
+                Box::new((0..supernodal.n_supernodes()).flat_map(move |s| {
+                    let block = SupernodalLdltRef::new(supernodal, &self.factor).supernode(s).val();
+                    (0..block.ncols()).map(move |j| block[(j, j)])
+                }))
+            }
         }
     }
 
     pub fn solve(&mut self, v: &mut [f64]) {
         let column = MatMut::from_column_major_slice_mut(v, self.offsets.len() - 1, 1);
-        LdltRef::new(&self.symbolic, &self.factor).solve_in_place_with_conj(Conj::No, column, Par::Seq, MemStack::new(&mut self.scratch));
+        LdltRef::new(&self.symbolic, &self.factor).solve_in_place_with_conj(
+            Conj::No,
+            column,
+            Par::Seq,
+            MemStack::new(&mut self.scratch),
+        );
     }
 }
 
@@ -85,7 +114,9 @@ impl Ldlt {
 pub(crate) fn lower_triangle(size: usize, matrices: &[(f64, crate::problem::Matrix)]) -> Csr {
     let mut entries: Vec<_> = (0..size as u32).map(|i| (i, i, 0.0)).collect();
     for (weight, matrix) in matrices {
-        matrix.for_each_entry(|i, j, value| entries.extend((j <= i).then_some((i as u32, j as u32, weight * value))));
+        matrix.for_each_entry(|i, j, value| {
+            entries.extend((j <= i).then_some((i as u32, j as u32, weight * value)))
+        });
     }
     Csr::from_entries(size, size, &entries)
 }
@@ -108,7 +139,8 @@ impl Augmented {
             let rows = matrix.sparse_rows();
             (0..rows.rows()).for_each(|row| lower.push_row(rows.row(row).chain([(lower.rows(), 0.0)])));
         }
-        let (signs, template) = ((0..lower.rows()).map(|i| if i < n { 1 } else { -1 }).collect(), lower.values.clone());
+        let (signs, template) =
+            ((0..lower.rows()).map(|i| if i < n { 1 } else { -1 }).collect(), lower.values.clone());
         Ldlt::analyse(lower, budget).map(|(ldlt, flops)| (Self { ldlt, template, signs }, flops))
     }
 }
@@ -122,7 +154,9 @@ impl Factorisation for Augmented {
         }
         (0..n).for_each(|i| *ldlt.diagonal(i) += metric.diagonal(i) + 1e-10);
         for (row, scale) in metric.row_scales(structure).into_iter().enumerate() {
-            ldlt.values[ldlt.offsets[n + row]..ldlt.offsets[n + row + 1]].iter_mut().for_each(|value| *value *= scale);
+            ldlt.values[ldlt.offsets[n + row]..ldlt.offsets[n + row + 1]]
+                .iter_mut()
+                .for_each(|value| *value *= scale);
             *ldlt.diagonal(n + row) = if row < curved { -1.0 } else { -1e-10 };
         }
         ldlt.factorise(&self.signs, 1e-6).is_some_and(|replaced| replaced == 0 || structure.convex)
