@@ -14,8 +14,8 @@ fn steepness(power: real, slack: real, bound: real) -> real {
     return raise(slack, -power);
 }
 
-fn inverse_metric(power: real, beta: real, x: real, lower: real, upper: real, weight: Out) {
-    let metric = beta + steepness(power, x - lower, lower) + steepness(power, upper - x, upper);
+fn inverse_metric(power: real, beta: real, x: real, lower: real, upper: real, scale: real, weight: Out) {
+    let metric = beta + scale * (steepness(power, x - lower, lower) + steepness(power, upper - x, upper));
     // A free variable has no barrier, and moves in the Euclidean metric.
     *weight = 1.0 / select(ONE, metric, metric > 0.0);
 }

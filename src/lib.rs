@@ -29,6 +29,7 @@ mod method;
 mod named;
 mod problem;
 mod solve;
+pub mod traffic;
 
 pub use backend::gpu::{Adapter, GpuUsage, adapters};
 pub use error::{Error, ErrorKind, Result};

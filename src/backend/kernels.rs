@@ -188,9 +188,9 @@ kernels! {
     }
 
     mod barrier {
-        /// weight ← 1/(β + Σ slack^−power) over the finite bounds: the inverse Hessian of a
+        /// weight ← 1/(β + scale·Σ slack^−power) over the finite bounds: the inverse Hessian of a
         /// separable barrier. It is next to zero on a bound.
-        fn inverse_metric(power, beta; x, lower, upper; weight) -> [];
+        fn inverse_metric(power, beta; x, lower, upper, scale; weight) -> [];
         /// The reciprocal of the step along `direction` that reaches a bound.
         fn boundary_rate(; x, direction, lower, upper;) -> [Max];
         /// The barrier Σ θ(slack) over the finite bounds, where θ″(t) = t^−power.

@@ -11,6 +11,7 @@ mod problem_file;
 mod section;
 mod table;
 mod text;
+mod tntp;
 
 use std::path::Path;
 
@@ -20,6 +21,7 @@ use text::parse_file;
 
 use crate::error::{Error, Result};
 use crate::problem::{Matrix, Problem};
+use crate::traffic::{Class, Scenario};
 
 /// Reads a problem from a `.toml` file.
 pub fn read_problem(path: impl AsRef<Path>) -> Result<Problem> {
@@ -28,6 +30,15 @@ pub fn read_problem(path: impl AsRef<Path>) -> Result<Problem> {
         "toml" => parse_file(path, |text| problem_file::parse(text, path)),
         _ => Err(Error::input("a problem file's name must end in .toml").in_file(path)),
     }
+}
+
+/// Reads a network and its trips from TNTP files, as a scenario with one class. The class has the
+/// toll and distance factors that the network file states.
+pub fn read_traffic(network: impl AsRef<Path>, trips: impl AsRef<Path>) -> Result<Scenario> {
+    let (network, trips) = (network.as_ref(), trips.as_ref());
+    let (network, toll_factor, distance_factor) = parse_file(network, |text| tntp::network(text, network))?;
+    let class = Class::new(parse_file(trips, |text| tntp::demand(text, trips))?);
+    Ok(Scenario::new(network, [Class { toll_factor, distance_factor, ..class }]))
 }
 
 /// Reads a matrix from a `.npy`, `.csv`, `.mtx` or `.libsvm` file.

@@ -9,6 +9,7 @@ use super::{extension, npy};
 use crate::error::{Error, Result};
 use crate::problem::Problem;
 use crate::solve::Solution;
+use crate::traffic::{Assignment, Scenario};
 
 /// A file to write. Making one checks that it can be written, so a long run does not end in vain.
 #[derive(Clone, Debug)]
@@ -20,6 +21,11 @@ impl Output {
     /// For [`Self::write_solution`]: a `.npy` or `.csv` file.
     pub fn for_solution(path: impl AsRef<Path>) -> Result<Self> {
         Self::new(path.as_ref(), &["npy", "csv"])
+    }
+
+    /// For [`Self::write_flows`]: a `.csv` file.
+    pub fn for_flows(path: impl AsRef<Path>) -> Result<Self> {
+        Self::new(path.as_ref(), &["csv"])
     }
 
     pub(crate) fn new(path: &Path, extensions: &[&str]) -> Result<Self> {
@@ -79,6 +85,23 @@ impl Output {
                 writeln!(out, ",{value:?},{cost:?}")?;
             }
             Ok(())
+        })
+    }
+
+    /// Writes a row for each link, in order: `from,to,flow,cost,time`. With several classes `cost`
+    /// is the first's, and each has columns `flow_K,cost_K`, counted from 1.
+    pub fn write_flows(&self, scenario: &Scenario, assignment: &Assignment) -> Result<()> {
+        let Assignment { flows, times, classes, .. } = assignment;
+        let listed = if classes.len() > 1 { &classes[..] } else { &[] };
+        self.write(|out| {
+            write!(out, "from,to,flow,cost,time")?;
+            (1..=listed.len()).try_for_each(|k| write!(out, ",flow_{k},cost_{k}"))?;
+            for (i, link) in scenario.network.links().iter().enumerate() {
+                let cost = classes.first().map_or(times[i], |class| class.costs[i]);
+                write!(out, "\n{},{},{:?},{cost:?},{:?}", Cell(&link.from.to_string()), Cell(&link.to.to_string()), flows[i], times[i])?;
+                listed.iter().try_for_each(|class| write!(out, ",{:?},{:?}", class.flows[i], class.costs[i]))?;
+            }
+            writeln!(out)
         })
     }
 }

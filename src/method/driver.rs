@@ -31,6 +31,8 @@ pub(crate) struct Assessment {
 }
 
 impl Assessment {
+    pub const UNKNOWN: Self = Self { objective: f64::NAN, gap: f64::INFINITY, scale: 1.0, infeasibility: 0.0 };
+
     pub fn new(objective: f64, gap: f64, infeasibility: f64) -> Self {
         Self { objective, gap, scale: objective.abs().max(1.0), infeasibility }
     }
@@ -101,12 +103,14 @@ pub(crate) struct Driver<'a> {
     pub observer: Option<&'a mut dyn FnMut(&Progress)>,
     pub started: Instant,
     pub iterations: usize,
+    /// The last assessment of all.
+    pub latest: Assessment,
 }
 
 impl<'a> Driver<'a> {
     /// An unobserved driver, for a subproblem.
     pub fn inner(tolerance: f64, halt: &'a Halt) -> Self {
-        Self { tolerance, max_iterations: 200, halt, observer: None, started: Instant::now(), iterations: 0 }
+        Self { tolerance, max_iterations: 200, halt, observer: None, started: Instant::now(), iterations: 0, latest: Assessment::UNKNOWN }
     }
 
     /// Iterates until `certify` accepts the remembered point, or the run must end. The method's own
@@ -120,6 +124,7 @@ impl<'a> Driver<'a> {
         let (mut least_error, mut refusals, mut next_request) = (f64::INFINITY, 0, 0);
         loop {
             let assessment = method.assess();
+            self.latest = assessment;
             let error = assessment.error();
             if error.is_nan() {
                 return self.halt.reason().unwrap_or(Stop::Stalled);

@@ -2,7 +2,7 @@
 
 use super::{Barrier, Method, Settings};
 use crate::error::{Error, Result};
-use crate::method::barrier::{Hba, Newton};
+use crate::method::barrier::{Hba, Metric, Newton};
 use crate::method::frank_wolfe::{Corrective, FrankWolfe, Pairwise};
 use crate::method::{Form, Infinite, Model, Point, Solver};
 
@@ -57,12 +57,10 @@ pub(super) fn start<'a>(
 ) -> Result<Box<dyn Solver + 'a>, Infinite> {
     Ok(match method {
         Method::Auto | Method::BarrierNewton => Box::new(Newton::new(model, given)?),
-        Method::Hba => Box::new(Hba::new(
-            model,
-            given,
-            settings.barrier.unwrap_or(Barrier::Gibbs).power(),
-            settings.beta,
-        )?),
+        Method::Hba => {
+let power = settings.barrier.unwrap_or(Barrier::Gibbs).power();
+Box::new(Hba::new(model, given, &Metric { power, beta: settings.beta, scale: 1.0.into() })?)
+}
         Method::FwBacktrack => Box::new(FrankWolfe::new(model, given)?),
         Method::FwPairwise => Box::new(Pairwise::new(model, given)?),
         Method::FwCorrective => {

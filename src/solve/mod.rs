@@ -13,6 +13,7 @@ mod tests;
 use certificate::{Judged, judge};
 use lift::Lifted;
 pub(crate) use placement::{Place, Placement};
+pub(crate) use settings::require;
 pub use settings::{Barrier, Device, Method, Precision, Resources, Settings};
 pub use solution::{Certificate, Multipliers, Run, Solution, Status};
 

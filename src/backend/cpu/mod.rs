@@ -18,6 +18,7 @@ use std::sync::Arc;
 
 pub(super) use map::{Element, Shares, map};
 pub(super) use simd::Pack;
+pub(crate) use simd::vectorised;
 
 use super::{Backend, Call, Minima, Operator, Partition, Positions, Product, Totals, Traits, Vector};
 use crate::error::Error;

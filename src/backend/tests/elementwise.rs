@@ -60,7 +60,7 @@ impl Case {
             "parameter" => vec![self.curve.1; self.len],
             "goal" if self.curve.0 == Curve::InversePower => uniform(random, self.len, -1.0, 0.0),
             "t" | "goal" => uniform(random, self.len, 1.5, 3.0),
-            "weight" | "slack" | "y" => uniform(random, self.len, 0.5, 2.0),
+            "weight" | "scale" | "slack" | "y" => uniform(random, self.len, 0.5, 2.0),
             _ => uniform(random, self.len, -1.0, 1.0),
         }
     }

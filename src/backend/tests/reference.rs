@@ -69,8 +69,8 @@ pub(super) fn element(name: &str, curve: Curve, arguments: &[f64]) -> Vec<f64> {
                 .map(|step| weight * (derivatives(curve, t + step * d, y, p)[0] - value - step * d * slope))
                 .to_vec()
         }
-        ("inverse_metric", &[power, beta, x, lower, upper, _]) => {
-            vec![1.0 / (beta + slacks(x, lower, upper).map(|slack| slack.powf(-power)).sum::<f64>())]
+        ("inverse_metric", &[power, beta, x, lower, upper, scale, _]) => {
+            vec![1.0 / (beta + scale * slacks(x, lower, upper).map(|slack| slack.powf(-power)).sum::<f64>())]
         }
         ("boundary_rate", &[x, d, lower, upper]) => vec![(-d / (x - lower)).max(d / (upper - x))],
         ("barrier_value", &[power, x, lower, upper]) => {

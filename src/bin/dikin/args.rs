@@ -6,13 +6,14 @@ use std::time::Duration;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueEnum};
-use dikin::{Barrier, Device, Method, Precision, Resources, Settings};
+use dikin::{Barrier, Device, Method, Precision, Resources, Settings, traffic};
 
 const EXAMPLES: &str = "\
 Examples:
   dikin demo
   dikin solve problem.toml --output x.npy
   dikin solve problem.toml --device gpu --method hba --json
+  dikin assign net.tntp trips.tntp --gap 1e-10 --output flows.csv
 
 Exit codes: 0 optimal or stationary, 1 any other status, 2 bad input or usage.";
 
@@ -36,7 +37,13 @@ pub struct Cli {
 #[derive(Subcommand)]
 pub enum Command {
     /// Solve a built-in problem of a million variables
-    Demo(SolveOptions),
+    #[command(args_conflicts_with_subcommands = true)]
+    Demo {
+        #[command(subcommand)]
+        other: Option<Demo>,
+        #[command(flatten)]
+        options: SolveOptions,
+    },
     /// Solve the problem in a file
     Solve {
         /// A problem.toml, which may be gzipped
@@ -44,8 +51,23 @@ pub enum Command {
         #[command(flatten)]
         options: SolveOptions,
     },
+    /// Find the traffic equilibrium on a road network
+    Assign {
+        /// A TNTP network file
+        net: PathBuf,
+        /// A TNTP trips file
+        trips: PathBuf,
+        #[command(flatten)]
+        options: AssignOptions,
+    },
     /// List the CPU and the GPU adapters
     Devices,
+}
+
+#[derive(Subcommand)]
+pub enum Demo {
+    /// Assign the morning traffic of a generated city
+    Traffic(AssignOptions),
 }
 
 /// A parser for one of the library's named enums, which lists the names in the help.
@@ -140,5 +162,45 @@ impl SolveOptions {
         });
         settings.resources = self.resources.resources();
         settings
+    }
+}
+
+#[derive(Args)]
+pub struct AssignOptions {
+    /// The algorithm
+    #[arg(long, default_value = "auto", value_parser = named(traffic::Method::ALL, traffic::Method::name))]
+    method: traffic::Method,
+    /// The gap to reach: (total cost − shortest-path cost) / total cost
+    #[arg(long, default_value = "1e-6")]
+    gap: f64,
+    /// The time that a unit of toll is worth [default: the file's <TOLL FACTOR>, or 0]
+    #[arg(long, value_name = "NUMBER")]
+    toll_factor: Option<f64>,
+    /// The time that a unit of length is worth [default: the file's <DISTANCE FACTOR>, or 0]
+    #[arg(long, value_name = "NUMBER")]
+    distance_factor: Option<f64>,
+    /// Leave out trips that have no path, and report them
+    #[arg(long)]
+    drop_unreachable: bool,
+    /// Write each link's flow and cost to a .csv file
+    #[arg(long, short, value_name = "FILE")]
+    pub output: Option<PathBuf>,
+    #[command(flatten)]
+    resources: ResourceOptions,
+}
+
+impl AssignOptions {
+    pub fn settings(&self) -> traffic::Settings {
+        let mut settings = traffic::Settings::default();
+        (settings.method, settings.gap, settings.drop_unreachable) = (self.method, self.gap, self.drop_unreachable);
+        settings.resources = self.resources.resources();
+        settings
+    }
+
+    pub fn override_factors(&self, scenario: &mut traffic::Scenario) {
+        for class in &mut scenario.classes {
+            class.toll_factor = self.toll_factor.unwrap_or(class.toll_factor);
+            class.distance_factor = self.distance_factor.unwrap_or(class.distance_factor);
+        }
     }
 }

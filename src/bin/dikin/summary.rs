@@ -2,6 +2,7 @@
 
 use std::io::Write;
 
+use dikin::traffic::Assignment;
 use dikin::{Adapter, Run, Solution};
 use serde::Serialize;
 
@@ -24,7 +25,7 @@ pub trait Summary: Serialize {
     }
 }
 
-pub fn run_lines(method: &str, run: &Run) -> Vec<(&'static str, String)> {
+fn run_lines(method: &str, run: &Run) -> Vec<(&'static str, String)> {
     let mut lines = vec![
         ("method", format!("{method} on the {} in {}", run.device, run.precision)),
         ("iterations", run.iterations.to_string()),
@@ -48,6 +49,21 @@ impl Summary for Solution {
             ("gap", format!("{:.2e}", self.certificate.gap)),
             ("infeasibility", format!("{:.2e}", self.certificate.infeasibility)),
         ];
+        lines.extend(run_lines(self.method.name(), &self.run));
+        lines
+    }
+}
+
+impl Summary for Assignment {
+    fn lines(&self) -> Vec<(&'static str, String)> {
+        let mut lines = vec![
+            ("status", self.status.to_string()),
+            ("objective", format!("{:?}", self.objective)),
+            ("total cost", format!("{:?}", self.total_cost)),
+            ("gap", format!("{:.2e}", self.gap)),
+        ];
+        let left_out = [("intrazonal", self.intrazonal_trips), ("dropped", self.dropped_trips)];
+        lines.extend(left_out.into_iter().filter(|entry| entry.1 > 0.0).map(|(label, trips)| (label, format!("{trips:.2} trips"))));
         lines.extend(run_lines(self.method.name(), &self.run));
         lines
     }

@@ -1,6 +1,7 @@
 //! The Hessian barrier algorithm.
 
-use crate::backend::{Minima, Vector};
+use crate::backend::{Field, Minima, Vector};
+use crate::problem::Values;
 use crate::method::iterate::Divergences;
 use crate::method::kkt::Projection;
 use crate::method::line_search::{armijo, backtrack};
@@ -12,17 +13,25 @@ const SUFFICIENT_DECREASE: f64 = 0.25;
 /// The paper's α₀ lands on the boundary, where a coordinate would stick.
 const BOUNDARY_SHARE: f64 = 0.9;
 
+/// The Hessian of a separable barrier: its entries are β + scale·slack^−power.
+pub(crate) struct Metric {
+    pub power: f64,
+    pub beta: f64,
+    pub scale: Values,
+}
+
 /// Algorithm 1 of Bomze, Mertikopoulos, Schachinger and Staudigl (2019):
 /// x ← x + αv with v = −H(x)⁻¹(∇f(x) − Aᵀy), y such that Av = 0, and α from Armijo's rule
 /// f(x + αv) ≤ f(x) − μα‖v‖ₓ².
 ///
-/// H is the Hessian of a separable barrier, with entries β + slack^−power. No Lipschitz constant is
-/// assumed: the search begins at twice the last step, or just short of the boundary.
+/// No Lipschitz constant is assumed: the search begins at twice the last step, or just short of
+/// the boundary.
 pub(crate) struct Hba<'a> {
     model: &'a Model<'a>,
     iterate: Iterate<'a>,
     power: f64,
     beta: f64,
+    scale: Field,
     projection: Projection<'a>,
     multipliers: Rows,
     change: Rows,
@@ -44,14 +53,15 @@ struct Search<'a> {
 }
 
 impl<'a> Hba<'a> {
-    pub fn new(model: &'a Model<'a>, given: Option<&Point>, power: f64, beta: f64) -> Result<Self, Infinite> {
+    pub fn new(model: &'a Model<'a>, given: Option<&Point>, metric: &Metric) -> Result<Self, Infinite> {
         let mut iterate = Iterate::new(model);
         start::interior(model, &mut iterate, given.map(|given| given.x.clone().into()).as_ref())?;
         let mut hba = Self {
             model,
             iterate,
-            power,
-            beta,
+            power: metric.power,
+            beta: metric.beta,
+            scale: model.backend.field(&metric.scale),
             projection: Projection::for_gradients(model),
             multipliers: model.rows(),
             change: model.rows(),
@@ -74,7 +84,7 @@ impl<'a> Hba<'a> {
         let (backend, no_force) = (model.backend, model.zeros());
         let mut full_steps = 0;
         for _ in 0..100 {
-            backend.inverse_metric(2.0, 0.0, &iterate.x, &model.lower, &model.upper, &mut projection.weights);
+            backend.inverse_metric(2.0, 0.0, &iterate.x, &model.lower, &model.upper, 1.0, &mut projection.weights);
             model.residual(&iterate.x, residual);
             projection.prepare(true);
             projection.solve(&no_force, residual, 1e-8, direction, change);
@@ -103,7 +113,7 @@ impl Iteration for Hba<'_> {
         let Self { model, iterate, projection, multipliers, change, residual, direction, .. } = self;
         let (backend, lower, upper) = (model.backend, &model.lower, &model.upper);
         let value = iterate.evaluate();
-        backend.inverse_metric(self.power, self.beta, &iterate.x, lower, upper, &mut projection.weights);
+        backend.inverse_metric(self.power, self.beta, &iterate.x, lower, upper, &self.scale, &mut projection.weights);
         projection.prepare(false);
 
         // Solve for the change in the multipliers, which is small, and let the longest step undo

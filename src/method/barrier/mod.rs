@@ -4,5 +4,5 @@ mod hba;
 mod newton;
 mod side;
 
-pub(crate) use hba::Hba;
+pub(crate) use hba::{Hba, Metric};
 pub(crate) use newton::Newton;

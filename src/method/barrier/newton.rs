@@ -59,7 +59,7 @@ impl<'a> Newton<'a> {
             force: model.zeros(),
             direction: model.zeros(),
             best: (model.zeros(), model.rows().equalities),
-            latest: Assessment::new(0.0, f64::INFINITY, 0.0),
+            latest: Assessment::UNKNOWN,
         };
         match given {
             Some(given) if !given.y.is_empty() => {

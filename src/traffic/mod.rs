@@ -1,0 +1,35 @@
+//! Static traffic assignment: the link flows at which no traveller has a cheaper path.
+//!
+//! ```
+//! use dikin::traffic::{Class, Delay, Demand, Link, Network, Scenario, Settings, assign};
+//!
+//! // A road that takes 10 + flow minutes, beside one that always takes 20.
+//! let links = vec![Link::new(1, 2, Delay::bpr(10.0, 10.0, 1.0, 1.0)), Link::new(1, 2, Delay::constant(20.0))];
+//! let scenario = Scenario::new(Network::new(links)?, [Class::new(Demand::new([(1, 2, 25.0)])?)]);
+//!
+//! let assignment = assign(&scenario, &Settings::default())?;
+//! assert!((assignment.flows[0] - 10.0).abs() < 1e-3);
+//! # Ok::<(), dikin::Error>(())
+//! ```
+
+mod assign;
+mod delay;
+mod demand;
+mod id;
+mod instance;
+mod link_based;
+mod network;
+mod paths;
+mod routing;
+
+pub use assign::{Assignment, ClassFlows, Method, Settings, assign, assign_with};
+pub use delay::Delay;
+pub use demand::{Class, Demand, Scenario};
+pub use id::Id;
+pub use network::{Link, Network};
+
+/// A method for traffic.
+trait Assigner: crate::method::Iteration {
+    /// The flows that were last assessed.
+    fn flows(&self) -> &instance::Flows;
+}
