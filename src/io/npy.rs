@@ -23,7 +23,10 @@ pub(crate) fn parse(mut reader: impl Read, limit: u64) -> Result<Matrix> {
         [rows] => (rows as usize, 1),
         [rows, cols] => (rows as usize, cols as usize),
         ref shape => {
-            return Err(Error::input(format!("the array has {} dimensions, but a matrix has 2", shape.len())));
+            return Err(Error::input(format!(
+                "the array has {} dimensions, but a matrix has 2",
+                shape.len()
+            )));
         }
     };
     Matrix::require_shape(rows, cols)?;

@@ -98,8 +98,17 @@ impl Output {
             (1..=listed.len()).try_for_each(|k| write!(out, ",flow_{k},cost_{k}"))?;
             for (i, link) in scenario.network.links().iter().enumerate() {
                 let cost = classes.first().map_or(times[i], |class| class.costs[i]);
-                write!(out, "\n{},{},{:?},{cost:?},{:?}", Cell(&link.from.to_string()), Cell(&link.to.to_string()), flows[i], times[i])?;
-                listed.iter().try_for_each(|class| write!(out, ",{:?},{:?}", class.flows[i], class.costs[i]))?;
+                write!(
+                    out,
+                    "\n{},{},{:?},{cost:?},{:?}",
+                    Cell(&link.from.to_string()),
+                    Cell(&link.to.to_string()),
+                    flows[i],
+                    times[i]
+                )?;
+                listed
+                    .iter()
+                    .try_for_each(|class| write!(out, ",{:?},{:?}", class.flows[i], class.costs[i]))?;
             }
             writeln!(out)
         })

@@ -19,8 +19,12 @@ impl<'t> Metadata<'t> {
         let mut metadata = Self { path, tags: Vec::new(), body: 0 };
         for (line, content) in (1..).zip(text.split_inclusive('\n')) {
             metadata.body += content.len();
-            let Some((name, rest)) = content.trim_start().strip_prefix('<').and_then(|tag| tag.split_once('>')) else {
-                let is_data = fields(content).next().is_some_and(|first| any_number(first).is_some() || first.eq_ignore_ascii_case("origin"));
+            let Some((name, rest)) =
+                content.trim_start().strip_prefix('<').and_then(|tag| tag.split_once('>'))
+            else {
+                let is_data = fields(content)
+                    .next()
+                    .is_some_and(|first| any_number(first).is_some() || first.eq_ignore_ascii_case("origin"));
                 if is_data {
                     return Err(Error::input("the data begins before <END OF METADATA>").at_line(line));
                 }
@@ -51,7 +55,9 @@ impl<'t> Metadata<'t> {
     /// Warns if a tag's count is not what the body holds. Counts change nothing, so nor does a bad one.
     fn check(&self, name: &str, agrees: impl Fn(f64) -> bool, found: impl std::fmt::Display) {
         match self.number(name) {
-            Ok(Some(stated)) if !agrees(stated) => log::warn!("{}: <{name}> is {stated}, but the file holds {found}", self.path.display()),
+            Ok(Some(stated)) if !agrees(stated) => {
+                log::warn!("{}: <{name}> is {stated}, but the file holds {found}", self.path.display())
+            }
             Err(error) => log::warn!("{}", error.in_file(self.path)),
             Ok(_) => {}
         }
@@ -60,10 +66,15 @@ impl<'t> Metadata<'t> {
 
 /// A line's fields, without its comment and its semicolons.
 fn fields(line: &str) -> impl Iterator<Item = &str> {
-    line.split('~').next().unwrap_or_default().split(|c: char| c.is_whitespace() || c == ';').filter(|field| !field.is_empty())
+    line.split('~')
+        .next()
+        .unwrap_or_default()
+        .split(|c: char| c.is_whitespace() || c == ';')
+        .filter(|field| !field.is_empty())
 }
 
-const COLUMNS: [&str; 9] = ["tail", "head", "capacity", "length", "free-flow time", "b", "power", "speed", "toll"];
+const COLUMNS: [&str; 9] =
+    ["tail", "head", "capacity", "length", "free-flow time", "b", "power", "speed", "toll"];
 
 /// A network, with its toll factor and its distance factor.
 pub(super) fn network(text: &str, path: &Path) -> Result<(Network, f64, f64)> {
@@ -72,27 +83,51 @@ pub(super) fn network(text: &str, path: &Path) -> Result<(Network, f64, f64)> {
     let skipped = text[..metadata.body].lines().count();
     for (line, content) in (skipped + 1..).zip(text[metadata.body..].lines()) {
         let row: Vec<&str> = fields(content).collect();
-        let is_heading = first_row.is_none() && row.iter().all(|field| !field.contains(|c: char| c.is_ascii_digit()));
+        let is_heading =
+            first_row.is_none() && row.iter().all(|field| !field.contains(|c: char| c.is_ascii_digit()));
         if !row.is_empty() && !is_heading {
-            links.push(link(&row, *first_row.get_or_insert((line, row.len()))).map_err(|error| error.at_line(line))?);
+            links.push(
+                link(&row, *first_row.get_or_insert((line, row.len())))
+                    .map_err(|error| error.at_line(line))?,
+            );
         }
     }
     let network = Network::new(links)?;
     let (count, used) = (network.links().len(), network.nodes().len());
     let highest = network.nodes().iter().filter_map(Id::number).max().unwrap_or(0);
     metadata.check("NUMBER OF LINKS", |stated| stated == count as f64, format_args!("{count} links"));
-    metadata.check("NUMBER OF NODES", |stated| (used as f64..=highest as f64).contains(&stated), format_args!("{used} nodes, numbered up to {highest}"));
+    metadata.check(
+        "NUMBER OF NODES",
+        |stated| (used as f64..=highest as f64).contains(&stated),
+        format_args!("{used} nodes, numbered up to {highest}"),
+    );
     let first_through = metadata.number("FIRST THRU NODE")?.unwrap_or(0.0);
-    let blocked: Vec<Id> = network.nodes().iter().filter(|id| id.number().is_some_and(|number| (number as f64) < first_through)).cloned().collect();
-    Ok((network.block_nodes(blocked), metadata.number("TOLL FACTOR")?.unwrap_or(0.0), metadata.number("DISTANCE FACTOR")?.unwrap_or(0.0)))
+    let blocked: Vec<Id> = network
+        .nodes()
+        .iter()
+        .filter(|id| id.number().is_some_and(|number| (number as f64) < first_through))
+        .cloned()
+        .collect();
+    Ok((
+        network.block_nodes(blocked),
+        metadata.number("TOLL FACTOR")?.unwrap_or(0.0),
+        metadata.number("DISTANCE FACTOR")?.unwrap_or(0.0),
+    ))
 }
 
 fn link(row: &[&str], (first_line, width): (usize, usize)) -> Result<Link> {
-    ensure!(row.len() >= 7, "a link needs at least 7 fields ({}), but there are {}", COLUMNS[..7].join(", "), row.len());
+    ensure!(
+        row.len() >= 7,
+        "a link needs at least 7 fields ({}), but there are {}",
+        COLUMNS[..7].join(", "),
+        row.len()
+    );
     // A missing field would shift the later ones into the wrong columns.
     ensure!(row.len() == width, "there are {} fields, but line {first_line} has {width}", row.len());
     let node = |column: usize| whole(row[column]).map_err(|error| error.at(COLUMNS[column]));
-    let value = |column: usize| row.get(column).map_or(Ok(0.0), |field| number(field)).map_err(|error| error.at(COLUMNS[column]));
+    let value = |column: usize| {
+        row.get(column).map_or(Ok(0.0), |field| number(field)).map_err(|error| error.at(COLUMNS[column]))
+    };
     let mut link = Link::new(node(0)?, node(1)?, Delay::bpr(value(4)?, value(2)?, value(5)?, value(6)?));
     (link.length, link.toll) = (value(3)?, value(8)?);
     link.validate().map(|()| link)
@@ -109,7 +144,8 @@ fn entries(entries: &mut Vec<Entry>, line: &str) -> Result<()> {
     fn word<'t>(rest: &mut &'t str) -> &'t str {
         let text = rest.trim_start();
         let word;
-        (word, *rest) = text.split_at(text.find(|c: char| c.is_whitespace() || c == ':' || c == ';').unwrap_or(text.len()));
+        (word, *rest) = text
+            .split_at(text.find(|c: char| c.is_whitespace() || c == ':' || c == ';').unwrap_or(text.len()));
         word
     }
     loop {
@@ -123,9 +159,12 @@ fn entries(entries: &mut Vec<Entry>, line: &str) -> Result<()> {
             continue;
         }
         let (shown, destination) = (rest, word(&mut rest));
-        rest = rest.trim_start().strip_prefix(':').ok_or_else(|| Error::input(format!("expected `destination : trips;`, found {}", excerpt(shown))))?;
+        rest = rest.trim_start().strip_prefix(':').ok_or_else(|| {
+            Error::input(format!("expected `destination : trips;`, found {}", excerpt(shown)))
+        })?;
         let destination = whole(destination).map_err(|error| error.at("destination"))?;
-        let trips = number(word(&mut rest)).map_err(|error| error.at(format_args!("trips to {destination}")))?;
+        let trips =
+            number(word(&mut rest)).map_err(|error| error.at(format_args!("trips to {destination}")))?;
         ensure!(trips >= 0.0, "there are {trips} trips to {destination}, but there must be at least 0");
         entries.push(Entry::Trips(destination, trips));
     }
@@ -137,14 +176,27 @@ pub(super) fn demand(text: &str, path: &Path) -> Result<Demand> {
     for entry in parse_lines(text, metadata.body, entries)?.into_iter().flatten() {
         match (entry, &origin) {
             (Entry::Origin(zone), _) => origin = Some(Id::from(zone)),
-            (Entry::Trips(destination, trips), Some(origin)) => demand.add(origin, &destination.into(), trips)?,
-            (Entry::Trips(destination, _), None) => return Err(Error::input(format!("the trips to {destination} come before the first `Origin`"))),
+            (Entry::Trips(destination, trips), Some(origin)) => {
+                demand.add(origin, &destination.into(), trips)?
+            }
+            (Entry::Trips(destination, _), None) => {
+                return Err(Error::input(format!(
+                    "the trips to {destination} come before the first `Origin`"
+                )));
+            }
         }
     }
     let (total, zones) = (demand.total(), demand.zones.ids.len());
-    metadata.check("TOTAL OD FLOW", |stated| (stated - total).abs() <= 1e-5 * total, format_args!("{total} trips"));
+    metadata.check(
+        "TOTAL OD FLOW",
+        |stated| (stated - total).abs() <= 1e-5 * total,
+        format_args!("{total} trips"),
+    );
     metadata.check("NUMBER OF ZONES", |stated| stated >= zones as f64, format_args!("{zones} zones"));
-    for factor in ["TOLL FACTOR", "DISTANCE FACTOR"].into_iter().filter(|factor| metadata.tags.iter().any(|tag| tag.0 == *factor)) {
+    for factor in ["TOLL FACTOR", "DISTANCE FACTOR"]
+        .into_iter()
+        .filter(|factor| metadata.tags.iter().any(|tag| tag.0 == *factor))
+    {
         log::warn!("{}: <{factor}> counts only in the network file, and is not used here", path.display());
     }
     Ok(demand)

@@ -31,7 +31,8 @@ pub(crate) struct Assessment {
 }
 
 impl Assessment {
-    pub const UNKNOWN: Self = Self { objective: f64::NAN, gap: f64::INFINITY, scale: 1.0, infeasibility: 0.0 };
+    pub const UNKNOWN: Self =
+        Self { objective: f64::NAN, gap: f64::INFINITY, scale: 1.0, infeasibility: 0.0 };
 
     pub fn new(objective: f64, gap: f64, infeasibility: f64) -> Self {
         Self { objective, gap, scale: objective.abs().max(1.0), infeasibility }
@@ -110,7 +111,15 @@ pub(crate) struct Driver<'a> {
 impl<'a> Driver<'a> {
     /// An unobserved driver, for a subproblem.
     pub fn inner(tolerance: f64, halt: &'a Halt) -> Self {
-        Self { tolerance, max_iterations: 200, halt, observer: None, started: Instant::now(), iterations: 0, latest: Assessment::UNKNOWN }
+        Self {
+            tolerance,
+            max_iterations: 200,
+            halt,
+            observer: None,
+            started: Instant::now(),
+            iterations: 0,
+            latest: Assessment::UNKNOWN,
+        }
     }
 
     /// Iterates until `certify` accepts the remembered point, or the run must end. The method's own

@@ -58,9 +58,9 @@ pub(super) fn start<'a>(
     Ok(match method {
         Method::Auto | Method::BarrierNewton => Box::new(Newton::new(model, given)?),
         Method::Hba => {
-let power = settings.barrier.unwrap_or(Barrier::Gibbs).power();
-Box::new(Hba::new(model, given, &Metric { power, beta: settings.beta, scale: 1.0.into() })?)
-}
+            let power = settings.barrier.unwrap_or(Barrier::Gibbs).power();
+            Box::new(Hba::new(model, given, &Metric { power, beta: settings.beta, scale: 1.0.into() })?)
+        }
         Method::FwBacktrack => Box::new(FrankWolfe::new(model, given)?),
         Method::FwPairwise => Box::new(Pairwise::new(model, given)?),
         Method::FwCorrective => {

@@ -132,6 +132,13 @@ impl Resources {
         };
         let max_iterations = self.max_iterations.unwrap_or(1_000_000);
         // Running inside the pool makes this thread one of the workers, so handing out work is cheap.
-        pool.install(|| work(&mut Driver { max_iterations, observer: Some(observer), started, ..Driver::inner(tolerance, &halt) }))
+        pool.install(|| {
+            work(&mut Driver {
+                max_iterations,
+                observer: Some(observer),
+                started,
+                ..Driver::inner(tolerance, &halt)
+            })
+        })
     }
 }

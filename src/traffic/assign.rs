@@ -3,10 +3,10 @@
 use serde::Serialize;
 
 use super::Assigner;
+use super::Scenario;
 use super::instance::{Flows, Instance};
 use super::link_based::LinkBased;
 use super::paths::{Barrier, PathBased, Paths, Shifts};
-use super::Scenario;
 use crate::error::Result;
 use crate::method::{Assessment, Driver, Progress, Stop};
 use crate::named::named_enum;
@@ -100,7 +100,11 @@ pub fn assign(scenario: &Scenario, settings: &Settings) -> Result<Assignment> {
 }
 
 /// Like [`assign`], and calls `observer` after every search for shortest paths.
-pub fn assign_with(scenario: &Scenario, settings: &Settings, mut observer: impl FnMut(&Progress) + Send) -> Result<Assignment> {
+pub fn assign_with(
+    scenario: &Scenario,
+    settings: &Settings,
+    mut observer: impl FnMut(&Progress) + Send,
+) -> Result<Assignment> {
     let Settings { gap, ref resources, .. } = *settings;
     require(gap > 0.0 && gap < 1.0, format_args!("the gap is {gap}, but must lie between 0 and 1"))?;
     let method = match settings.method {
@@ -108,8 +112,13 @@ pub fn assign_with(scenario: &Scenario, settings: &Settings, mut observer: impl 
         Method::Auto => Method::Paths,
         method => method,
     };
-    require(method == Method::Hba || resources.device != Device::Gpu, format_args!("{method} runs on the CPU; only hba assigns traffic on a GPU"))?;
-    resources.drive(gap, &mut observer, |driver| run(&Instance::new(scenario, settings.drop_unreachable)?, method, resources, driver))
+    require(
+        method == Method::Hba || resources.device != Device::Gpu,
+        format_args!("{method} runs on the CPU; only hba assigns traffic on a GPU"),
+    )?;
+    resources.drive(gap, &mut observer, |driver| {
+        run(&Instance::new(scenario, settings.drop_unreachable)?, method, resources, driver)
+    })
 }
 
 /// How a method ended, with its last flows and their exact gap.
@@ -121,20 +130,30 @@ fn iterate(mut method: impl Assigner, driver: &mut Driver<'_>) -> Ending {
     (stop, method.flows().clone(), driver.latest)
 }
 
-fn run(instance: &Instance, method: Method, resources: &Resources, driver: &mut Driver<'_>) -> Result<Assignment> {
+fn run(
+    instance: &Instance,
+    method: Method,
+    resources: &Resources,
+    driver: &mut Driver<'_>,
+) -> Result<Assignment> {
     let (halt, tolerance) = (driver.halt, driver.tolerance);
     // A pool is far smaller than the paths that it stands for, and too small to repay a GPU.
     let (mut placement, mut place) = (Placement::new(resources, 0)?, Place::Cpu);
     let (stop, flows, assessment) = match method {
         Method::Fw | Method::Bfw => iterate(LinkBased::new(instance, method == Method::Bfw), driver),
-        Method::Auto | Method::Paths => iterate(PathBased::new(instance, &mut Paths::new(instance), Shifts, halt, tolerance, 50), driver),
+        Method::Auto | Method::Paths => {
+            iterate(PathBased::new(instance, &mut Paths::new(instance), Shifts, halt, tolerance, 50), driver)
+        }
         Method::Hba => {
             let (mut paths, mut ending) = (Paths::new(instance), None::<Ending>);
             for next in placement.places.clone() {
                 if ending.as_ref().is_none_or(|ending| ending.0 == Stop::Stalled) {
                     (place, ending) = placement.run(next, |backend| {
                         let rounds = if backend.traits().is_single() { 5 } else { 50 };
-                        Some(iterate(PathBased::new(instance, &mut paths, Barrier(backend), halt, tolerance, rounds), driver))
+                        Some(iterate(
+                            PathBased::new(instance, &mut paths, Barrier(backend), halt, tolerance, rounds),
+                            driver,
+                        ))
                     })?;
                 }
             }
@@ -146,14 +165,23 @@ fn run(instance: &Instance, method: Method, resources: &Resources, driver: &mut 
     let costs = |charges: &[f64]| times.iter().zip(charges).map(|(time, charge)| time + charge).collect();
     Ok(Assignment {
         // Rounding alone leaves an imbalance near 10⁻¹⁶, which no gap that is asked for should fail on.
-        status: if assessment.error() <= tolerance && infeasibility <= tolerance.max(1e-12) { Status::Optimal } else { Status::unsolved(stop) },
+        status: if assessment.error() <= tolerance && infeasibility <= tolerance.max(1e-12) {
+            Status::Optimal
+        } else {
+            Status::unsolved(stop)
+        },
         objective: assessment.objective,
         gap: assessment.gap / assessment.scale,
         infeasibility,
         total_cost: if assessment.scale > f64::MIN_POSITIVE { assessment.scale } else { 0.0 },
         intrazonal_trips: instance.intrazonal,
         dropped_trips: instance.dropped,
-        classes: instance.classes.iter().zip(flows).map(|(class, flows)| ClassFlows { flows, costs: costs(&class.charges) }).collect(),
+        classes: instance
+            .classes
+            .iter()
+            .zip(flows)
+            .map(|(class, flows)| ClassFlows { flows, costs: costs(&class.charges) })
+            .collect(),
         flows: volumes,
         times,
         method,

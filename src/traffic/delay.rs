@@ -41,14 +41,22 @@ impl Delay {
 
     pub(crate) fn validate(&self) -> Result<()> {
         let at_least_zero = |name: &str, value: f64| {
-            ensure!(value.is_finite() && value >= 0.0, "the {name} is {value}, but must be a number of at least 0");
+            ensure!(
+                value.is_finite() && value >= 0.0,
+                "the {name} is {value}, but must be a number of at least 0"
+            );
             Ok(())
         };
         match self.0 {
             Law::Constant(time) => at_least_zero("time", time),
             Law::Bpr { time, capacity, b, power } => {
-                [("free-flow time", time), ("capacity", capacity), ("b", b), ("power", power)].into_iter().try_for_each(|(name, value)| at_least_zero(name, value))?;
-                ensure!(capacity > 0.0 || time * b * power == 0.0, "the capacity is 0, so any flow takes for ever; remove the link or give it a capacity");
+                [("free-flow time", time), ("capacity", capacity), ("b", b), ("power", power)]
+                    .into_iter()
+                    .try_for_each(|(name, value)| at_least_zero(name, value))?;
+                ensure!(
+                    capacity > 0.0 || time * b * power == 0.0,
+                    "the capacity is 0, so any flow takes for ever; remove the link or give it a capacity"
+                );
                 Ok(())
             }
         }
@@ -76,7 +84,9 @@ impl Law {
                 (time + delay, power * delay / flow)
             }
             // A power below 1 has no finite slope at zero, and a step scaled by it would never leave.
-            Self::Bpr { time, capacity, b, power } => (time, if power <= 1.0 { time * b / capacity } else { 0.0 }),
+            Self::Bpr { time, capacity, b, power } => {
+                (time, if power <= 1.0 { time * b / capacity } else { 0.0 })
+            }
         }
     }
 
@@ -84,7 +94,9 @@ impl Law {
     pub fn integral(&self, flow: f64) -> f64 {
         match *self {
             Self::Constant(time) => time * flow,
-            Self::Bpr { time, capacity, b, power } => flow * (time + (time * b * raise(flow / capacity, power)).min(LONGEST) / (power + 1.0)),
+            Self::Bpr { time, capacity, b, power } => {
+                flow * (time + (time * b * raise(flow / capacity, power)).min(LONGEST) / (power + 1.0))
+            }
         }
     }
 }

@@ -22,12 +22,17 @@ impl Demand {
     /// zone never reach the network.
     pub fn new<Z: Into<Id>>(trips: impl IntoIterator<Item = (Z, Z, f64)>) -> Result<Self> {
         let mut demand = Self::default();
-        trips.into_iter().try_for_each(|(origin, destination, trips)| demand.add(&origin.into(), &destination.into(), trips))?;
+        trips.into_iter().try_for_each(|(origin, destination, trips)| {
+            demand.add(&origin.into(), &destination.into(), trips)
+        })?;
         Ok(demand)
     }
 
     pub(crate) fn add(&mut self, origin: &Id, destination: &Id, trips: f64) -> Result<()> {
-        ensure!(trips.is_finite() && trips >= 0.0, "there are {trips} trips from {origin} to {destination}, but there must be at least 0");
+        ensure!(
+            trips.is_finite() && trips >= 0.0,
+            "there are {trips} trips from {origin} to {destination}, but there must be at least 0"
+        );
         let pair = (self.zones.enter(origin), self.zones.enter(destination));
         self.trips.extend((trips > 0.0).then_some((pair.0, pair.1, trips)));
         Ok(())

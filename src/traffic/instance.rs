@@ -91,7 +91,9 @@ pub(super) fn search_all<T: Send, S: Send>(
 /// The sum of vectors of this length, in order.
 pub(super) fn sum_of<'v>(len: usize, vectors: impl IntoIterator<Item = &'v Vec<f64>>) -> Vec<f64> {
     let mut total = vec![0.0; len];
-    vectors.into_iter().for_each(|vector| total.iter_mut().zip(vector).for_each(|(total, value)| *total += value));
+    vectors
+        .into_iter()
+        .for_each(|vector| total.iter_mut().zip(vector).for_each(|(total, value)| *total += value));
     total
 }
 
@@ -110,36 +112,50 @@ impl Instance {
         let ends = ends.iter().map(|&(from, to)| (hierarchy.rank(from), hierarchy.rank(to))).collect();
         let mut instance = Self { ends, hierarchy, laws, classes: Vec::new(), intrazonal: 0.0, dropped: 0.0 };
         for (index, class) in scenario.classes.iter().enumerate() {
-            let name_class = |error: Error| if scenario.classes.len() > 1 { error.at(format_args!("class {}", index + 1)) } else { error };
+            let name_class = |error: Error| {
+                if scenario.classes.len() > 1 { error.at(format_args!("class {}", index + 1)) } else { error }
+            };
             instance.add_class(network, &arrivals, class, drop_unreachable).map_err(name_class)?;
         }
         Ok(instance)
     }
 
-    fn add_class(&mut self, network: &Network, arrivals: &[u32], class: &Class, drop_unreachable: bool) -> Result<()> {
+    fn add_class(
+        &mut self,
+        network: &Network,
+        arrivals: &[u32],
+        class: &Class,
+        drop_unreachable: bool,
+    ) -> Result<()> {
         let (demand, charges) = (&class.demand, charges(network, class)?);
         let mut trips = demand.trips.clone();
         trips.sort_by_key(|&(origin, destination, _)| (origin, destination));
-        let merged = |same: &[(u32, u32, f64)]| (same[0].0, same[0].1, same.iter().map(|entry| entry.2).sum::<f64>());
+        let merged =
+            |same: &[(u32, u32, f64)]| (same[0].0, same[0].1, same.iter().map(|entry| entry.2).sum::<f64>());
         let mut trips: Vec<_> = trips.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)).map(merged).collect();
         self.intrazonal += trips.iter().filter(|entry| entry.0 == entry.1).map(|entry| entry.2).sum::<f64>();
         trips.retain(|entry| entry.0 != entry.1);
 
         let nodes: Vec<Option<u32>> = demand.zones.ids.iter().map(|zone| network.nodes.find(zone)).collect();
-        let arrival = |zone: u32| nodes[zone as usize].map(|node| self.hierarchy.rank(arrivals[node as usize]));
-        let (known, unknown): (Vec<_>, Vec<_>) = trips.chunk_by(|a, b| a.0 == b.0).partition(|row| nodes[row[0].0 as usize].is_some());
-        let empty = |row: &&[(u32, u32, f64)]| Some(Origin { node: self.hierarchy.rank(nodes[row[0].0 as usize]?), pairs: Vec::new() });
+        let arrival =
+            |zone: u32| nodes[zone as usize].map(|node| self.hierarchy.rank(arrivals[node as usize]));
+        let (known, unknown): (Vec<_>, Vec<_>) =
+            trips.chunk_by(|a, b| a.0 == b.0).partition(|row| nodes[row[0].0 as usize].is_some());
+        let empty = |row: &&[(u32, u32, f64)]| {
+            Some(Origin { node: self.hierarchy.rank(nodes[row[0].0 as usize]?), pairs: Vec::new() })
+        };
         let mut origins: Vec<Origin> = known.iter().filter_map(empty).collect();
         let mut rows: Vec<_> = known.into_iter().map(|row| (row, Vec::new())).collect();
         let metric = self.hierarchy.customise(charges.iter().map(|charge| charge.abs()).collect());
-        let stranded = search_all(&metric, (&origins, &mut rows), Vec::new, |stranded, _, (row, pairs), search| {
-            for &entry in *row {
-                match arrival(entry.1).filter(|&destination| search.distance(destination).is_finite()) {
-                    Some(destination) => pairs.push(Pair { destination, trips: entry.2 }),
-                    None => stranded.push(entry),
+        let stranded =
+            search_all(&metric, (&origins, &mut rows), Vec::new, |stranded, _, (row, pairs), search| {
+                for &entry in *row {
+                    match arrival(entry.1).filter(|&destination| search.distance(destination).is_finite()) {
+                        Some(destination) => pairs.push(Pair { destination, trips: entry.2 }),
+                        None => stranded.push(entry),
+                    }
                 }
-            }
-        });
+            });
         origins.iter_mut().zip(rows).for_each(|(origin, (_, pairs))| origin.pairs = pairs);
         origins.retain(|origin| !origin.pairs.is_empty());
 
@@ -147,7 +163,8 @@ impl Instance {
         if !stranded.is_empty() {
             let (trips, report) = describe_stranded(&stranded, &demand.zones.ids);
             if !drop_unreachable {
-                let error = Error::input(format!("{report}; connect them, or drop them with --drop-unreachable"));
+                let error =
+                    Error::input(format!("{report}; connect them, or drop them with --drop-unreachable"));
                 return Err(demand.file.iter().fold(error, |error, file| error.in_file(file)));
             }
             log::warn!("{report}; they are dropped");
@@ -171,7 +188,8 @@ impl Instance {
     }
 
     pub fn metric(&self, class: &Travellers, times: &[f64]) -> Metric<'_> {
-        self.hierarchy.customise(times.iter().zip(&class.charges).map(|(time, charge)| time + charge).collect())
+        self.hierarchy
+            .customise(times.iter().zip(&class.charges).map(|(time, charge)| time + charge).collect())
     }
 
     /// Beckmann's objective and the gap of these flows, given the cost of all trips on their
@@ -179,10 +197,17 @@ impl Instance {
     pub fn assess(&self, flows: &Flows, least_cost: f64) -> Assessment {
         let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
         let volumes = self.volumes(flows);
-        let charged: f64 = self.classes.iter().zip(flows).map(|(class, flows)| dot(&class.charges, flows)).sum();
+        let charged: f64 =
+            self.classes.iter().zip(flows).map(|(class, flows)| dot(&class.charges, flows)).sum();
         let total = charged + dot(&volumes, &self.times(&volumes));
-        let objective = charged + self.laws.iter().zip(&volumes).map(|(law, &volume)| law.integral(volume)).sum::<f64>();
-        Assessment { objective, gap: (total - least_cost).abs(), scale: total.max(f64::MIN_POSITIVE), infeasibility: 0.0 }
+        let objective =
+            charged + self.laws.iter().zip(&volumes).map(|(law, &volume)| law.integral(volume)).sum::<f64>();
+        Assessment {
+            objective,
+            gap: (total - least_cost).abs(),
+            scale: total.max(f64::MIN_POSITIVE),
+            infeasibility: 0.0,
+        }
     }
 
     /// The most by which flow is not conserved at a node, over the number of trips.
@@ -194,7 +219,9 @@ impl Instance {
                 excess[to as usize] -= amount;
             };
             self.ends.iter().zip(flows).for_each(|(&(from, to), &flow)| carry(from, to, flow));
-            for (origin, pair) in class.origins.iter().flat_map(|origin| origin.pairs.iter().map(move |pair| (origin, pair))) {
+            for (origin, pair) in
+                class.origins.iter().flat_map(|origin| origin.pairs.iter().map(move |pair| (origin, pair)))
+            {
                 carry(pair.destination, origin.node, pair.trips);
                 total += pair.trips;
             }
@@ -205,11 +232,20 @@ impl Instance {
 }
 
 fn charges(network: &Network, class: &Class) -> Result<Vec<f64>> {
-    ensure!(class.toll_factor.is_finite() && class.distance_factor.is_finite(), "the toll and distance factors must be finite");
+    ensure!(
+        class.toll_factor.is_finite() && class.distance_factor.is_finite(),
+        "the toll and distance factors must be finite"
+    );
     let charge = |(index, link): (usize, &super::Link)| {
         let charge = class.toll_factor * link.toll + class.distance_factor * link.length;
         let cost = charge + link.delay.time(0.0);
-        ensure!(cost.is_finite() && cost >= 0.0, "link {} ({} to {}) costs {cost} when empty, but shortest paths need at least 0", index + 1, link.from, link.to);
+        ensure!(
+            cost.is_finite() && cost >= 0.0,
+            "link {} ({} to {}) costs {cost} when empty, but shortest paths need at least 0",
+            index + 1,
+            link.from,
+            link.to
+        );
         Ok(charge)
     };
     network.links().iter().enumerate().map(charge).collect()
@@ -219,8 +255,18 @@ fn charges(network: &Network, class: &Class) -> Result<Vec<f64>> {
 fn describe_stranded(stranded: &[(u32, u32, f64)], zones: &[Id]) -> (f64, String) {
     const SHOWN: usize = 5;
     let trips: f64 = stranded.iter().map(|entry| entry.2).sum();
-    let first: Vec<_> = stranded.iter().take(SHOWN).map(|&(from, to, _)| format!("{} to {}", zones[from as usize], zones[to as usize])).collect();
+    let first: Vec<_> = stranded
+        .iter()
+        .take(SHOWN)
+        .map(|&(from, to, _)| format!("{} to {}", zones[from as usize], zones[to as usize]))
+        .collect();
     let (count, more) = (stranded.len(), if stranded.len() > SHOWN { ", …" } else { "" });
     let pairs = if count == 1 { "pair has" } else { "pairs have" };
-    (trips, format!("{count} origin-destination {pairs} no path, for {trips} trips in all: {}{more}", first.join(", ")))
+    (
+        trips,
+        format!(
+            "{count} origin-destination {pairs} no path, for {trips} trips in all: {}{more}",
+            first.join(", ")
+        ),
+    )
 }

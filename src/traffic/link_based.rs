@@ -1,7 +1,7 @@
 //! Frank–Wolfe on link flows, plain or biconjugate. It stores no paths.
 
-use super::instance::{Flows, Instance, search_all, sum_of};
 use super::Assigner;
+use super::instance::{Flows, Instance, search_all, sum_of};
 use crate::method::{Assessment, Iteration, Patience};
 
 /// Keeps the newest all-or-nothing flows from vanishing out of a conjugate target.
@@ -23,7 +23,8 @@ pub(super) struct LinkBased<'a> {
 /// Σ share·flows. With shares of at least 0, no flow can come out negative.
 fn blend(parts: &[(f64, &Flows)]) -> Flows {
     let first = parts[0].1;
-    let link = |class: usize, link: usize| parts.iter().map(|(share, flows)| share * flows[class][link]).sum();
+    let link =
+        |class: usize, link: usize| parts.iter().map(|(share, flows)| share * flows[class][link]).sum();
     (0..first.len()).map(|class| (0..first[class].len()).map(|index| link(class, index)).collect()).collect()
 }
 
@@ -31,7 +32,14 @@ impl<'a> LinkBased<'a> {
     pub fn new(instance: &'a Instance, biconjugate: bool) -> Self {
         let empty = vec![vec![0.0; instance.links()]; instance.classes.len()];
         let memory = if biconjugate { 2 } else { 0 };
-        let mut method = Self { instance, flows: empty, all_or_nothing: Vec::new(), targets: Vec::new(), memory, last_step: 0.0 };
+        let mut method = Self {
+            instance,
+            flows: empty,
+            all_or_nothing: Vec::new(),
+            targets: Vec::new(),
+            memory,
+            last_step: 0.0,
+        };
         method.load_shortest_paths();
         method.flows = std::mem::take(&mut method.all_or_nothing);
         method
@@ -45,19 +53,24 @@ impl<'a> LinkBased<'a> {
         for class in &instance.classes {
             let state = || (0.0, vec![0.0; instance.links()], Vec::new());
             let origins = (&class.origins[..], &mut vec![(); class.origins.len()][..]);
-            let parts = search_all(&instance.metric(class, &times), origins, state, |(cost, flows, carried), origin, (), mut search| {
-                carried.clear();
-                for pair in &origin.pairs {
-                    *cost += pair.trips * search.distance(pair.destination);
-                    let end = search.path(pair.destination);
-                    carried.resize(search.tree.branches.len(), 0.0);
-                    carried[end as usize] += pair.trips;
-                }
-                for (index, branch) in search.tree.branches.iter().enumerate().skip(1).rev() {
-                    flows[branch.arc as usize] += carried[index];
-                    carried[branch.parent as usize] += carried[index];
-                }
-            });
+            let parts = search_all(
+                &instance.metric(class, &times),
+                origins,
+                state,
+                |(cost, flows, carried), origin, (), mut search| {
+                    carried.clear();
+                    for pair in &origin.pairs {
+                        *cost += pair.trips * search.distance(pair.destination);
+                        let end = search.path(pair.destination);
+                        carried.resize(search.tree.branches.len(), 0.0);
+                        carried[end as usize] += pair.trips;
+                    }
+                    for (index, branch) in search.tree.branches.iter().enumerate().skip(1).rev() {
+                        flows[branch.arc as usize] += carried[index];
+                        carried[branch.parent as usize] += carried[index];
+                    }
+                },
+            );
             least_cost += parts.iter().map(|part| part.0).sum::<f64>();
             self.all_or_nothing.push(sum_of(instance.links(), parts.iter().map(|part| &part.1)));
         }
@@ -67,34 +80,53 @@ impl<'a> LinkBased<'a> {
     /// The blend of the all-or-nothing flows and the earlier targets that is conjugate to them.
     fn conjugate_target(&self, volumes: &[f64]) -> Flows {
         let (instance, tau) = (self.instance, self.last_step);
-        let slopes: Vec<f64> = instance.laws.iter().zip(volumes).map(|(law, &volume)| law.time_and_slope(volume).1).collect();
-        let from_here = |flows: &Flows| -> Vec<f64> { instance.volumes(flows).iter().zip(volumes).map(|(to, from)| to - from).collect() };
-        let form = |a: &[f64], b: &[f64]| (0..slopes.len()).map(|link| a[link] * slopes[link] * b[link]).sum::<f64>();
-        let weight = |above: f64, below: f64| Some(-above / below).filter(|weight| weight.is_finite()).unwrap_or(0.0);
+        let slopes: Vec<f64> =
+            instance.laws.iter().zip(volumes).map(|(law, &volume)| law.time_and_slope(volume).1).collect();
+        let from_here = |flows: &Flows| -> Vec<f64> {
+            instance.volumes(flows).iter().zip(volumes).map(|(to, from)| to - from).collect()
+        };
+        let form = |a: &[f64], b: &[f64]| {
+            (0..slopes.len()).map(|link| a[link] * slopes[link] * b[link]).sum::<f64>()
+        };
+        let weight =
+            |above: f64, below: f64| Some(-above / below).filter(|weight| weight.is_finite()).unwrap_or(0.0);
         let (newest, last) = (from_here(&self.all_or_nothing), from_here(&self.targets[0]));
         let older = self.targets.get(1).map_or(0.0, |older| {
             let older = from_here(older);
-            let direction: Vec<f64> = last.iter().zip(&older).map(|(last, older)| tau * last + (1.0 - tau) * older).collect();
+            let direction: Vec<f64> =
+                last.iter().zip(&older).map(|(last, older)| tau * last + (1.0 - tau) * older).collect();
             weight(form(&direction, &newest), form(&direction, &older) - form(&direction, &last)).max(0.0)
         });
         let newer = (weight(form(&last, &newest), form(&last, &last)) + older * tau / (1.0 - tau)).max(0.0);
         let new_share = (1.0 / (1.0 + newer + older)).max(LEAST_NEW_SHARE);
         let rest = (1.0 - new_share) / (newer + older).max(f64::MIN_POSITIVE);
-        let earlier = [newer, older].into_iter().zip(&self.targets).map(|(weight, target)| (rest * weight, target));
+        let earlier =
+            [newer, older].into_iter().zip(&self.targets).map(|(weight, target)| (rest * weight, target));
         blend(&[(new_share, &self.all_or_nothing)].into_iter().chain(earlier).collect::<Vec<_>>())
     }
 
     /// The step towards `target` that minimises the objective: Newton's method within a bracket.
     fn line_search(&self, volumes: &[f64], target: &Flows) -> f64 {
         let instance = self.instance;
-        let charge = |flows: &Flows, link: usize| instance.classes.iter().zip(flows).map(|(class, flows)| class.charges[link] * flows[link]).sum::<f64>();
-        let charged: f64 = (0..volumes.len()).map(|link| charge(target, link) - charge(&self.flows, link)).sum();
+        let charge = |flows: &Flows, link: usize| {
+            instance
+                .classes
+                .iter()
+                .zip(flows)
+                .map(|(class, flows)| class.charges[link] * flows[link])
+                .sum::<f64>()
+        };
+        let charged: f64 =
+            (0..volumes.len()).map(|link| charge(target, link) - charge(&self.flows, link)).sum();
         let goals = instance.volumes(target);
         let derivatives = |step: f64| {
-            instance.laws.iter().zip(volumes.iter().zip(&goals)).fold((charged, 0.0), |(first, second), (law, (&from, &to))| {
-                let (time, slope) = law.time_and_slope((1.0 - step) * from + step * to);
-                (first + time * (to - from), second + slope * (to - from) * (to - from))
-            })
+            instance.laws.iter().zip(volumes.iter().zip(&goals)).fold(
+                (charged, 0.0),
+                |(first, second), (law, (&from, &to))| {
+                    let (time, slope) = law.time_and_slope((1.0 - step) * from + step * to);
+                    (first + time * (to - from), second + slope * (to - from) * (to - from))
+                },
+            )
         };
         let (mut low, mut high, mut step) = (0.0, 1.0, 0.0);
         if derivatives(1.0).0 <= 0.0 {

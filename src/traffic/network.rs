@@ -46,11 +46,17 @@ pub struct Network {
 impl Network {
     /// Checks the links and connects them.
     pub fn new(links: Vec<Link>) -> Result<Self> {
-        ensure!((1..1 << 30).contains(&links.len()), "the network has {} links, but must have 1 to 2³⁰", links.len());
+        ensure!(
+            (1..1 << 30).contains(&links.len()),
+            "the network has {} links, but must have 1 to 2³⁰",
+            links.len()
+        );
         let mut nodes = Register::default();
         let mut ends = Vec::with_capacity(links.len());
         for (index, link) in links.iter().enumerate() {
-            link.validate().map_err(|error| error.at(format_args!("link {} ({} to {})", index + 1, link.from, link.to)))?;
+            link.validate().map_err(|error| {
+                error.at(format_args!("link {} ({} to {})", index + 1, link.from, link.to))
+            })?;
             ends.push((nodes.enter(&link.from), nodes.enter(&link.to)));
         }
         Ok(Self { blocked: vec![false; nodes.ids.len()], links, nodes, ends })
@@ -60,7 +66,10 @@ impl Network {
     /// start or end at one. A name that no link touches has no effect.
     #[must_use]
     pub fn block_nodes(mut self, nodes: impl IntoIterator<Item = impl Into<Id>>) -> Self {
-        nodes.into_iter().filter_map(|id| self.nodes.find(&id.into())).for_each(|node| self.blocked[node as usize] = true);
+        nodes
+            .into_iter()
+            .filter_map(|id| self.nodes.find(&id.into()))
+            .for_each(|node| self.blocked[node as usize] = true);
         self
     }
 

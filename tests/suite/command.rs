@@ -9,7 +9,7 @@ const PROBLEM: &str = "[[term]]\nfunction = 'neg-log'\nmatrix = 'returns.csv'\n[
 
 fn portfolio() -> Folder {
     let folder = Folder::new();
-    folder.write("returns.csv", "cash,\"=risky, fund\"\n1,2\n1,0.5\n");
+    folder.write("returns.csv", "cash,\"=risky, fund\"\n1,3\n1,0.5\n");
     folder.write("problem.toml", PROBLEM);
     folder
 }
@@ -22,7 +22,7 @@ fn json_is_one_object_with_the_promised_keys() {
         (exit.code, &json["status"], &json["device"], &json["precision"]),
         (0, &"optimal".into(), &"cpu".into(), &"f64".into())
     );
-    assert!((json["objective"].as_f64().unwrap() + 1.125f64.ln()).abs() < 1e-6);
+    assert!((json["objective"].as_f64().unwrap() + 1.5625f64.ln()).abs() < 1e-6);
     assert!(["gap", "infeasibility", "iterations", "seconds"].iter().all(|key| json[key].is_number()));
     assert!(
         json["method"] == "barrier-newton" && json.get("gpu").is_none() && exit.err.contains("iteration")
@@ -75,7 +75,7 @@ fn outputs_round_trip_and_names_stay_text() {
 #[test]
 fn a_limit_exits_with_1_and_bad_input_with_2_leaving_the_output_alone() {
     let folder = portfolio();
-    let exit = folder.run("solve problem.toml --max-iter 1 --tol 1e-12 --json -o x.csv");
+    let exit = folder.run("solve problem.toml --max-iter 1 --json -o x.csv");
     assert_eq!((exit.code, &exit.json()["status"]), (1, &"iteration-limit".into()));
     let before = folder.read("x.csv");
     for arguments in [

@@ -8,3 +8,5 @@ mod properties;
 mod public_data;
 mod solve;
 mod support;
+mod tntp;
+mod traffic;

@@ -25,7 +25,9 @@ pub(crate) fn inverse_metric<S: Simd>(
     beta: f64,
     x: Pack<S>,
     lower: Pack<S>,
-    upper: Pack<S>, scale: Pack<S>, weight: &mut Pack<S>,
+    upper: Pack<S>,
+    scale: Pack<S>,
+    weight: &mut Pack<S>,
 ) {
     let metric = beta + scale * (steepness(power, x - lower, lower) + steepness(power, upper - x, upper));
     // A free variable has no barrier, and moves in the Euclidean metric.

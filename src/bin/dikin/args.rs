@@ -192,7 +192,8 @@ pub struct AssignOptions {
 impl AssignOptions {
     pub fn settings(&self) -> traffic::Settings {
         let mut settings = traffic::Settings::default();
-        (settings.method, settings.gap, settings.drop_unreachable) = (self.method, self.gap, self.drop_unreachable);
+        (settings.method, settings.gap, settings.drop_unreachable) =
+            (self.method, self.gap, self.drop_unreachable);
         settings.resources = self.resources.resources();
         settings
     }

@@ -15,9 +15,11 @@ pub fn scenario() -> dikin::Result<Scenario> {
     let mut random = ChaCha8Rng::seed_from_u64(0);
     let junction = |x: usize, y: usize| 1000 + y * SIDE + x;
     let mut links = Vec::new();
-    let mut join = |a: usize, b: usize, delay: Delay| links.extend([Link::new(a, b, delay), Link::new(b, a, delay)]);
+    let mut join =
+        |a: usize, b: usize, delay: Delay| links.extend([Link::new(a, b, delay), Link::new(b, a, delay)]);
     for (line, k) in (0..SIDE).flat_map(|line| (1..SIDE).map(move |k| (line, k))) {
-        for (a, b) in [(junction(k - 1, line), junction(k, line)), (junction(line, k - 1), junction(line, k))] {
+        for (a, b) in [(junction(k - 1, line), junction(k, line)), (junction(line, k - 1), junction(line, k))]
+        {
             let (minutes, capacity) = match (line % 24, line % 6) {
                 (18, _) => (0.3, 6000.0),
                 (_, 0) => (0.6, 2400.0),
@@ -31,8 +33,14 @@ pub fn scenario() -> dikin::Result<Scenario> {
     let zones: Vec<(usize, usize)> = sites().flat_map(|x| sites().map(move |y| (x, y))).collect();
     zones.iter().enumerate().for_each(|(zone, &(x, y))| join(zone + 1, junction(x, y), Delay::constant(0.5)));
 
-    let distance = |a: (usize, usize), b: (usize, usize)| (a.0.abs_diff(b.0) as f64).hypot(a.1.abs_diff(b.1) as f64);
-    let jobs: Vec<f64> = zones.iter().map(|&zone| random.random_range(0.5..1.5) * (1.0 + 4.0 * (-distance(zone, (SIDE / 2, SIDE / 2)) / 8.0).exp())).collect();
+    let distance =
+        |a: (usize, usize), b: (usize, usize)| (a.0.abs_diff(b.0) as f64).hypot(a.1.abs_diff(b.1) as f64);
+    let jobs: Vec<f64> = zones
+        .iter()
+        .map(|&zone| {
+            random.random_range(0.5..1.5) * (1.0 + 4.0 * (-distance(zone, (SIDE / 2, SIDE / 2)) / 8.0).exp())
+        })
+        .collect();
     let mut trips = Vec::new();
     for (home, &from) in zones.iter().enumerate() {
         let pulls = zones.iter().zip(&jobs).map(|(&to, jobs)| jobs * (-distance(from, to) / 7.0).exp());

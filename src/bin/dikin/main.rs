@@ -31,13 +31,17 @@ fn main() -> ExitCode {
 /// Returns whether the command reached its goal.
 fn run(cli: &Cli) -> Result<bool> {
     match &cli.command {
-        Command::Demo { other: Some(Demo::Traffic(options)), .. } => assign(city::scenario, options, cli.json),
+        Command::Demo { other: Some(Demo::Traffic(options)), .. } => {
+            assign(city::scenario, options, cli.json)
+        }
         Command::Demo { other: None, options } => {
             log::info!("Entropic optimal transport between two sets of 1,000 points");
             solve(demo::transport, options, cli.json)
         }
         Command::Solve { file, options } => solve(|| dikin::io::read_problem(file), options, cli.json),
-        Command::Assign { net, trips, options } => assign(|| dikin::io::read_traffic(net, trips), options, cli.json),
+        Command::Assign { net, trips, options } => {
+            assign(|| dikin::io::read_traffic(net, trips), options, cli.json)
+        }
         Command::Devices => {
             Devices::find().print(cli.json);
             Ok(true)
@@ -61,9 +65,14 @@ fn assign(scenario: impl FnOnce() -> Result<Scenario>, options: &AssignOptions, 
     let (mut scenario, settings) = (scenario()?, options.settings());
     options.override_factors(&mut scenario);
     let trips: f64 = scenario.classes.iter().map(|class| class.demand.total()).sum();
-    log::info!("{} nodes, {} links, {trips:.0} trips", scenario.network.nodes().len(), scenario.network.links().len());
+    log::info!(
+        "{} nodes, {} links, {trips:.0} trips",
+        scenario.network.nodes().len(),
+        scenario.network.links().len()
+    );
     let mut display = Display::new(settings.gap);
-    let assignment = dikin::traffic::assign_with(&scenario, &settings, move |progress| display.show(progress))?;
+    let assignment =
+        dikin::traffic::assign_with(&scenario, &settings, move |progress| display.show(progress))?;
     output.map(|output| output.write_flows(&scenario, &assignment)).transpose()?;
     assignment.print(json);
     Ok(assignment.status.is_solved())

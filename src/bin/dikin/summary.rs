@@ -63,7 +63,12 @@ impl Summary for Assignment {
             ("gap", format!("{:.2e}", self.gap)),
         ];
         let left_out = [("intrazonal", self.intrazonal_trips), ("dropped", self.dropped_trips)];
-        lines.extend(left_out.into_iter().filter(|entry| entry.1 > 0.0).map(|(label, trips)| (label, format!("{trips:.2} trips"))));
+        lines.extend(
+            left_out
+                .into_iter()
+                .filter(|entry| entry.1 > 0.0)
+                .map(|(label, trips)| (label, format!("{trips:.2} trips"))),
+        );
         lines.extend(run_lines(self.method.name(), &self.run));
         lines
     }

@@ -1,12 +1,12 @@
 //! The Hessian barrier algorithm.
 
 use crate::backend::{Field, Minima, Vector};
-use crate::problem::Values;
 use crate::method::iterate::Divergences;
 use crate::method::kkt::Projection;
 use crate::method::line_search::{armijo, backtrack};
 use crate::method::model::Rows;
 use crate::method::{Assessment, Infinite, Iterate, Iteration, Model, Patience, Point, Solver, start};
+use crate::problem::Values;
 
 /// The paper's μ: a step must gain this share of what the slope promises.
 const SUFFICIENT_DECREASE: f64 = 0.25;
@@ -84,7 +84,15 @@ impl<'a> Hba<'a> {
         let (backend, no_force) = (model.backend, model.zeros());
         let mut full_steps = 0;
         for _ in 0..100 {
-            backend.inverse_metric(2.0, 0.0, &iterate.x, &model.lower, &model.upper, 1.0, &mut projection.weights);
+            backend.inverse_metric(
+                2.0,
+                0.0,
+                &iterate.x,
+                &model.lower,
+                &model.upper,
+                1.0,
+                &mut projection.weights,
+            );
             model.residual(&iterate.x, residual);
             projection.prepare(true);
             projection.solve(&no_force, residual, 1e-8, direction, change);
@@ -113,7 +121,15 @@ impl Iteration for Hba<'_> {
         let Self { model, iterate, projection, multipliers, change, residual, direction, .. } = self;
         let (backend, lower, upper) = (model.backend, &model.lower, &model.upper);
         let value = iterate.evaluate();
-        backend.inverse_metric(self.power, self.beta, &iterate.x, lower, upper, &self.scale, &mut projection.weights);
+        backend.inverse_metric(
+            self.power,
+            self.beta,
+            &iterate.x,
+            lower,
+            upper,
+            &self.scale,
+            &mut projection.weights,
+        );
         projection.prepare(false);
 
         // Solve for the change in the multipliers, which is small, and let the longest step undo

@@ -32,21 +32,25 @@ fn order(pattern: SymbolicSparseColMatRef<'_, usize>) -> Option<(Vec<usize>, Vec
     let n = pattern.ncols();
     let (mut forward, mut inverse) = (vec![0; n], vec![0; n]);
     let mut scratch = MemBuffer::try_new(amd::order_scratch::<usize>(n, pattern.compute_nnz())).ok()?;
-    let count = amd::order(&mut forward, &mut inverse, pattern, Default::default(), MemStack::new(&mut scratch)).ok()?;
+    let count =
+        amd::order(&mut forward, &mut inverse, pattern, Default::default(), MemStack::new(&mut scratch))
+            .ok()?;
     Some((forward, inverse, count))
 }
 
 /// The rows of a symmetric pattern, given by one triangle, in approximate minimum-degree order.
 pub(crate) fn minimum_degree_order(lower: &Csr) -> Vec<usize> {
     let (n, indices) = (lower.rows(), lower.indices.iter().map(|&index| index as usize).collect::<Vec<_>>());
-    order(SymbolicSparseColMatRef::new_checked(n, n, &lower.offsets, None, &indices)).map_or_else(|| (0..n).collect(), |found| found.0)
+    order(SymbolicSparseColMatRef::new_checked(n, n, &lower.offsets, None, &indices))
+        .map_or_else(|| (0..n).collect(), |found| found.0)
 }
 
 impl Ldlt {
     /// Orders the matrix, and returns it with the flops of a factorisation if they fit the budget.
     pub fn analyse(lower: Csr, budget: f64) -> Option<(Self, f64)> {
         let n = lower.rows();
-        let (offsets, indices): (_, Vec<usize>) = (lower.offsets, lower.indices.iter().map(|&index| index as usize).collect());
+        let (offsets, indices): (_, Vec<usize>) =
+            (lower.offsets, lower.indices.iter().map(|&index| index as usize).collect());
         let pattern = SymbolicSparseColMatRef::new_checked(n, n, &offsets, None, &indices);
         let (forward, inverse, count) = order(pattern)?;
         let flops = 2.0 * count.n_mult_subs_ldl + count.n_div;

@@ -18,16 +18,27 @@ const MOST_STEPS: usize = 200;
 pub(crate) struct Barrier<'a>(pub &'a dyn Backend);
 
 impl Equilibrator for Barrier<'_> {
-    fn equilibrate(&mut self, instance: &Instance, pool: &mut Pool, volumes: &[f64], round: Round, halt: &Halt) {
+    fn equilibrate(
+        &mut self,
+        instance: &Instance,
+        pool: &mut Pool,
+        volumes: &[f64],
+        round: Round,
+        halt: &Halt,
+    ) {
         if pool.choices() == 0 {
             return;
         }
         let (form, view) = (objective(instance, pool, volumes), View::new(instance, pool, volumes));
         let model = Model::new(self.0, &form, halt);
         let metric = Metric { power: 1.0, beta: 0.0, scale: view.stiffness.clone().into() };
-        let Ok(mut hba) = Hba::new(&model, Some(&Point { x: view.start, y: Vec::new() }), &metric) else { return };
+        let Ok(mut hba) = Hba::new(&model, Some(&Point { x: view.start, y: Vec::new() }), &metric) else {
+            return;
+        };
         let target = (0.1 * round.gap).max(0.3 * round.goal);
-        let steps = (0..MOST_STEPS).take_while(|_| hba.assess().gap > target && halt.reason().is_none() && hba.step()).count();
+        let steps = (0..MOST_STEPS)
+            .take_while(|_| hba.assess().gap > target && halt.reason().is_none() && hba.step())
+            .count();
         log::debug!("{steps} steps on {} paths of {} choices", pool.alternatives.len(), pool.choices());
         let x = hba.point().x;
         if !x.iter().all(|x| x.is_finite()) {
@@ -38,7 +49,9 @@ impl Equilibrator for Barrier<'_> {
         for choice in 0..pool.choices() {
             let most = x[pool.choice(choice)].iter().copied().fold(0.0, f64::max);
             for index in pool.choice(choice) {
-                let is_dying = x[index] < 1e-3 * most && x[index] <= pool.alternatives[index].flow && x[index] * view.stiffness[index] < negligible;
+                let is_dying = x[index] < 1e-3 * most
+                    && x[index] <= pool.alternatives[index].flow
+                    && x[index] * view.stiffness[index] < negligible;
                 pool.alternatives[index].flow = if is_dying { 0.0 } else { x[index] };
             }
         }
@@ -49,7 +62,9 @@ impl Equilibrator for Barrier<'_> {
 fn pooled_volumes(pool: &Pool, links: usize) -> Vec<f64> {
     let mut volumes = vec![0.0; links];
     for alternative in &pool.alternatives {
-        pool.links[alternative.links.clone()].iter().for_each(|&link| volumes[link as usize] += alternative.flow);
+        pool.links[alternative.links.clone()]
+            .iter()
+            .for_each(|&link| volumes[link as usize] += alternative.flow);
     }
     volumes
 }
@@ -59,7 +74,9 @@ fn objective(instance: &Instance, pool: &Pool, volumes: &[f64]) -> Form {
     let pooled = pooled_volumes(pool, volumes.len());
     let shape = |law: &Law| match *law {
         Law::Constant(time) => (time, 1.0, 0.0, 2.0),
-        Law::Bpr { time, capacity, b, power } => (time, capacity, time * b * capacity / (power + 1.0), power + 1.0),
+        Law::Bpr { time, capacity, b, power } => {
+            (time, capacity, time * b * capacity / (power + 1.0), power + 1.0)
+        }
     };
     let shapes: Vec<_> = instance.laws.iter().map(shape).collect();
     let (mut columns, mut costs) = (Csr::with_width(volumes.len()), Vec::new());
@@ -76,7 +93,9 @@ fn objective(instance: &Instance, pool: &Pool, volumes: &[f64]) -> Form {
         target: each(&|link| -(volumes[link] - pooled[link]).max(0.0) / shapes[link].1),
         weight: each(&|link| shapes[link].2),
     };
-    let totals = (0..pool.choices()).map(|choice| pool.alternatives[pool.choice(choice)].iter().map(|alternative| alternative.flow).sum());
+    let totals = (0..pool.choices()).map(|choice| {
+        pool.alternatives[pool.choice(choice)].iter().map(|alternative| alternative.flow).sum()
+    });
     Form {
         variables: pool.alternatives.len(),
         terms: vec![Kind::Linear { coefficients: costs.into() }, Kind::Sum(congestion)],
@@ -99,27 +118,48 @@ impl View {
     fn new(instance: &Instance, pool: &Pool, volumes: &[f64]) -> Self {
         // The flow that can soon move over a link: that of a choice is the variance of its split.
         let mut mobile = vec![0.0; volumes.len()];
-        let total = |choice: usize| pool.alternatives[pool.choice(choice)].iter().map(|alternative| alternative.flow).sum::<f64>();
+        let total = |choice: usize| {
+            pool.alternatives[pool.choice(choice)].iter().map(|alternative| alternative.flow).sum::<f64>()
+        };
         for choice in 0..pool.choices() {
             let total = total(choice);
             for alternative in &pool.alternatives[pool.choice(choice)] {
                 let variance = alternative.flow * (1.0 - alternative.flow / total) + 0.01 * total;
-                pool.links[alternative.links.clone()].iter().for_each(|&link| mobile[link as usize] += variance);
+                pool.links[alternative.links.clone()]
+                    .iter()
+                    .for_each(|&link| mobile[link as usize] += variance);
             }
         }
-        let links: Vec<_> = instance.laws.iter().zip(volumes).zip(&mobile).map(|((law, &volume), mobile)| (law.time_and_slope(volume).0, mobile * law.time_and_slope(volume + mobile).1)).collect();
+        let links: Vec<_> = instance
+            .laws
+            .iter()
+            .zip(volumes)
+            .zip(&mobile)
+            .map(|((law, &volume), mobile)| {
+                (law.time_and_slope(volume).0, mobile * law.time_and_slope(volume + mobile).1)
+            })
+            .collect();
         let mut view = Self { start: Vec::new(), stiffness: Vec::new() };
         for choice in 0..pool.choices() {
             let (alternatives, total) = (&pool.alternatives[pool.choice(choice)], total(choice));
             let sums = alternatives.iter().map(|alternative| {
-                pool.links[alternative.links.clone()].iter().fold((alternative.charge, 0.0), |sum, &link| (sum.0 + links[link as usize].0, sum.1 + links[link as usize].1))
+                pool.links[alternative.links.clone()].iter().fold((alternative.charge, 0.0), |sum, &link| {
+                    (sum.0 + links[link as usize].0, sum.1 + links[link as usize].1)
+                })
             });
             let (costs, gives): (Vec<f64>, Vec<f64>) = sums.unzip();
-            let mean = alternatives.iter().zip(&costs).map(|(alternative, cost)| alternative.flow * cost).sum::<f64>() / total;
+            let mean = alternatives
+                .iter()
+                .zip(&costs)
+                .map(|(alternative, cost)| alternative.flow * cost)
+                .sum::<f64>()
+                / total;
             let spread = costs.iter().map(|cost| (cost - mean).abs()).fold(0.0, f64::max);
             let stiffness = gives.into_iter().fold(spread, f64::max).max(1e-6 * mean).max(1e-20);
             // A multiplicative step cannot start from zero, so a cheap path is seeded by its advantage.
-            let seeded = alternatives.iter().zip(&costs).map(|(alternative, cost)| alternative.flow.max(total * (0.05 * (mean - cost) / stiffness).max(1e-12)));
+            let seeded = alternatives.iter().zip(&costs).map(|(alternative, cost)| {
+                alternative.flow.max(total * (0.05 * (mean - cost) / stiffness).max(1e-12))
+            });
             let factor = total / seeded.clone().sum::<f64>();
             view.start.extend(seeded.map(|flow| factor * flow));
             view.stiffness.resize(view.start.len(), stiffness);

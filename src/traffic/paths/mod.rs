@@ -18,7 +18,14 @@ use crate::method::{Assessment, Halt, Iteration, Patience};
 
 /// Moves flow between the alternatives of a pool.
 pub(super) trait Equilibrator {
-    fn equilibrate(&mut self, instance: &Instance, pool: &mut Pool, volumes: &[f64], round: Round, halt: &Halt);
+    fn equilibrate(
+        &mut self,
+        instance: &Instance,
+        pool: &mut Pool,
+        volumes: &[f64],
+        round: Round,
+        halt: &Halt,
+    );
 }
 
 /// What tells an [`Equilibrator`] how far to go.
@@ -40,7 +47,8 @@ pub(super) struct Paths {
 impl Paths {
     /// Every trip on its shortest path in the empty network.
     pub fn new(instance: &Instance) -> Self {
-        let stores = instance.classes.iter().map(|class| class.origins.iter().map(Store::new).collect()).collect();
+        let stores =
+            instance.classes.iter().map(|class| class.origins.iter().map(Store::new).collect()).collect();
         let mut paths = Self { stores, flows: Vec::new() };
         paths.search(instance);
         paths.load(instance);
@@ -52,9 +60,14 @@ impl Paths {
         let times = instance.times(&instance.volumes(&self.flows));
         let of_class = |(class, stores): (_, &mut Vec<Store>)| {
             let metric = instance.metric(class, &times);
-            let parts = search_all(&metric, (&class.origins, stores), <(f64, Scratch)>::default, |(cost, scratch), origin, store, search| {
-                *cost += store.update(origin, search, scratch);
-            });
+            let parts = search_all(
+                &metric,
+                (&class.origins, stores),
+                <(f64, Scratch)>::default,
+                |(cost, scratch), origin, store, search| {
+                    *cost += store.update(origin, search, scratch);
+                },
+            );
             parts.iter().map(|part| part.0).sum::<f64>()
         };
         instance.classes.iter().zip(&mut self.stores).map(of_class).sum()
@@ -66,7 +79,12 @@ impl Paths {
             stores.iter().for_each(|store| store.load(&mut flows, &mut carried));
             flows
         };
-        let of_class = |stores: &Vec<Store>| sum_of(instance.links(), &stores.par_chunks(origins_per_task(stores.len())).map(of_task).collect::<Vec<_>>());
+        let of_class = |stores: &Vec<Store>| {
+            sum_of(
+                instance.links(),
+                &stores.par_chunks(origins_per_task(stores.len())).map(of_task).collect::<Vec<_>>(),
+            )
+        };
         self.flows = self.stores.iter().map(of_class).collect();
     }
 }
@@ -83,8 +101,23 @@ pub(super) struct PathBased<'a, E> {
 
 impl<'a, E> PathBased<'a, E> {
     /// Gives up after `rounds` without progress.
-    pub fn new(instance: &'a Instance, paths: &'a mut Paths, equilibrator: E, halt: &'a Halt, tolerance: f64, rounds: usize) -> Self {
-        Self { instance, paths, equilibrator, halt, tolerance, patience: Patience { iterations: rounds, share: 0.01 }, latest: None }
+    pub fn new(
+        instance: &'a Instance,
+        paths: &'a mut Paths,
+        equilibrator: E,
+        halt: &'a Halt,
+        tolerance: f64,
+        rounds: usize,
+    ) -> Self {
+        Self {
+            instance,
+            paths,
+            equilibrator,
+            halt,
+            tolerance,
+            patience: Patience { iterations: rounds, share: 0.01 },
+            latest: None,
+        }
     }
 }
 
@@ -97,16 +130,20 @@ impl<E: Equilibrator> Iteration for PathBased<'_, E> {
     fn step(&mut self) -> bool {
         let (instance, Some(latest)) = (self.instance, self.latest) else { return false };
         let per_origin = instance.links() / 2;
-        let work = self.paths.stores.iter().flatten().map(|store| per_origin + 3 * store.steps.len()).sum::<usize>() + 50 * instance.links();
+        let work =
+            self.paths.stores.iter().flatten().map(|store| per_origin + 3 * store.steps.len()).sum::<usize>()
+                + 50 * instance.links();
         let round = Round { gap: latest.gap, goal: self.tolerance * latest.scale, work };
-        let t0 = std::time::Instant::now();
         let mut pool = Pool::new(instance, &self.paths.stores);
-        let t1 = t0.elapsed();
-        self.equilibrator.equilibrate(instance, &mut pool, &instance.volumes(&self.paths.flows), round, self.halt);
-        let t2 = t0.elapsed();
+        self.equilibrator.equilibrate(
+            instance,
+            &mut pool,
+            &instance.volumes(&self.paths.flows),
+            round,
+            self.halt,
+        );
         pool.share_out(instance, &mut self.paths.stores);
         self.paths.load(instance);
-        log::debug!("pool {t1:.1?} equil {:.1?} load {:.1?}", t2 - t1, t0.elapsed() - t2);
         true
     }
 

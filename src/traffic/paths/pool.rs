@@ -51,7 +51,8 @@ impl Hasher for Unchanged {
 
 impl Pool {
     pub fn new(instance: &Instance, stores: &[Vec<Store>]) -> Self {
-        let (mut starts, mut flows, mut examples, mut members) = (vec![0], Vec::new(), Vec::new(), Vec::new());
+        let (mut starts, mut flows, mut examples, mut members) =
+            (vec![0], Vec::new(), Vec::new(), Vec::new());
         for (class, stores) in instance.classes.iter().zip(stores) {
             let mut known = HashMap::<u64, u32, BuildHasherDefault<Unchanged>>::default();
             let mut join = |store, &(pair, digest): &(u32, u64)| {
@@ -67,25 +68,40 @@ impl Pool {
                 flows[starts[choice]..].iter_mut().zip(paths).for_each(|(flow, path)| *flow += path.flow);
                 choice as u32
             };
-            members.push(stores.iter().map(|store| store.choices.iter().map(|choice| join(store, choice)).collect()).collect());
+            members.push(
+                stores
+                    .iter()
+                    .map(|store| store.choices.iter().map(|choice| join(store, choice)).collect())
+                    .collect(),
+            );
         }
         let describe = |examples: &[(&Travellers, &Store, u32)]| {
-            let (mut differences, mut described) = (Differences::new(instance.links()), (Vec::new(), Vec::new()));
+            let (mut differences, mut described) =
+                (Differences::new(instance.links()), (Vec::new(), Vec::new()));
             for &(class, store, pair) in examples {
                 for links in differences.of(store, pair) {
-                    described.0.push((links.len(), links.iter().map(|&link| class.charges[link as usize]).sum::<f64>()));
+                    described.0.push((
+                        links.len(),
+                        links.iter().map(|&link| class.charges[link as usize]).sum::<f64>(),
+                    ));
                     described.1.extend_from_slice(links);
                 }
             }
             described
         };
-        let (sizes, links): (Vec<_>, Vec<_>) = examples.par_chunks(examples.len().div_ceil(16).max(64)).map(describe).unzip();
+        let (sizes, links): (Vec<_>, Vec<_>) =
+            examples.par_chunks(examples.len().div_ceil(16).max(64)).map(describe).unzip();
         let mut end = 0;
         let alternative = |((len, charge), flow)| {
             end += len;
             Alternative { links: end - len..end, charge, flow }
         };
-        Self { starts, alternatives: sizes.into_iter().flatten().zip(flows).map(alternative).collect(), links: links.concat(), members }
+        Self {
+            starts,
+            alternatives: sizes.into_iter().flatten().zip(flows).map(alternative).collect(),
+            links: links.concat(),
+            members,
+        }
     }
 
     pub fn choices(&self) -> usize {
@@ -101,10 +117,15 @@ impl Pool {
         for ((class, stores), members) in instance.classes.iter().zip(stores).zip(&self.members) {
             stores.par_iter_mut().zip(&class.origins).zip(members).for_each(|((store, origin), members)| {
                 for (index, &choice) in members.iter().enumerate() {
-                    let (pair, alternatives) = (store.choices[index].0 as usize, &self.alternatives[self.choice(choice as usize)]);
-                    let share = origin.pairs[pair].trips / alternatives.iter().map(|alternative| alternative.flow).sum::<f64>();
+                    let (pair, alternatives) =
+                        (store.choices[index].0 as usize, &self.alternatives[self.choice(choice as usize)]);
+                    let share = origin.pairs[pair].trips
+                        / alternatives.iter().map(|alternative| alternative.flow).sum::<f64>();
                     let span = store.span(pair);
-                    store.paths[span].iter_mut().zip(alternatives).for_each(|(path, alternative)| path.flow = share * alternative.flow);
+                    store.paths[span]
+                        .iter_mut()
+                        .zip(alternatives)
+                        .for_each(|(path, alternative)| path.flow = share * alternative.flow);
                 }
             });
         }

@@ -1,13 +1,18 @@
 //! Equilibrates a pool by moving flow within one choice at a time.
 
 use super::pool::{Alternative, Pool};
-use super::Equilibrator;
+use super::{Equilibrator, Round};
 use crate::method::Halt;
 use crate::traffic::delay::Law;
 use crate::traffic::instance::Instance;
 
 /// A link's time is followed along its tangent until its flow has changed by this share.
 const TRUST: f64 = 0.02;
+/// The share of the gap to leave within the known paths. Beyond it, new paths gain more.
+const GAP_SHARE: f64 = 0.05;
+/// A choice with more than this share of the mean excess cost gets this many extra visits.
+const UNBALANCED: f64 = 0.2;
+const REPEATS: usize = 10;
 
 /// Each dearer alternative gives flow to its choice's cheapest: the difference in cost over the sum
 /// of the slopes of the links that they do not share, which is Newton's step. After a pass over all
@@ -36,16 +41,14 @@ struct Loads<'a> {
     loads: Vec<Load>,
     /// The links that only the giving and only the receiving alternative have.
     apart: [Vec<u32>; 2],
-    relaxation: f64,
-}
-
-fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).map_or(default, |value| value.parse().unwrap())
 }
 
 impl Loads<'_> {
     fn time_and_slope(&self, links: &[u32]) -> (f64, f64) {
-        links.iter().map(|&link| &self.loads[link as usize]).fold((0.0, 0.0), |(time, slope), load| (time + load.time, slope + load.slope))
+        links
+            .iter()
+            .map(|&link| &self.loads[link as usize])
+            .fold((0.0, 0.0), |(time, slope), load| (time + load.time, slope + load.slope))
     }
 
     /// Returns whether any link left its tangent.
@@ -74,11 +77,14 @@ impl Loads<'_> {
                 first_excess = excess;
             }
             // Only a step that overshot badly, as one onto an empty link does, is worth repairing.
-            if first_excess <= 0.0 || (round > 0 && excess.abs() <= 0.7 * first_excess) || (excess > 0.0 && moved == most) {
+            if first_excess <= 0.0
+                || (round > 0 && excess.abs() <= 0.7 * first_excess)
+                || (excess > 0.0 && moved == most)
+            {
                 break;
             }
             *(if excess > 0.0 { &mut low } else { &mut high }) = moved;
-            let newton = (moved + self.relaxation * excess / (dear.1 + cheap.1)).min(most);
+            let newton = (moved + excess / (dear.1 + cheap.1)).min(most);
             let next = if low < newton && newton < high { newton } else { 0.5 * (low + high.min(most)) };
             let curved = self.add(from, moved - next) | self.add(to, next - moved);
             moved = next;
@@ -93,9 +99,14 @@ impl Loads<'_> {
     fn balance(&mut self, alternatives: &mut [Alternative], links: &[u32]) -> f64 {
         let (mut cheapest, mut least, mut paid, mut total) = (0, f64::INFINITY, 0.0, 0.0);
         for (index, alternative) in alternatives.iter().enumerate() {
-            let cost = alternative.charge + links[alternative.links.clone()].iter().map(|&link| self.loads[link as usize].time).sum::<f64>();
+            let cost = alternative.charge
+                + links[alternative.links.clone()]
+                    .iter()
+                    .map(|&link| self.loads[link as usize].time)
+                    .sum::<f64>();
             if cost < least {
-                (cheapest, paid, least) = (index, if total > 0.0 { paid + total * (least - cost) } else { 0.0 }, cost);
+                (cheapest, paid, least) =
+                    (index, if total > 0.0 { paid + total * (least - cost) } else { 0.0 }, cost);
             }
             paid += alternative.flow * (cost - least);
             total += alternative.flow;
@@ -143,32 +154,49 @@ fn separate(a: &[u32], b: &[u32], [only_a, only_b]: &mut [Vec<u32>; 2]) {
 }
 
 impl Equilibrator for Shifts {
-    fn equilibrate(&mut self, instance: &Instance, pool: &mut Pool, volumes: &[f64], round: super::Round, halt: &Halt) {
+    fn equilibrate(
+        &mut self,
+        instance: &Instance,
+        pool: &mut Pool,
+        volumes: &[f64],
+        round: Round,
+        halt: &Halt,
+    ) {
         let loads = instance.laws.iter().zip(volumes).map(|(law, &volume)| Load::new(law, volume)).collect();
-        let mut loads = Loads { laws: &instance.laws, loads, apart: Default::default(), relaxation: knob("W", 1.0) };
-        let target = (knob("T", 0.05) * round.gap).max(0.2 * round.goal);
-        let (mut work, budget, repeats) = (0, (knob("B", 4.0) * round.work as f64) as usize, knob("R", 8.0) as usize);
+        let mut loads = Loads { laws: &instance.laws, loads, apart: Default::default() };
+        let target = (GAP_SHARE * round.gap).max(0.2 * round.goal);
+        let (mut work, budget) = (0, 4 * round.work);
         let mut excesses = vec![0.0; pool.choices()];
         let mut passes = 0;
         loop {
             let mut visit = |choice: usize| {
                 let span = pool.choice(choice);
-                work += pool.alternatives[span.end - 1].links.end - pool.alternatives[span.start].links.start + 8;
+                work +=
+                    pool.alternatives[span.end - 1].links.end - pool.alternatives[span.start].links.start + 8;
                 loads.balance(&mut pool.alternatives[span], &pool.links)
             };
             excesses.iter_mut().enumerate().for_each(|(choice, excess)| *excess = visit(choice));
             let gap: f64 = excesses.iter().sum();
-            let threshold = knob("H", 0.1) * gap / excesses.len() as f64;
-            let unbalanced: Vec<usize> = (0..excesses.len()).filter(|&choice| excesses[choice] > threshold).collect();
-            for _ in 0..if gap > target { repeats } else { 0 } {
+            let threshold = UNBALANCED * gap / excesses.len() as f64;
+            let unbalanced: Vec<usize> =
+                (0..excesses.len()).filter(|&choice| excesses[choice] > threshold).collect();
+            for _ in 0..if gap > target { REPEATS } else { 0 } {
                 unbalanced.iter().for_each(|&choice| _ = visit(choice));
             }
             passes += 1;
             if gap.is_nan() || gap <= target || work > budget || halt.reason().is_some() {
-                log::debug!("{} choices of {} links, {} unbalanced; {passes} passes left {:.1e} of the gap", excesses.len(), pool.links.len(), unbalanced.len(), gap / round.gap);
+                log::debug!(
+                    "{} choices of {} links, {} unbalanced; {passes} passes left {:.1e} of the gap",
+                    excesses.len(),
+                    pool.links.len(),
+                    unbalanced.len(),
+                    gap / round.gap
+                );
                 return;
             }
-            for (load, law) in loads.loads.iter_mut().zip(&instance.laws).filter(|(load, _)| load.flow != load.anchor) {
+            for (load, law) in
+                loads.loads.iter_mut().zip(&instance.laws).filter(|(load, _)| load.flow != load.anchor)
+            {
                 *load = Load::new(law, load.flow);
             }
             work += loads.loads.len();

@@ -56,7 +56,12 @@ fn fingerprint(link: u32) -> u64 {
 
 impl Store {
     pub fn new(origin: &Origin) -> Self {
-        Self { steps: vec![Step::default()], paths: Vec::new(), starts: vec![0; origin.pairs.len() + 1], choices: Vec::new() }
+        Self {
+            steps: vec![Step::default()],
+            paths: Vec::new(),
+            starts: vec![0; origin.pairs.len() + 1],
+            choices: Vec::new(),
+        }
     }
 
     pub fn span(&self, pair: usize) -> std::ops::Range<usize> {
@@ -81,17 +86,24 @@ impl Store {
             let old = std::mem::replace(&mut old_start, self.starts[index + 1] as usize)..old_start;
             scratch.paths.extend(self.paths[old].iter().filter(|path| path.flow > 0.0));
             // The two costs are summed in different orders, and may differ by rounding.
-            let is_beaten = |path: &Path| distance < scratch.prefixes[path.end as usize].0 * (1.0 - 4.0 * f64::EPSILON);
+            let is_beaten =
+                |path: &Path| distance < scratch.prefixes[path.end as usize].0 * (1.0 - 4.0 * f64::EPSILON);
             if scratch.paths[first..].iter().all(is_beaten) {
                 let end = self.insert(&mut search, pair.destination, scratch);
                 if scratch.paths[first..].iter().all(|path| path.end != end) {
-                    scratch.paths.push(Path { end, flow: if scratch.paths.len() == first { pair.trips } else { 0.0 } });
+                    scratch.paths.push(Path {
+                        end,
+                        flow: if scratch.paths.len() == first { pair.trips } else { 0.0 },
+                    });
                 }
             }
             if let paths @ [_, _, ..] = &mut scratch.paths[first..] {
                 let print = |path: &Path| scratch.prefixes[path.end as usize].1;
                 paths.sort_unstable_by_key(print);
-                self.choices.push((index as u32, paths.iter().fold(0, |digest, path| scramble(digest ^ (print(path) - print(&paths[0]))))));
+                self.choices.push((
+                    index as u32,
+                    paths.iter().fold(0, |digest, path| scramble(digest ^ (print(path) - print(&paths[0])))),
+                ));
             }
             self.starts[index + 1] = scratch.paths.len() as u32;
         }
@@ -128,7 +140,8 @@ impl Store {
                 step = self.steps.len() as u32;
                 self.steps.push(Step { parent, link });
                 let (cost, print) = prefixes[parent as usize];
-                prefixes.push((cost + search.metric.costs[link as usize], print.wrapping_add(fingerprint(link))));
+                prefixes
+                    .push((cost + search.metric.costs[link as usize], print.wrapping_add(fingerprint(link))));
             }
             branch_steps.push(step);
         }

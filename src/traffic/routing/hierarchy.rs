@@ -1,7 +1,7 @@
 //! The contraction hierarchy: its order, its shortcuts and their costs.
 
-use super::sweep::{Hop, Metric};
 use super::Lists;
+use super::sweep::{Hop, Metric};
 use crate::method::kkt::sparse::minimum_degree_order;
 use crate::problem::Csr;
 
@@ -42,9 +42,13 @@ pub(super) fn lesser(a: f64, b: f64) -> f64 {
 impl Hierarchy {
     pub fn new(nodes: usize, arcs: &[(u32, u32)]) -> Self {
         let (ranks, terminals) = rank(nodes, arcs);
-        let ranked: Vec<_> = arcs.iter().map(|&(tail, head)| (ranks[tail as usize], ranks[head as usize])).collect();
+        let ranked: Vec<_> =
+            arcs.iter().map(|&(tail, head)| (ranks[tail as usize], ranks[head as usize])).collect();
         let mut pending = vec![Vec::new(); nodes];
-        ranked.iter().filter(|(tail, head)| tail != head).for_each(|&(tail, head)| pending[tail.min(head) as usize].push(tail.max(head)));
+        ranked
+            .iter()
+            .filter(|(tail, head)| tail != head)
+            .for_each(|&(tail, head)| pending[tail.min(head) as usize].push(tail.max(head)));
         let mut above = Lists::new();
         for node in 0..nodes {
             let mut higher = std::mem::take(&mut pending[node]);
@@ -56,13 +60,20 @@ impl Hierarchy {
             }
             above.push(higher);
         }
-        let edges = (terminals..nodes).flat_map(|node| above.span(node).map(move |edge| (node as u32, edge as u32)));
-        let below = Lists::grouped(nodes, edges.map(|(node, edge)| (above.items[edge as usize], (node, edge))));
+        let edges =
+            (terminals..nodes).flat_map(|node| above.span(node).map(move |edge| (node as u32, edge as u32)));
+        let below =
+            Lists::grouped(nodes, edges.map(|(node, edge)| (above.items[edge as usize], (node, edge))));
         let edge_of = |&(tail, head): &(u32, u32)| {
             let lower = tail.min(head) as usize;
-            above.of(lower).binary_search(&tail.max(head)).ok().map(|place| (above.starts[lower] + place as u32, tail < head))
+            above
+                .of(lower)
+                .binary_search(&tail.max(head))
+                .ok()
+                .map(|place| (above.starts[lower] + place as u32, tail < head))
         };
-        let incoming = Lists::grouped(nodes, (0..).zip(&ranked).map(|(arc, &(tail, head))| (head, (tail, arc))));
+        let incoming =
+            Lists::grouped(nodes, (0..).zip(&ranked).map(|(arc, &(tail, head))| (head, (tail, arc))));
         Self { arcs: ranked.iter().map(edge_of).collect(), ranks, terminals, above, below, incoming }
     }
 
@@ -86,24 +97,37 @@ impl Hierarchy {
             }
         }
         // From the bottom up, an edge takes the cost of the best way round through a lower node.
-        self.for_each_triangle(self.terminals..self.nodes(), &mut edges, |low_middle, low_high, middle_high| {
-            middle_high.up = lesser(middle_high.up, low_middle.down + low_high.up);
-            middle_high.down = lesser(middle_high.down, low_high.down + low_middle.up);
-        });
+        self.for_each_triangle(
+            self.terminals..self.nodes(),
+            &mut edges,
+            |low_middle, low_high, middle_high| {
+                middle_high.up = lesser(middle_high.up, low_middle.down + low_high.up);
+                middle_high.down = lesser(middle_high.down, low_high.down + low_middle.up);
+            },
+        );
         // From the top down, it takes the true distance. If that is less, no search needs the edge.
         let mut exact = edges.clone();
-        self.for_each_triangle((self.terminals..self.nodes()).rev(), &mut exact, |low_middle, low_high, middle_high| {
-            let before = *low_high;
-            low_high.up = lesser(low_high.up, low_middle.up + middle_high.up);
-            low_high.down = lesser(low_high.down, middle_high.down + low_middle.down);
-            low_middle.up = lesser(low_middle.up, before.up + middle_high.down);
-            low_middle.down = lesser(low_middle.down, middle_high.up + before.down);
-        });
+        self.for_each_triangle(
+            (self.terminals..self.nodes()).rev(),
+            &mut exact,
+            |low_middle, low_high, middle_high| {
+                let before = *low_high;
+                low_high.up = lesser(low_high.up, low_middle.up + middle_high.up);
+                low_high.down = lesser(low_high.down, middle_high.down + low_middle.down);
+                low_middle.up = lesser(low_middle.up, before.up + middle_high.down);
+                low_middle.down = lesser(low_middle.down, middle_high.up + before.down);
+            },
+        );
         let needed = |direction: fn(&Costs) -> f64| {
             let mut hops = Lists::new();
             for node in 0..self.nodes() {
-                let useful = self.above.span(node).filter(|&edge| direction(&edges[edge]) <= direction(&exact[edge]).min(f64::MAX));
-                hops.push(useful.map(|edge| Hop { node: self.above.items[edge], cost: direction(&edges[edge]) }));
+                let useful = self
+                    .above
+                    .span(node)
+                    .filter(|&edge| direction(&edges[edge]) <= direction(&exact[edge]).min(f64::MAX));
+                hops.push(
+                    useful.map(|edge| Hop { node: self.above.items[edge], cost: direction(&edges[edge]) }),
+                );
             }
             hops
         };
@@ -111,13 +135,19 @@ impl Hierarchy {
     }
 
     /// Visits the three edges of every triangle, in this order of their middle nodes.
-    fn for_each_triangle(&self, middles: impl Iterator<Item = usize>, edges: &mut [Costs], visit: impl Fn(&mut Costs, &mut Costs, &mut Costs)) {
+    fn for_each_triangle(
+        &self,
+        middles: impl Iterator<Item = usize>,
+        edges: &mut [Costs],
+        visit: impl Fn(&mut Costs, &mut Costs, &mut Costs),
+    ) {
         let mut places = vec![0u32; self.nodes()];
         for middle in middles {
             (0..).zip(self.above.of(middle)).for_each(|(place, &high)| places[high as usize] = place);
             let (lower, own) = edges.split_at_mut(self.above.starts[middle] as usize);
             for &(low, edge) in self.below.of(middle) {
-                let (mut low_middle, rest) = (lower[edge as usize], edge as usize + 1..self.above.span(low as usize).end);
+                let (mut low_middle, rest) =
+                    (lower[edge as usize], edge as usize + 1..self.above.span(low as usize).end);
                 for (low_high, &high) in lower[rest.clone()].iter_mut().zip(&self.above.items[rest]) {
                     visit(&mut low_middle, low_high, &mut own[places[high as usize] as usize]);
                 }

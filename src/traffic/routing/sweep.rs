@@ -1,7 +1,7 @@
 //! All distances from several origins in one pass up and one pass down a hierarchy (PHAST).
 
-use super::hierarchy::{Hierarchy, lesser};
 use super::Lists;
+use super::hierarchy::{Hierarchy, lesser};
 use crate::backend::cpu::vectorised;
 
 /// Origins in one sweep: their distances to a node fill a cache line.

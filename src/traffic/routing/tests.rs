@@ -8,7 +8,9 @@ use super::{Hierarchy, LANES, Labels, Tree};
 fn dijkstra(nodes: usize, arcs: &[(u32, u32)], costs: &[f64], origin: usize) -> Vec<f64> {
     let (mut distances, mut settled) = (vec![f64::INFINITY; nodes], vec![false; nodes]);
     distances[origin] = 0.0;
-    while let Some(next) = (0..nodes).filter(|&node| !settled[node]).min_by(|&a, &b| distances[a].total_cmp(&distances[b])) {
+    while let Some(next) =
+        (0..nodes).filter(|&node| !settled[node]).min_by(|&a, &b| distances[a].total_cmp(&distances[b]))
+    {
         settled[next] = true;
         for (&(_, head), cost) in arcs.iter().zip(costs).filter(|((tail, _), _)| *tail as usize == next) {
             distances[head as usize] = distances[head as usize].min(distances[next] + cost);
@@ -20,7 +22,12 @@ fn dijkstra(nodes: usize, arcs: &[(u32, u32)], costs: &[f64], origin: usize) -> 
 /// Graphs with loops, parallel arcs, dead ends and islands, and costs with many zeros and ties.
 fn graphs() -> impl Strategy<Value = (usize, Vec<((u32, u32), f64)>)> {
     let cost = prop_oneof![3 => Just(0.0), 3 => (1..4).prop_map(|k| 0.1 * f64::from(k)), 4 => 0.0..10.0, 1 => Just(1e-17), 1 => Just(f64::INFINITY)];
-    (1..40u32).prop_flat_map(move |nodes| (Just(nodes as usize), prop::collection::vec(((0..nodes, 0..nodes), cost.clone()), 0..4 * nodes as usize)))
+    (1..40u32).prop_flat_map(move |nodes| {
+        (
+            Just(nodes as usize),
+            prop::collection::vec(((0..nodes, 0..nodes), cost.clone()), 0..4 * nodes as usize),
+        )
+    })
 }
 
 proptest! {

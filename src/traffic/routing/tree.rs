@@ -25,7 +25,12 @@ pub(crate) struct Tree {
 
 impl Tree {
     pub fn new(hierarchy: &Hierarchy) -> Self {
-        Self { branches: Vec::new(), places: vec![ABSENT; hierarchy.nodes()], trail: Vec::new(), abandoned: Vec::new() }
+        Self {
+            branches: Vec::new(),
+            places: vec![ABSENT; hierarchy.nodes()],
+            trail: Vec::new(),
+            abandoned: Vec::new(),
+        }
     }
 
     pub fn restart(&mut self, origin: u32) {
@@ -37,13 +42,22 @@ impl Tree {
     /// Grows the tree to a destination that the lane's origin reaches, and returns its branch.
     pub fn grow(&mut self, metric: &Metric<'_>, labels: &Labels, lane: usize, destination: u32) -> u32 {
         // A shortcut adds its costs in another order than the walk does, hence the slack.
-        let found = [1e-13, 1e-9, 1e300].into_iter().find_map(|slack| self.walk_back(metric, labels, lane, destination, slack));
+        let found = [1e-13, 1e-9, 1e300]
+            .into_iter()
+            .find_map(|slack| self.walk_back(metric, labels, lane, destination, slack));
         found.expect("a node at a finite distance has a path")
     }
 
     /// Follows the tightest arcs back until it meets the tree. Where arcs cost nothing, a tight arc
     /// can lead round in a circle, so this is a depth-first search that can retreat.
-    fn walk_back(&mut self, metric: &Metric<'_>, labels: &Labels, lane: usize, destination: u32, slack: f64) -> Option<u32> {
+    fn walk_back(
+        &mut self,
+        metric: &Metric<'_>,
+        labels: &Labels,
+        lane: usize,
+        destination: u32,
+        slack: f64,
+    ) -> Option<u32> {
         let (mut node, mut onward) = (destination, 0);
         while self.places[node as usize] >= ON_TRAIL {
             self.places[node as usize] = ON_TRAIL;
