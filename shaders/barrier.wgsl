@@ -1,100 +1,108 @@
-// Separable barriers and the primal-dual steps on them. src/backend/kernels.rs describes each kernel.
+// Separable barriers. src/backend/kernels.rs describes the kernels.
 
-// slack^−power, or zero if the bound is infinite.
-fn steepness(power: real, slack: real, bound: real) -> real {
+// θ, θ′ and θ″ of one bound's slack, or zeros if the bound is infinite.
+fn side(power: real, entropy: real, slack: real, bound: real) -> vec3<real> {
+    if abs(bound) >= HUGE {
+        return vec3<real>();
+    }
+    let t = max(slack, TINY);
+    let logarithm = ln(t);
+    let of_entropy = vec3(t * logarithm, logarithm + 1.0, 1.0 / t);
+    var own = of_entropy;
+    if power == 2.0 {
+        own = vec3(-logarithm, -1.0 / t, 1.0 / max(t * t, TINY));
+    } else if power != 1.0 {
+        own = exponential(-power * logarithm) * vec3(t * t / ((1.0 - power) * (2.0 - power)), t / (1.0 - power), ONE);
+    }
+    return own + entropy * of_entropy;
+}
+
+// The barrier of both bounds and its first two derivatives.
+fn barrier(power: real, entropy: real, x: real, lower: real, upper: real) -> vec3<real> {
+    if power == 0.0 {
+        let scale = 2.0 / max(upper - lower, 1e-6);
+        let rest = max(scale * (x - lower) * scale * (upper - x), 1e-10);
+        let u = scale * (x - lower) - 1.0;
+        return vec3(ONE, scale * u / rest, scale * scale * (1.0 + 2.0 * u * u) / (rest * rest)) / sqrt(rest);
+    }
+    return side(power, entropy, x - lower, lower) + vec3(ONE, -ONE, ONE) * side(power, entropy, upper - x, upper);
+}
+
+fn inverse_metric(
+    power: real, entropy: real, beta: real, free: real, x: real, lower: real, upper: real, scale: real, weight: Out,
+) {
+    let metric = beta + scale * barrier(power, entropy, x, lower, upper).z;
+    *weight = 1.0 / select(free, metric, metric > 0.0);
+}
+
+fn barrier_slope(
+    power: real, entropy: real, beta: real, factor: real, x: real, lower: real, upper: real, out: Out,
+) -> Shares {
+    if lower == upper {
+        return Shares();
+    }
+    let own = barrier(power, entropy, x, lower, upper);
+    *out += factor * (own.y + beta * x);
+    return Shares(own.x + 0.5 * beta * x * x, 0.0, 0.0, 0.0);
+}
+
+fn side_divergence(power: real, entropy: real, slack: real, change: real, bound: real) -> real {
     if abs(bound) >= HUGE {
         return 0.0;
     }
-    if power == 1.0 {
-        return 1.0 / max(slack, TINY);
-    }
+    let t = max(slack, TINY);
+    let logs = log1p(change / t);
+    let of_entropy = change * (change / t) - (t + change) * logs.y;
+    var own = of_entropy;
     if power == 2.0 {
-        return 1.0 / max(slack * slack, TINY);
+        own = logs.y;
+    } else if power != 1.0 {
+        let q = 2.0 - power;
+        own = raise(t, q) * (exp_excess(q * logs.x).y - q * logs.y) / (q * (q - 1.0));
     }
-    return raise(slack, -power);
+    return own + entropy * of_entropy;
 }
 
-fn inverse_metric(power: real, beta: real, x: real, lower: real, upper: real, scale: real, weight: Out) {
-    let metric = beta + scale * (steepness(power, x - lower, lower) + steepness(power, upper - x, upper));
-    // A free variable has no barrier, and moves in the Euclidean metric.
-    *weight = 1.0 / select(ONE, metric, metric > 0.0);
+fn barrier_divergence(
+    power: real, entropy: real, beta: real, free: real, step: real,
+    x: real, d: real, lower: real, upper: real,
+) -> Shares {
+    if lower == upper {
+        return Shares();
+    }
+    let change = step * d;
+    var own = 0.5 * select(free, beta, beta > 0.0 || min(abs(lower), abs(upper)) < HUGE) * change * change;
+    if power == 0.0 {
+        // With r = 1 − u², which changes by a share v: r^−½·((1 + v)^−½ − 1 + v/2), plus the part of v
+        // that is quadratic in the step.
+        let room = max((x - lower) * (upper - x), TINY);
+        let logs = log1p(change * (upper + lower - 2.0 * x - change) / room);
+        let excess = exp_excess(-0.5 * logs.x).y + 0.5 * (logs.y + change * change / room);
+        own += barrier(ZERO, ZERO, x, lower, upper).x * excess;
+    } else {
+        own += side_divergence(power, entropy, x - lower, change, lower);
+        own += side_divergence(power, entropy, upper - x, -change, upper);
+    }
+    return Shares(own, 0.0, 0.0, 0.0);
+}
+
+// 1/room. A variable that has reached its bound stays there, and does not hold up the others.
+fn closeness(room: real, bound: real) -> real {
+    return select(ZERO, 1.0 / max(room, TINY), abs(bound) < HUGE && room > TINY);
 }
 
 fn boundary_rate(x: real, direction: real, lower: real, upper: real) -> Shares {
-    let bound = select(upper, lower, direction < 0.0);
-    let room = abs(bound - x);
-    // A variable that has reached its bound stays there, and does not hold up the others.
-    if abs(bound) < HUGE && room > TINY {
-        return Shares(abs(direction) / room, 0.0, 0.0, 0.0);
+    let down = direction * closeness(x - lower, lower);
+    let up = direction * closeness(upper - x, upper);
+    return Shares(max(up, -down), max(down, -up), 0.0, 0.0);
+}
+
+fn mirror_step(step: real, x: real, gradient: real, lower: real, upper: real, out: Out) {
+    let factor = exponential(clamp(-step * gradient, -30.0, 30.0));
+    if abs(lower) >= HUGE {
+        *out = select(x - step * gradient, upper - (upper - x) / factor, abs(upper) < HUGE);
+        return;
     }
-    return Shares();
-}
-
-fn barrier(power: real, slack: real, bound: real) -> real {
-    if abs(bound) >= HUGE {
-        return 0.0;
-    }
-    if power == 1.0 {
-        return slack * ln(slack);
-    }
-    if power == 2.0 {
-        return -ln(slack);
-    }
-    return raise(slack, 2.0 - power) / ((1.0 - power) * (2.0 - power));
-}
-
-fn barrier_value(power: real, x: real, lower: real, upper: real) -> Shares {
-    return Shares(barrier(power, x - lower, lower) + barrier(power, upper - x, upper), 0.0, 0.0, 0.0);
-}
-
-fn unbarred_metric(mu: real, x: real, lower: real, upper: real, diagonal: Out) {
-    let bounded = min(abs(lower), abs(upper)) < HUGE;
-    *diagonal = select(select(mu / (1.0 + x * x), ZERO, bounded), HUGE, lower == upper);
-}
-
-fn start_side(sign: real, mu: real, x: real, bound: real, reduced: real, slack: Out, dual: Out) {
-    let present = abs(bound) < HUGE;
-    *slack = select(ONE, max(sign * (x - bound), TINY), present);
-    *dual = select(ZERO, max(sign * reduced, 0.0) + mu / *slack, present);
-}
-
-fn side_metric(slack: real, dual: real, diagonal: Out) -> Shares {
-    *diagonal += dual / slack;
-    return Shares(slack * dual, 0.0, 0.0, 0.0);
-}
-
-// The product slack·dual that a step aims at, divided by the slack.
-fn aim(sign: real, mu: real, second_order: real, slack: real, dual: real, affine: real) -> real {
-    let relative = sign * affine / slack;
-    return select(ZERO, mu / slack + second_order * dual * relative * (1.0 + relative), dual > 0.0);
-}
-
-fn side_force(sign: real, mu: real, second_order: real, slack: real, dual: real, affine: real, force: Out) {
-    *force += sign * aim(sign, mu, second_order, slack, dual, affine);
-}
-
-fn side_rates(
-    sign: real, mu: real, second_order: real, slack: real, dual: real, affine: real, direction: real,
-) -> Shares {
-    if dual <= 0.0 {
-        return Shares();
-    }
-    let slack_change = sign * direction;
-    let dual_change = aim(sign, mu, second_order, slack, dual, affine) - dual * (1.0 + slack_change / slack);
-    return Shares(-slack_change / slack, -dual_change / dual, dual * slack_change, slack_change * dual_change);
-}
-
-fn side_advance(
-    sign: real, mu: real, second_order: real, step: real, slack: real, affine: real, direction: real, dual: Out,
-) {
-    let change = aim(sign, mu, second_order, slack, *dual, affine) - *dual * (1.0 + sign * direction / slack);
-    *dual = select(ZERO, max(*dual + step * change, TINY), *dual > 0.0);
-}
-
-fn side_residual(slack: real, dual: real, residual: real) -> Shares {
-    return Shares(select(ZERO, slack * abs(residual), dual > 0.0), 0.0, 0.0, 0.0);
-}
-
-fn slack_advance(step: real, dual: real, direction: real, slack: Out) {
-    *slack = select(ONE, max(*slack + step * direction, TINY), dual > 0.0);
+    let below = (x - lower) * factor;
+    *out = lower + select(below, (upper - lower) * (below / max(below + (upper - x), TINY)), abs(upper) < HUGE);
 }

@@ -11,6 +11,7 @@ const EXP = 6u;
 const POWER = 7u;
 const INVERSE_POWER = 8u;
 const HUBER = 9u;
+const ROOT = 10u;
 
 // Whether φ is infinite at t. On the edge, those that have a limit there count as finite.
 fn outside(t: real, y: real) -> bool {
@@ -19,6 +20,7 @@ fn outside(t: real, y: real) -> bool {
         case ENTROPY, KL: { return t < 0.0; }
         case POISSON: { return t < 0.0 || (t <= 0.0 && y > 0.0); }
         case INVERSE_POWER: { return t <= y; }
+        case ROOT: { return t < y; }
         default: { return false; }
     }
 }
@@ -52,6 +54,7 @@ fn value_and_slope(t: real, y: real, p: real) -> vec2<real> {
         case LOGISTIC: { return softplus(-y * t) * vec2(ONE, -y); }
         case EXP: { return vec2(exponential(t)); }
         case POWER, INVERSE_POWER: { return power_of(offset, p); }
+        case ROOT: { return raise(offset, p - 1.0) * vec2(offset, p); }
         case HUBER: {
             let slope = clamp(offset, -p, p);
             return vec2(slope * (offset - 0.5 * slope), slope);
@@ -71,7 +74,7 @@ fn bend(t: real, y: real, p: real) -> real {
             return y * y * small / ((1.0 + small) * (1.0 + small));
         }
         case EXP: { return exponential(t); }
-        case POWER, INVERSE_POWER: { return p * (p - 1.0) * raise(max(abs(t - y), 1e-30), p - 2.0); }
+        case POWER, INVERSE_POWER, ROOT: { return p * (p - 1.0) * raise(max(abs(t - y), 1e-30), p - 2.0); }
         case HUBER: { return select(ZERO, ONE, abs(t - y) <= p); }
         default: { return 1.0; }
     }
@@ -102,7 +105,7 @@ fn bregman(t: real, y: real, p: real, d: real) -> real {
             }
             return softplus(m + e).x - here.x - here.y * e;
         }
-        case POWER, INVERSE_POWER: {
+        case POWER, INVERSE_POWER, ROOT: {
             let here = power_of(t - y, p);
             if abs(d) < 0.5 * abs(t - y) {
                 let logs = log1p(d / (t - y));
@@ -135,7 +138,8 @@ fn trial(t: real, y: real, weight: real, p: real, change: real) -> real {
         return 0.0;
     }
     // No step may end on an edge where the slope is infinite: no method could leave it again.
-    if outside(t + change, y) || ((CURVE == ENTROPY || CURVE == KL) && t + change <= 0.0) {
+    let on_edge = select((CURVE == ENTROPY || CURVE == KL) && t + change <= 0.0, t + change <= y, CURVE == ROOT);
+    if on_edge || outside(t + change, y) {
         return HUGE;
     }
     return min(weight * bregman(t, y, p, change), HUGE);
@@ -150,4 +154,9 @@ fn divergence(
         trial(t, goal, weight, parameter, a2 * d),
         trial(t, goal, weight, parameter, a3 * d),
     );
+}
+
+fn directional_bend(t: real, goal: real, weight: real, parameter: real, d: real) -> Shares {
+    let rate = select(abs(d) / max(abs(t), TINY), ZERO, weight == 0.0);
+    return Shares(weight * bend(t, goal, parameter) * d * d, rate, 0.0, 0.0);
 }

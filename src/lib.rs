@@ -24,6 +24,7 @@
 
 mod backend;
 mod error;
+mod geometry;
 pub mod io;
 mod method;
 mod named;
@@ -35,8 +36,11 @@ pub use backend::gpu::{Adapter, GpuUsage, adapters};
 pub use error::{Error, ErrorKind, Result};
 pub use method::Progress;
 pub use nalgebra;
-pub use problem::{Domain, Function, Matrix, Objective, Problem, ProblemBuilder, Term, Values};
+pub use problem::{
+    Barrier, Domain, Function, Matrix, Objective, Oracle, Problem, ProblemBuilder, Term, Values,
+    pack_symmetric, unpack_symmetric,
+};
 pub use solve::{
-    Barrier, Certificate, Device, Method, Multipliers, Precision, Resources, Run, Settings, Solution, Status,
+    Certificate, Device, Kernel, Method, Multipliers, Precision, Resources, Run, Settings, Solution, Status,
     solve, solve_with,
 };

@@ -182,19 +182,31 @@ kernels! {
         fn evaluate<curve>(keep; t, goal, weight, parameter, base; slope) -> [Sum, Sum];
         /// out ← keep·out + max(weight·φ″(t), floor), with `keep` 0 or 1.
         fn curvature<curve>(keep, floor; t, goal, weight, parameter; out) -> [];
+        /// Σ weight·φ″(t)·d², and the greatest |d/t| where the weight is not zero.
+        fn directional_bend<curve>(; t, goal, weight, parameter, d;) -> [Sum, Max];
         /// Σ weight·(φ(t + a·d) − φ(t) − a·d·φ′(t)) for four steps a, free of cancellation, and
         /// infinite if the step leaves φ's domain. A step of zero costs nothing.
         fn divergence<curve>(a0, a1, a2, a3; t, goal, weight, parameter, d;) -> [Sum, Sum, Sum, Sum];
     }
 
+    // The barrier h of x is scale·Σ θ(slack) over its finite bounds, plus ½βx², where
+    // θ″(t) = t^−power + entropy/t. A power of 0 stands for 1/√(1 − u²), with u running from −1 to 1
+    // between the bounds.
     mod barrier {
-        /// weight ← 1/(β + scale·Σ slack^−power) over the finite bounds: the inverse Hessian of a
-        /// separable barrier. It is next to zero on a bound.
-        fn inverse_metric(power, beta; x, lower, upper, scale; weight) -> [];
-        /// The reciprocal of the step along `direction` that reaches a bound.
-        fn boundary_rate(; x, direction, lower, upper;) -> [Max];
-        /// The barrier Σ θ(slack) over the finite bounds, where θ″(t) = t^−power.
-        fn barrier_value(power; x, lower, upper;) -> [Sum];
+        /// weight ← 1/h″(x), which is next to zero on a bound, and 1/free where there is no barrier.
+        fn inverse_metric(power, entropy, beta, free; x, lower, upper, scale; weight) -> [];
+        /// out ← out + factor·h′(x). Returns Σ h(x). The scale is 1.
+        fn barrier_slope(power, entropy, beta, factor; x, lower, upper; out) -> [Sum];
+        /// Σ h(x + step·d) − h(x) − step·d·h′(x), for a step within the bounds. The scale is 1, and
+        /// where there is no barrier h″ is `free`.
+        fn barrier_divergence(power, entropy, beta, free, step; x, d, lower, upper;) -> [Sum];
+        /// The reciprocals of the steps along `direction` and against it that reach a bound.
+        fn boundary_rate(; x, direction, lower, upper;) -> [Max, Max];
+        /// out ← the minimiser of step·gradient·out + D(out, x), for the entropy of the slacks.
+        fn mirror_step(step; x, gradient, lower, upper; out) -> [];
+    }
+
+    mod primal_dual {
         /// diagonal ← the metric of a variable that has no barrier: μ/(1 + x²) if it is free, as if
         /// its bounds were as far away as it is large; next to infinite if it is fixed; else zero.
         fn unbarred_metric(mu; x, lower, upper; diagonal) -> [];

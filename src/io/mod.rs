@@ -8,6 +8,7 @@ mod mtx;
 mod npy;
 mod output;
 mod problem_file;
+mod sdpa;
 mod section;
 mod table;
 mod text;
@@ -23,12 +24,13 @@ use crate::error::{Error, Result};
 use crate::problem::{Matrix, Problem};
 use crate::traffic::{Class, Scenario};
 
-/// Reads a problem from a `.toml` file.
+/// Reads a problem from a `.toml` or an SDPA `.dat-s` file.
 pub fn read_problem(path: impl AsRef<Path>) -> Result<Problem> {
     let path = path.as_ref();
     match extension(path).as_str() {
         "toml" => parse_file(path, |text| problem_file::parse(text, path)),
-        _ => Err(Error::input("a problem file's name must end in .toml").in_file(path)),
+        "dat-s" => parse_file(path, |text| sdpa::parse(text, path)),
+        _ => Err(Error::input("a problem file's name must end in .toml or .dat-s").in_file(path)),
     }
 }
 

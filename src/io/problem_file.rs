@@ -1,25 +1,14 @@
 //! `problem.toml`: terms, a domain and constraints, with their data inline or in other files.
 
+use std::ops::Range;
 use std::path::Path;
 
 use super::section::{Section, parse_document};
 use crate::error::Result;
-use crate::problem::{Domain, Function, Matrix, Origin, Part, Problem, Term};
+use crate::problem::{Domain, Function, Matrix, Origin, Part, Problem, Term, Values, triangle};
 
-const FUNCTIONS: &[&str] = &[
-    "linear",
-    "quadratic",
-    "square",
-    "neg-log",
-    "entropy",
-    "kl",
-    "poisson",
-    "logistic",
-    "exp",
-    "power",
-    "huber",
-];
-const DOMAINS: &[&str] = &["orthant", "box", "simplex", "simplices", "l1-ball"];
+const FUNCTIONS: &str = "linear quadratic square neg-log entropy kl poisson logistic exp power huber absolute hinge scad mcp max norm neg-log-det spectral-power";
+const DOMAINS: &str = "free orthant box simplex simplices l1-ball l2-ball non-negative-l2-ball k-sparse spectraplex nuclear-ball second-order semidefinite exponential operator-norm";
 
 struct Reader {
     variables: Option<usize>,
@@ -30,25 +19,29 @@ pub(super) fn parse(text: &str, path: &Path) -> Result<Problem> {
     parse_document(text, path, |top| {
         let origin = Origin { file: Some(path.to_owned()), ..Origin::default() };
         let mut reader = Reader { variables: top.count("variables")?, origin };
-        let (terms, domain, equalities) =
-            (top.sections("term")?, top.section("domain")?, top.section("equalities")?);
-        let start = top.values("start")?;
+        let (terms, domains) = (top.sections("term")?, top.sections("domain")?);
+        let (equalities, inequalities, start) =
+            (top.section("equalities")?, top.section("inequalities")?, top.values("start")?);
         top.finish()?;
 
-        let domain = domain.ok_or_else(|| top.error("the table [domain] is missing"))?;
-        let mut builder =
-            Problem::builder(reader.read(Part::Domain, &domain, |_, section| read_domain(section))?);
+        let domains = domains.ok_or_else(|| {
+            top.error("the table [domain] is missing; for no restriction, give it kind = \"free\"")
+        })?;
+        let mut builder = Problem::builder(reader.domain(&domains)?);
         for (index, section) in terms.iter().flatten().enumerate() {
             builder = builder.term(reader.read(Part::Term(index), section, Reader::term)?);
         }
         if let Some(section) = &equalities {
-            let (matrix, rhs) = reader.read(Part::Equalities, section, |reader, section| {
-                Ok((
-                    section.required("matrix", |section, key| reader.matrix(section, key))?.0,
-                    section.required("rhs", Section::values)?,
-                ))
+            builder = reader.read(Part::Equalities, section, |reader, section| {
+                Ok(builder
+                    .equalities(reader.required_matrix(section)?, section.required("rhs", Section::values)?))
             })?;
-            builder = builder.equalities(matrix, rhs);
+        }
+        if let Some(section) = &inequalities {
+            builder = reader.read(Part::Inequalities, section, |reader, section| {
+                let (matrix, (lower, upper)) = (reader.required_matrix(section)?, read_bounds(section)?);
+                Ok(builder.inequalities(matrix, lower, upper))
+            })?;
         }
         if let Some(start) = start {
             builder = builder.start(start);
@@ -73,45 +66,89 @@ impl Reader {
         section.finish().map(|()| value)
     }
 
-    /// A matrix with a column for each variable, and its labels if it has any.
+    /// One set, or a product of several that each have a size.
+    fn domain(&mut self, sections: &[Section<'_>]) -> Result<Domain> {
+        let mut blocks = Vec::new();
+        for section in sections {
+            let (domain, size) = self.read(Part::Domain, section, |_, section| {
+                Ok((read_domain(section)?, section.count("size")?))
+            })?;
+            if sections.len() == 1 && size.is_none() {
+                return Ok(domain);
+            }
+            blocks.push((
+                size.or(domain.variables())
+                    .ok_or_else(|| section.error("`size` is missing, which this block of a product needs"))?,
+                domain,
+            ));
+        }
+        Ok(Domain::product(blocks))
+    }
+
+    /// A matrix with a column for each variable, and its labels if it has any. It may be widened
+    /// by a column of ones, for an intercept.
     fn matrix(
         &mut self,
         section: &Section<'_>,
         key: &'static str,
     ) -> Result<Option<(Matrix, Option<Vec<f64>>)>> {
-        let Some(array) = section.array(key, self.variables)? else { return Ok(None) };
+        let has_intercept = section.flag("intercept")? == Some(true);
+        let Some(mut array) =
+            section.array(key, self.variables.map(|count| count.saturating_sub(has_intercept.into())))?
+        else {
+            return Ok(None);
+        };
+        if has_intercept {
+            array.matrix = array.matrix.with_column_of_ones();
+            array.column_names.extend((!array.column_names.is_empty()).then(|| "intercept".to_owned()));
+        }
         if self.origin.names.is_empty() {
             self.origin.names = array.column_names;
         }
         Ok(Some((array.matrix, array.labels)))
     }
 
+    fn required_matrix(&mut self, section: &Section<'_>) -> Result<Matrix> {
+        Ok(section.required("matrix", |section, key| self.matrix(section, key))?.0)
+    }
+
     fn term(&mut self, section: &Section<'_>) -> Result<Term> {
         let term = match section.required("function", |section, key| section.word(key, FUNCTIONS))? {
             "linear" => Term::linear(section.required("coefficients", Section::values)?),
-            "quadratic" => {
-                Term::quadratic(section.required("matrix", |section, key| self.matrix(section, key))?.0)
+            "quadratic" => Term::quadratic(self.required_matrix(section)?),
+            "neg-log-det" => Term::neg_log_det(read_triangle(section)?),
+            "spectral-power" => {
+                Term::spectral_power(read_triangle(section)?, section.required("exponent", Section::number)?)
             }
-            name => self.sum(read_function(name, section)?, section)?,
+            "max" => self.with_data(
+                Term::maximum_of_quadratics(section.matrices("factors", self.variables)?.unwrap_or_default()),
+                true,
+                section,
+            )?,
+            "norm" => self.with_data(Term::norm(), true, section)?,
+            name => read_function(name, section).and_then(|function| {
+                self.with_data(Term::new(function), function.curve().takes_target(), section)
+            })?,
         };
         Ok(section.values("weight")?.into_iter().fold(term, Term::weight))
     }
 
-    fn sum(&mut self, function: Function, section: &Section<'_>) -> Result<Term> {
+    fn with_data(&mut self, term: Term, takes_target: bool, section: &Section<'_>) -> Result<Term> {
         let (matrix, labels) = self.matrix(section, "matrix")?.unzip();
-        let term = matrix.into_iter().fold(Term::new(function), Term::matrix);
-        if !function.curve().takes_target() {
-            return Ok(term);
-        }
-        Ok(section
-            .values("target")?
-            .or(labels.flatten().map(Into::into))
-            .into_iter()
-            .fold(term, Term::target))
+        let target =
+            if takes_target { section.values("target")?.or(labels.flatten().map(Into::into)) } else { None };
+        Ok(target.into_iter().fold(matrix.into_iter().fold(term, Term::matrix), Term::target))
     }
 }
 
+/// The variables of a symmetric matrix, which come after `offset` others.
+fn read_triangle(section: &Section<'_>) -> Result<Range<usize>> {
+    let offset = section.count("offset")?.unwrap_or(0);
+    Ok(offset..offset.saturating_add(triangle(section.required("order", Section::count)?)))
+}
+
 fn read_function(name: &str, section: &Section<'_>) -> Result<Function> {
+    let required = |key| section.required(key, Section::number);
     Ok(match name {
         "square" => Function::Square,
         "neg-log" => Function::NegLog,
@@ -120,28 +157,50 @@ fn read_function(name: &str, section: &Section<'_>) -> Result<Function> {
         "poisson" => Function::Poisson,
         "logistic" => Function::Logistic,
         "exp" => Function::Exp,
-        "power" => Function::Power(section.required("exponent", Section::number)?),
+        "power" => Function::Power(required("exponent")?),
         "huber" => Function::Huber(section.number("delta")?.unwrap_or(1.0)),
+        "absolute" => Function::Absolute,
+        "hinge" => Function::Hinge,
+        "scad" => Function::Scad { zeta: required("zeta")?, a: section.number("a")?.unwrap_or(3.7) },
+        "mcp" => {
+            Function::Mcp { lambda: required("lambda")?, gamma: section.number("gamma")?.unwrap_or(3.0) }
+        }
         _ => unreachable!("{name} is listed but not read"),
     })
 }
 
+fn read_bounds(section: &Section<'_>) -> Result<(Values, Values)> {
+    Ok((
+        section.bounds("lower")?.unwrap_or(f64::NEG_INFINITY.into()),
+        section.bounds("upper")?.unwrap_or(f64::INFINITY.into()),
+    ))
+}
+
 fn read_domain(section: &Section<'_>) -> Result<Domain> {
+    let (or_one, count) = (
+        |key| section.number(key).map(|value| value.unwrap_or(1.0)),
+        |key| section.required(key, Section::count),
+    );
     Ok(match section.required("kind", |section, key| section.word(key, DOMAINS))? {
+        "free" => Domain::free(),
         "orthant" => Domain::orthant(),
-        "box" => {
-            let (lower, upper) = (section.bounds("lower")?, section.bounds("upper")?);
-            Domain::bounds(lower.unwrap_or(f64::NEG_INFINITY.into()), upper.unwrap_or(f64::INFINITY.into()))
-        }
-        "simplex" => match (section.number("total")?.unwrap_or(1.0), section.flag("at_most")?) {
-            (total, Some(true)) => Domain::simplex_at_most(total),
-            (total, _) => Domain::simplex(total),
-        },
+        "box" => read_bounds(section).map(|(lower, upper)| Domain::bounds(lower, upper))?,
+        "simplex" if section.flag("at_most")? == Some(true) => Domain::simplex_at_most(or_one("total")?),
+        "simplex" => Domain::simplex(or_one("total")?),
         "simplices" => Domain::simplices(
             section.required("sizes", Section::counts)?,
             section.values("totals")?.unwrap_or(1.0.into()),
         ),
-        "l1-ball" => Domain::l1_ball(section.number("radius")?.unwrap_or(1.0)),
+        "l1-ball" => Domain::l1_ball(or_one("radius")?),
+        "l2-ball" => Domain::l2_ball(or_one("radius")?),
+        "non-negative-l2-ball" => Domain::non_negative_l2_ball(or_one("radius")?),
+        "k-sparse" => Domain::k_sparse(count("k")?, or_one("radius")?),
+        "spectraplex" => Domain::spectraplex(count("order")?, or_one("trace")?),
+        "nuclear-ball" => Domain::nuclear_ball(count("rows")?, count("columns")?, or_one("radius")?),
+        "second-order" => Domain::second_order_cone(),
+        "semidefinite" => Domain::semidefinite_cone(count("order")?),
+        "exponential" => Domain::exponential_cone(),
+        "operator-norm" => Domain::operator_norm_cone(count("rows")?, count("columns")?),
         kind => unreachable!("{kind} is listed but not read"),
     })
 }

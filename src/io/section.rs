@@ -141,14 +141,15 @@ impl<'t> Section<'t> {
         })
     }
 
-    /// One of the given words, in any letter case and with `_` for `-`.
-    pub fn word(&self, key: &'static str, words: &[&'static str]) -> Result<Option<&'static str>> {
+    /// One of the space-separated `words`, in any letter case and with `_` for `-`.
+    pub fn word(&self, key: &'static str, words: &'static str) -> Result<Option<&'static str>> {
         self.get(key, |item| {
             let given = item.get_ref().as_str().ok_or_else(|| Error::input("expected a word in quotes"))?;
-            let found = words.iter().find(|word| word.eq_ignore_ascii_case(&given.trim().replace('_', "-")));
-            found
-                .copied()
-                .ok_or_else(|| Error::input(format!("{} is not one of {}", excerpt(given), words.join(", "))))
+            let found =
+                words.split(' ').find(|word| word.eq_ignore_ascii_case(&given.trim().replace('_', "-")));
+            found.ok_or_else(|| {
+                Error::input(format!("{} is not one of {}", excerpt(given), words.replace(' ', ", ")))
+            })
         })
     }
 
@@ -200,24 +201,36 @@ impl<'t> Section<'t> {
 
     /// A list of rows, or the name of a file. `variables` is the width of a file that states none.
     pub fn array(&self, key: &'static str, variables: Option<usize>) -> Result<Option<Array>> {
-        self.get(key, |item| match item.get_ref() {
-            DeValue::String(name) => read_array(&self.to_path(name)?, variables, false),
-            DeValue::Array(rows) => {
-                let rows = (1..)
-                    .zip(rows.iter())
-                    .map(|(k, row)| list(row).map_err(|error| error.at(format_args!("row {k}"))))
-                    .collect::<Result<Vec<_>>>()?;
-                let width = rows.first().map_or(0, Vec::len);
-                let ragged = rows.iter().position(|row| row.len() != width);
-                ensure!(
-                    ragged.is_none(),
-                    "row {} is not as long as row 1, which has {width} entries",
-                    ragged.unwrap_or(0) + 1
-                );
-                Ok(Matrix::from_row_major(rows.len(), width, rows.concat())?.into())
-            }
-            _ => Err(Error::input("expected a file name or a list of rows")),
+        self.get(key, |item| self.to_array(item, variables))
+    }
+
+    /// A list of matrices, each given as an [`Self::array`] is.
+    pub fn matrices(&self, key: &'static str, variables: Option<usize>) -> Result<Option<Vec<Matrix>>> {
+        self.get(key, |item| {
+            let items =
+                item.get_ref().as_array().ok_or_else(|| Error::input("expected a list of matrices"))?;
+            items.iter().map(|item| Ok(self.to_array(item, variables)?.matrix)).collect()
         })
+    }
+
+    fn to_array(&self, item: &Item<'_>, variables: Option<usize>) -> Result<Array> {
+        let rows = match item.get_ref() {
+            DeValue::String(name) => return read_array(&self.to_path(name)?, variables, false),
+            DeValue::Array(rows) => rows,
+            _ => return Err(Error::input("expected a file name or a list of rows")),
+        };
+        let rows = (1..)
+            .zip(rows.iter())
+            .map(|(k, row)| list(row).map_err(|error| error.at(format_args!("row {k}"))))
+            .collect::<Result<Vec<_>>>()?;
+        let width = rows.first().map_or(0, Vec::len);
+        let ragged = rows.iter().position(|row| row.len() != width);
+        ensure!(
+            ragged.is_none(),
+            "row {} is not as long as row 1, which has {width} entries",
+            ragged.unwrap_or(0) + 1
+        );
+        Ok(Matrix::from_row_major(rows.len(), width, rows.concat())?.into())
     }
 }
 

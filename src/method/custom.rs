@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use crate::geometry::dot;
 use crate::problem::{Custom, Values};
 
 /// The objective and what is known of it at the current point.
@@ -11,10 +12,6 @@ pub(crate) struct HostTerm {
     x: Arc<Vec<f64>>,
     pub value: f64,
     pub gradient: Vec<f64>,
-}
-
-fn dot(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
 }
 
 impl HostTerm {

@@ -16,6 +16,8 @@ pub struct Progress {
     pub gap: f64,
     /// The relative error in the linear constraints.
     pub infeasibility: f64,
+    /// The objective plus μ times the barrier, for a method that lowers that at every step.
+    pub potential: Option<f64>,
     /// Seconds since the run began.
     pub seconds: f64,
 }
@@ -28,20 +30,33 @@ pub(crate) struct Assessment {
     pub gap: f64,
     pub scale: f64,
     pub infeasibility: f64,
+    pub potential: Option<f64>,
+    /// The least curvature in the barrier's metric, for a method that must also leave saddles.
+    pub curvature: Option<f64>,
 }
 
 impl Assessment {
-    pub const UNKNOWN: Self =
-        Self { objective: f64::NAN, gap: f64::INFINITY, scale: 1.0, infeasibility: 0.0 };
+    pub const UNKNOWN: Self = Self {
+        objective: f64::NAN,
+        gap: f64::INFINITY,
+        scale: 1.0,
+        infeasibility: 0.0,
+        potential: None,
+        curvature: None,
+    };
 
     pub fn new(objective: f64, gap: f64, infeasibility: f64) -> Self {
-        Self { objective, gap, scale: objective.abs().max(1.0), infeasibility }
+        Self { objective, gap, scale: objective.abs().max(1.0), infeasibility, ..Self::UNKNOWN }
     }
 
     /// The number that the tolerance applies to; NaN if the point is of no use.
     pub fn error(&self) -> f64 {
         let usable = self.objective.is_finite() && !self.gap.is_nan() && !self.infeasibility.is_nan();
-        if usable { (self.gap / self.scale).max(self.infeasibility) } else { f64::NAN }
+        if usable {
+            (self.gap.max(-self.curvature.unwrap_or(0.0)) / self.scale).max(self.infeasibility)
+        } else {
+            f64::NAN
+        }
     }
 }
 
@@ -100,6 +115,8 @@ impl Halt {
 pub(crate) struct Driver<'a> {
     pub tolerance: f64,
     pub max_iterations: usize,
+    /// The iteration at which the present method counts as stalled, so that another gets its turn.
+    pub patience_ends: usize,
     pub halt: &'a Halt,
     pub observer: Option<&'a mut dyn FnMut(&Progress)>,
     pub started: Instant,
@@ -114,6 +131,7 @@ impl<'a> Driver<'a> {
         Self {
             tolerance,
             max_iterations: 200,
+            patience_ends: usize::MAX,
             halt,
             observer: None,
             started: Instant::now(),
@@ -153,7 +171,10 @@ impl<'a> Driver<'a> {
             if self.iterations >= self.max_iterations {
                 return Stop::IterationLimit;
             }
-            if records.have_stalled(&assessment, method.patience(), self.tolerance) || !method.step() {
+            if self.iterations >= self.patience_ends
+                || records.have_stalled(&assessment, method.patience(), self.tolerance)
+                || !method.step()
+            {
                 return self.halt.reason().unwrap_or(Stop::Stalled);
             }
             self.iterations += 1;
@@ -167,7 +188,7 @@ impl<'a> Driver<'a> {
     }
 
     fn report(&mut self, assessment: &Assessment) {
-        let Assessment { objective, gap, scale, infeasibility } = *assessment;
+        let Assessment { objective, gap, scale, infeasibility, potential, .. } = *assessment;
         let seconds = self.started.elapsed().as_secs_f64();
         if let Some(observer) = &mut self.observer {
             observer(&Progress {
@@ -175,6 +196,7 @@ impl<'a> Driver<'a> {
                 objective,
                 gap: gap / scale,
                 infeasibility,
+                potential,
                 seconds,
             });
         }

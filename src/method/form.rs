@@ -1,6 +1,8 @@
 //! The standard form that every method works on.
 
-use crate::problem::{Csr, Equalities, Kind, Matrix, Simplices, Substitution, Values};
+use std::ops::Range;
+
+use crate::problem::{Block, Cone, Csr, Equalities, Kind, Matrix, Simplices, Substitution, Values};
 
 /// Minimise the sum of `terms` subject to lower ≤ x ≤ upper, the simplices' totals and Ax = b.
 ///
@@ -10,15 +12,37 @@ use crate::problem::{Csr, Equalities, Kind, Matrix, Simplices, Substitution, Val
 pub(crate) struct Form {
     pub variables: usize,
     pub terms: Vec<Kind>,
+    pub offset: f64,
     pub lower: Values,
     pub upper: Values,
     pub simplices: Option<Simplices>,
     pub equalities: Option<Equalities>,
+    /// Blocks of otherwise free variables that lie in a cone, for the barrier methods.
+    pub cones: Vec<(Range<usize>, Cone)>,
+    /// For Frank–Wolfe methods: if there are any, these blocks are the whole domain.
+    pub oracles: Vec<Block>,
     /// Whether the objective is known to be convex.
     pub convex: bool,
 }
 
 impl Form {
+    /// A convex problem on the orthant, for the caller to add to.
+    pub fn orthant(variables: usize, terms: Vec<Kind>) -> Self {
+        let (lower, upper) = (0.0.into(), f64::INFINITY.into());
+        Self {
+            variables,
+            terms,
+            offset: 0.0,
+            lower,
+            upper,
+            simplices: None,
+            equalities: None,
+            cones: Vec::new(),
+            oracles: Vec::new(),
+            convex: true,
+        }
+    }
+
     /// Whether the objective's Hessian is diagonal.
     pub fn is_separable(&self) -> bool {
         self.terms.iter().all(|term| term.matrix().is_none() && !matches!(term, Kind::Custom(_)))
@@ -35,10 +59,6 @@ impl Form {
             Kind::Sum(sum) => sum.curve == crate::problem::Curve::Square,
             Kind::Custom(_) => false,
         })
-    }
-
-    pub fn is_bounded(&self) -> bool {
-        self.simplices.is_some() || (self.lower.all(f64::is_finite) && self.upper.all(f64::is_finite))
     }
 
     /// Whether a term keeps every variable off its bound, so that no solution is sparse.
@@ -73,19 +93,20 @@ impl Form {
                 .collect(),
             totals: simplices.totals.clone(),
         });
-        Self {
-            variables: indices.len(),
-            terms: self.terms.iter().map(|term| subset.term(term)).collect(),
-            lower: self.lower.select(indices),
-            upper: self.upper.select(indices),
-            simplices,
-            equalities: None,
-            convex: self.convex,
-        }
+        let terms = self.terms.iter().map(|term| subset.term(term)).collect();
+        Self { simplices, convex: self.convex, offset: self.offset, ..Self::orthant(indices.len(), terms) }
     }
 
     /// A point well inside the domain: the simplices' centre, or near the origin in a box.
     pub fn centre(&self) -> Values {
+        if !self.oracles.is_empty() {
+            return self
+                .oracles
+                .iter()
+                .flat_map(|block| block.shape.centre(block.range.len()))
+                .collect::<Vec<_>>()
+                .into();
+        }
         match &self.simplices {
             Some(simplices) if simplices.totals.len() == 1 => {
                 (simplices.totals[0] / self.variables as f64).into()
@@ -96,8 +117,42 @@ impl Form {
                     .flat_map(|(block, total)| block.clone().map(move |_| total / block.len() as f64));
                 shares.collect::<Vec<_>>().into()
             }
-            None => self.lower.zip(&self.upper, |lower, upper| pushed_inside(0.0, lower, upper, 1.0)),
+            None => {
+                let centre =
+                    self.lower.zip(&self.upper, |lower, upper| pushed_inside(0.0, lower, upper, 1.0));
+                if self.cones.is_empty() {
+                    return centre;
+                }
+                let mut centre = centre.to_vec(self.variables);
+                self.cones.iter().for_each(|(range, cone)| {
+                    centre[range.clone()].copy_from_slice(&cone.centre(range.len()))
+                });
+                centre.into()
+            }
         }
+    }
+
+    /// Whether x is strictly inside its cones, and its bounds unless they are equal.
+    pub fn has_inside(&self, x: &Values) -> bool {
+        let between = |i: usize| {
+            (self.lower.at(i) < x.at(i) && x.at(i) < self.upper.at(i)) || self.lower.at(i) == self.upper.at(i)
+        };
+        (0..self.variables).all(between)
+            && self.cones.iter().all(|(range, cone)| {
+                cone.barrier(&range.clone().map(|i| x.at(i)).collect::<Vec<_>>()).is_some()
+            })
+    }
+
+    /// The parameter θ of the logarithmic barrier: one for each bound, and the cones' own.
+    pub fn degree(&self) -> f64 {
+        let finite = |i: usize| {
+            [&self.lower, &self.upper]
+                .iter()
+                .filter(|bounds| bounds.at(i).is_finite() && self.lower.at(i) < self.upper.at(i))
+                .count()
+        };
+        (0..self.variables).map(finite).sum::<usize>() as f64
+            + self.cones.iter().map(|(_, cone)| cone.degree()).sum::<f64>()
     }
 }
 

@@ -238,7 +238,7 @@ impl<'a> Iterate<'a> {
         let quadratic =
             self.quadratic.iter().map(|(weight, image)| (0.5 * weight, backend.inner(&self.x, &image.point)));
         Value {
-            known: self.custom.iter().map(|term| term.value).sum(),
+            known: self.model.form.offset + self.custom.iter().map(|term| term.value).sum::<f64>(),
             products: linear.chain(quadratic).collect(),
             sums,
         }
@@ -361,6 +361,48 @@ impl<'a> Iterate<'a> {
         }
         // Row sums: exact for a diagonal Hessian, and of the right size otherwise.
         self.custom.iter().for_each(|term| add(term.hessian_product(&vec![1.0; variables])));
+    }
+
+    /// dᵀ∇²f·d for the direction last aimed at, term by term: the separable sums, then those with a
+    /// matrix, the quadratics and the user's own. A sum adds the greatest relative change of an argument.
+    pub fn bends(&self, direction: &Vector) -> Vec<[f64; 2]> {
+        let backend = self.model.backend;
+        let of_sum = |term: &Summands, t, d| {
+            (1.0, backend.directional_bend(term.curve, t, &term.target, &term.weight, &term.parameter, d))
+        };
+        let pending: Vec<_> = (self.separable.iter().map(|term| of_sum(term, &self.x, direction)))
+            .chain(
+                self.composite
+                    .iter()
+                    .map(|term| of_sum(&term.summands, &term.image.point, &term.image.direction)),
+            )
+            .chain(
+                self.quadratic
+                    .iter()
+                    .map(|(weight, image)| (*weight, backend.inner(direction, &image.direction))),
+            )
+            .collect();
+        let custom = self.custom.iter().map(|term| {
+            let direction = backend.download(direction);
+            [crate::geometry::dot(&direction, &term.hessian_product(&direction)), 0.0]
+        });
+        pending
+            .iter()
+            .map(|(weight, totals)| [weight * totals.get()[0], totals.get()[1]])
+            .chain(custom)
+            .collect()
+    }
+
+    /// Returns the true Hessian at x as a function on host vectors.
+    pub fn hessian(&mut self) -> impl FnMut(&[f64]) -> Vec<f64> {
+        let (backend, mut diagonal) = (self.model.backend, self.model.zeros());
+        self.add_curvature(f64::NEG_INFINITY, &mut diagonal);
+        move |v| {
+            let (v, mut product) = (backend.vector(v.to_vec()), backend.copy_of(v.len(), &diagonal));
+            backend.scale(&v, &mut product);
+            self.add_coupled_product(&v, &mut product);
+            backend.take_vec(product)
+        }
     }
 
     pub fn host_curvature(&self) -> HostCurvature<'_> {

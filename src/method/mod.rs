@@ -1,7 +1,7 @@
 //! The methods. Each is written once, over the backend trait, and keeps its step-size logic on
 //! the host.
 
-pub(crate) mod barrier;
+mod concordance;
 mod custom;
 mod driver;
 mod form;
@@ -10,12 +10,17 @@ mod iterate;
 pub(crate) mod kkt;
 mod line_search;
 mod model;
+pub(crate) mod primal;
+pub(crate) mod primal_dual;
 mod ranking;
 mod start;
+mod subspace;
+#[cfg(test)]
+mod tests;
 
 pub use driver::Progress;
 pub(crate) use driver::{Assessment, Driver, Halt, Iteration, Patience, Stop};
-pub(crate) use form::Form;
+pub(crate) use form::{Form, pushed_inside};
 pub(crate) use iterate::Iterate;
 pub(crate) use model::{Model, REACH};
 pub(crate) use start::Infinite;
@@ -30,10 +35,40 @@ pub(crate) struct Point {
     pub y: Vec<f64>,
 }
 
+impl From<Vec<f64>> for Point {
+    fn from(x: Vec<f64>) -> Self {
+        Self { x, y: Vec::new() }
+    }
+}
+
+/// What a step promised and what it took, for the log and for tests of the papers' guarantees.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Record {
+    pub step: f64,
+    /// The decrease that the paper's analysis guarantees.
+    pub promised: f64,
+    /// Tests of the step, and the estimate of L that passed.
+    pub trials: usize,
+    pub lipschitz: f64,
+}
+
+impl Record {
+    fn log(self) -> Self {
+        let Self { step, promised, trials, lipschitz } = self;
+        log::trace!("step {step:.3e} promises {promised:.3e}; L = {lipschitz:.3e} after {trials} trials");
+        self
+    }
+}
+
 /// A method for a [`Form`].
 pub(crate) trait Solver: Iteration {
     /// The point to return.
     fn point(&self) -> Point;
+
+    /// The least curvature there in the barrier's metric, from a method that certifies it.
+    fn curvature(&self) -> Option<f64> {
+        None
+    }
 }
 
 impl Patience {

@@ -128,12 +128,32 @@ impl<'a> Model<'a> {
         }
     }
 
+    /// Subtracts from each simplex its least entry.
+    pub fn subtract_minima(&self, minima: &Minima, values: &mut Vector) {
+        if let Some(simplices) = &self.simplices {
+            simplices.with_spread(self.backend, &minima.values, |least| {
+                _ = self.backend.combine(-1.0, 1.0, least, values)
+            });
+        }
+    }
+
     /// Queues the duality gap of x, given its reduced gradient ∇f − Eᵀ multipliers. On simplices it
     /// leaves the least entry of each in `minima`.
     pub fn gap(&self, x: &Vector, reduced: &Vector, minima: &mut Minima) -> Gap<'a> {
         let backend = self.backend;
         match &self.simplices {
-            None => Gap::Bounds(backend.duality_gap(x, reduced, &self.lower, &self.upper)),
+            None if self.form.cones.is_empty() => {
+                Gap::Bounds(backend.duality_gap(x, reduced, &self.lower, &self.upper), 0.0)
+            }
+            None => {
+                let (point, mut rest) = (backend.download(x), backend.to_vec(reduced));
+                let mut conic = 0.0;
+                for (range, cone) in &self.form.cones {
+                    conic += cone.gap(&point[range.clone()], &rest[range.clone()], REACH).0;
+                    rest[range.clone()].fill(0.0);
+                }
+                Gap::Bounds(backend.duality_gap(x, &backend.vector(rest), &self.lower, &self.upper), conic)
+            }
             Some(simplices) => {
                 backend.segment_argmin(&simplices.partition, reduced, minima);
                 Gap::Simplices {
@@ -167,14 +187,18 @@ pub(crate) const REACH: f64 = 10.0;
 
 /// A duality gap that the device may not have computed yet.
 pub(crate) enum Gap<'a> {
-    Bounds(Pending<'a, 2>),
-    Simplices { here: Pending<'a, 2>, best: Pending<'a, 2> },
+    /// With the cones' part.
+    Bounds(Pending<'a, 2>, f64),
+    Simplices {
+        here: Pending<'a, 2>,
+        best: Pending<'a, 2>,
+    },
 }
 
 impl Gap<'_> {
     pub fn get(&self) -> f64 {
         match self {
-            Self::Bounds(parts) => parts.get()[0] + REACH * parts.get()[1],
+            Self::Bounds(parts, conic) => conic + parts.get()[0] + REACH * parts.get()[1],
             Self::Simplices { here, best } => (here.get()[0] - best.get()[0]).abs(),
         }
     }

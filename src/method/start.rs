@@ -1,6 +1,6 @@
 //! Starting points at which the objective is finite.
 
-use super::barrier::Newton;
+use super::primal_dual::Newton;
 use super::{Driver, Form, Iterate, Model, Solver};
 use crate::backend::Product;
 use crate::backend::cpu::{self, CPU};
@@ -27,9 +27,7 @@ fn row_norms(matrix: &Matrix) -> Vec<f64> {
 }
 
 fn weighted_row_norms(matrix: &Matrix, weights: &[f64]) -> Vec<f64> {
-    let mut squares = vec![0.0; matrix.nrows()];
-    cpu::multiply_add(matrix, Product::Squared, 1.0, weights, &mut squares);
-    squares.into_iter().map(f64::sqrt).collect()
+    cpu::product(matrix, Product::Squared, weights).into_iter().map(f64::sqrt).collect()
 }
 
 /// Moves to `x`, and returns what keeps the objective from being finite and smooth there.
@@ -81,9 +79,7 @@ pub(crate) fn interior(
 ) -> Result<(), Infinite> {
     let (form, centre) = (model.form, model.form.centre());
     if let Some(given) = given {
-        let (lower, upper) = (&form.lower, &form.upper);
-        let inside = (0..form.variables)
-            .all(|i| (lower.at(i) < given.at(i) && given.at(i) < upper.at(i)) || lower.at(i) == upper.at(i));
+        let inside = form.has_inside(given);
         if (inside && try_point(model, iterate, given).is_ok())
             || approach(model, iterate, given, &centre, 0.01).is_ok()
         {
@@ -95,7 +91,7 @@ pub(crate) fn interior(
         Ok(()) => return Ok(()),
         Err(fault) => fault,
     };
-    if fault.row.is_none() {
+    if fault.row.is_none() || !form.oracles.is_empty() {
         return Err(fault);
     }
     approach(model, iterate, &deepest_point(model).ok_or(fault)?, &centre, 0.25)
@@ -106,6 +102,8 @@ pub(crate) fn interior(
 fn tempered(model: &Model<'_>, iterate: &mut Iterate<'_>, mut centre: Values) -> Values {
     let form = model.form;
     if form.simplices.is_some()
+        || !form.cones.is_empty()
+        || !form.oracles.is_empty()
         || !composites(form).any(|(_, sum, _)| matches!(sum.curve, Curve::Exp | Curve::Power))
     {
         return centre;
@@ -151,13 +149,11 @@ fn deepest_point(model: &Model<'_>) -> Option<Values> {
         Values::from([values.to_vec(n), vec![depth], vec![slack; slacks]].concat())
     };
     let program = Form {
-        variables: rows.cols,
-        terms: vec![Kind::Linear { coefficients: extended(&0.0.into(), -1.0, 0.0) }],
         lower: extended(&form.lower, f64::NEG_INFINITY, 0.0),
         upper: extended(&form.upper, 1.0, f64::INFINITY),
-        simplices: None,
+        cones: form.cones.clone(),
         equalities: Some(Equalities { matrix: Matrix::sparse(rows), rhs }).filter(|_| slacks > 0),
-        convex: true,
+        ..Form::orthant(n + 1 + slacks, vec![Kind::Linear { coefficients: extended(&0.0.into(), -1.0, 0.0) }])
     };
     let program = Model::new(CPU, &program, model.halt);
     let mut newton = Newton::new(&program, None).ok()?;

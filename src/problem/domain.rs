@@ -1,107 +1,313 @@
 //! The sets that the variables range over.
 
+use std::fmt;
+use std::ops::Range;
+use std::sync::Arc;
+
+use nalgebra::DMatrix;
+
 use super::Values;
 use crate::error::{Result, ensure};
 
+/// A user's own compact convex set, known through its linear oracle. Frank–Wolfe methods need no more.
+pub trait Oracle: Send + Sync {
+    /// Overwrites `vertex`, which comes as zeros, with a point s of the set that minimises gradientᵀs.
+    fn minimise(&self, gradient: &[f64], vertex: &mut [f64]);
+}
+
+/// A user's own convex set, known through a self-concordant barrier F that is set-limited:
+/// ∇F(x)ᵀ(y − x) ≤ ϰ for all x and y in it (Nesterov 2023).
+pub trait Barrier: Send + Sync {
+    /// The parameter ϰ.
+    fn parameter(&self) -> f64;
+
+    /// A point strictly inside the set.
+    fn interior_point(&self) -> Vec<f64>;
+
+    /// Returns F(x) and adds its derivatives to `gradient` and `hessian`, which come as zeros.
+    /// Outside the set, returns infinity or NaN.
+    fn evaluate(&self, x: &[f64], gradient: &mut [f64], hessian: &mut DMatrix<f64>) -> f64;
+}
+
 /// The set in which the variables must lie.
+///
+/// A symmetric matrix is a block of variables in the order of [`pack_symmetric`](crate::pack_symmetric).
+/// Any other matrix is its rows, one after another.
 #[derive(Clone, Debug)]
-pub struct Domain(pub(crate) Shape);
+pub struct Domain(Vec<(Option<usize>, Shape)>);
 
 #[derive(Clone, Debug)]
 pub(crate) enum Shape {
-    Box { lower: Values, upper: Values },
-    Simplex { total: f64, at_most: bool },
-    Simplices { sizes: Vec<usize>, totals: Values },
-    L1Ball { radius: f64 },
+    Box {
+        lower: Values,
+        upper: Values,
+    },
+    Simplex {
+        total: f64,
+        at_most: bool,
+    },
+    Simplices {
+        sizes: Vec<usize>,
+        totals: Values,
+    },
+    L1Ball {
+        radius: f64,
+    },
+    L2Ball {
+        radius: f64,
+        non_negative: bool,
+    },
+    KSparse {
+        k: usize,
+        radius: f64,
+    },
+    Spectraplex {
+        order: usize,
+        trace: f64,
+    },
+    NuclearBall {
+        rows: usize,
+        cols: usize,
+        radius: f64,
+    },
+    Oracle(Shared<dyn Oracle>),
+    Cone(Cone),
+    /// A product whose parts disagree with the size stated for it.
+    Mismatch {
+        stated: usize,
+        actual: usize,
+    },
+}
+
+/// A set with a barrier that is not separable. All but the user's own are cones.
+#[derive(Clone, Debug)]
+pub(crate) enum Cone {
+    SecondOrder,
+    Semidefinite { order: usize },
+    Exponential,
+    OperatorNorm { rows: usize, cols: usize },
+    Custom(Shared<dyn Barrier>),
+}
+
+/// A user's object.
+pub(crate) struct Shared<T: ?Sized>(pub Arc<T>);
+
+impl<T: ?Sized> Clone for Shared<T> {
+    fn clone(&self) -> Self {
+        Self(Arc::clone(&self.0))
+    }
+}
+
+impl<T: ?Sized> fmt::Debug for Shared<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("..")
+    }
+}
+
+/// Consecutive variables and their set.
+#[derive(Clone, Debug)]
+pub(crate) struct Block {
+    pub range: Range<usize>,
+    pub shape: Shape,
+}
+
+impl From<Shape> for Domain {
+    fn from(shape: Shape) -> Self {
+        Self(vec![(None, shape)])
+    }
 }
 
 impl Domain {
+    /// No restriction.
+    pub fn free() -> Self {
+        Self::bounds(f64::NEG_INFINITY, f64::INFINITY)
+    }
+
     /// x ≥ 0.
     pub fn orthant() -> Self {
-        Self::bounds(0.0, f64::INFINITY)
+        Shape::orthant().into()
     }
 
     /// The box lower ≤ x ≤ upper. Bounds may be infinite, or equal.
     pub fn bounds(lower: impl Into<Values>, upper: impl Into<Values>) -> Self {
-        Self(Shape::Box { lower: lower.into(), upper: upper.into() })
+        Shape::Box { lower: lower.into(), upper: upper.into() }.into()
     }
 
     /// x ≥ 0 and Σx = total.
     pub fn simplex(total: f64) -> Self {
-        Self(Shape::Simplex { total, at_most: false })
+        Shape::Simplex { total, at_most: false }.into()
     }
 
     /// x ≥ 0 and Σx ≤ total.
     pub fn simplex_at_most(total: f64) -> Self {
-        Self(Shape::Simplex { total, at_most: true })
+        Shape::Simplex { total, at_most: true }.into()
     }
 
     /// x ≥ 0, in consecutive blocks of the given sizes that each sum to their total.
     pub fn simplices(sizes: impl Into<Vec<usize>>, totals: impl Into<Values>) -> Self {
-        Self(Shape::Simplices { sizes: sizes.into(), totals: totals.into() })
+        Shape::Simplices { sizes: sizes.into(), totals: totals.into() }.into()
     }
 
     /// ‖x‖₁ ≤ radius.
     pub fn l1_ball(radius: f64) -> Self {
-        Self(Shape::L1Ball { radius })
+        Shape::L1Ball { radius }.into()
+    }
+
+    /// ‖x‖₂ ≤ radius.
+    pub fn l2_ball(radius: f64) -> Self {
+        Shape::L2Ball { radius, non_negative: false }.into()
+    }
+
+    /// x ≥ 0 and ‖x‖₂ ≤ radius.
+    pub fn non_negative_l2_ball(radius: f64) -> Self {
+        Shape::L2Ball { radius, non_negative: true }.into()
+    }
+
+    /// The hull of the points with k entries of ±radius: ‖x‖∞ ≤ radius and ‖x‖₁ ≤ k·radius.
+    pub fn k_sparse(k: usize, radius: f64) -> Self {
+        Shape::KSparse { k, radius }.into()
+    }
+
+    /// The positive semidefinite matrices of this order and trace.
+    pub fn spectraplex(order: usize, trace: f64) -> Self {
+        Shape::Spectraplex { order, trace }.into()
+    }
+
+    /// The matrices whose singular values sum to at most `radius`.
+    pub fn nuclear_ball(rows: usize, cols: usize, radius: f64) -> Self {
+        Shape::NuclearBall { rows, cols, radius }.into()
+    }
+
+    /// The (t, w) with ‖w‖₂ ≤ t.
+    pub fn second_order_cone() -> Self {
+        Shape::Cone(Cone::SecondOrder).into()
+    }
+
+    /// The positive semidefinite matrices of this order.
+    pub fn semidefinite_cone(order: usize) -> Self {
+        Shape::Cone(Cone::Semidefinite { order }).into()
+    }
+
+    /// The closure of the (x, y, z) with y > 0 and y·exp(x/y) ≤ z.
+    pub fn exponential_cone() -> Self {
+        Shape::Cone(Cone::Exponential).into()
+    }
+
+    /// The (t, Q) with Q's largest singular value at most t.
+    pub fn operator_norm_cone(rows: usize, cols: usize) -> Self {
+        Shape::Cone(Cone::OperatorNorm { rows, cols }).into()
+    }
+
+    /// The user's own set, by its linear oracle.
+    pub fn oracle(oracle: impl Oracle + 'static) -> Self {
+        Shape::Oracle(Shared(Arc::new(oracle))).into()
+    }
+
+    /// The user's own set, by its barrier.
+    pub fn barrier(barrier: impl Barrier + 'static) -> Self {
+        Shape::Cone(Cone::Custom(Shared(Arc::new(barrier)))).into()
+    }
+
+    /// Consecutive blocks of variables, each of the given size and in its own set.
+    pub fn product(parts: impl IntoIterator<Item = (usize, Self)>) -> Self {
+        let sized = |(stated, part): (usize, Self)| match (&part.0[..], part.variables()) {
+            ([(None, shape)], _) => vec![(Some(stated), shape.clone())],
+            (_, Some(actual)) if actual != stated => vec![(Some(stated), Shape::Mismatch { stated, actual })],
+            _ => part.0,
+        };
+        Self(parts.into_iter().flat_map(sized).collect())
     }
 
     /// The number of variables, if the domain's data shows it.
     pub(crate) fn variables(&self) -> Option<usize> {
-        match &self.0 {
-            Shape::Box { lower, upper } => lower.count().or(upper.count()),
-            Shape::Simplices { sizes, .. } => {
+        self.0.iter().try_fold(0usize, |sum, (size, shape)| {
+            Some(sum.saturating_add(size.or_else(|| shape.variables())?))
+        })
+    }
+
+    /// Checks the sets and lays them over the variables.
+    pub(crate) fn blocks(&self, variables: usize) -> Result<Vec<Block>> {
+        let total = self.0.iter().fold(0usize, |sum, part| sum.saturating_add(part.0.unwrap_or(variables)));
+        ensure!(total == variables, "its blocks hold {total} variables, but there are {variables}");
+        let mut end = 0;
+        let block = |(index, (size, shape)): (usize, &(Option<usize>, Shape))| {
+            let len = size.unwrap_or(variables);
+            shape.validate(len).map_err(|error| {
+                if size.is_some() { error.at(format_args!("block {}", index + 1)) } else { error }
+            })?;
+            end += len;
+            Ok(Block { range: end - len..end, shape: shape.clone() })
+        };
+        self.0.iter().enumerate().map(block).collect()
+    }
+}
+
+/// The number of entries in one triangle of a matrix.
+pub(crate) fn triangle(order: usize) -> usize {
+    order.saturating_mul(order.saturating_add(1)) / 2
+}
+
+impl Shape {
+    pub fn orthant() -> Self {
+        Self::Box { lower: 0.0.into(), upper: f64::INFINITY.into() }
+    }
+
+    fn variables(&self) -> Option<usize> {
+        match self {
+            Self::Box { lower, upper } => lower.count().or(upper.count()),
+            Self::Simplices { sizes, .. } => {
                 Some(sizes.iter().fold(0, |sum, &size| size.saturating_add(sum)))
             }
-            Shape::Simplex { .. } | Shape::L1Ball { .. } => None,
-        }
-    }
-
-    /// The least and the greatest value of each variable.
-    pub(crate) fn limits(&self) -> (Values, Values) {
-        match &self.0 {
-            Shape::Box { lower, upper } => (lower.clone(), upper.clone()),
-            Shape::Simplex { .. } | Shape::Simplices { .. } => (0.0.into(), f64::INFINITY.into()),
-            Shape::L1Ball { radius } => ((-radius).into(), (*radius).into()),
-        }
-    }
-
-    /// The blocks of variables whose absolute values have a limited sum.
-    pub(crate) fn budgets(&self, variables: usize) -> Option<Simplices> {
-        match &self.0 {
-            Shape::Box { .. } => None,
-            Shape::Simplex { total, .. } | Shape::L1Ball { radius: total } => {
-                Some(Simplices::new(&[variables], vec![*total]))
+            Self::Spectraplex { order, .. } | Self::Cone(Cone::Semidefinite { order }) => {
+                Some(triangle(*order))
             }
-            Shape::Simplices { sizes, totals } => Some(Simplices::new(sizes, totals.to_vec(sizes.len()))),
+            Self::NuclearBall { rows, cols, .. } => Some(rows.saturating_mul(*cols)),
+            Self::Cone(Cone::OperatorNorm { rows, cols }) => {
+                Some(rows.saturating_mul(*cols).saturating_add(1))
+            }
+            Self::Cone(Cone::Exponential) => Some(3),
+            Self::Cone(Cone::Custom(barrier)) => Some(barrier.0.interior_point().len()),
+            _ => None,
+        }
+    }
+
+    /// Bounds that hold throughout the set.
+    pub fn limits(&self) -> (Values, Values) {
+        match *self {
+            Self::Box { ref lower, ref upper } => (lower.clone(), upper.clone()),
+            Self::Simplex { .. } | Self::Simplices { .. } | Self::L2Ball { non_negative: true, .. } => {
+                (0.0.into(), f64::INFINITY.into())
+            }
+            Self::KSparse { radius, .. } => ((-radius).into(), radius.into()),
+            _ => (f64::NEG_INFINITY.into(), f64::INFINITY.into()),
+        }
+    }
+
+    /// The parts of a block of `len` variables whose absolute values have a limited sum.
+    pub fn budgets(&self, len: usize) -> Option<Simplices> {
+        match self {
+            Self::Simplex { total, .. } | Self::L1Ball { radius: total } => {
+                Some(Simplices::new(&[len], vec![*total]))
+            }
+            Self::Simplices { sizes, totals } => Some(Simplices::new(sizes, totals.to_vec(sizes.len()))),
+            _ => None,
         }
     }
 
     /// Whether a budget may be left partly unspent.
-    pub(crate) fn has_slack(&self) -> bool {
-        matches!(self.0, Shape::Simplex { at_most: true, .. } | Shape::L1Ball { .. })
+    pub fn has_slack(&self) -> bool {
+        matches!(self, Self::Simplex { at_most: true, .. } | Self::L1Ball { .. })
     }
 
-    pub(crate) fn validate(&self, variables: usize) -> Result<()> {
+    fn validate(&self, len: usize) -> Result<()> {
         let positive =
-            |values: &Values, name| values.require(name, "positive and finite", |v| v.is_finite() && v > 0.0);
-        match &self.0 {
-            Shape::Box { lower, upper } => {
-                lower.require_count("lower", variables, "variables")?;
-                upper.require_count("upper", variables, "variables")?;
-                lower.require("lower", "a number or -inf", |bound| bound < f64::INFINITY)?;
-                upper.require("upper", "a number or inf", |bound| bound > f64::NEG_INFINITY)?;
-                for i in 0..self.variables().unwrap_or(1) {
-                    let (lower, upper) = (lower.at(i), upper.at(i));
-                    ensure!(lower <= upper, "variable {} has `lower` {lower} above `upper` {upper}", i + 1);
-                }
-                Ok(())
-            }
-            Shape::Simplex { total, .. } => positive(&(*total).into(), "total"),
-            Shape::L1Ball { radius } => positive(&(*radius).into(), "radius"),
-            Shape::Simplices { sizes, totals } => {
+            |values: Values, name| values.require(name, "positive and finite", |v| v.is_finite() && v > 0.0);
+        ensure!(len > 0, "it has no variables");
+        match self {
+            Self::Box { lower, upper } => return validate_range(lower, upper, len, "variable"),
+            Self::Simplices { sizes, totals } => {
                 let sum = self.variables().unwrap_or(0);
-                ensure!(sum == variables, "`sizes` add up to {sum}, but there are {variables} variables");
+                ensure!(sum == len, "`sizes` add up to {sum}, but there are {len} variables");
                 let empty = sizes.iter().position(|&size| size == 0);
                 ensure!(
                     empty.is_none(),
@@ -109,10 +315,54 @@ impl Domain {
                     empty.unwrap_or(0) + 1
                 );
                 totals.require_count("totals", sizes.len(), "simplices")?;
-                positive(totals, "totals")
+                positive(totals.clone(), "totals")?;
             }
+            Self::Simplex { total, .. } => positive((*total).into(), "total")?,
+            Self::Spectraplex { trace, .. } => positive((*trace).into(), "trace")?,
+            Self::KSparse { k: 0, .. } => positive(0.0.into(), "k")?,
+            Self::L1Ball { radius }
+            | Self::L2Ball { radius, .. }
+            | Self::KSparse { radius, .. }
+            | Self::NuclearBall { radius, .. } => {
+                positive((*radius).into(), "radius")?;
+            }
+            Self::Cone(Cone::OperatorNorm { rows, cols }) => {
+                positive((*rows.min(cols) as f64).into(), "rows` or `columns")?
+            }
+            Self::Cone(Cone::Custom(barrier)) => positive(barrier.0.parameter().into(), "parameter")?,
+            Self::Mismatch { stated, actual } => {
+                ensure!(
+                    stated == actual,
+                    "its size is given as {stated}, but its parts hold {actual} variables"
+                );
+            }
+            Self::Oracle(_) | Self::Cone(_) => {}
         }
+        let needed = self.variables().unwrap_or(len);
+        ensure!(needed == len, "the set has {needed} entries, but there are {len} variables");
+        Ok(())
     }
+}
+
+/// Checks the lower and upper bounds of `len` things.
+pub(super) fn validate_range(lower: &Values, upper: &Values, len: usize, thing: &str) -> Result<()> {
+    lower.require_count("lower", len, &format!("{thing}s"))?;
+    upper.require_count("upper", len, &format!("{thing}s"))?;
+    lower.require("lower", "a number or -inf", |bound| bound < f64::INFINITY)?;
+    upper.require("upper", "a number or inf", |bound| bound > f64::NEG_INFINITY)?;
+    for i in 0..lower.count().or(upper.count()).unwrap_or(1) {
+        let (lower, upper) = (lower.at(i), upper.at(i));
+        ensure!(lower <= upper, "{thing} {} has `lower` {lower} above `upper` {upper}", i + 1);
+    }
+    Ok(())
+}
+
+/// The bounds that hold throughout consecutive blocks.
+pub(crate) fn limits(blocks: &[Block]) -> (Values, Values) {
+    let side = |pick: fn((Values, Values)) -> Values| {
+        Values::joined(blocks.iter().map(|block| (pick(block.shape.limits()), block.range.len())))
+    };
+    (side(|limits| limits.0), side(|limits| limits.1))
 }
 
 /// Consecutive blocks of variables, each with a total.

@@ -1,6 +1,6 @@
 //! The scalar functions φ(t; y) that terms are made of, and what is known about each.
 
-use super::Values;
+use super::{Kink, Values};
 use crate::error::Result;
 
 /// A scalar function φ(t; y) of an argument `t` and, for some, a target `y`.
@@ -21,10 +21,29 @@ pub enum Function {
     Logistic,
     /// exp t.
     Exp,
-    /// |t − y|ᵖ for an exponent p > 1; (t − y)ᵖ on t > y for p < 0. By default y = 0.
+    /// |t − y|ᵖ for an exponent p > 0, concave on each side if p < 1; (t − y)ᵖ on t > y for p < 0.
+    /// By default y = 0.
     Power(f64),
     /// ½(t − y)² within this distance δ of y and δ(|t − y| − ½δ) beyond, with y = 0 by default.
     Huber(f64),
+    /// |t − y|, with y = 0 by default.
+    Absolute,
+    /// max(0, 1 − y t) for labels y ≠ 0, with y = 1 by default.
+    Hinge,
+    /// The smoothly clipped absolute deviation of t − y: its slope is ζ up to ζ, and falls to 0 at aζ.
+    Scad {
+        /// ζ, which is positive.
+        zeta: f64,
+        /// a, which is above 1.
+        a: f64,
+    },
+    /// The minimax concave penalty of t − y: its slope falls from λ at 0 to 0 at γλ.
+    Mcp {
+        /// λ, which is positive.
+        lambda: f64,
+        /// γ, which is positive.
+        gamma: f64,
+    },
 }
 
 /// A function without its parameter: what a kernel is specialised for.
@@ -41,17 +60,31 @@ pub(crate) enum Curve {
     Power,
     InversePower,
     Huber,
+    /// (t − y)ᵖ on t ≥ y, for 0 < p < 1.
+    Root,
 }
 
 impl Function {
+    pub(crate) fn kink(self) -> Option<Kink> {
+        match self {
+            Self::Absolute => Some(Kink::Root(1.0)),
+            Self::Power(exponent) if 0.0 < exponent && exponent <= 1.0 => Some(Kink::Root(exponent)),
+            Self::Hinge => Some(Kink::Hinge),
+            Self::Scad { zeta, a } => Some(Kink::Scad { zeta, a }),
+            Self::Mcp { lambda, gamma } => Some(Kink::Mcp { lambda, gamma }),
+            _ => None,
+        }
+    }
+
+    /// The curve itself or, for a function with a kink, one with the same kind of target.
     pub(crate) fn curve(self) -> Curve {
         match self {
-            Self::Square => Curve::Square,
+            Self::Square | Self::Absolute | Self::Scad { .. } | Self::Mcp { .. } => Curve::Square,
             Self::NegLog => Curve::NegLog,
             Self::Entropy => Curve::Entropy,
             Self::Kl => Curve::Kl,
             Self::Poisson => Curve::Poisson,
-            Self::Logistic => Curve::Logistic,
+            Self::Logistic | Self::Hinge => Curve::Logistic,
             Self::Exp => Curve::Exp,
             Self::Power(exponent) if exponent < 0.0 => Curve::InversePower,
             Self::Power(_) => Curve::Power,
@@ -77,7 +110,7 @@ impl Curve {
             Self::Poisson => "poisson",
             Self::Logistic => "logistic",
             Self::Exp => "exp",
-            Self::Power | Self::InversePower => "power",
+            Self::Power | Self::InversePower | Self::Root => "power",
             Self::Huber => "huber",
         }
     }
@@ -94,21 +127,41 @@ impl Curve {
     pub fn floor(self, target: &Values) -> Option<Values> {
         match self {
             Self::NegLog | Self::Entropy | Self::Kl | Self::Poisson => Some(0.0.into()),
-            Self::InversePower => Some(target.clone()),
+            Self::InversePower | Self::Root => Some(target.clone()),
             _ => None,
         }
     }
 
     pub fn validate(self, parameter: &Values, target: &Values) -> Result<()> {
-        target.require_finite("target")?;
         match self {
             Self::Kl => target.require("target", "positive for kl", |y| y > 0.0),
             Self::Poisson => target.require("target", "a count of at least 0 for poisson", |y| y >= 0.0),
             Self::Logistic => target.require("target", "a label such as -1 or 1 for logistic", |y| y != 0.0),
-            Self::Power | Self::InversePower => parameter
-                .require("exponent", "above 1 or below 0", |p| p.is_finite() && !(0.0..=1.0).contains(&p)),
+            Self::Power | Self::InversePower => {
+                parameter.require("exponent", "a number other than 0", |p| p.is_finite() && p != 0.0)
+            }
             Self::Huber => parameter.require("delta", "positive", |delta| delta.is_finite() && delta > 0.0),
             _ => Ok(()),
+        }
+    }
+}
+
+impl Curve {
+    /// The (M, ν) with |φ‴| ≤ M·(φ″)^(ν/2), for ν from 2 to 4, if there are such.
+    pub fn self_concordance(self, parameter: f64, target: f64) -> Option<(f64, f64)> {
+        match self {
+            Self::Square => Some((0.0, 2.0)),
+            Self::Exp => Some((1.0, 2.0)),
+            Self::Logistic => Some((target.abs(), 2.0)),
+            Self::NegLog => Some((2.0, 3.0)),
+            Self::Poisson => Some((if target > 0.0 { 2.0 / target.sqrt() } else { 0.0 }, 3.0)),
+            Self::Entropy | Self::Kl => Some((1.0, 4.0)),
+            Self::InversePower => {
+                let q = -parameter;
+                Some(((q + 2.0) / (q * (q + 1.0)).powf(1.0 / (q + 2.0)), 2.0 * (q + 3.0) / (q + 2.0)))
+            }
+            Self::Power if parameter == 2.0 => Some((0.0, 2.0)),
+            Self::Power | Self::Huber | Self::Root => None,
         }
     }
 }

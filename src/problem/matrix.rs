@@ -238,6 +238,21 @@ impl Matrix {
         Self::sparse(selected).transposed()
     }
 
+    /// This matrix followed by a column of ones.
+    pub(crate) fn with_column_of_ones(&self) -> Self {
+        let (rows, cols) = self.shape();
+        if self.is_dense() {
+            return Self::dense(
+                rows,
+                cols + 1,
+                (0..rows).flat_map(|row| (0..cols).map(move |col| self.get(row, col)).chain([1.0])).collect(),
+            );
+        }
+        let (entries, mut wider) = (self.sparse_rows(), Csr::with_width(cols + 1));
+        (0..rows).for_each(|row| wider.push_row(entries.row(row).chain([(cols, 1.0)])));
+        Self::sparse(wider)
+    }
+
     /// Refuses NaN and infinite entries, and a matrix too large to index.
     pub(crate) fn validate(&self) -> Result<()> {
         Self::require_shape(self.nrows(), self.ncols())?;

@@ -85,11 +85,10 @@ impl Substitution {
         Sum { matrix: Some(matrix), ..sum.clone() }
     }
 
-    /// Adds a last new variable that feeds nothing.
-    pub fn with_slack(mut self) -> Self {
-        self.indices.push(0);
-        self.factors.push(0.0);
-        Self { is_subset: false, ..self }
+    /// x followed by variables that feed nothing, up to `total` in all.
+    pub fn padding(variables: usize, total: usize) -> Self {
+        let (indices, factors) = (0..total).map(|i| if i < variables { (i, 1.0) } else { (0, 0.0) }).unzip();
+        Self { variables, indices, factors, is_subset: false }
     }
 }
 
@@ -115,5 +114,10 @@ impl Objective for Composed {
 
     fn is_convex(&self) -> bool {
         self.inner.is_convex()
+    }
+
+    fn self_concordance(&self) -> Option<(f64, f64)> {
+        // Signed halves lengthen a vector by at most √2, and the other maps not at all.
+        self.inner.self_concordance().map(|(m, nu)| (m * 2f64.powf(0.5 * (3.0 - nu)), nu))
     }
 }

@@ -1,9 +1,12 @@
 //! The summands of an objective.
 
 use std::fmt;
+use std::ops::Range;
 use std::sync::Arc;
 
-use super::{Curve, Function, Matrix, Values};
+use super::spectral::Spectral;
+use super::symmetric::order_of;
+use super::{Curve, Function, Kink, Matrix, Problem, Substitution, Values};
 use crate::error::{Error, Result, ensure};
 
 /// A user's own smooth function of all the variables. It is evaluated on the host.
@@ -23,12 +26,22 @@ pub trait Objective: Send + Sync {
     fn is_convex(&self) -> bool {
         false
     }
+
+    /// The (M, ν), with ν from 2 to 3, for which f is generalised self-concordant, if it is.
+    /// `fw-gsc` and `fw-lloo` take their steps from them.
+    fn self_concordance(&self) -> Option<(f64, f64)> {
+        None
+    }
 }
 
 /// One summand of the objective.
 #[derive(Clone, Debug)]
 pub struct Term {
     pub(crate) kind: Kind,
+    /// What becomes of a sum's arguments in place of its curve.
+    kink: Option<Kink>,
+    /// The variables that must hold a symmetric matrix.
+    packed: Option<Range<usize>>,
     /// A builder call that does not apply to this kind of term, for validation to report.
     misuse: Option<&'static str>,
 }
@@ -65,7 +78,7 @@ impl fmt::Debug for Custom {
 
 impl From<Kind> for Term {
     fn from(kind: Kind) -> Self {
-        Self { kind, misuse: None }
+        Self { kind, kink: None, packed: None, misuse: None }
     }
 }
 
@@ -74,7 +87,10 @@ impl Term {
     pub fn new(function: Function) -> Self {
         let curve = function.curve();
         let (parameter, target) = (function.parameter().into(), curve.default_target().into());
-        Kind::Sum(Sum { curve, parameter, matrix: None, target, weight: 1.0.into() }).into()
+        Self {
+            kink: function.kink(),
+            ..Kind::Sum(Sum { curve, parameter, matrix: None, target, weight: 1.0.into() }).into()
+        }
     }
 
     /// cᵀx.
@@ -85,6 +101,34 @@ impl Term {
     /// ½xᵀQx for a symmetric Q, given with both triangles. It need not be convex.
     pub fn quadratic(matrix: impl Into<Matrix>) -> Self {
         Kind::Quadratic { matrix: matrix.into(), weight: 1.0 }.into()
+    }
+
+    /// maxⱼ ((Bx)ⱼ − yⱼ), for the term's [`matrix`](Self::matrix) and [`target`](Self::target).
+    pub fn maximum() -> Self {
+        Self::maximum_of_quadratics(Vec::new())
+    }
+
+    /// maxⱼ (½‖Fⱼx‖² + (Bx)ⱼ − yⱼ), with one factor Fⱼ for each row of the term's matrix B.
+    pub fn maximum_of_quadratics(factors: Vec<Matrix>) -> Self {
+        Self { kink: Some(Kink::Maximum(factors)), ..Self::new(Function::Square) }
+    }
+
+    /// ‖Bx − y‖₂, for the term's [`matrix`](Self::matrix) and [`target`](Self::target).
+    pub fn norm() -> Self {
+        Self { kink: Some(Kink::Norm), ..Self::new(Function::Square) }
+    }
+
+    /// −ln det X, for the symmetric matrix [packed](crate::pack_symmetric) in these variables.
+    pub fn neg_log_det(variables: Range<usize>) -> Self {
+        Self { packed: Some(variables.clone()), ..Self::custom(Spectral { variables, exponent: 0.0 }) }
+    }
+
+    /// Σ λᵢᵖ over the eigenvalues of the positive definite matrix packed in these variables.
+    /// With 0 < p < 1 it is a concave penalty on the rank.
+    pub fn spectral_power(variables: Range<usize>, exponent: f64) -> Self {
+        let misuse =
+            (exponent == 0.0 || !exponent.is_finite()).then_some("`exponent` that is 0 or not finite");
+        Self { packed: Some(variables.clone()), misuse, ..Self::custom(Spectral { variables, exponent }) }
     }
 
     /// The user's own function.
@@ -130,6 +174,19 @@ impl Term {
         self
     }
 
+    /// Adds the user's term of this index to a problem.
+    pub(super) fn add_to(self, problem: &mut Problem, index: usize) {
+        match (self.kink, self.kind) {
+            (Some(kink), Kind::Sum(sum)) => {
+                let (kinked, smooth) = kink.unfolded(sum);
+                problem.kinked.push(kinked);
+                problem.terms.extend(smooth);
+            }
+            (_, kind) => problem.terms.push(kind),
+        }
+        problem.origin.term_indices.resize(problem.terms.len(), index);
+    }
+
     /// Refuses a separable term that is infinite for every value of a variable up to its `upper` bound.
     pub(crate) fn require_finite_below(&self, upper: &Values) -> Result<()> {
         let Some(sum) = self.kind.as_sum().filter(|sum| sum.matrix.is_none()) else { return Ok(()) };
@@ -149,6 +206,14 @@ impl Term {
     pub(crate) fn validate(&self, variables: usize) -> Result<()> {
         if let Some(misuse) = self.misuse {
             return Err(Error::input(format!("{} takes no {misuse}", self.kind.name())));
+        }
+        if let Some(Range { start, end }) = self.packed {
+            let fits = start < end && end <= variables && order_of(end - start).is_some();
+            ensure!(
+                fits,
+                "variables {} to {end} of {variables} are not the triangle of a matrix",
+                start.saturating_add(1)
+            );
         }
         if let Some(matrix) = self.kind.matrix() {
             let cols = matrix.ncols();
@@ -170,7 +235,11 @@ impl Term {
                 sum.target.require_count("target", sum.len(variables), things)?;
                 sum.weight.require_count("weight", sum.len(variables), things)?;
                 sum.weight.require_finite("weight")?;
-                sum.curve.validate(&sum.parameter, &sum.target)
+                sum.target.require_finite("target")?;
+                self.kink.as_ref().map_or_else(
+                    || sum.curve.validate(&sum.parameter, &sum.target),
+                    |kink| kink.validate(sum, variables),
+                )
             }
             Kind::Custom(custom) => Values::from(custom.weight).require_finite("weight"),
         }
@@ -183,7 +252,7 @@ impl Kind {
             Self::Linear { .. } => "linear",
             Self::Quadratic { .. } => "quadratic",
             Self::Sum(sum) => sum.curve.name(),
-            Self::Custom(_) => "a custom objective",
+            Self::Custom(_) => "the function",
         }
     }
 
@@ -197,6 +266,24 @@ impl Kind {
 
     pub fn as_sum(&self) -> Option<&Sum> {
         if let Self::Sum(sum) = self { Some(sum) } else { None }
+    }
+
+    /// The term of `variables` as one of `total`, which ignores the rest. Matrices are not copied
+    /// for that: they count as padded with zeros.
+    pub fn padded(&self, variables: usize, total: usize) -> Self {
+        let extend = |values: &Values, filler: f64| {
+            Values::joined([(values.clone(), variables), (filler.into(), total - variables)])
+        };
+        match self {
+            Self::Linear { coefficients } => Self::Linear { coefficients: extend(coefficients, 0.0) },
+            Self::Sum(sum) if sum.matrix.is_none() => {
+                let [target, parameter] =
+                    [&sum.target, &sum.parameter].map(|values| extend(values, values.at(0)));
+                Self::Sum(Sum { weight: extend(&sum.weight, 0.0), target, parameter, ..sum.clone() })
+            }
+            Self::Custom(_) if total > variables => Substitution::padding(variables, total).term(self),
+            other => other.clone(),
+        }
     }
 
     /// The number of variables, if the term's data shows it.
@@ -221,6 +308,7 @@ impl Sum {
             Curve::NegLog => false,
             Curve::Poisson => self.target.at(index) == 0.0,
             Curve::InversePower => self.target.at(index) < 0.0,
+            Curve::Root => self.target.at(index) <= 0.0,
             _ => true,
         }
     }

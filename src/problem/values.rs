@@ -67,9 +67,22 @@ impl Values {
         }
     }
 
-    /// These `len` values, then one more.
-    pub(crate) fn followed_by(&self, len: usize, last: f64) -> Self {
-        (0..len).map(|i| self.at(i)).chain([last]).collect::<Vec<_>>().into()
+    /// Parts of the given lengths, one after another; uniform if they are all the same number.
+    pub(crate) fn joined(parts: impl IntoIterator<Item = (Self, usize)>) -> Self {
+        let parts: Vec<_> = parts.into_iter().filter(|part| part.1 > 0).collect();
+        match &parts[..] {
+            [(only, _)] => only.clone(),
+            [(first, _), ..]
+                if parts.iter().all(|part| part.0.count().is_none() && part.0.at(0) == first.at(0)) =>
+            {
+                first.clone()
+            }
+            _ => parts
+                .iter()
+                .flat_map(|(values, len)| (0..*len).map(|i| values.at(i)))
+                .collect::<Vec<_>>()
+                .into(),
+        }
     }
 
     /// Refuses the first value that is not as `expected` describes.

@@ -1,71 +1,214 @@
 //! Which methods fit a problem, and which of them `auto` takes.
 
-use super::{Barrier, Method, Settings};
+use super::rewrite::{Family, Lifted, plain_shape};
+use super::{Kernel, Method, Settings};
 use crate::error::{Error, Result};
-use crate::method::barrier::{Hba, Metric, Newton};
-use crate::method::frank_wolfe::{Corrective, FrankWolfe, Pairwise};
+use crate::method::frank_wolfe::{self, Concordance, Corrective, FrankWolfe, LocalOracle, Pairwise};
+use crate::method::kkt::Direct;
+use crate::method::primal::{self, GreedyPath, Hba, MirrorDescent, Potential, Sahba, Separable};
+use crate::method::primal_dual::Newton;
 use crate::method::{Form, Infinite, Model, Point, Solver};
+use crate::problem::{Cone, Kind, Problem, Shape};
 
-/// Below this many variables, a working set saves too little.
+/// Below this many variables, the barrier method is quick whatever the domain.
 const WIDE: usize = 600;
-/// `auto` turns to the barrier method once a working set would outgrow this.
+/// `auto` turns to the barrier method once a working set would outgrow this,
 const LARGEST_WORKING_SET: usize = 2000;
+/// or after this many Frank–Wolfe steps on a curved set.
+const MOST_ORACLE_STEPS: usize = 3000;
 
-/// Why the method cannot solve the problem, if it cannot.
-fn obstacle(method: Method, form: &Form) -> Option<&'static str> {
-    let is_frank_wolfe = matches!(method, Method::FwBacktrack | Method::FwPairwise | Method::FwCorrective);
-    if is_frank_wolfe && form.equalities.is_some() {
-        Some("its oracle cannot keep linear constraints")
-    } else if is_frank_wolfe && !form.is_bounded() {
-        Some("it needs a bounded domain")
-    } else if method == Method::FwCorrective && form.simplices.is_none() {
-        Some("its working set needs a domain with sparse vertices: simplices or an l1-ball")
-    } else {
-        None
+impl Method {
+    pub(super) fn family(self) -> Family {
+        if self.name().starts_with("fw") { Family::Oracle } else { Family::Barrier }
+    }
+
+    fn separable(self, settings: &Settings) -> Separable {
+        match self {
+            Self::Hba => settings.kernel.unwrap_or(Kernel::Gibbs).separable(settings.beta),
+            Self::GscHba | Self::Ahba => settings.kernel.unwrap_or(Kernel::Burg).separable(settings.beta),
+            _ => Separable::power(2.0),
+        }
+    }
+
+    /// Why it must run on the CPU, if it must.
+    pub(super) fn needs_the_host(self, form: &Form) -> Option<&'static str> {
+        match self {
+            _ if !form.cones.is_empty() => Some("cones need dense factorisations"),
+            Self::Sahba => Some("sahba's cubic model needs dense factorisations"),
+            Self::FwLloo => Some("fw-lloo's oracle sorts the variables"),
+            _ => None,
+        }
     }
 }
 
-/// The methods to try, each if the one before stalls.
-pub(super) fn methods(requested: Method, form: &Form) -> Result<Vec<Method>> {
-    if let Some(reason) = obstacle(requested, form) {
-        let fitting: Vec<_> = Method::ALL
-            .iter()
-            .filter(|&&method| obstacle(method, form).is_none())
-            .map(|method| method.name())
-            .collect();
-        return Err(Error::settings(format!(
-            "{requested} does not fit this problem: {reason}; these do: {}",
-            fitting.join(", ")
-        )));
+fn any_shape(problem: &Problem, test: impl Fn(&Shape) -> bool) -> bool {
+    problem.blocks.iter().any(|block| test(&block.shape))
+}
+
+/// Why the method cannot solve the smooth problem, if it cannot.
+fn obstacle(method: Method, problem: &Problem, settings: &Settings) -> Option<&'static str> {
+    let first =
+        |reasons: &[(bool, &'static str)]| reasons.iter().find(|reason| reason.0).map(|reason| reason.1);
+    let (plain, has_rows) = (plain_shape(problem), !problem.constraints.is_empty());
+    if method.family() == Family::Oracle {
+        let is_analytic = matches!(method, Method::FwGsc | Method::FwLloo);
+        return first(&[
+            (
+                has_rows,
+                "its oracle cannot keep linear constraints, or those that a kink in the objective brings",
+            ),
+            (
+                any_shape(problem, |shape| !shape.has_oracle()),
+                "it needs a bounded domain with a linear oracle",
+            ),
+            (
+                method == Method::FwCorrective && plain.is_none(),
+                "its working set needs simplices or an l1-ball",
+            ),
+            (
+                method == Method::FwLloo && matches!(plain, None | Some(Shape::Simplices { .. })),
+                "its local oracle needs one simplex or an l1-ball",
+            ),
+            (
+                is_analytic && Concordance::new(&problem.terms, problem.variables).is_none(),
+                "it needs every term to be generalised self-concordant, with ν from 2 to 4",
+            ),
+        ]);
     }
+    if any_shape(problem, |shape| matches!(shape, Shape::Oracle(_))) {
+        return Some("a set that is known only by its oracle has no barrier");
+    }
+    let (form, separable) = (Lifted::new(problem, Family::Barrier, false).form, method.separable(settings));
+    let (has_cones, is_logarithmic) =
+        (!form.cones.is_empty(), separable.power == 2.0 && separable.entropy == 0.0 && separable.beta == 0.0);
+    first(&[
+        (
+            matches!(method, Method::Hba | Method::MirrorDescent) && has_cones,
+            "it needs a domain of bounds and simplices",
+        ),
+        (
+            method == Method::MirrorDescent && form.equalities.is_some(),
+            "its step has a closed form only on a box or on simplices, without linear constraints",
+        ),
+        (has_cones && !is_logarithmic, "a cone takes only the logarithmic barrier, without β"),
+        (
+            separable.power == 0.0 && !(form.lower.all(f64::is_finite) && form.upper.all(f64::is_finite)),
+            "the arcsine kernel needs two finite bounds on every variable",
+        ),
+        (
+            method == Method::BarrierNewton
+                && form.cones.iter().any(|cone| matches!(cone.1, Cone::Custom(_))),
+            "its dual estimates need a cone, not just a barrier",
+        ),
+        (
+            method == Method::GreedyPath && !form.is_linear(),
+            "it needs an objective of linear, max, norm, hinge and absolute terms",
+        ),
+        (
+            method == Method::GscHba
+                && settings.lipschitz.or_else(|| separable.relative_smoothness(&form)).is_none(),
+            "no L that makes L·h − f convex is known for these terms; give one with --lipschitz",
+        ),
+        (!Direct::fits(&form), "its cones make the Newton system too large to factorise"),
+    ])
+}
+
+/// The methods to try, each if the one before stalls or uses up the iterations given with it.
+pub(super) fn methods(problem: &Problem, settings: &Settings, convex: bool) -> Result<Vec<(Method, usize)>> {
+    let fits = |method: Method| obstacle(method, problem, settings).is_none();
+    let refuse = |subject: String| {
+        let fitting: Vec<_> =
+            Method::ALL[1..].iter().filter(|&&method| fits(method)).map(|method| method.name()).collect();
+        Error::settings(if fitting.is_empty() {
+            format!("{subject}; no method does")
+        } else {
+            format!("{subject}; these do: auto, {}", fitting.join(", "))
+        })
+    };
+    let requested = settings.method;
     if requested != Method::Auto {
-        return Ok(vec![requested]);
+        let reason = obstacle(requested, problem, settings);
+        return reason.map_or(Ok(vec![(requested, usize::MAX)]), |reason| {
+            Err(refuse(format!("{requested} does not fit this problem: {reason}")))
+        });
     }
-    let may_be_sparse = obstacle(Method::FwCorrective, form).is_none()
-        && form.convex
-        && !form.is_separable()
-        && !form.repels_bounds()
-        && form.variables >= WIDE.max(20 * form.row_counts().0);
-    Ok(may_be_sparse.then_some(Method::FwCorrective).into_iter().chain([Method::BarrierNewton]).collect())
+    let is_wide = problem.variables >= WIDE;
+    let is_curved = any_shape(problem, |shape| {
+        matches!(shape, Shape::L2Ball { .. } | Shape::Spectraplex { .. } | Shape::NuclearBall { .. })
+    });
+    let is_unusual =
+        is_curved || any_shape(problem, |shape| matches!(shape, Shape::Oracle(_) | Shape::Cone(_)));
+    let is_coupled =
+        problem.terms.iter().any(|term| term.matrix().is_some() || matches!(term, Kind::Custom(_)));
+    let repels_bounds = problem
+        .terms
+        .iter()
+        .filter_map(Kind::as_sum)
+        .any(|sum| sum.matrix.is_none() && sum.floor().is_some());
+    let simplices = plain_shape(problem)
+        .and_then(|shape| shape.budgets(1))
+        .map_or(usize::MAX, |budgets| budgets.totals.len());
+
+    let mut methods = Vec::new();
+    if is_wide
+        && convex
+        && is_coupled
+        && !repels_bounds
+        && simplices <= problem.variables / 20
+        && fits(Method::FwCorrective)
+    {
+        methods.push((Method::FwCorrective, usize::MAX));
+    }
+    if is_wide && is_curved && fits(Method::FwPairwise) {
+        methods.push((Method::FwPairwise, MOST_ORACLE_STEPS));
+    }
+    let last = [Method::BarrierNewton, Method::FwPairwise, Method::GreedyPath, Method::Fahba]
+        .into_iter()
+        .find(|&method| !is_unusual || fits(method));
+    let last = last.ok_or_else(|| {
+        refuse(format!(
+            "barrier-newton does not fit this problem: {}",
+            obstacle(Method::BarrierNewton, problem, settings).unwrap_or_default()
+        ))
+    })?;
+    methods.retain(|earlier| earlier.0 != last);
+    methods.push((last, usize::MAX));
+    Ok(methods)
 }
 
+/// Starts a method that fits the model's problem.
 pub(super) fn start<'a>(
     method: Method,
     model: &'a Model<'a>,
     settings: &Settings,
     given: Option<&Point>,
 ) -> Result<Box<dyn Solver + 'a>, Infinite> {
+    let (form, separable, mu, lipschitz) =
+        (model.form, method.separable(settings), settings.mu, settings.lipschitz);
+    let potential =
+        |rule, first: Option<f64>| Potential::new(model, given, &separable, rule, mu, first.unwrap_or(1.0));
+    let concordance = || Concordance::new(&form.terms, form.variables).expect("the method was found to fit");
     Ok(match method {
         Method::Auto | Method::BarrierNewton => Box::new(Newton::new(model, given)?),
-        Method::Hba => {
-            let power = settings.barrier.unwrap_or(Barrier::Gibbs).power();
-            Box::new(Hba::new(model, given, &Metric { power, beta: settings.beta, scale: 1.0.into() })?)
-        }
-        Method::FwBacktrack => Box::new(FrankWolfe::new(model, given)?),
+        Method::Hba => Box::new(Hba::new(model, given, &separable, lipschitz)?),
+        Method::MirrorDescent => Box::new(MirrorDescent::new(model, given, lipschitz)?),
+        Method::GscHba => Box::new(potential(
+            primal::Rule::Known,
+            lipschitz.or_else(|| separable.relative_smoothness(form)),
+        )?),
+        Method::Ahba => Box::new(potential(primal::Rule::Adaptive, lipschitz)?),
+        Method::Fahba => Box::new(potential(primal::Rule::Conic, lipschitz)?),
+        Method::Sahba => Box::new(Sahba::new(model, given, mu, lipschitz.unwrap_or(0.0))?),
+        Method::GreedyPath => Box::new(GreedyPath::new(model, given)?),
+        Method::Fw => Box::new(FrankWolfe::new(model, given, frank_wolfe::Rule::Schedule)?),
+        Method::FwLineSearch => Box::new(FrankWolfe::new(model, given, frank_wolfe::Rule::LineSearch)?),
+        Method::FwGsc => Box::new(FrankWolfe::new(model, given, frank_wolfe::Rule::Analytic(concordance()))?),
+        Method::FwBacktrack => Box::new(FrankWolfe::new(model, given, frank_wolfe::Rule::Backtracking)?),
+        Method::FwLloo => Box::new(LocalOracle::new(model, given, concordance(), settings.strong_convexity)?),
         Method::FwPairwise => Box::new(Pairwise::new(model, given)?),
         Method::FwCorrective => {
             let largest = if settings.method == Method::Auto {
-                LARGEST_WORKING_SET.min(model.form.variables / 2)
+                LARGEST_WORKING_SET.min(form.variables / 2)
             } else {
                 usize::MAX
             };

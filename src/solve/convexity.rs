@@ -4,7 +4,7 @@ use faer::Mat;
 
 use crate::method::kkt::dense::Cholesky;
 use crate::method::kkt::sparse::{Ldlt, lower_triangle};
-use crate::problem::{Kind, Matrix, Problem};
+use crate::problem::{Kind, Kink, Matrix, Problem};
 
 /// The share of its diagonal that may be added to Q to make it positive: room for rounding.
 const ROUNDING: f64 = 1e-10;
@@ -22,7 +22,8 @@ pub(super) fn is_convex(problem: &Problem) -> bool {
             true
         }
     });
-    others_are && (quadratics.is_empty() || is_semidefinite(problem.variables, &quadratics))
+    let kinks_are = problem.kinked.iter().all(|(kink, _)| !matches!(kink, Kink::Root(p) if *p < 1.0));
+    kinks_are && others_are && (quadratics.is_empty() || is_semidefinite(problem.variables, &quadratics))
 }
 
 fn is_semidefinite(n: usize, terms: &[(f64, Matrix)]) -> bool {
@@ -46,7 +47,7 @@ fn is_semidefinite(n: usize, terms: &[(f64, Matrix)]) -> bool {
             Cholesky::new(&sum, ROUNDING).is_some()
         };
     }
-    Ldlt::analyse(lower_triangle(n, terms), BUDGET).is_some_and(|(mut ldlt, _)| {
+    Ldlt::analyse(lower_triangle(n, terms, &[]), BUDGET).is_some_and(|(mut ldlt, _)| {
         (0..n).for_each(|i| {
             *ldlt.diagonal(i) = if diagonal[i] > 0.0 { (1.0 + ROUNDING) * diagonal[i] } else { 1.0 }
         });

@@ -27,7 +27,7 @@ pub(crate) struct Placement {
     pub places: Vec<Place>,
     /// Whether the CPU may take over from a device that fails.
     may_fall_back: bool,
-    usage: Option<GpuUsage>,
+    pub usage: Option<GpuUsage>,
 }
 
 impl Placement {
@@ -41,6 +41,14 @@ impl Placement {
             Device::Auto | Device::Cpu => None,
         };
         Self::on(connection, resources)
+    }
+
+    /// For a run that a GPU cannot help with.
+    pub fn on_the_cpu(resources: &Resources, reason: &str) -> Result<Self> {
+        if resources.device == Device::Gpu {
+            log::warn!("{reason}, so this runs on the CPU");
+        }
+        Self::on(None, resources)
     }
 
     pub fn on(connection: Option<Arc<Connection>>, resources: &Resources) -> Result<Self> {
@@ -92,17 +100,19 @@ impl Placement {
         }
         Ok((Place::Cpu, work(CPU)))
     }
+}
 
+impl Run {
     /// The account of a run whose point came from `place`.
-    pub fn account(self, place: Place, driver: &Driver<'_>) -> Run {
+    pub(crate) fn new(place: Place, gpu: Option<GpuUsage>, driver: &Driver<'_>) -> Self {
         let device = if place == Place::Cpu { Device::Cpu } else { Device::Gpu };
         let precision = if place == Place::Gpu(Real::F32) { Precision::F32 } else { Precision::F64 };
-        Run {
+        Self {
             iterations: driver.iterations,
             device,
             precision,
             seconds: driver.started.elapsed().as_secs_f64(),
-            gpu: self.usage,
+            gpu,
         }
     }
 }

@@ -5,6 +5,7 @@ use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 use crate::error::{Error, Result};
+use crate::method::primal::Separable;
 use crate::named::named_enum;
 
 named_enum! {
@@ -18,6 +19,26 @@ named_enum! {
         BarrierNewton = "barrier-newton",
         /// The Hessian barrier algorithm with Armijo backtracking.
         Hba = "hba",
+        /// Mirror descent with the entropy.
+        MirrorDescent = "mirror-descent",
+        /// Potential reduction with the analytic step, for a known L.
+        GscHba = "gsc-hba",
+        /// The same with an adaptive L.
+        Ahba = "ahba",
+        /// The first-order adaptive Hessian barrier algorithm on cones.
+        Fahba = "fahba",
+        /// The second-order one, with a cubic model.
+        Sahba = "sahba",
+        /// Greedy path following, for a linear or piecewise objective.
+        GreedyPath = "greedy-path",
+        /// Frank–Wolfe with the step 2/(k + 2).
+        Fw = "fw",
+        /// Frank–Wolfe with an exact line search.
+        FwLineSearch = "fw-line-search",
+        /// Frank–Wolfe with the analytic step for a generalised self-concordant objective.
+        FwGsc = "fw-gsc",
+        /// Frank–Wolfe with a local oracle on the simplex.
+        FwLloo = "fw-lloo",
         /// Frank–Wolfe with a backtracking estimate of the curvature.
         FwBacktrack = "fw-backtrack",
         /// Blended pairwise Frank–Wolfe.
@@ -58,7 +79,7 @@ named_enum! {
 /// The barrier θ(t) of each bound's slack t, whose second derivative is the metric.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
-pub enum Barrier {
+pub enum Kernel {
     /// t ln t.
     Gibbs,
     /// t²⁻ᵖ/((1 − p)(2 − p)), for this p between 1 and 2.
@@ -67,17 +88,25 @@ pub enum Barrier {
     Burg,
     /// The family with θ″(t) = t^−2γ, which runs from Gibbs at γ = ½ to Burg at γ = 1.
     Mixture(f64),
+    /// t ln t − ln t.
+    EntropyBarrier,
+    /// t^−κ/(κ(κ + 1)), for this κ > 0.
+    InversePower(f64),
+    /// 1/√(1 − u²), with u running from −1 to 1 between two finite bounds.
+    Arcsine,
 }
 
-impl Barrier {
-    /// The p in θ″(t) = t⁻ᵖ.
-    pub(crate) fn power(self) -> f64 {
-        match self {
+impl Kernel {
+    pub(crate) fn separable(self, beta: f64) -> Separable {
+        let power = match self {
             Self::Gibbs => 1.0,
             Self::Tsallis(p) => p,
-            Self::Burg => 2.0,
+            Self::Burg | Self::EntropyBarrier => 2.0,
             Self::Mixture(gamma) => 2.0 * gamma,
-        }
+            Self::InversePower(kappa) => kappa + 2.0,
+            Self::Arcsine => 0.0,
+        };
+        Separable { entropy: f64::from(self == Self::EntropyBarrier), beta, ..Separable::power(power) }
     }
 
     fn validate(self) -> Result<()> {
@@ -90,7 +119,11 @@ impl Barrier {
                 (0.5..=1.0).contains(&gamma),
                 format_args!("the mixture's γ is {gamma}, but must be from 0.5 to 1"),
             ),
-            Self::Gibbs | Self::Burg => Ok(()),
+            Self::InversePower(kappa) => require(
+                kappa > 0.0 && kappa <= 50.0,
+                format_args!("the inverse power is {kappa}, but must be above 0 and at most 50"),
+            ),
+            _ => Ok(()),
         }
     }
 }
@@ -121,10 +154,21 @@ pub struct Settings {
     pub method: Method,
     /// The bound on each part of the [`Certificate`](crate::Certificate); 10⁻⁶ by default.
     pub tolerance: f64,
-    /// The barrier of a method that offers a choice; by default, the one its paper favours.
-    pub barrier: Option<Barrier>,
-    /// Adds ½βt² to the barrier of `hba`; 0 by default.
+    /// The barrier of `hba` (by default Gibbs's), `gsc-hba` and `ahba` (by default Burg's).
+    pub kernel: Option<Kernel>,
+    /// Adds ½βx² to that barrier; 0 by default.
     pub beta: f64,
+    /// A fixed weight μ of the barrier for `gsc-hba`, `ahba`, `fahba` and `sahba`. They then end
+    /// with a gap of about μ times the number of bounds. By default they restart with ever smaller μ.
+    pub mu: Option<f64>,
+    /// The smoothness constant L of `hba`, `mirror-descent` and `gsc-hba`, or the first estimate of
+    /// it for `ahba`, `fahba` and `sahba`.
+    pub lipschitz: Option<f64>,
+    /// The objective's strong convexity σ, for `fw-lloo`. By default it is estimated.
+    pub strong_convexity: Option<f64>,
+    /// A bound on the distance from the start to a solution, from which the papers' barrier methods
+    /// take their height above a kink; by default 1 + ‖start‖.
+    pub distance: Option<f64>,
     /// The hardware and the time.
     pub resources: Resources,
 }
@@ -134,7 +178,11 @@ impl Default for Settings {
         Self {
             method: Method::Auto,
             tolerance: 1e-6,
-            barrier: None,
+            kernel: None,
+            mu: None,
+            lipschitz: None,
+            strong_convexity: None,
+            distance: None,
             beta: 0.0,
             resources: Resources::default(),
         }
@@ -156,6 +204,18 @@ impl Settings {
             beta >= 0.0 && beta.is_finite(),
             format_args!("beta is {beta}, but must be a number of at least 0"),
         )?;
-        self.barrier.map_or(Ok(()), Barrier::validate)
+        let optional = [
+            ("mu", self.mu),
+            ("the strong convexity", self.strong_convexity),
+            ("the distance", self.distance),
+            ("L", self.lipschitz.filter(|&value| value != 0.0)),
+        ];
+        for (name, value) in optional.into_iter().filter_map(|(name, value)| Some((name, value?))) {
+            require(
+                value > 0.0 && value.is_finite(),
+                format_args!("{name} is {value}, but must be a positive number"),
+            )?;
+        }
+        self.kernel.map_or(Ok(()), Kernel::validate)
     }
 }

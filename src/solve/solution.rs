@@ -59,12 +59,16 @@ pub struct Certificate {
     /// The largest reduced cost that points where no bound is, relative to the terms it sums.
     /// When it is zero, the gap holds at any distance.
     pub dual_infeasibility: f64,
+    /// From `sahba` alone: the least eigenvalue of the Hessian within the equalities, in the
+    /// barrier's metric and over max(1, |objective|). A solved run has it above −tolerance.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub curvature: Option<f64>,
 }
 
 impl Certificate {
-    /// The largest of the three parts; infinite if one is NaN.
+    /// The largest of its parts; infinite if one is NaN.
     pub(crate) fn error(&self) -> f64 {
-        [self.gap, self.infeasibility, self.dual_infeasibility]
+        [self.gap, self.infeasibility, self.dual_infeasibility, -self.curvature.unwrap_or(0.0)]
             .into_iter()
             .map(|part| if part.is_nan() { f64::INFINITY } else { part })
             .fold(0.0, f64::max)
@@ -77,7 +81,9 @@ impl Certificate {
 pub struct Multipliers {
     /// One for each row of Ax = b.
     pub equalities: DVector<f64>,
-    /// One for each simplex's total, or for the ball's radius.
+    /// One for each inequality: positive at its lower bound, and negative at its upper.
+    pub inequalities: DVector<f64>,
+    /// One for each simplex's total and each l1-ball's radius, in the order of the domain.
     pub totals: DVector<f64>,
     /// One for each variable: what remains of the gradient, which its active bound holds.
     pub reduced_costs: DVector<f64>,

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::rewrite::Family;
 use super::*;
 use crate::backend::gpu::{Connection, Gpu, Real};
 use crate::backend::tests::{TINY_LIMITS, connection};
@@ -31,7 +32,7 @@ fn solve_losing_the_device(device: Device) -> Option<Result<Solution>> {
             own.lose();
         }
     };
-    Some(run(&softmax(3000).0, &settings, &mut observer, &|_| {
+    Some(run(&softmax(3000).0, &settings, &mut observer, &|_, _| {
         Placement::on(Some(Arc::clone(&own)), &settings.resources)
     }))
 }
@@ -77,8 +78,10 @@ fn every_method_works_across_chunk_edges() {
         let (gpu, halt) =
             (Gpu::with_limits(Arc::clone(&connection), Real::F64, TINY_LIMITS), Halt::default());
         let mut driver = Driver { max_iterations: 20_000, ..Driver::inner(settings.tolerance, &halt) };
-        let outcome = Solve { problem: &problem, settings: &settings, lifted: Lifted::new(&problem) }
-            .attempt(method, &gpu, None, &mut driver)
+        let lifted = Lifted::new(&problem, Family::Barrier, true);
+        let outcome = Task::new(&problem, &settings)
+            .unwrap()
+            .attempt(method, &lifted, &gpu, None, &mut driver)
             .unwrap();
         assert_eq!(outcome.stop, Stop::Certified, "{method}");
         assert!((outcome.judged.objective - reference).abs() <= 1e-3 * reference.max(1.0), "{method}");

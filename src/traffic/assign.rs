@@ -185,6 +185,6 @@ fn run(
         flows: volumes,
         times,
         method,
-        run: placement.account(place, driver),
+        run: Run::new(place, placement.usage, driver),
     })
 }

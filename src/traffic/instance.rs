@@ -206,7 +206,7 @@ impl Instance {
             objective,
             gap: (total - least_cost).abs(),
             scale: total.max(f64::MIN_POSITIVE),
-            infeasibility: 0.0,
+            ..Assessment::UNKNOWN
         }
     }
 

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use dikin::nalgebra::DMatrix;
 use dikin::{
-    Barrier, Device, Domain, ErrorKind, Function, Matrix, Method, Objective, Problem, Settings, Status, Term,
+    Device, Domain, ErrorKind, Function, Kernel, Matrix, Method, Objective, Problem, Settings, Status, Term,
 };
 
 use crate::families::{linear_program, softmax};
@@ -113,14 +113,11 @@ fn multipliers_are_the_sensitivities_of_the_optimum() {
 #[test]
 fn hba_converges_with_each_barrier() {
     let (problem, optimum) = softmax(50, 0);
-    for (barrier, beta) in [
-        (Barrier::Gibbs, 1.0),
-        (Barrier::Tsallis(1.3), 0.0),
-        (Barrier::Mixture(0.6), 0.0),
-        (Barrier::Burg, 0.0),
-    ] {
+    for (barrier, beta) in
+        [(Kernel::Gibbs, 1.0), (Kernel::Tsallis(1.3), 0.0), (Kernel::Mixture(0.6), 0.0), (Kernel::Burg, 0.0)]
+    {
         let mut settings = settings(Method::Hba, Device::Cpu);
-        (settings.barrier, settings.beta, settings.tolerance) = (Some(barrier), beta, 1e-4);
+        (settings.kernel, settings.beta, settings.tolerance) = (Some(barrier), beta, 1e-4);
         assert_optimum(&problem, &settings, optimum);
     }
 }

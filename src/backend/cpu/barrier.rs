@@ -1,37 +1,135 @@
-//! Separable barriers and the primal-dual steps on them. The kernel table describes each function.
+//! Separable barriers. The kernel table describes the public functions.
 
 use pulp::Simd;
 
 use super::Pack;
-use super::math::{HUGE, TINY, ln, pow};
+use super::math::{HUGE, TINY, exp, exp_excess, ln, log1p, pow};
 
-/// slack^−power, or zero if the bound is infinite.
+/// θ, θ′ and θ″ of one bound's slack, or zeros if the bound is infinite.
 #[inline(always)]
-fn steepness<S: Simd>(power: f64, slack: Pack<S>, bound: Pack<S>) -> Pack<S> {
-    let slack = slack.max(TINY);
-    let steepness = if power == 1.0 {
-        1.0 / slack
+fn side<S: Simd>(power: f64, entropy: f64, slack: Pack<S>, bound: Pack<S>) -> [Pack<S>; 3] {
+    let t = slack.max(TINY);
+    let (log, inverse) = (ln(t), 1.0 / t);
+    let mut parts = if power == 1.0 {
+        [t * log, log + 1.0, inverse]
     } else if power == 2.0 {
-        1.0 / (slack * slack).max(TINY)
+        [-log, -inverse, 1.0 / (t * t).max(TINY)]
     } else {
-        pow(slack, slack.splat(-power))
+        let bend = exp(-power * log);
+        [bend * t * t / ((1.0 - power) * (2.0 - power)), bend * t / (1.0 - power), bend]
     };
-    bound.abs().lt(HUGE).select(steepness, 0.0)
+    for (part, extra) in parts.iter_mut().zip([t * log, log + 1.0, inverse]) {
+        *part = bound.abs().lt(HUGE).select(extra.mul_add(entropy, *part), 0.0);
+    }
+    parts
 }
 
+/// The barrier of both bounds and its first two derivatives.
+#[inline(always)]
+fn barrier<S: Simd>(power: f64, entropy: f64, x: Pack<S>, lower: Pack<S>, upper: Pack<S>) -> [Pack<S>; 3] {
+    if power == 0.0 {
+        let scale = 2.0 / (upper - lower).max(1e-6);
+        let (rest, u) = ((scale * (x - lower) * scale * (upper - x)).max(1e-10), scale * (x - lower) - 1.0);
+        let value = pow(rest, rest.splat(-0.5));
+        return [
+            value,
+            scale * u * value / rest,
+            scale * scale * (1.0 + 2.0 * u * u) * value / (rest * rest),
+        ];
+    }
+    let (below, above) = (side(power, entropy, x - lower, lower), side(power, entropy, upper - x, upper));
+    [below[0] + above[0], below[1] - above[1], below[2] + above[2]]
+}
+
+#[allow(clippy::too_many_arguments, reason = "a fused kernel takes all that it fuses")]
 #[inline(always)]
 pub(crate) fn inverse_metric<S: Simd>(
     power: f64,
+    entropy: f64,
     beta: f64,
+    free: f64,
     x: Pack<S>,
     lower: Pack<S>,
     upper: Pack<S>,
     scale: Pack<S>,
     weight: &mut Pack<S>,
 ) {
-    let metric = beta + scale * (steepness(power, x - lower, lower) + steepness(power, upper - x, upper));
-    // A free variable has no barrier, and moves in the Euclidean metric.
-    *weight = 1.0 / metric.gt(0.0).select(metric, 1.0);
+    let metric = beta + scale * barrier(power, entropy, x, lower, upper)[2];
+    *weight = 1.0 / metric.gt(0.0).select(metric, free);
+}
+
+#[allow(clippy::too_many_arguments, reason = "a fused kernel takes all that it fuses")]
+#[inline(always)]
+pub(crate) fn barrier_slope<S: Simd>(
+    power: f64,
+    entropy: f64,
+    beta: f64,
+    factor: f64,
+    x: Pack<S>,
+    lower: Pack<S>,
+    upper: Pack<S>,
+    out: &mut Pack<S>,
+) -> [Pack<S>; 1] {
+    let ([value, slope, _], movable) = (barrier(power, entropy, x, lower, upper), lower.lt(upper));
+    *out = *out + movable.select(factor * (slope + beta * x), 0.0);
+    [movable.select(value + 0.5 * beta * x * x, 0.0)]
+}
+
+#[inline(always)]
+fn side_divergence<S: Simd>(
+    power: f64,
+    entropy: f64,
+    slack: Pack<S>,
+    change: Pack<S>,
+    bound: Pack<S>,
+) -> Pack<S> {
+    let t = slack.max(TINY);
+    let (u, q) = (change / t, 2.0 - power);
+    let (log, shortfall) = log1p(u);
+    let of_entropy = change * u - (t + change) * shortfall;
+    let own = if power == 1.0 {
+        of_entropy
+    } else if power == 2.0 {
+        shortfall
+    } else {
+        pow(t, t.splat(q)) * (exp_excess(q * log).1 - q * shortfall) / (q * (q - 1.0))
+    };
+    bound.abs().lt(HUGE).select(own + entropy * of_entropy, 0.0)
+}
+
+#[allow(clippy::too_many_arguments, reason = "a fused kernel takes all that it fuses")]
+#[inline(always)]
+pub(crate) fn barrier_divergence<S: Simd>(
+    power: f64,
+    entropy: f64,
+    beta: f64,
+    free: f64,
+    step: f64,
+    x: Pack<S>,
+    d: Pack<S>,
+    lower: Pack<S>,
+    upper: Pack<S>,
+) -> [Pack<S>; 1] {
+    let change = step * d;
+    let own = if power == 0.0 {
+        // With r = 1 − u², which changes by a share v: r^−½·((1 + v)^−½ − 1 + v/2), plus the part
+        // of v that is quadratic in the step.
+        let room = ((x - lower) * (upper - x)).max(TINY);
+        let (log, shortfall) = log1p(change * (upper + lower - 2.0 * x - change) / room);
+        barrier(0.0, 0.0, x, lower, upper)[0]
+            * (exp_excess(-0.5 * log).1 + 0.5 * (shortfall + change * change / room))
+    } else {
+        side_divergence(power, entropy, x - lower, change, lower)
+            + side_divergence(power, entropy, upper - x, -change, upper)
+    };
+    let beta = lower.abs().min(upper.abs()).lt(HUGE).select(beta, if beta > 0.0 { beta } else { free });
+    [lower.lt(upper).select(own + 0.5 * beta * change * change, 0.0)]
+}
+
+/// 1/room. A variable that has reached its bound stays there, and does not hold up the others.
+#[inline(always)]
+fn closeness<S: Simd>(room: Pack<S>, bound: Pack<S>) -> Pack<S> {
+    (bound.abs().lt(HUGE) & room.gt(TINY)).select(1.0 / room, 0.0)
 }
 
 #[inline(always)]
@@ -40,131 +138,26 @@ pub(crate) fn boundary_rate<S: Simd>(
     direction: Pack<S>,
     lower: Pack<S>,
     upper: Pack<S>,
-) -> [Pack<S>; 1] {
-    let bound = direction.lt(0.0).select(lower, upper);
-    let room = (bound - x).abs();
-    // A variable that has reached its bound stays there, and does not hold up the others.
-    [(bound.abs().lt(HUGE) & room.gt(TINY)).select(direction.abs() / room, 0.0)]
+) -> [Pack<S>; 2] {
+    let (down, up) = (direction * closeness(x - lower, lower), direction * closeness(upper - x, upper));
+    [up.max(-down), down.max(-up)]
 }
 
 #[inline(always)]
-fn barrier<S: Simd>(power: f64, slack: Pack<S>, bound: Pack<S>) -> Pack<S> {
-    let value = if power == 1.0 {
-        slack * ln(slack)
-    } else if power == 2.0 {
-        -ln(slack)
-    } else {
-        pow(slack, slack.splat(2.0 - power)) / ((1.0 - power) * (2.0 - power))
-    };
-    bound.abs().lt(HUGE).select(value, 0.0)
-}
-
-#[inline(always)]
-pub(crate) fn barrier_value<S: Simd>(power: f64, x: Pack<S>, lower: Pack<S>, upper: Pack<S>) -> [Pack<S>; 1] {
-    [barrier(power, x - lower, lower) + barrier(power, upper - x, upper)]
-}
-
-#[inline(always)]
-pub(crate) fn unbarred_metric<S: Simd>(
-    mu: f64,
+pub(crate) fn mirror_step<S: Simd>(
+    step: f64,
     x: Pack<S>,
+    gradient: Pack<S>,
     lower: Pack<S>,
     upper: Pack<S>,
-    diagonal: &mut Pack<S>,
+    out: &mut Pack<S>,
 ) {
-    let bounded = lower.abs().min(upper.abs()).lt(HUGE);
-    *diagonal = lower.eq(upper).select(HUGE, bounded.select(0.0, mu / (1.0 + x * x)));
-}
-
-#[inline(always)]
-pub(crate) fn start_side<S: Simd>(
-    sign: f64,
-    mu: f64,
-    x: Pack<S>,
-    bound: Pack<S>,
-    reduced: Pack<S>,
-    slack: &mut Pack<S>,
-    dual: &mut Pack<S>,
-) {
-    let present = bound.abs().lt(HUGE);
-    *slack = present.select((sign * (x - bound)).max(TINY), 1.0);
-    *dual = present.select((sign * reduced).max(0.0) + mu / *slack, 0.0);
-}
-
-#[inline(always)]
-pub(crate) fn side_metric<S: Simd>(slack: Pack<S>, dual: Pack<S>, diagonal: &mut Pack<S>) -> [Pack<S>; 1] {
-    *diagonal = *diagonal + dual / slack;
-    [slack * dual]
-}
-
-/// The product slack·dual that a step aims at, divided by the slack.
-#[inline(always)]
-fn aim<S: Simd>(
-    sign: f64,
-    mu: f64,
-    second_order: f64,
-    inverse: Pack<S>,
-    dual: Pack<S>,
-    affine: Pack<S>,
-) -> Pack<S> {
-    let relative = sign * affine * inverse;
-    dual.gt(0.0).select(mu * inverse + second_order * dual * relative * (1.0 + relative), 0.0)
-}
-
-#[inline(always)]
-pub(crate) fn side_force<S: Simd>(
-    sign: f64,
-    mu: f64,
-    second_order: f64,
-    slack: Pack<S>,
-    dual: Pack<S>,
-    affine: Pack<S>,
-    force: &mut Pack<S>,
-) {
-    *force = *force + sign * aim(sign, mu, second_order, 1.0 / slack, dual, affine);
-}
-
-#[inline(always)]
-pub(crate) fn side_rates<S: Simd>(
-    sign: f64,
-    mu: f64,
-    second_order: f64,
-    slack: Pack<S>,
-    dual: Pack<S>,
-    affine: Pack<S>,
-    direction: Pack<S>,
-) -> [Pack<S>; 4] {
-    let (inverse, present) = (1.0 / slack, dual.gt(0.0));
-    let slack_change = present.select(sign * direction, 0.0);
-    let dual_change =
-        aim(sign, mu, second_order, inverse, dual, affine) - dual * (1.0 + slack_change * inverse);
-    [-slack_change * inverse, -dual_change / dual.max(TINY), dual * slack_change, slack_change * dual_change]
-}
-
-#[allow(clippy::too_many_arguments, reason = "a fused kernel takes all that it fuses")]
-#[inline(always)]
-pub(crate) fn side_advance<S: Simd>(
-    sign: f64,
-    mu: f64,
-    second_order: f64,
-    step: f64,
-    slack: Pack<S>,
-    affine: Pack<S>,
-    direction: Pack<S>,
-    dual: &mut Pack<S>,
-) {
-    let inverse = 1.0 / slack;
-    let change =
-        aim(sign, mu, second_order, inverse, *dual, affine) - *dual * (1.0 + sign * direction * inverse);
-    *dual = dual.gt(0.0).select((*dual + step * change).max(TINY), 0.0);
-}
-
-#[inline(always)]
-pub(crate) fn side_residual<S: Simd>(slack: Pack<S>, dual: Pack<S>, residual: Pack<S>) -> [Pack<S>; 1] {
-    [dual.gt(0.0).select(slack * residual.abs(), 0.0)]
-}
-
-#[inline(always)]
-pub(crate) fn slack_advance<S: Simd>(step: f64, dual: Pack<S>, direction: Pack<S>, slack: &mut Pack<S>) {
-    *slack = dual.gt(0.0).select((*slack + step * direction).max(TINY), 1.0);
+    let (has_lower, has_upper) = (lower.abs().lt(HUGE), upper.abs().lt(HUGE));
+    let factor = exp((-step * gradient).clamp(-30.0, 30.0));
+    let (below, above) = ((x - lower) * factor, upper - x);
+    let between = lower + (upper - lower) * (below / (below + above).max(TINY));
+    *out = has_lower.select(
+        has_upper.select(between, lower + below),
+        has_upper.select(upper - above / factor, x - step * gradient),
+    );
 }

@@ -6,6 +6,7 @@ mod dense;
 mod map;
 pub(super) mod math;
 pub(super) mod oracle;
+pub(super) mod primal_dual;
 mod segments;
 mod simd;
 mod sparse;
@@ -43,6 +44,13 @@ pub(crate) fn multiply_add(matrix: &Matrix, product: Product, scale: f64, x: &[f
         (Layout::Sparse(rows), false) => sparse::multiply_add::<false>(rows, scale, x, y),
         (Layout::Sparse(rows), true) => sparse::multiply_add::<true>(rows, scale, x, y),
     }
+}
+
+/// M x on plain slices.
+pub(crate) fn product(matrix: &Matrix, kind: Product, x: &[f64]) -> Vec<f64> {
+    let mut image = vec![0.0; if kind.is_transposed() { matrix.ncols() } else { matrix.nrows() }];
+    multiply_add(matrix, kind, 1.0, x, &mut image);
+    image
 }
 
 impl Backend for Cpu {

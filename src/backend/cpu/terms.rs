@@ -16,6 +16,7 @@ fn outside<S: Simd>(curve: Curve, t: Pack<S>, y: Pack<S>) -> Mask<S> {
         Curve::Entropy | Curve::Kl => t.lt(0.0),
         Curve::Poisson => t.lt(0.0) | (t.le(0.0) & y.gt(0.0)),
         Curve::InversePower => t.le(y),
+        Curve::Root => t.lt(y),
         _ => t.lt(t),
     }
 }
@@ -55,6 +56,10 @@ fn value_and_slope<S: Simd>(curve: Curve, t: Pack<S>, y: Pack<S>, p: Pack<S>) ->
             let reduced = offset.eq(0.0).select(0.0, pow(offset.abs(), p - 1.0));
             (reduced * offset.abs(), p * offset.lt(0.0).select(-reduced, reduced))
         }
+        Curve::Root => {
+            let reduced = pow(offset, p - 1.0);
+            (reduced * offset, p * reduced)
+        }
         Curve::Huber => {
             let slope = offset.clamp(-p, p);
             (slope * (offset - 0.5 * slope), slope)
@@ -75,7 +80,9 @@ fn bend<S: Simd>(curve: Curve, t: Pack<S>, y: Pack<S>, p: Pack<S>) -> Pack<S> {
             y * y * small / ((1.0 + small) * (1.0 + small))
         }
         Curve::Exp => exp(t),
-        Curve::Power | Curve::InversePower => p * (p - 1.0) * pow((t - y).abs().max(1e-30), p - 2.0),
+        Curve::Power | Curve::InversePower | Curve::Root => {
+            p * (p - 1.0) * pow((t - y).abs().max(1e-30), p - 2.0)
+        }
         Curve::Huber => (t - y).abs().le(p).select(1.0, 0.0),
     }
 }
@@ -100,7 +107,7 @@ fn bregman<S: Simd>(curve: Curve, t: Pack<S>, y: Pack<S>, p: Pack<S>, d: Pack<S>
             let near = slope * excess - log1p(slope * (e + excess)).1;
             e.abs().lt(1.0).select(near, softplus(m + e).0 - value - slope * e)
         }
-        Curve::Power | Curve::InversePower => {
+        Curve::Power | Curve::InversePower | Curve::Root => {
             let (value, slope) = value_and_slope(Curve::Power, t, y, p);
             let (log, shortfall) = log1p(d / (t - y));
             let near = value * (exp_excess(p * log).1 - p * shortfall);
@@ -168,10 +175,29 @@ pub(crate) fn divergence<S: Simd>(
         }
         let change = step * d;
         // No step may end on an edge where the slope is infinite: no method could leave it again.
-        let edge = if matches!(curve, Curve::Entropy | Curve::Kl) { Curve::NegLog } else { curve };
+        let edge = match curve {
+            Curve::Entropy | Curve::Kl => Curve::NegLog,
+            Curve::Root => Curve::InversePower,
+            other => other,
+        };
         let blocked = outside(edge, t + change, goal);
         let own = blocked.select(HUGE, (weight * bregman(curve, t, goal, parameter, change)).min(HUGE));
         *share = (weight.eq(0.0) | change.eq(0.0)).select(0.0, own);
     }
     shares
+}
+
+#[inline(always)]
+pub(crate) fn directional_bend<S: Simd>(
+    curve: Curve,
+    t: Pack<S>,
+    goal: Pack<S>,
+    weight: Pack<S>,
+    parameter: Pack<S>,
+    d: Pack<S>,
+) -> [Pack<S>; 2] {
+    [
+        weight * bend(curve, t, goal, parameter) * d * d,
+        weight.eq(0.0).select(0.0, d.abs() / t.abs().max(TINY)),
+    ]
 }

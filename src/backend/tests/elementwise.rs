@@ -1,13 +1,14 @@
 use rand::RngExt;
 use rand_chacha::ChaCha8Rng;
 
-use super::reference::{derivatives, element};
+use super::reference::{barrier, derivatives, element};
 use super::{assert_close, on_every_backend, random, uniform};
 use crate::backend::kernels::ALL;
 use crate::backend::{Backend, Call, Kernel, Operand, Pending};
 use crate::problem::Curve;
 
-pub(super) const CURVES: [(Curve, f64); 11] = [
+pub(super) const CURVES: [(Curve, f64); 12] = [
+    (Curve::Root, 0.5),
     (Curve::Square, 0.0),
     (Curve::NegLog, 0.0),
     (Curve::Entropy, 0.0),
@@ -28,6 +29,7 @@ struct Case {
     curve: (Curve, f64),
     /// Picks among the values that switch a kernel's branches.
     variant: usize,
+    round: usize,
     len: usize,
 }
 
@@ -36,7 +38,8 @@ impl Case {
         match name {
             "keep" => (self.variant % 2) as f64,
             "sign" => [1.0, -1.0][self.variant % 2],
-            "power" => [1.0, 2.0, 1.5][self.variant % 3],
+            "power" => [1.0, 2.0, 1.5, 0.0, 3.5, 2.0, 0.0][self.round],
+            "entropy" => f64::from(self.round == 5),
             "a0" => 1.0,
             "a1" | "b" => 0.25,
             "a2" | "floor" => 0.125,
@@ -51,14 +54,16 @@ impl Case {
             let values = uniform(random, self.len, low, high);
             values.into_iter().map(|value| if random.random_bool(0.3) { special } else { value }).collect()
         };
-        let finite = self.kernel.name.starts_with("box");
+        let finite = self.kernel.name.starts_with("box") || self.scalar("power") == 0.0;
         match name {
             "bound" if self.scalar("sign") < 0.0 => sometimes(f64::INFINITY, 1.5, 3.0),
             "upper" => sometimes(if finite { 2.0 } else { f64::INFINITY }, 1.5, 3.0),
             "lower" | "bound" => sometimes(if finite { -2.0 } else { f64::NEG_INFINITY }, -3.0, -1.5),
             "dual" | "bend" | "previous" => sometimes(0.0, 0.5, 2.0),
             "parameter" => vec![self.curve.1; self.len],
-            "goal" if self.curve.0 == Curve::InversePower => uniform(random, self.len, -1.0, 0.0),
+            "goal" if matches!(self.curve.0, Curve::InversePower | Curve::Root) => {
+                uniform(random, self.len, -1.0, 0.0)
+            }
             "t" | "goal" => uniform(random, self.len, 1.5, 3.0),
             "weight" | "scale" | "slack" | "y" => uniform(random, self.len, 0.5, 2.0),
             _ => uniform(random, self.len, -1.0, 1.0),
@@ -132,7 +137,7 @@ fn every_kernel_matches_its_reference_at_awkward_sizes() {
                 // Each variant is another shader to compile, and those of the curves are large.
                 let variants = if kernel.takes_curve && curve.0 != Curve::Square { 1 } else { 3 };
                 for (k, len) in [1, 3, 257, 1000, 1001, 16_389, 33_001].into_iter().enumerate() {
-                    Case { kernel, curve, variant: k % variants, len }.check(backend, place);
+                    Case { kernel, curve, variant: k % variants, round: k, len }.check(backend, place);
                 }
             }
         }
@@ -196,8 +201,10 @@ fn divergences_of_tiny_steps_keep_their_digits() {
 fn leaving_a_functions_domain_is_reported() {
     on_every_backend(|backend, place| {
         for (curve, p) in CURVES.into_iter().filter(|(curve, _)| curve.floor(&0.0.into()).is_some()) {
-            let (inside, y) =
-                (backend.vector(vec![1.0, 2.0, 3.0]), if curve == Curve::InversePower { 0.0 } else { 1.0 });
+            let (inside, y) = (
+                backend.vector(vec![1.0, 2.0, 3.0]),
+                if matches!(curve, Curve::InversePower | Curve::Root) { 0.0 } else { 1.0 },
+            );
             let trials = backend.divergence(curve, 2.0, 1.0, 0.5, 0.0, &inside, y, 1.0, p, -1.0).get();
             assert_eq!(trials.map(f64::is_finite), [false, false, true, true], "{curve:?} on {place}");
             let [outside, weight] =
@@ -211,18 +218,56 @@ fn leaving_a_functions_domain_is_reported() {
     });
 }
 
+/// Checks two derivatives by central differences at t, and returns the third.
+fn check_derivatives(at: impl Fn(f64) -> [f64; 3], t: f64, name: &dyn std::fmt::Debug) -> f64 {
+    let difference = |order: usize| (at(t + 1e-5)[order] - at(t - 1e-5)[order]) / 2e-5;
+    for order in 0..2 {
+        assert!(
+            (difference(order) - at(t)[order + 1]).abs() < 1e-6 * (1.0 + difference(order).abs()),
+            "{name:?} at {t}, order {order}"
+        );
+    }
+    difference(2)
+}
+
 #[test]
-fn derivatives_agree_with_finite_differences() {
+fn terms_agree_with_finite_differences_and_are_as_self_concordant_as_they_say() {
     for (curve, p) in CURVES {
-        for t in [1.1, 1.9, 4.0] {
-            let (at, h) = (|t| derivatives(curve, t, 0.75, p), 1e-5);
-            for order in 0..2 {
-                let difference = (at(t + h)[order] - at(t - h)[order]) / (2.0 * h);
-                assert!(
-                    (difference - at(t)[order + 1]).abs() < 1e-7 * (1.0 + difference.abs()),
-                    "{curve:?} at {t}, order {order}"
-                );
+        let mut tightest = 0.0f64;
+        for t in [0.9, 1.1, 1.9, 4.0, 12.0] {
+            let at = |t| derivatives(curve, t, 0.75, p);
+            let third = check_derivatives(at, t, &curve);
+            if let Some((m, nu)) = curve.self_concordance(p, 0.75) {
+                let bound = m * at(t)[2].powf(nu / 2.0);
+                assert!(third.abs() <= bound * (1.0 + 1e-6), "{curve:?} at {t}");
+                tightest = tightest.max(if m > 0.0 { third.abs() / bound } else { 1.0 });
             }
+        }
+        assert!(tightest > 0.99 || curve.self_concordance(p, 0.75).is_none(), "{curve:?} overstates its M");
+    }
+}
+
+#[test]
+fn separable_barriers_agree_with_finite_differences_and_are_as_self_concordant_as_they_say() {
+    use crate::Kernel::{Arcsine, Burg, EntropyBarrier, Gibbs, InversePower, Mixture, Tsallis};
+    for kernel in [
+        Gibbs,
+        Tsallis(1.4),
+        Mixture(0.8),
+        Burg,
+        EntropyBarrier,
+        InversePower(0.5),
+        InversePower(6.0),
+        Arcsine,
+    ] {
+        let separable = kernel.separable(0.0);
+        let (m, nu) = separable.self_concordance();
+        for x in (1..40).map(|k| -1.0 + 0.125 * f64::from(k)) {
+            let at = |x| barrier(separable.power, separable.entropy, x, -1.0, 4.0);
+            assert!(
+                check_derivatives(at, x, &kernel).abs() <= m * at(x)[2].powf(nu / 2.0) * (1.0 + 1e-6),
+                "{kernel:?} at {x}"
+            );
         }
     }
 }

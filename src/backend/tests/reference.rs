@@ -17,12 +17,41 @@ pub(super) fn derivatives(curve: Curve, t: f64, y: f64, p: f64) -> [f64; 3] {
             [(-y * t).exp().ln_1p(), -y / (1.0 + (y * t).exp()), y * y / (2.0 + 2.0 * (y * t).cosh())]
         }
         Curve::Exp => [t.exp(); 3],
-        Curve::Power | Curve::InversePower => {
+        Curve::Power | Curve::InversePower | Curve::Root => {
             [a.abs().powf(p), p * a.abs().powf(p - 1.0) * a.signum(), p * (p - 1.0) * a.abs().powf(p - 2.0)]
         }
         Curve::Huber if a.abs() <= p => [0.5 * a * a, a, 1.0],
         Curve::Huber => [p * (a.abs() - 0.5 * p), p * a.signum(), 0.0],
     }
+}
+
+/// A separable barrier and its first two derivatives.
+pub(super) fn barrier(power: f64, entropy: f64, x: f64, lower: f64, upper: f64) -> [f64; 3] {
+    if power == 0.0 {
+        let (u, scale) = ((2.0 * x - lower - upper) / (upper - lower), 2.0 / (upper - lower));
+        let rest = 1.0 - u * u;
+        return [
+            rest.powf(-0.5),
+            scale * u * rest.powf(-1.5),
+            scale * scale * (1.0 + 2.0 * u * u) * rest.powf(-2.5),
+        ];
+    }
+    let theta = |t: f64| match power {
+        1.0 => derivatives(Curve::Entropy, t, 0.0, 0.0),
+        2.0 => derivatives(Curve::NegLog, t, 0.0, 0.0),
+        _ => {
+            derivatives(Curve::Power, t, 0.0, 2.0 - power).map(|part| part / ((1.0 - power) * (2.0 - power)))
+        }
+    };
+    let sides = [(x - lower, 1.0f64), (upper - x, -1.0)].into_iter().filter(|side| side.0.is_finite());
+    [0, 1, 2].map(|k| {
+        sides
+            .clone()
+            .map(|(t, sign)| {
+                sign.powi(k as i32) * (theta(t)[k] + entropy * derivatives(Curve::Entropy, t, 0.0, 0.0)[k])
+            })
+            .sum()
+    })
 }
 
 fn when(condition: bool, value: f64) -> f64 {
@@ -63,23 +92,40 @@ pub(super) fn element(name: &str, curve: Curve, arguments: &[f64]) -> Vec<f64> {
         ("curvature", &[keep, floor, t, y, weight, p, out]) => {
             vec![keep * out + (weight * derivatives(curve, t, y, p)[2]).max(floor)]
         }
+        ("directional_bend", &[t, y, weight, p, d]) => {
+            vec![weight * derivatives(curve, t, y, p)[2] * d * d, (d / t).abs()]
+        }
         ("divergence", &[a0, a1, a2, a3, t, y, weight, p, d]) => {
             let [value, slope, _] = derivatives(curve, t, y, p);
             [a0, a1, a2, a3]
                 .map(|step| weight * (derivatives(curve, t + step * d, y, p)[0] - value - step * d * slope))
                 .to_vec()
         }
-        ("inverse_metric", &[power, beta, x, lower, upper, scale, _]) => {
-            vec![1.0 / (beta + scale * slacks(x, lower, upper).map(|slack| slack.powf(-power)).sum::<f64>())]
+        ("inverse_metric", &[power, entropy, beta, _, x, lower, upper, scale, _]) => {
+            vec![1.0 / (beta + scale * barrier(power, entropy, x, lower, upper)[2])]
         }
-        ("boundary_rate", &[x, d, lower, upper]) => vec![(-d / (x - lower)).max(d / (upper - x))],
-        ("barrier_value", &[power, x, lower, upper]) => {
-            let theta = |t: f64| match power {
-                1.0 => t * t.ln(),
-                2.0 => -t.ln(),
-                _ => t.powf(2.0 - power) / ((1.0 - power) * (2.0 - power)),
-            };
-            vec![slacks(x, lower, upper).map(theta).sum()]
+        ("barrier_slope", &[power, entropy, beta, factor, x, lower, upper, out]) => {
+            let [value, slope, _] = barrier(power, entropy, x, lower, upper);
+            vec![out + factor * (slope + beta * x), value + 0.5 * beta * x * x]
+        }
+        ("barrier_divergence", &[power, entropy, beta, _, step, x, d, lower, upper]) => {
+            let ([value, slope, _], change) = (barrier(power, entropy, x, lower, upper), step * d);
+            vec![
+                barrier(power, entropy, x + change, lower, upper)[0] - value - change * slope
+                    + 0.5 * beta * change * change,
+            ]
+        }
+        ("boundary_rate", &[x, d, lower, upper]) => {
+            vec![(-d / (x - lower)).max(d / (upper - x)), (d / (x - lower)).max(-d / (upper - x))]
+        }
+        ("mirror_step", &[step, x, gradient, lower, upper, _]) => {
+            let (below, above) = ((x - lower) * (-step * gradient).exp(), upper - x);
+            vec![match (lower.is_finite(), upper.is_finite()) {
+                (true, true) => lower + (upper - lower) * below / (below + above),
+                (true, false) => lower + below,
+                (false, true) => upper - above * (step * gradient).exp(),
+                (false, false) => x - step * gradient,
+            }]
         }
         ("unbarred_metric", &[mu, x, lower, upper, _]) => {
             vec![when(slacks(x, lower, upper).count() == 0, mu / (1.0 + x * x))]

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueEnum};
-use dikin::{Barrier, Device, Method, Precision, Resources, Settings, traffic};
+use dikin::{Device, Kernel, Method, Precision, Resources, Settings, traffic};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -46,7 +46,7 @@ pub enum Command {
     },
     /// Solve the problem in a file
     Solve {
-        /// A problem.toml, which may be gzipped
+        /// A problem.toml or an SDPA .dat-s file, which may be gzipped
         file: PathBuf,
         #[command(flatten)]
         options: SolveOptions,
@@ -119,11 +119,14 @@ impl ResourceOptions {
 }
 
 #[derive(Clone, Copy, ValueEnum)]
-enum Kernel {
+enum KernelName {
     Gibbs,
     Tsallis,
     Burg,
     Mixture,
+    EntropyBarrier,
+    InversePower,
+    Arcsine,
 }
 
 #[derive(Args)]
@@ -137,30 +140,56 @@ pub struct SolveOptions {
     /// Write the best point to a .npy or .csv file
     #[arg(long, short, value_name = "FILE")]
     pub output: Option<PathBuf>,
-    /// The barrier of a method that offers a choice
-    #[arg(long)]
-    kernel: Option<Kernel>,
-    /// The exponent p of tsallis [default: 1.5], or the γ of mixture [default: 0.75]
-    #[arg(long, value_name = "NUMBER", requires = "kernel")]
-    kernel_parameter: Option<f64>,
-    /// Add ½βt² to the barrier of hba
-    #[arg(long, default_value = "0")]
-    beta: f64,
     #[command(flatten)]
     resources: ResourceOptions,
+    #[command(flatten)]
+    constants: MethodOptions,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Constants of the papers' methods")]
+struct MethodOptions {
+    /// The barrier of hba [default: gibbs], gsc-hba and ahba [default: burg]
+    #[arg(long)]
+    kernel: Option<KernelName>,
+    /// The p of tsallis [default: 1.5], the γ of mixture [0.75] or the κ of inverse-power [1]
+    #[arg(long, value_name = "NUMBER", requires = "kernel")]
+    kernel_parameter: Option<f64>,
+    /// Add ½βx² to that barrier
+    #[arg(long, default_value = "0")]
+    beta: f64,
+    /// A fixed weight of the barrier, in place of restarts
+    #[arg(long)]
+    mu: Option<f64>,
+    /// The smoothness constant, or an adaptive method's first estimate of it
+    #[arg(long, value_name = "L")]
+    lipschitz: Option<f64>,
+    /// The strong convexity that fw-lloo assumes [default: estimated]
+    #[arg(long, value_name = "SIGMA")]
+    strong_convexity: Option<f64>,
+    /// A bound on the distance from the start to a solution, for a start in an epigraph
+    #[arg(long, value_name = "R")]
+    distance: Option<f64>,
 }
 
 impl SolveOptions {
     pub fn settings(&self) -> Settings {
+        let MethodOptions { kernel, kernel_parameter, beta, mu, lipschitz, strong_convexity, distance } =
+            self.constants;
         let mut settings = Settings::default();
-        (settings.method, settings.tolerance, settings.beta) = (self.method, self.tol, self.beta);
-        settings.barrier = self.kernel.map(|kernel| match kernel {
-            Kernel::Gibbs => Barrier::Gibbs,
-            Kernel::Tsallis => Barrier::Tsallis(self.kernel_parameter.unwrap_or(1.5)),
-            Kernel::Burg => Barrier::Burg,
-            Kernel::Mixture => Barrier::Mixture(self.kernel_parameter.unwrap_or(0.75)),
+        (settings.method, settings.tolerance, settings.resources) =
+            (self.method, self.tol, self.resources.resources());
+        (settings.beta, settings.mu, settings.lipschitz) = (beta, mu, lipschitz);
+        (settings.strong_convexity, settings.distance) = (strong_convexity, distance);
+        settings.kernel = kernel.map(|kernel| match kernel {
+            KernelName::Gibbs => Kernel::Gibbs,
+            KernelName::Tsallis => Kernel::Tsallis(kernel_parameter.unwrap_or(1.5)),
+            KernelName::Burg => Kernel::Burg,
+            KernelName::Mixture => Kernel::Mixture(kernel_parameter.unwrap_or(0.75)),
+            KernelName::EntropyBarrier => Kernel::EntropyBarrier,
+            KernelName::InversePower => Kernel::InversePower(kernel_parameter.unwrap_or(1.0)),
+            KernelName::Arcsine => Kernel::Arcsine,
         });
-        settings.resources = self.resources.resources();
         settings
     }
 }

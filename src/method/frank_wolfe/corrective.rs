@@ -2,7 +2,7 @@
 
 use crate::backend::cpu::CPU;
 use crate::backend::{Minima, Product};
-use crate::method::barrier::Newton;
+use crate::method::primal_dual::Newton;
 use crate::method::ranking::Ranking;
 use crate::method::{
     Assessment, Driver, Infinite, Iterate, Iteration, Model, Patience, Point, Solver, start,
@@ -62,11 +62,7 @@ impl<'a> Corrective<'a> {
     fn candidates(&mut self, count: usize) -> Vec<usize> {
         let (backend, gradient) = (self.model.backend, &mut self.iterate.gradient);
         let mut chosen = backend.download_minima(&self.minima);
-        if let Some(simplices) = &self.model.simplices {
-            simplices.with_spread(backend, &self.minima.values, |least| {
-                _ = backend.combine(-1.0, 1.0, least, gradient)
-            });
-        }
+        self.model.subtract_minima(&self.minima, gradient);
         if self.ranking.0 != count {
             self.ranking = (count, Ranking::new(backend, gradient.len(), count));
         }
@@ -160,6 +156,6 @@ impl Solver for Corrective<'_> {
     fn point(&self) -> Point {
         let mut x = vec![0.0; self.model.form.variables];
         self.support.iter().for_each(|&(index, weight)| x[index] = weight);
-        Point { x, y: Vec::new() }
+        x.into()
     }
 }

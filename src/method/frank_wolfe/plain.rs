@@ -1,45 +1,70 @@
 //! The Frank–Wolfe step towards the oracle's vertex.
 
+use super::oracle::minimise;
+use super::steps::{Concordance, exact_search};
 use crate::backend::{Minima, Vector};
+use crate::method::concordance::{analytic_step, omega};
 use crate::method::line_search::backtrack;
-use crate::method::{Assessment, Infinite, Iterate, Iteration, Model, Patience, Point, Solver, start};
+use crate::method::{
+    Assessment, Infinite, Iterate, Iteration, Model, Patience, Point, Record, Solver, start,
+};
 
 /// The paper's γ_d and γ_u: how the estimate of L shrinks before a search and grows within it.
 const SHRINK: f64 = 0.9;
 const GROW: f64 = 2.0;
 
-/// Algorithms 3 and 4 of Dvurechensky, Safin, Shtern and Staudigl (2020): x ← x + α(s − x) for the
-/// vertex s that minimises ∇f(x)ᵀs, with α = min(1, gap/(L‖s − x‖²)) and L raised until
-/// f(x + α(s − x)) ≤ f(x) − α·gap + ½α²L‖s − x‖².
+/// The step sizes of Dvurechensky, Safin, Shtern and Staudigl (2020).
+pub(crate) enum Rule {
+    /// Algorithm 1 with α = 2/(k + 2), halved where it would leave the objective's domain.
+    Schedule,
+    /// Algorithm 1 with the α that minimises f.
+    LineSearch,
+    /// Algorithm 2: the α that minimises the self-concordant bound on f, their (4.1).
+    Analytic(Concordance),
+    /// Algorithms 3 and 4: α = min(1, gap/(L‖s − x‖²)), with L raised until
+    /// f(x + α(s − x)) ≤ f(x) − α·gap + ½α²L‖s − x‖².
+    Backtracking,
+}
+
+/// x ← x + α(s − x) for the vertex s that minimises ∇f(x)ᵀs.
 pub(crate) struct FrankWolfe<'a> {
     pub(super) model: &'a Model<'a>,
     pub(super) iterate: Iterate<'a>,
     pub(super) vertex: Vector,
     pub(super) direction: Vector,
+    rule: Rule,
     minima: Minima,
     pub(super) gap: f64,
     distance_squared: f64,
-    lipschitz: Option<f64>,
+    steps: usize,
+    /// The point to return, under the one rule that does not descend.
+    best: Option<Vector>,
+    pub record: Record,
 }
 
 impl<'a> FrankWolfe<'a> {
-    pub fn new(model: &'a Model<'a>, given: Option<&Point>) -> Result<Self, Infinite> {
+    pub fn new(model: &'a Model<'a>, given: Option<&Point>, rule: Rule) -> Result<Self, Infinite> {
         let mut iterate = Iterate::new(model);
         start::sparse(model, &mut iterate, given.map(|given| given.x.clone().into()).as_ref(), 32)?;
-        let (vertex, direction) = (model.zeros(), model.zeros());
+        let (vertex, direction, minima) = (model.zeros(), model.zeros(), model.minima());
+        let best = matches!(rule, Rule::Schedule).then(|| model.zeros());
         let mut method = Self {
             model,
             iterate,
             vertex,
             direction,
-            minima: model.minima(),
+            rule,
+            minima,
             gap: 0.0,
             distance_squared: 0.0,
-            lipschitz: None,
+            steps: 0,
+            best,
+            record: Record::default(),
         };
         if given.is_none() {
             method.jump_to_vertex();
         }
+        method.remember();
         Ok(method)
     }
 
@@ -48,9 +73,13 @@ impl<'a> FrankWolfe<'a> {
     fn jump_to_vertex(&mut self) {
         self.assess();
         self.iterate.aim_at(&self.vertex);
-        if self.iterate.divergences(&self.direction, [1.0, 0.0, 0.0, 0.0]).get(0) <= self.gap {
+        if self.divergence(1.0) <= self.gap {
             self.iterate.advance(1.0, &self.direction);
         }
+    }
+
+    fn divergence(&self, step: f64) -> f64 {
+        self.iterate.divergences(&self.direction, [step, 0.0, 0.0, 0.0]).get(0)
     }
 
     /// Asks the oracle at the current gradient, and measures the way to its vertex. `also` may
@@ -58,13 +87,7 @@ impl<'a> FrankWolfe<'a> {
     pub(super) fn assess_with<T>(&mut self, also: impl FnOnce(&Iterate<'a>) -> T) -> (Assessment, T) {
         let Self { model, iterate, vertex, direction, minima, .. } = self;
         let (backend, value) = (model.backend, iterate.evaluate());
-        match &model.simplices {
-            None => _ = backend.box_vertex(&iterate.gradient, &model.lower, &model.upper, vertex),
-            Some(simplices) => {
-                backend.segment_argmin(&simplices.partition, &iterate.gradient, minima);
-                backend.spread(&simplices.partition, &simplices.totals, Some(&minima.positions), vertex);
-            }
-        }
+        minimise(model, &iterate.gradient, minima, vertex);
         backend.mix(1.0, -1.0, &*vertex, &iterate.x, direction);
         let (slope, distance) =
             (backend.inner(&iterate.gradient, &*direction), backend.inner(&*direction, &*direction));
@@ -73,12 +96,65 @@ impl<'a> FrankWolfe<'a> {
         (Assessment::new(value.get(), self.gap.abs(), 0.0), extra)
     }
 
-    /// The curvature over a short trial step, or failing that the L that gives a full step.
+    /// The curvature over a short trial step.
     fn first_estimate(&self) -> f64 {
         const PROBE: f64 = 1e-3;
-        let divergence = self.iterate.divergences(&self.direction, [PROBE, 0.0, 0.0, 0.0]).get(0);
-        let bend = 2.0 * divergence / (PROBE * PROBE);
-        (if bend.is_finite() && bend > 0.0 { bend } else { self.gap }) / self.distance_squared
+        Some(2.0 * self.divergence(PROBE) / (PROBE * PROBE * self.distance_squared))
+            .filter(|bend| bend.is_finite())
+            .unwrap_or(0.0)
+    }
+
+    fn backtracking_step(&self) -> Option<Record> {
+        let last = if self.steps == 0 { self.first_estimate() } else { self.record.lipschitz };
+        // An L below the one that gives a full step would only repeat that trial.
+        let first = (SHRINK * last).max(self.gap / self.distance_squared);
+        let bend = |k: usize| first * GROW.powi(k as i32) * self.distance_squared;
+        let accept = |k, step: f64, divergence| divergence <= 0.5 * step * step * bend(k);
+        let found = backtrack(
+            self.model.backend,
+            &self.iterate,
+            &self.direction,
+            |k| (self.gap / bend(k)).min(1.0),
+            accept,
+        )?;
+        Some(Record {
+            step: found.step,
+            promised: 0.5 * found.step * self.gap,
+            trials: found.index + 1,
+            lipschitz: bend(found.index) / self.distance_squared,
+        })
+    }
+
+    fn choose_step(&self) -> Option<Record> {
+        let (backend, plain) = (self.model.backend, |step| Record { step, ..Record::default() });
+        match &self.rule {
+            Rule::Schedule => {
+                let halved = |k| 2.0 / (self.steps + 2) as f64 * 0.5f64.powi(k as i32);
+                backtrack(backend, &self.iterate, &self.direction, halved, |_, _, divergence| {
+                    divergence.is_finite()
+                })
+                .map(|found| plain(found.step))
+            }
+            Rule::LineSearch => Some(plain(exact_search(
+                backend,
+                &self.iterate,
+                &self.direction,
+                self.gap,
+                if self.steps == 0 { 0.5 } else { self.record.step },
+            ))),
+            Rule::Analytic(concordance) => {
+                let (nu, delta, bend) =
+                    concordance.along(&self.iterate, &self.direction, self.distance_squared.sqrt());
+                let step = analytic_step(nu, delta, bend / self.gap)
+                    .min(if nu > 2.0 { 0.999 / delta } else { 1.0 })
+                    .min(1.0);
+                Some(Record {
+                    promised: step * self.gap - omega(nu, step * delta) * step * step * bend,
+                    ..plain(step)
+                })
+            }
+            Rule::Backtracking => self.backtracking_step(),
+        }
     }
 }
 
@@ -89,24 +165,27 @@ impl Iteration for FrankWolfe<'_> {
 
     fn step(&mut self) -> bool {
         self.iterate.aim_at(&self.vertex);
-        // An L below the one that gives a full step would only repeat that trial.
-        let first = (SHRINK * self.lipschitz.unwrap_or_else(|| self.first_estimate()))
-            .max(self.gap / self.distance_squared);
-        let bend = |k: usize| first * GROW.powi(k as i32) * self.distance_squared;
-        let step = |k| (self.gap / bend(k)).min(1.0);
-        let accept = |k, step: f64, divergence| divergence <= 0.5 * step * step * bend(k);
-        let Some(found) = backtrack(self.model.backend, &self.iterate, &self.direction, step, accept)
-            .filter(|_| self.gap > 0.0)
+        let Some(record) =
+            (self.gap > 0.0).then(|| self.choose_step()).flatten().filter(|record| record.step > 0.0)
         else {
             return false;
         };
-        self.lipschitz = Some(bend(found.index) / self.distance_squared);
-        self.iterate.advance(found.step, &self.direction);
+        self.iterate.advance(record.step, &self.direction);
+        (self.record, self.steps) = (record.log(), self.steps + 1);
         true
     }
 
     fn patience(&self) -> Patience {
-        Patience::first_order(self.model.backend.traits())
+        // On the schedule, records come ever further apart.
+        let usual = Patience::first_order(self.model.backend.traits());
+        Patience {
+            iterations: usual.iterations + if self.best.is_some() { self.steps * 3 / 4 } else { 0 },
+            ..usual
+        }
+    }
+
+    fn remember(&mut self) {
+        self.best.iter_mut().for_each(|best| _ = self.model.backend.assign(&self.iterate.x, best));
     }
 
     fn refresh(&mut self) {
@@ -116,6 +195,6 @@ impl Iteration for FrankWolfe<'_> {
 
 impl Solver for FrankWolfe<'_> {
     fn point(&self) -> Point {
-        Point { x: self.model.backend.to_vec(&self.iterate.x), y: Vec::new() }
+        self.model.backend.to_vec(self.best.as_ref().unwrap_or(&self.iterate.x)).into()
     }
 }

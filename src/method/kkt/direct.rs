@@ -1,5 +1,6 @@
 //! Solves the system by a factorisation on the host, with iterative refinement.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use faer::Mat;
@@ -7,10 +8,11 @@ use faer::Mat;
 use super::reduced::{ByRows, ByVariables};
 use super::sparse::Augmented;
 use crate::backend::{Backend, Product, Vector, cpu};
+use crate::geometry::BlockMetric;
 use crate::method::Form;
 use crate::method::iterate::HostCurvature;
 use crate::method::model::Rows;
-use crate::problem::{Kind, Matrix};
+use crate::problem::{Kind, Matrix, Sum};
 
 /// The matrices of the system, which stay the same throughout a solve.
 pub(super) struct Structure {
@@ -21,6 +23,9 @@ pub(super) struct Structure {
     pub has_custom: bool,
     pub constraints: Vec<Matrix>,
     pub convex: bool,
+    /// The blocks that have a metric of their own, and whether that is all of their diagonal part.
+    pub cones: Vec<Range<usize>>,
+    pub cones_are_pure: bool,
 }
 
 impl Structure {
@@ -34,6 +39,8 @@ impl Structure {
             has_custom: false,
             constraints,
             convex: true,
+            cones: form.cones.iter().map(|cone| cone.0.clone()).collect(),
+            cones_are_pure: true,
         }
     }
 
@@ -42,7 +49,11 @@ impl Structure {
         let mut structure = Self::diagonal(form);
         for term in &form.terms {
             match term {
-                Kind::Sum(sum) => structure.curved.extend(sum.matrix.clone()),
+                Kind::Sum(Sum { matrix: Some(matrix), .. }) => structure.curved.push(matrix.clone()),
+                Kind::Sum(sum) => {
+                    structure.cones_are_pure &=
+                        structure.cones.iter().cloned().flatten().all(|i| sum.weight.at(i) == 0.0)
+                }
                 Kind::Quadratic { matrix, weight } => structure.quadratics.push((*weight, matrix.clone())),
                 Kind::Custom(_) => structure.has_custom = true,
                 Kind::Linear { .. } => {}
@@ -79,8 +90,9 @@ impl Structure {
 /// The numbers in the metric at one iterate.
 #[derive(Default)]
 pub(super) struct Metric {
-    /// The inverse of the diagonal part.
+    /// The inverse of the diagonal part, or zero where there is none.
     pub weights: Arc<Vec<f64>>,
+    pub cones: Vec<Arc<BlockMetric>>,
     /// Whether the objective's coupled part counts.
     pub coupled: bool,
     pub bends: Vec<Vec<f64>>,
@@ -91,7 +103,7 @@ pub(super) struct Metric {
 
 impl Metric {
     pub fn diagonal(&self, index: usize) -> f64 {
-        (1.0 / self.weights[index]).min(1e200) + self.shift
+        self.shift + if self.weights[index] == 0.0 { 0.0 } else { (1.0 / self.weights[index]).min(1e200) }
     }
 
     /// √W for each of the terms' rows, then 1 for each of the constraints'.
@@ -102,9 +114,27 @@ impl Metric {
         scales
     }
 
+    /// v ← the inverse of the diagonal part and the cones' blocks, times v.
+    pub fn apply_weights(&self, structure: &Structure, v: &mut [f64]) {
+        let solved: Vec<_> = structure
+            .cones
+            .iter()
+            .zip(&self.cones)
+            .map(|(range, cone)| (range, cone.solve(&v[range.clone()])))
+            .collect();
+        v.iter_mut().zip(self.weights.iter()).for_each(|(entry, weight)| *entry *= weight);
+        solved.into_iter().for_each(|(range, block)| v[range.clone()].copy_from_slice(&block));
+    }
+
     /// out ← out − H·v.
     fn subtract_product(&self, structure: &Structure, v: &[f64], out: &mut [f64]) {
         (0..v.len()).for_each(|i| out[i] -= self.diagonal(i) * v[i]);
+        for (range, cone) in structure.cones.iter().zip(&self.cones) {
+            out[range.clone()]
+                .iter_mut()
+                .zip(cone.apply(&v[range.clone()]))
+                .for_each(|(out, entry)| *out -= entry);
+        }
         for (matrix, bend) in structure.curved.iter().zip(&self.bends) {
             let mut image = vec![0.0; bend.len()];
             cpu::multiply_add(matrix, Product::Plain, 1.0, v, &mut image);
@@ -140,7 +170,7 @@ pub(super) trait Factorisation {
     fn solve(&mut self, structure: &Structure, metric: &Metric, x: &mut [f64], y: &mut [f64]);
 }
 
-pub(super) struct Direct {
+pub(crate) struct Direct {
     structure: Structure,
     metric: Metric,
     factorisation: Box<dyn Factorisation>,
@@ -157,16 +187,30 @@ impl Direct {
     /// gradients, so those are tried first.
     pub const WORTH_ORDERING: f64 = 5e5;
 
+    /// For a problem with cones, which conjugate gradients do not handle.
+    pub(super) fn for_cones(structure: Structure) -> Self {
+        Self::plan(structure, f64::INFINITY, true).expect("the problem was checked to be small enough")
+    }
+
+    /// Whether a problem's cones leave some factorisation possible.
+    pub fn fits(form: &Form) -> bool {
+        let structure = Structure::coupled(form);
+        form.cones.is_empty()
+            || ByRows::flops(&structure).or(ByVariables::flops(&structure)).is_some()
+            || Self::plan(structure, f64::INFINITY, true).is_some()
+    }
+
     /// The cheapest factorisation, if it takes at most `budget` flops. A sparse one is considered
     /// only if it is worth the time to `order` the matrix.
-    pub fn plan(structure: Structure, budget: f64, order: bool) -> Option<Self> {
+    pub(super) fn plan(structure: Structure, budget: f64, order: bool) -> Option<Self> {
         /// How much slower a sparse factorisation's flops are than a dense one's.
         const SPARSE_PENALTY: f64 = 4.0;
         let mut options: Vec<(f64, Box<dyn Factorisation>)> = Vec::new();
         options.extend(
             ByVariables::flops(&structure).map(|flops| (flops, Box::new(ByVariables::default()) as _)),
         );
-        options.extend(ByRows::flops(&structure).map(|flops| (flops, Box::new(ByRows::default()) as _)));
+        options
+            .extend(ByRows::flops(&structure).map(|flops| (flops, Box::new(ByRows::new(&structure)) as _)));
         let dense_flops = options.iter().map(|option| option.0).fold(budget, f64::min);
         let dense_entries: usize =
             structure.matrices().filter(|matrix| matrix.is_dense()).map(Matrix::stored).sum();
@@ -183,7 +227,12 @@ impl Direct {
     }
 
     /// Factorises the metric, shifting it as little as will make it positive.
-    pub fn prepare(&mut self, weights: Arc<Vec<f64>>, curvature: Option<HostCurvature<'_>>) {
+    pub fn prepare(
+        &mut self,
+        mut weights: Arc<Vec<f64>>,
+        cones: Vec<Arc<BlockMetric>>,
+        curvature: Option<HostCurvature<'_>>,
+    ) {
         let n = self.structure.variables;
         let custom = curvature.as_ref().filter(|_| self.structure.has_custom).map(|curvature| {
             let mut hessian = Mat::<f64>::zeros(n, n);
@@ -199,9 +248,16 @@ impl Direct {
                 if (weights[j], j) >= (weights[i], i) { hessian[(i, j)] } else { hessian[(j, i)] }
             })
         });
+        if self.structure.cones_are_pure && !cones.is_empty() {
+            self.structure
+                .cones
+                .iter()
+                .for_each(|range| Arc::make_mut(&mut weights)[range.clone()].fill(0.0));
+        }
         let (coupled, last_shift) = (curvature.is_some(), self.metric.shift);
         self.metric = Metric {
             weights,
+            cones,
             coupled,
             bends: curvature.map_or(Vec::new(), |curvature| curvature.bends),
             custom,

@@ -16,5 +16,6 @@ mod projection;
 mod reduced;
 pub(crate) mod sparse;
 
+pub(crate) use direct::Direct;
 pub(crate) use newton::NewtonSystem;
 pub(crate) use projection::Projection;

@@ -4,8 +4,10 @@ use super::Projection;
 use super::conjugate::{Conjugate, Ending, System};
 use super::direct::{Direct, Structure};
 use crate::backend::Vector;
+use crate::geometry::BlockMetric;
 use crate::method::model::Rows;
 use crate::method::{Iterate, Model};
+use std::sync::Arc;
 
 pub(crate) struct NewtonSystem<'a> {
     model: &'a Model<'a>,
@@ -63,7 +65,7 @@ impl System for Metric<'_, '_> {
 impl<'a> NewtonSystem<'a> {
     pub fn new(model: &'a Model<'a>) -> Self {
         let form = model.form;
-        if form.is_separable() {
+        if form.is_separable() && (form.cones.is_empty() || form.is_linear()) {
             return Self { model, solver: Solver::Diagonal(Box::new(Projection::new(model, true))) };
         }
         let structure = Structure::coupled(form);
@@ -74,7 +76,12 @@ impl<'a> NewtonSystem<'a> {
         } else {
             (2400.0 * stored, 2.0 * stored <= Direct::WORTH_ORDERING)
         };
-        let solver = match Direct::plan(structure, budget.max(Direct::CHEAP), order) {
+        let direct = if form.cones.is_empty() {
+            Direct::plan(structure, budget.max(Direct::CHEAP), order)
+        } else {
+            Some(Direct::for_cones(structure))
+        };
+        let solver = match direct {
             Some(direct) => Solver::Direct { weights: model.zeros(), direct: Box::new(direct) },
             None => Solver::Conjugate(Box::new(Projected {
                 diagonal: model.zeros(),
@@ -98,17 +105,18 @@ impl<'a> NewtonSystem<'a> {
         }
     }
 
-    /// Takes in the diagonal and the iterate's curvature. Without one, the diagonal is the metric.
-    pub fn prepare(&mut self, iterate: Option<&Iterate<'_>>) {
+    /// Takes in the diagonal, the cones' blocks and, if there is an iterate, its curvature.
+    pub fn prepare(&mut self, cones: Vec<Arc<BlockMetric>>, iterate: Option<&Iterate<'_>>) {
         let backend = self.model.backend;
         match &mut self.solver {
             Solver::Diagonal(projection) => {
                 backend.invert(0.0, &mut projection.weights);
+                projection.cones = cones;
                 projection.prepare(true);
             }
             Solver::Direct { weights, direct } => {
                 backend.invert(0.0, weights);
-                direct.prepare(backend.download(weights), iterate.map(Iterate::host_curvature));
+                direct.prepare(backend.download(weights), cones, iterate.map(Iterate::host_curvature));
             }
             Solver::Conjugate(projected) => {
                 projected.shift /= 4.0;
@@ -148,7 +156,7 @@ impl<'a> NewtonSystem<'a> {
                 };
                 let weights = std::mem::replace(&mut projected.diagonal, model.backend.zeros(0));
                 self.solver = Solver::Direct { weights, direct: Box::new(direct) };
-                self.prepare(Some(iterate));
+                self.prepare(Vec::new(), Some(iterate));
                 self.solve(Some(iterate), force, residual, accuracy, dx, dy);
             }
         }

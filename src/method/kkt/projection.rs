@@ -4,14 +4,18 @@ use super::conjugate::{Conjugate, Ending, System};
 use super::direct::{Direct, Structure};
 use super::preconditioner::Preconditioner;
 use crate::backend::{Operator, Product, Vector};
+use crate::geometry::BlockMetric;
 use crate::method::Model;
 use crate::method::model::Rows;
+use std::sync::Arc;
 
 /// Solves Δx = weights ∘ (force + EᵀΔy) and E·Δx = residual.
 pub(crate) struct Projection<'a> {
     model: &'a Model<'a>,
     /// H⁻¹, which the caller fills in before [`Self::prepare`].
     pub weights: Vector,
+    /// The cones' blocks of H, which [`Self::prepare`] takes.
+    pub cones: Vec<Arc<BlockMetric>>,
     blocks: Blocks<'a>,
     equalities: Equalities,
     /// Whether slow convergence may lead to a factorisation.
@@ -91,29 +95,35 @@ impl<'a> Projection<'a> {
     }
 
     pub(super) fn new(model: &'a Model<'a>, may_factorise: bool) -> Self {
-        let equalities = model.form.equalities.as_ref().map_or(Equalities::None, |equalities| {
-            let matrix = &equalities.matrix;
-            // Conjugate gradients make some thirty passes over a dense A, at the speed of memory.
-            let stored = matrix.stored() as f64;
-            let budget = Direct::CHEAP.max(stored * if matrix.is_dense() { 512.0 } else { 1e4 });
-            // A GPU is there to be used, unless A is sparse and small.
-            let on_device =
-                !model.backend.traits().on_host && (matrix.is_dense() || stored > Direct::WORTH_ORDERING);
-            let plan =
-                || Direct::plan(Structure::diagonal(model.form), budget, stored <= Direct::WORTH_ORDERING);
-            match (may_factorise && !on_device).then(plan).flatten() {
-                Some(direct) => Equalities::Direct(Box::new(direct)),
-                None => Equalities::Conjugate(Box::new(Iterative {
-                    conjugate: Conjugate::new(model, matrix.nrows()),
-                    preconditioner: Preconditioner::new(model, matrix),
-                    fresh_steps: None,
-                    pulled: model.zeros(),
-                    projected: model.zeros(),
-                })),
-            }
+        let conic = (!model.form.cones.is_empty())
+            .then(|| Equalities::Direct(Box::new(Direct::for_cones(Structure::diagonal(model.form)))));
+        let equalities = conic.or_else(|| {
+            model.form.equalities.as_ref().map(|equalities| {
+                let matrix = &equalities.matrix;
+                // Conjugate gradients make some thirty passes over a dense A, at the speed of memory.
+                let stored = matrix.stored() as f64;
+                let budget = Direct::CHEAP.max(stored * if matrix.is_dense() { 512.0 } else { 1e4 });
+                // A GPU is there to be used, unless A is sparse and small.
+                let on_device =
+                    !model.backend.traits().on_host && (matrix.is_dense() || stored > Direct::WORTH_ORDERING);
+                let plan = || {
+                    Direct::plan(Structure::diagonal(model.form), budget, stored <= Direct::WORTH_ORDERING)
+                };
+                match (may_factorise && !on_device).then(plan).flatten() {
+                    Some(direct) => Equalities::Direct(Box::new(direct)),
+                    None => Equalities::Conjugate(Box::new(Iterative {
+                        conjugate: Conjugate::new(model, matrix.nrows()),
+                        preconditioner: Preconditioner::new(model, matrix),
+                        fresh_steps: None,
+                        pulled: model.zeros(),
+                        projected: model.zeros(),
+                    })),
+                }
+            })
         });
+        let equalities = equalities.unwrap_or(Equalities::None);
         let blocks = Blocks { model, inverse_sums: model.rows().simplices, shift: model.rows().simplices };
-        Self { model, weights: model.zeros(), blocks, equalities, may_factorise }
+        Self { model, weights: model.zeros(), cones: Vec::new(), blocks, equalities, may_factorise }
     }
 
     /// Takes in new weights. Unless they have `changed_much`, the last preconditioner is kept for
@@ -121,7 +131,13 @@ impl<'a> Projection<'a> {
     pub fn prepare(&mut self, changed_much: bool) {
         let (model, backend) = (self.model, self.model.backend);
         match (&mut self.equalities, &model.equalities) {
-            (Equalities::Direct(direct), _) => return direct.prepare(backend.download(&self.weights), None),
+            (Equalities::Direct(direct), _) => {
+                return direct.prepare(
+                    backend.download(&self.weights),
+                    std::mem::take(&mut self.cones),
+                    None,
+                );
+            }
             (Equalities::Conjugate(iterative), Some(equalities))
                 if changed_much
                     || iterative

@@ -2,6 +2,7 @@
 
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, Par};
+use rayon::prelude::*;
 
 use super::dense::{Cholesky, gram, gram_flops};
 use super::direct::{Factorisation, Metric, Structure, add_product};
@@ -27,7 +28,7 @@ impl ByVariables {
                 .sum::<f64>()
         };
         // A user's function is asked for one column of its Hessian at a time.
-        (n.max(e) <= if structure.has_custom { 1000.0 } else { 12_000.0 })
+        (n.max(e) <= if structure.has_custom && structure.cones.is_empty() { 1000.0 } else { 12_000.0 })
             .then(|| grams() + n * n * (n / 3.0 + e) + e * e * (n + e / 3.0))
     }
 
@@ -61,6 +62,14 @@ impl Factorisation for ByVariables {
             matmul(hessian.as_mut(), Accum::Add, &transposed, transposed.transpose(), self.penalty, Par::Seq);
         }
         (0..n).for_each(|i| hessian[(i, i)] += metric.diagonal(i));
+        for (range, cone) in structure.cones.iter().zip(&metric.cones) {
+            for j in range.clone() {
+                hessian.col_as_slice_mut(j)[range.clone()]
+                    .iter_mut()
+                    .zip(cone.column(j - range.start, range.len()))
+                    .for_each(|(entry, own)| *entry += own);
+            }
+        }
         let factor =
             if structure.convex { Cholesky::semidefinite(&hessian) } else { Cholesky::new(&hessian, 1e-14) };
         self.factors = factor.and_then(|factor| {
@@ -86,17 +95,62 @@ impl Factorisation for ByVariables {
 
 /// For few rows: with C the matrices √W·B of the terms stacked on E, and D the diagonal,
 /// factorises C·D⁻¹·Cᵀ + diag(I, 0).
-#[derive(Default)]
 pub(super) struct ByRows {
+    /// For each cone, the rows that reach into it, with their entries there.
+    cone_rows: Vec<Vec<(usize, Vec<(usize, f64)>)>>,
     factor: Option<Cholesky>,
     /// √W for the terms' rows, and 1 for the constraints'.
     scales: Vec<f64>,
 }
 
 impl ByRows {
+    pub fn new(structure: &Structure) -> Self {
+        let mut cone_rows = vec![Vec::<(usize, Vec<_>)>::new(); structure.cones.len()];
+        let mut top = 0;
+        for matrix in structure.all_rows().iter().filter(|_| !structure.cones.is_empty()) {
+            let rows = matrix.sparse_rows();
+            for (row, (col, value)) in
+                (0..rows.rows()).flat_map(|row| rows.row(row).map(move |entry| (top + row, entry)))
+            {
+                let cone = structure.cones.partition_point(|range| range.end <= col);
+                if let Some(range) = structure.cones.get(cone).filter(|range| range.contains(&col)) {
+                    match cone_rows[cone].last_mut() {
+                        Some((last, entries)) if *last == row => entries.push((col - range.start, value)),
+                        _ => cone_rows[cone].push((row, vec![(col - range.start, value)])),
+                    }
+                }
+            }
+            top += rows.rows();
+        }
+        Self { cone_rows, factor: None, scales: Vec::new() }
+    }
+
+    /// Adds C·H⁻¹·Cᵀ for each cone's block H.
+    fn add_cones(&self, structure: &Structure, metric: &Metric, normal: &mut Mat<f64>) {
+        for ((range, cone), rows) in structure.cones.iter().zip(&metric.cones).zip(&self.cone_rows) {
+            let column = |k: usize| {
+                let mut row = vec![0.0; range.len()];
+                rows[k].1.iter().for_each(|&(col, value)| row[col] = value);
+                let solved = cone.solve(&row);
+                rows[k..]
+                    .iter()
+                    .map(|(_, entries)| entries.iter().map(|&(col, value)| value * solved[col]).sum())
+                    .collect::<Vec<f64>>()
+            };
+            let columns: Vec<_> =
+                (0..rows.len()).into_par_iter().with_min_len(1 + 2000 / range.len()).map(column).collect();
+            for (k, column) in columns.into_iter().enumerate() {
+                rows[k..].iter().zip(column).for_each(|(below, entry)| normal[(below.0, rows[k].0)] += entry);
+            }
+        }
+    }
+
     pub fn flops(structure: &Structure) -> Option<f64> {
         let rows = (structure.curved_rows() + structure.constraint_rows()) as f64;
-        let fits = structure.quadratics.is_empty() && !structure.has_custom && rows <= 12_000.0;
+        let fits = structure.quadratics.is_empty()
+            && !structure.has_custom
+            && structure.cones_are_pure
+            && rows <= 12_000.0;
         fits.then(|| gram_flops(&structure.all_rows(), structure.variables) + rows.powi(3) / 3.0)
     }
 }
@@ -105,6 +159,7 @@ impl Factorisation for ByRows {
     fn factorise(&mut self, structure: &Structure, metric: &Metric) -> bool {
         self.scales = metric.row_scales(structure);
         let mut normal = gram(&structure.all_rows(), &metric.weights);
+        self.add_cones(structure, metric, &mut normal);
         let curved = structure.curved_rows();
         for j in 0..curved {
             (j..normal.nrows()).for_each(|i| normal[(i, j)] *= self.scales[i] * self.scales[j]);
@@ -121,13 +176,13 @@ impl Factorisation for ByRows {
             v.iter_mut().zip(factors).for_each(|(entry, factor)| *entry *= factor)
         };
         let (mut free, mut all) = (x.to_vec(), [&vec![0.0; curved], &*y].concat());
-        scale(&mut free, &metric.weights);
+        metric.apply_weights(structure, &mut free);
         add_product(&rows, Product::Plain, -1.0, &free, &mut all);
         scale(&mut all, &self.scales);
         factor.solve(&mut all);
         scale(&mut all, &self.scales);
         add_product(&rows, Product::Transposed, 1.0, &all, x);
-        scale(x, &metric.weights);
+        metric.apply_weights(structure, x);
         y.copy_from_slice(&all[curved..]);
     }
 }

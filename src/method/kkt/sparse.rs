@@ -11,7 +11,7 @@ use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
 use faer::{Conj, MatMut, Par, Side};
 
 use super::direct::{Factorisation, Metric, Structure};
-use crate::problem::Csr;
+use crate::problem::{Csr, Matrix};
 
 /// The most numbers in a factor: 8 GB.
 const MOST_ENTRIES: f64 = 1e9;
@@ -124,9 +124,17 @@ impl Ldlt {
     }
 }
 
-/// The lower triangle of the weighted sum of symmetric matrices, with every diagonal entry present.
-pub(crate) fn lower_triangle(size: usize, matrices: &[(f64, crate::problem::Matrix)]) -> Csr {
+/// The lower triangle of the weighted sum of symmetric matrices, with every entry of the diagonal
+/// and of the given blocks on it present.
+pub(crate) fn lower_triangle(
+    size: usize,
+    matrices: &[(f64, Matrix)],
+    blocks: &[std::ops::Range<usize>],
+) -> Csr {
     let mut entries: Vec<_> = (0..size as u32).map(|i| (i, i, 0.0)).collect();
+    entries.extend(blocks.iter().flat_map(|block| {
+        block.clone().flat_map(move |i| (block.start..i).map(move |j| (i as u32, j as u32, 0.0)))
+    }));
     for (weight, matrix) in matrices {
         matrix.for_each_entry(|i, j, value| {
             entries.extend((j <= i).then_some((i as u32, j as u32, weight * value)))
@@ -148,7 +156,13 @@ pub(super) struct Augmented {
 impl Augmented {
     pub fn plan(structure: &Structure, budget: f64) -> Option<(Self, f64)> {
         let n = structure.variables;
-        let mut lower = lower_triangle(n, &structure.quadratics);
+        let sizes = || structure.cones.iter().map(|range| range.len() as f64);
+        if sizes().map(|size| size.powi(3) / 3.0).sum::<f64>() > budget
+            || sizes().map(|size| size * size).sum::<f64>() > 0.1 * MOST_ENTRIES
+        {
+            return None;
+        }
+        let mut lower = lower_triangle(n, &structure.quadratics, &structure.cones);
         for matrix in structure.all_rows() {
             let rows = matrix.sparse_rows();
             (0..rows.rows()).for_each(|row| lower.push_row(rows.row(row).chain([(lower.rows(), 0.0)])));
@@ -167,6 +181,14 @@ impl Factorisation for Augmented {
             ldlt.values[..ldlt.offsets[n]].fill(0.0);
         }
         (0..n).for_each(|i| *ldlt.diagonal(i) += metric.diagonal(i) + 1e-10);
+        for (range, cone) in structure.cones.iter().zip(&metric.cones) {
+            for (k, i) in range.clone().enumerate() {
+                ldlt.values[ldlt.offsets[i + 1] - k - 1..][..=k]
+                    .iter_mut()
+                    .zip(cone.column(k, range.len()))
+                    .for_each(|(entry, own)| *entry += own);
+            }
+        }
         for (row, scale) in metric.row_scales(structure).into_iter().enumerate() {
             ldlt.values[ldlt.offsets[n + row]..ldlt.offsets[n + row + 1]]
                 .iter_mut()

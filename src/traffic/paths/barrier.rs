@@ -3,8 +3,8 @@
 use super::pool::Pool;
 use super::{Equilibrator, Round};
 use crate::backend::Backend;
-use crate::method::barrier::{Hba, Metric};
-use crate::method::{Form, Halt, Iteration, Model, Point, Solver};
+use crate::method::primal::{Hba, Separable};
+use crate::method::{Form, Halt, Iteration, Model, Solver};
 use crate::problem::{Csr, Curve, Kind, Matrix, Simplices, Sum};
 use crate::traffic::delay::Law;
 use crate::traffic::instance::Instance;
@@ -31,8 +31,8 @@ impl Equilibrator for Barrier<'_> {
         }
         let (form, view) = (objective(instance, pool, volumes), View::new(instance, pool, volumes));
         let model = Model::new(self.0, &form, halt);
-        let metric = Metric { power: 1.0, beta: 0.0, scale: view.stiffness.clone().into() };
-        let Ok(mut hba) = Hba::new(&model, Some(&Point { x: view.start, y: Vec::new() }), &metric) else {
+        let metric = Separable { scale: view.stiffness.clone().into(), ..Separable::power(1.0) };
+        let Ok(mut hba) = Hba::new(&model, Some(&view.start.into()), &metric, None) else {
             return;
         };
         let target = (0.1 * round.gap).max(0.3 * round.goal);
@@ -96,14 +96,13 @@ fn objective(instance: &Instance, pool: &Pool, volumes: &[f64]) -> Form {
     let totals = (0..pool.choices()).map(|choice| {
         pool.alternatives[pool.choice(choice)].iter().map(|alternative| alternative.flow).sum()
     });
+    let simplices = Some(Simplices { offsets: pool.starts.clone(), totals: totals.collect() });
     Form {
-        variables: pool.alternatives.len(),
-        terms: vec![Kind::Linear { coefficients: costs.into() }, Kind::Sum(congestion)],
-        lower: 0.0.into(),
-        upper: f64::INFINITY.into(),
-        simplices: Some(Simplices { offsets: pool.starts.clone(), totals: totals.collect() }),
-        equalities: None,
-        convex: true,
+        simplices,
+        ..Form::orthant(
+            pool.alternatives.len(),
+            vec![Kind::Linear { coefficients: costs.into() }, Kind::Sum(congestion)],
+        )
     }
 }
 

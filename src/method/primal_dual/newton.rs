@@ -1,7 +1,10 @@
 //! A primal-dual barrier method with the objective's curvature in its metric.
 
+use super::Reach;
+use super::cones::ConeDuals;
 use super::side::{Aim, Side};
 use crate::backend::{Minima, Vector};
+use crate::geometry::combination;
 use crate::method::form::pushed_inside;
 use crate::method::kkt::NewtonSystem;
 use crate::method::line_search::armijo;
@@ -22,6 +25,7 @@ pub(crate) struct Newton<'a> {
     iterate: Iterate<'a>,
     system: NewtonSystem<'a>,
     sides: Vec<Side>,
+    cones: ConeDuals<'a>,
     multipliers: Rows,
     change: Rows,
     residual: Rows,
@@ -31,15 +35,7 @@ pub(crate) struct Newton<'a> {
     direction: Vector,
     best: (Vector, Vector),
     latest: Assessment,
-}
-
-/// The longest steps that keep slacks and duals positive, and the terms of their product's change.
-#[derive(Default)]
-struct Reach {
-    primal: f64,
-    dual: f64,
-    dual_by_slack_change: f64,
-    product_of_changes: f64,
+    degree: f64,
 }
 
 impl<'a> Newton<'a> {
@@ -51,6 +47,7 @@ impl<'a> Newton<'a> {
             iterate,
             system: NewtonSystem::new(model),
             sides: Vec::new(),
+            cones: ConeDuals::new(model),
             multipliers: model.rows(),
             change: model.rows(),
             residual: model.rows(),
@@ -60,6 +57,7 @@ impl<'a> Newton<'a> {
             direction: model.zeros(),
             best: (model.zeros(), model.rows().equalities),
             latest: Assessment::UNKNOWN,
+            degree: 0.0,
         };
         match given {
             Some(given) if !given.y.is_empty() => {
@@ -69,6 +67,12 @@ impl<'a> Newton<'a> {
             _ => {}
         }
         newton.start_duals();
+        newton.degree = newton
+            .sides
+            .iter()
+            .map(|side| side.count as f64)
+            .chain(model.form.cones.iter().map(|cone| cone.1.degree()))
+            .sum();
         newton.remember();
         Ok(newton)
     }
@@ -80,7 +84,8 @@ impl<'a> Newton<'a> {
         let (backend, form) = (model.backend, model.form);
         backend.unbarred_metric(0.0, &iterate.x, &model.lower, &model.upper, system.diagonal());
         backend.combine(1.0, 1.0, 1.0, system.diagonal());
-        system.prepare(None);
+        let centred = form.cones.iter().filter_map(|(range, cone)| cone.barrier(&cone.centre(range.len())));
+        system.prepare(centred.map(|local| local.hessian.into()).collect(), None);
         if may_move && form.simplices.is_none() {
             model.residual(&iterate.x, residual);
             system.solve(None, force, residual, 1e-6, direction, change);
@@ -92,6 +97,11 @@ impl<'a> Newton<'a> {
             let typical = x.iter().map(|x| x.abs()).sum::<f64>() / x.len() as f64;
             let margin = (1.5 * excess).max(0.1 * typical).max(1e-8);
             (0..x.len()).for_each(|i| x[i] = pushed_inside(x[i], bounds(i).0, bounds(i).1, margin));
+            for (range, cone) in &form.cones {
+                let (block, keep) = (&mut x[range.clone()], f64::from(cone.is_symmetric()));
+                let shift = margin + 1.5 * cone.shortfall(block).max(0.0);
+                block.copy_from_slice(&combination(keep, block, shift, &cone.centre(range.len())));
+            }
             if start::try_point(model, iterate, &x.into()).is_err() {
                 iterate.move_to(&Values::from(centre));
             }
@@ -112,14 +122,15 @@ impl<'a> Newton<'a> {
         if let Some(simplices) = &model.simplices {
             backend.segment_argmin(&simplices.partition, &iterate.gradient, &mut self.minima);
             backend.combine(1.0, 1.0, &self.minima.values, &mut multipliers.simplices);
-            simplices.with_spread(backend, &self.minima.values, |least| {
-                _ = backend.combine(-1.0, 1.0, least, &mut iterate.gradient)
-            });
+            model.subtract_minima(&self.minima, &mut iterate.gradient);
         }
         let [bounded, unbounded] =
             backend.duality_gap(&iterate.x, &iterate.gradient, &model.lower, &model.upper).get();
         let gap = (bounded + unbounded).max(1e-8 * value.get().abs().max(1.0));
-        self.sides = Side::both(model, &iterate.x, &iterate.gradient, gap / model.form.variables as f64);
+        let mu =
+            gap / if model.form.cones.is_empty() { model.form.variables as f64 } else { model.form.degree() };
+        self.sides = Side::both(model, &iterate.x, &iterate.gradient, mu);
+        self.cones.start(&iterate.x, &iterate.gradient, mu);
     }
 
     fn reach(&self, aim: Aim<'_>, direction: &Vector) -> Reach {
@@ -128,20 +139,18 @@ impl<'a> Newton<'a> {
             .iter()
             .map(|side| side.rates(self.model.backend, &self.iterate.x, aim, direction))
             .collect();
-        let total = rates
-            .iter()
-            .map(|rates| rates.get())
-            .fold([0.0f64; 4], |a, b| [a[0].max(b[0]), a[1].max(b[1]), a[2] + b[2], a[3] + b[3]]);
-        Reach {
-            primal: 1.0 / total[0],
-            dual: 1.0 / total[1],
-            dual_by_slack_change: total[2],
-            product_of_changes: total[3],
-        }
+        let reach = |[primal, dual, dual_by_slack_change, product_of_changes]: [f64; 4]| Reach {
+            primal: 1.0 / primal,
+            dual: 1.0 / dual,
+            dual_by_slack_change,
+            product_of_changes,
+        };
+        rates.iter().map(|rates| reach(rates.get())).fold(Reach::UNLIMITED, Reach::and)
     }
 
-    /// Builds and factorises the metric. Returns Σ slack·dual.
-    fn prepare(&mut self) -> f64 {
+    /// Builds and factorises the metric. Returns Σ slack·dual, unless rounding has broken a cone.
+    fn prepare(&mut self) -> Option<f64> {
+        let (blocks, conic) = self.cones.scale(&self.iterate.x)?;
         let Self { model, iterate, system, .. } = self;
         let (backend, diagonal) = (model.backend, system.diagonal());
         let typical_product = self.latest.gap.min(self.latest.scale) / model.form.variables as f64;
@@ -152,8 +161,8 @@ impl<'a> Newton<'a> {
             .map(|side| backend.side_metric(side.slack(&iterate.x), &side.dual, diagonal))
             .collect();
         iterate.add_curvature(0.0, diagonal);
-        system.prepare(Some(iterate));
-        products.iter().map(|product| product.value()).sum()
+        system.prepare(blocks, Some(iterate));
+        Some(conic + products.iter().map(|product| product.value()).sum::<f64>())
     }
 
     /// The dual residual in the units of Σ slack·dual.
@@ -168,12 +177,12 @@ impl<'a> Newton<'a> {
             .iter()
             .map(|side| backend.side_residual(side.slack(&self.iterate.x), &side.dual, &self.force))
             .collect();
-        errors.iter().map(|error| error.value()).fold(f64::INFINITY, f64::min)
+        errors.iter().map(|error| error.value()).reduce(f64::min).unwrap_or(0.0)
+            + self.cones.dual_error(&self.iterate.x, &self.force)
     }
 
     /// Solves for the affine direction. Returns the μ to aim at and the second-order weight.
     fn predict(&mut self, product: f64, accuracy: f64) -> (f64, f64) {
-        let count: usize = self.sides.iter().map(|side| side.count).sum();
         // μ must not run ahead of a residual that the model's error keeps feeding: the point would
         // be pinned to the boundary before it has found the right face.
         let least =
@@ -187,14 +196,18 @@ impl<'a> Newton<'a> {
             &mut self.affine,
             &mut self.change,
         );
-        let reach = self.reach(Aim { mu: 0.0, second_order: 0.0, affine: &self.affine }, &self.affine);
+        let reach = self
+            .cones
+            .follow(&self.iterate.x, &self.affine)
+            .and(self.reach(Aim { mu: 0.0, second_order: 0.0, affine: &self.affine }, &self.affine));
         let (primal, dual) = (reach.primal.min(1.0), reach.dual.min(1.0));
         let predicted = (1.0 - dual) * product
             + (primal - dual) * reach.dual_by_slack_change
             + primal * dual * reach.product_of_changes;
-        let centring = (predicted / product).clamp(1e-2, 1.0).powi(3).max(least);
+        let centring =
+            (predicted / product).clamp(1e-2, 1.0).powi(3).max(least).max(self.cones.least_centring());
         // The second-order term is that of a full step, and misleads after a very short one.
-        (centring * product / count as f64, (10.0 * primal.min(dual)).min(1.0).powi(2))
+        (centring * product / self.degree, (10.0 * primal.min(dual)).min(1.0).powi(2))
     }
 }
 
@@ -212,13 +225,14 @@ impl Iteration for Newton<'_> {
     fn step(&mut self) -> bool {
         let (backend, form) = (self.model.backend, self.model.form);
         let accuracy = (0.01 * self.latest.error()).clamp(1e-12, 1e-3);
-        let product = self.prepare();
+        let Some(product) = self.prepare() else { return false };
         let (mu, second_order) =
-            if self.sides.is_empty() { (0.0, 0.0) } else { self.predict(product, accuracy) };
+            if self.degree == 0.0 { (0.0, 0.0) } else { self.predict(product, accuracy) };
 
         let aim = Aim { mu, second_order, affine: &self.affine };
         backend.mix(-1.0, 0.0, &self.iterate.gradient, 0.0, &mut self.force);
         self.sides.iter().for_each(|side| side.add_force(backend, &self.iterate.x, aim, &mut self.force));
+        self.cones.add_force(mu, second_order, &self.affine, &mut self.force);
         self.system.solve(
             Some(&mut self.iterate),
             &self.force,
@@ -228,9 +242,11 @@ impl Iteration for Newton<'_> {
             &mut self.change,
         );
 
-        let reach = self.reach(aim, &self.direction);
-        let share = 0.995;
-        let (mut primal, dual) = ((share * reach.primal).min(1.0), (share * reach.dual).min(1.0));
+        let reach = self.cones.follow(&self.iterate.x, &self.direction).and(self.reach(aim, &self.direction));
+        // A cone's boundary is curved, so a point close to it has little room in any direction.
+        let share =
+            if form.cones.is_empty() { 0.995 } else { 0.9 + 0.09 * reach.primal.min(reach.dual).min(1.0) };
+        let (mut primal, mut dual) = ((share * reach.primal).min(1.0), (share * reach.dual).min(1.0));
         self.iterate.aim(&self.direction);
         if !form.is_quadratic() {
             // ΔxᵀHΔx, from the two block rows of the Newton system.
@@ -246,6 +262,11 @@ impl Iteration for Newton<'_> {
             };
             primal = found.step;
         }
+        if form.cones.iter().any(|(_, cone)| !cone.is_symmetric()) {
+            primal = self.cones.stay_near_the_path(&self.iterate.x, &self.direction, primal.min(dual));
+            dual = primal;
+        }
+        self.cones.advance(dual);
         log::debug!("mu {mu:.2e}, steps {primal:.3} and {dual:.3}");
         self.sides
             .iter_mut()

@@ -1,0 +1,111 @@
+//! Primal-dual steps on the bounds. The kernel table describes each function.
+
+use pulp::Simd;
+
+use super::Pack;
+use super::math::{HUGE, TINY};
+
+#[inline(always)]
+pub(crate) fn unbarred_metric<S: Simd>(
+    mu: f64,
+    x: Pack<S>,
+    lower: Pack<S>,
+    upper: Pack<S>,
+    diagonal: &mut Pack<S>,
+) {
+    let bounded = lower.abs().min(upper.abs()).lt(HUGE);
+    *diagonal = lower.eq(upper).select(HUGE, bounded.select(0.0, mu / (1.0 + x * x)));
+}
+
+#[inline(always)]
+pub(crate) fn start_side<S: Simd>(
+    sign: f64,
+    mu: f64,
+    x: Pack<S>,
+    bound: Pack<S>,
+    reduced: Pack<S>,
+    slack: &mut Pack<S>,
+    dual: &mut Pack<S>,
+) {
+    let present = bound.abs().lt(HUGE);
+    *slack = present.select((sign * (x - bound)).max(TINY), 1.0);
+    *dual = present.select((sign * reduced).max(0.0) + mu / *slack, 0.0);
+}
+
+#[inline(always)]
+pub(crate) fn side_metric<S: Simd>(slack: Pack<S>, dual: Pack<S>, diagonal: &mut Pack<S>) -> [Pack<S>; 1] {
+    *diagonal = *diagonal + dual / slack;
+    [slack * dual]
+}
+
+/// The product slack·dual that a step aims at, divided by the slack.
+#[inline(always)]
+fn aim<S: Simd>(
+    sign: f64,
+    mu: f64,
+    second_order: f64,
+    inverse: Pack<S>,
+    dual: Pack<S>,
+    affine: Pack<S>,
+) -> Pack<S> {
+    let relative = sign * affine * inverse;
+    dual.gt(0.0).select(mu * inverse + second_order * dual * relative * (1.0 + relative), 0.0)
+}
+
+#[inline(always)]
+pub(crate) fn side_force<S: Simd>(
+    sign: f64,
+    mu: f64,
+    second_order: f64,
+    slack: Pack<S>,
+    dual: Pack<S>,
+    affine: Pack<S>,
+    force: &mut Pack<S>,
+) {
+    *force = *force + sign * aim(sign, mu, second_order, 1.0 / slack, dual, affine);
+}
+
+#[inline(always)]
+pub(crate) fn side_rates<S: Simd>(
+    sign: f64,
+    mu: f64,
+    second_order: f64,
+    slack: Pack<S>,
+    dual: Pack<S>,
+    affine: Pack<S>,
+    direction: Pack<S>,
+) -> [Pack<S>; 4] {
+    let (inverse, present) = (1.0 / slack, dual.gt(0.0));
+    let slack_change = present.select(sign * direction, 0.0);
+    let dual_change =
+        aim(sign, mu, second_order, inverse, dual, affine) - dual * (1.0 + slack_change * inverse);
+    [-slack_change * inverse, -dual_change / dual.max(TINY), dual * slack_change, slack_change * dual_change]
+}
+
+#[allow(clippy::too_many_arguments, reason = "a fused kernel takes all that it fuses")]
+#[inline(always)]
+pub(crate) fn side_advance<S: Simd>(
+    sign: f64,
+    mu: f64,
+    second_order: f64,
+    step: f64,
+    slack: Pack<S>,
+    affine: Pack<S>,
+    direction: Pack<S>,
+    dual: &mut Pack<S>,
+) {
+    let inverse = 1.0 / slack;
+    let change =
+        aim(sign, mu, second_order, inverse, *dual, affine) - *dual * (1.0 + sign * direction * inverse);
+    *dual = dual.gt(0.0).select((*dual + step * change).max(TINY), 0.0);
+}
+
+#[inline(always)]
+pub(crate) fn side_residual<S: Simd>(slack: Pack<S>, dual: Pack<S>, residual: Pack<S>) -> [Pack<S>; 1] {
+    [dual.gt(0.0).select(slack * residual.abs(), 0.0)]
+}
+
+#[inline(always)]
+pub(crate) fn slack_advance<S: Simd>(step: f64, dual: Pack<S>, direction: Pack<S>, slack: &mut Pack<S>) {
+    *slack = dual.gt(0.0).select((*slack + step * direction).max(TINY), 1.0);
+}

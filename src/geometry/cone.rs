@@ -1,0 +1,159 @@
+//! What the methods ask of a cone: its barrier, its boundary and its dual.
+
+use faer::linalg::solvers::DenseSolveCore;
+use faer::{Mat, Side};
+
+use super::metric::reflected;
+use super::{
+    BlockMetric, combination, dot, least_eigenvalue, nonsymmetric, norm, scaled, singular_values, threshold,
+    to_matrix, to_packed,
+};
+use crate::problem::Cone;
+use crate::problem::symmetric::pack;
+
+/// A barrier's value and derivatives at a point.
+pub(crate) struct Local {
+    pub value: f64,
+    pub gradient: Vec<f64>,
+    pub hessian: BlockMetric,
+}
+
+/// t² − ‖w‖² if (t, w) is inside the second-order cone.
+pub(super) fn hyperbolic_square(x: &[f64]) -> Option<f64> {
+    let length = norm(&x[1..]);
+    (x[0] > length).then(|| (x[0] - length) * (x[0] + length))
+}
+
+impl Cone {
+    /// Whether it is its own dual, and has the scalings that allow long steps.
+    pub fn is_symmetric(&self) -> bool {
+        matches!(self, Self::SecondOrder | Self::Semidefinite { .. })
+    }
+
+    /// The barrier's parameter.
+    pub fn degree(&self) -> f64 {
+        match self {
+            Self::SecondOrder => 2.0,
+            Self::Semidefinite { order } => *order as f64,
+            Self::Exponential => 3.0,
+            Self::OperatorNorm { rows, cols } => 1.0 + *rows.min(cols) as f64,
+            Self::Custom(barrier) => barrier.0.parameter(),
+        }
+    }
+
+    /// A point well inside both the cone and its dual.
+    pub fn centre(&self, len: usize) -> Vec<f64> {
+        match self {
+            Self::SecondOrder | Self::OperatorNorm { .. } => (0..len).map(|i| f64::from(i == 0)).collect(),
+            Self::Semidefinite { order } => pack(*order, |i, j| f64::from(i == j)),
+            Self::Exponential => vec![-0.83, 0.81, 1.29],
+            Self::Custom(barrier) => barrier.0.interior_point(),
+        }
+    }
+
+    /// The barrier at x, if x is strictly inside.
+    pub fn barrier(&self, x: &[f64]) -> Option<Local> {
+        match self {
+            Self::SecondOrder => hyperbolic_square(x).map(|square| Local {
+                value: -square.ln(),
+                gradient: scaled(-2.0 / square, &reflected(x)),
+                hessian: BlockMetric::Hyperbolic {
+                    scale: 2.0 / square,
+                    u: scaled(square.sqrt().recip(), &reflected(x)),
+                },
+            }),
+            Self::Semidefinite { order } => {
+                let matrix = to_matrix(x);
+                let factor = matrix.llt(Side::Lower).ok()?;
+                let (value, forward) =
+                    (-2.0 * (0..*order).map(|i| factor.L()[(i, i)].ln()).sum::<f64>(), factor.inverse());
+                Some(Local {
+                    value,
+                    gradient: scaled(-1.0, &to_packed(&forward)),
+                    hessian: BlockMetric::Congruence { forward, inverse: matrix },
+                })
+            }
+            _ => {
+                let (value, gradient, hessian) = nonsymmetric::derivatives(self, x)?;
+                Some(Local { value, gradient, hessian: BlockMetric::dense(hessian)? })
+            }
+        }
+    }
+
+    /// The least δ for which x + δ·centre is in the cone; negative values only where they are cheap.
+    pub fn shortfall(&self, x: &[f64]) -> f64 {
+        match self {
+            Self::SecondOrder => norm(&x[1..]) - x[0],
+            Self::Semidefinite { .. } => -least_eigenvalue(&to_matrix(x)),
+            Self::OperatorNorm { rows, .. } => singular_values(&x[1..], *rows)[0] - x[0],
+            Self::Exponential => {
+                threshold(norm(x), |t| nonsymmetric::in_exponential(&combination(1.0, x, t, &self.centre(3))))
+            }
+            Self::Custom(_) => {
+                if self.barrier(x).is_some() {
+                    0.0
+                } else {
+                    f64::INFINITY
+                }
+            }
+        }
+    }
+
+    /// The same for the dual cone.
+    pub fn dual_shortfall(&self, s: &[f64]) -> f64 {
+        match self {
+            Self::OperatorNorm { rows, .. } => singular_values(&s[1..], *rows).iter().sum::<f64>() - s[0],
+            Self::Exponential => threshold(norm(s), |t| {
+                nonsymmetric::in_dual_exponential(&combination(1.0, s, t, &self.centre(3)))
+            }),
+            _ => self.shortfall(s),
+        }
+    }
+
+    /// The reciprocal of the step along d from x to the boundary: exact for a symmetric cone, and
+    /// otherwise from just above, and 0 if that step is longer than 2.
+    pub fn rate(&self, x: &[f64], d: &[f64]) -> f64 {
+        match self {
+            Self::SecondOrder => {
+                // In the frame in which x is the centre, the rate is the direction's shortfall.
+                let Some(size) = hyperbolic_square(x).map(f64::sqrt) else { return f64::INFINITY };
+                let along = dot(&reflected(x), d) / size;
+                (norm(&combination(1.0, &d[1..], -(along + d[0]) / (x[0] + size), &x[1..])) - along).max(0.0)
+                    / size
+            }
+            Self::Semidefinite { .. } => {
+                let Ok(factor) = to_matrix(x).llt(Side::Lower) else { return f64::INFINITY };
+                let mut relative: Mat<f64> = to_matrix(d);
+                factor.L().solve_lower_triangular_in_place(relative.as_mut());
+                factor.L().solve_lower_triangular_in_place(relative.as_mut().transpose_mut());
+                (-least_eigenvalue(&relative)).max(0.0)
+            }
+            _ => threshold(1.0, |rate| {
+                nonsymmetric::is_inside(self, &combination(1.0, x, 1.0 / rate.max(0.5), d))
+            }),
+        }
+    }
+
+    /// The same for the dual cone.
+    pub fn dual_rate(&self, s: &[f64], d: &[f64]) -> f64 {
+        let moved = |rate: f64| combination(1.0, s, 1.0 / rate.max(0.5), d);
+        match self {
+            Self::Exponential => threshold(1.0, |rate| nonsymmetric::in_dual_exponential(&moved(rate))),
+            Self::OperatorNorm { .. } => threshold(1.0, |rate| self.dual_shortfall(&moved(rate)) < 0.0),
+            _ => self.rate(s, d),
+        }
+    }
+
+    /// A bound on rᵀ(x − s) over the points s of the set within `reach` times x's size, and how far
+    /// r is from the dual cone, where the bound would hold at any distance.
+    pub fn gap(&self, x: &[f64], r: &[f64], reach: f64) -> (f64, f64) {
+        if let Self::Custom(_) = self {
+            return (nonsymmetric::gap_by_barrier(self, x, r), 0.0);
+        }
+        let shortfall = Some(self.dual_shortfall(r))
+            .filter(|shortfall| !shortfall.is_nan())
+            .unwrap_or(f64::INFINITY)
+            .max(0.0);
+        (dot(x, r).abs() + shortfall * reach * (1.0 + dot(x, &self.centre(x.len()))), shortfall)
+    }
+}

@@ -1,0 +1,107 @@
+//! Greedy path following.
+
+use super::Separable;
+use super::flow::{Flow, solver_by_flow};
+use crate::backend::Vector;
+use crate::method::model::Rows;
+use crate::method::{Assessment, Infinite, Iteration, Model, Patience, Point};
+
+/// The paper's β, near where its rate is best. A linear rate needs β < (2 − √3)/2.
+pub(crate) const CENTRING: f64 = 0.06;
+
+/// Scheme (8) of Nesterov (2023), for a linear objective c and a set-limited barrier F. From any
+/// interior point, with g = −∇F(x₀) and γ = √β/(1 + √β) − β:
+///
+/// g ← g + γ·c/‖c‖ₓ*,  x ← x − ∇²F(x)⁻¹(∇F(x) + g).
+///
+/// With equalities the norms and the Newton step are those within them.
+pub(crate) struct GreedyPath<'a> {
+    flow: Flow<'a>,
+    /// g = g₀ + t·c, less Eᵀ`absorbed`, which keeps it from growing with t.
+    pull: Vector,
+    absorbed: Rows,
+    t: f64,
+    /// The Newton step for the present g, and that for c with its multipliers.
+    centring: Vector,
+    cost_multipliers: Rows,
+    cost: Vector,
+    cost_norm: f64,
+    /// ‖∇F(x) + g‖ₓ*, which the paper's (9) bounds by β.
+    pub decrement: f64,
+}
+
+impl<'a> GreedyPath<'a> {
+    pub fn new(model: &'a Model<'a>, given: Option<&Point>) -> Result<Self, Infinite> {
+        // A free variable has no barrier: the equalities tie it to the ones that do.
+        let mut flow = Flow::new(model, given, &Separable { free: 1e-10, ..Separable::power(2.0) })?;
+        let (mut pull, mut cost) = (model.zeros(), model.zeros());
+        flow.update_metric(true);
+        flow.add_barrier_slope(-1.0, &mut pull);
+        flow.iterate.evaluate();
+        model.backend.assign(&flow.iterate.gradient, &mut cost);
+        Ok(Self {
+            flow,
+            pull,
+            absorbed: model.rows(),
+            t: 0.0,
+            centring: model.zeros(),
+            cost_multipliers: model.rows(),
+            cost,
+            cost_norm: 0.0,
+            decrement: 0.0,
+        })
+    }
+}
+
+impl Iteration for GreedyPath<'_> {
+    fn assess(&mut self) -> Assessment {
+        let Self { flow, pull, centring, cost, .. } = self;
+        let (model, backend) = (flow.model, flow.model.backend);
+        flow.update_metric(false);
+        backend.assign(&*pull, centring);
+        flow.add_barrier_slope(1.0, centring);
+        flow.descend(centring, 1.0);
+        model.add_transposed(1.0, &flow.change, pull);
+        self.absorbed.combine(backend, -1.0, &flow.change, 1.0);
+        backend.assign(&flow.direction, centring);
+        let decrement = flow.norm_squared();
+
+        flow.descend(cost, f64::INFINITY);
+        model.add_transposed(1.0, &flow.change, cost);
+        self.cost_multipliers.combine(backend, -1.0, &flow.change, 1.0);
+        let cost_norm = flow.norm_squared();
+
+        let (share, estimate) =
+            if self.t > 0.0 { (1.0 / self.t, &self.absorbed) } else { (1.0, &self.cost_multipliers) };
+        flow.multipliers.combine(backend, share, estimate, 0.0);
+        let value = flow.iterate.evaluate();
+        model.add_transposed(-1.0, &flow.multipliers, &mut flow.iterate.gradient);
+        let measure = flow.measure(value);
+        let assessment = flow.assess(&measure);
+        (self.decrement, self.cost_norm) = (decrement.get().abs().sqrt(), cost_norm.get().abs().sqrt());
+        assessment
+    }
+
+    fn step(&mut self) -> bool {
+        let (flow, root) = (&mut self.flow, CENTRING.sqrt());
+        // Rounding alone can break (9). Then the step only recentres, with damping.
+        let is_centred = self.decrement <= 2.0 * CENTRING;
+        let increase = if is_centred { (root / (1.0 + root) - CENTRING) / self.cost_norm } else { 0.0 };
+        if !increase.is_finite() {
+            return false;
+        }
+        let backend = flow.model.backend;
+        self.t += increase;
+        backend.combine(increase, 1.0, &self.cost, &mut self.pull);
+        self.absorbed.combine(backend, increase, &self.cost_multipliers, 1.0);
+        backend.combine(1.0, increase, &self.centring, &mut flow.direction);
+        flow.iterate.advance(if is_centred { 1.0 } else { 1.0 / (1.0 + self.decrement) }, &flow.direction);
+        true
+    }
+
+    fn patience(&self) -> Patience {
+        Patience::first_order(self.flow.model.backend.traits())
+    }
+}
+
+solver_by_flow!(GreedyPath);

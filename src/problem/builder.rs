@@ -1,0 +1,177 @@
+//! Collects a problem's parts and checks them against each other.
+
+use super::domain::limits;
+use super::{Block, Constraints, Domain, MAX_DIMENSION, Matrix, Origin, Part, Problem, Term, Values};
+use crate::error::{Error, Result, ensure};
+
+/// Collects the parts of a [`Problem`].
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct ProblemBuilder {
+    domain: Domain,
+    variables: Option<usize>,
+    terms: Vec<Term>,
+    equalities: Option<Constraints>,
+    inequalities: Option<Constraints>,
+    start: Option<Values>,
+    pub(crate) origin: Origin,
+}
+
+impl Problem {
+    /// Begins a problem over `domain`.
+    pub fn builder(domain: Domain) -> ProblemBuilder {
+        ProblemBuilder {
+            domain,
+            variables: None,
+            terms: Vec::new(),
+            equalities: None,
+            inequalities: None,
+            start: None,
+            origin: Origin::default(),
+        }
+    }
+}
+
+impl ProblemBuilder {
+    /// Adds a term to the objective.
+    pub fn term(mut self, term: Term) -> Self {
+        self.terms.push(term);
+        self
+    }
+
+    /// Requires `matrix` · x = `rhs`, in place of any equalities given before.
+    pub fn equalities(mut self, matrix: impl Into<Matrix>, rhs: impl Into<Values>) -> Self {
+        let rhs = rhs.into();
+        self.equalities = Some(Constraints { matrix: matrix.into(), lower: rhs.clone(), upper: rhs });
+        self
+    }
+
+    /// Requires `lower` ≤ `matrix` · x ≤ `upper`, in place of any inequalities given before.
+    /// A row's bounds may be infinite, or equal.
+    pub fn inequalities(
+        mut self,
+        matrix: impl Into<Matrix>,
+        lower: impl Into<Values>,
+        upper: impl Into<Values>,
+    ) -> Self {
+        self.inequalities =
+            Some(Constraints { matrix: matrix.into(), lower: lower.into(), upper: upper.into() });
+        self
+    }
+
+    /// Starts from this point of the domain. It need not satisfy the linear constraints.
+    pub fn start(mut self, point: impl Into<Values>) -> Self {
+        self.start = Some(point.into());
+        self
+    }
+
+    /// States the number of variables, which is needed only if no vector or matrix shows it.
+    pub fn variables(mut self, count: usize) -> Self {
+        self.variables = Some(count);
+        self
+    }
+
+    /// Checks the parts, alone and against each other.
+    pub fn build(self) -> Result<Problem> {
+        let blame = |part| {
+            let origin = &self.origin;
+            move |error| origin.blame(part, error)
+        };
+        let variables = self.count_variables().map_err(blame(Part::Whole))?;
+        let each_term = |check: &dyn Fn(&Term) -> Result<()>| {
+            self.terms
+                .iter()
+                .enumerate()
+                .try_for_each(|(index, term)| check(term).map_err(blame(Part::Term(index))))
+        };
+        each_term(&|term| term.validate(variables))?;
+        let blocks = self.domain.blocks(variables).map_err(blame(Part::Domain))?;
+        let upper = limits(&blocks).1;
+        each_term(&|term| term.require_finite_below(&upper))?;
+        if let Some(equalities) = &self.equalities {
+            let rhs = &equalities.lower;
+            let checks = rhs
+                .require_count("rhs", equalities.rows(), "rows in `matrix`")
+                .and(rhs.require_finite("rhs"));
+            checks.and_then(|()| equalities.validate(variables)).map_err(blame(Part::Equalities))?;
+        }
+        self.inequalities
+            .iter()
+            .try_for_each(|rows| rows.validate(variables))
+            .map_err(blame(Part::Inequalities))?;
+        let start = self
+            .start
+            .as_ref()
+            .map(|start| checked_start(start, &blocks, variables))
+            .transpose()
+            .map_err(blame(Part::Start))?;
+
+        let equality_rows = self.equalities.as_ref().map_or(0, Constraints::rows);
+        let constraints = [self.equalities, self.inequalities]
+            .into_iter()
+            .flatten()
+            .filter(|rows| rows.rows() > 0)
+            .collect();
+        let mut problem = Problem {
+            variables,
+            terms: Vec::new(),
+            kinked: Vec::new(),
+            offset: 0.0,
+            blocks,
+            constraints,
+            equality_rows,
+            start,
+            origin: self.origin,
+        };
+        self.terms.into_iter().enumerate().for_each(|(index, term)| term.add_to(&mut problem, index));
+        Ok(problem)
+    }
+
+    fn count_variables(&self) -> Result<usize> {
+        ensure!(!self.terms.is_empty(), "the objective has no terms");
+        let count = (self.variables)
+            .or_else(|| self.terms.iter().find_map(|term| term.kind.variables()))
+            .or_else(|| self.domain.variables())
+            .or_else(|| {
+                self.equalities.as_ref().or(self.inequalities.as_ref()).map(|rows| rows.matrix.ncols())
+            })
+            .or_else(|| self.start.as_ref().and_then(Values::count))
+            .ok_or_else(|| {
+                Error::input("no vector or matrix shows the number of variables; state `variables`")
+            })?;
+        ensure!(
+            (1..=MAX_DIMENSION).contains(&count),
+            "there are {count} variables, but there must be 1 to {MAX_DIMENSION}"
+        );
+        Ok(count)
+    }
+}
+
+fn checked_start(start: &Values, blocks: &[Block], variables: usize) -> Result<Vec<f64>> {
+    /// How far a block's sum may miss its total: enough for numbers saved with six digits.
+    const ROUNDING: f64 = 1e-5;
+    start.require_count("start", variables, "variables")?;
+    start.require_finite("start")?;
+    let (start, (lower, upper)) = (start.to_vec(variables), limits(blocks));
+    for (i, &value) in start.iter().enumerate() {
+        let (lower, upper) = (lower.at(i), upper.at(i));
+        ensure!(
+            (lower..=upper).contains(&value),
+            "entry {} of `start` is {value}, outside [{lower}, {upper}]",
+            i + 1
+        );
+    }
+    for Block { range, shape } in blocks {
+        for (part, total) in shape.budgets(range.len()).iter().flat_map(|budgets| budgets.blocks()) {
+            let (first, last) = (range.start + part.start, range.start + part.end);
+            let sum: f64 = start[first..last].iter().map(|value| value.abs()).sum();
+            let excess = if shape.has_slack() { sum - total } else { (sum - total).abs() };
+            ensure!(
+                excess <= ROUNDING * total,
+                "entries {} to {last} of `start` add up to {sum}, which the domain's total of {total} does not allow",
+                first + 1
+            );
+        }
+    }
+    Ok(start)
+}

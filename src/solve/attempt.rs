@@ -1,0 +1,166 @@
+//! One method's run on one backend, and what is made of its point.
+
+use super::certificate::{Judged, judge};
+use super::convexity::is_convex;
+use super::rewrite::{Lifted, Smoothed};
+use super::{Method, Multipliers, Place, Run, Settings, Solution, Status, choice};
+use crate::backend::Backend;
+use crate::error::{Error, Result};
+use crate::geometry::{combination, norm, scaled};
+use crate::method::{Driver, Infinite, Model, Point, Solver, Stop};
+use crate::problem::{Part, Posed, Problem, Shape};
+
+/// A problem to solve, with what is known of it.
+pub(super) struct Task<'a> {
+    problem: &'a Problem,
+    settings: &'a Settings,
+    pub smoothed: Smoothed<'a>,
+    pub convex: bool,
+}
+
+pub(super) struct Outcome {
+    pub stop: Stop,
+    pub method: Method,
+    pub place: Place,
+    pub judged: Judged,
+    /// The same point in standard form, if the run stalled and another may go on from it.
+    pub resume: Option<Point>,
+}
+
+impl Outcome {
+    pub fn or_better(self, earlier: Option<Self>) -> Self {
+        earlier
+            .filter(|earlier| earlier.judged.certificate.error() < self.judged.certificate.error())
+            .unwrap_or(self)
+    }
+}
+
+impl<'a> Task<'a> {
+    pub fn new(problem: &'a Problem, settings: &'a Settings) -> Result<Self> {
+        for (x, block) in problem
+            .start
+            .iter()
+            .flat_map(|x| problem.blocks.iter().map(|block| (&x[block.range.clone()], block)))
+        {
+            let mut settled = x.to_vec();
+            block.shape.settle(&mut settled);
+            let is_outside = matches!(&block.shape, Shape::Cone(cone) if cone.shortfall(x).is_infinite());
+            if is_outside || norm(&combination(1.0, x, -1.0, &settled)) > 1e-4 * norm(x) {
+                let cause = format!(
+                    "entries {} to {} of `start` lie outside their set",
+                    block.range.start + 1,
+                    block.range.end
+                );
+                return Err(problem.origin.blame(Part::Start, Error::input(cause)));
+            }
+        }
+        Ok(Self { problem, settings, smoothed: Smoothed::new(problem), convex: is_convex(problem) })
+    }
+
+    /// The start in the smooth problem's variables. The papers' methods need a feasible one, which
+    /// an epigraph offers above any point.
+    pub fn start(&self, method: Method) -> Option<Vec<f64>> {
+        let has_epigraph = self.smoothed.problem.variables > self.problem.variables;
+        let centre = || Lifted::centre(self.problem);
+        let x = self
+            .problem
+            .start
+            .clone()
+            .or_else(|| (has_epigraph && method != Method::BarrierNewton).then(centre))?;
+        let height = if method == Method::BarrierNewton { 1e-3 } else { 1.0 } * (1.0 + norm(&x));
+        Some(self.smoothed.complete(x, Some(self.settings.distance.unwrap_or(height))))
+    }
+
+    pub fn is_final(&self, outcome: &Outcome) -> bool {
+        self.passes(&outcome.judged)
+    }
+
+    fn passes(&self, judged: &Judged) -> bool {
+        judged.certificate.error() <= self.settings.tolerance
+    }
+
+    pub fn attempt(
+        &self,
+        method: Method,
+        lifted: &Lifted<'_>,
+        backend: &dyn Backend,
+        given: Option<&Point>,
+        driver: &mut Driver<'_>,
+    ) -> Result<Outcome, Infinite> {
+        let model = Model::new(backend, &lifted.form, driver.halt);
+        let mut solver = choice::start(method, &model, self.settings, given)?;
+        let settled = |solver: &dyn Solver| {
+            let mut point = solver.point();
+            lifted.settle(&mut point.x);
+            (point, solver.curvature())
+        };
+        // An epigraph's variables are put on the graph, where the objective is the original's.
+        let judge = |(point, curvature): (Point, Option<f64>)| {
+            let Point { x, y } = lifted.restore(point);
+            let mut judged = judge(&self.smoothed.problem, Point { x: self.smoothed.complete(x, None), y });
+            judged.certificate.curvature =
+                curvature.map(|curvature| curvature / judged.objective.abs().max(1.0));
+            judged
+        };
+        let mut certified = None;
+        let stop = driver.run(&mut *solver, |solver| {
+            certified = Some(judge(settled(solver))).filter(|judged| self.passes(judged));
+            certified.is_some()
+        });
+        let (judged, resume) = certified.map(|judged| (judged, None)).unwrap_or_else(|| {
+            let (point, curvature) = settled(&*solver);
+            drop(solver);
+            let resume = (stop == Stop::Stalled
+                && point.x.iter().chain(&point.y).all(|value| value.is_finite()))
+            .then(|| point.clone());
+            (judge((point, curvature)), resume)
+        });
+        Ok(Outcome { stop, method, place: Place::Cpu, judged, resume })
+    }
+
+    pub fn explain(&self, Infinite { term, row }: Infinite) -> Error {
+        let (name, origin) = (
+            self.smoothed.problem.terms.get(term).map_or("the objective", |term| term.name()),
+            &self.problem.origin,
+        );
+        let has_oracle = self.problem.blocks.iter().any(|block| {
+            !matches!(block.shape, Shape::Box { .. } | Shape::Cone(_)) && block.shape.budgets(1).is_none()
+        });
+        let cause = match row.filter(|_| !has_oracle) {
+            Some(row) => format!(
+                "{name} is infinite on the whole domain, or finite only on its edge: no point brings every argument into its range \
+                 (at the centre, the first to miss it is that of row {})",
+                row + 1
+            ),
+            None => {
+                format!("{name} is not finite at the centre of the domain; give a `start` at which it is")
+            }
+        };
+        origin.blame(
+            origin.term_indices.get(term).map_or(Part::Whole, |&index| Part::Term(index)),
+            Error::input(cause),
+        )
+    }
+
+    /// The result in the terms that the problem was posed in.
+    pub fn solution(&self, outcome: Outcome, stop: Stop, run: Run) -> Solution {
+        let solved = if self.convex { Status::Optimal } else { Status::Stationary };
+        let status = if self.passes(&outcome.judged) { solved } else { Status::unsolved(stop) };
+        let Judged { point: Point { mut x, mut y }, mut objective, certificate, mut reduced_costs, totals } =
+            outcome.judged;
+        x.truncate(self.problem.variables);
+        reduced_costs.truncate(self.problem.variables);
+        y.truncate(self.problem.rows());
+        let inequalities = y.split_off(self.problem.equality_rows);
+        if self.problem.origin.posed == Posed::AsDual {
+            (objective, reduced_costs, x, y) = (-objective, vec![0.0; y.len()], scaled(-1.0, &y), x);
+        }
+        let multipliers = Multipliers {
+            equalities: y.into(),
+            inequalities: inequalities.into(),
+            totals: totals.into(),
+            reduced_costs: reduced_costs.into(),
+        };
+        Solution { status, objective, x: x.into(), multipliers, certificate, method: outcome.method, run }
+    }
+}

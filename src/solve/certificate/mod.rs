@@ -1,0 +1,111 @@
+//! Judges a point on the problem itself, in `f64`, apart from whatever method found it.
+//!
+//! With r = ∇f(x) − Aᵀy, convexity gives, for every feasible s,
+//! f(x) − f(s) ≤ rᵀ(x − s) + yᵀ(Ax − As). The gap is the greatest that this can be.
+
+mod objective;
+mod rows;
+
+use objective::{evaluate, reduced_cost_sizes};
+
+use super::Certificate;
+use crate::backend::Product;
+use crate::backend::cpu::{self, CPU};
+use crate::geometry::dot;
+use crate::method::{Point, REACH};
+use crate::problem::{Block, Problem, Shape, Simplices, Values};
+
+/// A point with everything that the result says about it.
+pub(super) struct Judged {
+    pub point: Point,
+    pub objective: f64,
+    pub certificate: Certificate,
+    pub reduced_costs: Vec<f64>,
+    /// The multipliers of the simplices' totals and the l1-balls' radii.
+    pub totals: Vec<f64>,
+}
+
+/// `problem` has only smooth terms, and x lies in its domain.
+pub(super) fn judge(problem: &Problem, Point { x, mut y }: Point) -> Judged {
+    let on_host = CPU.vector(x);
+    let ((objective, mut reduced), x) = (evaluate(problem, &on_host), CPU.download(&on_host));
+    let scale = objective.abs().max(1.0);
+    let (mut gap, infeasibility) = rows::errors(problem, &x, &mut y);
+    rows::with_multipliers(problem, &y)
+        .for_each(|(group, y)| cpu::multiply_add(&group.matrix, Product::Transposed, -1.0, y, &mut reduced));
+
+    // Each reduced cost that no bound opposes, with the variables that it concerns.
+    let (mut totals, mut unopposed, bounds) = (Vec::new(), Vec::new(), problem.bounds());
+    for Block { range, shape } in &problem.blocks {
+        let (x, reduced) = (&x[range.clone()], &mut reduced[range.clone()]);
+        gap += match shape {
+            Shape::Box { .. } => box_gap(range.start, x, reduced, &bounds, &mut unopposed),
+            Shape::Simplex { .. } | Shape::Simplices { .. } | Shape::L1Ball { .. } => {
+                budget_gap(shape, x, reduced, &mut totals)
+            }
+            Shape::Cone(cone) => {
+                let (gap, shortfall) = cone.gap(x, reduced, REACH);
+                unopposed.extend((shortfall > 0.0).then(|| (range.clone(), shortfall)));
+                gap
+            }
+            _ => (dot(reduced, x) - dot(reduced, &shape.vertex(reduced))).abs(),
+        };
+    }
+    let sizes =
+        if unopposed.is_empty() { Vec::new() } else { reduced_cost_sizes(problem, &on_host, &y, scale) };
+    let dual_infeasibility = unopposed
+        .into_iter()
+        .map(|(range, cost)| cost / sizes[range].iter().copied().fold(cost, f64::max))
+        .fold(0.0, f64::max);
+    let gap = if objective.is_finite() { gap / scale } else { f64::INFINITY };
+    drop(x);
+    let certificate = Certificate { gap, infeasibility, dual_infeasibility, curvature: None };
+    Judged {
+        point: Point { x: CPU.take_vec(on_host), y },
+        objective,
+        certificate,
+        reduced_costs: reduced,
+        totals,
+    }
+}
+
+/// The gap in a box whose first variable has the index `first`.
+fn box_gap(
+    first: usize,
+    x: &[f64],
+    reduced: &[f64],
+    (lower, upper): &(Values, Values),
+    unopposed: &mut Vec<(std::ops::Range<usize>, f64)>,
+) -> f64 {
+    let mut gap = 0.0;
+    for (i, (&x, &cost)) in (first..).zip(x.iter().zip(reduced)).filter(|entry| *entry.1.1 != 0.0) {
+        let bound = if cost > 0.0 { lower.at(i) } else { upper.at(i) };
+        if bound.is_finite() {
+            gap += cost * (x - bound);
+        } else {
+            gap += cost.abs() * REACH * (1.0 + x.abs());
+            unopposed.push((i..i + 1, cost.abs()));
+        }
+    }
+    gap
+}
+
+/// The gap on simplices or an l1-ball. Takes each budget's multiplier out of the reduced costs.
+fn budget_gap(shape: &Shape, x: &[f64], reduced: &mut [f64], multipliers: &mut Vec<f64>) -> f64 {
+    let (signed, mut gap) = (matches!(shape, Shape::L1Ball { .. }), 0.0);
+    for (part, total) in shape.budgets(x.len()).iter().flat_map(Simplices::blocks) {
+        let (x, reduced) = (&x[part.clone()], &mut reduced[part]);
+        let unspent = if shape.has_slack() { 0.0 } else { f64::INFINITY };
+        let price = reduced.iter().fold(unspent, |least, &r| least.min(if signed { -r.abs() } else { r }));
+        let mut spent = 0.0;
+        for (x, r) in x.iter().zip(reduced) {
+            *r -= price * if signed { f64::from(*x > 0.0) - f64::from(*x < 0.0) } else { 1.0 };
+            spent += x.abs();
+            gap += x * *r;
+        }
+        // The sum of an exact simplex is off only by the rounding of this very loop.
+        gap -= if shape.has_slack() { price * (total - spent).max(0.0) } else { 0.0 };
+        multipliers.push(price);
+    }
+    gap
+}

@@ -1,0 +1,203 @@
+//! Brings a smooth problem into the methods' standard form, and their points back.
+
+use super::rows::{Slack, slacks, stack};
+use super::{conic, identity};
+use crate::backend::Product;
+use crate::backend::cpu::product;
+use crate::method::{Form, Point, pushed_inside};
+use crate::problem::{Block, Equalities, Kind, Problem, Shape, Substitution, Sum, Values, limits};
+
+/// How a method sees a domain.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(in crate::solve) enum Family {
+    Barrier,
+    Oracle,
+}
+
+pub(in crate::solve) struct Lifted<'p> {
+    problem: &'p Problem,
+    pub form: Form,
+    route: Route,
+}
+
+enum Route {
+    /// Σx ≤ R has gained a slack variable, and the l1-ball is the same over x = p − q.
+    Simplices {
+        halves: Option<Substitution>,
+    },
+    Oracles,
+    /// Bounds, cones and equalities, with a slack for each range.
+    Conic {
+        slacks: Vec<Slack>,
+    },
+}
+
+/// The domain's one set, if it is simplices or an l1-ball that the device can work with directly.
+pub(in crate::solve) fn plain_shape(problem: &Problem) -> Option<&Shape> {
+    match &problem.blocks[..] {
+        [Block { shape, .. }] if shape.budgets(1).is_some() && slacks(&problem.constraints).is_empty() => {
+            Some(shape)
+        }
+        _ => None,
+    }
+}
+
+impl<'p> Lifted<'p> {
+    pub fn new(problem: &'p Problem, family: Family, convex: bool) -> Self {
+        let all_boxes = problem.blocks.iter().all(|block| matches!(block.shape, Shape::Box { .. }));
+        let (form, route) = match plain_shape(problem) {
+            Some(shape) => on_simplices(problem, shape),
+            None if family == Family::Oracle && !all_boxes => {
+                let (lower, upper) = limits(&problem.blocks);
+                let terms = with_floors_as_rows(&problem.terms, problem.variables, &lower, |_| true);
+                (
+                    Form {
+                        lower,
+                        upper,
+                        oracles: problem.blocks.clone(),
+                        ..Form::orthant(problem.variables, terms)
+                    },
+                    Route::Oracles,
+                )
+            }
+            None => on_cones(&conic::rewrite(problem)),
+        };
+        Self { problem, form: Form { convex, offset: problem.offset, ..form }, route }
+    }
+
+    /// A central point of a problem's domain.
+    pub fn centre(problem: &Problem) -> Vec<f64> {
+        let (lower, upper) = problem.bounds();
+        let of_block = |Block { range, shape }: &Block| match shape {
+            Shape::Box { .. } => {
+                range.clone().map(|i| pushed_inside(0.0, lower.at(i), upper.at(i), 1.0)).collect()
+            }
+            Shape::Cone(cone) => cone.centre(range.len()),
+            _ => shape.centre(range.len()),
+        };
+        problem.blocks.iter().flat_map(of_block).collect()
+    }
+
+    /// A point of the problem's domain in standard form.
+    pub fn lift(&self, mut x: Vec<f64>) -> Point {
+        match &self.route {
+            Route::Simplices { halves } => {
+                if halves.is_some() {
+                    x = [1.0, -1.0]
+                        .iter()
+                        .flat_map(|sign| x.iter().map(move |x| (sign * x).max(0.0)))
+                        .collect();
+                }
+                if let Some(simplices) =
+                    self.form.simplices.as_ref().filter(|_| x.len() < self.form.variables)
+                {
+                    x.push((simplices.totals[0] - x.iter().sum::<f64>()).max(0.0));
+                }
+            }
+            Route::Oracles => {}
+            Route::Conic { slacks } => {
+                conic::complete(self.problem, &mut x);
+                x.resize(self.form.variables, 0.0);
+                let values = self
+                    .form
+                    .equalities
+                    .as_ref()
+                    .map_or(Vec::new(), |equalities| product(&equalities.matrix, Product::Plain, &x));
+                x.iter_mut().rev().zip(slacks.iter().rev()).for_each(|(x, slack)| *x = values[slack.row]);
+            }
+        }
+        self.settle(&mut x);
+        x.into()
+    }
+
+    /// Removes the rounding by which `x` misses the form's bounds and simplices.
+    pub fn settle(&self, x: &mut [f64]) {
+        let Form { lower, upper, simplices, .. } = &self.form;
+        x.iter_mut().enumerate().for_each(|(i, x)| *x = x.clamp(lower.at(i), upper.at(i)));
+        simplices.iter().for_each(|simplices| simplices.rescale(x));
+    }
+
+    /// The problem's own variables, in its domain, and its rows' multipliers.
+    pub fn restore(&self, Point { mut x, mut y }: Point) -> Point {
+        if let Route::Simplices { halves: Some(halves) } = &self.route {
+            x = halves.expand(&x);
+        }
+        x.truncate(self.problem.variables);
+        y.resize(self.problem.rows(), 0.0);
+        if !matches!(self.route, Route::Simplices { .. }) {
+            self.problem.blocks.iter().for_each(|block| block.shape.settle(&mut x[block.range.clone()]));
+        }
+        Point { x, y }
+    }
+}
+
+fn on_simplices(problem: &Problem, shape: &Shape) -> (Form, Route) {
+    let (mut variables, mut terms) = (problem.variables, problem.terms.clone());
+    let mut equalities = stack(&problem.constraints, variables, &[]);
+    let halves = matches!(shape, Shape::L1Ball { .. }).then(|| Substitution::signed_halves(variables));
+    if let Some(halves) = &halves {
+        terms = terms.iter().map(|term| halves.term(term)).collect();
+        equalities =
+            equalities.map(|Equalities { matrix, rhs }| Equalities { matrix: halves.matrix(&matrix), rhs });
+        variables *= 2;
+    }
+    let total = variables + usize::from(shape.has_slack());
+    let terms = with_floors_as_rows(&terms, variables, &0.0.into(), |_| true)
+        .iter()
+        .map(|term| term.padded(variables, total))
+        .collect();
+    (
+        Form { simplices: shape.budgets(total), equalities, ..Form::orthant(total, terms) },
+        Route::Simplices { halves },
+    )
+}
+
+fn on_cones(problem: &Problem) -> (Form, Route) {
+    let cone_of = |block: &Block| {
+        if let Shape::Cone(cone) = &block.shape { Some((block.range.clone(), cone.clone())) } else { None }
+    };
+    let (cones, n): (Vec<_>, _) = (problem.blocks.iter().filter_map(cone_of).collect(), problem.variables);
+    let in_cone = |i: usize| {
+        cones.get(cones.partition_point(|cone| cone.0.end <= i)).is_some_and(|cone| cone.0.contains(&i))
+    };
+    let problem = Problem {
+        terms: with_floors_as_rows(&problem.terms, n, &limits(&problem.blocks).0, in_cone),
+        ..problem.clone()
+    };
+    let (slacks, (lower, upper)) = (slacks(&problem.constraints), problem.bounds());
+    let extended = |own: Values, pick: fn(&Slack) -> f64| {
+        Values::joined([(own, n), (slacks.iter().map(pick).collect::<Vec<_>>().into(), slacks.len())])
+    };
+    let form = Form {
+        lower: extended(lower, |slack| slack.lower),
+        upper: extended(upper, |slack| slack.upper),
+        equalities: stack(&problem.constraints, n, &slacks),
+        cones,
+        ..Form::orthant(
+            n + slacks.len(),
+            problem.terms.iter().map(|term| term.padded(n, n + slacks.len())).collect(),
+        )
+    };
+    (form, Route::Conic { slacks })
+}
+
+/// A separable term that is infinite above a bound which `is_rigid` becomes one with a matrix,
+/// whose domain the search for a starting point looks after.
+fn with_floors_as_rows(
+    terms: &[Kind],
+    variables: usize,
+    lower: &Values,
+    is_rigid: impl Fn(usize) -> bool,
+) -> Vec<Kind> {
+    let is_raised = |floor: Values| {
+        !floor.zip(lower, |floor, lower| f64::from(floor > lower)).all(|raised| raised == 0.0)
+            && (0..variables).any(|i| floor.at(i) > lower.at(i) && is_rigid(i))
+    };
+    let convert = |term: &Kind| match term {
+        Kind::Sum(sum) if sum.matrix.is_none() && sum.floor().is_some_and(is_raised) => {
+            Kind::Sum(Sum { matrix: Some(identity(variables)), ..sum.clone() })
+        }
+        other => other.clone(),
+    };
+    terms.iter().map(convert).collect()
+}

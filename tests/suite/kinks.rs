@@ -1,0 +1,92 @@
+//! Terms that are not differentiable everywhere, against closed forms.
+
+use dikin::{Device, Domain, Function, Method, Problem, Settings, Status, Term};
+
+use crate::support::{Folder, assert_optimum, dense, settings};
+
+#[test]
+fn piecewise_objectives_by_auto_and_by_greedy_path_following() {
+    let ones = || dense(5, &[1.0; 5]);
+    let identity = || dense(2, &[1.0, 0.0, 0.0, 1.0]);
+    let cases = [
+        // The median, the midrange and the mean of (1, 2, 4, 8, 10).
+        (Term::new(Function::Absolute).matrix(ones()).target([1.0, 2.0, 4.0, 8.0, 10.0]).weight(0.2), 3.0),
+        (Term::maximum().matrix(dense(2, &[1.0, -1.0])).target([1.0, -10.0]).weight(2.0), 9.0),
+        (Term::norm().matrix(ones()).target([1.0, 2.0, 4.0, 8.0, 10.0]), 60f64.sqrt()),
+        (Term::new(Function::Hinge).matrix(dense(3, &[1.0, 2.0, 0.5])).target([1.0, 1.0, -1.0]), 1.5),
+        // The larger of ½‖x‖² and ½‖x − (2, 0)‖².
+        (
+            Term::maximum_of_quadratics(vec![identity(), identity()])
+                .matrix(dense(2, &[0.0, 0.0, -2.0, 0.0]))
+                .target([0.0, -2.0]),
+            0.5,
+        ),
+    ];
+    for (term, optimum) in cases {
+        let problem = Problem::builder(Domain::free()).term(term).build().unwrap();
+        for method in [Method::Auto, Method::GreedyPath] {
+            assert_eq!(
+                assert_optimum(&problem, &settings(method, Device::Cpu), optimum).x.len(),
+                problem.variables()
+            );
+        }
+    }
+}
+
+#[test]
+fn penalties_give_their_thresholding_rules() {
+    let targets = [0.5, -1.5, 2.5, -5.0];
+    // Each with its value at the answer.
+    let cases = [
+        (Function::Absolute, [0.0, -0.5, 1.5, -4.0], 6.0),
+        (Function::Scad { zeta: 1.0, a: 3.0 }, [0.0, -0.5, 2.0, -5.0], 0.5 + 1.75 + 2.0),
+        (Function::Mcp { lambda: 1.0, gamma: 2.0 }, [0.0, -1.0, 2.5, -5.0], 0.75 + 1.0 + 1.0),
+    ];
+    for (function, expected, penalty) in cases {
+        let problem = Problem::builder(Domain::free())
+            .term(Term::new(Function::Square).target(targets))
+            .term(Term::new(function))
+            .build()
+            .unwrap();
+        let solution = dikin::solve(&problem, &Settings::default()).unwrap();
+        let optimum =
+            penalty + expected.iter().zip(targets).map(|(x, y)| 0.5 * (x - y) * (x - y)).sum::<f64>();
+        assert_eq!(
+            solution.status,
+            if function == Function::Absolute { Status::Optimal } else { Status::Stationary }
+        );
+        assert!(
+            (solution.objective - optimum).abs() < 1e-5
+                && solution.x.iter().zip(expected).all(|(a, b)| (a - b).abs() < 1e-3),
+            "{function:?}: {}",
+            solution.x
+        );
+    }
+}
+
+#[test]
+fn a_root_penalty_works_on_either_sign() {
+    // ½(x − y)² + √|x| is stationary at |x| = 4 for |y| = 4.25.
+    for (domain, sign) in [(Domain::orthant(), 1.0), (Domain::free(), -1.0)] {
+        let builder = Problem::builder(domain)
+            .term(Term::new(Function::Square).target([4.25 * sign, 0.1]))
+            .term(Term::new(Function::Power(0.5)));
+        let solution =
+            dikin::solve(&builder.start([3.0 * sign, 0.5]).build().unwrap(), &Settings::default()).unwrap();
+        assert!(
+            solution.status == Status::Stationary && (solution.objective - 2.03625).abs() < 1e-5,
+            "{} at {}",
+            solution.status,
+            solution.x
+        );
+    }
+}
+
+#[test]
+fn a_lasso_with_an_unpenalised_intercept_is_one_file() {
+    let text = "[[term]]\nfunction = 'square'\nmatrix = [[-1], [1]]\nintercept = true\ntarget = [7, 13]\n\
+        [[term]]\nfunction = 'absolute'\nweight = [2, 0]\n[domain]\nkind = 'free'";
+    let problem = dikin::io::read_problem(Folder::new().write("p.toml", text)).unwrap();
+    let x = assert_optimum(&problem, &Settings::default(), 5.0).x;
+    assert!((x[0] - 2.0).abs() < 1e-3 && (x[1] - 10.0).abs() < 1e-3);
+}

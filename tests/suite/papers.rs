@@ -1,0 +1,189 @@
+//! The papers' methods by name: their answers, their refusals and their experiments.
+
+use dikin::{Device, Domain, Function, Matrix, Method, Problem, Settings, Solution, Status, Term};
+
+use crate::families::{log_likelihood, returns};
+use crate::support::{Random, apply, assert_optimum, assert_refused, dense, devices, dot, settings};
+
+#[test]
+fn every_method_solves_a_small_portfolio_on_both_devices() {
+    let matrix: Vec<f64> = returns(20, 6, 3).iter().map(|ratio| ratio.powi(4)).collect();
+    let problem = log_likelihood(20, &matrix);
+    let optimum = dikin::solve(&problem, &Settings::default()).unwrap().objective;
+    for &method in Method::ALL.iter().filter(|&&method| method != Method::GreedyPath) {
+        for device in devices() {
+            let mut settings = settings(method, device);
+            settings.tolerance = if device == Device::Gpu { 1e-1 } else { 1e-3 };
+            let on_the_host = matches!(method, Method::Sahba | Method::FwLloo);
+            assert_eq!(
+                assert_optimum(&problem, &settings, optimum).run.device,
+                if on_the_host { Device::Cpu } else { device }
+            );
+        }
+    }
+}
+
+#[test]
+fn the_barrier_methods_end_at_a_kkt_point_of_a_linear_program() {
+    let (matrix, rhs, costs) = ([1.0, 1.0, 1.0, 1.0, 1.0, -1.0, 2.0, 0.0], [4.0, 1.0], [1.0, 2.0, 3.0, 2.5]);
+    let problem = Problem::builder(Domain::orthant())
+        .term(Term::linear(costs))
+        .equalities(dense(2, &matrix), rhs)
+        .build()
+        .unwrap();
+    for method in
+        [Method::Hba, Method::GscHba, Method::Ahba, Method::Fahba, Method::Sahba, Method::GreedyPath]
+    {
+        for device in if method == Method::GreedyPath { devices() } else { vec![Device::Cpu] } {
+            let Solution { x, multipliers, .. } = assert_optimum(&problem, &settings(method, device), 5.5);
+            let s: Vec<f64> = (0..4)
+                .map(|i| {
+                    costs[i]
+                        - matrix[i] * multipliers.equalities[0]
+                        - matrix[4 + i] * multipliers.equalities[1]
+                })
+                .collect();
+            assert!(s.iter().all(|&s| s > -1e-6) && dot(&s, x.as_slice()).abs() < 1e-5, "{method}: {s:?}");
+            assert!(
+                apply(&matrix, x.as_slice()).iter().zip(rhs).all(|(a, b)| (a - b).abs() < 1e-6)
+                    && x.min() >= 0.0,
+                "{method}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_fixed_mu_ends_with_a_gap_of_its_order() {
+    let problem = Problem::builder(Domain::simplex(1.0)).term(Term::linear([0.0, 1.0, 2.0])).build().unwrap();
+    for method in [Method::GscHba, Method::Ahba, Method::Fahba, Method::Sahba] {
+        let mut settings = settings(method, Device::Cpu);
+        settings.mu = Some(1e-3);
+        let solution = dikin::solve(&problem, &settings).unwrap();
+        assert!(
+            solution.status == Status::Stalled && (5e-4..24e-3).contains(&solution.certificate.gap),
+            "{method}: {:?}",
+            solution.certificate
+        );
+    }
+}
+
+#[test]
+fn sahba_leaves_a_strict_saddle_at_which_fahba_stays() {
+    // x₁² − x₂² has its saddle at the centre of the box, and its minima on two edges.
+    let problem = Problem::builder(Domain::bounds(-1.0, 1.0))
+        .term(Term::quadratic(dense(2, &[2.0, 0.0, 0.0, -2.0])))
+        .build()
+        .unwrap();
+    let [first, second] = [Method::Fahba, Method::Sahba]
+        .map(|method| dikin::solve(&problem, &settings(method, Device::Cpu)).unwrap());
+    assert_eq!((first.status, first.objective, first.certificate.curvature), (Status::Stationary, 0.0, None));
+    assert!(
+        second.status == Status::Stationary
+            && (second.objective + 1.0).abs() < 1e-5
+            && second.certificate.curvature.unwrap() >= -1e-6
+    );
+}
+
+#[test]
+fn a_method_that_does_not_fit_is_refused_with_the_reason_and_those_that_do() {
+    let build =
+        |domain, function| Problem::builder(domain).variables(3).term(Term::new(function)).build().unwrap();
+    let refused = |problem: &Problem, method, parts: &[&str]| {
+        assert_refused(dikin::solve(problem, &settings(method, Device::Cpu)), parts)
+    };
+    let on_orthant = build(Domain::orthant(), Function::Exp);
+    refused(
+        &on_orthant,
+        Method::Fw,
+        &["fw does not fit", "bounded", "barrier-newton, hba, mirror-descent, ahba, fahba, sahba"],
+    );
+    refused(&on_orthant, Method::GscHba, &["--lipschitz", "ahba"]);
+    refused(&on_orthant, Method::GreedyPath, &["linear"]);
+    refused(
+        &build(Domain::simplex(1.0), Function::Huber(1.0)),
+        Method::FwGsc,
+        &["self-concordant", "fw-backtrack"],
+    );
+    refused(&build(Domain::l2_ball(1.0), Function::Exp), Method::FwLloo, &["simplex", "fw-gsc"]);
+    refused(
+        &build(Domain::second_order_cone(), Function::Exp),
+        Method::Hba,
+        &["bounds and simplices", "fahba"],
+    );
+}
+
+#[test]
+fn backtracking_frank_wolfe_needs_about_as_many_steps_as_in_its_paper() {
+    let mut counts = Vec::new();
+    for (seed, assets) in (0..).zip([800, 1200, 1500].repeat(4)) {
+        let problem = log_likelihood(1000, &returns(1000, assets, seed));
+        let (optimum, mut settings) = (
+            dikin::solve(&problem, &Settings::default()).unwrap().objective,
+            settings(Method::FwBacktrack, Device::Cpu),
+        );
+        (settings.resources.max_iterations, settings.tolerance) = (Some(300), 1e-9);
+        let mut first = usize::MAX;
+        dikin::solve_with(&problem, &settings, |progress| {
+            if progress.objective - optimum <= 1e-5 * optimum.abs() {
+                first = first.min(progress.iteration);
+            }
+        })
+        .unwrap();
+        counts.push(first);
+    }
+    assert!(counts.iter().all(|&count| count <= 50), "{counts:?}");
+}
+
+#[test]
+fn lp_recovery_succeeds_at_least_as_often_as_l1_and_sometimes_more() {
+    let (mut random, mut gains) = (Random::new(5), 0);
+    for sparsity in [6, 9, 11, 13] {
+        let mut successes = [0, 0];
+        for _ in 0..20 {
+            let (matrix, mut signal) = (random.normals(30 * 120), vec![0.0; 120]);
+            signal[..sparsity].fill(1.0);
+            let builder =
+                Problem::builder(Domain::orthant()).equalities(dense(30, &matrix), apply(&matrix, &signal));
+            let l1 =
+                dikin::solve(&builder.clone().term(Term::linear(1.0)).build().unwrap(), &Settings::default())
+                    .unwrap()
+                    .x;
+            let lp = dikin::solve(
+                &builder.term(Term::new(Function::Power(0.5))).start(l1.clone()).build().unwrap(),
+                &Settings::default(),
+            )
+            .unwrap()
+            .x;
+            for (count, x) in successes.iter_mut().zip([l1, lp]) {
+                *count += usize::from(x.iter().zip(&signal).all(|(a, b)| (a - b).abs() < 1e-3));
+            }
+        }
+        assert!(successes[1] >= successes[0], "sparsity {sparsity}: {successes:?}");
+        gains += successes[1] - successes[0];
+    }
+    assert!(gains > 0);
+}
+
+#[test]
+fn a_local_solution_of_the_regularised_clique_problem_is_a_maximal_clique() {
+    let (n, mut random) = (40, Random::new(6));
+    let edges: Vec<(usize, usize)> =
+        (0..n * n).map(|k| (k / n, k % n)).filter(|&(i, j)| i < j && random.below(2) == 0).collect();
+    let entries =
+        edges.iter().flat_map(|&(i, j)| [(i, j, 1.0), (j, i, 1.0)]).chain((0..n).map(|i| (i, i, 0.5)));
+    let problem = Problem::builder(Domain::simplex(1.0))
+        .term(Term::quadratic(Matrix::from_triplets(n, n, entries).unwrap()).weight(-2.0))
+        .build()
+        .unwrap();
+    for method in [Method::Auto, Method::Hba, Method::Sahba, Method::FwPairwise] {
+        let solution = dikin::solve(&problem, &settings(method, Device::Cpu)).unwrap();
+        let clique: Vec<usize> = (0..n).filter(|&i| solution.x[i] > 1e-2).collect();
+        let joins_all = |i: usize| clique.iter().all(|&j| i == j || edges.contains(&(i.min(j), i.max(j))));
+        assert!(
+            solution.status == Status::Stationary && (0..n).all(|i| joins_all(i) == clique.contains(&i)),
+            "{method}: {} with {clique:?}",
+            solution.status
+        );
+    }
+}
