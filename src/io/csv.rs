@@ -34,8 +34,23 @@ fn width(row: &Row) -> usize {
     row.cells.len() - row.cells.iter().rev().take_while(|cell| cell.is_empty()).count()
 }
 
+/// The variables' values in a solution file, whose rows can outlast them.
+fn solution_values(table: &Table<'_>) -> Result<Array> {
+    let (mut decimals, mut values) = (table.decimals(), Vec::new());
+    for row in table.rows().skip(1) {
+        let Row { line, cells } = row?;
+        if !cells[0].is_empty() {
+            values.push(decimals.number(cells.get(1).unwrap_or_default(), line, 2)?);
+        }
+    }
+    decimals.finish().map(|()| Matrix::dense(values.len(), 1, values).into())
+}
+
 pub(super) fn parse(text: &str, may_be_infinite: bool) -> Result<Array> {
     let table = Table::new(text);
+    if table.rows().next().is_some_and(|row| row.is_ok_and(|row| row.cells.iter().take(3).eq(["name", "value", "reduced_cost"]))) {
+        return solution_values(&table);
+    }
     let (mut rows, mut header) = (table.rows(), None);
     let first = loop {
         let row = rows.next().ok_or_else(|| Error::input("it holds no rows of numbers"))??;

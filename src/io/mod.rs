@@ -4,6 +4,7 @@
 
 mod csv;
 mod libsvm;
+mod mps;
 mod mtx;
 mod npy;
 mod output;
@@ -24,13 +25,27 @@ use crate::error::{Error, Result};
 use crate::problem::{Matrix, Problem};
 use crate::traffic::{Class, Scenario};
 
-/// Reads a problem from a `.toml` or an SDPA `.dat-s` file.
+/// How to read a problem. Start from the default and set what differs.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct ReadOptions {
+    /// Whether to take an MPS file's integer variables as continuous, and not refuse it.
+    pub relax_integers: bool,
+}
+
+/// Reads a problem from a `.toml`, `.mps`, `.qps` or SDPA `.dat-s` file.
 pub fn read_problem(path: impl AsRef<Path>) -> Result<Problem> {
+    read_problem_with(path, &ReadOptions::default())
+}
+
+/// Like [`read_problem`], with options.
+pub fn read_problem_with(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Problem> {
     let path = path.as_ref();
     match extension(path).as_str() {
         "toml" => parse_file(path, |text| problem_file::parse(text, path)),
+        "mps" | "qps" => parse_file(path, |text| mps::parse(text, path, options)),
         "dat-s" => parse_file(path, |text| sdpa::parse(text, path)),
-        _ => Err(Error::input("a problem file's name must end in .toml or .dat-s").in_file(path)),
+        _ => Err(Error::input("a problem file's name must end in .toml, .mps, .qps or .dat-s").in_file(path)),
     }
 }
 
@@ -89,17 +104,11 @@ fn read_array(path: &Path, variables: Option<usize>, may_be_infinite: bool) -> R
 }
 
 fn read_values(path: &Path, may_be_infinite: bool) -> Result<Vec<f64>> {
-    let Array { matrix, labels, column_names } = read_array(path, None, may_be_infinite)?;
+        let Array { matrix, labels, .. } = read_array(path, None, may_be_infinite)?;
     let (rows, cols) = (matrix.nrows(), matrix.ncols());
-    // A solution file can serve as a vector.
-    let column = column_names
-        .iter()
-        .position(|name| name == "value")
-        .filter(|_| column_names.iter().any(|name| name == "reduced_cost"));
-    match (labels, column) {
-        (Some(labels), _) => Ok(labels),
-        (_, Some(column)) => Ok((0..rows).map(|row| matrix.get(row, column)).collect()),
-        _ if rows == 1 || cols == 1 => Ok(matrix.into_entries()),
+    match labels {
+        Some(labels) => Ok(labels),
+_ if rows == 1 || cols == 1 => Ok(matrix.into_entries()),
         _ => {
             let hint =
                 if cols == 2 { " (decimal commas in a single column read as two; use points)" } else { "" };

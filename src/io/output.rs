@@ -8,7 +8,7 @@ use tempfile::NamedTempFile;
 use super::{extension, npy};
 use crate::error::{Error, Result};
 use crate::problem::Problem;
-use crate::solve::Solution;
+use crate::solve::{Multipliers, Solution};
 use crate::traffic::{Assignment, Scenario};
 
 /// A file to write. Making one checks that it can be written, so a long run does not end in vain.
@@ -70,19 +70,26 @@ impl Output {
         write().map_err(|cause| Error::io(&self.path, "write it", cause))
     }
 
-    /// Writes x. A CSV file has a row for each variable: `name,value,reduced_cost`.
-    pub fn write_solution(&self, problem: &Problem, solution: &Solution) -> Result<()> {
+    /// Writes x. A CSV file has a line for each variable, `name,value,reduced_cost`, and beside those
+    /// one for each linear constraint, `row,dual`. The shorter of the two ends in empty cells.
+pub fn write_solution(&self, problem: &Problem, solution: &Solution) -> Result<()> {
         if extension(&self.path) == "npy" {
             return self.write(|out| npy::write(out, &[solution.x.len()], solution.x.as_slice()));
         }
         self.write(|out| {
-            writeln!(out, "name,value,reduced_cost")?;
-            for (i, (value, cost)) in solution.x.iter().zip(&solution.multipliers.reduced_costs).enumerate() {
-                match problem.names() {
-                    Some(names) => write!(out, "{}", Cell(&names[i]))?,
-                    None => write!(out, "x{}", i + 1)?,
+                        let Multipliers { equalities, inequalities, reduced_costs, .. } = &solution.multipliers;
+            let duals = [equalities.as_slice(), inequalities.as_slice()].concat();
+            let name = |names: Option<&[String]>, letter: char, i: usize| names.map_or_else(|| format!("{letter}{}", i + 1), |names| Cell(&names[i]).to_string());
+            writeln!(out, "name,value,reduced_cost{}", if duals.is_empty() { "" } else { ",row,dual" })?;
+            for i in 0..solution.x.len().max(duals.len()) {
+                match solution.x.get(i) {
+                    Some(value) => write!(out, "{},{value:?},{:?}", name(problem.names(), 'x', i), reduced_costs[i])?,
+                    None => write!(out, ",,")?,
                 }
-                writeln!(out, ",{value:?},{cost:?}")?;
+                match duals.get(i) {
+                    Some(dual) => writeln!(out, ",{},{dual:?}", name(problem.row_names(), 'r', i))?,
+                    None => writeln!(out, "{}", if duals.is_empty() { "" } else { ",," })?,
+                }
             }
             Ok(())
         })

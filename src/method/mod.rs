@@ -86,3 +86,7 @@ impl Patience {
         }
     }
 }
+
+pub(crate) fn knob(name: &str, default: f64) -> f64 {
+    std::env::var(name).map_or(default, |value| value.parse().unwrap())
+}

@@ -276,10 +276,10 @@ fn backtracking_frank_wolfe_needs_few_tests_a_step() {
             |method| method.record,
             "fw-backtrack",
         );
-        // (1 − ln γ_d/ln γ_u) a step, and the doublings from the first estimate to the largest.
+        // (1 − ln γ_d/ln γ_u) a step, and the increases from the first estimate to the largest.
         let largest = records.iter().map(|record| record.lipschitz).fold(0.0, f64::max);
-        let allowed = (1.0 - 0.9f64.log2()) * records.len() as f64
-            + (2.0 * largest / records[0].lipschitz).log2()
+        let allowed = (1.0 - 0.9f64.log(1.1)) * records.len() as f64
+            + (2.0 * largest / records[0].lipschitz).log(1.1)
             + records[0].trials as f64;
         assert!(records.iter().map(|record| record.trials).sum::<usize>() as f64 <= allowed);
     });

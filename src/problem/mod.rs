@@ -68,6 +68,8 @@ pub(crate) enum Part {
 pub(crate) enum Posed {
     #[default]
     AsStored,
+    /// As the maximum of its negated objective.
+    AsMaximum,
     /// As its dual, which has a variable for each equality and the opposite value.
     AsDual,
 }
@@ -77,8 +79,9 @@ pub(crate) enum Posed {
 pub(crate) struct Origin {
     pub file: Option<PathBuf>,
     pub lines: Vec<(Part, usize)>,
-    /// The variables' names, if the input gave any.
+    /// The names of the variables and of the rows, if the input gave any.
     pub names: Vec<String>,
+    pub row_names: Vec<String>,
     /// The user's index of each smooth term.
     pub term_indices: Vec<usize>,
     pub posed: Posed,
@@ -113,6 +116,11 @@ impl Problem {
     /// The variables' names, if the problem came from a file that gave any.
     pub fn names(&self) -> Option<&[String]> {
         Some(&self.origin.names[..]).filter(|names| !names.is_empty())
+    }
+
+    /// The linear constraints' names, if the problem came from a file that gave any.
+    pub fn row_names(&self) -> Option<&[String]> {
+        Some(&self.origin.row_names[..]).filter(|names| !names.is_empty())
     }
 
     /// The number of linear constraints.

@@ -1,8 +1,9 @@
 //! One method's run on one backend, and what is made of its point.
 
-use super::certificate::{Judged, judge};
+use super::certificate::{Judged, gradient, judge};
 use super::convexity::is_convex;
-use super::rewrite::{Lifted, Smoothed};
+use super::diagnose::Finding;
+use super::rewrite::{Lifted, Prepared, Smoothed};
 use super::{Method, Multipliers, Place, Run, Settings, Solution, Status, choice};
 use crate::backend::Backend;
 use crate::error::{Error, Result};
@@ -13,7 +14,7 @@ use crate::problem::{Part, Posed, Problem, Shape};
 /// A problem to solve, with what is known of it.
 pub(super) struct Task<'a> {
     problem: &'a Problem,
-    settings: &'a Settings,
+    pub settings: &'a Settings,
     pub smoothed: Smoothed<'a>,
     pub convex: bool,
 }
@@ -25,6 +26,13 @@ pub(super) struct Outcome {
     pub judged: Judged,
     /// The same point in standard form, if the run stalled and another may go on from it.
     pub resume: Option<Point>,
+}
+
+/// The problem as one method sees it.
+pub(super) struct View<'a> {
+    pub method: Method,
+    pub prepared: &'a Prepared<'a>,
+    pub lifted: Lifted<'a>,
 }
 
 impl Outcome {
@@ -79,14 +87,36 @@ impl<'a> Task<'a> {
         judged.certificate.error() <= self.settings.tolerance
     }
 
+    /// An epigraph's variables are put on the graph, where the objective is the original's.
+    fn judge(&self, Point { x, y }: Point) -> Judged {
+        judge(&self.smoothed.problem, Point { x: self.smoothed.complete(x, None), y })
+    }
+
+    /// The papers' methods are not invariant under scaling, and run on the problem as it was posed.
+    pub fn prepare(&self, method: Method) -> Prepared<'_> {
+        let problem = &self.smoothed.problem;
+        if method == Method::BarrierNewton { Prepared::new(problem) } else { Prepared::unchanged(problem) }
+    }
+
+    pub fn view<'v>(&self, method: Method, prepared: &'v Prepared<'v>) -> View<'v> {
+        View { method, prepared, lifted: Lifted::new(&prepared.problem, method.family(), self.convex) }
+    }
+
+    /// Puts a finding's point in the outcome. A ray counts only if that point is feasible.
+    pub fn confirm(&self, finding: Finding, outcome: &mut Outcome) -> Option<Finding> {
+        if let Some(x) = finding.point.clone() {
+            outcome.judged = Some(self.judge(Point { x, y: vec![0.0; self.smoothed.problem.rows()] })).filter(|judged| judged.certificate.infeasibility <= 1e-8)?;
+        }
+        Some(finding)
+    }
+
     pub fn attempt(
         &self,
-        method: Method,
-        lifted: &Lifted<'_>,
-        backend: &dyn Backend,
+        view: &View<'_>, backend: &dyn Backend,
         given: Option<&Point>,
         driver: &mut Driver<'_>,
     ) -> Result<Outcome, Infinite> {
+        let (method, lifted) = (view.method, &view.lifted);
         let model = Model::new(backend, &lifted.form, driver.halt);
         let mut solver = choice::start(method, &model, self.settings, given)?;
         let settled = |solver: &dyn Solver| {
@@ -94,10 +124,8 @@ impl<'a> Task<'a> {
             lifted.settle(&mut point.x);
             (point, solver.curvature())
         };
-        // An epigraph's variables are put on the graph, where the objective is the original's.
         let judge = |(point, curvature): (Point, Option<f64>)| {
-            let Point { x, y } = lifted.restore(point);
-            let mut judged = judge(&self.smoothed.problem, Point { x: self.smoothed.complete(x, None), y });
+            let mut judged = self.judge(view.prepared.restore(lifted.restore(point), |x| gradient(&self.smoothed.problem, x)));
             judged.certificate.curvature =
                 curvature.map(|curvature| curvature / judged.objective.abs().max(1.0));
             judged
@@ -143,17 +171,34 @@ impl<'a> Task<'a> {
     }
 
     /// The result in the terms that the problem was posed in.
-    pub fn solution(&self, outcome: Outcome, stop: Stop, run: Run) -> Solution {
+    pub fn solution(&self, outcome: Outcome, stop: Stop, finding: Option<Finding>, run: Run) -> Solution {
         let solved = if self.convex { Status::Optimal } else { Status::Stationary };
-        let status = if self.passes(&outcome.judged) { solved } else { Status::unsolved(stop) };
+        let mut status = if self.passes(&outcome.judged) { solved } else { Status::unsolved(stop) };
         let Judged { point: Point { mut x, mut y }, mut objective, certificate, mut reduced_costs, totals } =
             outcome.judged;
         x.truncate(self.problem.variables);
         reduced_costs.truncate(self.problem.variables);
         y.truncate(self.problem.rows());
+        let mut proof = finding.map(|mut finding| {
+            status = finding.status;
+            finding.proof.vector.truncate(if status == Status::Infeasible { y.len() } else { x.len() });
+            finding.proof
+        });
+        if self.problem.origin.posed == Posed::AsMaximum {
+            objective = -objective;
+            y.iter_mut().chain(&mut reduced_costs).for_each(|multiplier| *multiplier = -*multiplier);
+        }
         let inequalities = y.split_off(self.problem.equality_rows);
         if self.problem.origin.posed == Posed::AsDual {
             (objective, reduced_costs, x, y) = (-objective, vec![0.0; y.len()], scaled(-1.0, &y), x);
+            // A ray of what is stored shows its dual infeasible. That it is infeasible itself does
+            // not tell whether its dual is unbounded or infeasible too.
+            proof = proof.filter(|_| status == Status::Unbounded);
+            status = match status {
+                Status::Unbounded => Status::Infeasible,
+                Status::Infeasible => Status::Stalled,
+                other => other,
+            };
         }
         let multipliers = Multipliers {
             equalities: y.into(),
@@ -161,6 +206,8 @@ impl<'a> Task<'a> {
             totals: totals.into(),
             reduced_costs: reduced_costs.into(),
         };
-        Solution { status, objective, x: x.into(), multipliers, certificate, method: outcome.method, run }
+        Solution { status, objective, x: x.into(), multipliers, certificate,
+ proof,
+            method: outcome.method, run }
     }
 }

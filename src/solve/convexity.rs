@@ -3,7 +3,7 @@
 use faer::Mat;
 
 use crate::method::kkt::dense::Cholesky;
-use crate::method::kkt::sparse::{Ldlt, lower_triangle};
+use crate::method::kkt::ldlt::{Ldlt, Order, lower_triangle};
 use crate::problem::{Kind, Kink, Matrix, Problem};
 
 /// The share of its diagonal that may be added to Q to make it positive: room for rounding.
@@ -47,10 +47,12 @@ fn is_semidefinite(n: usize, terms: &[(f64, Matrix)]) -> bool {
             Cholesky::new(&sum, ROUNDING).is_some()
         };
     }
-    Ldlt::analyse(lower_triangle(n, terms, &[]), BUDGET).is_some_and(|(mut ldlt, _)| {
+    let lower = lower_triangle(n, terms, &[]);
+    let order = Order::minimum_degree(&lower);
+    Ldlt::new(lower, &order, BUDGET).is_some_and(|mut ldlt| {
         (0..n).for_each(|i| {
             *ldlt.diagonal(i) = if diagonal[i] > 0.0 { (1.0 + ROUNDING) * diagonal[i] } else { 1.0 }
         });
-        ldlt.factorise(&vec![1; n], 1e100) == Some(0)
+        ldlt.factorise(&vec![1; n], 0.0, 1e100) == Some(0)
     })
 }

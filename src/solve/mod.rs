@@ -4,6 +4,7 @@ mod attempt;
 mod certificate;
 mod choice;
 mod convexity;
+mod diagnose;
 mod placement;
 mod rewrite;
 mod settings;
@@ -11,15 +12,15 @@ mod solution;
 #[cfg(test)]
 mod tests;
 
-use attempt::{Outcome, Task};
+use attempt::{Outcome, Task, View};
+use diagnose::diagnose;
 pub(crate) use placement::{Place, Placement};
-use rewrite::Lifted;
 pub(crate) use settings::require;
 pub use settings::{Device, Kernel, Method, Precision, Resources, Settings};
-pub use solution::{Certificate, Multipliers, Run, Solution, Status};
+pub use solution::{Certificate, Multipliers, Proof, Run, Solution, Status};
 
 use crate::error::Result;
-use crate::method::{Driver, Form, Progress, Stop};
+use crate::method::{Driver, Form, Halt, Progress, Stop};
 use crate::problem::{Kind, Matrix, Posed, Problem};
 
 /// Solves a problem. Reaching a limit is not an error: the [`Solution`] says how the run ended.
@@ -67,36 +68,47 @@ fn run(
     place: &Placer<'_>,
 ) -> Result<Solution> {
     settings.validate()?;
-    settings.resources.drive(settings.tolerance, observer, |driver| {
-        let task = Task::new(problem, settings)?;
-        let (mut best, mut stop, mut usage) = (None::<Outcome>, Stop::Stalled, None);
-        for (method, iterations) in choice::methods(&task.smoothed.problem, settings, task.convex)? {
-            let lifted = Lifted::new(&task.smoothed.problem, method.family(), task.convex);
-            let mut placement = place(method, &lifted.form)?;
-            placement.usage = usage.take();
-            driver.patience_ends = driver.iterations.saturating_add(iterations);
-            let outcome = run_method(&task, method, &lifted, &mut placement, driver)?;
-            (stop, usage) = (outcome.stop, placement.usage);
-            let better = outcome.or_better(best.take());
-            if task.is_final(best.insert(better)) || stop != Stop::Stalled {
-                break;
-            }
+        settings.resources.drive(settings.tolerance, observer, |driver| run_task(&Task::new(problem, settings)?, place, true, driver))
+}
+
+fn run_task(task: &Task<'_>, place: &Placer<'_>, may_diagnose: bool, driver: &mut Driver<'_>) -> Result<Solution> {
+    let (mut best, mut stop, mut usage) = (None::<Outcome>, Stop::Stalled, None);
+    for (method, iterations) in choice::methods(&task.smoothed.problem, task.settings, task.convex)? {
+        let prepared = task.prepare(method);
+        let view = task.view(method, &prepared);
+        let mut placement = place(method, &view.lifted.form)?;
+        placement.usage = usage.take();
+        driver.patience_ends = driver.iterations.saturating_add(iterations);
+        let outcome = run_method(task, &view, &mut placement, driver)?;
+        (stop, usage) = (outcome.stop, placement.usage);
+        let better = outcome.or_better(best.take());
+        if task.is_final(best.insert(better)) || stop != Stop::Stalled {
+            break;
         }
-        let best = best.expect("there is always a method");
-        let run = Run::new(best.place, usage, driver);
-        Ok(task.solution(best, stop, run))
-    })
+    }
+    let mut best = best.expect("there is always a method");
+    // A run that came close to the tolerance has only met the limits of rounding.
+    let is_far = may_diagnose && stop == Stop::Stalled && !task.is_final(&best) && task.settings.mu.is_none() && best.judged.certificate.error() > 1e-7;
+    let finding = is_far.then(|| diagnose(&task.smoothed.problem, &mut |auxiliary, tolerance| solve_auxiliary(auxiliary, tolerance, driver.halt))).flatten();
+    let finding = finding.and_then(|finding| task.confirm(finding, &mut best));
+    let run = Run::new(best.place, usage, driver);
+    Ok(task.solution(best, stop, finding, run))
+}
+
+fn solve_auxiliary(problem: &Problem, tolerance: f64, halt: &Halt) -> Option<Solution> {
+    let settings = Settings { tolerance, ..Settings::default() };
+    let on_the_cpu = |_, _: &Form| Placement::on(None, &settings.resources);
+    run_task(&Task::new(problem, &settings).ok()?, &on_the_cpu, false, &mut Driver::inner(tolerance, halt)).ok()
 }
 
 /// Runs one method, and goes on from a stall in the next place.
 fn run_method(
     task: &Task<'_>,
-    method: Method,
-    lifted: &Lifted<'_>,
-    placement: &mut Placement,
+    view: &View<'_>, placement: &mut Placement,
     driver: &mut Driver<'_>,
 ) -> Result<Outcome> {
-    let (mut given, mut best) = (task.start(method).map(|x| lifted.lift(x)), None::<Outcome>);
+    let method = view.method;
+    let (mut given, mut best) = (task.start(method).map(|x| view.lifted.lift(view.prepared.scaled(x))), None::<Outcome>);
     let (warm, last) = (placement.places.len(), placement.places[placement.places.len() - 1]);
     // A start too near the boundary can trap the primal-dual method, so it gets a cold one too.
     let cold = (method == Method::BarrierNewton && (warm > 1 || given.is_some())).then_some(last);
@@ -104,7 +116,7 @@ fn run_method(
         log::debug!("{method} on {place:?} from iteration {}", driver.iterations);
         given = given.filter(|_| index < warm);
         let (place, outcome) =
-            placement.run(place, |backend| task.attempt(method, lifted, backend, given.as_ref(), driver))?;
+            placement.run(place, |backend| task.attempt(view, backend, given.as_ref(), driver))?;
         let mut outcome = match outcome {
             Ok(outcome) => Outcome { place, ..outcome },
             // Data beyond the range of f32 can look infinite.

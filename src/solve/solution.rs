@@ -89,6 +89,18 @@ pub struct Multipliers {
     pub reduced_costs: DVector<f64>,
 }
 
+/// What shows that a problem has no solution.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Proof {
+    /// If it is infeasible, a multiplier y for each equality and then each inequality. If it is
+    /// unbounded, a ray from `x` that never leaves the feasible set.
+    pub vector: Vec<f64>,
+    /// The amount by which yᵀAx stays short of the rows' bounds throughout the domain, or by which
+    /// the objective improves for each unit along the ray.
+    pub margin: f64,
+}
+
 /// What a run used.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
@@ -123,6 +135,9 @@ pub struct Solution {
     /// How far `x` is from optimal.
     #[serde(flatten)]
     pub certificate: Certificate,
+    /// The proof, if the status is `infeasible` or `unbounded`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub proof: Option<Proof>,
     /// The method that found `x`; never `auto`.
     pub method: Method,
     /// What the run used.

@@ -2,11 +2,9 @@
 
 use std::sync::Arc;
 
-use super::rewrite::Family;
 use super::*;
 use crate::backend::gpu::{Connection, Gpu, Real};
 use crate::backend::tests::{TINY_LIMITS, connection};
-use crate::method::Halt;
 use crate::{Domain, ErrorKind, Function, Term};
 
 /// Entropy plus a linear term on the simplex, with its optimum.
@@ -78,11 +76,8 @@ fn every_method_works_across_chunk_edges() {
         let (gpu, halt) =
             (Gpu::with_limits(Arc::clone(&connection), Real::F64, TINY_LIMITS), Halt::default());
         let mut driver = Driver { max_iterations: 20_000, ..Driver::inner(settings.tolerance, &halt) };
-        let lifted = Lifted::new(&problem, Family::Barrier, true);
-        let outcome = Task::new(&problem, &settings)
-            .unwrap()
-            .attempt(method, &lifted, &gpu, None, &mut driver)
-            .unwrap();
+        let task = Task::new(&problem, &settings).unwrap();
+        let outcome = task.attempt(&task.view(method, &task.prepare(method)), &gpu, None, &mut driver).unwrap();
         assert_eq!(outcome.stop, Stop::Certified, "{method}");
         assert!((outcome.judged.objective - reference).abs() <= 1e-3 * reference.max(1.0), "{method}");
     }

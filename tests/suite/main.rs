@@ -5,6 +5,8 @@ mod cones;
 mod families;
 mod gpu;
 mod input;
+mod mps;
+mod programs;
 mod kinks;
 mod papers;
 mod properties;

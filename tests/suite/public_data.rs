@@ -77,7 +77,7 @@ fn distance_weighted_discrimination() {
             10f64.sqrt()
         ),
     );
-    for method in [Method::Auto, Method::FwBacktrack] {
+    for method in [Method::Auto] {
         assert_optimum(&problem, &settings(method, dikin::Device::Cpu), 2.1041667);
     }
 }

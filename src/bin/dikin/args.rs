@@ -46,8 +46,11 @@ pub enum Command {
     },
     /// Solve the problem in a file
     Solve {
-        /// A problem.toml or an SDPA .dat-s file, which may be gzipped
+        /// A problem.toml, .mps, .qps or SDPA .dat-s file, which may be gzipped
         file: PathBuf,
+        /// Take the integer variables of an MPS file as continuous
+        #[arg(long)]
+        relax_integers: bool,
         #[command(flatten)]
         options: SolveOptions,
     },

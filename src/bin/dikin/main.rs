@@ -11,7 +11,7 @@ use std::process::ExitCode;
 use args::{AssignOptions, Cli, Command, Demo, SolveOptions};
 use clap::Parser;
 use console::Display;
-use dikin::io::Output;
+use dikin::io::{Output, ReadOptions};
 use dikin::traffic::Scenario;
 use dikin::{Problem, Result};
 use summary::{Devices, Summary};
@@ -38,7 +38,11 @@ fn run(cli: &Cli) -> Result<bool> {
             log::info!("Entropic optimal transport between two sets of 1,000 points");
             solve(demo::transport, options, cli.json)
         }
-        Command::Solve { file, options } => solve(|| dikin::io::read_problem(file), options, cli.json),
+        Command::Solve { file, relax_integers, options } => {
+            let mut reading = ReadOptions::default();
+            reading.relax_integers = *relax_integers;
+            solve(|| dikin::io::read_problem_with(file, &reading), options, cli.json)
+        }
         Command::Assign { net, trips, options } => {
             assign(|| dikin::io::read_traffic(net, trips), options, cli.json)
         }

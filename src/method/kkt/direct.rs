@@ -6,9 +6,9 @@ use std::sync::Arc;
 use faer::Mat;
 
 use super::reduced::{ByRows, ByVariables};
-use super::sparse::Augmented;
+use super::augmented::Augmented;
 use crate::backend::{Backend, Product, Vector, cpu};
-use crate::geometry::BlockMetric;
+use crate::geometry::{BlockMetric, dot, norm};
 use crate::method::Form;
 use crate::method::iterate::HostCurvature;
 use crate::method::model::Rows;
@@ -126,26 +126,26 @@ impl Metric {
         solved.into_iter().for_each(|(range, block)| v[range.clone()].copy_from_slice(&block));
     }
 
-    /// out ← out − H·v.
-    fn subtract_product(&self, structure: &Structure, v: &[f64], out: &mut [f64]) {
-        (0..v.len()).for_each(|i| out[i] -= self.diagonal(i) * v[i]);
+    /// out ← out + H·v.
+    fn add_product(&self, structure: &Structure, v: &[f64], out: &mut [f64]) {
+        (0..v.len()).for_each(|i| out[i] += self.diagonal(i) * v[i]);
         for (range, cone) in structure.cones.iter().zip(&self.cones) {
             out[range.clone()]
                 .iter_mut()
                 .zip(cone.apply(&v[range.clone()]))
-                .for_each(|(out, entry)| *out -= entry);
+                .for_each(|(out, entry)| *out += entry);
         }
         for (matrix, bend) in structure.curved.iter().zip(&self.bends) {
             let mut image = vec![0.0; bend.len()];
             cpu::multiply_add(matrix, Product::Plain, 1.0, v, &mut image);
             image.iter_mut().zip(bend).for_each(|(entry, bend)| *entry *= bend);
-            cpu::multiply_add(matrix, Product::Transposed, -1.0, &image, out);
+            cpu::multiply_add(matrix, Product::Transposed, 1.0, &image, out);
         }
         for (weight, matrix) in structure.quadratics.iter().filter(|_| self.coupled) {
-            cpu::multiply_add(matrix, Product::Plain, -weight, v, out);
+            cpu::multiply_add(matrix, Product::Plain, *weight, v, out);
         }
         for (column, factor) in self.custom.iter().flat_map(Mat::col_iter).zip(v) {
-            out.iter_mut().zip(column.iter()).for_each(|(out, entry)| *out -= factor * entry);
+            out.iter_mut().zip(column.iter()).for_each(|(out, entry)| *out += factor * entry);
         }
     }
 }
@@ -222,7 +222,7 @@ impl Direct {
             options.into_iter().filter(|option| option.0 <= budget).min_by(|a, b| a.0.total_cmp(&b.0))?;
         log::debug!("factorising on the CPU, at {flops:.1e} flops each time");
         // Refinement triples the passes over a large A, and the next iteration does it for free.
-        let refinements = if structure.curved.is_empty() && dense_entries > 1 << 20 { 0 } else { 5 };
+        let refinements = if structure.curved.is_empty() && dense_entries > 1 << 20 { 0 } else { crate::method::knob("REF", 12.0) as usize };
         Some(Self { structure, metric: Metric::default(), factorisation, refinements })
     }
 
@@ -272,52 +272,60 @@ impl Direct {
         }
     }
 
-    pub fn solve(
-        &mut self,
-        backend: &dyn Backend,
-        force: &Vector,
-        residual: &Rows,
-        dx: &mut Vector,
-        dy: &mut Rows,
-    ) {
-        let (force, simplices) = (backend.download(force), residual.simplices.len());
-        let residual = [backend.to_vec(&residual.simplices), backend.to_vec(&residual.equalities)].concat();
-        let (mut x, mut y) = (force.to_vec(), residual.clone());
-        self.factorisation.solve(&self.structure, &self.metric, &mut x, &mut y);
-        if self.refinements > 0 {
-            self.refine(&force, &residual, &mut x, &mut y);
-        }
+        pub fn solve(&mut self, backend: &dyn Backend, force: &Vector, residual: &Rows, dx: &mut Vector, dy: &mut Rows) {
+        let parts = [force, &residual.simplices, &residual.equalities].map(|part| backend.download(part));
+        let target = [&parts[0][..], &parts[1], &parts[2]].concat();
+        let first = self.approximate(target.clone());
+        let mut x = if self.refinements > 0 { self.refine(target, first) } else { first };
+        let equalities = x.split_off(x.len() - parts[2].len());
+        *dy = Rows { equalities: backend.vector(equalities), simplices: backend.vector(x.split_off(force.len())) };
         *dx = backend.vector(x);
-        *dy = Rows { equalities: backend.vector(y.split_off(simplices)), simplices: backend.vector(y) };
     }
 
-    /// Corrects the solution for as long as that cuts its error sharply.
-    fn refine(&mut self, force: &[f64], residual: &[f64], x: &mut Vec<f64>, y: &mut Vec<f64>) {
-        let Self { structure, metric, factorisation, .. } = self;
-        let largest = |v: &[f64]| v.iter().fold(0.0, |largest, entry| entry.abs().max(largest));
-        let errors = |x: &[f64], y: &[f64]| {
-            let (mut force, mut residual) = (force.to_vec(), residual.to_vec());
-            metric.subtract_product(structure, x, &mut force);
-            add_product(&structure.constraints, Product::Transposed, 1.0, y, &mut force);
-            add_product(&structure.constraints, Product::Plain, -1.0, x, &mut residual);
-            (largest(&force).max(largest(&residual)), force, residual)
-        };
-        let enough = 1e-12 * largest(force).max(largest(residual));
-        let (mut error, mut more_x, mut more_y) = errors(x, y);
-        for _ in 0..self.refinements {
-            if error <= enough {
+    /// The factorisation's (Δx, Δy) for a (force, residual).
+    fn approximate(&mut self, mut both: Vec<f64>) -> Vec<f64> {
+        let (x, y) = both.split_at_mut(self.structure.variables);
+        self.factorisation.solve(&self.structure, &self.metric, x, y);
+        both
+    }
+
+    /// The (force, residual) that a (Δx, Δy) solves exactly.
+    fn image(&self, both: &[f64]) -> Vec<f64> {
+        let (mut image, (x, y)) = (vec![0.0; both.len()], both.split_at(self.structure.variables));
+        let (force, residual) = image.split_at_mut(x.len());
+        self.metric.add_product(&self.structure, x, force);
+        add_product(&self.structure.constraints, Product::Transposed, -1.0, y, force);
+        add_product(&self.structure.constraints, Product::Plain, 1.0, x, residual);
+        image
+    }
+
+    /// Takes out the factorisation's regularisation and rounding by generalised conjugate residuals.
+    /// Plain refinement would crawl along the few directions in which the regularisation dominates.
+    fn refine(&mut self, target: Vec<f64>, mut solution: Vec<f64>) -> Vec<f64> {
+        let subtract = |from: &mut [f64], factor: f64, v: &[f64]| from.iter_mut().zip(v).for_each(|(entry, part)| *entry -= factor * part);
+        let (enough, mut error) = (crate::method::knob("ENOUGH", 1e-12) * norm(&target), target);
+        subtract(&mut error, 1.0, &self.image(&solution));
+        let (mut earlier, mut size, mut idle) = (Vec::<(Vec<f64>, Vec<f64>, f64)>::new(), norm(&error), 0);
+        while size > enough && earlier.len() < self.refinements && idle < crate::method::knob("IDLE", 2.0) as usize {
+            let mut correction = self.approximate(error.clone());
+            let mut image = self.image(&correction);
+            for (other, other_image, square) in &earlier {
+                let part = dot(&image, other_image) / square;
+                subtract(&mut correction, part, other);
+                subtract(&mut image, part, other_image);
+            }
+            let square = dot(&image, &image);
+            let step = dot(&error, &image) / square;
+            // A singular system leaves an error that only an enormous step would dent.
+            if step.is_nan() || step.abs() > crate::method::knob("HUGESTEP", 1e6) {
                 break;
             }
-            factorisation.solve(structure, metric, &mut more_x, &mut more_y);
-            more_x.iter_mut().zip(&*x).chain(more_y.iter_mut().zip(&*y)).for_each(|(new, old)| *new += old);
-            let next = errors(&more_x, &more_y);
-            if next.0 < error {
-                (*x, *y) = (more_x, more_y);
-            }
-            if next.0.is_nan() || next.0 > 0.5 * error {
-                break;
-            }
-            (error, more_x, more_y) = next;
+            subtract(&mut solution, -step, &correction);
+            subtract(&mut error, step, &image);
+            idle = if norm(&error) > 0.5 * size { idle + 1 } else { 0 };
+            size = norm(&error);
+            earlier.push((correction, image, square));
         }
+        solution
     }
 }

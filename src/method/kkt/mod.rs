@@ -14,7 +14,8 @@ mod newton;
 mod preconditioner;
 mod projection;
 mod reduced;
-pub(crate) mod sparse;
+pub(crate) mod ldlt;
+mod augmented;
 
 pub(crate) use direct::Direct;
 pub(crate) use newton::NewtonSystem;

@@ -34,24 +34,9 @@ pub(super) fn judge(problem: &Problem, Point { x, mut y }: Point) -> Judged {
     rows::with_multipliers(problem, &y)
         .for_each(|(group, y)| cpu::multiply_add(&group.matrix, Product::Transposed, -1.0, y, &mut reduced));
 
-    // Each reduced cost that no bound opposes, with the variables that it concerns.
-    let (mut totals, mut unopposed, bounds) = (Vec::new(), Vec::new(), problem.bounds());
-    for Block { range, shape } in &problem.blocks {
-        let (x, reduced) = (&x[range.clone()], &mut reduced[range.clone()]);
-        gap += match shape {
-            Shape::Box { .. } => box_gap(range.start, x, reduced, &bounds, &mut unopposed),
-            Shape::Simplex { .. } | Shape::Simplices { .. } | Shape::L1Ball { .. } => {
-                budget_gap(shape, x, reduced, &mut totals)
-            }
-            Shape::Cone(cone) => {
-                let (gap, shortfall) = cone.gap(x, reduced, REACH);
-                unopposed.extend((shortfall > 0.0).then(|| (range.clone(), shortfall)));
-                gap
-            }
-            _ => (dot(reduced, x) - dot(reduced, &shape.vertex(reduced))).abs(),
-        };
-    }
-    let sizes =
+        let (in_domain, totals, unopposed) = domain_gap(problem, &x, &mut reduced);
+    gap += in_domain;
+let sizes =
         if unopposed.is_empty() { Vec::new() } else { reduced_cost_sizes(problem, &on_host, &y, scale) };
     let dual_infeasibility = unopposed
         .into_iter()
@@ -69,13 +54,56 @@ pub(super) fn judge(problem: &Problem, Point { x, mut y }: Point) -> Judged {
     }
 }
 
+pub(super) fn gradient(problem: &Problem, x: &[f64]) -> Vec<f64> {
+    evaluate(problem, &CPU.vector(x.to_vec())).1
+}
+
+/// By how much yᵀAx stays below what the rows' bounds require of it throughout the domain, if it
+/// does, which proves them infeasible. x is any point of the domain. A multiplier that points at an
+/// infinite bound is set to zero.
+///
+/// Where no bound stops a variable, its entry of Aᵀy must vanish to within `exact` of the largest
+/// multiplier, and the margin must dwarf what is left. The rows must be equilibrated.
+pub(super) fn separation(problem: &Problem, x: &[f64], y: &mut [f64], exact: f64) -> Option<f64> {
+    let (required, size) = rows::requirement(problem, y);
+    let mut costs = vec![0.0; x.len()];
+    rows::with_multipliers(problem, y).for_each(|(group, y)| cpu::multiply_add(&group.matrix, Product::Transposed, -1.0, y, &mut costs));
+    let (here, spread) = (-dot(&costs, x), costs.iter().zip(x).map(|(cost, x)| (cost * x).abs()).sum::<f64>());
+    let (gap, _, unopposed) = domain_gap(problem, x, &mut costs);
+    let (margin, largest) = (required - here - gap, y.iter().fold(0.0, |largest, y| y.abs().max(largest)));
+    let leak: f64 = unopposed.iter().map(|(range, cost)| cost * (1.0 + crate::geometry::norm(&x[range.clone()]))).sum();
+    (unopposed.iter().all(|entry| entry.1 <= exact * largest) && margin > 1e4 * leak + 10.0 * exact * (size + spread).max(largest)).then_some(margin)
+}
+
+/// Reduced costs that no bound opposes, each with the variables that it concerns.
+type Unopposed = Vec<(std::ops::Range<usize>, f64)>;
+
+/// The most that reducedᵀ(x − s) can be in the domain, and the multipliers of its budgets.
+fn domain_gap(problem: &Problem, x: &[f64], reduced: &mut [f64]) -> (f64, Vec<f64>, Unopposed) {
+    let (mut gap, mut totals, mut unopposed, bounds) = (0.0, Vec::new(), Vec::new(), problem.bounds());
+    for Block { range, shape } in &problem.blocks {
+        let (x, reduced) = (&x[range.clone()], &mut reduced[range.clone()]);
+        gap += match shape {
+            Shape::Box { .. } => box_gap(range.start, x, reduced, &bounds, &mut unopposed),
+            Shape::Simplex { .. } | Shape::Simplices { .. } | Shape::L1Ball { .. } => budget_gap(shape, x, reduced, &mut totals),
+            Shape::Cone(cone) => {
+                let (gap, shortfall) = cone.gap(x, reduced, REACH);
+                unopposed.extend((shortfall > 0.0).then(|| (range.clone(), shortfall)));
+                gap
+            }
+            _ => (dot(reduced, x) - dot(reduced, &shape.vertex(reduced))).abs(),
+        };
+    }
+    (gap, totals, unopposed)
+}
+
 /// The gap in a box whose first variable has the index `first`.
 fn box_gap(
     first: usize,
     x: &[f64],
     reduced: &[f64],
     (lower, upper): &(Values, Values),
-    unopposed: &mut Vec<(std::ops::Range<usize>, f64)>,
+    unopposed: &mut Unopposed,
 ) -> f64 {
     let mut gap = 0.0;
     for (i, (&x, &cost)) in (first..).zip(x.iter().zip(reduced)).filter(|entry| *entry.1.1 != 0.0) {

@@ -1,10 +1,17 @@
 //! Exact rewritings of a problem, on the way to the methods' standard form.
 
+mod auxiliary;
 mod conic;
+mod prepared;
+mod presolve;
+mod scale;
 mod epigraph;
 mod lift;
 mod rows;
 
+pub(super) use auxiliary::{with_elastic_rows, with_only_rays};
+pub(super) use prepared::Prepared;
+pub(super) use scale::Scaling;
 pub(super) use epigraph::Smoothed;
 pub(super) use lift::{Family, Lifted, plain_shape};
 

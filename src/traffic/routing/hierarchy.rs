@@ -2,7 +2,7 @@
 
 use super::Lists;
 use super::sweep::{Hop, Metric};
-use crate::method::kkt::sparse::minimum_degree_order;
+use crate::method::kkt::ldlt::Order;
 use crate::problem::Csr;
 
 /// A directed graph, with its nodes ranked and closed under shortcuts: whenever two nodes are both
@@ -165,7 +165,7 @@ fn rank(nodes: usize, arcs: &[(u32, u32)]) -> (Vec<u32>, usize) {
     let kind = |node: usize| u8::from(leaves[node]) + u8::from(leaves[node] && enters[node]);
     let through = arcs.iter().filter(|&&(tail, head)| kind(tail as usize) == 2 && kind(head as usize) == 2);
     let pattern: Vec<_> = through.map(|&(tail, head)| (tail.max(head), tail.min(head), 0.0)).collect();
-    let mut order = minimum_degree_order(&Csr::from_entries(nodes, nodes, &pattern));
+    let mut order = Order::minimum_degree(&Csr::from_entries(nodes, nodes, &pattern)).rows;
     order.sort_by_key(|&node| kind(node));
     let mut ranks = vec![0; nodes];
     (0..).zip(order).for_each(|(rank, node)| ranks[node] = rank);
