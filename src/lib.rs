@@ -41,6 +41,6 @@ pub use problem::{
     pack_symmetric, unpack_symmetric,
 };
 pub use solve::{
-    Certificate, Device, Kernel, Method, Multipliers, Precision, Proof, Resources, Run, Settings, Solution, Status,
-    solve, solve_with,
+    Certificate, Device, Kernel, Method, Multipliers, Precision, Proof, Resources, Run, Settings, Solution,
+    Status, solve, solve_with,
 };

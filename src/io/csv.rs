@@ -48,7 +48,9 @@ fn solution_values(table: &Table<'_>) -> Result<Array> {
 
 pub(super) fn parse(text: &str, may_be_infinite: bool) -> Result<Array> {
     let table = Table::new(text);
-    if table.rows().next().is_some_and(|row| row.is_ok_and(|row| row.cells.iter().take(3).eq(["name", "value", "reduced_cost"]))) {
+    if table.rows().next().is_some_and(|row| {
+        row.is_ok_and(|row| row.cells.iter().take(3).eq(["name", "value", "reduced_cost"]))
+    }) {
         return solution_values(&table);
     }
     let (mut rows, mut header) = (table.rows(), None);

@@ -104,11 +104,11 @@ fn read_array(path: &Path, variables: Option<usize>, may_be_infinite: bool) -> R
 }
 
 fn read_values(path: &Path, may_be_infinite: bool) -> Result<Vec<f64>> {
-        let Array { matrix, labels, .. } = read_array(path, None, may_be_infinite)?;
+    let Array { matrix, labels, .. } = read_array(path, None, may_be_infinite)?;
     let (rows, cols) = (matrix.nrows(), matrix.ncols());
     match labels {
         Some(labels) => Ok(labels),
-_ if rows == 1 || cols == 1 => Ok(matrix.into_entries()),
+        _ if rows == 1 || cols == 1 => Ok(matrix.into_entries()),
         _ => {
             let hint =
                 if cols == 2 { " (decimal commas in a single column read as two; use points)" } else { "" };

@@ -72,18 +72,22 @@ impl Output {
 
     /// Writes x. A CSV file has a line for each variable, `name,value,reduced_cost`, and beside those
     /// one for each linear constraint, `row,dual`. The shorter of the two ends in empty cells.
-pub fn write_solution(&self, problem: &Problem, solution: &Solution) -> Result<()> {
+    pub fn write_solution(&self, problem: &Problem, solution: &Solution) -> Result<()> {
         if extension(&self.path) == "npy" {
             return self.write(|out| npy::write(out, &[solution.x.len()], solution.x.as_slice()));
         }
         self.write(|out| {
-                        let Multipliers { equalities, inequalities, reduced_costs, .. } = &solution.multipliers;
+            let Multipliers { equalities, inequalities, reduced_costs, .. } = &solution.multipliers;
             let duals = [equalities.as_slice(), inequalities.as_slice()].concat();
-            let name = |names: Option<&[String]>, letter: char, i: usize| names.map_or_else(|| format!("{letter}{}", i + 1), |names| Cell(&names[i]).to_string());
+            let name = |names: Option<&[String]>, letter: char, i: usize| {
+                names.map_or_else(|| format!("{letter}{}", i + 1), |names| Cell(&names[i]).to_string())
+            };
             writeln!(out, "name,value,reduced_cost{}", if duals.is_empty() { "" } else { ",row,dual" })?;
             for i in 0..solution.x.len().max(duals.len()) {
                 match solution.x.get(i) {
-                    Some(value) => write!(out, "{},{value:?},{:?}", name(problem.names(), 'x', i), reduced_costs[i])?,
+                    Some(value) => {
+                        write!(out, "{},{value:?},{:?}", name(problem.names(), 'x', i), reduced_costs[i])?
+                    }
                     None => write!(out, ",,")?,
                 }
                 match duals.get(i) {

@@ -239,14 +239,31 @@ impl Matrix {
     }
 
     /// The matrix with each entry multiplied by a factor for its row and one for its column.
-    pub(crate) fn scaled(&self, row_factor: impl Fn(usize) -> f64, col_factor: impl Fn(usize) -> f64) -> Self {
-        let factor = |line, position| if self.by_columns { row_factor(position) * col_factor(line) } else { row_factor(line) * col_factor(position) };
-        let storage = match &*self.storage {
-            &Storage::Dense { lines, width, ref values } => {
-                Storage::Dense { lines, width, values: values.iter().enumerate().map(|(k, value)| value * factor(k / width, k % width)).collect() }
+    pub(crate) fn scaled(
+        &self,
+        row_factor: impl Fn(usize) -> f64,
+        col_factor: impl Fn(usize) -> f64,
+    ) -> Self {
+        let factor = |line, position| {
+            if self.by_columns {
+                row_factor(position) * col_factor(line)
+            } else {
+                row_factor(line) * col_factor(position)
             }
+        };
+        let storage = match &*self.storage {
+            &Storage::Dense { lines, width, ref values } => Storage::Dense {
+                lines,
+                width,
+                values: values
+                    .iter()
+                    .enumerate()
+                    .map(|(k, value)| value * factor(k / width, k % width))
+                    .collect(),
+            },
             Storage::Sparse { lines, .. } => {
-                let values = (0..lines.rows()).flat_map(|line| lines.row(line).map(move |(position, value)| (line, position, value)));
+                let values = (0..lines.rows())
+                    .flat_map(|line| lines.row(line).map(move |(position, value)| (line, position, value)));
                 let values = values.map(|(line, position, value)| value * factor(line, position)).collect();
                 Storage::Sparse { lines: Csr { values, ..lines.clone() }, across: OnceLock::new() }
             }

@@ -1,8 +1,9 @@
 //! One method's run on one backend, and what is made of its point.
 
 use super::certificate::{Judged, gradient, judge};
+use super::choice::Start;
 use super::convexity::is_convex;
-use super::diagnose::Finding;
+use super::diagnose::{FEASIBLE, Finding};
 use super::rewrite::{Lifted, Prepared, Smoothed};
 use super::{Method, Multipliers, Place, Run, Settings, Solution, Status, choice};
 use crate::backend::Backend;
@@ -105,27 +106,30 @@ impl<'a> Task<'a> {
     /// Puts a finding's point in the outcome. A ray counts only if that point is feasible.
     pub fn confirm(&self, finding: Finding, outcome: &mut Outcome) -> Option<Finding> {
         if let Some(x) = finding.point.clone() {
-            outcome.judged = Some(self.judge(Point { x, y: vec![0.0; self.smoothed.problem.rows()] })).filter(|judged| judged.certificate.infeasibility <= 1e-8)?;
+            outcome.judged = Some(self.judge(Point { x, y: vec![0.0; self.smoothed.problem.rows()] }))
+                .filter(|judged| judged.certificate.infeasibility <= FEASIBLE)?;
         }
         Some(finding)
     }
 
     pub fn attempt(
         &self,
-        view: &View<'_>, backend: &dyn Backend,
-        given: Option<&Point>,
+        view: &View<'_>,
+        backend: &dyn Backend,
+        start: Start<'_>,
         driver: &mut Driver<'_>,
     ) -> Result<Outcome, Infinite> {
         let (method, lifted) = (view.method, &view.lifted);
         let model = Model::new(backend, &lifted.form, driver.halt);
-        let mut solver = choice::start(method, &model, self.settings, given)?;
+        let mut solver = choice::start(method, &model, self.settings, start)?;
         let settled = |solver: &dyn Solver| {
             let mut point = solver.point();
             lifted.settle(&mut point.x);
             (point, solver.curvature())
         };
         let judge = |(point, curvature): (Point, Option<f64>)| {
-            let mut judged = self.judge(view.prepared.restore(lifted.restore(point), |x| gradient(&self.smoothed.problem, x)));
+            let mut judged = self
+                .judge(view.prepared.restore(lifted.restore(point), |x| gradient(&self.smoothed.problem, x)));
             judged.certificate.curvature =
                 curvature.map(|curvature| curvature / judged.objective.abs().max(1.0));
             judged
@@ -206,8 +210,15 @@ impl<'a> Task<'a> {
             totals: totals.into(),
             reduced_costs: reduced_costs.into(),
         };
-        Solution { status, objective, x: x.into(), multipliers, certificate,
- proof,
-            method: outcome.method, run }
+        Solution {
+            status,
+            objective,
+            x: x.into(),
+            multipliers,
+            certificate,
+            proof,
+            method: outcome.method,
+            run,
+        }
     }
 }

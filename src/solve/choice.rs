@@ -181,8 +181,9 @@ pub(super) fn start<'a>(
     method: Method,
     model: &'a Model<'a>,
     settings: &Settings,
-    given: Option<&Point>,
+    start: Start<'_>,
 ) -> Result<Box<dyn Solver + 'a>, Infinite> {
+    let Start::From(given) = start else { return Ok(Box::new(Newton::new(model, None)?.with_equal_steps())) };
     let (form, separable, mu, lipschitz) =
         (model.form, method.separable(settings), settings.mu, settings.lipschitz);
     let potential =
@@ -215,4 +216,12 @@ pub(super) fn start<'a>(
             Box::new(Corrective::new(model, given, settings.tolerance, largest)?)
         }
     })
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Start<'a> {
+    /// From a point in standard form, or else the method's own start.
+    From(Option<&'a Point>),
+    /// The primal-dual method's last resort: a cold start, and its most careful steps.
+    Afresh,
 }

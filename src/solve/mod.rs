@@ -13,6 +13,7 @@ mod solution;
 mod tests;
 
 use attempt::{Outcome, Task, View};
+use choice::Start;
 use diagnose::diagnose;
 pub(crate) use placement::{Place, Placement};
 pub(crate) use settings::require;
@@ -68,10 +69,17 @@ fn run(
     place: &Placer<'_>,
 ) -> Result<Solution> {
     settings.validate()?;
-        settings.resources.drive(settings.tolerance, observer, |driver| run_task(&Task::new(problem, settings)?, place, true, driver))
+    settings.resources.drive(settings.tolerance, observer, |driver| {
+        run_task(&Task::new(problem, settings)?, place, true, driver)
+    })
 }
 
-fn run_task(task: &Task<'_>, place: &Placer<'_>, may_diagnose: bool, driver: &mut Driver<'_>) -> Result<Solution> {
+fn run_task(
+    task: &Task<'_>,
+    place: &Placer<'_>,
+    may_diagnose: bool,
+    driver: &mut Driver<'_>,
+) -> Result<Solution> {
     let (mut best, mut stop, mut usage) = (None::<Outcome>, Stop::Stalled, None);
     for (method, iterations) in choice::methods(&task.smoothed.problem, task.settings, task.convex)? {
         let prepared = task.prepare(method);
@@ -87,9 +95,19 @@ fn run_task(task: &Task<'_>, place: &Placer<'_>, may_diagnose: bool, driver: &mu
         }
     }
     let mut best = best.expect("there is always a method");
-    // A run that came close to the tolerance has only met the limits of rounding.
-    let is_far = may_diagnose && stop == Stop::Stalled && !task.is_final(&best) && task.settings.mu.is_none() && best.judged.certificate.error() > 1e-7;
-    let finding = is_far.then(|| diagnose(&task.smoothed.problem, &mut |auxiliary, tolerance| solve_auxiliary(auxiliary, tolerance, driver.halt))).flatten();
+    // A run that came close to an optimum has only met the limits of rounding.
+    let is_far = may_diagnose
+        && stop == Stop::Stalled
+        && !task.is_final(&best)
+        && task.settings.mu.is_none()
+        && best.judged.certificate.error() > 1e-7;
+    let finding = is_far
+        .then(|| {
+            diagnose(&task.smoothed.problem, &mut |auxiliary, tolerance| {
+                solve_auxiliary(auxiliary, tolerance, driver.halt)
+            })
+        })
+        .flatten();
     let finding = finding.and_then(|finding| task.confirm(finding, &mut best));
     let run = Run::new(best.place, usage, driver);
     Ok(task.solution(best, stop, finding, run))
@@ -98,25 +116,26 @@ fn run_task(task: &Task<'_>, place: &Placer<'_>, may_diagnose: bool, driver: &mu
 fn solve_auxiliary(problem: &Problem, tolerance: f64, halt: &Halt) -> Option<Solution> {
     let settings = Settings { tolerance, ..Settings::default() };
     let on_the_cpu = |_, _: &Form| Placement::on(None, &settings.resources);
-    run_task(&Task::new(problem, &settings).ok()?, &on_the_cpu, false, &mut Driver::inner(tolerance, halt)).ok()
+    run_task(&Task::new(problem, &settings).ok()?, &on_the_cpu, false, &mut Driver::inner(tolerance, halt))
+        .ok()
 }
 
 /// Runs one method, and goes on from a stall in the next place.
 fn run_method(
     task: &Task<'_>,
-    view: &View<'_>, placement: &mut Placement,
+    view: &View<'_>,
+    placement: &mut Placement,
     driver: &mut Driver<'_>,
 ) -> Result<Outcome> {
     let method = view.method;
-    let (mut given, mut best) = (task.start(method).map(|x| view.lifted.lift(view.prepared.scaled(x))), None::<Outcome>);
+    let (mut given, mut best) =
+        (task.start(method).map(|x| view.lifted.lift(view.prepared.scaled(x))), None::<Outcome>);
     let (warm, last) = (placement.places.len(), placement.places[placement.places.len() - 1]);
-    // A start too near the boundary can trap the primal-dual method, so it gets a cold one too.
-    let cold = (method == Method::BarrierNewton && (warm > 1 || given.is_some())).then_some(last);
+    let cold = (method == Method::BarrierNewton).then_some(last);
     for (index, place) in placement.places.clone().into_iter().chain(cold).enumerate() {
         log::debug!("{method} on {place:?} from iteration {}", driver.iterations);
-        given = given.filter(|_| index < warm);
-        let (place, outcome) =
-            placement.run(place, |backend| task.attempt(view, backend, given.as_ref(), driver))?;
+        let start = if index < warm { Start::From(given.as_ref()) } else { Start::Afresh };
+        let (place, outcome) = placement.run(place, |backend| task.attempt(view, backend, start, driver))?;
         let mut outcome = match outcome {
             Ok(outcome) => Outcome { place, ..outcome },
             // Data beyond the range of f32 can look infinite.

@@ -77,7 +77,9 @@ fn every_method_works_across_chunk_edges() {
             (Gpu::with_limits(Arc::clone(&connection), Real::F64, TINY_LIMITS), Halt::default());
         let mut driver = Driver { max_iterations: 20_000, ..Driver::inner(settings.tolerance, &halt) };
         let task = Task::new(&problem, &settings).unwrap();
-        let outcome = task.attempt(&task.view(method, &task.prepare(method)), &gpu, None, &mut driver).unwrap();
+        let outcome = task
+            .attempt(&task.view(method, &task.prepare(method)), &gpu, super::Start::From(None), &mut driver)
+            .unwrap();
         assert_eq!(outcome.stop, Stop::Certified, "{method}");
         assert!((outcome.judged.objective - reference).abs() <= 1e-3 * reference.max(1.0), "{method}");
     }

@@ -45,7 +45,9 @@ fn set_names_may_be_missing_and_only_the_first_set_counts() {
 
 #[test]
 fn ranges_on_each_kind_of_row_and_of_either_sign() {
-    for (kind, range, least, most) in [("E", 2, 5.0, 7.0), ("E", -2, 3.0, 5.0), ("L", -2, 3.0, 5.0), ("G", -2, 5.0, 7.0)] {
+    for (kind, range, least, most) in
+        [("E", 2, 5.0, 7.0), ("E", -2, 3.0, 5.0), ("L", -2, 3.0, 5.0), ("G", -2, 5.0, 7.0)]
+    {
         let tail = format!("RHS\n b lim 5\nRANGES\n r lim {range}\n");
         check(&one_row("", kind, &tail), least);
         check(&one_row("OBJSENSE MAX\n", kind, &tail), most);
@@ -61,7 +63,10 @@ fn a_negative_upper_bound_frees_the_lower_one_unless_that_is_given() {
 #[test]
 fn from_1e20_on_a_bound_is_infinite() {
     for tail in ["RHS\n b lim 1e20\n", "RHS\n b lim 1e30\nBOUNDS\n UP b x 1e+20\n", "RHS\n b lim Inf\n"] {
-        let status = dikin::solve(&read(&one_row("OBJSENSE MAX\n", "L", tail)).unwrap(), &Settings::default()).unwrap().status;
+        let status =
+            dikin::solve(&read(&one_row("OBJSENSE MAX\n", "L", tail)).unwrap(), &Settings::default())
+                .unwrap()
+                .status;
         assert_eq!(status, dikin::Status::Unbounded);
     }
 }
@@ -69,8 +74,11 @@ fn from_1e20_on_a_bound_is_infinite() {
 #[test]
 fn quadobj_holds_one_triangle_and_qmatrix_both() {
     // x² + xy + y² − 3x − 3y is least at (1, 1).
-    let file = |section: &str| format!("ROWS\n N c\nCOLUMNS\n x c -3\n y c -3\n{section} x x 2\n y y 2\nENDATA\n");
-    ["QUADOBJ\n x y 1\n", "QUADOBJ\n y x 1\n", "QSECTION c\n y x 1\n", "QMATRIX\n x y 1\n y x 1\n"].into_iter().for_each(|section| check(&file(section), -3.0));
+    let file =
+        |section: &str| format!("ROWS\n N c\nCOLUMNS\n x c -3\n y c -3\n{section} x x 2\n y y 2\nENDATA\n");
+    ["QUADOBJ\n x y 1\n", "QUADOBJ\n y x 1\n", "QSECTION c\n y x 1\n", "QMATRIX\n x y 1\n y x 1\n"]
+        .into_iter()
+        .for_each(|section| check(&file(section), -3.0));
     assert_refused(read(&file("QUADOBJ\n x y 1\n y x 1\n")), &["line 8", "one triangle"]);
     assert_refused(read(&file("QMATRIX\n x y 1\n")), &["p.mps", "not symmetric"]);
     check("OBJSENSE MAX\nROWS\n N c\nCOLUMNS\n x c 2\nQUADOBJ\n x x -2\nENDATA", 1.0);
@@ -101,7 +109,10 @@ fn names_may_hold_spaces_look_like_numbers_or_be_keywords() {
         assert_eq!(problem.names().unwrap(), ["MY VAR", "1e3"]);
         assert_optimum(&problem, &Settings::default(), 7.0);
     }
-    check("ROWS\n N 1\n G 2\n G ENDATA\nCOLUMNS\n RHS 1 1 2 1\n 3 1 1 ENDATA 1\nRHS\n RHS 2 4 ENDATA 1\nBOUNDS\n LO BOUNDS 3 2\nENDATA", 6.0);
+    check(
+        "ROWS\n N 1\n G 2\n G ENDATA\nCOLUMNS\n RHS 1 1 2 1\n 3 1 1 ENDATA 1\nRHS\n RHS 2 4 ENDATA 1\nBOUNDS\n LO BOUNDS 3 2\nENDATA",
+        6.0,
+    );
 }
 
 #[test]
@@ -120,7 +131,11 @@ fn integers_are_refused_unless_they_are_relaxed() {
         assert_refused(read(&text), &["line", "--relax-integers"]);
         let folder = Folder::new();
         folder.write("p.mps", text);
-        assert!((folder.run("solve p.mps --relax-integers --json").json()["objective"].as_f64().unwrap() - 0.5).abs() < 1e-6);
+        assert!(
+            (folder.run("solve p.mps --relax-integers --json").json()["objective"].as_f64().unwrap() - 0.5)
+                .abs()
+                < 1e-6
+        );
     }
 }
 
@@ -140,8 +155,13 @@ fn the_solution_file_has_names_values_reduced_costs_and_row_duals() {
     let folder = Folder::new();
     folder.write("p.mps", "OBJSENSE MAX\nROWS\n N c\n L a\n L b\n L d\nCOLUMNS\n x c 3 a 1\n x b 1 d 1\n y c 1 a 1\nRHS\n a 4 b 9\n d 9\nENDATA");
     assert_eq!(folder.run("solve p.mps --tol 1e-9 -o x.csv").code, 0);
-    let rounded = |cell: &str| cell.parse::<f64>().map_or(cell.to_owned(), |value| format!("{}", value.round() + 0.0));
-    let lines: Vec<String> = folder.read("x.csv").lines().map(|line| line.split(',').map(rounded).collect::<Vec<_>>().join(",")).collect();
+    let rounded =
+        |cell: &str| cell.parse::<f64>().map_or(cell.to_owned(), |value| format!("{}", value.round() + 0.0));
+    let lines: Vec<String> = folder
+        .read("x.csv")
+        .lines()
+        .map(|line| line.split(',').map(rounded).collect::<Vec<_>>().join(","))
+        .collect();
     assert_eq!(lines, ["name,value,reduced_cost,row,dual", "x,4,0,a,3", "y,0,-2,b,0", ",,,d,0"]);
     assert_eq!(dikin::io::read_vector(folder.path("x.csv")).unwrap().len(), 2);
 }

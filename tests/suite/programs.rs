@@ -55,11 +55,25 @@ impl Program {
         let (matrix, factor) = (matrix.concat(), sparse_line(random, rank * n));
         let x: Vec<f64> = (0..n).map(|_| random.below(33) as f64 / 8.0 - 2.0).collect();
         let (bounds, reduced): (Vec<_>, Vec<_>) = x.iter().map(|&value| around(random, value)).unzip();
-        let (rows, y): (Vec<_>, Vec<_>) = apply(&matrix, &x).into_iter().map(|value| around(random, value)).unzip();
+        let (rows, y): (Vec<_>, Vec<_>) =
+            apply(&matrix, &x).into_iter().map(|value| around(random, value)).unzip();
         let image = apply(&factor, &x);
         let slopes = if rank > 0 { apply_transposed(&factor, &image) } else { vec![0.0; n] };
-        let costs: Vec<f64> = apply_transposed(&matrix, &y).iter().zip(reduced).zip(slopes).map(|((pull, reduced), slope)| pull + reduced - slope).collect();
-        Self { optimum: dot(&costs, &x) + 0.5 * dot(&image, &image), matrix, factor, costs, bounds, rows, is_sparse: random.below(2) == 0 }
+        let costs: Vec<f64> = apply_transposed(&matrix, &y)
+            .iter()
+            .zip(reduced)
+            .zip(slopes)
+            .map(|((pull, reduced), slope)| pull + reduced - slope)
+            .collect();
+        Self {
+            optimum: dot(&costs, &x) + 0.5 * dot(&image, &image),
+            matrix,
+            factor,
+            costs,
+            bounds,
+            rows,
+            is_sparse: random.below(2) == 0,
+        }
     }
 
     /// Adds two rows and their sum, with bounds that cannot all hold.
@@ -73,7 +87,17 @@ impl Program {
     /// Adds two variables that cancel in every row, and together lower the cost.
     fn make_unbounded(&mut self, random: &mut Random) {
         let n = self.costs.len();
-        let mut widen = |matrix: &[f64]| matrix.chunks(n).flat_map(|line| sparse_line(random, 1).into_iter().flat_map(|entry| [line, &[entry, -entry]].concat()).collect::<Vec<_>>()).collect();
+        let mut widen = |matrix: &[f64]| {
+            matrix
+                .chunks(n)
+                .flat_map(|line| {
+                    sparse_line(random, 1)
+                        .into_iter()
+                        .flat_map(|entry| [line, &[entry, -entry]].concat())
+                        .collect::<Vec<_>>()
+                })
+                .collect()
+        };
         (self.matrix, self.factor) = (widen(&self.matrix), widen(&self.factor));
         self.costs.extend([1.0, -1.5]);
         self.bounds.extend([[0.0, INFINITY], [-INFINITY, INFINITY]]);
@@ -81,42 +105,76 @@ impl Program {
 
     /// Multiplies each row and column by about 10⁻⁶ to 10⁸. Powers of two keep the planted facts exact.
     fn scale_badly(&mut self, random: &mut Random) {
-        let mut factors = |len| (0..len).map(|_| 2f64.powi(random.below(47) as i32 - 20)).collect::<Vec<f64>>();
+        let mut factors =
+            |len| (0..len).map(|_| 2f64.powi(random.below(47) as i32 - 20)).collect::<Vec<f64>>();
         let (n, columns, rows) = (self.costs.len(), factors(self.costs.len()), factors(self.rows.len()));
         self.matrix.iter_mut().enumerate().for_each(|(k, entry)| *entry *= rows[k / n] * columns[k % n]);
-        self.factor.iter_mut().enumerate().chain(self.costs.iter_mut().enumerate()).for_each(|(k, entry)| *entry *= columns[k % n]);
-        self.bounds.iter_mut().zip(&columns).for_each(|(bounds, scale)| *bounds = bounds.map(|bound| bound / scale));
-        self.rows.iter_mut().zip(&rows).for_each(|(bounds, scale)| *bounds = bounds.map(|bound| bound * scale));
+        self.factor
+            .iter_mut()
+            .enumerate()
+            .chain(self.costs.iter_mut().enumerate())
+            .for_each(|(k, entry)| *entry *= columns[k % n]);
+        self.bounds
+            .iter_mut()
+            .zip(&columns)
+            .for_each(|(bounds, scale)| *bounds = bounds.map(|bound| bound / scale));
+        self.rows
+            .iter_mut()
+            .zip(&rows)
+            .for_each(|(bounds, scale)| *bounds = bounds.map(|bound| bound * scale));
     }
 
     fn solve(&self) -> Solution {
-        let (n, side) = (self.costs.len(), |bounds: &[[f64; 2]], end: usize| bounds.iter().map(|bounds| bounds[end]).collect::<Vec<f64>>());
+        let (n, side) = (self.costs.len(), |bounds: &[[f64; 2]], end: usize| {
+            bounds.iter().map(|bounds| bounds[end]).collect::<Vec<f64>>()
+        });
         let matrix = |values: &[f64]| match self.is_sparse {
-            true => Matrix::from_triplets(values.len() / n, n, values.iter().enumerate().map(|(k, &value)| (k / n, k % n, value))).unwrap(),
+            true => Matrix::from_triplets(
+                values.len() / n,
+                n,
+                values.iter().enumerate().map(|(k, &value)| (k / n, k % n, value)),
+            )
+            .unwrap(),
             false => dense(values.len() / n, values),
         };
         let column = |i: usize| self.factor.iter().skip(i).step_by(n).copied().collect::<Vec<f64>>();
-        let quadratic = (!self.factor.is_empty()).then(|| Term::quadratic(matrix(&(0..n * n).map(|k| dot(&column(k / n), &column(k % n))).collect::<Vec<_>>())));
+        let quadratic = (!self.factor.is_empty()).then(|| {
+            Term::quadratic(matrix(
+                &(0..n * n).map(|k| dot(&column(k / n), &column(k % n))).collect::<Vec<_>>(),
+            ))
+        });
         let builder = Problem::builder(Domain::bounds(side(&self.bounds, 0), side(&self.bounds, 1)))
             .term(Term::linear(self.costs.clone()))
             .inequalities(matrix(&self.matrix), side(&self.rows, 0), side(&self.rows, 1));
-        dikin::solve(&quadratic.into_iter().fold(builder, |builder, term| builder.term(term)).build().unwrap(), &Settings::default()).unwrap()
+        dikin::solve(
+            &quadratic.into_iter().fold(builder, |builder, term| builder.term(term)).build().unwrap(),
+            &Settings::default(),
+        )
+        .unwrap()
     }
 }
 
 /// The least of Σ multiplier·value over the bounds, where a multiplier that is lost in the rounding
 /// of its own terms counts as zero.
 fn least(multipliers: &[f64], sizes: &[f64], bounds: &[[f64; 2]]) -> f64 {
-    let term = |((&multiplier, &size), bounds): ((&f64, &f64), &[f64; 2])| if multiplier.abs() <= size { 0.0 } else { multiplier * bounds[usize::from(multiplier < 0.0)] };
+    let term = |((&multiplier, &size), bounds): ((&f64, &f64), &[f64; 2])| {
+        if multiplier.abs() <= size { 0.0 } else { multiplier * bounds[usize::from(multiplier < 0.0)] }
+    };
     multipliers.iter().zip(sizes).zip(bounds).map(term).sum()
 }
 
 fn programs() -> impl Strategy<Value = (Program, u64, bool)> {
-    (any::<u64>(), 1..25usize, 1..25usize, prop_oneof![Just(0), 1..6usize], any::<bool>())
-        .prop_map(|(seed, rows, n, rank, badly_scaled)| (Program::planted(&mut Random::new(seed), rows, n, rank), seed, badly_scaled))
+    (any::<u64>(), 1..25usize, 1..25usize, prop_oneof![Just(0), 1..6usize], any::<bool>()).prop_map(
+        |(seed, rows, n, rank, badly_scaled)| {
+            (Program::planted(&mut Random::new(seed), rows, n, rank), seed, badly_scaled)
+        },
+    )
 }
 
-fn variant((mut program, seed, badly_scaled): (Program, u64, bool), change: fn(&mut Program, &mut Random)) -> Program {
+fn variant(
+    (mut program, seed, badly_scaled): (Program, u64, bool),
+    change: fn(&mut Program, &mut Random),
+) -> Program {
     let mut random = Random::new(!seed);
     change(&mut program, &mut random);
     if badly_scaled {
@@ -164,22 +222,41 @@ proptest! {
 #[test]
 fn presolve_gives_each_multiplier_back_to_the_row_that_binds() {
     // 2x₁ = 4 fixes x₁, which makes x₁ + x₂ ≥ 3 a bound. Of the two parallel rows the second binds.
-    let matrix = dense(6, &[2., 0., 0., 0., 1., 1., 0., 0., 0., 0., 1., 1., 0., 0., -2., -2., 0., 0., 0., 0., 0., 1., 0., 0.]);
+    let matrix = dense(
+        6,
+        &[2., 0., 0., 0., 1., 1., 0., 0., 0., 0., 1., 1., 0., 0., -2., -2., 0., 0., 0., 0., 0., 1., 0., 0.],
+    );
     let (lower, upper) = ([4.0, 3.0, 1.0, -INFINITY, -1.0, 0.5], [4.0, INFINITY, INFINITY, -4.0, 1.0, 9.0]);
-    let problem = Problem::builder(Domain::orthant()).term(Term::linear([1.0, 3.0, 5.0, 6.0])).inequalities(matrix, lower, upper).build().unwrap();
+    let problem = Problem::builder(Domain::orthant())
+        .term(Term::linear([1.0, 3.0, 5.0, 6.0]))
+        .inequalities(matrix, lower, upper)
+        .build()
+        .unwrap();
     let multipliers = assert_optimum(&problem, &Settings::default(), 15.0).multipliers;
     let found = multipliers.inequalities.iter().chain(&multipliers.reduced_costs);
-    assert!(found.zip([-1.0, 3.0, 0.0, -2.5, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0]).all(|(a, b)| (a - b).abs() < 1e-5), "{multipliers:?}");
+    assert!(
+        found.zip([-1.0, 3.0, 0.0, -2.5, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0]).all(|(a, b)| (a - b).abs() < 1e-5),
+        "{multipliers:?}"
+    );
 }
 
 #[test]
 fn smooth_objectives_get_the_right_status_too() {
     let status = |domain, term, slope: f64, rhs: f64| {
         let builder = Problem::builder(domain).term(term).term(Term::linear([slope, slope, 0.0]));
-        dikin::solve(&builder.equalities(dense(2, &[1.0, -1.0, 0.0, 0.0, 0.0, 1.0]), [0.0, rhs]).build().unwrap(), &Settings::default()).unwrap().status
+        dikin::solve(
+            &builder.equalities(dense(2, &[1.0, -1.0, 0.0, 0.0, 0.0, 1.0]), [0.0, rhs]).build().unwrap(),
+            &Settings::default(),
+        )
+        .unwrap()
+        .status
     };
     let huber = || Term::new(Function::Huber(1.0));
-    assert_eq!(status(Domain::orthant(), Term::new(Function::Entropy), -3.0, 0.0), Status::Optimal, "no interior, and a logarithm at the bound");
+    assert_eq!(
+        status(Domain::orthant(), Term::new(Function::Entropy), -3.0, 0.0),
+        Status::Optimal,
+        "no interior, and a logarithm at the bound"
+    );
     assert_eq!(status(Domain::free(), Term::new(Function::Entropy), -3.0, -1.0), Status::Infeasible);
     assert_eq!(status(Domain::simplex(1.0), huber(), 0.0, 2.0), Status::Infeasible);
     assert_eq!(status(Domain::second_order_cone(), huber(), 0.0, 0.0), Status::Optimal);
@@ -198,41 +275,20 @@ fn the_public_programs_are_solved_and_none_is_misjudged() {
         for line in table.lines().skip(1) {
             let [name, optimum, ..] = line.split(',').collect::<Vec<_>>()[..] else { panic!("{line}") };
             let problem = dikin::io::read_problem(folder.join(format!("{name}.{extension}.gz"))).unwrap();
-            let (solution, optimum) = (dikin::solve(&problem, &Settings::default()).unwrap(), optimum.parse::<f64>().unwrap());
+            let (solution, optimum) =
+                (dikin::solve(&problem, &Settings::default()).unwrap(), optimum.parse::<f64>().unwrap());
             if solution.status == Status::Stalled {
                 unsolved.push(name);
             } else {
-                assert!(solution.status.is_solved() && (solution.objective - optimum).abs() <= 1e-6 * optimum.abs().max(1.0), "{name}: {} at {}", solution.status, solution.objective);
+                assert!(
+                    solution.status.is_solved()
+                        && (solution.objective - optimum).abs() <= 1e-6 * optimum.abs().max(1.0),
+                    "{name}: {} at {}",
+                    solution.status,
+                    solution.objective
+                );
             }
         }
         assert!(unsolved.len() <= allowed, "{unsolved:?}");
-    }
-}
-
-#[test]
-fn survey() {
-    let changes: [(&str, fn(&mut Program, &mut Random), Status); 3] = [("opt", |_, _| {}, Status::Optimal), ("inf", Program::make_infeasible, Status::Infeasible), ("unb", Program::make_unbounded, Status::Unbounded)];
-    for (name, change, want) in changes {
-        for bad in [false, true] { for quad in [0, 1] {
-            let (mut fails, mut wrong) = (Vec::new(), Vec::new());
-            for seed in 0..500u64 {
-                let mut r = Random::new(seed);
-                let (rows, n, rank) = (1 + r.below(24), 1 + r.below(24), quad * (1 + r.below(5)));
-                let p = variant((Program::planted(&mut r, rows, n, rank), seed, bad), change);
-                let s = p.solve();
-                let off = want == Status::Optimal && (s.objective - p.optimum).abs() > 1e-6 * p.optimum.abs().max(1.0);
-                if s.status != want || off {
-                    if s.status == Status::Stalled || s.status == Status::IterationLimit { fails.push((n + rows, seed)) } else { wrong.push((n + rows, seed, s.status.name())) }
-                    let n = p.costs.len();
-                    let side = |b: &[[f64; 2]], e: usize| b.iter().map(|b| b[e]).collect::<Vec<_>>();
-                    let q = if quad > 0 { format!("[[term]]\nfunction='square'\nmatrix={:?}\n", p.factor.chunks(n).collect::<Vec<_>>()) } else { String::new() };
-                    let col = |i: usize| p.factor.iter().skip(i).step_by(n).copied().collect::<Vec<f64>>();
-                    let q = if quad > 0 { format!("[[term]]\nfunction='quadratic'\nmatrix={:?}\n", (0..n).map(|i| (0..n).map(|j| dot(&col(i), &col(j))).collect::<Vec<_>>()).collect::<Vec<_>>()) } else { q };
-                    std::fs::write(format!("/tmp/sv/{name}{}{quad}_{seed}.toml", u8::from(bad)), format!("# {}\n{q}[[term]]\nfunction='linear'\ncoefficients={:?}\n[domain]\nkind='box'\nlower={:?}\nupper={:?}\n[inequalities]\nmatrix={:?}\nlower={:?}\nupper={:?}\n", p.optimum, p.costs, side(&p.bounds, 0), side(&p.bounds, 1), p.matrix.chunks(n).collect::<Vec<_>>(), side(&p.rows, 0), side(&p.rows, 1))).unwrap();
-                }
-            }
-            fails.sort(); wrong.sort();
-            println!("{name}{}{quad}: stalled {} {:?} WRONG {} {:?}", u8::from(bad), fails.len(), &fails[..fails.len().min(3)], wrong.len(), &wrong[..wrong.len().min(3)]);
-        }}
     }
 }

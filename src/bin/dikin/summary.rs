@@ -49,7 +49,9 @@ impl Summary for Solution {
             ("gap", format!("{:.2e}", self.certificate.gap)),
             ("infeasibility", format!("{:.2e}", self.certificate.infeasibility)),
         ];
-        lines.extend(self.proof.iter().map(|proof| ("proof", format!("holds by a margin of {:.2e}; --json has its vector", proof.margin))));
+        lines.extend(self.proof.iter().map(|proof| {
+            ("proof", format!("holds by a margin of {:.2e}; --json has its vector", proof.margin))
+        }));
         lines.extend(run_lines(self.method.name(), &self.run));
         lines
     }

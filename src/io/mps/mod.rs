@@ -37,13 +37,17 @@ enum Format {
 /// Nothing in a file states its format. The free one reads nearly all files of both kinds, and
 /// fails on a name with a space, so the fixed one comes second. The error is that of whichever got further.
 pub(super) fn parse(text: &str, path: &Path, options: &ReadOptions) -> Result<Problem> {
-    let model = read(text, Format::Free, options).or_else(|free| read(text, Format::Fixed, options).map_err(|fixed| if fixed.0 > free.0 { fixed } else { free }));
+    let model = read(text, Format::Free, options).or_else(|free| {
+        read(text, Format::Fixed, options).map_err(|fixed| if fixed.0 > free.0 { fixed } else { free })
+    });
     model.map_err(|(line, error)| error.at_line(line))?.into_problem(path)
 }
 
 fn read<'t>(text: &'t str, format: Format, options: &ReadOptions) -> Result<Model<'t>, (usize, Error)> {
     let (mut model, mut section, mut last) = (Model::new(options.relax_integers), Section::Name, 0);
-    for (line, content) in (1..).zip(text.lines()).filter(|(_, content)| !content.starts_with('*') && !content.trim().is_empty()) {
+    for (line, content) in
+        (1..).zip(text.lines()).filter(|(_, content)| !content.starts_with('*') && !content.trim().is_empty())
+    {
         last = line;
         let mut step = || match header(content)? {
             Some((next, argument)) => {
@@ -68,7 +72,9 @@ fn header(line: &str) -> Result<Option<(Section, Option<&str>)>> {
         return Ok(None);
     }
     let section = match (words[0].to_uppercase().as_str(), words.len()) {
-        ("NAME", _) if words.len() < 3 || super::text::any_number(words[2]).is_none() => return Ok(Some((Section::Name, None))),
+        ("NAME", _) if words.len() < 3 || super::text::any_number(words[2]).is_none() => {
+            return Ok(Some((Section::Name, None)));
+        }
         ("OBJSENSE" | "OBJSENS", 1 | 2) => Section::Sense,
         ("OBJNAME", 1 | 2) => Section::ObjectiveName,
         ("ROWS", 1) => Section::Rows,
@@ -80,7 +86,9 @@ fn header(line: &str) -> Result<Option<(Section, Option<&str>)>> {
         ("QMATRIX", 1) => Section::Square,
         ("ENDATA", _) => Section::End,
         ("MAX" | "MIN" | "MAXIMIZE" | "MINIMIZE" | "MAXIMISE" | "MINIMISE", 1) => return Ok(None),
-        (_, 1) | ("QCMATRIX" | "CSECTION", _) => return Err(Error::input(format!("the section {} is not supported", excerpt(words[0])))),
+        (_, 1) | ("QCMATRIX" | "CSECTION", _) => {
+            return Err(Error::input(format!("the section {} is not supported", excerpt(words[0]))));
+        }
         _ => return Ok(None),
     };
     Ok(Some((section, words.get(1).copied().filter(|_| section != Section::End))))
@@ -90,15 +98,30 @@ fn header(line: &str) -> Result<Option<(Section, Option<&str>)>> {
 fn fields(line: &str, section: Section, format: Format) -> Result<Vec<&str>> {
     const STARTS: [usize; 7] = [0, 4, 14, 24, 39, 49, 61];
     let mut fields: Vec<&str> = line.split_whitespace().collect();
-    if format == Format::Fixed && !matches!(section, Section::Sense | Section::Name) && !line.contains("'MARKER'") {
+    if format == Format::Fixed
+        && !matches!(section, Section::Sense | Section::Name)
+        && !line.contains("'MARKER'")
+    {
         let offsets: Vec<usize> = line.char_indices().map(|(offset, _)| offset).collect();
-        let between = |from: usize, to: usize| &line[offsets.get(from).map_or(line.len(), |&at| at)..offsets.get(to).map_or(line.len(), |&at| at)];
-        let is_cut = |&start: &usize| [between(start - 1, start), between(start, start + 1)].iter().all(|side| !side.trim().is_empty());
+        let between = |from: usize, to: usize| {
+            &line
+                [offsets.get(from).map_or(line.len(), |&at| at)..offsets.get(to).map_or(line.len(), |&at| at)]
+        };
+        let is_cut = |&start: &usize| {
+            [between(start - 1, start), between(start, start + 1)].iter().all(|side| !side.trim().is_empty())
+        };
         ensure!(!STARTS[1..].iter().any(is_cut), "a field runs across the columns of the fixed format");
-        fields = STARTS.windows(2).map(|ends| between(ends[0], ends[1]).trim()).filter(|field| !field.is_empty()).collect();
+        fields = STARTS
+            .windows(2)
+            .map(|ends| between(ends[0], ends[1]).trim())
+            .filter(|field| !field.is_empty())
+            .collect();
     }
     // A dollar sign begins a remark where another pair of row and value could begin.
-    if let Some(remark) = (2..fields.len()).find(|&k| fields[k].starts_with('$') && (fields[k].len() == 1 || super::text::any_number(fields[fields.len() - 1]).is_none())) {
+    if let Some(remark) = (2..fields.len()).find(|&k| {
+        fields[k].starts_with('$')
+            && (fields[k].len() == 1 || super::text::any_number(fields[fields.len() - 1]).is_none())
+    }) {
         fields.truncate(remark);
     }
     Ok(fields)

@@ -46,7 +46,9 @@ pub(super) struct Model<'t> {
 
 /// A bound, which is infinite from 10²⁰ on.
 fn limit(field: &str) -> Result<f64> {
-    any_number(field).filter(|value| value.abs() >= 1e20).map_or_else(|| number(field), |value| Ok(INFINITY.copysign(value)))
+    any_number(field)
+        .filter(|value| value.abs() >= 1e20)
+        .map_or_else(|| number(field), |value| Ok(INFINITY.copysign(value)))
 }
 
 impl<'t> Model<'t> {
@@ -56,7 +58,11 @@ impl<'t> Model<'t> {
 
     /// Takes the word that follows a section's keyword.
     pub fn take_argument(&mut self, section: Section, word: &'t str) -> Result<()> {
-        ensure!(section != Section::Triangle || self.objective == Some(word), "quadratic constraints, as on the row {}, are not supported", excerpt(word));
+        ensure!(
+            section != Section::Triangle || self.objective == Some(word),
+            "quadratic constraints, as on the row {}, are not supported",
+            excerpt(word)
+        );
         if section == Section::Triangle { Ok(()) } else { self.take(section, &[word]) }
     }
 
@@ -64,7 +70,13 @@ impl<'t> Model<'t> {
         match (section, fields) {
             (Section::Sense, [word]) => {
                 let sense = word.to_uppercase();
-                ensure!(["MAX", "MIN"].iter().any(|start| ["", "IMIZE", "IMISE"].iter().any(|end| sense == [*start, end].concat())), "{} is not MIN or MAX", excerpt(word));
+                ensure!(
+                    ["MAX", "MIN"].iter().any(|start| ["", "IMIZE", "IMISE"]
+                        .iter()
+                        .any(|end| sense == [*start, end].concat())),
+                    "{} is not MIN or MAX",
+                    excerpt(word)
+                );
                 self.maximise = sense.starts_with("MAX");
             }
             (Section::ObjectiveName, [name]) => self.objective = Some(name),
@@ -77,17 +89,38 @@ impl<'t> Model<'t> {
                 let col = self.add_column(name);
                 for [row, value] in pairs.as_chunks().0 {
                     let index = self.row(row)?;
-                    ensure!(self.taken[0].insert((index, col)), "the column {} has a second entry in the row {}", excerpt(name), excerpt(row));
+                    ensure!(
+                        self.taken[0].insert((index, col)),
+                        "the column {} has a second entry in the row {}",
+                        excerpt(name),
+                        excerpt(row)
+                    );
                     self.entries.push((index as u32, col as u32, number(value)?));
                 }
             }
-            (Section::Rhs | Section::Ranges, _) if (2..=5).contains(&fields.len()) => self.take_row_values(section, fields)?,
-            (Section::Bounds, [kind, rest @ ..]) if (1..=3).contains(&rest.len()) => self.take_bound(&kind.to_uppercase(), rest)?,
-            (Section::Triangle | Section::Square, [first, pairs @ ..]) if matches!(pairs.len(), 2 | 4) => {
-                pairs.as_chunks().0.iter().try_for_each(|[second, value]| self.take_quadratic(section == Section::Triangle, first, second, value))?;
+            (Section::Rhs | Section::Ranges, _) if (2..=5).contains(&fields.len()) => {
+                self.take_row_values(section, fields)?
             }
-            (Section::Name, _) => return Err(Error::input(format!("expected a section such as ROWS, found {}", excerpt(&fields.join(" "))))),
-            _ => return Err(Error::input(format!("{} has the wrong number of fields for its section", excerpt(&fields.join(" "))))),
+            (Section::Bounds, [kind, rest @ ..]) if (1..=3).contains(&rest.len()) => {
+                self.take_bound(&kind.to_uppercase(), rest)?
+            }
+            (Section::Triangle | Section::Square, [first, pairs @ ..]) if matches!(pairs.len(), 2 | 4) => {
+                pairs.as_chunks().0.iter().try_for_each(|[second, value]| {
+                    self.take_quadratic(section == Section::Triangle, first, second, value)
+                })?;
+            }
+            (Section::Name, _) => {
+                return Err(Error::input(format!(
+                    "expected a section such as ROWS, found {}",
+                    excerpt(&fields.join(" "))
+                )));
+            }
+            _ => {
+                return Err(Error::input(format!(
+                    "{} has the wrong number of fields for its section",
+                    excerpt(&fields.join(" "))
+                )));
+            }
         }
         Ok(())
     }
@@ -96,7 +129,11 @@ impl<'t> Model<'t> {
         let Some(kind) = "NELG".chars().find(|letter| kind.eq_ignore_ascii_case(&letter.to_string())) else {
             return Err(Error::input(format!("a row's kind is N, E, L or G, not {}", excerpt(kind))));
         };
-        ensure!(self.row_indices.insert(name, self.rows.len()).is_none(), "there is already a row {}", excerpt(name));
+        ensure!(
+            self.row_indices.insert(name, self.rows.len()).is_none(),
+            "there is already a row {}",
+            excerpt(name)
+        );
         self.objective = self.objective.or((kind == 'N').then_some(name));
         self.rows.push(Row { name, kind, rhs: None, range: None });
         Ok(())
@@ -110,19 +147,28 @@ impl<'t> Model<'t> {
     }
 
     fn row(&self, name: &str) -> Result<usize> {
-        self.row_indices.get(name).copied().ok_or_else(|| Error::input(format!("there is no row {}", excerpt(name))))
+        self.row_indices
+            .get(name)
+            .copied()
+            .ok_or_else(|| Error::input(format!("there is no row {}", excerpt(name))))
     }
 
     /// Some writers leave a column without entries out of COLUMNS.
     fn column(&mut self, name: &'t str) -> usize {
         if !self.column_indices.contains_key(name) {
-            self.warnings.push(format!("the column {} is not in COLUMNS, and is added as an empty one", excerpt(name)));
+            self.warnings.push(format!(
+                "the column {} is not in COLUMNS, and is added as an empty one",
+                excerpt(name)
+            ));
         }
         self.add_column(name)
     }
 
     fn allow_integers(&self) -> Result<()> {
-        ensure!(self.relax_integers, "it has integer variables; give --relax-integers to solve it with continuous ones");
+        ensure!(
+            self.relax_integers,
+            "it has integer variables; give --relax-integers to solve it with continuous ones"
+        );
         Ok(())
     }
 
@@ -132,7 +178,9 @@ impl<'t> Model<'t> {
         let first = self.sets.iter().find(|known| known.0 == section).map_or(set, |known| known.1);
         if !self.sets.contains(&(section, set)) {
             self.sets.push((section, set));
-            self.warnings.extend((set != first).then(|| format!("the set {} is ignored, since {} comes first", excerpt(set), excerpt(first))));
+            self.warnings.extend((set != first).then(|| {
+                format!("the set {} is ignored, since {} comes first", excerpt(set), excerpt(first))
+            }));
         }
         set == first
     }
@@ -142,8 +190,13 @@ impl<'t> Model<'t> {
         let counts = self.counts(section, set.first().copied());
         for [name, value] in pairs.as_chunks().0 {
             let (index, value) = (self.row(name)?, limit(value)?);
-            let slot = if section == Section::Rhs { &mut self.rows[index].rhs } else { &mut self.rows[index].range };
-            ensure!(!counts || slot.replace(value).is_none(), "the row {} gets a second value", excerpt(name));
+            let slot =
+                if section == Section::Rhs { &mut self.rows[index].rhs } else { &mut self.rows[index].range };
+            ensure!(
+                !counts || slot.replace(value).is_none(),
+                "the row {} gets a second value",
+                excerpt(name)
+            );
         }
         Ok(())
     }
@@ -152,7 +205,14 @@ impl<'t> Model<'t> {
         let needs_value = !["FR", "MI", "PL", "BV"].contains(&kind);
         let (set, name, value) = match *fields {
             [set, name, value] => (Some(set), name, value),
-            [name, value] if needs_value || (self.column_indices.contains_key(name) && !self.column_indices.contains_key(value) && any_number(value).is_some()) => (None, name, value),
+            [name, value]
+                if needs_value
+                    || (self.column_indices.contains_key(name)
+                        && !self.column_indices.contains_key(value)
+                        && any_number(value).is_some()) =>
+            {
+                (None, name, value)
+            }
             [set, name] => (Some(set), name, ""),
             _ => (None, fields[0], ""),
         };
@@ -178,11 +238,23 @@ impl<'t> Model<'t> {
         Ok(())
     }
 
-    fn take_quadratic(&mut self, is_triangle: bool, first: &'t str, second: &'t str, value: &str) -> Result<()> {
+    fn take_quadratic(
+        &mut self,
+        is_triangle: bool,
+        first: &'t str,
+        second: &'t str,
+        value: &str,
+    ) -> Result<()> {
         let (value, i, j) = (number(value)?, self.column(first), self.column(second));
         for (i, j) in [(i, j)].into_iter().chain((is_triangle && i != j).then_some((j, i))) {
-            let hint = if is_triangle && i != j { "; QUADOBJ holds one triangle, and QMATRIX both" } else { "" };
-            ensure!(self.taken[1].insert((i, j)), "the entry for {} and {} was given before{hint}", excerpt(first), excerpt(second));
+            let hint =
+                if is_triangle && i != j { "; QUADOBJ holds one triangle, and QMATRIX both" } else { "" };
+            ensure!(
+                self.taken[1].insert((i, j)),
+                "the entry for {} and {} was given before{hint}",
+                excerpt(first),
+                excerpt(second)
+            );
             self.quadratic.push((i as u32, j as u32, value));
         }
         Ok(())
@@ -199,7 +271,10 @@ impl<'t> Model<'t> {
                 }
                 (lower, upper) => (lower.unwrap_or(0.0), upper.unwrap_or(INFINITY)),
             };
-            ensure!(lower <= upper && lower < INFINITY && upper > -INFINITY, "no number lies within the bounds {lower} and {upper} of the column {name}");
+            ensure!(
+                lower <= upper && lower < INFINITY && upper > -INFINITY,
+                "no number lies within the bounds {lower} and {upper} of the column {name}"
+            );
             Ok((lower, upper))
         };
         self.columns.iter().map(bounds).collect()
@@ -208,22 +283,31 @@ impl<'t> Model<'t> {
     pub fn into_problem(mut self, path: &Path) -> Result<Problem> {
         let (n, sign) = (self.columns.len(), if self.maximise { -1.0 } else { 1.0 });
         ensure!(n > 0, "it has no columns");
-        let ((lower, upper), objective) = (self.column_bounds()?, self.objective.map(|name| self.row(name)).transpose()?);
+        let ((lower, upper), objective) =
+            (self.column_bounds()?, self.objective.map(|name| self.row(name)).transpose()?);
         let (mut costs, mut entries) = (vec![0.0; n], Vec::new());
         for &(row, col, value) in &self.entries {
             match objective.map(|objective| (row as usize).cmp(&objective)) {
                 Some(std::cmp::Ordering::Equal) => costs[col as usize] = sign * value,
-                order => entries.push((row - u32::from(order.is_some_and(|order| order.is_gt())), col, value)),
+                order => {
+                    entries.push((row - u32::from(order.is_some_and(|order| order.is_gt())), col, value))
+                }
             }
         }
         let offset = objective.map_or(0.0, |index| -sign * self.rows.remove(index).rhs.unwrap_or(0.0));
         ensure!(offset.is_finite(), "the objective's constant is infinite");
-        let (below, above): (Vec<f64>, Vec<f64>) = self.rows.iter().map(Row::bounds).collect::<Result<_>>()?;
+        let (below, above): (Vec<f64>, Vec<f64>) =
+            self.rows.iter().map(Row::bounds).collect::<Result<_>>()?;
 
         let mut builder = Problem::builder(Domain::bounds(lower, upper)).term(Term::linear(costs));
-        builder = builder.inequalities(Matrix::sparse(Csr::from_entries(self.rows.len(), n, &entries)), below, above);
+        builder = builder.inequalities(
+            Matrix::sparse(Csr::from_entries(self.rows.len(), n, &entries)),
+            below,
+            above,
+        );
         if !self.quadratic.is_empty() {
-            builder = builder.term(Term::quadratic(Matrix::sparse(Csr::from_entries(n, n, &self.quadratic))).weight(sign));
+            builder = builder
+                .term(Term::quadratic(Matrix::sparse(Csr::from_entries(n, n, &self.quadratic))).weight(sign));
         }
         builder.origin = Origin {
             file: Some(path.to_owned()),
@@ -246,7 +330,11 @@ impl Row<'_> {
             ('L', range) => (range.map_or(-INFINITY, |range| rhs - range.abs()), rhs),
             (_, range) => (rhs, range.map_or(INFINITY, |range| rhs + range.abs())),
         };
-        ensure!(lower < INFINITY && upper > -INFINITY, "no number meets the infinite right-hand side of the row {}", excerpt(self.name));
+        ensure!(
+            lower < INFINITY && upper > -INFINITY,
+            "no number meets the infinite right-hand side of the row {}",
+            excerpt(self.name)
+        );
         Ok((lower, upper))
     }
 }

@@ -111,7 +111,12 @@ impl<'a> FrankWolfe<'a> {
         let last = if self.steps == 0 { self.first_estimate() } else { self.record.lipschitz };
         // An L below the one that gives a full step would only repeat that trial.
         let first = (SHRINK * last).max(self.gap / self.distance_squared);
-        let bend = |k: usize| first * GROW.powi(k.min(FINE_TRIALS) as i32) * 2f64.powi(k.saturating_sub(FINE_TRIALS) as i32) * self.distance_squared;
+        let bend = |k: usize| {
+            first
+                * GROW.powi(k.min(FINE_TRIALS) as i32)
+                * 2f64.powi(k.saturating_sub(FINE_TRIALS) as i32)
+                * self.distance_squared
+        };
         let accept = |k, step: f64, divergence| divergence <= 0.5 * step * step * bend(k);
         let found = backtrack(
             self.model.backend,

@@ -4,6 +4,14 @@ use super::direct::{Factorisation, Metric, Structure};
 use super::ldlt::{Ldlt, MOST_ENTRIES, Order, lower_triangle};
 use crate::problem::Csr;
 
+/// Keeps a free variable without curvature from being a zero pivot.
+const LEAST_DIAGONAL: f64 = 1e-13;
+/// δ for a row whose variables all go before it, and for one with a variable that may come after.
+const DELTA: f64 = 1e-15;
+const DELTA_EXPOSED: f64 = 1e-11;
+/// What replaces a pivot that is lost in rounding, as that of a redundant row is.
+const SUBSTITUTE_PIVOT: f64 = 1e-6;
+
 /// [D + Q, Cᵀ; C, −diag(I, δ)], for C the matrices √W·B of the terms stacked on E.
 ///
 /// Variables with a diagonal metric and a short column go first. For a row with no others, that is
@@ -23,9 +31,11 @@ pub(super) struct Augmented {
 /// The `early` variables, and then the rest in the best order for the pattern that they leave.
 fn order(lower: &Csr, columns: &Csr, early: &[bool]) -> Order {
     let is_early = |node: usize| early.get(node) == Some(&true);
-    let (mut pattern, mut seen, mut row) = (Csr::with_width(lower.rows()), vec![usize::MAX; lower.rows()], Vec::new());
+    let (mut pattern, mut seen, mut row) =
+        (Csr::with_width(lower.rows()), vec![usize::MAX; lower.rows()], Vec::new());
     for node in 0..lower.rows() {
-        let mut join = |other: usize| row.extend((std::mem::replace(&mut seen[other], node) != node).then_some(other));
+        let mut join =
+            |other: usize| row.extend((std::mem::replace(&mut seen[other], node) != node).then_some(other));
         for (other, _) in lower.row(node).filter(|&(other, _)| other != node) {
             if is_early(other) {
                 columns.row(other).skip(1).take_while(|entry| entry.0 < node).for_each(|entry| join(entry.0));
@@ -38,14 +48,19 @@ fn order(lower: &Csr, columns: &Csr, early: &[bool]) -> Order {
     }
     let mut order = Order::minimum_degree(&pattern);
     order.rows.sort_by_key(|&node| !is_early(node));
-    order.flops += (0..early.len()).filter(|&col| early[col]).map(|col| columns.span(col).len().pow(2) as f64).sum::<f64>();
+    order.flops += (0..early.len())
+        .filter(|&col| early[col])
+        .map(|col| columns.span(col).len().pow(2) as f64)
+        .sum::<f64>();
     order
 }
 
 impl Augmented {
     pub fn plan(structure: &Structure, budget: f64) -> Option<(Self, f64)> {
         let (n, sizes) = (structure.variables, || structure.cones.iter().map(|range| range.len() as f64));
-        if sizes().map(|size| size.powi(3) / 3.0).sum::<f64>() > budget || sizes().map(|size| size * size).sum::<f64>() > 0.1 * MOST_ENTRIES {
+        if sizes().map(|size| size.powi(3) / 3.0).sum::<f64>() > budget
+            || sizes().map(|size| size * size).sum::<f64>() > 0.1 * MOST_ENTRIES
+        {
             return None;
         }
         let mut lower = lower_triangle(n, &structure.quadratics, &structure.cones);
@@ -55,19 +70,25 @@ impl Augmented {
         }
         lower.cols = lower.rows();
         let (columns, longest) = (lower.transposed(), 40.max((lower.rows() - n).isqrt()));
-        let is_diagonal = |col: usize| lower.span(col).len() == 1 && columns.row(col).nth(1).is_none_or(|entry| entry.0 >= n);
-        let early: Vec<bool> = (0..n).map(|col| is_diagonal(col) && columns.span(col).len() <= longest).collect();
-        let is_exposed = (n..lower.rows()).map(|row| lower.row(row).any(|(col, _)| col < n && !early[col])).collect();
-        let (order, signs) = (order(&lower, &columns, &early), (0..lower.rows()).map(|i| if i < n { 1 } else { -1 }).collect());
+        let is_diagonal = |col: usize| {
+            lower.span(col).len() == 1 && columns.row(col).nth(1).is_none_or(|entry| entry.0 >= n)
+        };
+        let early: Vec<bool> =
+            (0..n).map(|col| is_diagonal(col) && columns.span(col).len() <= longest).collect();
+        let is_exposed =
+            (n..lower.rows()).map(|row| lower.row(row).any(|(col, _)| col < n && !early[col])).collect();
+        let (order, signs) = (
+            order(&lower, &columns, &early),
+            (0..lower.rows()).map(|i| if i < n { 1 } else { -1 }).collect(),
+        );
         let template = lower.values.clone();
-        Ldlt::new(lower, &order, budget).map(|ldlt| (Self { ldlt, template, signs, is_exposed, scales: Vec::new() }, order.flops))
+        Ldlt::new(lower, &order, budget)
+            .map(|ldlt| (Self { ldlt, template, signs, is_exposed, scales: Vec::new() }, order.flops))
     }
 }
 
 impl Factorisation for Augmented {
     fn factorise(&mut self, structure: &Structure, metric: &Metric) -> bool {
-        use crate::method::knob;
-        let (rho, tight, loose) = (knob("RHO", 1e-13), knob("TIGHT", 1e-15), knob("LOOSE", 1e-11));
         let (n, curved, ldlt) = (structure.variables, structure.curved_rows(), &mut self.ldlt);
         ldlt.values.copy_from_slice(&self.template);
         if !metric.coupled {
@@ -75,32 +96,40 @@ impl Factorisation for Augmented {
         }
         for (range, cone) in structure.cones.iter().zip(&metric.cones) {
             for (k, i) in range.clone().enumerate() {
-                ldlt.values[ldlt.offsets[i + 1] - k - 1..][..=k].iter_mut().zip(cone.column(k, range.len())).for_each(|(entry, own)| *entry += own);
+                ldlt.values[ldlt.offsets[i + 1] - k - 1..][..=k]
+                    .iter_mut()
+                    .zip(cone.column(k, range.len()))
+                    .for_each(|(entry, own)| *entry += own);
             }
         }
         // Variables are scaled to a unit diagonal too, so that one threshold suits every pivot.
         self.scales.clear();
         for i in 0..n {
-            *ldlt.diagonal(i) += metric.diagonal(i) + rho;
+            *ldlt.diagonal(i) += metric.diagonal(i) + LEAST_DIAGONAL;
             self.scales.push(ldlt.diagonal(i).abs().sqrt().recip());
-            (ldlt.offsets[i]..ldlt.offsets[i + 1]).for_each(|entry| ldlt.values[entry] *= self.scales[i] * self.scales[ldlt.indices[entry]]);
+            (ldlt.offsets[i]..ldlt.offsets[i + 1])
+                .for_each(|entry| ldlt.values[entry] *= self.scales[i] * self.scales[ldlt.indices[entry]]);
             *ldlt.diagonal(i) += 1e-15;
         }
         for (row, root) in metric.row_scales(structure).into_iter().enumerate() {
-            let (entries, own) = (ldlt.offsets[n + row]..ldlt.offsets[n + row + 1] - 1, f64::from(row < curved));
+            let (entries, own) =
+                (ldlt.offsets[n + row]..ldlt.offsets[n + row + 1] - 1, f64::from(row < curved));
             entries.clone().for_each(|entry| ldlt.values[entry] *= root * self.scales[ldlt.indices[entry]]);
             let pivot = own + ldlt.values[entries.clone()].iter().map(|value| value * value).sum::<f64>();
             let scale = if pivot > 1e-200 { pivot.sqrt().recip() } else { 0.0 };
             ldlt.values[entries].iter_mut().for_each(|value| *value *= scale);
-            *ldlt.diagonal(n + row) = -own * scale * scale - if self.is_exposed[row] { loose } else { tight };
+            *ldlt.diagonal(n + row) =
+                -own * scale * scale - if self.is_exposed[row] { DELTA_EXPOSED } else { DELTA };
             self.scales.push(scale);
         }
-        ldlt.factorise(&self.signs, 0.1 * tight, knob("REPL", 1e-6)).is_some_and(|replaced| replaced == 0 || structure.convex)
+        ldlt.factorise(&self.signs, 0.1 * DELTA, SUBSTITUTE_PIVOT)
+            .is_some_and(|replaced| replaced == 0 || structure.convex)
     }
 
     fn solve(&mut self, structure: &Structure, _: &Metric, x: &mut [f64], y: &mut [f64]) {
         let mut all = [&*x, &vec![0.0; structure.curved_rows()], y].concat();
-        let scale = |all: &mut [f64]| all.iter_mut().zip(&self.scales).for_each(|(entry, scale)| *entry *= scale);
+        let scale =
+            |all: &mut [f64]| all.iter_mut().zip(&self.scales).for_each(|(entry, scale)| *entry *= scale);
         scale(&mut all);
         self.ldlt.solve(&mut all);
         scale(&mut all);

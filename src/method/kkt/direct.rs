@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use faer::Mat;
 
-use super::reduced::{ByRows, ByVariables};
 use super::augmented::Augmented;
+use super::reduced::{ByRows, ByVariables};
 use crate::backend::{Backend, Product, Vector, cpu};
 use crate::geometry::{BlockMetric, dot, norm};
 use crate::method::Form;
@@ -222,7 +222,7 @@ impl Direct {
             options.into_iter().filter(|option| option.0 <= budget).min_by(|a, b| a.0.total_cmp(&b.0))?;
         log::debug!("factorising on the CPU, at {flops:.1e} flops each time");
         // Refinement triples the passes over a large A, and the next iteration does it for free.
-        let refinements = if structure.curved.is_empty() && dense_entries > 1 << 20 { 0 } else { crate::method::knob("REF", 12.0) as usize };
+        let refinements = if structure.curved.is_empty() && dense_entries > 1 << 20 { 0 } else { 12 };
         Some(Self { structure, metric: Metric::default(), factorisation, refinements })
     }
 
@@ -272,13 +272,23 @@ impl Direct {
         }
     }
 
-        pub fn solve(&mut self, backend: &dyn Backend, force: &Vector, residual: &Rows, dx: &mut Vector, dy: &mut Rows) {
+    pub fn solve(
+        &mut self,
+        backend: &dyn Backend,
+        force: &Vector,
+        residual: &Rows,
+        dx: &mut Vector,
+        dy: &mut Rows,
+    ) {
         let parts = [force, &residual.simplices, &residual.equalities].map(|part| backend.download(part));
         let target = [&parts[0][..], &parts[1], &parts[2]].concat();
         let first = self.approximate(target.clone());
         let mut x = if self.refinements > 0 { self.refine(target, first) } else { first };
         let equalities = x.split_off(x.len() - parts[2].len());
-        *dy = Rows { equalities: backend.vector(equalities), simplices: backend.vector(x.split_off(force.len())) };
+        *dy = Rows {
+            equalities: backend.vector(equalities),
+            simplices: backend.vector(x.split_off(force.len())),
+        };
         *dx = backend.vector(x);
     }
 
@@ -302,11 +312,13 @@ impl Direct {
     /// Takes out the factorisation's regularisation and rounding by generalised conjugate residuals.
     /// Plain refinement would crawl along the few directions in which the regularisation dominates.
     fn refine(&mut self, target: Vec<f64>, mut solution: Vec<f64>) -> Vec<f64> {
-        let subtract = |from: &mut [f64], factor: f64, v: &[f64]| from.iter_mut().zip(v).for_each(|(entry, part)| *entry -= factor * part);
-        let (enough, mut error) = (crate::method::knob("ENOUGH", 1e-12) * norm(&target), target);
+        let subtract = |from: &mut [f64], factor: f64, v: &[f64]| {
+            from.iter_mut().zip(v).for_each(|(entry, part)| *entry -= factor * part)
+        };
+        let (enough, mut error) = (1e-12 * norm(&target), target);
         subtract(&mut error, 1.0, &self.image(&solution));
         let (mut earlier, mut size, mut idle) = (Vec::<(Vec<f64>, Vec<f64>, f64)>::new(), norm(&error), 0);
-        while size > enough && earlier.len() < self.refinements && idle < crate::method::knob("IDLE", 2.0) as usize {
+        while size > enough && earlier.len() < self.refinements && idle < 2 {
             let mut correction = self.approximate(error.clone());
             let mut image = self.image(&correction);
             for (other, other_image, square) in &earlier {
@@ -317,7 +329,7 @@ impl Direct {
             let square = dot(&image, &image);
             let step = dot(&error, &image) / square;
             // A singular system leaves an error that only an enormous step would dent.
-            if step.is_nan() || step.abs() > crate::method::knob("HUGESTEP", 1e6) {
+            if step.is_nan() || step.abs() > 1e6 {
                 break;
             }
             subtract(&mut solution, -step, &correction);

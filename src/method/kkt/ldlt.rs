@@ -35,11 +35,15 @@ pub(crate) struct Order {
 impl Order {
     /// The approximate minimum-degree order of a symmetric pattern, given by one triangle.
     pub fn minimum_degree(lower: &Csr) -> Self {
-        let (n, indices) = (lower.rows(), lower.indices.iter().map(|&index| index as usize).collect::<Vec<_>>());
+        let (n, indices) =
+            (lower.rows(), lower.indices.iter().map(|&index| index as usize).collect::<Vec<_>>());
         let pattern = SymbolicSparseColMatRef::new_checked(n, n, &lower.offsets, None, &indices);
-        let (mut rows, mut inverse, mut scratch) = (vec![0; n], vec![0; n], MemBuffer::new(amd::order_scratch::<usize>(n, indices.len())));
+        let (mut rows, mut inverse, mut scratch) =
+            (vec![0; n], vec![0; n], MemBuffer::new(amd::order_scratch::<usize>(n, indices.len())));
         match amd::order(&mut rows, &mut inverse, pattern, Default::default(), MemStack::new(&mut scratch)) {
-            Ok(count) => Self { rows, flops: 2.0 * count.n_mult_subs_ldl + count.n_div, entries: count.n_div },
+            Ok(count) => {
+                Self { rows, flops: 2.0 * count.n_mult_subs_ldl + count.n_div, entries: count.n_div }
+            }
             Err(_) => Self { rows: (0..n).collect(), flops: f64::INFINITY, entries: f64::INFINITY },
         }
     }
@@ -52,8 +56,10 @@ impl Ldlt {
             return None;
         }
         let n = lower.rows();
-        let (offsets, indices): (_, Vec<usize>) = (lower.offsets, lower.indices.iter().map(|&index| index as usize).collect());
-        let (pattern, mut inverse) = (SymbolicSparseColMatRef::new_checked(n, n, &offsets, None, &indices), vec![0; n]);
+        let (offsets, indices): (_, Vec<usize>) =
+            (lower.offsets, lower.indices.iter().map(|&index| index as usize).collect());
+        let (pattern, mut inverse) =
+            (SymbolicSparseColMatRef::new_checked(n, n, &offsets, None, &indices), vec![0; n]);
         order.rows.iter().enumerate().for_each(|(rank, &row)| inverse[row] = rank);
         let order = SymmetricOrdering::Custom(PermRef::new_checked(&order.rows, &inverse, n));
         let symbolic = factorize_symbolic_cholesky(pattern, Side::Upper, order, Default::default()).ok()?;
@@ -140,4 +146,3 @@ pub(crate) fn lower_triangle(
     }
     Csr::from_entries(size, size, &entries)
 }
-

@@ -7,15 +7,15 @@
 //! on the device or a factorisation on the host, whichever is estimated to cost less, and turns to
 //! a factorisation when conjugate gradients converge too slowly.
 
+mod augmented;
 mod conjugate;
 pub(crate) mod dense;
 mod direct;
+pub(crate) mod ldlt;
 mod newton;
 mod preconditioner;
 mod projection;
 mod reduced;
-pub(crate) mod ldlt;
-mod augmented;
 
 pub(crate) use direct::Direct;
 pub(crate) use newton::NewtonSystem;

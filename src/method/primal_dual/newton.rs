@@ -36,6 +36,7 @@ pub(crate) struct Newton<'a> {
     best: (Vector, Vector),
     latest: Assessment,
     degree: f64,
+    equal_steps: bool,
     short_steps: usize,
     restarts: usize,
 }
@@ -59,7 +60,10 @@ impl<'a> Newton<'a> {
             direction: model.zeros(),
             best: (model.zeros(), model.rows().equalities),
             latest: Assessment::UNKNOWN,
-            degree: 0.0, short_steps: 0, restarts: 0,
+            degree: 0.0,
+            equal_steps: false,
+            short_steps: 0,
+            restarts: 0,
         };
         match given {
             Some(given) if !given.y.is_empty() => {
@@ -77,6 +81,12 @@ impl<'a> Newton<'a> {
             .sum();
         newton.remember();
         Ok(newton)
+    }
+
+    /// Moves the primal and the dual variables equally far. That is slower on the whole, but where
+    /// there is curvature, unequal steps can feed the dual residual for ever.
+    pub fn with_equal_steps(self) -> Self {
+        Self { equal_steps: true, ..self }
     }
 
     /// Mehrotra's start: least-squares multipliers and, if x `may_move`, the nearest solution of
@@ -98,9 +108,10 @@ impl<'a> Newton<'a> {
                 (0..x.len()).map(|i| (bounds(i).0 - x[i]).max(x[i] - bounds(i).1)).fold(0.0, f64::max);
             let typical = x.iter().map(|x| x.abs()).sum::<f64>() / x.len() as f64;
             // Where b is zero, only the bounds tell how large the solution may be.
-            let widths: Vec<f64> = (0..x.len()).map(|i| bounds(i).1 - bounds(i).0).filter(|width| width.is_normal()).collect();
+            let widths: Vec<f64> =
+                (0..x.len()).map(|i| bounds(i).1 - bounds(i).0).filter(|width| width.is_normal()).collect();
             let width = (widths.iter().map(|width| width.ln()).sum::<f64>() / x.len() as f64).exp();
-            let margin = (1.5 * excess).max(0.1 * typical).max(crate::method::knob("WIDTH", 0.1) * width);
+            let margin = (1.5 * excess).max(0.1 * typical).max(0.1 * width);
             (0..x.len()).for_each(|i| x[i] = pushed_inside(x[i], bounds(i).0, bounds(i).1, margin));
             for (range, cone) in &form.cones {
                 let (block, keep) = (&mut x[range.clone()], f64::from(cone.is_symmetric()));
@@ -159,7 +170,7 @@ impl<'a> Newton<'a> {
         let Self { model, iterate, system, .. } = self;
         let (backend, diagonal) = (model.backend, system.diagonal());
         let typical_product = self.latest.gap.min(self.latest.scale) / model.form.variables as f64;
-        backend.unbarred_metric(crate::method::knob("FREE", 1e-4) * typical_product, &iterate.x, &model.lower, &model.upper, diagonal);
+        backend.unbarred_metric(1e-4 * typical_product, &iterate.x, &model.lower, &model.upper, diagonal);
         let products: Vec<_> = self
             .sides
             .iter()
@@ -209,8 +220,12 @@ impl<'a> Newton<'a> {
         let predicted = (1.0 - dual) * product
             + (primal - dual) * reach.dual_by_slack_change
             + primal * dual * reach.product_of_changes;
-        let centring =
-            (predicted / product).clamp(1e-2, 1.0).powi(3).max(least).max(self.cones.least_centring()).max((crate::method::knob("FLOOR", 1e-6) * self.latest.gap / product).min(crate::method::knob("FLOORMAX", 0.5)));
+        let centring = (predicted / product)
+            .clamp(1e-2, 1.0)
+            .powi(3)
+            .max(least)
+            .max(self.cones.least_centring())
+            .max((1e-6 * self.latest.gap / product).min(0.5));
         // The second-order term is that of a full step, and misleads after a very short one.
         (centring * product / self.degree, (10.0 * primal.min(dual)).min(1.0).powi(2))
     }
@@ -272,7 +287,10 @@ impl Iteration for Newton<'_> {
             dual = primal;
         }
         self.cones.advance(dual);
-        if !form.is_linear() && crate::method::knob("SAME", 0.0) > 0.0 { primal = primal.min(dual); dual = primal; }
+        if self.equal_steps {
+            primal = primal.min(dual);
+            dual = primal;
+        }
         log::debug!("mu {mu:.2e}, steps {primal:.3} and {dual:.3}");
         self.sides
             .iter_mut()
@@ -280,7 +298,7 @@ impl Iteration for Newton<'_> {
         self.multipliers.combine(backend, dual, &self.change, 1.0);
         self.iterate.advance(primal, &self.direction);
         self.short_steps = if primal.min(dual) < 0.02 { self.short_steps + 1 } else { 0 };
-        if self.short_steps == crate::method::knob("JAM", 4.0) as usize && self.restarts < 3 {
+        if self.short_steps == 4 && self.restarts < 3 {
             // The point is jammed against its bounds, with a μ far too small for its distance from
             // the solution.
             self.restarts += 1;

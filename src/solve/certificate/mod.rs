@@ -34,9 +34,9 @@ pub(super) fn judge(problem: &Problem, Point { x, mut y }: Point) -> Judged {
     rows::with_multipliers(problem, &y)
         .for_each(|(group, y)| cpu::multiply_add(&group.matrix, Product::Transposed, -1.0, y, &mut reduced));
 
-        let (in_domain, totals, unopposed) = domain_gap(problem, &x, &mut reduced);
+    let (in_domain, totals, unopposed) = domain_gap(problem, &x, &mut reduced);
     gap += in_domain;
-let sizes =
+    let sizes =
         if unopposed.is_empty() { Vec::new() } else { reduced_cost_sizes(problem, &on_host, &y, scale) };
     let dual_infeasibility = unopposed
         .into_iter()
@@ -67,12 +67,17 @@ pub(super) fn gradient(problem: &Problem, x: &[f64]) -> Vec<f64> {
 pub(super) fn separation(problem: &Problem, x: &[f64], y: &mut [f64], exact: f64) -> Option<f64> {
     let (required, size) = rows::requirement(problem, y);
     let mut costs = vec![0.0; x.len()];
-    rows::with_multipliers(problem, y).for_each(|(group, y)| cpu::multiply_add(&group.matrix, Product::Transposed, -1.0, y, &mut costs));
-    let (here, spread) = (-dot(&costs, x), costs.iter().zip(x).map(|(cost, x)| (cost * x).abs()).sum::<f64>());
+    rows::with_multipliers(problem, y)
+        .for_each(|(group, y)| cpu::multiply_add(&group.matrix, Product::Transposed, -1.0, y, &mut costs));
+    let (here, spread) =
+        (-dot(&costs, x), costs.iter().zip(x).map(|(cost, x)| (cost * x).abs()).sum::<f64>());
     let (gap, _, unopposed) = domain_gap(problem, x, &mut costs);
     let (margin, largest) = (required - here - gap, y.iter().fold(0.0, |largest, y| y.abs().max(largest)));
-    let leak: f64 = unopposed.iter().map(|(range, cost)| cost * (1.0 + crate::geometry::norm(&x[range.clone()]))).sum();
-    (unopposed.iter().all(|entry| entry.1 <= exact * largest) && margin > 1e4 * leak + 10.0 * exact * (size + spread).max(largest)).then_some(margin)
+    let leak: f64 =
+        unopposed.iter().map(|(range, cost)| cost * (1.0 + crate::geometry::norm(&x[range.clone()]))).sum();
+    (unopposed.iter().all(|entry| entry.1 <= exact * largest)
+        && margin > 1e4 * leak + 10.0 * exact * (size + spread).max(largest))
+    .then_some(margin)
 }
 
 /// Reduced costs that no bound opposes, each with the variables that it concerns.
@@ -85,7 +90,9 @@ fn domain_gap(problem: &Problem, x: &[f64], reduced: &mut [f64]) -> (f64, Vec<f6
         let (x, reduced) = (&x[range.clone()], &mut reduced[range.clone()]);
         gap += match shape {
             Shape::Box { .. } => box_gap(range.start, x, reduced, &bounds, &mut unopposed),
-            Shape::Simplex { .. } | Shape::Simplices { .. } | Shape::L1Ball { .. } => budget_gap(shape, x, reduced, &mut totals),
+            Shape::Simplex { .. } | Shape::Simplices { .. } | Shape::L1Ball { .. } => {
+                budget_gap(shape, x, reduced, &mut totals)
+            }
             Shape::Cone(cone) => {
                 let (gap, shortfall) = cone.gap(x, reduced, REACH);
                 unopposed.extend((shortfall > 0.0).then(|| (range.clone(), shortfall)));

@@ -57,9 +57,14 @@ pub(super) fn errors(problem: &Problem, x: &[f64], y: &mut [f64]) -> (f64, f64) 
 
 /// The least that yᵀAx can be within the rows' bounds, and the size of that sum's terms.
 pub(super) fn requirement(problem: &Problem, y: &mut [f64]) -> (f64, f64) {
-    let bounds = problem.constraints.iter().flat_map(|group| (0..group.rows()).map(|row| (group.lower.at(row), group.upper.at(row))));
+    let bounds = problem
+        .constraints
+        .iter()
+        .flat_map(|group| (0..group.rows()).map(|row| (group.lower.at(row), group.upper.at(row))));
     y.iter_mut().zip(bounds).fold((0.0, 0.0), |(sum, size), (y, (lower, upper))| {
-        let term = Some(*y * if *y > 0.0 { lower } else { upper }).filter(|term| term.is_finite()).unwrap_or_else(|| 0.0 * std::mem::take(y));
+        let term = Some(*y * if *y > 0.0 { lower } else { upper })
+            .filter(|term| term.is_finite())
+            .unwrap_or_else(|| 0.0 * std::mem::take(y));
         (sum + term, size + term.abs())
     })
 }

@@ -2,18 +2,18 @@
 
 mod auxiliary;
 mod conic;
-mod prepared;
-mod presolve;
-mod scale;
 mod epigraph;
 mod lift;
+mod prepared;
+mod presolve;
 mod rows;
+mod scale;
 
-pub(super) use auxiliary::{with_elastic_rows, with_only_rays};
-pub(super) use prepared::Prepared;
-pub(super) use scale::Scaling;
+pub(super) use auxiliary::{bare, with_elastic_rows, with_only_rays};
 pub(super) use epigraph::Smoothed;
 pub(super) use lift::{Family, Lifted, plain_shape};
+pub(super) use prepared::Prepared;
+pub(super) use scale::Scaling;
 
 use crate::problem::{Block, Constraints, Csr, Kind, Matrix, Problem, Shape, Values};
 

@@ -20,11 +20,15 @@ pub(in crate::solve) struct Prepared<'p> {
 
 /// Whether the lengths of the rows, or of the columns, differ by a factor of over a thousand.
 fn is_lopsided(rows: &Constraints) -> bool {
-    [(Product::Squared, rows.matrix.ncols()), (Product::SquaredTransposed, rows.rows())].into_iter().any(|(kind, len)| {
-        let squares = product(&rows.matrix, kind, &vec![1.0; len]).into_iter().filter(|&square| square > 0.0);
-        let (least, most) = squares.fold((f64::INFINITY, 0.0f64), |(least, most), square| (least.min(square), most.max(square)));
-        most > 1e6 * least
-    })
+    [(Product::Squared, rows.matrix.ncols()), (Product::SquaredTransposed, rows.rows())].into_iter().any(
+        |(kind, len)| {
+            let squares =
+                product(&rows.matrix, kind, &vec![1.0; len]).into_iter().filter(|&square| square > 0.0);
+            let (least, most) = squares
+                .fold((f64::INFINITY, 0.0f64), |(least, most), square| (least.min(square), most.max(square)));
+            most > 1e6 * least
+        },
+    )
 }
 
 impl<'p> Prepared<'p> {
@@ -47,13 +51,18 @@ impl<'p> Prepared<'p> {
     }
 
     pub fn scaled(&self, mut x: Vec<f64>) -> Vec<f64> {
-        x.iter_mut().zip(self.scaling.iter().flat_map(|scaling| &scaling.columns)).for_each(|(x, scale)| *x /= scale);
+        x.iter_mut()
+            .zip(self.scaling.iter().flat_map(|scaling| &scaling.columns))
+            .for_each(|(x, scale)| *x /= scale);
         x
     }
 
     /// The point in the terms of the problem that came in, given that one's gradient at any x.
     pub fn restore(&self, point: Point, gradient: impl FnOnce(&[f64]) -> Vec<f64>) -> Point {
         let Point { x, y } = self.scaling.iter().fold(point, |point, scaling| scaling.restore(point));
-        Point { y: self.presolve.as_ref().map(|presolve| presolve.restore(&y, || gradient(&x))).unwrap_or(y), x }
+        Point {
+            y: self.presolve.as_ref().map(|presolve| presolve.restore(&y, || gradient(&x))).unwrap_or(y),
+            x,
+        }
     }
 }

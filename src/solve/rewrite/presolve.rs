@@ -6,7 +6,7 @@
 
 use std::collections::HashMap;
 
-use crate::problem::{Block, Constraints, Csr, Matrix, Problem, Shape, limits};
+use crate::problem::{Block, Constraints, Csr, Matrix, Problem, Shape};
 
 /// The relative amount by which bounds may cross through rounding.
 const ROUNDING: f64 = 1e-11;
@@ -37,13 +37,18 @@ enum Target {
 /// tightened, or nothing if the two contradict each other.
 fn tighten(bounds: &mut [f64; 2], other: [f64; 2], factor: f64) -> Option<[bool; 2]> {
     let other = if factor > 0.0 { other } else { [other[1], other[0]] }.map(|bound| bound / factor);
-    let (lower, upper, supplies) = (bounds[0].max(other[0]), bounds[1].min(other[1]), [other[0] > bounds[0], other[1] < bounds[1]]);
+    let (lower, upper, supplies) =
+        (bounds[0].max(other[0]), bounds[1].min(other[1]), [other[0] > bounds[0], other[1] < bounds[1]]);
     let rounding = ROUNDING * lower.abs().min(upper.abs());
     if lower > upper + rounding {
         return None;
     }
     // Bounds that only rounding keeps apart would leave no interior. An old one is never relaxed.
-    *bounds = if upper - lower <= rounding && upper.is_finite() { [if supplies[0] { upper } else { lower }.clamp(bounds[0], bounds[1]); 2] } else { [lower, upper] };
+    *bounds = if upper - lower <= rounding && upper.is_finite() {
+        [if supplies[0] { upper } else { lower }.clamp(bounds[0], bounds[1]); 2]
+    } else {
+        [lower, upper]
+    };
     Some(supplies)
 }
 
@@ -68,7 +73,11 @@ impl Work<'_> {
 
     /// What the fixed variables add to a row, and the size of that sum's terms.
     fn constant(&self, row: usize) -> (f64, f64) {
-        let terms = self.rows.row(row).filter(|&(col, _)| self.is_fixed(col)).map(|(col, value)| value * self.bounds[col][0]);
+        let terms = self
+            .rows
+            .row(row)
+            .filter(|&(col, _)| self.is_fixed(col))
+            .map(|(col, value)| value * self.bounds[col][0]);
         terms.fold((0.0, 0.0), |(sum, size), term| (sum + term, size + term.abs()))
     }
 
@@ -80,12 +89,18 @@ impl Work<'_> {
 
     /// Returns whether the row can go.
     fn absorb(&mut self, row: usize, bounds: [f64; 2]) -> bool {
-        let (live, [lower, upper]): (Vec<_>, _) = (self.live(row).take(2).collect(), self.shifted(row, bounds));
+        let (live, [lower, upper]): (Vec<_>, _) =
+            (self.live(row).take(2).collect(), self.shifted(row, bounds));
         match live[..] {
             [] => lower <= 0.0 && 0.0 <= upper,
             [(col, factor)] if self.in_box[col] => {
                 let supplies = tighten(&mut self.bounds[col], [lower, upper], factor);
-                self.steps.extend(supplies.map(|supplies| Step { row, target: Target::Variable(col), factor, supplies }));
+                self.steps.extend(supplies.map(|supplies| Step {
+                    row,
+                    target: Target::Variable(col),
+                    factor,
+                    supplies,
+                }));
                 supplies.is_some()
             }
             _ => lower.is_infinite() && upper.is_infinite(),
@@ -112,8 +127,11 @@ impl Work<'_> {
             let Some(bounds) = self.row_bounds[row].map(|bounds| self.shifted(row, bounds)) else { continue };
             self.row_bounds[row] = Some(bounds);
             let Some((_, lead)) = self.live(row).next() else { continue };
-            let (first, first_lead) = *seen.entry(self.live(row).map(|(col, value)| (col, (value / lead).to_bits())).collect()).or_insert((row, lead));
-            let (target, factor) = (self.row_bounds[first].as_mut().filter(|_| first != row), lead / first_lead);
+            let (first, first_lead) = *seen
+                .entry(self.live(row).map(|(col, value)| (col, (value / lead).to_bits())).collect())
+                .or_insert((row, lead));
+            let (target, factor) =
+                (self.row_bounds[first].as_mut().filter(|_| first != row), lead / first_lead);
             if let Some(supplies) = target.and_then(|target| tighten(target, bounds, factor)) {
                 self.steps.push(Step { row, target: Target::Row(first), factor, supplies });
                 self.row_bounds[row] = None;
@@ -125,29 +143,57 @@ impl Work<'_> {
 impl Presolve {
     /// The presolved problem has one sparse group of rows.
     pub fn new(problem: &Problem) -> (Self, Problem) {
-        let (n, (lower, upper)) = (problem.variables, limits(&problem.blocks));
+        let (n, (lower, upper)) = (problem.variables, problem.bounds());
         let (mut rows, mut row_bounds) = (Csr::with_width(n), Vec::new());
         for group in &problem.constraints {
             let entries = group.matrix.sparse_rows();
             (0..group.rows()).for_each(|row| rows.push_row(entries.row(row)));
             row_bounds.extend((0..group.rows()).map(|row| Some([group.lower.at(row), group.upper.at(row)])));
         }
-        let in_box = problem.blocks.iter().flat_map(|block| block.range.clone().map(|_| matches!(block.shape, Shape::Box { .. }))).collect();
-        let mut work = Work { rows: &rows, row_bounds, bounds: (0..n).map(|i| [lower.at(i), upper.at(i)]).collect(), in_box, steps: Vec::new() };
+        let in_box = problem
+            .blocks
+            .iter()
+            .flat_map(|block| block.range.clone().map(|_| matches!(block.shape, Shape::Box { .. })))
+            .collect();
+        let mut work = Work {
+            rows: &rows,
+            row_bounds,
+            bounds: (0..n).map(|i| [lower.at(i), upper.at(i)]).collect(),
+            in_box,
+            steps: Vec::new(),
+        };
         work.absorb_short_rows();
         work.merge_parallel_rows();
 
-        let side = |bounds: &[[f64; 2]], end: usize| bounds.iter().map(|bounds| bounds[end]).collect::<Vec<f64>>().into();
-        let (kept, bounds): (Vec<usize>, Vec<[f64; 2]>) = work.row_bounds.iter().enumerate().filter_map(|(row, bounds)| Some((row, (*bounds)?))).unzip();
+        let side = |bounds: &[[f64; 2]], end: usize| {
+            bounds.iter().map(|bounds| bounds[end]).collect::<Vec<f64>>().into()
+        };
+        let (kept, bounds): (Vec<usize>, Vec<[f64; 2]>) =
+            work.row_bounds.iter().enumerate().filter_map(|(row, bounds)| Some((row, (*bounds)?))).unzip();
         let mut matrix = Csr::with_width(n);
         kept.iter().for_each(|&row| matrix.push_row(work.live(row)));
-        let constraints = (!kept.is_empty()).then(|| Constraints { matrix: Matrix::sparse(matrix), lower: side(&bounds, 0), upper: side(&bounds, 1) });
+        let constraints = (!kept.is_empty()).then(|| Constraints {
+            matrix: Matrix::sparse(matrix),
+            lower: side(&bounds, 0),
+            upper: side(&bounds, 1),
+        });
         let tightened = |Block { range, shape }: &Block| {
             let own = &work.bounds[range.clone()];
             let is_changed = matches!(shape, Shape::Box { .. }) && !work.steps.is_empty();
-            Block { range: range.clone(), shape: if is_changed { Shape::Box { lower: side(own, 0), upper: side(own, 1) } } else { shape.clone() } }
+            Block {
+                range: range.clone(),
+                shape: if is_changed {
+                    Shape::Box { lower: side(own, 0), upper: side(own, 1) }
+                } else {
+                    shape.clone()
+                },
+            }
         };
-        let presolved = Problem { blocks: problem.blocks.iter().map(tightened).collect(), constraints: constraints.into_iter().collect(), ..problem.clone() };
+        let presolved = Problem {
+            blocks: problem.blocks.iter().map(tightened).collect(),
+            constraints: constraints.into_iter().collect(),
+            ..problem.clone()
+        };
         let steps = work.steps;
         (Self { rows, kept, steps }, presolved)
     }
@@ -156,11 +202,14 @@ impl Presolve {
     pub fn restore(&self, reduced_rows: &[f64], gradient: impl FnOnce() -> Vec<f64>) -> Vec<f64> {
         let mut y = vec![0.0; self.rows.rows()];
         self.kept.iter().zip(reduced_rows).for_each(|(&row, &multiplier)| y[row] = multiplier);
-        let to_rows = self.steps.iter().rev().take_while(|step| matches!(step.target, Target::Row(_))).count();
+        let to_rows =
+            self.steps.iter().rev().take_while(|step| matches!(step.target, Target::Row(_))).count();
         let (bounds, merges) = self.steps.split_at(self.steps.len() - to_rows);
         let takes = |step: &Step, multiplier: f64| step.supplies[usize::from(multiplier < 0.0)];
         for step in merges.iter().rev() {
-            if let Target::Row(first) = step.target && takes(step, y[first]) {
+            if let Target::Row(first) = step.target
+                && takes(step, y[first])
+            {
                 y[step.row] = std::mem::take(&mut y[first]) / step.factor;
             }
         }
@@ -168,10 +217,14 @@ impl Presolve {
             return y;
         }
         let mut costs = gradient();
-        let charge = |costs: &mut [f64], row: usize, multiplier: f64| self.rows.row(row).for_each(|(col, value)| costs[col] -= value * multiplier);
+        let charge = |costs: &mut [f64], row: usize, multiplier: f64| {
+            self.rows.row(row).for_each(|(col, value)| costs[col] -= value * multiplier)
+        };
         y.iter().enumerate().for_each(|(row, &multiplier)| charge(&mut costs, row, multiplier));
         for step in bounds.iter().rev() {
-            if let Target::Variable(col) = step.target && takes(step, costs[col]) {
+            if let Target::Variable(col) = step.target
+                && takes(step, costs[col])
+            {
                 y[step.row] = costs[col] / step.factor;
                 charge(&mut costs, step.row, y[step.row]);
                 costs[col] = 0.0;
