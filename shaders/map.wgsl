@@ -24,7 +24,7 @@ fn map(place: Place) {
 // Leaves one partial result for each workgroup. The host finishes them in f64.
 @compute @workgroup_size(WORKGROUP)
 fn map_reduce(place: Place) {
-        var totals = sweep(place);
+    var totals = sweep(place);
     folded[place.local] = totals;
     workgroupBarrier();
     if place.local < FAN {

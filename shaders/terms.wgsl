@@ -1,5 +1,6 @@
 // The scalar functions of the terms, with their derivatives and Bregman divergences.
-// src/backend/kernels.rs describes the kernels. The host sets CURVE to one of these constants.
+// src/backend/kernels.rs describes the kernels. The host sets CURVE to one of these constants,
+// and supplies `derivatives` for OWN.
 
 const SQUARE = 0u;
 const NEG_LOG = 1u;
@@ -12,6 +13,7 @@ const POWER = 7u;
 const INVERSE_POWER = 8u;
 const HUBER = 9u;
 const ROOT = 10u;
+const OWN = 11u;
 
 // Whether φ is infinite at t. On the edge, those that have a limit there count as finite.
 fn outside(t: real, y: real) -> bool {
@@ -21,6 +23,7 @@ fn outside(t: real, y: real) -> bool {
         case POISSON: { return t < 0.0 || (t <= 0.0 && y > 0.0); }
         case INVERSE_POWER: { return t <= y; }
         case ROOT: { return t < y; }
+        case OWN: { return !(derivatives(t, y).x < HUGE); }
         default: { return false; }
     }
 }
@@ -59,6 +62,7 @@ fn value_and_slope(t: real, y: real, p: real) -> vec2<real> {
             let slope = clamp(offset, -p, p);
             return vec2(slope * (offset - 0.5 * slope), slope);
         }
+        case OWN: { return derivatives(t, y).xy; }
         default: { return vec2(0.5 * offset * offset, offset); }
     }
 }
@@ -76,6 +80,7 @@ fn bend(t: real, y: real, p: real) -> real {
         case EXP: { return exponential(t); }
         case POWER, INVERSE_POWER, ROOT: { return p * (p - 1.0) * raise(max(abs(t - y), 1e-30), p - 2.0); }
         case HUBER: { return select(ZERO, ONE, abs(t - y) <= p); }
+        case OWN: { return derivatives(t, y).z; }
         default: { return 1.0; }
     }
 }
@@ -118,6 +123,13 @@ fn bregman(t: real, y: real, p: real, d: real) -> real {
             let slopes = clamp(ends, vec2(-p), vec2(p));
             let straddling = (slopes.y - slopes.x) * (ends.y - 0.5 * (slopes.x + slopes.y));
             return select(straddling, 0.5 * d * d, all(ends == slopes));
+        }
+        case OWN: {
+            // Where the difference is lost in rounding, Simpson's rule on φ″ takes its place.
+            let here = derivatives(t, y);
+            let far = derivatives(t + d, y).x - here.x - here.y * d;
+            let near = d * d * (here.z + 2.0 * derivatives(t + 0.5 * d, y).z) / 6.0;
+            return select(far, near, abs(far) < select(real(1e-4), real(1e-9), DOUBLE) * max(abs(here.x), 1.0));
         }
         default: { return 0.5 * d * d; }
     }

@@ -23,9 +23,12 @@
 #![warn(missing_docs)]
 
 mod backend;
+#[doc(hidden)]
+pub mod bench;
 mod error;
 mod geometry;
 pub mod io;
+mod memory;
 mod method;
 mod named;
 mod problem;
@@ -37,7 +40,7 @@ pub use error::{Error, ErrorKind, Result};
 pub use method::Progress;
 pub use nalgebra;
 pub use problem::{
-    Barrier, Domain, Function, Matrix, Objective, Oracle, Problem, ProblemBuilder, Term, Values,
+    Barrier, Domain, Function, Matrix, Objective, Oracle, OwnFunction, Problem, ProblemBuilder, Term, Values,
     pack_symmetric, unpack_symmetric,
 };
 pub use solve::{

@@ -81,6 +81,9 @@ impl Call<'_> {
     }
 }
 
+/// The kernel in which a function of the user's own is checked.
+pub(super) static EVALUATE: &Kernel = &evaluate::KERNEL;
+
 macro_rules! count {
     ($($name:ident)*) => { <[&str]>::len(&[$(stringify!($name)),*]) };
 }

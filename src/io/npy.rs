@@ -34,26 +34,49 @@ pub(crate) fn parse(mut reader: impl Read, limit: u64) -> Result<Matrix> {
     let needed = (rows * cols) as u128 * size as u128;
     ensure!(needed <= limit.into(), "it is cut short: a {rows} × {cols} array needs {needed} bytes");
 
-    let mut values = vec![0.0; rows * cols];
+    let (lines, width) = if header.order() == Order::C { (rows, cols) } else { (cols, rows) };
     let damaged = |cause| Error::input(format!("it is cut short or damaged: {cause}"));
-    match convert {
-        None => reader.read_exact(bytemuck::cast_slice_mut(&mut values)).map_err(damaged)?,
-        Some(convert) => {
-            let mut bytes = vec![0; size << 16];
-            for block in values.chunks_mut(1 << 16) {
-                reader.read_exact(&mut bytes[..size * block.len()]).map_err(damaged)?;
-                block
-                    .iter_mut()
-                    .zip(bytes.chunks_exact(size))
-                    .for_each(|(value, bytes)| *value = convert(bytes));
-            }
-        }
-    }
+    let is_single =
+        matches!(header.dtype(), DType::Plain(kind) if kind.type_char() == TypeChar::Float && size == 4);
+    crate::memory::require("the array", (rows * cols) as f64 * if is_single { 4.0 } else { 8.0 })?;
+    let matrix = if is_single {
+        Matrix::from_row_major_f32(
+            lines,
+            width,
+            read_numbers(&mut reader, rows * cols, size, convert, |value| value as f32).map_err(damaged)?,
+        )
+    } else {
+        Matrix::from_row_major(
+            lines,
+            width,
+            read_numbers(&mut reader, rows * cols, size, convert, |value| value).map_err(damaged)?,
+        )
+    }?;
     ensure!(reader.read(&mut [0]).map_err(damaged)? == 0, "more data follows the {rows} × {cols} array");
-    Ok(match header.order() {
-        Order::C => Matrix::dense(rows, cols, values),
-        Order::Fortran => Matrix::dense(cols, rows, values).transposed(),
-    })
+    Ok(if header.order() == Order::C { matrix } else { matrix.transposed() })
+}
+
+/// Reads straight into place, unless elements of this `size` must be converted.
+fn read_numbers<T: bytemuck::Pod + Default>(
+    reader: &mut impl Read,
+    count: usize,
+    size: usize,
+    convert: Option<Convert>,
+    store: fn(f64) -> T,
+) -> std::io::Result<Vec<T>> {
+    let mut values = vec![T::default(); count];
+    let Some(convert) = convert else {
+        return reader.read_exact(bytemuck::cast_slice_mut(&mut values)).map(|()| values);
+    };
+    let mut bytes = vec![0; size << 16];
+    for block in values.chunks_mut(1 << 16) {
+        reader.read_exact(&mut bytes[..size * block.len()])?;
+        block
+            .iter_mut()
+            .zip(bytes.chunks_exact(size))
+            .for_each(|(value, bytes)| *value = store(convert(bytes)));
+    }
+    Ok(values)
 }
 
 fn read_header(reader: &mut impl Read) -> Result<NpyHeader> {
@@ -81,7 +104,7 @@ fn read_header(reader: &mut impl Read) -> Result<NpyHeader> {
 
 type Convert = fn(&[u8]) -> f64;
 
-/// The bytes in an element, and how to read one unless it is a native `f64`.
+/// The bytes in an element, and how to read one unless it is a native `f32` or `f64`.
 fn element(dtype: &DType) -> Result<(usize, Option<Convert>)> {
     let unsupported = || {
         Error::input(format!(
@@ -101,7 +124,7 @@ fn element(dtype: &DType) -> Result<(usize, Option<Convert>)> {
         };
     }
     let convert: Option<Convert> = match (kind.type_char(), kind.size_field()) {
-        (TypeChar::Float, 8) if big == cfg!(target_endian = "big") => None,
+        (TypeChar::Float, 4 | 8) if big == cfg!(target_endian = "big") => None,
         (TypeChar::Float, 8) => read_as!(f64),
         (TypeChar::Float, 4) => read_as!(f32),
         (TypeChar::Int, 8) => read_as!(i64),

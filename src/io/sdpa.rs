@@ -100,7 +100,7 @@ pub(super) fn parse(text: &str, path: &Path) -> Result<Problem> {
     let mut builder = Problem::builder(Domain::product(blocks.iter().map(set)))
         .term(Term::linear(costs))
         .equalities(Matrix::from_triplets(rows, variables, entries)?, rhs);
-    builder.origin = Origin { file: Some(path.to_owned()), posed: Posed::AsDual, ..Origin::default() };
+    builder.origin = Origin { file: Some(path.to_owned()), posed: Posed::Dual, ..Origin::default() };
     builder.build()
 }
 

@@ -1,6 +1,6 @@
 //! The scalar functions φ(t; y) that terms are made of, and what is known about each.
 
-use super::{Kink, Values};
+use super::{Kink, OwnFunction, Values};
 use crate::error::Result;
 
 /// A scalar function φ(t; y) of an argument `t` and, for some, a target `y`.
@@ -44,10 +44,11 @@ pub enum Function {
         /// γ, which is positive.
         gamma: f64,
     },
+    /// The user's own, with y = 0 by default.
+    Own(&'static OwnFunction),
 }
 
 /// A function without its parameter: what a kernel is specialised for.
-/// The discriminants are the constants of `shaders/terms.wgsl`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Curve {
     Square,
@@ -62,6 +63,7 @@ pub(crate) enum Curve {
     Huber,
     /// (t − y)ᵖ on t ≥ y, for 0 < p < 1.
     Root,
+    Own(&'static OwnFunction),
 }
 
 impl Function {
@@ -89,6 +91,7 @@ impl Function {
             Self::Power(exponent) if exponent < 0.0 => Curve::InversePower,
             Self::Power(_) => Curve::Power,
             Self::Huber(_) => Curve::Huber,
+            Self::Own(own) => Curve::Own(own),
         }
     }
 
@@ -112,7 +115,12 @@ impl Curve {
             Self::Exp => "exp",
             Self::Power | Self::InversePower | Self::Root => "power",
             Self::Huber => "huber",
+            Self::Own(_) => "the own function",
         }
+    }
+
+    pub fn own(self) -> Option<&'static OwnFunction> {
+        if let Self::Own(own) = self { Some(own) } else { None }
     }
 
     pub fn takes_target(self) -> bool {
@@ -161,7 +169,7 @@ impl Curve {
                 Some(((q + 2.0) / (q * (q + 1.0)).powf(1.0 / (q + 2.0)), 2.0 * (q + 3.0) / (q + 2.0)))
             }
             Self::Power if parameter == 2.0 => Some((0.0, 2.0)),
-            Self::Power | Self::Huber | Self::Root => None,
+            Self::Power | Self::Huber | Self::Root | Self::Own(_) => None,
         }
     }
 }

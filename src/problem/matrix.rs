@@ -23,39 +23,66 @@ pub struct Matrix {
 #[derive(Debug)]
 enum Storage {
     Dense { lines: usize, width: usize, values: Vec<f64> },
+    Single { lines: usize, width: usize, values: Vec<f32> },
     Sparse { lines: Csr, across: OnceLock<Csr> },
 }
 
 /// How a matrix lies in memory.
 pub(crate) enum Layout<'a> {
-    Dense(Dense<'a>),
+    Dense(Dense<'a, f64>),
+    Single(Dense<'a, f32>),
     Sparse(&'a Csr),
 }
 
+/// A type in which a dense matrix is stored.
+pub(crate) trait Entry: Copy + Into<f64> + Send + Sync + 'static {}
+
+impl Entry for f32 {}
+impl Entry for f64 {}
+
 /// `lines` consecutive runs of `width` numbers: the rows, or if `by_columns` the columns.
 #[derive(Clone, Copy)]
-pub(crate) struct Dense<'a> {
+pub(crate) struct Dense<'a, T> {
     pub lines: usize,
     pub width: usize,
-    pub values: &'a [f64],
+    pub values: &'a [T],
     pub by_columns: bool,
 }
 
-impl<'a> Dense<'a> {
-    pub fn line(&self, line: usize) -> &'a [f64] {
+impl<'a, T> Dense<'a, T> {
+    pub fn line(&self, line: usize) -> &'a [T] {
         &self.values[line * self.width..][..self.width]
     }
+}
+
+fn are_finite<T: Entry>(values: &[T]) -> bool {
+    values
+        .par_chunks(1 << 16)
+        .all(|block| block.iter().fold(true, |all, &value| all & value.into().is_finite()))
 }
 
 impl Matrix {
     /// A dense matrix from its rows, one after another.
     pub fn from_row_major(rows: usize, cols: usize, values: Vec<f64>) -> Result<Self> {
-        let count = values.len();
+        Self::require_filled(rows, cols, values.len())?;
+        Ok(Self::dense(rows, cols, values))
+    }
+
+    /// Like [`Self::from_row_major`], in half the memory. Products are still summed in `f64`.
+    pub fn from_row_major_f32(rows: usize, cols: usize, values: Vec<f32>) -> Result<Self> {
+        Self::require_filled(rows, cols, values.len())?;
+        Ok(Self {
+            storage: Arc::new(Storage::Single { lines: rows, width: cols, values }),
+            by_columns: false,
+        })
+    }
+
+    fn require_filled(rows: usize, cols: usize, count: usize) -> Result<()> {
         ensure!(
             rows.checked_mul(cols) == Some(count),
             "{count} numbers do not fill a {rows} × {cols} matrix"
         );
-        Ok(Self::dense(rows, cols, values))
+        Ok(())
     }
 
     /// A sparse matrix from `(row, column, value)` entries counted from 0. Repeated entries add up.
@@ -110,26 +137,22 @@ impl Matrix {
 
     fn shape(&self) -> (usize, usize) {
         let (lines, width) = match &*self.storage {
-            Storage::Dense { lines, width, .. } => (*lines, *width),
+            Storage::Dense { lines, width, .. } | Storage::Single { lines, width, .. } => (*lines, *width),
             Storage::Sparse { lines, .. } => (lines.rows(), lines.cols),
         };
         if self.by_columns { (width, lines) } else { (lines, width) }
     }
 
-    fn stored_values(&self) -> &[f64] {
+    /// The number of stored entries.
+    pub(crate) fn stored(&self) -> usize {
         match &*self.storage {
-            Storage::Dense { values, .. } => values,
-            Storage::Sparse { lines, .. } => &lines.values,
+            Storage::Sparse { lines, .. } => lines.values.len(),
+            _ => self.nrows() * self.ncols(),
         }
     }
 
-    /// The number of stored entries.
-    pub(crate) fn stored(&self) -> usize {
-        self.stored_values().len()
-    }
-
     pub(crate) fn is_dense(&self) -> bool {
-        matches!(*self.storage, Storage::Dense { .. })
+        !matches!(*self.storage, Storage::Sparse { .. })
     }
 
     /// The data. A sparse matrix always comes by rows, and is sorted that way on first use.
@@ -137,6 +160,9 @@ impl Matrix {
         match &*self.storage {
             &Storage::Dense { lines, width, ref values } => {
                 Layout::Dense(Dense { lines, width, values, by_columns: self.by_columns })
+            }
+            &Storage::Single { lines, width, ref values } => {
+                Layout::Single(Dense { lines, width, values, by_columns: self.by_columns })
             }
             Storage::Sparse { lines, across } if self.by_columns => {
                 Layout::Sparse(across.get_or_init(|| lines.transposed()))
@@ -171,8 +197,14 @@ impl Matrix {
 
     pub(crate) fn get(&self, row: usize, col: usize) -> f64 {
         let (line, position) = if self.by_columns { (col, row) } else { (row, col) };
+        self.at(line, position)
+    }
+
+    #[inline]
+    fn at(&self, line: usize, position: usize) -> f64 {
         match &*self.storage {
             Storage::Dense { width, values, .. } => values[line * width + position],
+            Storage::Single { width, values, .. } => values[line * width + position].into(),
             Storage::Sparse { lines, .. } => lines.get(line, position),
         }
     }
@@ -185,9 +217,9 @@ impl Matrix {
             (true, true) => visit(position, line, value),
         };
         match &*self.storage {
-            Storage::Dense { width, values, .. } => {
-                for (line, values) in values.chunks((*width).max(1)).enumerate() {
-                    values.iter().enumerate().for_each(|(position, &value)| visit(line, position, value));
+            &(Storage::Dense { lines, width, .. } | Storage::Single { lines, width, .. }) => {
+                for line in 0..lines {
+                    (0..width).for_each(|position| visit(line, position, self.at(line, position)));
                 }
             }
             Storage::Sparse { lines, .. } => {
@@ -252,15 +284,10 @@ impl Matrix {
             }
         };
         let storage = match &*self.storage {
-            &Storage::Dense { lines, width, ref values } => Storage::Dense {
-                lines,
-                width,
-                values: values
-                    .iter()
-                    .enumerate()
-                    .map(|(k, value)| value * factor(k / width, k % width))
-                    .collect(),
-            },
+            &(Storage::Dense { lines, width, .. } | Storage::Single { lines, width, .. }) => {
+                let entry = |k| self.at(k / width, k % width) * factor(k / width, k % width);
+                Storage::Dense { lines, width, values: (0..lines * width).map(entry).collect() }
+            }
             Storage::Sparse { lines, .. } => {
                 let values = (0..lines.rows())
                     .flat_map(|line| lines.row(line).map(move |(position, value)| (line, position, value)));
@@ -289,8 +316,12 @@ impl Matrix {
     /// Refuses NaN and infinite entries, and a matrix too large to index.
     pub(crate) fn validate(&self) -> Result<()> {
         Self::require_shape(self.nrows(), self.ncols())?;
-        let finite = |block: &[f64]| block.iter().fold(true, |all, value| all & value.is_finite());
-        if self.stored_values().par_chunks(1 << 16).all(finite) {
+        let is_finite = match &*self.storage {
+            Storage::Dense { values, .. } => are_finite(values),
+            Storage::Single { values, .. } => are_finite(values),
+            Storage::Sparse { lines, .. } => are_finite(&lines.values),
+        };
+        if is_finite {
             return Ok(());
         }
         let (row, col, value) = self.find_entry(|_, _, value| !value.is_finite()).expect("one was just seen");

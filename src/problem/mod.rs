@@ -6,6 +6,7 @@ mod domain;
 mod function;
 mod kink;
 mod matrix;
+mod own;
 mod sparse;
 mod spectral;
 mod substitution;
@@ -23,7 +24,8 @@ pub(crate) use function::Curve;
 pub use function::Function;
 pub(crate) use kink::Kink;
 pub use matrix::Matrix;
-pub(crate) use matrix::{Dense, Layout, MAX_DIMENSION};
+pub(crate) use matrix::{Dense, Entry, Layout, MAX_DIMENSION};
+pub use own::OwnFunction;
 pub(crate) use sparse::Csr;
 pub(crate) use substitution::Substitution;
 pub use symmetric::{pack_symmetric, unpack_symmetric};
@@ -67,11 +69,11 @@ pub(crate) enum Part {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) enum Posed {
     #[default]
-    AsStored,
+    Minimum,
     /// As the maximum of its negated objective.
-    AsMaximum,
+    Maximum,
     /// As its dual, which has a variable for each equality and the opposite value.
-    AsDual,
+    Dual,
 }
 
 /// Where a problem came from, and what it was called there.
@@ -110,7 +112,7 @@ impl Origin {
 impl Problem {
     /// The number of variables.
     pub fn variables(&self) -> usize {
-        if self.origin.posed == Posed::AsDual { self.equality_rows } else { self.variables }
+        if self.origin.posed == Posed::Dual { self.equality_rows } else { self.variables }
     }
 
     /// The variables' names, if the problem came from a file that gave any.

@@ -188,12 +188,12 @@ impl<'a> Task<'a> {
             finding.proof.vector.truncate(if status == Status::Infeasible { y.len() } else { x.len() });
             finding.proof
         });
-        if self.problem.origin.posed == Posed::AsMaximum {
+        if self.problem.origin.posed == Posed::Maximum {
             objective = -objective;
             y.iter_mut().chain(&mut reduced_costs).for_each(|multiplier| *multiplier = -*multiplier);
         }
         let inequalities = y.split_off(self.problem.equality_rows);
-        if self.problem.origin.posed == Posed::AsDual {
+        if self.problem.origin.posed == Posed::Dual {
             (objective, reduced_costs, x, y) = (-objective, vec![0.0; y.len()], scaled(-1.0, &y), x);
             // A ray of what is stored shows its dual infeasible. That it is infeasible itself does
             // not tell whether its dual is unbounded or infeasible too.

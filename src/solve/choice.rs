@@ -8,7 +8,7 @@ use crate::method::kkt::Direct;
 use crate::method::primal::{self, GreedyPath, Hba, MirrorDescent, Potential, Sahba, Separable};
 use crate::method::primal_dual::Newton;
 use crate::method::{Form, Infinite, Model, Point, Solver};
-use crate::problem::{Cone, Kind, Problem, Shape};
+use crate::problem::{Cone, Curve, Kind, Problem, Shape, Sum};
 
 /// Below this many variables, the barrier method is quick whatever the domain.
 const WIDE: usize = 600;
@@ -16,6 +16,9 @@ const WIDE: usize = 600;
 const LARGEST_WORKING_SET: usize = 2000;
 /// or after this many Frank–Wolfe steps on a curved set.
 const MOST_ORACLE_STEPS: usize = 3000;
+
+/// Mirror descent is taken only where one step is exact. The others make up for rounding.
+const MOST_MIRROR_STEPS: usize = 10;
 
 impl Method {
     pub(super) fn family(self) -> Family {
@@ -30,9 +33,23 @@ impl Method {
         }
     }
 
+    /// The memory that it needs besides the problem's own, short of any factorisation.
+    pub(super) fn least_bytes(self, form: &Form) -> f64 {
+        let vectors = if self == Self::BarrierNewton { 10.0 } else { 5.0 };
+        8.0 * vectors * form.variables as f64
+    }
+
     /// Why it must run on the CPU, if it must.
     pub(super) fn needs_the_host(self, form: &Form) -> Option<&'static str> {
         match self {
+            _ if form
+                .terms
+                .iter()
+                .filter_map(|term| term.as_sum()?.curve.own())
+                .any(|own| own.wgsl.is_none()) =>
+            {
+                Some("a function of your own has no WGSL")
+            }
             _ if !form.cones.is_empty() => Some("cones need dense factorisations"),
             Self::Sahba => Some("sahba's cubic model needs dense factorisations"),
             Self::FwLloo => Some("fw-lloo's oracle sorts the variables"),
@@ -113,6 +130,19 @@ fn obstacle(method: Method, problem: &Problem, settings: &Settings) -> Option<&'
     ])
 }
 
+/// L, if the objective is L·Σ xᵢ ln xᵢ plus an affine function. It is then its own model in mirror
+/// descent, whose step of 1/L goes straight to the minimum on simplices.
+fn entropy_weight(terms: &[Kind]) -> Option<f64> {
+    let weight = |term: &Kind| match term {
+        Kind::Linear { .. } => Some(0.0),
+        Kind::Sum(Sum { curve: Curve::Entropy | Curve::Kl, matrix: None, weight, .. }) => {
+            Some(weight.at(0)).filter(|&first| weight.all(|weight| weight == first))
+        }
+        _ => None,
+    };
+    terms.iter().map(weight).sum::<Option<f64>>().filter(|&weight| weight > 0.0)
+}
+
 /// The methods to try, each if the one before stalls or uses up the iterations given with it.
 pub(super) fn methods(problem: &Problem, settings: &Settings, convex: bool) -> Result<Vec<(Method, usize)>> {
     let fits = |method: Method| obstacle(method, problem, settings).is_none();
@@ -151,6 +181,13 @@ pub(super) fn methods(problem: &Problem, settings: &Settings, convex: bool) -> R
 
     let mut methods = Vec::new();
     if is_wide
+        && simplices < usize::MAX
+        && entropy_weight(&problem.terms).is_some()
+        && fits(Method::MirrorDescent)
+    {
+        methods.push((Method::MirrorDescent, MOST_MIRROR_STEPS));
+    }
+    if is_wide
         && convex
         && is_coupled
         && !repels_bounds
@@ -183,7 +220,7 @@ pub(super) fn start<'a>(
     settings: &Settings,
     start: Start<'_>,
 ) -> Result<Box<dyn Solver + 'a>, Infinite> {
-    let Start::From(given) = start else { return Ok(Box::new(Newton::new(model, None)?.with_equal_steps())) };
+    let Start::From(given) = start else { return Ok(Box::new(Newton::new(model, None)?.careful())) };
     let (form, separable, mu, lipschitz) =
         (model.form, method.separable(settings), settings.mu, settings.lipschitz);
     let potential =
@@ -192,7 +229,9 @@ pub(super) fn start<'a>(
     Ok(match method {
         Method::Auto | Method::BarrierNewton => Box::new(Newton::new(model, given)?),
         Method::Hba => Box::new(Hba::new(model, given, &separable, lipschitz)?),
-        Method::MirrorDescent => Box::new(MirrorDescent::new(model, given, lipschitz)?),
+        Method::MirrorDescent => {
+            Box::new(MirrorDescent::new(model, given, lipschitz.or_else(|| entropy_weight(&form.terms)))?)
+        }
         Method::GscHba => Box::new(potential(
             primal::Rule::Known,
             lipschitz.or_else(|| separable.relative_smoothness(form)),

@@ -15,7 +15,9 @@ pub(super) fn is_convex(problem: &Problem) -> bool {
     let mut quadratics = Vec::new();
     let others_are = problem.terms.iter().all(|term| match term {
         Kind::Linear { .. } => true,
-        Kind::Sum(sum) => sum.weight.all(|weight| weight >= 0.0),
+        Kind::Sum(sum) => {
+            sum.weight.all(|weight| weight >= 0.0) && sum.curve.own().is_none_or(|own| own.is_convex)
+        }
         Kind::Custom(custom) => custom.weight >= 0.0 && custom.objective.is_convex(),
         Kind::Quadratic { matrix, weight } => {
             quadratics.push((*weight, matrix.clone()));

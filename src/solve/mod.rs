@@ -20,9 +20,10 @@ pub(crate) use settings::require;
 pub use settings::{Device, Kernel, Method, Precision, Resources, Settings};
 pub use solution::{Certificate, Multipliers, Proof, Run, Solution, Status};
 
+use crate::backend::gpu::validate_own;
 use crate::error::Result;
 use crate::method::{Driver, Form, Halt, Progress, Stop};
-use crate::problem::{Kind, Matrix, Posed, Problem};
+use crate::problem::{Kind, Matrix, Part, Posed, Problem};
 
 /// Solves a problem. Reaching a limit is not an error: the [`Solution`] says how the run ended.
 pub fn solve(problem: &Problem, settings: &Settings) -> Result<Solution> {
@@ -35,7 +36,7 @@ pub fn solve_with(
     settings: &Settings,
     mut observer: impl FnMut(&Progress) + Send,
 ) -> Result<Solution> {
-    let sign = if problem.origin.posed == Posed::AsStored { 1.0 } else { -1.0 };
+    let sign = if problem.origin.posed == Posed::Minimum { 1.0 } else { -1.0 };
     let mut as_posed =
         |progress: &Progress| observer(&Progress { objective: sign * progress.objective, ..*progress });
     let place = |method: Method, form: &Form| match method.needs_the_host(form) {
@@ -60,15 +61,24 @@ fn device_work(method: Method, form: &Form) -> usize {
     if gains { 10 * form.variables + matrices.map(Matrix::stored).sum::<usize>() } else { 0 }
 }
 
-type Placer<'a> = dyn Fn(Method, &Form) -> Result<Placement> + Sync + 'a;
+pub(crate) type Placer<'a> = dyn Fn(Method, &Form) -> Result<Placement> + Sync + 'a;
 
-fn run(
+pub(crate) fn run(
     problem: &Problem,
     settings: &Settings,
     observer: &mut (dyn FnMut(&Progress) + Send),
     place: &Placer<'_>,
 ) -> Result<Solution> {
     settings.validate()?;
+    for (index, own) in problem
+        .terms
+        .iter()
+        .enumerate()
+        .filter_map(|(index, term)| Some((index, term.as_sum()?.curve.own()?)))
+    {
+        validate_own(own)
+            .map_err(|error| problem.origin.blame(Part::Term(problem.origin.term_indices[index]), error))?;
+    }
     settings.resources.drive(settings.tolerance, observer, |driver| {
         run_task(&Task::new(problem, settings)?, place, true, driver)
     })
@@ -86,6 +96,10 @@ fn run_task(
         let view = task.view(method, &prepared);
         let mut placement = place(method, &view.lifted.form)?;
         placement.usage = usage.take();
+        crate::memory::require(
+            format_args!("{method} on this problem"),
+            method.least_bytes(&view.lifted.form),
+        )?;
         driver.patience_ends = driver.iterations.saturating_add(iterations);
         let outcome = run_method(task, &view, &mut placement, driver)?;
         (stop, usage) = (outcome.stop, placement.usage);

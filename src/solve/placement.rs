@@ -52,21 +52,24 @@ impl Placement {
     }
 
     pub fn on(connection: Option<Arc<Connection>>, resources: &Resources) -> Result<Self> {
+        match connection.as_ref().map(|connection| &connection.adapter) {
+            None if resources.precision == Precision::F32 => {
+                log::warn!("the CPU computes in f64, whatever the precision asked for")
+            }
+            Some(adapter) if adapter.software => log::warn!(
+                "{} is a software adapter: it runs the shaders on the CPU, and its times say nothing about a GPU",
+                adapter.name
+            ),
+            _ => {}
+        }
+        Self::quietly_on(connection, resources)
+    }
+
+    pub fn quietly_on(connection: Option<Arc<Connection>>, resources: &Resources) -> Result<Self> {
         let may_fall_back = resources.device != Device::Gpu;
         let places = match connection.as_ref().map(|connection| &connection.adapter) {
-            None => {
-                if resources.precision == Precision::F32 {
-                    log::warn!("the CPU computes in f64, whatever the precision asked for");
-                }
-                vec![Place::Cpu]
-            }
+            None => vec![Place::Cpu],
             Some(adapter) => {
-                if adapter.software {
-                    log::warn!(
-                        "{} is a software adapter: it runs the shaders on the CPU, and its times say nothing about a GPU",
-                        adapter.name
-                    );
-                }
                 let double = if adapter.f64 { Place::Gpu(Real::F64) } else { Place::Cpu };
                 match resources.precision {
                     Precision::Auto => vec![Place::Gpu(Real::F32), double],
@@ -88,13 +91,13 @@ impl Placement {
     /// Returns where it was done.
     pub fn run<T>(&mut self, place: Place, mut work: impl FnMut(&dyn Backend) -> T) -> Result<(Place, T)> {
         if let (Place::Gpu(real), Some(connection)) = (place, &self.connection) {
-            let gpu = Gpu::new(Arc::clone(connection), real);
-            let result = work(&gpu);
+            let gpu = Gpu::tested(Arc::clone(connection), real);
+            let result = gpu.fault().map_or_else(|| Ok(work(&gpu)), Err);
             self.usage = Some(gpu.usage().after(self.usage.as_ref()));
-            match gpu.fault() {
-                None => return Ok((place, result)),
-                Some(fault) if self.may_fall_back => log::warn!("{fault}; going on with the CPU"),
-                Some(fault) => return Err(fault),
+            match gpu.fault().map_or(result, Err) {
+                Ok(result) => return Ok((place, result)),
+                Err(fault) if self.may_fall_back => log::warn!("{fault}; going on with the CPU"),
+                Err(fault) => return Err(fault),
             }
             self.connection = None;
         }

@@ -23,7 +23,8 @@ fn softmax(n: usize) -> (Problem, f64) {
 
 fn solve_losing_the_device(device: Device) -> Option<Result<Solution>> {
     connection()?;
-    let (own, mut settings) = (Connection::open().unwrap(), Settings::default());
+    let (own, mut settings) =
+        (Connection::open().unwrap(), Settings { method: Method::BarrierNewton, ..Settings::default() });
     settings.resources.device = device;
     let mut observer = |progress: &Progress| {
         if progress.iteration == 2 {

@@ -77,9 +77,7 @@ fn distance_weighted_discrimination() {
             10f64.sqrt()
         ),
     );
-    for method in [Method::Auto] {
-        assert_optimum(&problem, &settings(method, dikin::Device::Cpu), 2.1041667);
-    }
+    assert_optimum(&problem, &settings(Method::Auto, dikin::Device::Cpu), 2.1041667);
 }
 
 #[test]

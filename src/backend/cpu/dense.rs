@@ -9,7 +9,7 @@ use rayon::prelude::*;
 
 use super::simd::vectorised;
 use super::{Pack, TASK};
-use crate::problem::Dense;
+use crate::problem::{Dense, Entry};
 
 /// Lines that stream together.
 const GROUP: usize = 8;
@@ -17,16 +17,21 @@ const GROUP: usize = 8;
 /// The widest strip of output that one task owns. It stays in the first-level cache.
 const STRIP: usize = 2048;
 
-pub(super) fn multiply_add<const SQUARED: bool>(matrix: Dense<'_>, scale: f64, x: &[f64], y: &mut [f64]) {
+pub(super) fn multiply_add<T: Entry, const SQUARED: bool>(
+    matrix: Dense<'_, T>,
+    scale: f64,
+    x: &[f64],
+    y: &mut [f64],
+) {
     if matrix.by_columns {
-        line_sums::<SQUARED>(matrix, scale, x, y);
+        line_sums::<T, SQUARED>(matrix, scale, x, y);
     } else {
-        line_dots::<SQUARED>(matrix, scale, x, y);
+        line_dots::<T, SQUARED>(matrix, scale, x, y);
     }
 }
 
 /// yᵢ += scale · lineᵢ · x.
-fn line_dots<const SQUARED: bool>(matrix: Dense<'_>, scale: f64, x: &[f64], y: &mut [f64]) {
+fn line_dots<T: Entry, const SQUARED: bool>(matrix: Dense<'_, T>, scale: f64, x: &[f64], y: &mut [f64]) {
     // Below one entry in 32, fetching single entries beats streaming whole cache lines.
     let few = x.len() / 32;
     let support: Vec<usize> = (0..x.len()).filter(|&j| x[j] != 0.0).take(few + 1).collect();
@@ -37,29 +42,29 @@ fn line_dots<const SQUARED: bool>(matrix: Dense<'_>, scale: f64, x: &[f64], y: &
     y.par_chunks_mut(per_task).enumerate().for_each(|(task, y)| {
         let values = &matrix.values[task * per_task * matrix.width..];
         if !gather {
-            return dots::<SQUARED>(values, scale, x, y);
+            return dots::<T, SQUARED>(values, scale, x, y);
         }
         for (y, line) in y.iter_mut().zip(values.chunks(matrix.width)) {
-            *y += scale * support.iter().map(|&j| plain_entry::<SQUARED>(line[j]) * x[j]).sum::<f64>();
+            *y += scale * support.iter().map(|&j| plain_entry::<SQUARED>(line[j].into()) * x[j]).sum::<f64>();
         }
     });
 }
 
 /// y += scale · Σᵢ xᵢ · lineᵢ.
-fn line_sums<const SQUARED: bool>(matrix: Dense<'_>, scale: f64, x: &[f64], y: &mut [f64]) {
-    let lines: Vec<(&[f64], f64)> =
+fn line_sums<T: Entry, const SQUARED: bool>(matrix: Dense<'_, T>, scale: f64, x: &[f64], y: &mut [f64]) {
+    let lines: Vec<(&[T], f64)> =
         (0..matrix.lines).filter(|&i| x[i] != 0.0).map(|i| (matrix.line(i), scale * x[i])).collect();
     if matrix.width >= 4 * STRIP || lines.len() * matrix.width <= 2 * TASK {
         y.par_chunks_mut(STRIP)
             .enumerate()
-            .for_each(|(strip, y)| add_lines::<SQUARED>(&lines, strip * STRIP, y));
+            .for_each(|(strip, y)| add_lines::<T, SQUARED>(&lines, strip * STRIP, y));
         return;
     }
     // Too narrow to share out by strips: each task sums some of the lines on its own.
     let per_task = (2 * TASK / matrix.width).max(lines.len() / 64).next_multiple_of(GROUP);
     let partial = |lines| {
         let mut sum = vec![0.0; matrix.width];
-        add_lines::<SQUARED>(lines, 0, &mut sum);
+        add_lines::<T, SQUARED>(lines, 0, &mut sum);
         sum
     };
     for sum in lines.par_chunks(per_task).map(partial).collect::<Vec<_>>() {
@@ -73,79 +78,82 @@ fn plain_entry<const SQUARED: bool>(value: f64) -> f64 {
 }
 
 #[inline(always)]
-fn entry<S: Simd, const SQUARED: bool>(simd: S, lanes: S::f64s) -> Pack<S> {
-    let value = Pack::new(simd, lanes);
+fn entry<S: Simd, T: Entry, const SQUARED: bool>(simd: S, line: &[T], register: usize) -> Pack<S> {
+    let value = Pack::load(simd, &line[register * S::F64_LANES..][..S::F64_LANES]);
     if SQUARED { value * value } else { value }
 }
 
 /// The products of x with `N` consecutive lines as long as it.
 #[inline(always)]
-fn dot_group<S: Simd, const SQUARED: bool, const N: usize>(simd: S, values: &[f64], x: &[f64]) -> [f64; N] {
+fn dot_group<S: Simd, T: Entry, const SQUARED: bool, const N: usize>(
+    simd: S,
+    values: &[T],
+    x: &[f64],
+) -> [f64; N] {
     let (head, tail) = S::as_simd_f64s(x);
-    let lines: [_; N] = std::array::from_fn(|k| S::as_simd_f64s(&values[k * x.len()..][..x.len()]));
-    let heads = lines.map(|line| &line.0[..head.len()]);
+    let lines: [_; N] =
+        std::array::from_fn(|k| values[k * x.len()..][..x.len()].split_at(head.len() * S::F64_LANES));
     let mut sums = [Pack::new(simd, simd.splat_f64s(0.0)); N];
     for (j, &x) in head.iter().enumerate() {
         for k in 0..N {
-            sums[k] = entry::<S, SQUARED>(simd, heads[k][j]).mul_add(Pack::new(simd, x), sums[k]);
+            sums[k] = entry::<S, T, SQUARED>(simd, lines[k].0, j).mul_add(Pack::new(simd, x), sums[k]);
         }
     }
     std::array::from_fn(|k| {
-        let rest = lines[k].1.iter().zip(tail).map(|(&value, x)| plain_entry::<SQUARED>(value) * x);
+        let rest = lines[k].1.iter().zip(tail).map(|(&value, x)| plain_entry::<SQUARED>(value.into()) * x);
         sums[k].as_slice().iter().copied().chain(rest).sum()
     })
 }
 
 vectorised! {
-    pub(super) fn dot<const SQUARED: bool>(simd; a: &'a [f64], b: &'a [f64]) -> f64 {
-        dot_group::<S, SQUARED, 1>(simd, a, b)[0]
+    pub(super) fn dot<T: Entry, const SQUARED: bool>(simd; a: &'a [T], b: &'a [f64]) -> f64 {
+        dot_group::<S, T, SQUARED, 1>(simd, a, b)[0]
     }
 }
 
 vectorised! {
-    fn dots<const SQUARED: bool>(simd; values: &'a [f64], scale: f64, x: &'a [f64], y: &'a mut [f64]) {
+    fn dots<T: Entry, const SQUARED: bool>(simd; values: &'a [T], scale: f64, x: &'a [f64], y: &'a mut [f64]) {
         let (groups, rest) = y.as_chunks_mut::<GROUP>();
         for (group, y) in groups.iter_mut().enumerate() {
-            let sums = dot_group::<S, SQUARED, GROUP>(simd, &values[group * GROUP * x.len()..], x);
+            let sums = dot_group::<S, T, SQUARED, GROUP>(simd, &values[group * GROUP * x.len()..], x);
             y.iter_mut().zip(sums).for_each(|(y, sum)| *y += scale * sum);
         }
         for (line, y) in (groups.len() * GROUP..).zip(rest) {
-            *y += scale * dot_group::<S, SQUARED, 1>(simd, &values[line * x.len()..], x)[0];
+            *y += scale * dot_group::<S, T, SQUARED, 1>(simd, &values[line * x.len()..], x)[0];
         }
     }
 }
 
 #[inline(always)]
-fn add_group<S: Simd, const SQUARED: bool, const N: usize>(
+fn add_group<S: Simd, T: Entry, const SQUARED: bool, const N: usize>(
     simd: S,
-    lines: &[(&[f64], f64); N],
+    lines: &[(&[T], f64); N],
     start: usize,
     y: &mut [f64],
 ) {
-    let parts = lines.map(|(line, _)| S::as_simd_f64s(&line[start..][..y.len()]));
-    let (head, tail) = S::as_mut_simd_f64s(y);
-    let heads = parts.map(|part| &part.0[..head.len()]);
+    let (len, (head, tail)) = (y.len(), S::as_mut_simd_f64s(y));
+    let parts = lines.map(|(line, _)| line[start..][..len].split_at(head.len() * S::F64_LANES));
     for (j, y) in head.iter_mut().enumerate() {
         let mut sum = Pack::new(simd, *y);
         for k in 0..N {
-            sum = entry::<S, SQUARED>(simd, heads[k][j]).mul_add(lines[k].1, sum);
+            sum = entry::<S, T, SQUARED>(simd, parts[k].0, j).mul_add(lines[k].1, sum);
         }
         *y = sum.lanes;
     }
     for (j, y) in tail.iter_mut().enumerate() {
-        *y += (0..N).map(|k| plain_entry::<SQUARED>(parts[k].1[j]) * lines[k].1).sum::<f64>();
+        *y += (0..N).map(|k| plain_entry::<SQUARED>(parts[k].1[j].into()) * lines[k].1).sum::<f64>();
     }
 }
 
 vectorised! {
     /// Adds to y the weighted lines, each from position `start`.
-    fn add_lines<const SQUARED: bool>(simd; lines: &'a [(&'a [f64], f64)], start: usize, y: &'a mut [f64]) {
+    fn add_lines<T: Entry, const SQUARED: bool>(simd; lines: &'a [(&'a [T], f64)], start: usize, y: &'a mut [f64]) {
         let (groups, rest) = lines.as_chunks::<GROUP>();
         for group in groups {
-            add_group::<S, SQUARED, GROUP>(simd, group, start, y);
+            add_group::<S, T, SQUARED, GROUP>(simd, group, start, y);
         }
         for &line in rest {
-            add_group::<S, SQUARED, 1>(simd, &[line], start, y);
+            add_group::<S, T, SQUARED, 1>(simd, &[line], start, y);
         }
     }
 }

@@ -39,8 +39,10 @@ pub(crate) fn multiply_add(matrix: &Matrix, product: Product, scale: f64, x: &[f
     let matrix = if product.is_transposed() { matrix.transposed() } else { matrix.clone() };
     let (x, y) = (&x[..matrix.ncols()], &mut y[..matrix.nrows()]);
     match (matrix.layout(), product.is_squared()) {
-        (Layout::Dense(dense), false) => dense::multiply_add::<false>(dense, scale, x, y),
-        (Layout::Dense(dense), true) => dense::multiply_add::<true>(dense, scale, x, y),
+        (Layout::Dense(dense), false) => dense::multiply_add::<_, false>(dense, scale, x, y),
+        (Layout::Dense(dense), true) => dense::multiply_add::<_, true>(dense, scale, x, y),
+        (Layout::Single(dense), false) => dense::multiply_add::<_, false>(dense, scale, x, y),
+        (Layout::Single(dense), true) => dense::multiply_add::<_, true>(dense, scale, x, y),
         (Layout::Sparse(rows), false) => sparse::multiply_add::<false>(rows, scale, x, y),
         (Layout::Sparse(rows), true) => sparse::multiply_add::<true>(rows, scale, x, y),
     }

@@ -31,8 +31,8 @@ pub(super) fn dot(offsets: &[usize], a: &[f64], b: Option<&[f64]>, sums: &mut [f
     let piece = |range: Range<usize>| match (b, range.len()) {
         (None, ..16) => a[range].iter().sum(),
         (Some(b), ..16) => range.map(|i| a[i] * b[i]).sum(),
-        (None, len) => dense_dot::<false>(&a[range], &ONES[..len]),
-        (Some(b), _) => dense_dot::<false>(&a[range.clone()], &b[range]),
+        (None, len) => dense_dot::<_, false>(&a[range], &ONES[..len]),
+        (Some(b), _) => dense_dot::<_, false>(&a[range.clone()], &b[range]),
     };
     reduce(offsets, piece, |a, b| a + b).zip(sums).for_each(|(total, sum)| *sum = total);
 }

@@ -4,6 +4,8 @@ use std::ops::{Add, BitAnd, BitOr, Div, Mul, Neg, Not, Sub};
 
 use pulp::Simd;
 
+use crate::problem::Entry;
+
 /// As many numbers as one SIMD register holds.
 #[derive(Clone, Copy)]
 pub(crate) struct Pack<S: Simd> {
@@ -85,6 +87,29 @@ impl<S: Simd> Pack<S> {
             *lane = f(*lane);
         }
         self
+    }
+
+    /// The pack whose lanes are these numbers, which are as many. It compiles to one load.
+    #[inline(always)]
+    pub fn load<T: Entry>(simd: S, values: &[T]) -> Self {
+        let mut lanes = simd.splat_f64s(0.0);
+        let each: &mut [f64] = bytemuck::cast_slice_mut(std::slice::from_mut(&mut lanes));
+        for k in 0..S::F64_LANES {
+            each[k] = values[k].into();
+        }
+        Self::new(simd, lanes)
+    }
+
+    /// Applies `f` to the lanes of two packs, one pair at a time.
+    #[inline(always)]
+    pub fn zip_lanes<const N: usize>(self, other: Self, f: impl Fn(f64, f64) -> [f64; N]) -> [Self; N] {
+        let mut results = [self; N];
+        for (lane, (&a, &b)) in self.as_slice().iter().zip(other.as_slice()).enumerate() {
+            for (result, value) in results.iter_mut().zip(f(a, b)) {
+                bytemuck::cast_slice_mut(std::slice::from_mut(&mut result.lanes))[lane] = value;
+            }
+        }
+        results
     }
 
     #[inline(always)]
@@ -171,13 +196,13 @@ impl<S: Simd> Not for Mask<S> {
 /// Everything that the body calls must be `#[inline(always)]`, and it must not do its arithmetic
 /// in closures: code that is not inlined is compiled for the baseline instruction set.
 macro_rules! vectorised {
-    ($(#[$doc:meta])* $visibility:vis fn $name:ident $(<const $flag:ident: bool>)?
+    ($(#[$doc:meta])* $visibility:vis fn $name:ident $(<$entry:ident: $bound:ident, const $flag:ident: bool>)?
         ($simd:ident; $($argument:ident: $kind:ty),*) $(-> $result:ty)? $body:block) => {
         $(#[$doc])*
-        $visibility fn $name<'a $(, const $flag: bool)?>($($argument: $kind),*) $(-> $result)? {
-            struct Arguments<'a $(, const $flag: bool)?> { $($argument: $kind),* }
+        $visibility fn $name<'a $(, $entry: $bound, const $flag: bool)?>($($argument: $kind),*) $(-> $result)? {
+            struct Arguments<'a $(, $entry, const $flag: bool)?> { $($argument: $kind),* }
 
-            impl<'a $(, const $flag: bool)?> pulp::WithSimd for Arguments<'a $(, $flag)?> {
+            impl<'a $(, $entry: $bound, const $flag: bool)?> pulp::WithSimd for Arguments<'a $(, $entry, $flag)?> {
                 #[allow(unused_parens, reason = "they make () of an absent result")]
                 type Output = ($($result)?);
 
@@ -187,7 +212,7 @@ macro_rules! vectorised {
                     $body
                 }
             }
-            pulp::Arch::new().dispatch(Arguments$(::<$flag>)? { $($argument),* })
+            pulp::Arch::new().dispatch(Arguments$(::<$entry, $flag>)? { $($argument),* })
         }
     };
 }

@@ -6,7 +6,7 @@ use pulp::Simd;
 use super::Pack;
 use super::math::{HUGE, TINY, exp, exp_excess, ln, log1p, pow};
 use super::simd::Mask;
-use crate::problem::Curve;
+use crate::problem::{Curve, OwnFunction};
 
 /// Whether φ is infinite at t. On the edge, those that have a limit there count as finite.
 #[inline(always)]
@@ -17,8 +17,18 @@ fn outside<S: Simd>(curve: Curve, t: Pack<S>, y: Pack<S>) -> Mask<S> {
         Curve::Poisson => t.lt(0.0) | (t.le(0.0) & y.gt(0.0)),
         Curve::InversePower => t.le(y),
         Curve::Root => t.lt(y),
+        Curve::Own(own) => !own_derivatives(own, t, y)[0].lt(HUGE),
         _ => t.lt(t),
     }
+}
+
+/// A user's φ, φ′ and φ″. The call stays out of line, away from the loops of the other functions.
+#[inline(never)]
+#[cold]
+fn own_derivatives<S: Simd>(own: &OwnFunction, t: Pack<S>, y: Pack<S>) -> [Pack<S>; 3] {
+    t.zip_lanes(y, |t, y| {
+        Some((own.derivatives)(t, y)).filter(|parts| parts[0] < HUGE).unwrap_or([HUGE, 0.0, 0.0])
+    })
 }
 
 /// ln(1 + exp m) and 1/(1 + exp(−m)).
@@ -64,6 +74,10 @@ fn value_and_slope<S: Simd>(curve: Curve, t: Pack<S>, y: Pack<S>, p: Pack<S>) ->
             let slope = offset.clamp(-p, p);
             (slope * (offset - 0.5 * slope), slope)
         }
+        Curve::Own(own) => {
+            let [value, slope, _] = own_derivatives(own, t, y);
+            (value, slope)
+        }
     }
 }
 
@@ -84,6 +98,7 @@ fn bend<S: Simd>(curve: Curve, t: Pack<S>, y: Pack<S>, p: Pack<S>) -> Pack<S> {
             p * (p - 1.0) * pow((t - y).abs().max(1e-30), p - 2.0)
         }
         Curve::Huber => (t - y).abs().le(p).select(1.0, 0.0),
+        Curve::Own(own) => own_derivatives(own, t, y)[2],
     }
 }
 
@@ -118,6 +133,13 @@ fn bregman<S: Simd>(curve: Curve, t: Pack<S>, y: Pack<S>, p: Pack<S>, d: Pack<S>
             let (before, after) = (t - y, t - y + d);
             let (from, to) = (before.clamp(-p, p), after.clamp(-p, p));
             (from.eq(before) & to.eq(after)).select(0.5 * d * d, (to - from) * (after - 0.5 * (to + from)))
+        }
+        Curve::Own(own) => {
+            // Where the difference is lost in rounding, Simpson's rule on φ″ takes its place.
+            let [value, slope, bend] = own_derivatives(own, t, y);
+            let far = own_derivatives(own, t + d, y)[0] - value - slope * d;
+            let near = d * d * (bend + 2.0 * own_derivatives(own, t + 0.5 * d, y)[2]) / 6.0;
+            far.abs().lt(1e-9 * value.abs().max(1.0)).select(near, far)
         }
     }
 }

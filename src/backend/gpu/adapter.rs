@@ -1,6 +1,6 @@
 //! Finding adapters, and opening the one device that the process shares.
 
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, Once, OnceLock, PoisonError};
 
 use serde::Serialize;
 
@@ -87,6 +87,8 @@ pub(crate) struct Connection {
     pub(super) queue: wgpu::Queue,
     pub(super) pipelines: Pipelines,
     pub(super) fault: Fault,
+    /// The self-test of each precision.
+    pub(super) tested: [Once; 2],
 }
 
 impl Connection {
@@ -104,14 +106,20 @@ impl Connection {
     }
 
     pub fn open() -> Result<Arc<Self>> {
+        Self::on_adapter(0)
+    }
+
+    /// Opens the adapter at this place in [`adapters`].
+    pub fn on_adapter(index: usize) -> Result<Arc<Self>> {
         let missing = || {
             Error::device(
                 "no GPU adapter was found; install a Vulkan, Metal or DirectX 12 driver, or use the CPU",
             )
         };
-        let adapter = ranked().first().ok_or_else(missing)?;
+        let adapter = ranked().get(index).ok_or_else(missing)?;
         let descriptor = wgpu::DeviceDescriptor {
-            required_features: adapter.features() & DOUBLES,
+            required_features: adapter.features()
+                & (DOUBLES | wgpu::Features::SUBGROUP | wgpu::Features::TIMESTAMP_QUERY),
             required_limits: adapter.limits(),
             ..Default::default()
         };
@@ -129,6 +137,7 @@ impl Connection {
             queue,
             pipelines: Pipelines::default(),
             fault,
+            tested: [Once::new(), Once::new()],
         }))
     }
 

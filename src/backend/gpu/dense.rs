@@ -6,7 +6,7 @@ use super::Array;
 use super::runs::{cut, lanes_for};
 use super::source::Shader;
 use super::stream::{Buffer, Stream};
-use crate::problem::Dense;
+use crate::problem::{Dense, Entry};
 
 pub(crate) struct DenseTiles {
     tiles: Vec<Tile>,
@@ -39,7 +39,7 @@ impl Tile {
 }
 
 impl DenseTiles {
-    pub(super) fn new(stream: &Stream, matrix: Dense<'_>) -> Self {
+    pub(super) fn new<T: Entry>(stream: &Stream, matrix: Dense<'_, T>) -> Self {
         let chunk = stream.limits.chunk;
         let mut tiles = Vec::new();
         // Tiles are as tall as they can be while wide enough to give every thread a position.
@@ -55,6 +55,10 @@ impl DenseTiles {
         let partials =
             stream.allocate(tiles.iter().map(Tile::partials).max().unwrap_or(0) * stream.real.bytes());
         Self { tiles, by_columns: matrix.by_columns, partials }
+    }
+
+    pub(super) fn stored(&self) -> usize {
+        self.tiles.iter().map(|tile| tile.lines.len() * tile.positions.len()).sum()
     }
 
     pub(super) fn multiply_add(

@@ -2,12 +2,15 @@
 
 mod adapter;
 mod dense;
+mod own;
 mod pipelines;
 pub(super) mod runs;
 mod segments;
+mod self_test;
 pub(super) mod source;
 mod sparse;
 pub(super) mod stream;
+mod timer;
 
 use std::cell::OnceCell;
 use std::sync::Arc;
@@ -15,6 +18,7 @@ use std::sync::Arc;
 pub(crate) use adapter::Connection;
 pub use adapter::{Adapter, adapters};
 use dense::DenseTiles;
+pub(crate) use own::validate_own;
 pub(crate) use segments::DevicePartition;
 pub(crate) use source::Real;
 use source::{Input, Map, Shader};
@@ -38,6 +42,8 @@ pub(crate) struct Limits {
     pub chunk: usize,
     /// Workgroups along one dimension.
     pub groups: usize,
+    /// Whether reductions may use subgroup operations.
+    pub subgroups: bool,
 }
 
 /// An array on the device, in chunks of [`Limits::chunk`] entries.
@@ -75,6 +81,15 @@ pub(crate) enum DeviceMatrix {
     Sparse(Matrix, [OnceCell<SparseRows>; 2]),
 }
 
+impl DeviceMatrix {
+    fn stored(&self) -> usize {
+        match self {
+            Self::Dense(tiles) => tiles.stored(),
+            Self::Sparse(matrix, _) => matrix.stored(),
+        }
+    }
+}
+
 pub(crate) struct Gpu {
     stream: Stream,
 }
@@ -84,11 +99,21 @@ impl Gpu {
         // No more than 128 MiB even where the device allows it: that keeps every dispatch short.
         let chunk = (connection.adapter.binding_bytes.min(128 << 20) / 8) as usize;
         let groups = connection.device.limits().max_compute_workgroups_per_dimension as usize;
-        Self::with_limits(connection, real, Limits { chunk, groups })
+        let subgroups = connection.device.features().contains(wgpu::Features::SUBGROUP);
+        Self::with_limits(connection, real, Limits { chunk, groups, subgroups })
     }
 
     pub fn with_limits(connection: Arc<Connection>, real: Real, limits: Limits) -> Self {
         Self { stream: Stream::new(connection, real, limits) }
+    }
+
+    /// The seconds that the device spends on `work`, if it has timestamp queries.
+    pub fn time(&self, work: impl FnOnce()) -> Option<f64> {
+        self.stream.time(work)
+    }
+
+    fn count_entries(&self, entries: usize) {
+        self.stream.usage.borrow_mut().vector_entries += entries as u64;
     }
 
     pub fn usage(&self) -> GpuUsage {
@@ -146,6 +171,7 @@ impl Backend for Gpu {
             scalars: scalars.len(),
             inputs: inputs.collect(),
             outputs: outputs.len(),
+            subgroups: stream.limits.subgroups && !kernel.folds.is_empty(),
         });
         arrays.extend(outputs.iter().map(|output| output.device()));
 
@@ -164,6 +190,7 @@ impl Backend for Gpu {
             stream.dispatch(shader.clone(), groups(size) * WORKGROUP, &buffers, &[size, slot], &reals);
             slot += groups(size);
         }
+        self.count_entries(arrays.iter().map(|array| array.len).sum());
         totals
     }
 
@@ -174,12 +201,14 @@ impl Backend for Gpu {
     fn operator(&self, matrix: &Matrix) -> Operator {
         Operator::Device(match matrix.is_dense().then(|| matrix.layout()) {
             Some(Layout::Dense(dense)) => DeviceMatrix::Dense(DenseTiles::new(&self.stream, dense)),
+            Some(Layout::Single(dense)) => DeviceMatrix::Dense(DenseTiles::new(&self.stream, dense)),
             _ => DeviceMatrix::Sparse(matrix.clone(), Default::default()),
         })
     }
 
     fn multiply_add(&self, operator: &Operator, product: Product, scale: f64, x: &Vector, y: &mut Vector) {
         let (stream, transposed, squared) = (&self.stream, product.is_transposed(), product.is_squared());
+        stream.usage.borrow_mut().matrix_entries += operator.device().stored() as u64;
         match operator.device() {
             DeviceMatrix::Dense(tiles) => {
                 tiles.multiply_add(stream, transposed, squared, scale, x.device(), y.device())
@@ -199,6 +228,7 @@ impl Backend for Gpu {
     }
 
     fn segment_dot(&self, partition: &Partition, a: &Vector, b: Option<&Vector>, sums: &mut Vector) {
+        self.count_entries(a.len() + b.map_or(0, Vector::len));
         partition.device().reduce(&self.stream, a.device(), b.map(Vector::device), sums.device(), None);
     }
 
@@ -210,6 +240,7 @@ impl Backend for Gpu {
     }
 
     fn segment_argmin(&self, partition: &Partition, values: &Vector, minima: &mut Minima) {
+        self.count_entries(values.len());
         partition.device().reduce(
             &self.stream,
             values.device(),
@@ -220,6 +251,7 @@ impl Backend for Gpu {
     }
 
     fn spread(&self, partition: &Partition, amounts: &Vector, only: Option<&Positions>, out: &mut Vector) {
+        self.count_entries(out.len());
         partition.device().spread(&self.stream, amounts.device(), only.map(Positions::device), out.device());
     }
 

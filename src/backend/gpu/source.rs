@@ -3,7 +3,7 @@
 use std::fmt::Write;
 
 use crate::backend::{Fold, Kernel};
-use crate::problem::Curve;
+use crate::problem::{Curve, Entry};
 
 /// The type of the numbers on the device.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -36,8 +36,8 @@ impl Real {
     }
 
     /// Appends the values as the device stores them, with infinities as [`Self::huge`].
-    pub fn encode(self, values: &[f64], bytes: &mut Vec<u8>) {
-        let limited = values.iter().map(|value| value.clamp(-self.huge(), self.huge()));
+    pub fn encode<T: Entry>(self, values: &[T], bytes: &mut Vec<u8>) {
+        let limited = values.iter().map(|&value| value.into().clamp(-self.huge(), self.huge()));
         match self {
             Self::F32 => bytes.extend(limited.flat_map(|value| (value as f32).to_ne_bytes())),
             Self::F64 => bytes.extend(limited.flat_map(f64::to_ne_bytes)),
@@ -106,12 +106,15 @@ pub(crate) struct Map {
     pub scalars: usize,
     pub inputs: Vec<Input>,
     pub outputs: usize,
+    /// Whether to reduce with subgroup operations.
+    pub subgroups: bool,
 }
 
 impl Shader {
     pub fn entry_point(&self) -> &'static str {
         match self {
             Self::Map(map) if map.kernel.folds.is_empty() => "map",
+            Self::Map(map) if map.subgroups => "map_reduce_in_subgroups",
             Self::Map(_) => "map_reduce",
             Self::LineDots(_) => "line_dots",
             Self::LineSums => "line_sums",
@@ -143,7 +146,10 @@ impl Shader {
         const RUNS: &str = include_str!("../../../shaders/runs.wgsl");
         let body = match self {
             Self::Map(map) => {
-                [include_str!("../../../shaders/map.wgsl"), map.kernel.shader, &map.glue()].concat()
+                let subgroups =
+                    if map.subgroups { include_str!("../../../shaders/subgroups.wgsl") } else { "" };
+                [include_str!("../../../shaders/map.wgsl"), subgroups, map.kernel.shader, &map.glue()]
+                    .concat()
             }
             Self::LineDots(_) | Self::LineSums | Self::Gather => {
                 include_str!("../../../shaders/dense.wgsl").to_owned()
@@ -165,11 +171,30 @@ impl Shader {
     }
 }
 
+/// What `terms.wgsl` leaves to the host.
+fn curve_text(curve: Curve) -> String {
+    const NO_OWN: &str = "fn derivatives(t: real, y: real) -> vec3<real> { return vec3<real>(); }";
+    let constant = match curve {
+        Curve::Square => "SQUARE",
+        Curve::NegLog => "NEG_LOG",
+        Curve::Entropy => "ENTROPY",
+        Curve::Kl => "KL",
+        Curve::Poisson => "POISSON",
+        Curve::Logistic => "LOGISTIC",
+        Curve::Exp => "EXP",
+        Curve::Power => "POWER",
+        Curve::InversePower => "INVERSE_POWER",
+        Curve::Huber => "HUBER",
+        Curve::Root => "ROOT",
+        Curve::Own(_) => "OWN",
+    };
+    format!("const CURVE = {constant};\n{}\n", curve.own().and_then(|own| own.wgsl).unwrap_or(NO_OWN))
+}
+
 impl Map {
-    /// The bindings and the two functions that `map.wgsl` leaves to the host.
+    /// The bindings and the functions that `map.wgsl` leaves to the host.
     fn glue(&self) -> String {
-        let mut text =
-            self.curve.map_or(String::new(), |curve| format!("const CURVE = {}u;\n", curve as u32));
+        let mut text = self.curve.map_or(String::new(), curve_text);
         let mut bindings = 2..;
         let mut bind = |name: &str, access: &str| {
             let binding = bindings.next().unwrap_or_default();
@@ -199,14 +224,30 @@ impl Map {
         } else {
             format!("let shares = {call};")
         };
-        let folds = ["x", "y", "z", "w"].iter().enumerate().map(|(k, part)| match self.kernel.folds.get(k) {
-            Some(Fold::Sum) => format!("a.{part} + b.{part}"),
-            Some(Fold::Max) => format!("max(a.{part}, b.{part})"),
-            None => "0.0".to_owned(),
-        });
-        let folds = folds.collect::<Vec<_>>().join(", ");
+        let folded = |sum: &str, max: &str| {
+            let part = |(k, part)| match self.kernel.folds.get(k) {
+                Some(Fold::Sum) => sum.replace('#', part),
+                Some(Fold::Max) => max.replace('#', part),
+                None => "0.0".to_owned(),
+            };
+            format!(
+                "return Shares({});",
+                ["x", "y", "z", "w"].into_iter().enumerate().map(part).collect::<Vec<_>>().join(", ")
+            )
+        };
         _ = writeln!(text, "fn element(i: u32) -> Shares {{\n{loads}{call}\n{stores}return shares;\n}}");
-        _ = writeln!(text, "fn fold(a: Shares, b: Shares) -> Shares {{\nreturn Shares({folds});\n}}");
+        _ = writeln!(
+            text,
+            "fn fold(a: Shares, b: Shares) -> Shares {{ {} }}",
+            folded("a.# + b.#", "max(a.#, b.#)")
+        );
+        if self.subgroups {
+            _ = writeln!(
+                text,
+                "fn fold_subgroup(a: Shares) -> Shares {{ {} }}",
+                folded("subgroupAdd(a.#)", "subgroupMax(a.#)")
+            );
+        }
         text
     }
 }

@@ -9,6 +9,7 @@ use futures::channel::oneshot;
 use serde::Serialize;
 
 use super::source::{Real, Shader};
+use super::timer::Timer;
 use super::{Connection, Limits, WORKGROUP};
 use crate::backend::{Fold, MAX_TOTALS, Totals};
 
@@ -38,6 +39,10 @@ pub struct GpuUsage {
     pub bytes_uploaded: u64,
     /// Bytes fetched from the device.
     pub bytes_downloaded: u64,
+    /// Entries of matrices that the kernels read.
+    pub matrix_entries: u64,
+    /// Entries of vectors that the other kernels read or wrote.
+    pub vector_entries: u64,
 }
 
 impl GpuUsage {
@@ -48,6 +53,8 @@ impl GpuUsage {
             self.readbacks += earlier.readbacks;
             self.bytes_uploaded += earlier.bytes_uploaded;
             self.bytes_downloaded += earlier.bytes_downloaded;
+            self.matrix_entries += earlier.matrix_entries;
+            self.vector_entries += earlier.vector_entries;
         }
         self
     }
@@ -85,6 +92,7 @@ pub(super) struct Stream {
     slots_used: Cell<usize>,
     bindings: RefCell<HashMap<BindingKey, CachedBinding>>,
     staging: RefCell<Option<wgpu::Buffer>>,
+    timer: RefCell<Option<Timer>>,
 }
 
 fn create(device: &wgpu::Device, bytes: usize, usage: wgpu::BufferUsages) -> wgpu::Buffer {
@@ -118,6 +126,7 @@ impl Stream {
             slots_used: Cell::new(0),
             bindings: RefCell::default(),
             staging: RefCell::default(),
+            timer: RefCell::default(),
             connection,
             real,
             limits,
@@ -232,7 +241,11 @@ impl Stream {
         let arguments = self.argument_bytes.take();
         queue.write_buffer(&self.arguments, 0, &arguments);
         self.usage.borrow_mut().bytes_uploaded += arguments.len() as u64;
-        let mut pass = encoder.begin_compute_pass(&wgpu::ComputePassDescriptor::default());
+        let mut timer = self.timer.borrow_mut();
+        let mut pass = encoder.begin_compute_pass(&wgpu::ComputePassDescriptor {
+            label: None,
+            timestamp_writes: timer.as_mut().map(Timer::around_a_pass),
+        });
         for (index, dispatch) in self.queued.take().iter().enumerate() {
             pass.set_pipeline(&dispatch.pipeline);
             pass.set_bind_group(0, &dispatch.bindings, &[(index * ARGUMENT_STRIDE) as u32]);
@@ -244,6 +257,18 @@ impl Stream {
         self.bindings
             .borrow_mut()
             .retain(|_, (_, buffers)| buffers.iter().all(|buffer| buffer.strong_count() > 0));
+    }
+
+    /// The seconds by the device's clock from the start of `work` to its end, if it has a clock.
+    pub fn time(&self, work: impl FnOnce()) -> Option<f64> {
+        self.read(&[]);
+        self.timer.replace(Timer::new(&self.connection.device));
+        work();
+        self.submit(|_| {});
+        let timer = self.timer.take()?;
+        self.submit(|encoder| timer.resolve(encoder));
+        let bytes = self.read(&[(&timer.ticks, Timer::BYTES)])?;
+        Some(Timer::seconds(&bytes, &self.connection.queue)).filter(|&seconds| seconds > 0.0)
     }
 
     fn wait(&self) {

@@ -147,10 +147,13 @@ fn every_kernel_matches_its_reference_at_awkward_sizes() {
 #[test]
 fn reductions_over_a_million_entries_lose_no_trip_and_no_digits() {
     let len = 1_200_003;
-    super::on_backends(crate::backend::gpu::Limits { chunk: 500_000, groups: 5 }, |backend, place| {
-        let [sum, largest] = backend.inner(&backend.copy_of(len, 0.5), -3.0).get();
-        assert_eq!((sum, largest), (-1.5 * len as f64, 1.5), "{place}");
-    });
+    super::on_backends(
+        crate::backend::gpu::Limits { chunk: 500_000, groups: 5, subgroups: false },
+        |backend, place| {
+            let [sum, largest] = backend.inner(&backend.copy_of(len, 0.5), -3.0).get();
+            assert_eq!((sum, largest), (-1.5 * len as f64, 1.5), "{place}");
+        },
+    );
 }
 
 /// φ′ at each argument, for a weight of 1.

@@ -28,7 +28,7 @@ pub(crate) fn connection() -> Option<Arc<Connection>> {
 }
 
 /// Limits that put chunk edges and a second dispatch dimension into small tests.
-pub(crate) const TINY_LIMITS: Limits = Limits { chunk: 1000, groups: 3 };
+pub(crate) const TINY_LIMITS: Limits = Limits { chunk: 1000, groups: 3, subgroups: false };
 
 /// Runs a check on the CPU, and on the GPU in both precisions with real and with tiny limits.
 fn on_every_backend(check: impl Fn(&dyn Backend, &str)) {

@@ -8,7 +8,7 @@ use crate::backend::{Backend, Product};
 use crate::problem::Matrix;
 
 /// Chunks that cut a line of 100,000 entries, without the dispatches that tiny ones would take.
-const MEDIUM_LIMITS: Limits = Limits { chunk: 70_001, groups: 40 };
+const MEDIUM_LIMITS: Limits = Limits { chunk: 70_001, groups: 40, subgroups: false };
 
 fn check_products(backend: &dyn Backend, place: &str, matrix: &Matrix, density: f64) {
     let (operator, mut random) = (backend.operator(matrix), random(3));

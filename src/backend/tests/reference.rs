@@ -17,6 +17,7 @@ pub(super) fn derivatives(curve: Curve, t: f64, y: f64, p: f64) -> [f64; 3] {
             [(-y * t).exp().ln_1p(), -y / (1.0 + (y * t).exp()), y * y / (2.0 + 2.0 * (y * t).cosh())]
         }
         Curve::Exp => [t.exp(); 3],
+        Curve::Own(own) => (own.derivatives)(t, y),
         Curve::Power | Curve::InversePower | Curve::Root => {
             [a.abs().powf(p), p * a.abs().powf(p - 1.0) * a.signum(), p * (p - 1.0) * a.abs().powf(p - 2.0)]
         }

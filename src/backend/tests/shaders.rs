@@ -22,9 +22,18 @@ fn every_shader() -> Vec<Shader> {
         let [scalars, inputs, outputs] = kernel.arguments.map(<[_]>::len);
         let curves =
             if kernel.takes_curve { CURVES.map(|(curve, _)| Some(curve)).to_vec() } else { vec![None] };
-        shaders.extend(curves.into_iter().map(|curve| {
-            Shader::Map(Map { kernel, curve, scalars, inputs: vec![Input::Vector; inputs], outputs })
-        }));
+        let map = |curve, subgroups| {
+            Shader::Map(Map {
+                kernel,
+                curve,
+                scalars,
+                inputs: vec![Input::Vector; inputs],
+                outputs,
+                subgroups,
+            })
+        };
+        shaders.extend((!kernel.folds.is_empty()).then(|| map(curves[0], true)));
+        shaders.extend(curves.into_iter().map(|curve| map(curve, false)));
     }
     shaders
 }
@@ -46,15 +55,20 @@ fn every_shader_validates_and_translates() {
         } else {
             Capabilities::empty()
         };
+        let subgroups = if matches!(shader, Shader::Map(map) if map.subgroups) {
+            Capabilities::SUBGROUP
+        } else {
+            Capabilities::empty()
+        };
         let validate = |module: &naga::Module| {
-            Validator::new(ValidationFlags::all(), capabilities).validate(module).unwrap()
+            Validator::new(ValidationFlags::all(), capabilities | subgroups).validate(module).unwrap()
         };
         validate(&module);
         naga::compact::compact(&mut module, naga::compact::KeepUnused::No);
         let info = validate(&module);
         assert!(!spv::write_vec(&module, &info, &spv::Options::default(), None).unwrap().is_empty());
         if real == Real::F32 {
-            let options = msl::Options { lang_version: (2, 0), ..Default::default() };
+            let options = msl::Options { lang_version: (2, 1), ..Default::default() };
             let (_, metal) = msl::write_string(&module, &info, &options, &Default::default()).unwrap();
             assert!(metal.entry_point_names[0].is_ok(), "{:?}", metal.entry_point_names);
             let direct = hlsl::Writer::new(&mut String::new(), &Default::default(), &Default::default())

@@ -14,6 +14,7 @@ Examples:
   dikin solve problem.toml --output x.npy
   dikin solve problem.toml --device gpu --method hba --json
   dikin assign net.tntp trips.tntp --gap 1e-10 --output flows.csv
+  dikin bench --plot bench.svg
 
 Exit codes: 0 optimal or stationary, 1 any other status, 2 bad input or usage.";
 
@@ -62,6 +63,21 @@ pub enum Command {
         trips: PathBuf,
         #[command(flatten)]
         options: AssignOptions,
+    },
+    /// Time kernels and whole solves on the CPU and on every adapter
+    Bench {
+        /// The most numbers in a vector or a matrix; sizes go up from 4,096 by factors of 8
+        #[arg(long, value_name = "N", default_value_t = 1 << 24, value_parser = clap::value_parser!(u32).range(4096..))]
+        largest: u32,
+        /// The same for a software adapter, whose times say nothing about a GPU
+        #[arg(long, value_name = "N", default_value_t = 1 << 15)]
+        largest_in_software: u32,
+        /// CPU threads [default: one for each core]
+        #[arg(long, value_name = "N")]
+        threads: Option<usize>,
+        /// Draw the times in this .svg file
+        #[arg(long, value_name = "FILE")]
+        plot: Option<PathBuf>,
     },
     /// List the CPU and the GPU adapters
     Devices,

@@ -46,6 +46,13 @@ fn run(cli: &Cli) -> Result<bool> {
         Command::Assign { net, trips, options } => {
             assign(|| dikin::io::read_traffic(net, trips), options, cli.json)
         }
+        Command::Bench { largest, largest_in_software, threads, plot } => {
+            let plot = plot.as_deref().map(dikin::bench::Plot::new).transpose()?;
+            let report = dikin::bench::run(*largest as usize, *largest_in_software as usize, *threads)?;
+            plot.map(|plot| plot.draw(&report)).transpose()?;
+            report.print(cli.json);
+            Ok(report.agrees)
+        }
         Command::Devices => {
             Devices::find().print(cli.json);
             Ok(true)

@@ -2,6 +2,7 @@
 
 use std::io::Write;
 
+use dikin::bench::Report;
 use dikin::traffic::Assignment;
 use dikin::{Adapter, Run, Solution};
 use serde::Serialize;
@@ -110,5 +111,70 @@ impl Summary for Devices {
             .chain(self.adapters.iter().map(describe))
             .chain(none)
             .collect()
+    }
+}
+
+impl Summary for Report {
+    fn lines(&self) -> Vec<(&'static str, String)> {
+        let mut lines = Vec::new();
+        for device in &self.devices {
+            let note =
+                if device.software { "; SOFTWARE, so these times say nothing about a GPU" } else { "" };
+            lines.push((
+                "device",
+                format!(
+                    "{} in {}, streaming {:.1} GB/s{note}",
+                    device.name, device.precision, device.bandwidth_gb_per_s
+                ),
+            ));
+            lines.push((
+                "kernel",
+                format!("{:>10} {:>10} {:>8} {:>6} {:>10}", "size", "seconds", "GB/s", "share", "difference"),
+            ));
+            lines.extend(device.kernels.iter().map(|row| {
+                (
+                    row.name,
+                    format!(
+                        "{:>10} {:>10.2e} {:>8.1} {:>5.0}% {:>10.0e}",
+                        row.size,
+                        row.seconds,
+                        row.gb_per_s,
+                        100.0 * row.share_of_bandwidth,
+                        row.difference
+                    ),
+                )
+            }));
+            lines.push((
+                "solve",
+                format!(
+                    "{:>10} {:>10} {:>10} {:>10} {:>10} {:>10} {:>10}  status",
+                    "size", "seconds", "iterations", "dispatches", "readbacks", "MB", "difference"
+                ),
+            ));
+            lines.extend(device.solves.iter().map(|row| {
+                let [dispatches, readbacks, megabytes] = [row.dispatches_per_iteration, row.readbacks_per_iteration, row.bytes_per_iteration.map(|bytes| bytes / 1e6)]
+                    .map(|count| count.map_or("-".to_owned(), |count| format!("{count:.1}")));
+                (row.name, format!("{:>10} {:>10.2e} {:>10} {dispatches:>10} {readbacks:>10} {megabytes:>10} {:>10.0e}  {}", row.size, row.seconds, row.iterations, row.difference, row.status))
+            }));
+            lines.extend(device.wins_from.iter().map(|(name, size)| {
+                (
+                    "beats the cpu",
+                    size.map_or(format!("at no size of {name}"), |size| {
+                        format!("from size {size} of {name}")
+                    }),
+                )
+            }));
+            lines.push(("", String::new()));
+        }
+        lines.push((
+            "note",
+            "dispatches, readbacks and MB are per iteration; a difference is from the CPU's answer"
+                .to_owned(),
+        ));
+        lines.push((
+            "agreement",
+            if self.agrees { "all answers agree" } else { "SOME ANSWERS DIFFER" }.to_owned(),
+        ));
+        lines
     }
 }

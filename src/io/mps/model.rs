@@ -313,7 +313,7 @@ impl<'t> Model<'t> {
             file: Some(path.to_owned()),
             names: self.columns.iter().map(|column| column.name.to_owned()).collect(),
             row_names: self.rows.iter().map(|row| row.name.to_owned()).collect(),
-            posed: if self.maximise { Posed::AsMaximum } else { Posed::AsStored },
+            posed: if self.maximise { Posed::Maximum } else { Posed::Minimum },
             ..Origin::default()
         };
         self.warnings.iter().take(10).for_each(|warning| log::warn!("{}: {warning}", path.display()));

@@ -7,7 +7,7 @@ use faer::linalg::triangular_solve::{solve_lower_triangular_in_place, solve_uppe
 use faer::{Accum, Mat, MatMut, MatRef, Par};
 use rayon::prelude::*;
 
-use crate::problem::{Layout, Matrix};
+use crate::problem::{Dense, Entry, Layout, Matrix};
 
 /// Columns in one rank-k update. A panel of a few hundred rows then stays in cache.
 const PANEL: usize = 192;
@@ -91,27 +91,8 @@ fn fill_panel<'p>(
         }
         match block.layout() {
             _ if stored == 0 => {}
-            Layout::Dense(dense) if dense.by_columns => {
-                // Eight rows at a time, so that each cache line of the panel is written whole.
-                for start in (0..height).step_by(8) {
-                    let lines: [_; 8] = std::array::from_fn(|k| {
-                        &dense.line((start + k).min(height - 1))[first..first + stored]
-                    });
-                    for (col, (column, factor)) in panel.chunks_mut(rows).zip(&factors[..stored]).enumerate()
-                    {
-                        let entries = &mut column[top + start..top + height.min(start + 8)];
-                        entries.iter_mut().zip(&lines).for_each(|(entry, line)| *entry = factor * line[col]);
-                    }
-                }
-            }
-            Layout::Dense(dense) => {
-                for (col, (column, factor)) in panel.chunks_mut(rows).zip(&factors[..stored]).enumerate() {
-                    column[top..]
-                        .iter_mut()
-                        .zip(dense.line(first + col))
-                        .for_each(|(entry, value)| *entry = factor * value);
-                }
-            }
+            Layout::Dense(dense) => copy_columns(dense, first, &factors[..stored], &mut panel[top..], rows),
+            Layout::Single(dense) => copy_columns(dense, first, &factors[..stored], &mut panel[top..], rows),
             Layout::Sparse(columns) => {
                 for (col, (column, factor)) in panel.chunks_mut(rows).zip(&factors[..stored]).enumerate() {
                     columns.row(first + col).for_each(|(row, value)| column[top + row] = factor * value);
@@ -121,6 +102,34 @@ fn fill_panel<'p>(
         top += height;
     }
     MatRef::from_column_major_slice(panel, rows, width)
+}
+
+/// Fills the tops of a panel's columns, which are `stride` apart, from a transposed dense block.
+fn copy_columns<T: Entry>(
+    block: Dense<'_, T>,
+    first: usize,
+    factors: &[f64],
+    panel: &mut [f64],
+    stride: usize,
+) {
+    if !block.by_columns {
+        for (col, (column, factor)) in panel.chunks_mut(stride).zip(factors).enumerate() {
+            column
+                .iter_mut()
+                .zip(block.line(first + col))
+                .for_each(|(entry, &value)| *entry = factor * value.into());
+        }
+        return;
+    }
+    // Eight rows at a time, so that each cache line of the panel is written whole.
+    for start in (0..block.lines).step_by(8) {
+        let lines: [_; 8] =
+            std::array::from_fn(|k| &block.line((start + k).min(block.lines - 1))[first..][..factors.len()]);
+        for (col, (column, factor)) in panel.chunks_mut(stride).zip(factors).enumerate() {
+            let entries = &mut column[start..block.lines.min(start + 8)];
+            entries.iter_mut().zip(&lines).for_each(|(entry, line)| *entry = factor * line[col].into());
+        }
+    }
 }
 
 /// M ≈ L·Lᵀ, computed on M scaled to a unit diagonal.

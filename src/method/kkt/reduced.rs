@@ -93,11 +93,13 @@ impl Factorisation for ByVariables {
     }
 }
 
+type Entries = Vec<(usize, f64)>;
+
 /// For few rows: with C the matrices √W·B of the terms stacked on E, and D the diagonal,
 /// factorises C·D⁻¹·Cᵀ + diag(I, 0).
 pub(super) struct ByRows {
     /// For each cone, the rows that reach into it, with their entries there.
-    cone_rows: Vec<Vec<(usize, Vec<(usize, f64)>)>>,
+    cone_rows: Vec<Vec<(usize, Entries)>>,
     factor: Option<Cholesky>,
     /// √W for the terms' rows, and 1 for the constraints'.
     scales: Vec<f64>,

@@ -36,7 +36,7 @@ pub(crate) struct Newton<'a> {
     best: (Vector, Vector),
     latest: Assessment,
     degree: f64,
-    equal_steps: bool,
+    is_careful: bool,
     short_steps: usize,
     restarts: usize,
 }
@@ -61,7 +61,7 @@ impl<'a> Newton<'a> {
             best: (model.zeros(), model.rows().equalities),
             latest: Assessment::UNKNOWN,
             degree: 0.0,
-            equal_steps: false,
+            is_careful: false,
             short_steps: 0,
             restarts: 0,
         };
@@ -83,10 +83,11 @@ impl<'a> Newton<'a> {
         Ok(newton)
     }
 
-    /// Moves the primal and the dual variables equally far. That is slower on the whole, but where
-    /// there is curvature, unequal steps can feed the dual residual for ever.
-    pub fn with_equal_steps(self) -> Self {
-        Self { equal_steps: true, ..self }
+    /// Moves the primal and the dual variables equally far, and holds free variables back as firmly
+    /// as bounded ones. That is slower on the whole. But where there is curvature, unequal steps can
+    /// feed the dual residual for ever, and a free variable that is too light swamps its rows' pivots.
+    pub fn careful(self) -> Self {
+        Self { is_careful: true, ..self }
     }
 
     /// Mehrotra's start: least-squares multipliers and, if x `may_move`, the nearest solution of
@@ -170,7 +171,8 @@ impl<'a> Newton<'a> {
         let Self { model, iterate, system, .. } = self;
         let (backend, diagonal) = (model.backend, system.diagonal());
         let typical_product = self.latest.gap.min(self.latest.scale) / model.form.variables as f64;
-        backend.unbarred_metric(1e-4 * typical_product, &iterate.x, &model.lower, &model.upper, diagonal);
+        let free = if self.is_careful { 1.0 } else { 1e-4 } * typical_product;
+        backend.unbarred_metric(free, &iterate.x, &model.lower, &model.upper, diagonal);
         let products: Vec<_> = self
             .sides
             .iter()
@@ -287,7 +289,7 @@ impl Iteration for Newton<'_> {
             dual = primal;
         }
         self.cones.advance(dual);
-        if self.equal_steps {
+        if self.is_careful {
             primal = primal.min(dual);
             dual = primal;
         }

@@ -98,7 +98,7 @@ fn add_recession(rays: &mut Problem, sum: &Sum) {
     };
     // The bounds on (Bd)ⱼ, and the slope's part that is linear in it.
     let (lower, upper, linear): (_, _, Values) = match sum.curve {
-        Curve::Square | Curve::Power | Curve::Entropy | Curve::Kl => (0.0, 0.0, 0.0.into()),
+        Curve::Square | Curve::Power | Curve::Entropy | Curve::Kl | Curve::Own(_) => (0.0, 0.0, 0.0.into()),
         Curve::NegLog | Curve::InversePower | Curve::Root => (0.0, INFINITY, 0.0.into()),
         Curve::Poisson => (0.0, INFINITY, weight),
         Curve::Exp => (-INFINITY, 0.0, 0.0.into()),
