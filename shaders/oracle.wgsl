@@ -18,6 +18,11 @@ fn box_face_direction(length: real, x: real, gradient: real, lower: real, upper:
     return Shares(select(ZERO, abs(gradient) * (upper - lower), inside), 0.0, 0.0, 0.0);
 }
 
+fn projected_direction(length: real, x: real, gradient: real, weight: real, lower: real, upper: real, direction: Out) -> Shares {
+    *direction = clamp(-length * weight * gradient, lower - x, upper - x);
+    return Shares(gradient * *direction, *direction * (*direction / max(weight, TINY)), 0.0, 0.0);
+}
+
 fn support_key(sign: real, x: real, gradient: real, key: Out) {
     *key = select(HUGE, sign * gradient, x > 0.0);
 }

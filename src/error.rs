@@ -40,7 +40,7 @@ impl Error {
         self.file.as_deref()
     }
 
-    fn new(kind: ErrorKind, cause: impl fmt::Display) -> Self {
+    pub(crate) fn new(kind: ErrorKind, cause: impl fmt::Display) -> Self {
         Self { kind, file: None, place: None, cause: cause.to_string() }
     }
 
@@ -73,6 +73,18 @@ impl Error {
         self.at(format_args!("line {line}"))
     }
 
+    /// Names the line, unless the error already names one or is about another file.
+    pub(crate) fn on_line(self, line: usize) -> Self {
+        let is_placed =
+            self.file.is_some() || self.place.as_ref().is_some_and(|place| place.starts_with("line "));
+        if is_placed { self } else { self.at_line(line) }
+    }
+
+    /// Names the file, if there is one.
+    pub(crate) fn in_any_file(self, path: Option<&Path>) -> Self {
+        path.into_iter().fold(self, Self::in_file)
+    }
+
     /// Names the file. An error about another file, which this one refers to, keeps its own.
     pub(crate) fn in_file(mut self, path: &Path) -> Self {
         self.file.get_or_insert_with(|| path.to_owned());
@@ -95,9 +107,11 @@ impl fmt::Display for Error {
 /// Returns an input error with a formatted cause unless the condition holds.
 macro_rules! ensure {
     ($condition:expr, $($cause:tt)+) => {
-        let holds: bool = $condition;
-        if !holds {
-            return Err($crate::Error::input(format!($($cause)+)));
+        {
+            let holds: bool = $condition;
+            if !holds {
+                return Err($crate::Error::input(format!($($cause)+)));
+            }
         }
     };
 }

@@ -32,7 +32,9 @@ mod memory;
 mod method;
 mod named;
 mod problem;
+mod ranks;
 mod solve;
+mod storage;
 pub mod traffic;
 
 pub use backend::gpu::{Adapter, GpuUsage, adapters};
@@ -43,6 +45,7 @@ pub use problem::{
     Barrier, Domain, Function, Matrix, Objective, Oracle, OwnFunction, Problem, ProblemBuilder, Term, Values,
     pack_symmetric, unpack_symmetric,
 };
+pub use ranks::{Mpi, Ranks};
 pub use solve::{
     Certificate, Device, Kernel, Method, Multipliers, Precision, Proof, Resources, Run, Settings, Solution,
     Status, solve, solve_with,

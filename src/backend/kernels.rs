@@ -5,9 +5,7 @@
 //! `shaders/FILE.wgsl`, which computes one element and returns its share of each reduction.
 //! An entry marked `<curve>` is specialised for one scalar function.
 
-use pulp::Simd;
-
-use super::cpu::{self, Element, Pack};
+use super::cpu::{self, Element, Pack, Simd};
 use super::{Backend, Operand, Pending, Vector};
 use crate::problem::Curve;
 
@@ -133,6 +131,7 @@ macro_rules! kernels {
             impl dyn Backend + '_ {
                 $(#[$doc])*
                 #[allow(clippy::too_many_arguments, reason = "a fused kernel takes all that it fuses")]
+                #[allow(clippy::extra_unused_lifetimes, reason = "a kernel may have no input")]
                 pub fn $name<'a>(
                     &self,
                     $($curve: Curve,)?
@@ -242,6 +241,9 @@ kernels! {
         /// direction ← −length·gradient, cut off at the bounds, and zero for a variable that is on
         /// one. Returns Σ |gradient|·(upper − lower) over the others: the gap within the face.
         fn box_face_direction(length; x, gradient, lower, upper; direction) -> [Sum];
+        /// direction ← −length·weight·gradient, cut off at the bounds. Returns Σ gradient·direction
+        /// and Σ direction²/weight.
+        fn projected_direction(length; x, gradient, weight, lower, upper; direction) -> [Sum, Sum];
         /// key ← sign·gradient where x > 0, and infinity elsewhere.
         fn support_key(sign; x, gradient; key) -> [];
         /// amount ← min(held, length·excess/2): the weight that a pairwise step moves.

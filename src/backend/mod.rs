@@ -7,6 +7,7 @@
 //! Operations do not return errors. A device that fails keeps its first [`Backend::fault`] and
 //! answers NaN from then on, which ends every loop, and the driver asks after each iteration.
 
+mod collective;
 pub(crate) mod cpu;
 pub(crate) mod gpu;
 mod kernels;
@@ -17,6 +18,7 @@ use std::cell::OnceCell;
 use std::rc::Rc;
 use std::sync::Arc;
 
+pub(crate) use collective::Team;
 pub(crate) use kernels::{Call, Fold, Kernel, MAX_TOTALS};
 
 use crate::error::Error;
@@ -112,8 +114,8 @@ handle! {
     Vector: Arc<Vec<f64>>, gpu::Array
 }
 handle! {
-    /// Positions in a vector.
-    Positions: Vec<u32>, gpu::Array
+    /// Indices into a vector.
+    Indices: Vec<u32>, gpu::Array
 }
 handle! {
     /// A matrix, ready for products in both directions.
@@ -137,6 +139,19 @@ impl Vector {
             Self::Host(values) => Arc::make_mut(values).as_mut_slice(),
             Self::Device(_) => unreachable!("a GPU handle was passed to the CPU"),
         }
+    }
+}
+
+/// A position in each segment.
+pub(crate) struct Positions {
+    indices: Indices,
+    /// Whether they lie in another rank's part of the vector.
+    are_elsewhere: bool,
+}
+
+impl From<Indices> for Positions {
+    fn from(indices: Indices) -> Self {
+        Self { indices, are_elsewhere: false }
     }
 }
 

@@ -93,8 +93,9 @@ fn first<const N: usize>(totals: &crate::backend::Pending<'_, N>) -> f64 {
     totals.get()[0]
 }
 
-/// The first three are plain streams, and the best of them is the device's bandwidth.
+/// The first is the triad of the STREAM benchmark, by which a device's bandwidth is usually stated.
 const CASES: &[Case] = cases! {
+    "triad", (3.0, 0.0), |b, d| b.mix(1.0, 0.5, &d.x, &d.y, &mut d.out) => none;
     "copy", (2.0, 0.0), |b, d| b.assign(&d.x, &mut d.out) => none;
     "axpy", (3.0, 0.0), |b, d| b.combine(0.5, 0.5, &d.x, &mut d.out) => none;
     "dot", (2.0, 0.0), |b, d| b.inner(&d.x, &d.y) => first;
@@ -169,7 +170,7 @@ pub(super) fn measure(target: &Target, sizes: &[usize]) -> Result<(f64, Vec<Kern
             }));
         })?;
     }
-    let bandwidth = rows[rows.len() - CASES.len()..][..3].iter().map(|row| row.gb_per_s).fold(0.0, f64::max);
+    let bandwidth = rows[rows.len() - CASES.len()].gb_per_s;
     rows.iter_mut().for_each(|row| row.share_of_bandwidth = row.gb_per_s / bandwidth);
     Ok((bandwidth, rows))
 }

@@ -121,7 +121,7 @@ fn measure(target: &Target, largest: usize, resources: &Resources) -> Result<Dev
     let sizes: Vec<usize> =
         std::iter::successors(Some(1 << 12), |size| Some(8 * size).filter(|&next| next <= largest)).collect();
     let (bandwidth_gb_per_s, kernels) =
-        resources.drive(0.0, &mut |_| {}, |_| kernels::measure(target, &sizes))?;
+        resources.drive(0.0, Default::default(), &mut |_| {}, |_| kernels::measure(target, &sizes))?;
     Ok(DeviceReport {
         name: target.name().to_owned(),
         precision: target.precision(),

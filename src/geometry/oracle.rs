@@ -94,6 +94,12 @@ impl Shape {
         }
     }
 
+    /// Whether [`Self::settle`] has failed to bring this point into the set.
+    pub fn is_beyond_settling(&self, x: &[f64]) -> bool {
+        x.iter().any(|x| !x.is_finite())
+            || matches!(self, Self::Cone(cone) if cone.shortfall(x).is_infinite())
+    }
+
     /// Moves a point that is nearly in the set into it. The user's own sets are left alone.
     pub fn settle(&self, x: &mut [f64]) {
         let (lower, upper) = self.limits();
@@ -107,7 +113,10 @@ impl Shape {
             Self::L2Ball { radius, .. } => norm(x) / radius,
             Self::NuclearBall { rows, radius, .. } => singular_values(x, rows).iter().sum::<f64>() / radius,
             Self::Simplex { .. } | Self::Simplices { .. } => {
-                return self.budgets(x.len()).iter().for_each(|simplices| simplices.rescale(x));
+                return self
+                    .budgets(x.len())
+                    .iter()
+                    .for_each(|simplices| simplices.rescale(x, Default::default()));
             }
             Self::Spectraplex { order, trace } => {
                 let cone = crate::problem::Cone::Semidefinite { order };

@@ -9,21 +9,29 @@ mod mtx;
 mod npy;
 mod output;
 mod problem_file;
+mod records;
+mod report;
 mod sdpa;
 mod section;
+mod split;
 mod table;
 mod text;
-mod tntp;
+mod traffic;
 
 use std::path::Path;
 
 use nalgebra::DVector;
 pub use output::Output;
+use split::Extent;
 use text::parse_file;
+pub use traffic::{
+    read_coordinates, read_demand, read_network, read_scenario, read_traffic, read_traffic_start,
+};
 
 use crate::error::{Error, Result};
 use crate::problem::{Matrix, Problem};
-use crate::traffic::{Class, Scenario};
+use crate::ranks::Ranks;
+use crate::storage::Checkpoint;
 
 /// How to read a problem. Start from the default and set what differs.
 #[derive(Clone, Debug, Default)]
@@ -31,6 +39,8 @@ use crate::traffic::{Class, Scenario};
 pub struct ReadOptions {
     /// Whether to take an MPS file's integer variables as continuous, and not refuse it.
     pub relax_integers: bool,
+    /// The processes among which to split the variables. All must read the file, and then solve it together.
+    pub ranks: Ranks,
 }
 
 /// Reads a problem from a `.toml`, `.mps`, `.qps` or SDPA `.dat-s` file.
@@ -41,31 +51,35 @@ pub fn read_problem(path: impl AsRef<Path>) -> Result<Problem> {
 /// Like [`read_problem`], with options.
 pub fn read_problem_with(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Problem> {
     let path = path.as_ref();
-    match extension(path).as_str() {
-        "toml" => parse_file(path, |text| problem_file::parse(text, path)),
+    let problem = match extension(path).as_str() {
+        "toml" => parse_file(path, |text| problem_file::parse(text, path, options.ranks)),
+        _ if options.ranks.are_several() => {
+            Err(Error::input("only a problem.toml can be split among ranks").in_file(path))
+        }
         "mps" | "qps" => parse_file(path, |text| mps::parse(text, path, options)),
         "dat-s" => parse_file(path, |text| sdpa::parse(text, path)),
         _ => Err(Error::input("a problem file's name must end in .toml, .mps, .qps or .dat-s").in_file(path)),
-    }
+    };
+    options.ranks.agree(problem)
 }
 
-/// Reads a network and its trips from TNTP files, as a scenario with one class. The class has the
-/// toll and distance factors that the network file states.
-pub fn read_traffic(network: impl AsRef<Path>, trips: impl AsRef<Path>) -> Result<Scenario> {
-    let (network, trips) = (network.as_ref(), trips.as_ref());
-    let (network, toll_factor, distance_factor) = parse_file(network, |text| tntp::network(text, network))?;
-    let class = Class::new(parse_file(trips, |text| tntp::demand(text, trips))?);
-    Ok(Scenario::new(network, [Class { toll_factor, distance_factor, ..class }]))
+/// Reads the x of an earlier solution or checkpoint, for [`Settings::warm_start`](crate::Settings::warm_start).
+pub fn read_start(path: impl AsRef<Path>) -> Result<DVector<f64>> {
+    if Checkpoint::is_one(path.as_ref()) {
+        crate::solve::read_point(path.as_ref()).map(DVector::from)
+    } else {
+        read_vector(path)
+    }
 }
 
 /// Reads a matrix from a `.npy`, `.csv`, `.mtx` or `.libsvm` file.
 pub fn read_matrix(path: impl AsRef<Path>) -> Result<Matrix> {
-    Ok(read_array(path.as_ref(), None, false)?.matrix)
+    Ok(read_array(path.as_ref(), None, false, Extent::Whole)?.matrix)
 }
 
 /// Reads a vector: a matrix of one row or one column, or the labels of a `.libsvm` file.
 pub fn read_vector(path: impl AsRef<Path>) -> Result<DVector<f64>> {
-    read_values(path.as_ref(), false).map(DVector::from)
+    read_values(path.as_ref(), false, Extent::Whole).map(DVector::from)
 }
 
 /// A matrix from a file, with whatever came beside it.
@@ -90,21 +104,32 @@ fn extension(path: &Path) -> String {
         .map_or(String::new(), |(_, extension)| extension.to_owned())
 }
 
-fn read_array(path: &Path, variables: Option<usize>, may_be_infinite: bool) -> Result<Array> {
+impl Array {
+    /// This rank's part of an array that was read whole. The names stay, for the result.
+    fn cut(self, extent: Extent<'_>) -> Result<Self> {
+        Ok(Self { matrix: extent.cut(self.matrix)?, ..self })
+    }
+}
+
+fn read_array(
+    path: &Path,
+    variables: Option<usize>,
+    may_be_infinite: bool,
+    extent: Extent<'_>,
+) -> Result<Array> {
+    let whole = |parse: &dyn Fn(&str) -> Result<Array>| parse_file(path, parse)?.cut(extent);
     let array = match extension(path).as_str() {
-        "npy" => npy::read(path).and_then(|matrix| {
-            if may_be_infinite { Ok(matrix.into()) } else { matrix.validate().map(|()| matrix.into()) }
-        }),
-        "csv" | "tsv" | "txt" => parse_file(path, |text| csv::parse(text, may_be_infinite)),
-        "mtx" => parse_file(path, mtx::parse).map(Array::from),
-        "libsvm" | "svm" | "svmlight" => parse_file(path, |text| libsvm::parse(text, variables)),
+        "npy" => npy::read(path, extent, may_be_infinite).map(Array::from),
+        "csv" | "tsv" | "txt" => whole(&|text| csv::parse(text, may_be_infinite)),
+        "mtx" => whole(&|text| mtx::parse(text).map(Array::from)),
+        "libsvm" | "svm" | "svmlight" => whole(&|text| libsvm::parse(text, variables)),
         _ => Err(Error::input("a data file's name must end in .npy, .csv, .tsv, .txt, .mtx or .libsvm")),
     };
     array.map_err(|error| error.in_file(path))
 }
 
-fn read_values(path: &Path, may_be_infinite: bool) -> Result<Vec<f64>> {
-    let Array { matrix, labels, .. } = read_array(path, None, may_be_infinite)?;
+fn read_values(path: &Path, may_be_infinite: bool, extent: Extent<'_>) -> Result<Vec<f64>> {
+    let Array { matrix, labels, .. } = read_array(path, None, may_be_infinite, extent)?;
     let (rows, cols) = (matrix.nrows(), matrix.ncols());
     match labels {
         Some(labels) => Ok(labels),

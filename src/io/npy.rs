@@ -1,22 +1,19 @@
 //! NumPy's `.npy` files.
 
 use std::io::{Read, Write};
+use std::ops::Range;
 use std::path::Path;
 
 use npyz::{DType, Endianness, NpyHeader, Order, TypeChar, WriterBuilder};
 
-use super::text::Source;
+use super::split::Extent;
+use super::text::{Reader, Source};
 use crate::error::{Error, Result, ensure};
 use crate::problem::Matrix;
 
-/// Reads an array of up to two dimensions. A vector becomes a single column.
-pub(super) fn read(path: &Path) -> Result<Matrix> {
-    let source = Source::check_expansion(path)?;
-    parse(source.reader, source.limit)
-}
-
-/// Parses at most `limit` bytes.
-pub(crate) fn parse(mut reader: impl Read, limit: u64) -> Result<Matrix> {
+/// Reads this rank's part of an array of up to two dimensions. A vector becomes a single column.
+pub(super) fn read(path: &Path, extent: Extent<'_>, may_be_infinite: bool) -> Result<Matrix> {
+    let Source { mut reader, limit, .. } = Source::check_expansion(path)?;
     let header = read_header(&mut reader)?;
     let (rows, cols) = match *header.shape() {
         [] => (1, 1),
@@ -34,49 +31,69 @@ pub(crate) fn parse(mut reader: impl Read, limit: u64) -> Result<Matrix> {
     let needed = (rows * cols) as u128 * size as u128;
     ensure!(needed <= limit.into(), "it is cut short: a {rows} × {cols} array needs {needed} bytes");
 
-    let (lines, width) = if header.order() == Order::C { (rows, cols) } else { (cols, rows) };
+    let (by_rows, (own_rows, own_cols)) = (header.order() == Order::C, extent.window(rows, cols)?);
+    let corner = (own_rows.start, own_cols.start);
+    let (shape, lines, part) =
+        if by_rows { ((rows, cols), own_rows, own_cols) } else { ((cols, rows), own_cols, own_rows) };
+    let (height, width, window) = (lines.len(), part.len(), Window { shape, lines, part, size, convert });
+
     let damaged = |cause| Error::input(format!("it is cut short or damaged: {cause}"));
     let is_single =
         matches!(header.dtype(), DType::Plain(kind) if kind.type_char() == TypeChar::Float && size == 4);
-    crate::memory::require("the array", (rows * cols) as f64 * if is_single { 4.0 } else { 8.0 })?;
+    crate::memory::require("the array", (height * width) as f64 * if is_single { 4.0 } else { 8.0 })?;
     let matrix = if is_single {
-        Matrix::from_row_major_f32(
-            lines,
+        Matrix::from_shared_f32(
+            height,
             width,
-            read_numbers(&mut reader, rows * cols, size, convert, |value| value as f32).map_err(damaged)?,
+            window.read(&mut reader, |value| value as f32).map_err(damaged)?,
         )
     } else {
-        Matrix::from_row_major(
-            lines,
-            width,
-            read_numbers(&mut reader, rows * cols, size, convert, |value| value).map_err(damaged)?,
-        )
+        Matrix::from_row_major(height, width, window.read(&mut reader, |value| value).map_err(damaged)?)
     }?;
     ensure!(reader.read(&mut [0]).map_err(damaged)? == 0, "more data follows the {rows} × {cols} array");
-    Ok(if header.order() == Order::C { matrix } else { matrix.transposed() })
+    let matrix = if by_rows { matrix } else { matrix.transposed() };
+    if may_be_infinite { Ok(matrix) } else { matrix.validate_from(corner).map(|()| matrix) }
 }
 
-/// Reads straight into place, unless elements of this `size` must be converted.
-fn read_numbers<T: bytemuck::Pod + Default>(
-    reader: &mut impl Read,
-    count: usize,
+/// The same part of some of an array's lines.
+struct Window {
+    /// The number of all lines, and their length.
+    shape: (usize, usize),
+    lines: Range<usize>,
+    part: Range<usize>,
     size: usize,
     convert: Option<Convert>,
-    store: fn(f64) -> T,
-) -> std::io::Result<Vec<T>> {
-    let mut values = vec![T::default(); count];
-    let Some(convert) = convert else {
-        return reader.read_exact(bytemuck::cast_slice_mut(&mut values)).map(|()| values);
-    };
-    let mut bytes = vec![0; size << 16];
-    for block in values.chunks_mut(1 << 16) {
-        reader.read_exact(&mut bytes[..size * block.len()])?;
-        block
-            .iter_mut()
-            .zip(bytes.chunks_exact(size))
-            .for_each(|(value, bytes)| *value = store(convert(bytes)));
+}
+
+impl Window {
+    /// Reads straight into place, unless the elements must be converted. It ends at the array's end.
+    fn read<T: bytemuck::Pod + Default>(
+        &self,
+        reader: &mut Reader,
+        store: fn(f64) -> T,
+    ) -> std::io::Result<Vec<T>> {
+        const BLOCK: usize = 1 << 16;
+        let (Self { shape: (height, width), lines, part, size, .. }, mut bytes) = (self, Vec::new());
+        let (mut values, mut position) = (vec![T::default(); lines.len() * part.len()], 0);
+        let run = if part.len() == *width { values.len() } else { part.len() };
+        for (line, values) in lines.clone().zip(values.chunks_mut(run.max(1))) {
+            reader.skip(size * (line * width + part.start - position))?;
+            position = line * width + part.start + values.len();
+            let Some(convert) = self.convert else {
+                reader.read_exact(bytemuck::cast_slice_mut(values))?;
+                continue;
+            };
+            for block in values.chunks_mut(BLOCK) {
+                bytes.resize(size * block.len(), 0);
+                reader.read_exact(&mut bytes)?;
+                block
+                    .iter_mut()
+                    .zip(bytes.chunks_exact(*size))
+                    .for_each(|(value, bytes)| *value = store(convert(bytes)));
+            }
+        }
+        reader.skip(size * (height * width - position)).map(|()| values)
     }
-    Ok(values)
 }
 
 fn read_header(reader: &mut impl Read) -> Result<NpyHeader> {

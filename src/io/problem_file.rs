@@ -4,8 +4,10 @@ use std::ops::Range;
 use std::path::Path;
 
 use super::section::{Section, parse_document};
+use super::split::{Extent, Split};
 use crate::error::Result;
 use crate::problem::{Domain, Function, Matrix, Origin, Part, Problem, Term, Values, triangle};
+use crate::ranks::Ranks;
 
 const FUNCTIONS: &str = "linear quadratic square neg-log entropy kl poisson logistic exp power huber absolute hinge scad mcp max norm neg-log-det spectral-power";
 const DOMAINS: &str = "free orthant box simplex simplices l1-ball l2-ball non-negative-l2-ball k-sparse spectraplex nuclear-ball second-order semidefinite exponential operator-norm";
@@ -13,15 +15,20 @@ const DOMAINS: &str = "free orthant box simplex simplices l1-ball l2-ball non-ne
 struct Reader {
     variables: Option<usize>,
     origin: Origin,
+    split: Split,
 }
 
-pub(super) fn parse(text: &str, path: &Path) -> Result<Problem> {
+pub(super) fn parse(text: &str, path: &Path, ranks: Ranks) -> Result<Problem> {
     parse_document(text, path, |top| {
         let origin = Origin { file: Some(path.to_owned()), ..Origin::default() };
-        let mut reader = Reader { variables: top.count("variables")?, origin };
+        let mut reader = Reader { variables: top.count("variables")?, origin, split: Split::new(ranks) };
+        let own = reader.variables.map(|count| reader.split.part(count)).transpose()?;
         let (terms, domains) = (top.sections("term")?, top.sections("domain")?);
-        let (equalities, inequalities, start) =
-            (top.section("equalities")?, top.section("inequalities")?, top.values("start")?);
+        let (equalities, inequalities, start) = (
+            top.section("equalities")?,
+            top.section("inequalities")?,
+            top.values("start", Extent::Entries(&reader.split))?,
+        );
         top.finish()?;
 
         let domains = domains.ok_or_else(|| {
@@ -33,25 +40,27 @@ pub(super) fn parse(text: &str, path: &Path) -> Result<Problem> {
         }
         if let Some(section) = &equalities {
             builder = reader.read(Part::Equalities, section, |reader, section| {
-                Ok(builder
-                    .equalities(reader.required_matrix(section)?, section.required("rhs", Section::values)?))
+                Ok(builder.equalities(reader.required_matrix(section)?, section.required("rhs", whole)?))
             })?;
         }
         if let Some(section) = &inequalities {
             builder = reader.read(Part::Inequalities, section, |reader, section| {
-                let (matrix, (lower, upper)) = (reader.required_matrix(section)?, read_bounds(section)?);
+                let (matrix, (lower, upper)) =
+                    (reader.required_matrix(section)?, read_bounds(section, Extent::Whole)?);
                 Ok(builder.inequalities(matrix, lower, upper))
             })?;
         }
-        if let Some(start) = start {
-            builder = builder.start(start);
+        if let Some(own) = own {
+            builder = builder.variables(own.len());
         }
-        if let Some(variables) = reader.variables {
-            builder = builder.variables(variables);
-        }
-        builder.origin = reader.origin;
-        builder.build()
+        (builder.origin, builder.share) = (reader.origin, reader.split.share());
+        start.into_iter().fold(builder, |builder, start| builder.start(start)).build()
     })
+}
+
+/// Values that do not go with the variables.
+fn whole(section: &Section<'_>, key: &'static str) -> Result<Option<Values>> {
+    section.values(key, Extent::Whole)
 }
 
 impl Reader {
@@ -70,8 +79,8 @@ impl Reader {
     fn domain(&mut self, sections: &[Section<'_>]) -> Result<Domain> {
         let mut blocks = Vec::new();
         for section in sections {
-            let (domain, size) = self.read(Part::Domain, section, |_, section| {
-                Ok((read_domain(section)?, section.count("size")?))
+            let (domain, size) = self.read(Part::Domain, section, |reader, section| {
+                Ok((read_domain(section, &reader.split)?, section.count("size")?))
             })?;
             if sections.len() == 1 && size.is_none() {
                 return Ok(domain);
@@ -93,8 +102,16 @@ impl Reader {
         key: &'static str,
     ) -> Result<Option<(Matrix, Option<Vec<f64>>)>> {
         let has_intercept = section.flag("intercept")? == Some(true);
-        let Some(mut array) =
-            section.array(key, self.variables.map(|count| count.saturating_sub(has_intercept.into())))?
+        if has_intercept && self.split.ranks.are_several() {
+            return Err(
+                section.error("an intercept cannot be split among ranks; give the matrix a column of ones")
+            );
+        }
+        let Some(mut array) = section.array(
+            key,
+            self.variables.map(|count| count.saturating_sub(has_intercept.into())),
+            &self.split,
+        )?
         else {
             return Ok(None);
         };
@@ -114,7 +131,9 @@ impl Reader {
 
     fn term(&mut self, section: &Section<'_>) -> Result<Term> {
         let term = match section.required("function", |section, key| section.word(key, FUNCTIONS))? {
-            "linear" => Term::linear(section.required("coefficients", Section::values)?),
+            "linear" => Term::linear(section.required("coefficients", |section, key| {
+                section.values(key, Extent::Entries(&self.split))
+            })?),
             "quadratic" => Term::quadratic(self.required_matrix(section)?),
             "neg-log-det" => Term::neg_log_det(read_triangle(section)?),
             "spectral-power" => {
@@ -130,14 +149,23 @@ impl Reader {
                 self.with_data(Term::new(function), function.curve().takes_target(), section)
             })?,
         };
-        Ok(section.values("weight")?.into_iter().fold(term, Term::weight))
+        Ok(section.values("weight", self.extent_of(&term))?.into_iter().fold(term, Term::weight))
+    }
+
+    /// What a term's target and weight go with.
+    fn extent_of(&self, term: &Term) -> Extent<'_> {
+        if term.kind.matrix().is_some() { Extent::Whole } else { Extent::Entries(&self.split) }
     }
 
     fn with_data(&mut self, term: Term, takes_target: bool, section: &Section<'_>) -> Result<Term> {
         let (matrix, labels) = self.matrix(section, "matrix")?.unzip();
-        let target =
-            if takes_target { section.values("target")?.or(labels.flatten().map(Into::into)) } else { None };
-        Ok(target.into_iter().fold(matrix.into_iter().fold(term, Term::matrix), Term::target))
+        let term = matrix.into_iter().fold(term, Term::matrix);
+        let target = if takes_target {
+            section.values("target", self.extent_of(&term))?.or(labels.flatten().map(Into::into))
+        } else {
+            None
+        };
+        Ok(target.into_iter().fold(term, Term::target))
     }
 }
 
@@ -169,14 +197,14 @@ fn read_function(name: &str, section: &Section<'_>) -> Result<Function> {
     })
 }
 
-fn read_bounds(section: &Section<'_>) -> Result<(Values, Values)> {
+fn read_bounds(section: &Section<'_>, extent: Extent<'_>) -> Result<(Values, Values)> {
     Ok((
-        section.bounds("lower")?.unwrap_or(f64::NEG_INFINITY.into()),
-        section.bounds("upper")?.unwrap_or(f64::INFINITY.into()),
+        section.bounds("lower", extent)?.unwrap_or(f64::NEG_INFINITY.into()),
+        section.bounds("upper", extent)?.unwrap_or(f64::INFINITY.into()),
     ))
 }
 
-fn read_domain(section: &Section<'_>) -> Result<Domain> {
+fn read_domain(section: &Section<'_>, split: &Split) -> Result<Domain> {
     let (or_one, count) = (
         |key| section.number(key).map(|value| value.unwrap_or(1.0)),
         |key| section.required(key, Section::count),
@@ -184,12 +212,14 @@ fn read_domain(section: &Section<'_>) -> Result<Domain> {
     Ok(match section.required("kind", |section, key| section.word(key, DOMAINS))? {
         "free" => Domain::free(),
         "orthant" => Domain::orthant(),
-        "box" => read_bounds(section).map(|(lower, upper)| Domain::bounds(lower, upper))?,
+        "box" => {
+            read_bounds(section, Extent::Entries(split)).map(|(lower, upper)| Domain::bounds(lower, upper))?
+        }
         "simplex" if section.flag("at_most")? == Some(true) => Domain::simplex_at_most(or_one("total")?),
         "simplex" => Domain::simplex(or_one("total")?),
         "simplices" => Domain::simplices(
             section.required("sizes", Section::counts)?,
-            section.values("totals")?.unwrap_or(1.0.into()),
+            whole(section, "totals")?.unwrap_or(1.0.into()),
         ),
         "l1-ball" => Domain::l1_ball(or_one("radius")?),
         "l2-ball" => Domain::l2_ball(or_one("radius")?),

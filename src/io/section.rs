@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
+use super::split::{Extent, Split};
 use super::text::{excerpt, line_of};
 use super::{Array, read_array};
 use crate::error::{Error, Result, ensure};
@@ -168,7 +169,11 @@ impl<'t> Section<'t> {
     /// Whole numbers, given as [`Self::values`] are.
     pub fn counts(&self, key: &'static str) -> Result<Option<Vec<usize>>> {
         self.get(key, |item| {
-            self.to_values(item, false)?.stored().iter().map(|&value| as_count(value)).collect()
+            self.to_values(item, false, Extent::Whole)?
+                .stored()
+                .iter()
+                .map(|&value| as_count(value))
+                .collect()
         })
     }
 
@@ -179,29 +184,49 @@ impl<'t> Section<'t> {
         Ok(path)
     }
 
-    fn to_values(&self, item: &Item<'_>, may_be_infinite: bool) -> Result<Values> {
+    fn to_values(&self, item: &Item<'_>, may_be_infinite: bool, extent: Extent<'_>) -> Result<Values> {
         match item.get_ref() {
             DeValue::String(name) => {
-                super::read_values(&self.to_path(name)?, may_be_infinite).map(Values::from)
+                super::read_values(&self.to_path(name)?, may_be_infinite, extent).map(Values::from)
             }
-            DeValue::Array(_) => list(item).map(Values::from),
+            DeValue::Array(_) => {
+                list(item).and_then(|values| Ok(values[extent.window(values.len(), 1)?.0].into()))
+            }
             _ => scalar(item).map(Values::from),
         }
     }
 
     /// One number, a list, or the name of a file that holds a vector.
-    pub fn values(&self, key: &'static str) -> Result<Option<Values>> {
-        self.get(key, |item| self.to_values(item, false))
+    pub fn values(&self, key: &'static str, extent: Extent<'_>) -> Result<Option<Values>> {
+        self.get(key, |item| self.to_values(item, false, extent))
     }
 
     /// Like [`Self::values`], and they may be infinite.
-    pub fn bounds(&self, key: &'static str) -> Result<Option<Values>> {
-        self.get(key, |item| self.to_values(item, true))
+    pub fn bounds(&self, key: &'static str, extent: Extent<'_>) -> Result<Option<Values>> {
+        self.get(key, |item| self.to_values(item, true, extent))
     }
 
     /// A list of rows, or the name of a file. `variables` is the width of a file that states none.
-    pub fn array(&self, key: &'static str, variables: Option<usize>) -> Result<Option<Array>> {
-        self.get(key, |item| self.to_array(item, variables))
+    pub fn array(&self, key: &'static str, variables: Option<usize>, split: &Split) -> Result<Option<Array>> {
+        self.get(key, |item| self.to_array(item, variables, Extent::Columns(split)))
+    }
+
+    /// Text in quotes, or a whole number as text.
+    pub fn text(&self, key: &'static str) -> Result<Option<String>> {
+        self.get(key, |item| match item.get_ref() {
+            DeValue::String(text) => Ok(text.to_string()),
+            DeValue::Integer(integer) if integer.radix() == 10 => Ok(integer.as_str().to_owned()),
+            _ => Err(Error::input("expected text in quotes or a whole number")),
+        })
+    }
+
+    /// The name of a file that exists.
+    pub fn path(&self, key: &'static str) -> Result<Option<PathBuf>> {
+        self.get(key, |item| {
+            self.to_path(
+                item.get_ref().as_str().ok_or_else(|| Error::input("expected a file name in quotes"))?,
+            )
+        })
     }
 
     /// A list of matrices, each given as an [`Self::array`] is.
@@ -209,13 +234,13 @@ impl<'t> Section<'t> {
         self.get(key, |item| {
             let items =
                 item.get_ref().as_array().ok_or_else(|| Error::input("expected a list of matrices"))?;
-            items.iter().map(|item| Ok(self.to_array(item, variables)?.matrix)).collect()
+            items.iter().map(|item| Ok(self.to_array(item, variables, Extent::Whole)?.matrix)).collect()
         })
     }
 
-    fn to_array(&self, item: &Item<'_>, variables: Option<usize>) -> Result<Array> {
+    fn to_array(&self, item: &Item<'_>, variables: Option<usize>, extent: Extent<'_>) -> Result<Array> {
         let rows = match item.get_ref() {
-            DeValue::String(name) => return read_array(&self.to_path(name)?, variables, false),
+            DeValue::String(name) => return read_array(&self.to_path(name)?, variables, false, extent),
             DeValue::Array(rows) => rows,
             _ => return Err(Error::input("expected a file name or a list of rows")),
         };
@@ -230,7 +255,7 @@ impl<'t> Section<'t> {
             "row {} is not as long as row 1, which has {width} entries",
             ragged.unwrap_or(0) + 1
         );
-        Ok(Matrix::from_row_major(rows.len(), width, rows.concat())?.into())
+        Array::from(Matrix::from_row_major(rows.len(), width, rows.concat())?).cut(extent)
     }
 }
 

@@ -53,6 +53,13 @@ impl<'t> Table<'t> {
         Self { text, skipped: 0, delimiter }
     }
 
+    /// The text as read with the usual delimiter, and then with each of the others.
+    pub fn readings(text: &'t str) -> impl Iterator<Item = Self> {
+        let usual = Self::new(text);
+        let others = [Some(b','), Some(b';'), Some(b'\t'), None].map(|delimiter| Self { delimiter, ..usual });
+        [usual].into_iter().chain(others)
+    }
+
     pub fn decimals(&self) -> Decimals {
         Decimals { semicolons: self.delimiter == Some(b';'), point: false, comma: false, doubt: None }
     }

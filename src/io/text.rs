@@ -16,10 +16,36 @@ const EXPANSION_RATIO: u64 = 100;
 
 /// A file's contents, unpacked if it is gzipped.
 pub(crate) struct Source {
-    pub reader: Box<dyn Read>,
+    pub reader: Reader,
     /// The most bytes that it can yield.
     pub limit: u64,
     pub is_packed: bool,
+}
+
+pub(crate) enum Reader {
+    File(BufReader<File>),
+    Stream(Box<dyn Read>),
+}
+
+impl Read for Reader {
+    fn read(&mut self, buffer: &mut [u8]) -> std::io::Result<usize> {
+        match self {
+            Self::File(file) => file.read(buffer),
+            Self::Stream(stream) => stream.read(buffer),
+        }
+    }
+}
+
+impl Reader {
+    /// Passes over bytes, without reading them where that can be helped.
+    pub fn skip(&mut self, bytes: usize) -> std::io::Result<()> {
+        match self {
+            Self::File(file) => file.seek_relative(bytes as i64),
+            Self::Stream(stream) => {
+                std::io::copy(&mut stream.take(bytes as u64), &mut std::io::sink()).map(drop)
+            }
+        }
+    }
 }
 
 impl Source {
@@ -34,11 +60,12 @@ impl Source {
             (true, true) => EXPANSION_ALLOWANCE + EXPANSION_RATIO * metadata.len(),
             (_, false) => 16 * EXPANSION_ALLOWANCE,
         };
-        Ok(Self {
-            reader: if is_packed { Box::new(MultiGzDecoder::new(reader)) } else { Box::new(reader) },
-            limit,
-            is_packed,
-        })
+        let reader = match (is_packed, metadata.is_file()) {
+            (false, true) => Reader::File(reader),
+            (false, false) => Reader::Stream(Box::new(reader)),
+            (true, _) => Reader::Stream(Box::new(MultiGzDecoder::new(reader))),
+        };
+        Ok(Self { reader, limit, is_packed })
     }
 
     /// Refuses a packed file that exceeds its limit, without keeping what it expands to.

@@ -4,8 +4,14 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
+use crate::ranks::Ranks;
+use crate::storage::{Encoder, Keeper};
+
+/// Iterations before the history begins to thin out.
+const HISTORY_IN_FULL: usize = 1000;
+
 /// The state of a run after an iteration, as the method itself estimates it.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, serde::Serialize)]
 #[non_exhaustive]
 pub struct Progress {
     /// Steps taken so far.
@@ -100,14 +106,22 @@ pub(crate) enum Stop {
 pub(crate) struct Halt {
     pub deadline: Option<Instant>,
     pub interrupt: Option<Arc<AtomicBool>>,
+    /// Those who must stop together.
+    pub ranks: Ranks,
 }
 
 impl Halt {
     pub fn reason(&self) -> Option<Stop> {
-        if self.interrupt.as_ref().is_some_and(|flag| flag.load(Ordering::Relaxed)) {
-            return Some(Stop::Interrupted);
-        }
-        self.deadline.filter(|&deadline| Instant::now() >= deadline).map(|_| Stop::TimeLimit)
+        let mut reasons = [
+            self.interrupt.as_ref().is_some_and(|flag| flag.load(Ordering::Relaxed)),
+            self.deadline.is_some_and(|deadline| Instant::now() >= deadline),
+        ]
+        .map(f64::from);
+        self.ranks.add_up(&mut reasons);
+        reasons
+            .iter()
+            .position(|&count| count > 0.0)
+            .map(|reason| [Stop::Interrupted, Stop::TimeLimit][reason])
     }
 }
 
@@ -123,6 +137,8 @@ pub(crate) struct Driver<'a> {
     pub iterations: usize,
     /// The last assessment of all.
     pub latest: Assessment,
+    pub history: Vec<Progress>,
+    pub keeper: Option<Keeper>,
 }
 
 impl<'a> Driver<'a> {
@@ -137,15 +153,35 @@ impl<'a> Driver<'a> {
             started: Instant::now(),
             iterations: 0,
             latest: Assessment::UNKNOWN,
+            history: Vec::new(),
+            keeper: None,
         }
     }
 
+    /// Goes on counting from an earlier run. The limit is on the iterations after those.
+    pub fn resume_at(&mut self, iterations: usize) {
+        (self.iterations, self.max_iterations) = (iterations, self.max_iterations.saturating_add(iterations));
+    }
+
+    /// Writes a checkpoint with this body, if the run keeps any.
+    pub fn save(&mut self, body: impl FnOnce() -> Option<Encoder>) {
+        if let Some(keeper) = &mut self.keeper {
+            keeper.save(self.iterations, body);
+        }
+    }
+
+    /// Iterates a subproblem's method until its own measure meets the tolerance.
+    pub fn converge(&mut self, method: &mut (impl Iteration + ?Sized)) -> Stop {
+        self.run(method, |_| true, |_| None)
+    }
+
     /// Iterates until `certify` accepts the remembered point, or the run must end. The method's own
-    /// measure only decides when it is worth asking.
+    /// measure only decides when it is worth asking. `encode` makes a checkpoint of that point.
     pub fn run<M: Iteration + ?Sized>(
         &mut self,
         method: &mut M,
-        mut certify: impl FnMut(&mut M) -> bool,
+        mut certify: impl FnMut(&M) -> bool,
+        encode: impl Fn(&M) -> Option<Encoder>,
     ) -> Stop {
         let mut records = Records::default();
         let (mut least_error, mut refusals, mut next_request) = (f64::INFINITY, 0, 0);
@@ -164,6 +200,9 @@ impl<'a> Driver<'a> {
             }
             if ask && certify(method) {
                 return Stop::Certified;
+            }
+            if self.keeper.as_ref().is_some_and(Keeper::is_due) {
+                self.save(|| encode(method));
             }
             if let Some(stop) = self.halt.reason() {
                 return stop;
@@ -190,16 +229,22 @@ impl<'a> Driver<'a> {
     fn report(&mut self, assessment: &Assessment) {
         let Assessment { objective, gap, scale, infeasibility, potential, .. } = *assessment;
         let seconds = self.started.elapsed().as_secs_f64();
-        if let Some(observer) = &mut self.observer {
-            observer(&Progress {
-                iteration: self.iterations,
-                objective,
-                gap: gap / scale,
-                infeasibility,
-                potential,
-                seconds,
-            });
+        let progress = Progress {
+            iteration: self.iterations,
+            objective,
+            gap: gap / scale,
+            infeasibility,
+            potential,
+            seconds,
+        };
+        // The newest entry always stands. An older one stays if it is a hundredth past the one before.
+        if let [.., earlier, later] = self.history[..]
+            && 100 * (later.iteration - earlier.iteration) < earlier.iteration.saturating_sub(HISTORY_IN_FULL)
+        {
+            self.history.pop();
         }
+        self.history.push(progress);
+        self.observer.iter_mut().for_each(|observer| observer(&progress));
     }
 }
 

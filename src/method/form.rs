@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use crate::problem::{Block, Cone, Csr, Equalities, Kind, Matrix, Simplices, Substitution, Values};
+use crate::ranks::Share;
 
 /// Minimise the sum of `terms` subject to lower ≤ x ≤ upper, the simplices' totals and Ax = b.
 ///
@@ -23,6 +24,7 @@ pub(crate) struct Form {
     pub oracles: Vec<Block>,
     /// Whether the objective is known to be convex.
     pub convex: bool,
+    pub share: Share,
 }
 
 impl Form {
@@ -40,7 +42,13 @@ impl Form {
             cones: Vec::new(),
             oracles: Vec::new(),
             convex: true,
+            share: Share::default(),
         }
+    }
+
+    /// The number of variables on all ranks.
+    pub fn all_variables(&self) -> usize {
+        self.share.total(self.variables)
     }
 
     /// Whether the objective's Hessian is diagonal.
@@ -83,18 +91,19 @@ impl Form {
     }
 
     /// The problem on simplices with only these variables, which increase and meet every simplex.
+    /// It is whole on every rank, with the variables that each of them names.
     pub fn restricted(&self, indices: &[usize]) -> Self {
-        let subset = Substitution::subset(self.variables, indices.to_vec());
+        let (subset, ranks) = (Substitution::subset(self.variables, indices.to_vec()), self.share.ranks);
+        let variables = ranks.sum(indices.len() as f64) as usize;
+        let place = |&offset: &usize| {
+            if offset == self.variables { variables } else { indices.partition_point(|&i| i < offset) }
+        };
         let simplices = self.simplices.as_ref().map(|simplices| Simplices {
-            offsets: simplices
-                .offsets
-                .iter()
-                .map(|&offset| indices.partition_point(|&i| i < offset))
-                .collect(),
+            offsets: simplices.offsets.iter().map(place).collect(),
             totals: simplices.totals.clone(),
         });
-        let terms = self.terms.iter().map(|term| subset.term(term)).collect();
-        Self { simplices, convex: self.convex, offset: self.offset, ..Self::orthant(indices.len(), terms) }
+        let terms = self.terms.iter().map(|term| subset.term(term).gathered(indices.len(), ranks)).collect();
+        Self { simplices, convex: self.convex, offset: self.offset, ..Self::orthant(variables, terms) }
     }
 
     /// A point well inside the domain: the simplices' centre, or near the origin in a box.
@@ -109,7 +118,7 @@ impl Form {
         }
         match &self.simplices {
             Some(simplices) if simplices.totals.len() == 1 => {
-                (simplices.totals[0] / self.variables as f64).into()
+                (simplices.totals[0] / self.all_variables() as f64).into()
             }
             Some(simplices) => {
                 let shares = simplices
@@ -137,7 +146,7 @@ impl Form {
         let between = |i: usize| {
             (self.lower.at(i) < x.at(i) && x.at(i) < self.upper.at(i)) || self.lower.at(i) == self.upper.at(i)
         };
-        (0..self.variables).all(between)
+        self.share.ranks.all((0..self.variables).all(between))
             && self.cones.iter().all(|(range, cone)| {
                 cone.barrier(&range.clone().map(|i| x.at(i)).collect::<Vec<_>>()).is_some()
             })

@@ -232,7 +232,13 @@ impl<'a> Iterate<'a> {
             backend.assign(base, &mut self.gradient);
         }
         for term in &mut self.composite {
-            sums.push(term.summands.evaluate(backend, &term.image.point, false, 0.0.into(), &mut term.slope));
+            sums.push(term.summands.evaluate(
+                self.model.row_backend,
+                &term.image.point,
+                false,
+                0.0.into(),
+                &mut term.slope,
+            ));
         }
         let linear = self.linear.iter().map(|linear| (1.0, backend.inner(linear, &self.x)));
         let quadratic =
@@ -284,10 +290,9 @@ impl<'a> Iterate<'a> {
     pub fn divergences(&self, direction: &Vector, steps: [f64; TRIALS]) -> Divergences<'a> {
         let backend = self.model.backend;
         let separable = self.separable.iter().map(|term| term.divergence(backend, &self.x, direction, steps));
-        let composite = self
-            .composite
-            .iter()
-            .map(|term| term.summands.divergence(backend, &term.image.point, &term.image.direction, steps));
+        let composite = self.composite.iter().map(|term| {
+            term.summands.divergence(self.model.row_backend, &term.image.point, &term.image.direction, steps)
+        });
         let quadratics = self
             .quadratic
             .iter()

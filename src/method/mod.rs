@@ -12,6 +12,7 @@ mod line_search;
 mod model;
 pub(crate) mod primal;
 pub(crate) mod primal_dual;
+mod projected;
 mod ranking;
 mod start;
 mod subspace;
@@ -23,6 +24,7 @@ pub(crate) use driver::{Assessment, Driver, Halt, Iteration, Patience, Stop};
 pub(crate) use form::{Form, pushed_inside};
 pub(crate) use iterate::Iterate;
 pub(crate) use model::{Model, REACH};
+pub(crate) use projected::ProjectedGradient;
 pub(crate) use start::Infinite;
 
 use crate::backend::Traits;

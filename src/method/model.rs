@@ -3,11 +3,14 @@
 use std::cell::RefCell;
 
 use super::{Assessment, Form, Halt};
-use crate::backend::{Backend, Field, Minima, Operator, Partition, Pending, Product, Vector};
+use crate::backend::{Backend, Field, Minima, Operator, Partition, Pending, Product, Team, Vector};
 
 /// What every method shares: the device, the problem, and its constraints in the device's memory.
 pub(crate) struct Model<'a> {
+    /// For vectors of variables, for those of rows, and for this rank alone: see [`Team`].
     pub backend: &'a dyn Backend,
+    pub row_backend: &'a dyn Backend,
+    pub own_backend: &'a dyn Backend,
     pub form: &'a Form,
     pub halt: &'a Halt,
     pub lower: Field,
@@ -59,6 +62,11 @@ impl DeviceSimplices {
 }
 
 impl<'a> Model<'a> {
+    pub fn on(team: &'a Team<'a>, form: &'a Form, halt: &'a Halt) -> Self {
+        Self { row_backend: team.rows(), own_backend: team.own, ..Self::new(team.variables(), form, halt) }
+    }
+
+    /// For a form that is not split among ranks.
     pub fn new(backend: &'a dyn Backend, form: &'a Form, halt: &'a Halt) -> Self {
         let simplices = form.simplices.as_ref().map(|simplices| DeviceSimplices {
             partition: backend.partition(&simplices.offsets),
@@ -72,6 +80,8 @@ impl<'a> Model<'a> {
         });
         Self {
             backend,
+            row_backend: backend,
+            own_backend: backend,
             form,
             halt,
             lower: backend.field(&form.lower),
@@ -158,7 +168,7 @@ impl<'a> Model<'a> {
                 backend.segment_argmin(&simplices.partition, reduced, minima);
                 Gap::Simplices {
                     here: backend.inner(x, reduced),
-                    best: backend.inner(&simplices.totals, &minima.values),
+                    best: self.row_backend.inner(&simplices.totals, &minima.values),
                 }
             }
         }
@@ -173,8 +183,8 @@ impl<'a> Model<'a> {
         residual: &Rows,
     ) -> Assessment {
         let errors = self.equalities.as_ref().map(|equalities| {
-            let cost = self.backend.inner(&multipliers.equalities, &residual.equalities);
-            (cost, self.backend.inner(&residual.equalities, 1.0 / equalities.size))
+            let cost = self.row_backend.inner(&multipliers.equalities, &residual.equalities);
+            (cost, self.row_backend.inner(&residual.equalities, 1.0 / equalities.size))
         });
         let (cost, infeasibility) =
             errors.map_or((0.0, 0.0), |(cost, largest)| (cost.get()[0].abs(), largest.get()[1]));

@@ -5,6 +5,7 @@ use super::{Driver, Form, Iterate, Model, Solver};
 use crate::backend::Product;
 use crate::backend::cpu::{self, CPU};
 use crate::problem::{Csr, Curve, Equalities, Kind, Matrix, Simplices, Sum, Values};
+use crate::ranks::Ranks;
 
 /// No starting point was found: this term is infinite at the best one tried.
 #[derive(Clone, Copy, Debug)]
@@ -22,12 +23,14 @@ fn composites(form: &Form) -> impl Iterator<Item = (usize, &Sum, &Matrix)> {
         .filter_map(|(index, term)| term.as_sum().and_then(|sum| Some((index, sum, sum.matrix.as_ref()?))))
 }
 
-fn row_norms(matrix: &Matrix) -> Vec<f64> {
-    weighted_row_norms(matrix, &vec![1.0; matrix.ncols()])
+fn row_norms(matrix: &Matrix, ranks: Ranks) -> Vec<f64> {
+    weighted_row_norms(matrix, &vec![1.0; matrix.ncols()], ranks)
 }
 
-fn weighted_row_norms(matrix: &Matrix, weights: &[f64]) -> Vec<f64> {
-    cpu::product(matrix, Product::Squared, weights).into_iter().map(f64::sqrt).collect()
+fn weighted_row_norms(matrix: &Matrix, weights: &[f64], ranks: Ranks) -> Vec<f64> {
+    let mut squares = cpu::product(matrix, Product::Squared, weights);
+    ranks.add_up(&mut squares);
+    squares.into_iter().map(f64::sqrt).collect()
 }
 
 /// Moves to `x`, and returns what keeps the objective from being finite and smooth there.
@@ -35,16 +38,16 @@ pub(crate) fn try_point(model: &Model<'_>, iterate: &mut Iterate<'_>, x: &Values
     iterate.move_to(x);
     for ((term, sum, matrix), arguments) in composites(model.form).zip(iterate.arguments()) {
         let Some(floor) = sum.floor() else { continue };
-        let arguments = model.backend.download(arguments);
+        let (arguments, ranks) = (model.backend.download(arguments), model.form.share.ranks);
         // A sum that cancels to its rounding error is on the edge, whichever sign that error has.
         let squares: Vec<f64> = (0..matrix.ncols()).map(|col| x.at(col).powi(2)).collect();
         let (sizes, rounding) =
-            (weighted_row_norms(matrix, &squares), 256.0 * model.backend.traits().epsilon);
+            (weighted_row_norms(matrix, &squares, ranks), 256.0 * model.backend.traits().epsilon);
         let mut rows = (0..arguments.len())
             .filter(|&row| arguments[row] <= floor.at(row) + rounding * sizes[row])
             .peekable();
         // A row of zeros stays on the edge for ever, which is harmless if φ has a limit there.
-        let norms = rows.peek().map(|_| row_norms(matrix)).unwrap_or_default();
+        let norms = rows.peek().map(|_| row_norms(matrix, ranks)).unwrap_or_default();
         if let Some(row) = rows.find(|&row| norms[row] > 0.0 || !sum.is_finite_at_zero(row)) {
             return Err(Infinite { term, row: Some(row) });
         }
@@ -91,6 +94,9 @@ pub(crate) fn interior(
         Ok(()) => return Ok(()),
         Err(fault) => fault,
     };
+    if form.share.ranks.are_several() {
+        return Err(Infinite { row: None, ..fault });
+    }
     if fault.row.is_none() || !form.oracles.is_empty() {
         return Err(fault);
     }
@@ -132,7 +138,7 @@ fn deepest_point(model: &Model<'_>) -> Option<Values> {
     let (mut rows, mut rhs) = (Csr::with_width(0), Vec::new());
     for (_, sum, matrix) in composites(form) {
         let Some(floor) = sum.floor() else { continue };
-        let (entries, norms) = (matrix.sparse_rows(), row_norms(matrix));
+        let (entries, norms) = (matrix.sparse_rows(), row_norms(matrix, form.share.ranks));
         for row in (0..norms.len()).filter(|&row| norms[row] > 0.0 && floor.at(row).is_finite()) {
             let scaled = entries.row(row).map(|(col, value)| (col, value / norms[row]));
             rows.push_row(scaled.chain([(n, -1.0), (n + 1 + rhs.len(), -1.0)]));
@@ -157,11 +163,11 @@ fn deepest_point(model: &Model<'_>) -> Option<Values> {
     };
     let program = Model::new(CPU, &program, model.halt);
     let mut newton = Newton::new(&program, None).ok()?;
-    Driver::inner(1e-9, model.halt).run(&mut newton, |_| true);
+    Driver::inner(1e-9, model.halt).converge(&mut newton);
     let mut x = newton.point().x;
     (x[n] > 1e-8).then(|| {
         x.truncate(n);
-        form.simplices.iter().for_each(|simplices| simplices.rescale(&mut x));
+        form.simplices.iter().for_each(|simplices| simplices.rescale(&mut x, form.share.ranks));
         x.into()
     })
 }
@@ -179,13 +185,12 @@ pub(crate) fn sparse(
         return Ok(());
     }
     let simplices = form.simplices.as_ref().filter(|_| given.is_none() && !form.repels_bounds());
-    while let Some(simplices) = simplices.filter(|_| count < form.variables) {
+    while let Some(simplices) = simplices.filter(|_| count < form.all_variables()) {
         let mut x = vec![0.0; form.variables];
         for (block, total) in simplices.blocks() {
-            let share = (count * block.len()).div_ceil(form.variables);
-            (0..share).for_each(|k| {
-                x[block.start + (2 * k + 1) * block.len() / (2 * share)] = total / share as f64
-            });
+            let chosen = (count * block.len()).div_ceil(form.all_variables());
+            let weight = total / form.share.ranks.sum(chosen as f64);
+            (0..chosen).for_each(|k| x[block.start + (2 * k + 1) * block.len() / (2 * chosen)] = weight);
         }
         if try_point(model, iterate, &x.into()).is_ok() {
             return Ok(());

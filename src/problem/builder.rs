@@ -3,6 +3,7 @@
 use super::domain::limits;
 use super::{Block, Constraints, Domain, MAX_DIMENSION, Matrix, Origin, Part, Problem, Term, Values};
 use crate::error::{Error, Result, ensure};
+use crate::ranks::Share;
 
 /// Collects the parts of a [`Problem`].
 #[derive(Clone, Debug)]
@@ -15,6 +16,7 @@ pub struct ProblemBuilder {
     inequalities: Option<Constraints>,
     start: Option<Values>,
     pub(crate) origin: Origin,
+    pub(crate) share: Share,
 }
 
 impl Problem {
@@ -28,6 +30,7 @@ impl Problem {
             inequalities: None,
             start: None,
             origin: Origin::default(),
+            share: Share::default(),
         }
     }
 }
@@ -74,9 +77,15 @@ impl ProblemBuilder {
     /// Checks the parts, alone and against each other.
     pub fn build(self) -> Result<Problem> {
         let blame = |part| {
-            let origin = &self.origin;
-            move |error| origin.blame(part, error)
+            let (origin, first) = (&self.origin, self.share.before + 1);
+            move |error: Error| {
+                origin.blame(
+                    part,
+                    if first > 1 { error.at(format_args!("counting variable {first} as 1")) } else { error },
+                )
+            }
         };
+        self.require_splittable()?;
         let variables = self.count_variables().map_err(blame(Part::Whole))?;
         let each_term = |check: &dyn Fn(&Term) -> Result<()>| {
             self.terms
@@ -102,7 +111,7 @@ impl ProblemBuilder {
         let start = self
             .start
             .as_ref()
-            .map(|start| checked_start(start, &blocks, variables))
+            .map(|start| checked_start(start, &blocks, variables, self.share))
             .transpose()
             .map_err(blame(Part::Start))?;
 
@@ -122,9 +131,32 @@ impl ProblemBuilder {
             equality_rows,
             start,
             origin: self.origin,
+            share: self.share,
         };
         self.terms.into_iter().enumerate().for_each(|(index, term)| term.add_to(&mut problem, index));
         Ok(problem)
+    }
+
+    /// Refuses what does not come apart by its variables, if they are split among ranks.
+    fn require_splittable(&self) -> Result<()> {
+        let of_term =
+            |(index, term): (usize, &Term)| Some((Part::Term(index), term.obstacle_to_splitting()?));
+        let obstacle = (self.terms.iter().enumerate().find_map(of_term))
+            .or((!self.domain.can_be_split())
+                .then_some((Part::Domain, "any domain but an orthant, a box or one simplex")))
+            .or(self.inequalities.as_ref().map(|_| (Part::Inequalities, "inequalities")))
+            .or(self
+                .equalities
+                .iter()
+                .find(|rows| !rows.matrix.is_dense())
+                .map(|_| (Part::Equalities, "a sparse matrix")));
+        let refusal = |(part, what)| {
+            self.origin.blame(
+                part,
+                Error::input(format!("{what} cannot be split among ranks; solve it without MPI")),
+            )
+        };
+        obstacle.filter(|_| self.share.ranks.are_several()).map(refusal).map_or(Ok(()), Err)
     }
 
     fn count_variables(&self) -> Result<usize> {
@@ -147,7 +179,7 @@ impl ProblemBuilder {
     }
 }
 
-fn checked_start(start: &Values, blocks: &[Block], variables: usize) -> Result<Vec<f64>> {
+fn checked_start(start: &Values, blocks: &[Block], variables: usize, share: Share) -> Result<Vec<f64>> {
     /// How far a block's sum may miss its total: enough for numbers saved with six digits.
     const ROUNDING: f64 = 1e-5;
     start.require_count("start", variables, "variables")?;
@@ -161,7 +193,8 @@ fn checked_start(start: &Values, blocks: &[Block], variables: usize) -> Result<V
             i + 1
         );
     }
-    for Block { range, shape } in blocks {
+    // A start that is split among ranks is scaled to its total.
+    for Block { range, shape } in blocks.iter().filter(|_| !share.ranks.are_several()) {
         for (part, total) in shape.budgets(range.len()).iter().flat_map(|budgets| budgets.blocks()) {
             let (first, last) = (range.start + part.start, range.start + part.end);
             let sum: f64 = start[first..last].iter().map(|value| value.abs()).sum();

@@ -8,6 +8,7 @@ use nalgebra::DMatrix;
 
 use super::Values;
 use crate::error::{Result, ensure};
+use crate::ranks::Ranks;
 
 /// A user's own compact convex set, known through its linear oracle. Frank–Wolfe methods need no more.
 pub trait Oracle: Send + Sync {
@@ -225,6 +226,10 @@ impl Domain {
         })
     }
 
+    pub(crate) fn can_be_split(&self) -> bool {
+        matches!(self.0[..], [(None, Shape::Box { .. } | Shape::Simplex { .. })])
+    }
+
     /// Checks the sets and lays them over the variables.
     pub(crate) fn blocks(&self, variables: usize) -> Result<Vec<Block>> {
         let total = self.0.iter().fold(0usize, |sum, part| sum.saturating_add(part.0.unwrap_or(variables)));
@@ -380,10 +385,10 @@ impl Simplices {
         Self { offsets, totals }
     }
 
-    /// Scales each block of the non-negative `x` to its total.
-    pub fn rescale(&self, x: &mut [f64]) {
+    /// Scales each block of the non-negative `x` to its total, over all ranks' parts of it.
+    pub fn rescale(&self, x: &mut [f64], ranks: Ranks) {
         for (block, total) in self.blocks() {
-            let sum: f64 = x[block.clone()].chunks(1024).map(|part| part.iter().sum::<f64>()).sum();
+            let sum = ranks.sum(x[block.clone()].chunks(1024).map(|part| part.iter().sum::<f64>()).sum());
             x[block].iter_mut().for_each(|x| *x *= total / sum);
         }
     }

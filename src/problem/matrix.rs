@@ -22,9 +22,33 @@ pub struct Matrix {
 
 #[derive(Debug)]
 enum Storage {
-    Dense { lines: usize, width: usize, values: Vec<f64> },
-    Single { lines: usize, width: usize, values: Vec<f32> },
+    Dense { lines: usize, width: usize, values: Numbers<f64> },
+    Single { lines: usize, width: usize, values: Numbers<f32> },
     Sparse { lines: Csr, across: OnceLock<Csr> },
+}
+
+/// A dense matrix's entries.
+enum Numbers<T> {
+    Owned(Vec<T>),
+    Shared(Box<dyn AsRef<[T]> + Send + Sync>),
+}
+
+impl<T> std::ops::Deref for Numbers<T> {
+    type Target = [T];
+
+    #[inline]
+    fn deref(&self) -> &[T] {
+        match self {
+            Self::Owned(values) => values,
+            Self::Shared(values) => (**values).as_ref(),
+        }
+    }
+}
+
+impl<T> std::fmt::Debug for Numbers<T> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "[{} numbers]", self.len())
+    }
 }
 
 /// How a matrix lies in memory.
@@ -68,13 +92,46 @@ impl Matrix {
         Ok(Self::dense(rows, cols, values))
     }
 
-    /// Like [`Self::from_row_major`], in half the memory. Products are still summed in `f64`.
-    pub fn from_row_major_f32(rows: usize, cols: usize, values: Vec<f32>) -> Result<Self> {
-        Self::require_filled(rows, cols, values.len())?;
-        Ok(Self {
-            storage: Arc::new(Storage::Single { lines: rows, width: cols, values }),
-            by_columns: false,
-        })
+    /// Like [`Self::from_row_major`], from memory that something else owns, such as a mapped file.
+    pub fn from_shared(
+        rows: usize,
+        cols: usize,
+        values: impl AsRef<[f64]> + Send + Sync + 'static,
+    ) -> Result<Self> {
+        Self::require_filled(rows, cols, values.as_ref().len())?;
+        Ok(Storage::Dense { lines: rows, width: cols, values: Numbers::Shared(Box::new(values)) }.into())
+    }
+
+    /// Like [`Self::from_shared`], in half the memory. Products are still summed in `f64`.
+    pub fn from_shared_f32(
+        rows: usize,
+        cols: usize,
+        values: impl AsRef<[f32]> + Send + Sync + 'static,
+    ) -> Result<Self> {
+        Self::require_filled(rows, cols, values.as_ref().len())?;
+        Ok(Storage::Single { lines: rows, width: cols, values: Numbers::Shared(Box::new(values)) }.into())
+    }
+
+    /// A sparse matrix whose row `i` is the entries `offsets[i]..offsets[i + 1]`, in increasing columns.
+    pub fn from_compressed_rows(
+        cols: usize,
+        offsets: Vec<usize>,
+        columns: Vec<u32>,
+        values: Vec<f64>,
+    ) -> Result<Self> {
+        let is_cut =
+            offsets.first() == Some(&0) && offsets.is_sorted() && offsets.last() == Some(&values.len());
+        ensure!(
+            is_cut && columns.len() == values.len(),
+            "the offsets must rise from 0 to the number of entries"
+        );
+        Self::require_shape(offsets.len() - 1, cols)?;
+        for (row, columns) in offsets.windows(2).map(|ends| &columns[ends[0]..ends[1]]).enumerate() {
+            let is_ordered = columns.is_sorted_by(|a, b| a < b)
+                && columns.last().is_none_or(|&last| (last as usize) < cols);
+            ensure!(is_ordered, "the columns of row {} must increase and stay below {cols}", row + 1);
+        }
+        Ok(Self::sparse(Csr { cols, offsets, indices: columns, values }))
     }
 
     fn require_filled(rows: usize, cols: usize, count: usize) -> Result<()> {
@@ -117,14 +174,11 @@ impl Matrix {
     }
 
     pub(crate) fn dense(rows: usize, cols: usize, values: Vec<f64>) -> Self {
-        Self { storage: Arc::new(Storage::Dense { lines: rows, width: cols, values }), by_columns: false }
+        Storage::Dense { lines: rows, width: cols, values: Numbers::Owned(values) }.into()
     }
 
     pub(crate) fn sparse(rows: Csr) -> Self {
-        Self {
-            storage: Arc::new(Storage::Sparse { lines: rows, across: OnceLock::new() }),
-            by_columns: false,
-        }
+        Storage::Sparse { lines: rows, across: OnceLock::new() }.into()
     }
 
     pub(crate) fn require_shape(rows: usize, cols: usize) -> Result<()> {
@@ -173,7 +227,7 @@ impl Matrix {
 
     /// The entries of a single row or column.
     pub(crate) fn into_entries(mut self) -> Vec<f64> {
-        if let Some(Storage::Dense { values, .. }) = Arc::get_mut(&mut self.storage) {
+        if let Some(Storage::Dense { values: Numbers::Owned(values), .. }) = Arc::get_mut(&mut self.storage) {
             return std::mem::take(values);
         }
         let mut entries = vec![0.0; self.nrows() * self.ncols()];
@@ -286,7 +340,11 @@ impl Matrix {
         let storage = match &*self.storage {
             &(Storage::Dense { lines, width, .. } | Storage::Single { lines, width, .. }) => {
                 let entry = |k| self.at(k / width, k % width) * factor(k / width, k % width);
-                Storage::Dense { lines, width, values: (0..lines * width).map(entry).collect() }
+                Storage::Dense {
+                    lines,
+                    width,
+                    values: Numbers::Owned((0..lines * width).map(entry).collect()),
+                }
             }
             Storage::Sparse { lines, .. } => {
                 let values = (0..lines.rows())
@@ -315,6 +373,11 @@ impl Matrix {
 
     /// Refuses NaN and infinite entries, and a matrix too large to index.
     pub(crate) fn validate(&self) -> Result<()> {
+        self.validate_from((0, 0))
+    }
+
+    /// The same for the part of a larger matrix that begins at this row and column.
+    pub(crate) fn validate_from(&self, (top, left): (usize, usize)) -> Result<()> {
         Self::require_shape(self.nrows(), self.ncols())?;
         let is_finite = match &*self.storage {
             Storage::Dense { values, .. } => are_finite(values),
@@ -327,9 +390,15 @@ impl Matrix {
         let (row, col, value) = self.find_entry(|_, _, value| !value.is_finite()).expect("one was just seen");
         Err(Error::input(format!("{value} is not a finite number")).at(format_args!(
             "row {}, column {}",
-            row + 1,
-            col + 1
+            top + row + 1,
+            left + col + 1
         )))
+    }
+}
+
+impl From<Storage> for Matrix {
+    fn from(rows: Storage) -> Self {
+        Self { storage: Arc::new(rows), by_columns: false }
     }
 }
 

@@ -4,6 +4,7 @@ mod builder;
 mod constraints;
 mod domain;
 mod function;
+mod identity;
 mod kink;
 mod matrix;
 mod own;
@@ -35,6 +36,7 @@ pub(crate) use values::Spread;
 pub use values::Values;
 
 use crate::error::Error;
+use crate::ranks::Share;
 
 /// Minimise a sum of [`Term`]s over a [`Domain`], optionally subject to linear constraints.
 ///
@@ -52,6 +54,8 @@ pub struct Problem {
     pub(crate) equality_rows: usize,
     pub(crate) start: Option<Vec<f64>>,
     pub(crate) origin: Origin,
+    /// Under MPI, `variables` and all that goes with them are only this rank's.
+    pub(crate) share: Share,
 }
 
 /// A part of a problem that an error can point at.
@@ -102,17 +106,14 @@ impl Origin {
         if let Some(&(_, line)) = self.lines.iter().find(|(known, _)| *known == part) {
             error = error.at_line(line);
         }
-        match &self.file {
-            Some(file) => error.in_file(file),
-            None => error,
-        }
+        error.in_any_file(self.file.as_deref())
     }
 }
 
 impl Problem {
     /// The number of variables.
     pub fn variables(&self) -> usize {
-        if self.origin.posed == Posed::Dual { self.equality_rows } else { self.variables }
+        if self.origin.posed == Posed::Dual { self.equality_rows } else { self.share.total(self.variables) }
     }
 
     /// The variables' names, if the problem came from a file that gave any.

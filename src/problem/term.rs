@@ -8,6 +8,7 @@ use super::spectral::Spectral;
 use super::symmetric::order_of;
 use super::{Curve, Function, Kink, Matrix, Problem, Substitution, Values};
 use crate::error::{Error, Result, ensure};
+use crate::ranks::Ranks;
 
 /// A user's own smooth function of all the variables. It is evaluated on the host.
 pub trait Objective: Send + Sync {
@@ -174,6 +175,23 @@ impl Term {
         self
     }
 
+    /// What keeps the term's variables from being split among ranks, if anything does.
+    pub(super) fn obstacle_to_splitting(&self) -> Option<&'static str> {
+        match &self.kind {
+            _ if self.kink.is_some() => Some("a term with a kink"),
+            Kind::Quadratic { .. } => Some("a quadratic, whose rows are variables too,"),
+            Kind::Custom(_) => Some("a function of all the variables"),
+            Kind::Sum(Sum { matrix: Some(matrix), .. }) if !matrix.is_dense() => Some("a sparse matrix"),
+            Kind::Sum(sum)
+                if sum.matrix.is_none()
+                    && sum.floor().is_some_and(|floor| !floor.all(|floor| floor <= 0.0)) =>
+            {
+                Some("a negative power with a positive target")
+            }
+            Kind::Sum(_) | Kind::Linear { .. } => None,
+        }
+    }
+
     /// Adds the user's term of this index to a problem.
     pub(super) fn add_to(self, problem: &mut Problem, index: usize) {
         match (self.kink, self.kind) {
@@ -283,6 +301,28 @@ impl Kind {
             }
             Self::Custom(_) if total > variables => Substitution::padding(variables, total).term(self),
             other => other.clone(),
+        }
+    }
+
+    /// The term of all ranks' variables, from that of this rank's `own` few.
+    pub fn gathered(self, own: usize, ranks: Ranks) -> Self {
+        let joined = |values: &Values| Values::from(ranks.gather(&values.to_vec(own)).concat());
+        match self {
+            whole if !ranks.are_several() => whole,
+            Self::Linear { coefficients } => Self::Linear { coefficients: joined(&coefficients) },
+            Self::Sum(ref sum @ Sum { matrix: Some(ref matrix), .. }) => {
+                let rows = matrix.nrows();
+                let columns = ranks
+                    .gather(&(0..own * rows).map(|k| matrix.get(k % rows, k / rows)).collect::<Vec<_>>())
+                    .concat();
+                let matrix = Some(Matrix::dense(columns.len() / rows, rows, columns).transposed());
+                Self::Sum(Sum { matrix, ..sum.clone() })
+            }
+            Self::Sum(sum) => {
+                let [parameter, target, weight] = [&sum.parameter, &sum.target, &sum.weight].map(joined);
+                Self::Sum(Sum { parameter, target, weight, ..sum })
+            }
+            Self::Quadratic { .. } | Self::Custom(_) => unreachable!("these are never split"),
         }
     }
 

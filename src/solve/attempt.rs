@@ -6,11 +6,12 @@ use super::convexity::is_convex;
 use super::diagnose::{FEASIBLE, Finding};
 use super::rewrite::{Lifted, Prepared, Smoothed};
 use super::{Method, Multipliers, Place, Run, Settings, Solution, Status, choice};
-use crate::backend::Backend;
+use crate::backend::{Backend, Team};
 use crate::error::{Error, Result};
 use crate::geometry::{combination, norm, scaled};
 use crate::method::{Driver, Infinite, Model, Point, Solver, Stop};
 use crate::problem::{Part, Posed, Problem, Shape};
+use crate::storage::Encoder;
 
 /// A problem to solve, with what is known of it.
 pub(super) struct Task<'a> {
@@ -18,6 +19,8 @@ pub(super) struct Task<'a> {
     pub settings: &'a Settings,
     pub smoothed: Smoothed<'a>,
     pub convex: bool,
+    /// A warm start or a checkpoint's point, which goes before the problem's own start.
+    pub earlier: Option<Point>,
 }
 
 pub(super) struct Outcome {
@@ -49,12 +52,14 @@ impl<'a> Task<'a> {
         for (x, block) in problem
             .start
             .iter()
+            .filter(|_| !problem.share.ranks.are_several())
             .flat_map(|x| problem.blocks.iter().map(|block| (&x[block.range.clone()], block)))
         {
             let mut settled = x.to_vec();
             block.shape.settle(&mut settled);
-            let is_outside = matches!(&block.shape, Shape::Cone(cone) if cone.shortfall(x).is_infinite());
-            if is_outside || norm(&combination(1.0, x, -1.0, &settled)) > 1e-4 * norm(x) {
+            if block.shape.is_beyond_settling(x)
+                || norm(&combination(1.0, x, -1.0, &settled)) > 1e-4 * norm(x)
+            {
                 let cause = format!(
                     "entries {} to {} of `start` lie outside their set",
                     block.range.start + 1,
@@ -63,21 +68,31 @@ impl<'a> Task<'a> {
                 return Err(problem.origin.blame(Part::Start, Error::input(cause)));
             }
         }
-        Ok(Self { problem, settings, smoothed: Smoothed::new(problem), convex: is_convex(problem) })
+        Ok(Self {
+            problem,
+            settings,
+            smoothed: Smoothed::new(problem),
+            convex: problem.share.ranks.all(is_convex(problem)),
+            earlier: None,
+        })
     }
 
     /// The start in the smooth problem's variables. The papers' methods need a feasible one, which
     /// an epigraph offers above any point.
-    pub fn start(&self, method: Method) -> Option<Vec<f64>> {
+    pub fn start(&self, method: Method) -> Option<Point> {
         let has_epigraph = self.smoothed.problem.variables > self.problem.variables;
-        let centre = || Lifted::centre(self.problem);
-        let x = self
-            .problem
-            .start
-            .clone()
-            .or_else(|| (has_epigraph && method != Method::BarrierNewton).then(centre))?;
+        let centre =
+            || (has_epigraph && method != Method::BarrierNewton).then(|| Lifted::centre(self.problem));
+        let Point { x, y } =
+            self.earlier.clone().or_else(|| self.problem.start.clone().or_else(centre).map(Point::from))?;
         let height = if method == Method::BarrierNewton { 1e-3 } else { 1.0 } * (1.0 + norm(&x));
-        Some(self.smoothed.complete(x, Some(self.settings.distance.unwrap_or(height))))
+        let x = self.smoothed.complete(x, Some(self.settings.distance.unwrap_or(height)));
+        // Multipliers for only some of the rows are worse than none.
+        Some(Point { x, y: if has_epigraph { Vec::new() } else { y } })
+    }
+
+    pub fn encode(&self, point: &Point) -> Option<Encoder> {
+        super::saved::encode(self.problem, point)
     }
 
     pub fn is_final(&self, outcome: &Outcome) -> bool {
@@ -120,30 +135,38 @@ impl<'a> Task<'a> {
         driver: &mut Driver<'_>,
     ) -> Result<Outcome, Infinite> {
         let (method, lifted) = (view.method, &view.lifted);
-        let model = Model::new(backend, &lifted.form, driver.halt);
+        let (team, halt) = (Team::new(backend, driver.halt.ranks), driver.halt);
+        let model = Model::on(&team, &lifted.form, halt);
         let mut solver = choice::start(method, &model, self.settings, start)?;
         let settled = |solver: &dyn Solver| {
             let mut point = solver.point();
             lifted.settle(&mut point.x);
             (point, solver.curvature())
         };
+        let restore =
+            |point| view.prepared.restore(lifted.restore(point), |x| gradient(&self.smoothed.problem, x));
         let judge = |(point, curvature): (Point, Option<f64>)| {
-            let mut judged = self
-                .judge(view.prepared.restore(lifted.restore(point), |x| gradient(&self.smoothed.problem, x)));
+            let mut judged = self.judge(restore(point));
             judged.certificate.curvature =
                 curvature.map(|curvature| curvature / judged.objective.abs().max(1.0));
             judged
         };
         let mut certified = None;
-        let stop = driver.run(&mut *solver, |solver| {
+        let certify = |solver: &(dyn Solver + '_)| {
             certified = Some(judge(settled(solver))).filter(|judged| self.passes(judged));
             certified.is_some()
-        });
+        };
+        let encode = |solver: &(dyn Solver + '_)| {
+            let mut point = solver.point();
+            lifted.settle(&mut point.x);
+            self.encode(&restore(point))
+        };
+        let stop = driver.run(&mut *solver, certify, encode);
         let (judged, resume) = certified.map(|judged| (judged, None)).unwrap_or_else(|| {
             let (point, curvature) = settled(&*solver);
             drop(solver);
             let resume = (stop == Stop::Stalled
-                && point.x.iter().chain(&point.y).all(|value| value.is_finite()))
+                && halt.ranks.all(point.x.iter().chain(&point.y).all(|value| value.is_finite())))
             .then(|| point.clone());
             (judge((point, curvature)), resume)
         });
@@ -183,6 +206,7 @@ impl<'a> Task<'a> {
         x.truncate(self.problem.variables);
         reduced_costs.truncate(self.problem.variables);
         y.truncate(self.problem.rows());
+        [x, reduced_costs] = [x, reduced_costs].map(|values| self.problem.share.ranks.join_on_first(values));
         let mut proof = finding.map(|mut finding| {
             status = finding.status;
             finding.proof.vector.truncate(if status == Status::Infeasible { y.len() } else { x.len() });

@@ -7,7 +7,7 @@ use crate::method::frank_wolfe::{self, Concordance, Corrective, FrankWolfe, Loca
 use crate::method::kkt::Direct;
 use crate::method::primal::{self, GreedyPath, Hba, MirrorDescent, Potential, Sahba, Separable};
 use crate::method::primal_dual::Newton;
-use crate::method::{Form, Infinite, Model, Point, Solver};
+use crate::method::{Form, Infinite, Model, Point, ProjectedGradient, Solver};
 use crate::problem::{Cone, Curve, Kind, Problem, Shape, Sum};
 
 /// Below this many variables, the barrier method is quick whatever the domain.
@@ -17,6 +17,9 @@ const LARGEST_WORKING_SET: usize = 2000;
 /// or after this many Frank–Wolfe steps on a curved set.
 const MOST_ORACLE_STEPS: usize = 3000;
 
+/// or this many projected ones, which it tries first from this many variables on.
+const MOST_PROJECTED_STEPS: usize = 1000;
+const VERY_WIDE: usize = 10_000;
 /// Mirror descent is taken only where one step is exact. The others make up for rounding.
 const MOST_MIRROR_STEPS: usize = 10;
 
@@ -31,6 +34,15 @@ impl Method {
             Self::GscHba | Self::Ahba => settings.kernel.unwrap_or(Kernel::Burg).separable(settings.beta),
             _ => Separable::power(2.0),
         }
+    }
+
+    /// Whether all that it does to the variables is a kernel, a product or a collective.
+    fn can_be_split(self) -> bool {
+        use Method::*;
+        matches!(
+            self,
+            BarrierNewton | Hba | MirrorDescent | Fw | FwLineSearch | FwBacktrack | FwPairwise | FwCorrective
+        )
     }
 
     /// The memory that it needs besides the problem's own, short of any factorisation.
@@ -67,6 +79,13 @@ fn obstacle(method: Method, problem: &Problem, settings: &Settings) -> Option<&'
     let first =
         |reasons: &[(bool, &'static str)]| reasons.iter().find(|reason| reason.0).map(|reason| reason.1);
     let (plain, has_rows) = (plain_shape(problem), !problem.constraints.is_empty());
+    if problem.share.ranks.are_several() && !method.can_be_split() {
+        return Some("it does not run under MPI");
+    }
+    if method == Method::ProjectedGradient {
+        let is_box = !has_rows && !any_shape(problem, |shape| !matches!(shape, Shape::Box { .. }));
+        return (!is_box).then_some("it needs a box, without linear constraints or a kink in the objective");
+    }
     if method.family() == Family::Oracle {
         let is_analytic = matches!(method, Method::FwGsc | Method::FwLloo);
         return first(&[
@@ -136,7 +155,7 @@ fn entropy_weight(terms: &[Kind]) -> Option<f64> {
     let weight = |term: &Kind| match term {
         Kind::Linear { .. } => Some(0.0),
         Kind::Sum(Sum { curve: Curve::Entropy | Curve::Kl, matrix: None, weight, .. }) => {
-            Some(weight.at(0)).filter(|&first| weight.all(|weight| weight == first))
+            weight.count().is_none().then(|| weight.at(0))
         }
         _ => None,
     };
@@ -145,7 +164,8 @@ fn entropy_weight(terms: &[Kind]) -> Option<f64> {
 
 /// The methods to try, each if the one before stalls or uses up the iterations given with it.
 pub(super) fn methods(problem: &Problem, settings: &Settings, convex: bool) -> Result<Vec<(Method, usize)>> {
-    let fits = |method: Method| obstacle(method, problem, settings).is_none();
+    let fits = |method: Method| problem.share.ranks.all(obstacle(method, problem, settings).is_none());
+    let variables = problem.share.total(problem.variables);
     let refuse = |subject: String| {
         let fitting: Vec<_> =
             Method::ALL[1..].iter().filter(|&&method| fits(method)).map(|method| method.name()).collect();
@@ -157,12 +177,14 @@ pub(super) fn methods(problem: &Problem, settings: &Settings, convex: bool) -> R
     };
     let requested = settings.method;
     if requested != Method::Auto {
-        let reason = obstacle(requested, problem, settings);
-        return reason.map_or(Ok(vec![(requested, usize::MAX)]), |reason| {
-            Err(refuse(format!("{requested} does not fit this problem: {reason}")))
-        });
+        if fits(requested) {
+            return Ok(vec![(requested, usize::MAX)]);
+        }
+        let reason =
+            obstacle(requested, problem, settings).unwrap_or("another rank's variables are unbounded");
+        return Err(refuse(format!("{requested} does not fit this problem: {reason}")));
     }
-    let is_wide = problem.variables >= WIDE;
+    let is_wide = variables >= WIDE;
     let is_curved = any_shape(problem, |shape| {
         matches!(shape, Shape::L2Ball { .. } | Shape::Spectraplex { .. } | Shape::NuclearBall { .. })
     });
@@ -191,10 +213,20 @@ pub(super) fn methods(problem: &Problem, settings: &Settings, convex: bool) -> R
         && convex
         && is_coupled
         && !repels_bounds
-        && simplices <= problem.variables / 20
+        && simplices <= variables / 20
         && fits(Method::FwCorrective)
     {
         methods.push((Method::FwCorrective, usize::MAX));
+    }
+    let is_smooth_to_the_edge =
+        problem.terms.iter().filter_map(Kind::as_sum).all(|sum| sum.floor().is_none());
+    if variables >= VERY_WIDE
+        && convex
+        && is_coupled
+        && is_smooth_to_the_edge
+        && fits(Method::ProjectedGradient)
+    {
+        methods.push((Method::ProjectedGradient, MOST_PROJECTED_STEPS));
     }
     if is_wide && is_curved && fits(Method::FwPairwise) {
         methods.push((Method::FwPairwise, MOST_ORACLE_STEPS));
@@ -246,9 +278,12 @@ pub(super) fn start<'a>(
         Method::FwBacktrack => Box::new(FrankWolfe::new(model, given, frank_wolfe::Rule::Backtracking)?),
         Method::FwLloo => Box::new(LocalOracle::new(model, given, concordance(), settings.strong_convexity)?),
         Method::FwPairwise => Box::new(Pairwise::new(model, given)?),
+        Method::ProjectedGradient => {
+            Box::new(ProjectedGradient::new(model, given, settings.method == Method::Auto)?)
+        }
         Method::FwCorrective => {
             let largest = if settings.method == Method::Auto {
-                LARGEST_WORKING_SET.min(form.variables / 2)
+                LARGEST_WORKING_SET.min(form.all_variables() / 2)
             } else {
                 usize::MAX
             };

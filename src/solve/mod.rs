@@ -5,8 +5,10 @@ mod certificate;
 mod choice;
 mod convexity;
 mod diagnose;
+mod drive;
 mod placement;
 mod rewrite;
+mod saved;
 mod settings;
 mod solution;
 #[cfg(test)]
@@ -16,6 +18,7 @@ use attempt::{Outcome, Task, View};
 use choice::Start;
 use diagnose::diagnose;
 pub(crate) use placement::{Place, Placement};
+pub(crate) use saved::read_point;
 pub(crate) use settings::require;
 pub use settings::{Device, Kernel, Method, Precision, Resources, Settings};
 pub use solution::{Certificate, Multipliers, Proof, Run, Solution, Status};
@@ -24,6 +27,7 @@ use crate::backend::gpu::validate_own;
 use crate::error::Result;
 use crate::method::{Driver, Form, Halt, Progress, Stop};
 use crate::problem::{Kind, Matrix, Part, Posed, Problem};
+use crate::storage::Job;
 
 /// Solves a problem. Reaching a limit is not an error: the [`Solution`] says how the run ended.
 pub fn solve(problem: &Problem, settings: &Settings) -> Result<Solution> {
@@ -41,9 +45,14 @@ pub fn solve_with(
         |progress: &Progress| observer(&Progress { objective: sign * progress.objective, ..*progress });
     let place = |method: Method, form: &Form| match method.needs_the_host(form) {
         Some(reason) => Placement::on_the_cpu(&settings.resources, reason),
-        None => Placement::new(&settings.resources, device_work(method, form)),
+        None => Placement::new(
+            &settings.resources,
+            form.share.ranks.max(device_work(method, form) as f64) as usize,
+        ),
     };
-    run(problem, settings, &mut as_posed, &place)
+    let mut solution = run(problem, settings, &mut as_posed, &place)?;
+    solution.run.history.iter_mut().for_each(|progress| progress.objective *= sign);
+    Ok(solution)
 }
 
 /// The numbers that an iteration reads on the device, if a GPU can gain from them at all. It cannot
@@ -79,8 +88,17 @@ pub(crate) fn run(
         validate_own(own)
             .map_err(|error| problem.origin.blame(Part::Term(problem.origin.term_indices[index]), error))?;
     }
-    settings.resources.drive(settings.tolerance, observer, |driver| {
-        run_task(&Task::new(problem, settings)?, place, true, driver)
+    let ranks = problem.share.ranks;
+    settings.resources.drive(settings.tolerance, ranks, observer, |driver| {
+        let mut task = Task::new(problem, settings)?;
+        task.earlier =
+            match settings.resources.open_checkpoints(Job::Solve, || problem.fingerprint(), driver)? {
+                Some(checkpoint) => Some(saved::resumed(problem, &checkpoint)?),
+                None => {
+                    settings.warm_start.as_ref().map(|x| saved::warm(problem, x.as_slice())).transpose()?
+                }
+            };
+        run_task(&task, place, !ranks.are_several(), driver)
     })
 }
 
@@ -94,12 +112,13 @@ fn run_task(
     for (method, iterations) in choice::methods(&task.smoothed.problem, task.settings, task.convex)? {
         let prepared = task.prepare(method);
         let view = task.view(method, &prepared);
-        let mut placement = place(method, &view.lifted.form)?;
+        let (form, ranks) = (&view.lifted.form, driver.halt.ranks);
+        let mut placement = Placement::among(ranks, place(method, form))?;
         placement.usage = usage.take();
-        crate::memory::require(
+        ranks.agree(crate::memory::require(
             format_args!("{method} on this problem"),
-            method.least_bytes(&view.lifted.form),
-        )?;
+            method.least_bytes(form),
+        ))?;
         driver.patience_ends = driver.iterations.saturating_add(iterations);
         let outcome = run_method(task, &view, &mut placement, driver)?;
         (stop, usage) = (outcome.stop, placement.usage);
@@ -123,6 +142,7 @@ fn run_task(
         })
         .flatten();
     let finding = finding.and_then(|finding| task.confirm(finding, &mut best));
+    driver.save(|| task.encode(&best.judged.point));
     let run = Run::new(best.place, usage, driver);
     Ok(task.solution(best, stop, finding, run))
 }
@@ -143,7 +163,7 @@ fn run_method(
 ) -> Result<Outcome> {
     let method = view.method;
     let (mut given, mut best) =
-        (task.start(method).map(|x| view.lifted.lift(view.prepared.scaled(x))), None::<Outcome>);
+        (task.start(method).map(|point| view.lifted.lift(view.prepared.reduce(point))), None::<Outcome>);
     let (warm, last) = (placement.places.len(), placement.places[placement.places.len() - 1]);
     let cold = (method == Method::BarrierNewton).then_some(last);
     for (index, place) in placement.places.clone().into_iter().chain(cold).enumerate() {

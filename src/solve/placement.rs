@@ -1,15 +1,13 @@
 //! Where a run's kernels go: which device, in which precision, and what follows if that gives out.
 
 use std::sync::Arc;
-use std::time::Instant;
 
-use super::settings::require;
-use super::{Device, Precision, Resources, Run};
+use super::{Device, Precision, Resources};
 use crate::backend::Backend;
 use crate::backend::cpu::CPU;
 use crate::backend::gpu::{Connection, Gpu, GpuUsage, Real, adapters};
 use crate::error::{Error, Result};
-use crate::method::{Driver, Halt, Progress};
+use crate::ranks::Ranks;
 
 /// Numbers read in an iteration, from which a GPU should repay its start-up and round trips.
 const WORTH_A_GPU: usize = 20_000_000;
@@ -28,6 +26,7 @@ pub(crate) struct Placement {
     /// Whether the CPU may take over from a device that fails.
     may_fall_back: bool,
     pub usage: Option<GpuUsage>,
+    ranks: Ranks,
 }
 
 impl Placement {
@@ -84,7 +83,22 @@ impl Placement {
                 }
             }
         };
-        Ok(Self { connection, places, may_fall_back, usage: None })
+        Ok(Self { connection, places, may_fall_back, usage: None, ranks: Ranks::default() })
+    }
+
+    /// The same on every rank. Unless they all have the same precisions, all use the CPU.
+    pub fn among(ranks: Ranks, own: Result<Self>) -> Result<Self> {
+        let mut own = Self { ranks, ..ranks.agree(own)? };
+        let digit = |place: &Place| {
+            [Place::Cpu, Place::Gpu(Real::F32), Place::Gpu(Real::F64)].iter().position(|other| other == place)
+        };
+        let code =
+            own.places.iter().filter_map(digit).fold(0.0, |code, digit| 4.0 * code + 1.0 + digit as f64);
+        if ranks.table(&[code]).iter().any(|&other| other != code) {
+            log::warn!("the ranks' devices differ, so all of them use the CPU");
+            own.places = vec![Place::Cpu];
+        }
+        Ok(own)
     }
 
     /// Does `work` in this place or, if its device fails and the run may fall back, on the CPU.
@@ -92,9 +106,10 @@ impl Placement {
     pub fn run<T>(&mut self, place: Place, mut work: impl FnMut(&dyn Backend) -> T) -> Result<(Place, T)> {
         if let (Place::Gpu(real), Some(connection)) = (place, &self.connection) {
             let gpu = Gpu::tested(Arc::clone(connection), real);
-            let result = gpu.fault().map_or_else(|| Ok(work(&gpu)), Err);
+            let check = || self.ranks.agree(gpu.fault().map_or(Ok(()), Err));
+            let result = check().map(|()| work(&gpu)).and_then(|result| check().map(|()| result));
             self.usage = Some(gpu.usage().after(self.usage.as_ref()));
-            match gpu.fault().map_or(result, Err) {
+            match result {
                 Ok(result) => return Ok((place, result)),
                 Err(fault) if self.may_fall_back => log::warn!("{fault}; going on with the CPU"),
                 Err(fault) => return Err(fault),
@@ -102,56 +117,5 @@ impl Placement {
             self.connection = None;
         }
         Ok((Place::Cpu, work(CPU)))
-    }
-}
-
-impl Run {
-    /// The account of a run whose point came from `place`.
-    pub(crate) fn new(place: Place, gpu: Option<GpuUsage>, driver: &Driver<'_>) -> Self {
-        let device = if place == Place::Cpu { Device::Cpu } else { Device::Gpu };
-        let precision = if place == Place::Gpu(Real::F32) { Precision::F32 } else { Precision::F64 };
-        Self {
-            iterations: driver.iterations,
-            device,
-            precision,
-            seconds: driver.started.elapsed().as_secs_f64(),
-            gpu,
-        }
-    }
-}
-
-impl Resources {
-    /// Runs `work` on the allowed threads, with a driver that holds the limits.
-    pub(crate) fn drive<T: Send>(
-        &self,
-        tolerance: f64,
-        observer: &mut (dyn FnMut(&Progress) + Send),
-        work: impl FnOnce(&mut Driver<'_>) -> Result<T> + Send,
-    ) -> Result<T> {
-        const MOST_THREADS: usize = 4096;
-        let started = Instant::now();
-        let threads = self.threads.unwrap_or(0);
-        require(
-            self.threads.is_none() || (1..=MOST_THREADS).contains(&threads),
-            format_args!("{threads} threads were asked for, but there must be 1 to {MOST_THREADS}"),
-        )?;
-        let pool = rayon::ThreadPoolBuilder::new()
-            .num_threads(threads)
-            .build()
-            .map_err(|error| Error::settings(format!("cannot start threads: {error}")))?;
-        let halt = Halt {
-            deadline: self.time_limit.and_then(|limit| started.checked_add(limit)),
-            interrupt: self.interrupt.clone(),
-        };
-        let max_iterations = self.max_iterations.unwrap_or(1_000_000);
-        // Running inside the pool makes this thread one of the workers, so handing out work is cheap.
-        pool.install(|| {
-            work(&mut Driver {
-                max_iterations,
-                observer: Some(observer),
-                started,
-                ..Driver::inner(tolerance, &halt)
-            })
-        })
     }
 }

@@ -1,8 +1,11 @@
 //! What a caller can choose.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
+
+use nalgebra::DVector;
 
 use crate::error::{Error, Result};
 use crate::method::primal::Separable;
@@ -45,6 +48,8 @@ named_enum! {
         FwPairwise = "fw-pairwise",
         /// Fully corrective Frank–Wolfe on a working set.
         FwCorrective = "fw-corrective",
+        /// The spectral projected gradient method, on a box.
+        ProjectedGradient = "projected-gradient",
     }
 }
 
@@ -128,7 +133,7 @@ impl Kernel {
     }
 }
 
-/// The hardware and the time that a run may use.
+/// The hardware, the time and the checkpoints that a run may use.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Resources {
@@ -144,6 +149,10 @@ pub struct Resources {
     pub time_limit: Option<Duration>,
     /// Set this flag to end the run with the best point so far.
     pub interrupt: Option<Arc<AtomicBool>>,
+    /// The file in which to keep the best point so far, from the start of the run to its end.
+    pub checkpoint: Option<PathBuf>,
+    /// A checkpoint of the same problem to go on from. It may be missing if it is also `checkpoint`.
+    pub resume: Option<PathBuf>,
 }
 
 /// How to solve a problem. Start from the default and set what differs.
@@ -169,6 +178,9 @@ pub struct Settings {
     /// A bound on the distance from the start to a solution, from which the papers' barrier methods
     /// take their height above a kink; by default 1 + ‖start‖.
     pub distance: Option<f64>,
+    /// An earlier solution to start from, in place of the problem's start. If the problem has changed
+    /// since, it is moved into the domain.
+    pub warm_start: Option<DVector<f64>>,
     /// The hardware and the time.
     pub resources: Resources,
 }
@@ -183,6 +195,7 @@ impl Default for Settings {
             lipschitz: None,
             strong_convexity: None,
             distance: None,
+            warm_start: None,
             beta: 0.0,
             resources: Resources::default(),
         }

@@ -5,7 +5,7 @@ use serde::Serialize;
 
 use super::{Device, Method, Precision};
 use crate::backend::gpu::GpuUsage;
-use crate::method::Stop;
+use crate::method::{Progress, Stop};
 use crate::named::named_enum;
 
 named_enum! {
@@ -116,6 +116,11 @@ pub struct Run {
     /// The GPU's counters, if one took part.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub gpu: Option<GpuUsage>,
+    /// The number of processes that shared the run.
+    pub ranks: usize,
+    /// The state at each of the first thousand iterations, at ever fewer after those, and at the last.
+    #[serde(skip)]
+    pub history: Vec<Progress>,
 }
 
 /// The best point that a run found, whatever its status. It serialises without its vectors.
@@ -126,7 +131,7 @@ pub struct Solution {
     pub status: Status,
     /// The objective's value at `x`.
     pub objective: f64,
-    /// The point, which lies in the domain.
+    /// The point, which lies in the domain. Under MPI only the first rank has it, and the reduced costs.
     #[serde(skip)]
     pub x: DVector<f64>,
     /// The multipliers that the certificate rests on.

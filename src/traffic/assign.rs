@@ -1,98 +1,18 @@
 //! From a scenario and settings to an equilibrium.
 
-use serde::Serialize;
+use std::sync::Arc;
 
-use super::Assigner;
-use super::Scenario;
-use super::instance::{Flows, Instance};
+use super::instance::{Flows, Instance, Travellers};
+use super::law::Law;
 use super::link_based::LinkBased;
 use super::paths::{Barrier, PathBased, Paths, Shifts};
+use super::{
+    Assigner, Assignment, ClassFlows, Method, Objective, Routes, Scenario, Settings, WarmStart, saved,
+};
 use crate::error::Result;
 use crate::method::{Assessment, Driver, Progress, Stop};
-use crate::named::named_enum;
-use crate::solve::{Device, Place, Placement, Resources, Run, Status, require};
-
-named_enum! {
-    /// An algorithm for traffic assignment.
-    #[derive(Default)]
-    Method {
-        /// Path equilibration, or `hba` if the GPU is asked for.
-        #[default]
-        Auto = "auto",
-        /// Newton steps between each pair's paths: by far the fastest to a tight gap.
-        Paths = "paths",
-        /// Frank–Wolfe on link flows.
-        Fw = "fw",
-        /// Biconjugate Frank–Wolfe on link flows.
-        Bfw = "bfw",
-        /// The Hessian barrier algorithm on path flows, which can run on a GPU.
-        Hba = "hba",
-    }
-}
-
-/// How to assign traffic. Start from the default and set what differs.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Settings {
-    /// The algorithm.
-    pub method: Method,
-    /// The relative gap to reach; 10⁻⁶ by default.
-    pub gap: f64,
-    /// Whether to leave out trips that have no path, and not refuse the scenario.
-    pub drop_unreachable: bool,
-    /// The hardware and the time.
-    pub resources: Resources,
-}
-
-impl Default for Settings {
-    fn default() -> Self {
-        Self { method: Method::Auto, gap: 1e-6, drop_unreachable: false, resources: Resources::default() }
-    }
-}
-
-/// The flows that a run ended with, whatever its status. It serialises without its vectors.
-#[derive(Clone, Debug, Serialize)]
-#[non_exhaustive]
-pub struct Assignment {
-    /// How the run ended.
-    pub status: Status,
-    /// Beckmann's objective.
-    pub objective: f64,
-    /// (total cost − cost on shortest paths) / total cost, by exact shortest paths at these flows.
-    pub gap: f64,
-    /// The most by which flow is not conserved at a node, over the number of trips.
-    pub infeasibility: f64,
-    /// The cost of all trips.
-    pub total_cost: f64,
-    /// Trips within a zone, which use no link.
-    pub intrazonal_trips: f64,
-    /// Trips left out because they have no path.
-    pub dropped_trips: f64,
-    /// The flow on each link, which is never negative.
-    #[serde(skip)]
-    pub flows: Vec<f64>,
-    /// The travel time of each link.
-    #[serde(skip)]
-    pub times: Vec<f64>,
-    /// The links as each class of the scenario uses them.
-    #[serde(skip)]
-    pub classes: Vec<ClassFlows>,
-    /// The method that found the flows; never `auto`.
-    pub method: Method,
-    /// What the run used.
-    #[serde(flatten)]
-    pub run: Run,
-}
-
-/// One class's part of an [`Assignment`].
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct ClassFlows {
-    /// The class's trips on each link.
-    pub flows: Vec<f64>,
-    /// What each link costs it.
-    pub costs: Vec<f64>,
-}
+use crate::solve::{Device, Place, Placement, Run, Status, require};
+use crate::storage::Job;
 
 /// Finds the flows at which no traveller has a cheaper path. Reaching a limit is not an error.
 pub fn assign(scenario: &Scenario, settings: &Settings) -> Result<Assignment> {
@@ -105,86 +25,157 @@ pub fn assign_with(
     settings: &Settings,
     mut observer: impl FnMut(&Progress) + Send,
 ) -> Result<Assignment> {
-    let Settings { gap, ref resources, .. } = *settings;
-    require(gap > 0.0 && gap < 1.0, format_args!("the gap is {gap}, but must lie between 0 and 1"))?;
+    let (Settings { gap, objective, ranks, .. }, resources) = (settings, &settings.resources);
+    require(*gap > 0.0 && *gap < 1.0, format_args!("the gap is {gap}, but must lie between 0 and 1"))?;
+    let method = choose(settings)?;
+    resources.drive(*gap, *ranks, &mut observer, |driver| {
+        let instance = ranks.agree(Instance::new(scenario, settings))?;
+        require(
+            method != Method::Hba || instance.laws.iter().all(|law| law.as_bpr().is_some()),
+            format_args!(
+                "hba needs BPR functions, and no preload in a system optimum; paths, bfw and fw take any"
+            ),
+        )?;
+        let checkpoint =
+            resources.open_checkpoints(Job::Assign, || saved::fingerprint(scenario, *objective), driver)?;
+        let resumed = checkpoint.map(|checkpoint| checkpoint.decode(WarmStart::decode)).transpose()?;
+        let task = Task { scenario, settings, instance: &instance, resumed };
+        let (mut placement, mut place) = (Placement::new(resources, 0)?, Place::Cpu);
+        let ending = task.run(method, &mut placement, &mut place, driver)?;
+        driver.save(|| Some(WarmStart::encode(&scenario.network, &ending.flows, ending.routes.as_ref())));
+        Ok(task.assignment(ending, method, Run::new(place, placement.usage, driver)))
+    })
+}
+
+fn choose(settings: &Settings) -> Result<Method> {
+    let (on_gpu, is_split) = (settings.resources.device == Device::Gpu, settings.ranks.are_several());
     let method = match settings.method {
-        Method::Auto if resources.device == Device::Gpu => Method::Hba,
+        Method::Auto if is_split => Method::Bfw,
+        Method::Auto if on_gpu => Method::Hba,
         Method::Auto => Method::Paths,
         method => method,
     };
     require(
-        method == Method::Hba || resources.device != Device::Gpu,
+        matches!(method, Method::Fw | Method::Bfw) || !is_split,
+        format_args!("{method} moves one pair's flow after another, so only bfw and fw run under MPI"),
+    )?;
+    require(
+        method == Method::Hba || !on_gpu,
         format_args!("{method} runs on the CPU; only hba assigns traffic on a GPU"),
     )?;
-    resources.drive(gap, &mut observer, |driver| {
-        run(&Instance::new(scenario, settings.drop_unreachable)?, method, resources, driver)
-    })
+    Ok(method)
+}
+
+struct Task<'a> {
+    scenario: &'a Scenario,
+    settings: &'a Settings,
+    instance: &'a Instance,
+    resumed: Option<WarmStart>,
 }
 
 /// How a method ended, with its last flows and their exact gap.
-type Ending = (Stop, Flows, Assessment);
-
-fn iterate(mut method: impl Assigner, driver: &mut Driver<'_>) -> Ending {
-    // The method's own measure is the certificate: exact shortest paths in f64 at its flows.
-    let stop = driver.run(&mut method, |_| true);
-    (stop, method.flows().clone(), driver.latest)
+struct Ending {
+    stop: Stop,
+    flows: Flows,
+    routes: Option<Routes>,
+    assessment: Assessment,
 }
 
-fn run(
-    instance: &Instance,
-    method: Method,
-    resources: &Resources,
-    driver: &mut Driver<'_>,
-) -> Result<Assignment> {
-    let (halt, tolerance) = (driver.halt, driver.tolerance);
-    // A pool is far smaller than the paths that it stands for, and too small to repay a GPU.
-    let (mut placement, mut place) = (Placement::new(resources, 0)?, Place::Cpu);
-    let (stop, flows, assessment) = match method {
-        Method::Fw | Method::Bfw => iterate(LinkBased::new(instance, method == Method::Bfw), driver),
-        Method::Auto | Method::Paths => {
-            iterate(PathBased::new(instance, &mut Paths::new(instance), Shifts, halt, tolerance, 50), driver)
+impl Task<'_> {
+    fn iterate(&self, mut method: impl Assigner, driver: &mut Driver<'_>) -> Ending {
+        // The method's own measure is the certificate: exact shortest paths in f64 at its flows.
+        let stop = driver.run(
+            &mut method,
+            |_| true,
+            |method| {
+                Some(WarmStart::encode(&self.scenario.network, method.flows(), method.routes().as_ref()))
+            },
+        );
+        Ending { stop, flows: method.flows().clone(), routes: method.routes(), assessment: driver.latest }
+    }
+
+    /// A pool is far smaller than the paths that it stands for, so `placement` has a GPU only if one
+    /// was asked for.
+    fn run(
+        &self,
+        method: Method,
+        placement: &mut Placement,
+        place: &mut Place,
+        driver: &mut Driver<'_>,
+    ) -> Result<Ending> {
+        let (instance, halt, tolerance) = (self.instance, driver.halt, driver.tolerance);
+        let earlier = self.resumed.as_ref().or(self.settings.warm_start.as_ref());
+        let links = earlier.map_or(Vec::new(), |earlier| earlier.links_in(&self.scenario.network));
+        let volumes = earlier.map_or(vec![0.0; instance.arcs()], |earlier| earlier.volumes(instance, &links));
+        let routes = earlier.and_then(|earlier| Some((earlier.routes.as_deref()?, &links[..])));
+        if matches!(method, Method::Fw | Method::Bfw) {
+            let fits = |flows: &Flows| {
+                flows.len() == instance.classes.len()
+                    && flows.iter().all(|flows| flows.len() == instance.arcs())
+                    && instance.imbalance(flows) < 1e-12
+            };
+            let resumed = self.resumed.as_ref().map(|resumed| resumed.flows.clone()).filter(fits);
+            let flows = resumed.or_else(|| routes.map(|_| Paths::new(instance, routes, &volumes).flows));
+            return Ok(self.iterate(LinkBased::new(instance, method == Method::Bfw, flows, &volumes), driver));
         }
-        Method::Hba => {
-            let (mut paths, mut ending) = (Paths::new(instance), None::<Ending>);
-            for next in placement.places.clone() {
-                if ending.as_ref().is_none_or(|ending| ending.0 == Stop::Stalled) {
-                    (place, ending) = placement.run(next, |backend| {
-                        let rounds = if backend.traits().is_single() { 5 } else { 50 };
-                        Some(iterate(
-                            PathBased::new(instance, &mut paths, Barrier(backend), halt, tolerance, rounds),
-                            driver,
-                        ))
-                    })?;
-                }
+        let mut paths = Paths::new(instance, routes, &volumes);
+        if method != Method::Hba {
+            return Ok(
+                self.iterate(PathBased::new(instance, &mut paths, Shifts, halt, tolerance, 50), driver)
+            );
+        }
+        let mut ending = None::<Ending>;
+        for next in placement.places.clone() {
+            if ending.as_ref().is_none_or(|ending| ending.stop == Stop::Stalled) {
+                (*place, ending) = placement.run(next, |backend| {
+                    let rounds = if backend.traits().is_single() { 5 } else { 50 };
+                    Some(self.iterate(
+                        PathBased::new(instance, &mut paths, Barrier(backend), halt, tolerance, rounds),
+                        driver,
+                    ))
+                })?;
             }
-            ending.expect("there is always a place")
         }
-    };
-    let (volumes, infeasibility) = (instance.volumes(&flows), instance.imbalance(&flows));
-    let times = instance.times(&volumes);
-    let costs = |charges: &[f64]| times.iter().zip(charges).map(|(time, charge)| time + charge).collect();
-    Ok(Assignment {
+        Ok(ending.expect("there is always a place"))
+    }
+
+    fn assignment(
+        &self,
+        Ending { stop, flows, routes, assessment }: Ending,
+        method: Method,
+        run: Run,
+    ) -> Assignment {
+        let (instance, links, tolerance) = (self.instance, self.instance.graph.links(), self.settings.gap);
+        let (volumes, infeasibility) = (instance.volumes(&flows), instance.imbalance(&flows));
+        let per_arc = |value: fn(&Law, f64) -> f64| {
+            instance.laws.iter().zip(&volumes).map(|(law, &volume)| value(law, volume)).collect::<Vec<_>>()
+        };
+        let (times, tolls) = (
+            per_arc(Law::real_time),
+            per_arc(|law, volume| law.time_and_slope(volume).0 - law.real_time(volume)),
+        );
+        let of_class = |(class, flows): (&Travellers, &Vec<f64>)| ClassFlows {
+            flows: flows[..links].iter().map(|flow| flow / class.equivalent).collect(),
+            costs: class.costs(&times[..links]),
+        };
         // Rounding alone leaves an imbalance near 10⁻¹⁶, which no gap that is asked for should fail on.
-        status: if assessment.error() <= tolerance && infeasibility <= tolerance.max(1e-12) {
-            Status::Optimal
-        } else {
-            Status::unsolved(stop)
-        },
-        objective: assessment.objective,
-        gap: assessment.gap / assessment.scale,
-        infeasibility,
-        total_cost: if assessment.scale > f64::MIN_POSITIVE { assessment.scale } else { 0.0 },
-        intrazonal_trips: instance.intrazonal,
-        dropped_trips: instance.dropped,
-        classes: instance
-            .classes
-            .iter()
-            .zip(flows)
-            .map(|(class, flows)| ClassFlows { flows, costs: costs(&class.charges) })
-            .collect(),
-        flows: volumes,
-        times,
-        method,
-        run: Run::new(place, placement.usage, driver),
-    })
+        let is_solved = assessment.error() <= tolerance && infeasibility <= tolerance.max(1e-12);
+        Assignment {
+            status: if is_solved { Status::Optimal } else { Status::unsolved(stop) },
+            objective: assessment.objective,
+            gap: assessment.gap / assessment.scale,
+            infeasibility,
+            total_cost: instance.total_cost(&flows, &times) + 0.0,
+            intrazonal_trips: instance.intrazonal,
+            dropped_trips: instance.dropped,
+            classes: instance.classes.iter().zip(&flows).map(of_class).collect(),
+            flows: volumes[..links].to_vec(),
+            times: times[..links].to_vec(),
+            marginal_tolls: tolls[..if self.settings.objective == Objective::System { links } else { 0 }]
+                .to_vec(),
+            routes: routes.map(Arc::new),
+            method,
+            run,
+        }
+    }
 }

@@ -1,101 +1,128 @@
 //! How a link's travel time grows with its flow.
 
+use super::law::{Hyperbola, Shape};
 use crate::error::{Result, ensure};
 
 /// A link's travel time as a function of its flow.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Delay(pub(super) Law);
+pub struct Delay(pub(crate) Formula);
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Law {
-    Constant(f64),
+pub(crate) enum Formula {
+    Constant { time: f64 },
     Bpr { time: f64, capacity: f64, b: f64, power: f64 },
+    Conical { time: f64, capacity: f64, alpha: f64 },
+    Akcelik { time: f64, capacity: f64, period: f64, j: f64 },
 }
 
-/// Keeps sums of times finite, however overloaded a link is.
-const LONGEST: f64 = 1e150;
+/// The β with which a conical function starts at the free-flow time.
+pub(crate) fn conical_beta(alpha: f64) -> f64 {
+    (2.0 * alpha - 1.0) / (2.0 * alpha - 2.0)
+}
 
 impl Delay {
     /// The Bureau of Public Roads' function: time · (1 + b · (flow/capacity)^power).
     pub fn bpr(free_flow_time: f64, capacity: f64, b: f64, power: f64) -> Self {
-        Self(Law::Bpr { time: free_flow_time, capacity, b, power })
+        Self(Formula::Bpr { time: free_flow_time, capacity, b, power })
+    }
+
+    /// Spiess's conical function of x = flow/capacity, for α > 1 and β = (2α − 1)/(2α − 2):
+    /// time · (2 + √(α²(1 − x)² + β²) − α(1 − x) − β).
+    pub fn conical(free_flow_time: f64, capacity: f64, alpha: f64) -> Self {
+        Self(Formula::Conical { time: free_flow_time, capacity, alpha })
+    }
+
+    /// Akçelik's function of x = flow/capacity: time + period/4 · (x − 1 + √((x − 1)² + 8·j·x/capacity)).
+    /// Flow and capacity count the vehicles of the whole period, whose length is in the time's unit.
+    pub fn akcelik(free_flow_time: f64, capacity: f64, period: f64, j: f64) -> Self {
+        Self(Formula::Akcelik { time: free_flow_time, capacity, period, j })
     }
 
     /// A time that does not depend on the flow.
     pub fn constant(time: f64) -> Self {
-        Self(Law::Constant(time))
+        Self(Formula::Constant { time })
     }
 
     /// The travel time at this flow.
     pub fn time(&self, flow: f64) -> f64 {
-        self.simplified().time_and_slope(flow).0
+        self.shape().derivatives(flow)[0]
     }
 
     /// The capacity, if the function has one.
     pub fn capacity(&self) -> Option<f64> {
         match self.0 {
-            Law::Constant(_) => None,
-            Law::Bpr { capacity, .. } => Some(capacity),
+            Formula::Constant { .. } => None,
+            Formula::Bpr { capacity, .. }
+            | Formula::Conical { capacity, .. }
+            | Formula::Akcelik { capacity, .. } => Some(capacity),
         }
     }
 
+    /// The function's name, and its constants with theirs.
+    pub(crate) fn describe(&self) -> (&'static str, Vec<(&'static str, f64)>) {
+        let (name, time, others) = match self.0 {
+            Formula::Constant { time } => ("constant", time, Vec::new()),
+            Formula::Bpr { time, b, power, .. } => ("bpr", time, vec![("b", b), ("power", power)]),
+            Formula::Conical { time, alpha, .. } => ("conical", time, vec![("alpha", alpha)]),
+            Formula::Akcelik { time, period, j, .. } => ("akcelik", time, vec![("period", period), ("j", j)]),
+        };
+        let capacity = self.capacity().map(|capacity| ("capacity", capacity));
+        (name, [("free-flow time", time)].into_iter().chain(capacity).chain(others).collect())
+    }
+
     pub(crate) fn validate(&self) -> Result<()> {
-        let at_least_zero = |name: &str, value: f64| {
+        for (name, value) in self.describe().1 {
             ensure!(
                 value.is_finite() && value >= 0.0,
                 "the {name} is {value}, but must be a number of at least 0"
             );
-            Ok(())
-        };
+        }
+        ensure!(
+            self.capacity() != Some(0.0) || matches!(self.shape(), Shape::Constant(_)),
+            "the capacity is 0, so any flow takes for ever; remove the link or give it a capacity"
+        );
         match self.0 {
-            Law::Constant(time) => at_least_zero("time", time),
-            Law::Bpr { time, capacity, b, power } => {
-                [("free-flow time", time), ("capacity", capacity), ("b", b), ("power", power)]
-                    .into_iter()
-                    .try_for_each(|(name, value)| at_least_zero(name, value))?;
-                ensure!(
-                    capacity > 0.0 || time * b * power == 0.0,
-                    "the capacity is 0, so any flow takes for ever; remove the link or give it a capacity"
-                );
-                Ok(())
+            Formula::Conical { alpha, .. } => {
+                ensure!(alpha > 1.0, "the alpha is {alpha}, but a conical function needs more than 1")
             }
+            Formula::Akcelik { capacity, j, .. } => ensure!(
+                j > 0.0 && 2.0 * j < capacity,
+                "the j is {j}, but must lie between 0 and half the capacity"
+            ),
+            _ => {}
         }
+        Ok(())
     }
 
-    /// The same function, as a constant if it is one.
-    pub(super) fn simplified(&self) -> Law {
+    pub(super) fn shape(&self) -> Shape {
         match self.0 {
-            Law::Bpr { time, b, power, .. } if time * b * power == 0.0 => Law::Constant(time * (1.0 + b)),
-            law => law,
-        }
-    }
-}
-
-fn raise(base: f64, power: f64) -> f64 {
-    if power == 4.0 { (base * base) * (base * base) } else { base.powf(power) }
-}
-
-impl Law {
-    pub fn time_and_slope(&self, flow: f64) -> (f64, f64) {
-        match *self {
-            Self::Constant(time) => (time, 0.0),
-            Self::Bpr { time, capacity, b, power } if flow > 0.0 => {
-                let delay = (time * b * raise(flow / capacity, power)).min(LONGEST);
-                (time + delay, power * delay / flow)
+            Formula::Constant { time }
+            | Formula::Conical { time: time @ 0.0, .. }
+            | Formula::Akcelik { time, period: 0.0, .. } => Shape::Constant(time),
+            Formula::Bpr { time, b, power, .. } if time * b * power == 0.0 => {
+                Shape::Constant(time * (1.0 + b))
             }
-            // A power below 1 has no finite slope at zero, and a step scaled by it would never leave.
-            Self::Bpr { time, capacity, b, power } => {
-                (time, if power <= 1.0 { time * b / capacity } else { 0.0 })
+            Formula::Bpr { time, capacity, b, power } => Shape::Bpr { time, capacity, b, power },
+            Formula::Conical { time, capacity, alpha } => {
+                let beta = conical_beta(alpha);
+                Shape::Hyperbola(Hyperbola {
+                    base: time * (2.0 - beta),
+                    scale: time,
+                    rate: alpha / capacity,
+                    knee: alpha,
+                    bend: beta,
+                })
             }
-        }
-    }
-
-    /// The integral of the time from a flow of zero.
-    pub fn integral(&self, flow: f64) -> f64 {
-        match *self {
-            Self::Constant(time) => time * flow,
-            Self::Bpr { time, capacity, b, power } => {
-                flow * (time + (time * b * raise(flow / capacity, power)).min(LONGEST) / (power + 1.0))
+            Formula::Akcelik { time, capacity, period, j } => {
+                let (scale, shift) = (0.25 * period, 4.0 * j / capacity);
+                let bend = (shift * (2.0 - shift)).sqrt();
+                Shape::Hyperbola(Hyperbola {
+                    base: time - scale * shift,
+                    scale,
+                    rate: 1.0 / capacity,
+                    knee: 1.0 - shift,
+                    bend,
+                })
             }
         }
     }

@@ -4,10 +4,10 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::id::Register;
-use super::{Id, Network};
+use super::{Id, Link, Network};
 use crate::error::{Result, ensure};
 
-/// Trips between zones. A zone is the node of the same name.
+/// Trips between zones. A zone is the node of the same name, unless the network [says otherwise](Network::with_zones).
 #[derive(Clone, Debug, Default)]
 pub struct Demand {
     pub(crate) zones: Register,
@@ -38,6 +38,17 @@ impl Demand {
         Ok(())
     }
 
+    /// The same trips, this many times over.
+    pub fn scaled(mut self, factor: f64) -> Result<Self> {
+        ensure!(
+            factor >= 0.0 && (factor * self.total()).is_finite(),
+            "the trips cannot be scaled by {factor}"
+        );
+        self.trips.iter_mut().for_each(|entry| entry.2 *= factor);
+        self.trips.retain(|entry| entry.2 > 0.0);
+        Ok(self)
+    }
+
     /// The number of trips.
     pub fn total(&self) -> f64 {
         self.trips.iter().map(|entry| entry.2).sum()
@@ -49,18 +60,62 @@ impl Demand {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Class {
+    /// What results call them. At first it is empty, and they go by their number from 1.
+    pub name: String,
     /// Their trips.
     pub demand: Arc<Demand>,
     /// The time that a unit of toll is worth; 0 at first.
     pub toll_factor: f64,
     /// The time that a unit of length is worth; 0 at first.
     pub distance_factor: f64,
+    /// The passenger cars that one of their vehicles counts as in a link's flow; 1 at first.
+    pub equivalent: f64,
+    /// The toll that they pay on each link, in place of the links' own.
+    pub tolls: Option<Vec<f64>>,
+    /// The indices of the links that they may not use.
+    pub barred: Vec<usize>,
 }
 
 impl Class {
     /// Travellers who care only about time.
     pub fn new(demand: impl Into<Arc<Demand>>) -> Self {
-        Self { demand: demand.into(), toll_factor: 0.0, distance_factor: 0.0 }
+        let (name, demand, barred) = (String::new(), demand.into(), Vec::new());
+        Self { name, demand, toll_factor: 0.0, distance_factor: 0.0, equivalent: 1.0, tolls: None, barred }
+    }
+
+    pub(super) fn toll(&self, network: &Network, link: usize) -> f64 {
+        self.tolls.as_ref().map_or(network.links()[link].toll, |tolls| tolls[link])
+    }
+
+    /// What each link costs them apart from time.
+    pub(super) fn charges(&self, network: &Network) -> Result<Vec<f64>> {
+        let (links, equivalent) = (network.links(), self.equivalent);
+        ensure!(
+            self.toll_factor.is_finite() && self.distance_factor.is_finite(),
+            "the toll and distance factors must be finite"
+        );
+        ensure!(
+            equivalent > 0.0 && equivalent.is_finite(),
+            "the passenger-car equivalent is {equivalent}, but must be positive"
+        );
+        let tolls = self.tolls.as_ref().map_or(links.len(), Vec::len);
+        ensure!(tolls == links.len(), "there are {tolls} tolls, but {} links", links.len());
+        ensure!(
+            self.barred.iter().all(|&link| link < links.len()),
+            "a barred link is not among the {} links",
+            links.len()
+        );
+        let charge = |(index, link): (usize, &Link)| {
+            let charge = self.toll_factor * self.toll(network, index) + self.distance_factor * link.length;
+            let cost = charge + link.delay.time(0.0);
+            ensure!(
+                cost.is_finite() && cost >= 0.0,
+                "{} costs {cost} when empty, but shortest paths need at least 0",
+                link.describe(index)
+            );
+            Ok(charge)
+        };
+        links.iter().enumerate().map(charge).collect()
     }
 }
 
@@ -78,5 +133,21 @@ impl Scenario {
     /// A scenario with these classes.
     pub fn new(network: Network, classes: impl IntoIterator<Item = Class>) -> Self {
         Self { network, classes: classes.into_iter().collect() }
+    }
+
+    /// What results call a class.
+    pub(crate) fn class_name(&self, class: usize) -> String {
+        Some(self.classes[class].name.clone())
+            .filter(|name| !name.is_empty())
+            .unwrap_or_else(|| (class + 1).to_string())
+    }
+
+    /// The zones of the network and of every demand, in increasing order with numbers first.
+    pub fn zones(&self) -> Vec<Id> {
+        let named = self.classes.iter().flat_map(|class| &class.demand.zones.ids);
+        let mut zones: Vec<Id> = self.network.zones.keys().chain(named).cloned().collect();
+        zones.sort_unstable();
+        zones.dedup();
+        zones
     }
 }

@@ -15,7 +15,8 @@ enum Name {
 }
 
 impl Id {
-    pub(crate) fn number(&self) -> Option<i128> {
+    /// The name as a number, if it is one.
+    pub fn number(&self) -> Option<i128> {
         if let Name::Number(number) = self.0 { Some(number) } else { None }
     }
 }

@@ -1,7 +1,8 @@
 //! Frank–Wolfe on link flows, plain or biconjugate. It stores no paths.
 
 use super::Assigner;
-use super::instance::{Flows, Instance, search_all, sum_of};
+use super::instance::{Flows, Instance};
+use super::search::{search_all, sum_of};
 use crate::method::{Assessment, Iteration, Patience};
 
 /// Keeps the newest all-or-nothing flows from vanishing out of a conjugate target.
@@ -29,29 +30,31 @@ fn blend(parts: &[(f64, &Flows)]) -> Flows {
 }
 
 impl<'a> LinkBased<'a> {
-    pub fn new(instance: &'a Instance, biconjugate: bool) -> Self {
-        let empty = vec![vec![0.0; instance.links()]; instance.classes.len()];
+    /// Starts from flows that carry all trips, or else from all-or-nothing ones at these volumes.
+    pub fn new(instance: &'a Instance, biconjugate: bool, flows: Option<Flows>, volumes: &[f64]) -> Self {
         let memory = if biconjugate { 2 } else { 0 };
         let mut method = Self {
             instance,
-            flows: empty,
+            flows: Vec::new(),
             all_or_nothing: Vec::new(),
             targets: Vec::new(),
             memory,
             last_step: 0.0,
         };
-        method.load_shortest_paths();
-        method.flows = std::mem::take(&mut method.all_or_nothing);
+        method.flows = flows.unwrap_or_else(|| {
+            method.load_shortest_paths(volumes);
+            std::mem::take(&mut method.all_or_nothing)
+        });
         method
     }
 
     /// Puts every trip on its shortest path, and returns their cost.
-    fn load_shortest_paths(&mut self) -> f64 {
+    fn load_shortest_paths(&mut self, volumes: &[f64]) -> f64 {
         let (instance, mut least_cost) = (self.instance, 0.0);
-        let times = instance.times(&instance.volumes(&self.flows));
+        let times = instance.times(volumes);
         self.all_or_nothing.clear();
         for class in &instance.classes {
-            let state = || (0.0, vec![0.0; instance.links()], Vec::new());
+            let state = || (0.0, vec![0.0; instance.arcs()], Vec::new());
             let origins = (&class.origins[..], &mut vec![(); class.origins.len()][..]);
             let parts = search_all(
                 &instance.metric(class, &times),
@@ -71,10 +74,12 @@ impl<'a> LinkBased<'a> {
                     }
                 },
             );
-            least_cost += parts.iter().map(|part| part.0).sum::<f64>();
-            self.all_or_nothing.push(sum_of(instance.links(), parts.iter().map(|part| &part.1)));
+            least_cost += parts.iter().map(|part| part.0).sum::<f64>() / class.equivalent;
+            let mut flows = sum_of(instance.arcs(), parts.iter().map(|part| &part.1));
+            instance.ranks.add_up(&mut flows);
+            self.all_or_nothing.push(flows);
         }
-        least_cost
+        instance.ranks.sum(least_cost)
     }
 
     /// The blend of the all-or-nothing flows and the earlier targets that is conjugate to them.
@@ -147,7 +152,7 @@ impl<'a> LinkBased<'a> {
 
 impl Iteration for LinkBased<'_> {
     fn assess(&mut self) -> Assessment {
-        let least_cost = self.load_shortest_paths();
+        let least_cost = self.load_shortest_paths(&self.instance.volumes(&self.flows));
         self.instance.assess(&self.flows, least_cost)
     }
 
@@ -161,7 +166,7 @@ impl Iteration for LinkBased<'_> {
         self.targets.insert(0, target);
         // A step to either end leaves no direction to be conjugate to.
         self.targets.truncate(if 0.0 < step && step < 1.0 { self.memory } else { 0 });
-        step > 0.0 || !is_plain
+        self.instance.ranks.all(step > 0.0 || !is_plain)
     }
 
     fn patience(&self) -> Patience {

@@ -13,23 +13,42 @@
 //! ```
 
 mod assign;
+mod assignment;
 mod delay;
 mod demand;
+mod graph;
 mod id;
 mod instance;
+mod law;
 mod link_based;
 mod network;
 mod paths;
+mod routes;
 mod routing;
+mod saved;
+mod search;
+mod settings;
+mod skims;
 
-pub use assign::{Assignment, ClassFlows, Method, Settings, assign, assign_with};
+pub use assign::{assign, assign_with};
+pub use assignment::{Assignment, ClassFlows};
 pub use delay::Delay;
+pub(crate) use delay::{Formula, conical_beta};
 pub use demand::{Class, Demand, Scenario};
 pub use id::Id;
 pub use network::{Link, Network};
+pub use routes::{Route, Routes, Selection};
+pub use saved::WarmStart;
+pub use settings::{Method, Objective, Settings};
+pub use skims::{Skims, skims};
 
 /// A method for traffic.
 trait Assigner: crate::method::Iteration {
     /// The flows that were last assessed.
     fn flows(&self) -> &instance::Flows;
+
+    /// The paths that add up to them, if it keeps any.
+    fn routes(&self) -> Option<Routes> {
+        None
+    }
 }

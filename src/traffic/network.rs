@@ -1,5 +1,7 @@
 //! Roads.
 
+use std::collections::BTreeMap;
+
 use super::id::Register;
 use super::{Delay, Id};
 use crate::error::{Result, ensure};
@@ -8,6 +10,8 @@ use crate::error::{Result, ensure};
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Link {
+    /// Its own name, if it has one. The two directions of a road may share it.
+    pub id: Option<Id>,
     /// The node that it leaves.
     pub from: Id,
     /// The node that it enters.
@@ -18,17 +22,28 @@ pub struct Link {
     pub length: f64,
     /// Its toll, in any unit; 0 at first.
     pub toll: f64,
+    /// Passenger cars that are on it whatever the assignment, such as buses; 0 at first.
+    pub preload: f64,
 }
 
 impl Link {
-    /// A link without length or toll.
+    /// A link without name, length, toll or preload.
     pub fn new(from: impl Into<Id>, to: impl Into<Id>, delay: Delay) -> Self {
-        Self { from: from.into(), to: to.into(), delay, length: 0.0, toll: 0.0 }
+        Self { id: None, from: from.into(), to: to.into(), delay, length: 0.0, toll: 0.0, preload: 0.0 }
     }
 
     pub(crate) fn validate(&self) -> Result<()> {
         ensure!(self.length.is_finite() && self.toll.is_finite(), "the length and the toll must be finite");
+        ensure!(
+            self.preload.is_finite() && self.preload >= 0.0,
+            "the preload is {}, but must be a number of at least 0",
+            self.preload
+        );
         self.delay.validate()
+    }
+
+    pub(crate) fn describe(&self, index: usize) -> String {
+        format!("link {} ({} to {})", self.id.clone().unwrap_or((index + 1).into()), self.from, self.to)
     }
 }
 
@@ -41,6 +56,12 @@ pub struct Network {
     pub(super) ends: Vec<(u32, u32)>,
     /// Whether each node may only start or end a path.
     pub(super) blocked: Vec<bool>,
+    /// The penalties of turns from one link into another.
+    pub(super) turns: BTreeMap<(u32, u32), f64>,
+    /// The nodes of each known zone, and whether any other name is that of a node.
+    pub(crate) zones: BTreeMap<Id, Vec<u32>>,
+    pub(crate) nodes_are_zones: bool,
+    coordinates: Vec<Option<[f64; 2]>>,
 }
 
 impl Network {
@@ -51,15 +72,22 @@ impl Network {
             "the network has {} links, but must have 1 to 2³⁰",
             links.len()
         );
-        let mut nodes = Register::default();
-        let mut ends = Vec::with_capacity(links.len());
+        let (mut nodes, mut ends) = (Register::default(), Vec::with_capacity(links.len()));
         for (index, link) in links.iter().enumerate() {
-            link.validate().map_err(|error| {
-                error.at(format_args!("link {} ({} to {})", index + 1, link.from, link.to))
-            })?;
+            link.validate().map_err(|error| error.at(link.describe(index)))?;
             ends.push((nodes.enter(&link.from), nodes.enter(&link.to)));
         }
-        Ok(Self { blocked: vec![false; nodes.ids.len()], links, nodes, ends })
+        let (blocked, coordinates) = (vec![false; nodes.ids.len()], vec![None; nodes.ids.len()]);
+        Ok(Self {
+            links,
+            nodes,
+            ends,
+            blocked,
+            turns: BTreeMap::new(),
+            zones: BTreeMap::new(),
+            nodes_are_zones: true,
+            coordinates,
+        })
     }
 
     /// Keeps through traffic out of these nodes, as is usual for zone centroids: a path may only
@@ -73,6 +101,55 @@ impl Network {
         self
     }
 
+    /// Makes these `(zone, node)` pairs the only zones. Trips start and end at whichever of their
+    /// zone's nodes suits them best.
+    #[must_use]
+    pub fn with_zones(mut self, members: impl IntoIterator<Item = (impl Into<Id>, impl Into<Id>)>) -> Self {
+        (self.zones, self.nodes_are_zones) = (BTreeMap::new(), false);
+        members.into_iter().for_each(|(zone, node)| self.add_to_zone(zone.into(), &node.into()));
+        self
+    }
+
+    pub(crate) fn add_to_zone(&mut self, zone: Id, node: &Id) {
+        self.zones.entry(zone).or_default().extend(self.nodes.find(node));
+    }
+
+    /// Places nodes for maps, by `[x, y]` or by longitude and latitude.
+    #[must_use]
+    pub fn with_coordinates(mut self, places: impl IntoIterator<Item = (impl Into<Id>, [f64; 2])>) -> Self {
+        for (node, place) in
+            places.into_iter().filter_map(|(id, place)| Some((self.nodes.find(&id.into())?, place)))
+        {
+            self.coordinates[node as usize] =
+                Some(place).filter(|place| place.iter().all(|part| part.is_finite()));
+        }
+        self
+    }
+
+    /// Adds a time to the turn from the link of one index into that of another. Infinity bans it.
+    /// Every other turn, a U-turn too, is free.
+    pub fn set_turn(&mut self, from: usize, to: usize, penalty: f64) -> Result<()> {
+        ensure!(from.max(to) < self.links.len(), "a turn's link is not among the {} links", self.links.len());
+        ensure!(
+            self.ends[from].1 == self.ends[to].0,
+            "{} does not lead into {}",
+            self.links[from].describe(from),
+            self.links[to].describe(to)
+        );
+        ensure!(penalty >= 0.0, "a turn's penalty is {penalty}, but must be at least 0");
+        self.turns.insert((from as u32, to as u32), penalty);
+        Ok(())
+    }
+
+    /// Replaces the link of this index by another between the same nodes.
+    pub fn set_link(&mut self, index: usize, link: Link) -> Result<()> {
+        let fits = self.links.get(index).is_some_and(|old| old.from == link.from && old.to == link.to);
+        ensure!(fits, "the link of index {index} does not run from {} to {}", link.from, link.to);
+        link.validate().map_err(|error| error.at(link.describe(index)))?;
+        self.links[index] = link;
+        Ok(())
+    }
+
     /// The links, in their order.
     pub fn links(&self) -> &[Link] {
         &self.links
@@ -81,5 +158,16 @@ impl Network {
     /// The nodes that the links touch.
     pub fn nodes(&self) -> &[Id] {
         &self.nodes.ids
+    }
+
+    /// Where a link begins and ends, if both are known.
+    pub(crate) fn line(&self, link: usize) -> Option<[[f64; 2]; 2]> {
+        Some([self.coordinates[self.ends[link].0 as usize]?, self.coordinates[self.ends[link].1 as usize]?])
+    }
+
+    /// The nodes at which a zone's trips start and end.
+    pub(super) fn nodes_of(&self, zone: &Id) -> Vec<u32> {
+        let namesake = || self.nodes.find(zone).filter(|_| self.nodes_are_zones).into_iter().collect();
+        self.zones.get(zone).cloned().unwrap_or_else(namesake)
     }
 }

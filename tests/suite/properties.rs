@@ -68,7 +68,8 @@ fn plant(set: Set, function: usize, rows: usize, half: usize, seed: u64) -> Plan
         .map(|&x| if x == 0.0 { random.uniforms(1, 0.05, 1.0)[0] } else { -f64::from(set == Set::Ball) })
         .collect();
     let matrix = random.uniforms(rows * n, if function < 3 { 0.1 } else { -1.0 }, 1.0);
-    let (function, derivatives): (_, fn(f64) -> (f64, f64)) = match function {
+    type Derivatives = fn(f64) -> (f64, f64);
+    let (function, derivatives): (_, Derivatives) = match function {
         0 => (Function::NegLog, |t| (-t.ln(), -1.0 / t)),
         1 => (Function::Kl, |t| (t * t.ln() - t + 1.0, t.ln())),
         2 => (Function::Power(-1.0), |t| (1.0 / t, -1.0 / (t * t))),

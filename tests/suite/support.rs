@@ -63,8 +63,8 @@ pub fn has_gpu() -> bool {
 /// Says that a test skipped, past the harness's capture of output.
 fn skip(reason: &str) {
     use std::io::Write;
-    writeln!(std::io::stderr(), "skipped {}: {reason}", std::thread::current().name().unwrap_or("a test"))
-        .unwrap();
+    let line = format!("skipped {}: {reason}\n", std::thread::current().name().unwrap_or("a test"));
+    std::io::stderr().write_all(line.as_bytes()).unwrap();
 }
 
 pub fn devices() -> Vec<Device> {

@@ -1,27 +1,36 @@
 //! Separable barriers. The kernel table describes the public functions.
 
-use pulp::Simd;
-
-use super::Pack;
 use super::math::{HUGE, TINY, exp, exp_excess, ln, log1p, pow};
+use super::{Pack, Simd};
 
 /// θ, θ′ and θ″ of one bound's slack, or zeros if the bound is infinite.
 #[inline(always)]
 fn side<S: Simd>(power: f64, entropy: f64, slack: Pack<S>, bound: Pack<S>) -> [Pack<S>; 3] {
-    let t = slack.max(TINY);
-    let (log, inverse) = (ln(t), 1.0 / t);
-    let mut parts = if power == 1.0 {
-        [t * log, log + 1.0, inverse]
-    } else if power == 2.0 {
-        [-log, -inverse, 1.0 / (t * t).max(TINY)]
-    } else {
-        let bend = exp(-power * log);
-        [bend * t * t / ((1.0 - power) * (2.0 - power)), bend * t / (1.0 - power), bend]
-    };
-    for (part, extra) in parts.iter_mut().zip([t * log, log + 1.0, inverse]) {
-        *part = bound.abs().lt(HUGE).select(extra.mul_add(entropy, *part), 0.0);
+    let (t, is_present) = (slack.max(TINY), bound.abs().lt(HUGE));
+    if !is_present.any() {
+        return [t.splat(0.0); 3];
     }
-    parts
+    let mut parts = power_barrier(power, t);
+    if entropy != 0.0 {
+        let extra = power_barrier(1.0, t);
+        for k in 0..3 {
+            parts[k] = extra[k].mul_add(entropy, parts[k]);
+        }
+    }
+    [is_present.select(parts[0], 0.0), is_present.select(parts[1], 0.0), is_present.select(parts[2], 0.0)]
+}
+
+/// θ, θ′ and θ″ for θ″ = t^−power.
+#[inline(always)]
+fn power_barrier<S: Simd>(power: f64, t: Pack<S>) -> [Pack<S>; 3] {
+    if power == 1.0 {
+        [t * ln(t), ln(t) + 1.0, 1.0 / t]
+    } else if power == 2.0 {
+        [-ln(t), -1.0 / t, 1.0 / (t * t).max(TINY)]
+    } else {
+        let bend = exp(-power * ln(t));
+        [bend * t * t / ((1.0 - power) * (2.0 - power)), bend * t / (1.0 - power), bend]
+    }
 }
 
 /// The barrier of both bounds and its first two derivatives.

@@ -1,9 +1,7 @@
 //! The vector updates of conjugate gradients. The kernel table describes each function.
 
-use pulp::Simd;
-
-use super::Pack;
 use super::math::TINY;
+use super::{Pack, Simd};
 
 #[inline(always)]
 fn ratio<S: Simd>(above: Pack<S>, below: Pack<S>) -> Pack<S> {

@@ -4,18 +4,19 @@
 //! requests in flight to approach the machine's bandwidth. Zeros in x are skipped, so the product
 //! with a Frank–Wolfe vertex touches only its own columns.
 
-use pulp::Simd;
 use rayon::prelude::*;
 
+use super::registers::{packs, packs_mut};
 use super::simd::vectorised;
-use super::{Pack, TASK};
+use super::{Pack, Simd, TASK};
 use crate::problem::{Dense, Entry};
 
 /// Lines that stream together.
 const GROUP: usize = 8;
 
-/// The widest strip of output that one task owns. It stays in the first-level cache.
-const STRIP: usize = 2048;
+/// The widest strip of output that one task owns. It stays in cache, and is long enough for the
+/// prefetcher to get up to speed on each line.
+const STRIP: usize = 16_384;
 
 pub(super) fn multiply_add<T: Entry, const SQUARED: bool>(
     matrix: Dense<'_, T>,
@@ -54,10 +55,13 @@ fn line_dots<T: Entry, const SQUARED: bool>(matrix: Dense<'_, T>, scale: f64, x:
 fn line_sums<T: Entry, const SQUARED: bool>(matrix: Dense<'_, T>, scale: f64, x: &[f64], y: &mut [f64]) {
     let lines: Vec<(&[T], f64)> =
         (0..matrix.lines).filter(|&i| x[i] != 0.0).map(|i| (matrix.line(i), scale * x[i])).collect();
-    if matrix.width >= 4 * STRIP || lines.len() * matrix.width <= 2 * TASK {
-        y.par_chunks_mut(STRIP)
+    if 2 * matrix.width >= STRIP || lines.len() * matrix.width <= 2 * TASK {
+        // Each entry is summed alike in any strip, so the threads may decide their number.
+        let strips = matrix.width.div_ceil(STRIP).max(1).next_multiple_of(rayon::current_num_threads());
+        let strip = matrix.width.div_ceil(strips).next_multiple_of(1024).max(1024);
+        y.par_chunks_mut(strip)
             .enumerate()
-            .for_each(|(strip, y)| add_lines::<T, SQUARED>(&lines, strip * STRIP, y));
+            .for_each(|(index, y)| add_lines::<T, SQUARED>(&lines, index * strip, y));
         return;
     }
     // Too narrow to share out by strips: each task sums some of the lines on its own.
@@ -79,7 +83,7 @@ fn plain_entry<const SQUARED: bool>(value: f64) -> f64 {
 
 #[inline(always)]
 fn entry<S: Simd, T: Entry, const SQUARED: bool>(simd: S, line: &[T], register: usize) -> Pack<S> {
-    let value = Pack::load(simd, &line[register * S::F64_LANES..][..S::F64_LANES]);
+    let value = Pack::load(simd, &line[register * S::LANES..][..S::LANES]);
     if SQUARED { value * value } else { value }
 }
 
@@ -90,10 +94,10 @@ fn dot_group<S: Simd, T: Entry, const SQUARED: bool, const N: usize>(
     values: &[T],
     x: &[f64],
 ) -> [f64; N] {
-    let (head, tail) = S::as_simd_f64s(x);
+    let (head, tail) = packs::<S>(x);
     let lines: [_; N] =
-        std::array::from_fn(|k| values[k * x.len()..][..x.len()].split_at(head.len() * S::F64_LANES));
-    let mut sums = [Pack::new(simd, simd.splat_f64s(0.0)); N];
+        std::array::from_fn(|k| values[k * x.len()..][..x.len()].split_at(head.len() * S::LANES));
+    let mut sums = [Pack::new(simd, simd.splat(0.0)); N];
     for (j, &x) in head.iter().enumerate() {
         for k in 0..N {
             sums[k] = entry::<S, T, SQUARED>(simd, lines[k].0, j).mul_add(Pack::new(simd, x), sums[k]);
@@ -107,7 +111,7 @@ fn dot_group<S: Simd, T: Entry, const SQUARED: bool, const N: usize>(
 
 vectorised! {
     pub(super) fn dot<T: Entry, const SQUARED: bool>(simd; a: &'a [T], b: &'a [f64]) -> f64 {
-        dot_group::<S, T, SQUARED, 1>(simd, a, b)[0]
+        dot_group::<_, T, SQUARED, 1>(simd, a, b)[0]
     }
 }
 
@@ -115,11 +119,11 @@ vectorised! {
     fn dots<T: Entry, const SQUARED: bool>(simd; values: &'a [T], scale: f64, x: &'a [f64], y: &'a mut [f64]) {
         let (groups, rest) = y.as_chunks_mut::<GROUP>();
         for (group, y) in groups.iter_mut().enumerate() {
-            let sums = dot_group::<S, T, SQUARED, GROUP>(simd, &values[group * GROUP * x.len()..], x);
+            let sums = dot_group::<_, T, SQUARED, GROUP>(simd, &values[group * GROUP * x.len()..], x);
             y.iter_mut().zip(sums).for_each(|(y, sum)| *y += scale * sum);
         }
         for (line, y) in (groups.len() * GROUP..).zip(rest) {
-            *y += scale * dot_group::<S, T, SQUARED, 1>(simd, &values[line * x.len()..], x)[0];
+            *y += scale * dot_group::<_, T, SQUARED, 1>(simd, &values[line * x.len()..], x)[0];
         }
     }
 }
@@ -131,8 +135,8 @@ fn add_group<S: Simd, T: Entry, const SQUARED: bool, const N: usize>(
     start: usize,
     y: &mut [f64],
 ) {
-    let (len, (head, tail)) = (y.len(), S::as_mut_simd_f64s(y));
-    let parts = lines.map(|(line, _)| line[start..][..len].split_at(head.len() * S::F64_LANES));
+    let (len, (head, tail)) = (y.len(), packs_mut::<S>(y));
+    let parts = lines.map(|(line, _)| line[start..][..len].split_at(head.len() * S::LANES));
     for (j, y) in head.iter_mut().enumerate() {
         let mut sum = Pack::new(simd, *y);
         for k in 0..N {
@@ -150,10 +154,10 @@ vectorised! {
     fn add_lines<T: Entry, const SQUARED: bool>(simd; lines: &'a [(&'a [T], f64)], start: usize, y: &'a mut [f64]) {
         let (groups, rest) = lines.as_chunks::<GROUP>();
         for group in groups {
-            add_group::<S, T, SQUARED, GROUP>(simd, group, start, y);
+            add_group::<_, T, SQUARED, GROUP>(simd, group, start, y);
         }
         for &line in rest {
-            add_group::<S, T, SQUARED, 1>(simd, &[line], start, y);
+            add_group::<_, T, SQUARED, 1>(simd, &[line], start, y);
         }
     }
 }

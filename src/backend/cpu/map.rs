@@ -3,15 +3,19 @@
 //! The work is cut into tasks of a fixed size, whose totals are combined in order, so the result
 //! does not depend on the number of threads.
 
-use pulp::{Simd, WithSimd};
+use pulp::WithSimd;
 use rayon::prelude::*;
 
-use super::{Pack, TASK};
+use super::registers::{packs, packs_mut};
+use super::{Pack, Registers, Simd, TASK};
 use crate::backend::{Call, Fold, MAX_TOTALS, Operand};
 use crate::problem::Curve;
 
 /// Elements in the inner loop. A constant input is a buffer of this length, used over and over.
 const BLOCK: usize = 256;
+
+/// Registers that go through a kernel together.
+const INTERLEAVED: usize = 4;
 
 /// The body of a kernel with `I` inputs and `O` outputs.
 pub(crate) trait Element<const I: usize, const O: usize> {
@@ -62,13 +66,13 @@ impl<E: Element<I, O>, const I: usize, const O: usize> Task<'_, E, I, O> {
     /// Computes `len` elements from `start`: at most a block, and a whole number of registers.
     #[inline(always)]
     fn block<S: Simd>(&mut self, simd: S, start: usize, len: usize, totals: &mut [Pack<S>; MAX_TOTALS]) {
-        let count = len / S::F64_LANES;
+        let count = len / S::LANES;
         let inputs = self
             .inputs
-            .map(|(values, repeats)| &S::as_simd_f64s(&values[if repeats { 0 } else { start }..]).0[..count]);
+            .map(|(values, repeats)| &packs::<S>(&values[if repeats { 0 } else { start }..]).0[..count]);
         let outputs =
-            self.outputs.each_mut().map(|values| &mut S::as_mut_simd_f64s(&mut values[start..]).0[..count]);
-        let zero = Pack::new(simd, simd.splat_f64s(0.0));
+            self.outputs.each_mut().map(|values| &mut packs_mut::<S>(&mut values[start..]).0[..count]);
+        let zero = Pack::new(simd, simd.splat(0.0));
         for i in 0..count {
             let (mut read, mut written) = ([zero; I], [zero; O]);
             for k in 0..I {
@@ -86,7 +90,7 @@ impl<E: Element<I, O>, const I: usize, const O: usize> Task<'_, E, I, O> {
 
     #[inline(always)]
     fn range<S: Simd>(&mut self, simd: S, start: usize, end: usize, result: &mut [f64; MAX_TOTALS]) {
-        let mut totals = [Pack::new(simd, simd.splat_f64s(0.0)); MAX_TOTALS];
+        let mut totals = [Pack::new(simd, simd.splat(0.0)); MAX_TOTALS];
         for first in (start..end).step_by(BLOCK) {
             self.block(simd, first, BLOCK.min(end - first), &mut totals);
         }
@@ -100,11 +104,11 @@ impl<E: Element<I, O>, const I: usize, const O: usize> WithSimd for Task<'_, E, 
     type Output = [f64; MAX_TOTALS];
 
     #[inline(always)]
-    fn with_simd<S: Simd>(mut self, simd: S) -> Self::Output {
+    fn with_simd<S: pulp::Simd>(mut self, simd: S) -> Self::Output {
         let mut result = [0.0; MAX_TOTALS];
-        let whole = self.len - self.len % S::F64_LANES;
-        self.range(simd, 0, whole, &mut result);
-        self.range(pulp::Scalar::new(), whole, self.len, &mut result);
+        let whole = self.len - self.len % (INTERLEAVED * S::F64_LANES);
+        self.range(Registers::<S, INTERLEAVED>(simd), 0, whole, &mut result);
+        self.range(Registers::<_, 1>(pulp::Scalar::new()), whole, self.len, &mut result);
         result
     }
 }

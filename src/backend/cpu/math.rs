@@ -1,8 +1,6 @@
 //! Logarithms and exponentials in SIMD lanes, with the forms that line searches need near zero.
 
-use pulp::Simd;
-
-use super::Pack;
+use super::{Pack, Simd};
 
 /// Stands for infinity, and leaves room to add up 2³¹ of itself.
 pub(crate) const HUGE: f64 = 1e290;

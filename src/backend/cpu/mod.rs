@@ -7,6 +7,7 @@ mod map;
 pub(super) mod math;
 pub(super) mod oracle;
 pub(super) mod primal_dual;
+mod registers;
 mod segments;
 mod simd;
 mod sparse;
@@ -18,10 +19,13 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 pub(super) use map::{Element, Shares, map};
+pub(crate) use registers::{Registers, Simd};
 pub(super) use simd::Pack;
 pub(crate) use simd::vectorised;
 
-use super::{Backend, Call, Minima, Operator, Partition, Positions, Product, Totals, Traits, Vector};
+use super::{
+    Backend, Call, Indices, Minima, Operator, Partition, Positions, Product, Totals, Traits, Vector,
+};
 use crate::error::Error;
 use crate::problem::{Layout, Matrix};
 
@@ -43,8 +47,8 @@ pub(crate) fn multiply_add(matrix: &Matrix, product: Product, scale: f64, x: &[f
         (Layout::Dense(dense), true) => dense::multiply_add::<_, true>(dense, scale, x, y),
         (Layout::Single(dense), false) => dense::multiply_add::<_, false>(dense, scale, x, y),
         (Layout::Single(dense), true) => dense::multiply_add::<_, true>(dense, scale, x, y),
-        (Layout::Sparse(rows), false) => sparse::multiply_add::<false>(rows, scale, x, y),
-        (Layout::Sparse(rows), true) => sparse::multiply_add::<true>(rows, scale, x, y),
+        (Layout::Sparse(_), false) => sparse::multiply_add::<false>(&matrix, scale, x, y),
+        (Layout::Sparse(_), true) => sparse::multiply_add::<true>(&matrix, scale, x, y),
     }
 }
 
@@ -99,20 +103,25 @@ impl Backend for Cpu {
     }
 
     fn minima(&self, segments: usize) -> Minima {
-        Minima { values: self.zeros(segments), positions: Positions::Host(vec![0; segments]) }
+        Minima { values: self.zeros(segments), positions: Indices::Host(vec![0; segments]).into() }
     }
 
     fn segment_argmin(&self, partition: &Partition, values: &Vector, minima: &mut Minima) {
         let (positions, least): (_, Vec<f64>) = segments::argmin(partition.host(), values.host());
-        *minima = Minima { values: self.upload(Arc::new(least)), positions: Positions::Host(positions) };
+        *minima = Minima { values: self.upload(Arc::new(least)), positions: Indices::Host(positions).into() };
     }
 
     fn spread(&self, partition: &Partition, amounts: &Vector, only: Option<&Positions>, out: &mut Vector) {
-        segments::spread(partition.host(), amounts.host(), only.map(|only| &only.host()[..]), out.host_mut());
+        segments::spread(
+            partition.host(),
+            amounts.host(),
+            only.map(|only| &only.indices.host()[..]),
+            out.host_mut(),
+        );
     }
 
     fn download_minima(&self, minima: &Minima) -> Vec<(usize, f64)> {
-        let positions = minima.positions.host().iter().map(|&position| position as usize);
+        let positions = minima.positions.indices.host().iter().map(|&position| position as usize);
         positions.zip(minima.values.host().iter().copied()).collect()
     }
 }

@@ -1,9 +1,7 @@
 //! Gaps, vertices and faces of boxes and simplices. The kernel table describes each function.
 
-use pulp::Simd;
-
-use super::Pack;
-use super::math::HUGE;
+use super::math::{HUGE, TINY};
+use super::{Pack, Simd};
 
 #[inline(always)]
 pub(crate) fn duality_gap<S: Simd>(
@@ -34,6 +32,20 @@ pub(crate) fn box_face_direction<S: Simd>(
     let inside = x.gt(lower) & x.lt(upper);
     *direction = inside.select((-length * gradient).clamp(lower - x, upper - x), 0.0);
     [inside.select(gradient.abs() * (upper - lower), 0.0)]
+}
+
+#[inline(always)]
+pub(crate) fn projected_direction<S: Simd>(
+    length: f64,
+    x: Pack<S>,
+    gradient: Pack<S>,
+    weight: Pack<S>,
+    lower: Pack<S>,
+    upper: Pack<S>,
+    direction: &mut Pack<S>,
+) -> [Pack<S>; 2] {
+    *direction = (-length * weight * gradient).clamp(lower - x, upper - x);
+    [gradient * *direction, *direction * (*direction / weight.max(TINY))]
 }
 
 #[inline(always)]

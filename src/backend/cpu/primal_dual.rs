@@ -1,9 +1,7 @@
 //! Primal-dual steps on the bounds. The kernel table describes each function.
 
-use pulp::Simd;
-
-use super::Pack;
 use super::math::{HUGE, TINY};
+use super::{Pack, Simd};
 
 #[inline(always)]
 pub(crate) fn unbarred_metric<S: Simd>(

@@ -1,40 +1,39 @@
-//! A register of `f64` lanes with ordinary operators, over whichever instruction set is present.
+//! A pack of `f64` lanes with ordinary operators, over whichever instruction set is present.
 
 use std::ops::{Add, BitAnd, BitOr, Div, Mul, Neg, Not, Sub};
 
-use pulp::Simd;
-
+use super::Simd;
 use crate::problem::Entry;
 
-/// As many numbers as one SIMD register holds.
+/// As many numbers as the registers of `S` hold.
 #[derive(Clone, Copy)]
 pub(crate) struct Pack<S: Simd> {
     simd: S,
-    pub lanes: S::f64s,
+    pub lanes: S::Numbers,
 }
 
 /// A truth value for each lane.
 #[derive(Clone, Copy)]
 pub(crate) struct Mask<S: Simd> {
     simd: S,
-    lanes: S::m64s,
+    lanes: S::Flags,
 }
 
 /// A pack, or one number for all of its lanes.
 pub(crate) trait Lanes<S: Simd>: Copy {
-    fn lanes(self, simd: S) -> S::f64s;
+    fn lanes(self, simd: S) -> S::Numbers;
 }
 
 impl<S: Simd> Lanes<S> for f64 {
     #[inline(always)]
-    fn lanes(self, simd: S) -> S::f64s {
-        simd.splat_f64s(self)
+    fn lanes(self, simd: S) -> S::Numbers {
+        simd.splat(self)
     }
 }
 
 impl<S: Simd> Lanes<S> for Pack<S> {
     #[inline(always)]
-    fn lanes(self, _: S) -> S::f64s {
+    fn lanes(self, _: S) -> S::Numbers {
         self.lanes
     }
 }
@@ -50,13 +49,13 @@ macro_rules! binary {
 
 impl<S: Simd> Pack<S> {
     #[inline(always)]
-    pub fn new(simd: S, lanes: S::f64s) -> Self {
+    pub fn new(simd: S, lanes: S::Numbers) -> Self {
         Self { simd, lanes }
     }
 
     #[inline(always)]
     pub fn splat(self, value: f64) -> Self {
-        Self::new(self.simd, self.simd.splat_f64s(value))
+        Self::new(self.simd, self.simd.splat(value))
     }
 
     binary!(Pack: min => min_f64s, max => max_f64s);
@@ -92,9 +91,9 @@ impl<S: Simd> Pack<S> {
     /// The pack whose lanes are these numbers, which are as many. It compiles to one load.
     #[inline(always)]
     pub fn load<T: Entry>(simd: S, values: &[T]) -> Self {
-        let mut lanes = simd.splat_f64s(0.0);
+        let mut lanes = simd.splat(0.0);
         let each: &mut [f64] = bytemuck::cast_slice_mut(std::slice::from_mut(&mut lanes));
-        for k in 0..S::F64_LANES {
+        for k in 0..S::LANES {
             each[k] = values[k].into();
         }
         Self::new(simd, lanes)
@@ -119,6 +118,15 @@ impl<S: Simd> Pack<S> {
 }
 
 impl<S: Simd> Mask<S> {
+    #[inline(always)]
+    pub fn any(self) -> bool {
+        let mut bits = 0;
+        for lane in self.select(-0.0, 0.0).as_slice() {
+            bits |= lane.to_bits();
+        }
+        bits != 0
+    }
+
     #[inline(always)]
     pub fn select(self, if_true: impl Lanes<S>, if_false: impl Lanes<S>) -> Pack<S> {
         let simd = self.simd;
@@ -207,7 +215,8 @@ macro_rules! vectorised {
                 type Output = ($($result)?);
 
                 #[inline(always)]
-                fn with_simd<S: pulp::Simd>(self, $simd: S) -> Self::Output {
+                fn with_simd<S: pulp::Simd>(self, simd: S) -> Self::Output {
+                    let $simd = $crate::backend::cpu::Registers::<S, 1>(simd);
                     let Self { $($argument),* } = self;
                     $body
                 }

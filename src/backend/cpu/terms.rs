@@ -1,11 +1,9 @@
 //! The scalar functions of the terms, with their derivatives and Bregman divergences.
 //! The kernel table describes the public functions.
 
-use pulp::Simd;
-
-use super::Pack;
 use super::math::{HUGE, TINY, exp, exp_excess, ln, log1p, pow};
 use super::simd::Mask;
+use super::{Pack, Simd};
 use crate::problem::{Curve, OwnFunction};
 
 /// Whether φ is infinite at t. On the edge, those that have a limit there count as finite.
@@ -161,6 +159,7 @@ pub(crate) fn evaluate<S: Simd>(
     [weight * value, (outside(curve, t, goal) & !weight.eq(0.0)).select(1.0, 0.0)]
 }
 
+#[allow(clippy::too_many_arguments, reason = "a fused kernel takes all that it fuses")]
 #[inline(always)]
 pub(crate) fn curvature<S: Simd>(
     curve: Curve,

@@ -1,9 +1,7 @@
 //! Arithmetic on whole vectors. The kernel table describes each function.
 
-use pulp::Simd;
-
-use super::Pack;
 use super::math::TINY;
+use super::{Pack, Simd};
 
 #[inline(always)]
 pub(crate) fn assign<S: Simd>(x: Pack<S>, y: &mut Pack<S>) {

@@ -27,7 +27,7 @@ pub use stream::GpuUsage;
 use stream::{Buffer, Stream};
 
 use super::{
-    Backend, Call, Minima, Operand, Operator, Partition, Positions, Product, Totals, Traits, Vector,
+    Backend, Call, Indices, Minima, Operand, Operator, Partition, Positions, Product, Totals, Traits, Vector,
 };
 use crate::error::Error;
 use crate::problem::{Layout, Matrix};
@@ -235,7 +235,7 @@ impl Backend for Gpu {
     fn minima(&self, segments: usize) -> Minima {
         Minima {
             values: self.zeros(segments),
-            positions: Positions::Device(Array::zeros(&self.stream, segments, size_of::<u32>())),
+            positions: Indices::Device(Array::zeros(&self.stream, segments, size_of::<u32>())).into(),
         }
     }
 
@@ -246,19 +246,25 @@ impl Backend for Gpu {
             values.device(),
             None,
             minima.values.device(),
-            Some(minima.positions.device()),
+            Some(minima.positions.indices.device()),
         );
     }
 
     fn spread(&self, partition: &Partition, amounts: &Vector, only: Option<&Positions>, out: &mut Vector) {
         self.count_entries(out.len());
-        partition.device().spread(&self.stream, amounts.device(), only.map(Positions::device), out.device());
+        partition.device().spread(
+            &self.stream,
+            amounts.device(),
+            only.map(|only| only.indices.device()),
+            out.device(),
+        );
     }
 
     fn download_minima(&self, minima: &Minima) -> Vec<(usize, f64)> {
         let (stream, count) = (&self.stream, minima.values.len());
         let values = minima.values.device().parts(stream, stream.real.bytes());
-        let parts: Vec<_> = values.chain(minima.positions.device().parts(stream, size_of::<u32>())).collect();
+        let parts: Vec<_> =
+            values.chain(minima.positions.indices.device().parts(stream, size_of::<u32>())).collect();
         let Some(bytes) = stream.read(&parts) else { return Vec::new() };
         let (value_bytes, position_bytes) = bytes.split_at(count * stream.real.bytes());
         let mut values = Vec::new();

@@ -164,6 +164,10 @@ pub(super) fn element(name: &str, curve: Curve, arguments: &[f64]) -> Vec<f64> {
                 .map(|value| when(lower < x && x < upper, value))
                 .to_vec()
         }
+        ("projected_direction", &[length, x, gradient, weight, lower, upper, _]) => {
+            let direction = (x - length * weight * gradient).clamp(lower, upper) - x;
+            vec![direction, gradient * direction, direction * direction / weight]
+        }
         ("support_key", &[sign, x, gradient, _]) => vec![if x > 0.0 { sign * gradient } else { INFINITY }],
         ("pairwise_amount", &[length, held, excess, _]) => vec![held.min(length * excess / 2.0)],
         ("conjugate_advance", &[rho, bend, p, q, x, r]) => {

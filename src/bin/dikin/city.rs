@@ -47,5 +47,12 @@ pub fn scenario() -> dikin::Result<Scenario> {
         let scale = TRIPS / zones.len() as f64 / pulls.clone().sum::<f64>();
         trips.extend(pulls.enumerate().map(|(job, pull)| (home + 1, job + 1, scale * pull)));
     }
-    Ok(Scenario::new(Network::new(links)?.block_nodes(1..=zones.len()), [Class::new(Demand::new(trips)?)]))
+    let junctions = (0..SIDE * SIDE).map(|k| (junction(k % SIDE, k / SIDE), (k % SIDE, k / SIDE)));
+    let places = junctions
+        .chain((1..).zip(zones.iter().copied()))
+        .map(|(node, (x, y))| (node, [500.0 * x as f64, 500.0 * y as f64]));
+    Ok(Scenario::new(
+        Network::new(links)?.block_nodes(1..=zones.len()).with_coordinates(places),
+        [Class::new(Demand::new(trips)?)],
+    ))
 }

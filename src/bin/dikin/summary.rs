@@ -32,6 +32,7 @@ fn run_lines(method: &str, run: &Run) -> Vec<(&'static str, String)> {
         ("iterations", run.iterations.to_string()),
         ("seconds", format!("{:.3}", run.seconds)),
     ];
+    lines.extend((run.ranks > 1).then(|| ("ranks", run.ranks.to_string())));
     if let Some(gpu) = &run.gpu {
         let kind = if gpu.software { " (software)" } else { "" };
         lines.push((
@@ -156,14 +157,15 @@ impl Summary for Report {
                     .map(|count| count.map_or("-".to_owned(), |count| format!("{count:.1}")));
                 (row.name, format!("{:>10} {:>10.2e} {:>10} {dispatches:>10} {readbacks:>10} {megabytes:>10} {:>10.0e}  {}", row.size, row.seconds, row.iterations, row.difference, row.status))
             }));
-            lines.extend(device.wins_from.iter().map(|(name, size)| {
-                (
-                    "beats the cpu",
-                    size.map_or(format!("at no size of {name}"), |size| {
-                        format!("from size {size} of {name}")
-                    }),
-                )
-            }));
+            let wins = device
+                .wins_from
+                .iter()
+                .filter_map(|(name, size)| Some(format!("{name} from size {}", (*size)?)));
+            let wins = Some(wins.collect::<Vec<_>>().join(", ")).filter(|wins| !wins.is_empty());
+            lines.extend(
+                (!device.wins_from.is_empty())
+                    .then(|| ("beats the cpu", wins.unwrap_or("at no size".to_owned()))),
+            );
             lines.push(("", String::new()));
         }
         lines.push((

@@ -5,9 +5,10 @@ use crate::backend::{Minima, Product};
 use crate::method::primal_dual::Newton;
 use crate::method::ranking::Ranking;
 use crate::method::{
-    Assessment, Driver, Infinite, Iterate, Iteration, Model, Patience, Point, Solver, start,
+    Assessment, Driver, Halt, Infinite, Iterate, Iteration, Model, Patience, Point, Solver, start,
 };
 use crate::problem::Matrix;
+use crate::ranks::Ranks;
 
 /// The fewest vertices that a pass adds.
 const BATCH: usize = 64;
@@ -26,6 +27,9 @@ pub(crate) struct Corrective<'a> {
     largest: usize,
     tolerance: f64,
     objective: f64,
+    /// The gap within the working set, if the next pass is left to the certificate.
+    presumed_gap: Option<f64>,
+    may_presume: bool,
 }
 
 impl<'a> Corrective<'a> {
@@ -50,18 +54,20 @@ impl<'a> Corrective<'a> {
             iterate,
             minima: model.minima(),
             support,
-            ranking: (BATCH, Ranking::new(model.backend, model.form.variables, BATCH)),
+            ranking: (BATCH, Ranking::new(model.own_backend, model.form.variables, BATCH)),
             largest,
             tolerance: 0.01 * tolerance,
             objective: f64::INFINITY,
+            presumed_gap: None,
+            may_presume: model.backend.traits().on_host,
         })
     }
 
     /// The variables to add: each simplex's best, the best overall, and the best of wide stripes,
     /// since neighbouring columns are often near copies of each other.
     fn candidates(&mut self, count: usize) -> Vec<usize> {
-        let (backend, gradient) = (self.model.backend, &mut self.iterate.gradient);
-        let mut chosen = backend.download_minima(&self.minima);
+        let (backend, gradient) = (self.model.own_backend, &mut self.iterate.gradient);
+        let mut chosen = self.model.backend.download_minima(&self.minima);
         self.model.subtract_minima(&self.minima, gradient);
         if self.ranking.0 != count {
             self.ranking = (count, Ranking::new(backend, gradient.len(), count));
@@ -87,13 +93,23 @@ impl<'a> Corrective<'a> {
 
     /// Minimises over these variables alone.
     fn correct(&self, working: &[usize]) -> Option<Vec<(usize, f64)>> {
-        let form = self.model.form.restricted(working);
-        let model = Model::new(CPU, &form, self.model.halt);
-        let mut newton = Newton::new(&model, None).ok()?;
-        Driver::inner(self.tolerance, self.model.halt).run(&mut newton, |_| true);
-        let mut x = newton.point().x;
-        form.simplices.as_ref()?.rescale(&mut x);
-        Some(working.iter().copied().zip(x).collect())
+        let (form, ranks) = (self.model.form.restricted(working), self.model.form.share.ranks);
+        let halt = Halt { ranks: Ranks::default(), ..self.model.halt.clone() };
+        let minimise = || {
+            let model = Model::new(CPU, &form, &halt);
+            let mut newton = Newton::new(&model, None).ok()?;
+            Driver::inner(self.tolerance, &halt).converge(&mut newton);
+            let mut x = newton.point().x;
+            form.simplices.as_ref()?.rescale(&mut x, halt.ranks);
+            Some(x)
+        };
+        let mut x =
+            ranks.is_first().then(minimise).flatten().unwrap_or_else(|| vec![f64::NAN; form.variables]);
+        ranks.follow_first(&mut x);
+        let before = ranks.table(&[working.len() as f64])[..ranks.own()].iter().sum::<f64>() as usize;
+        x.iter()
+            .all(|x| x.is_finite())
+            .then(|| working.iter().copied().zip(x[before..].iter().copied()).collect())
     }
 
     /// Rebuilds x on the device from the support, which is all that crosses over.
@@ -104,13 +120,21 @@ impl<'a> Corrective<'a> {
             return;
         };
         let weights = backend.vector(self.support.iter().map(|entry| entry.1).collect());
-        backend.multiply(&backend.operator(&scatter), Product::Plain, &weights, &mut self.iterate.x);
+        self.model.own_backend.multiply(
+            &backend.operator(&scatter),
+            Product::Plain,
+            &weights,
+            &mut self.iterate.x,
+        );
         self.iterate.refresh();
     }
 }
 
 impl Iteration for Corrective<'_> {
     fn assess(&mut self) -> Assessment {
+        if let Some(gap) = self.presumed_gap {
+            return Assessment::new(self.iterate.value().get(), gap, 0.0);
+        }
         let value = self.iterate.evaluate();
         let gap = self.model.gap(&self.iterate.x, &self.iterate.gradient, &mut self.minima).get();
         self.objective = value.get();
@@ -118,12 +142,18 @@ impl Iteration for Corrective<'_> {
     }
 
     fn step(&mut self) -> bool {
+        if self.presumed_gap.take().is_some() {
+            self.assess();
+        }
         let mut working = self.used();
-        let count = working.len().next_power_of_two().max(BATCH);
+        let ranks = self.model.form.share.ranks;
+        let count = ((ranks.sum(working.len() as f64) as usize).next_power_of_two().max(BATCH)
+            / ranks.count())
+        .max(4);
         working.extend(self.candidates(count));
         working.sort_unstable();
         working.dedup();
-        if working.len() > self.largest || self.model.backend.fault().is_some() {
+        if ranks.sum(working.len() as f64) as usize > self.largest || self.model.backend.fault().is_some() {
             return false;
         }
         let Some(support) = self.correct(&working) else { return false };
@@ -140,6 +170,14 @@ impl Iteration for Corrective<'_> {
         }
         if value > self.objective - slack {
             self.tolerance = (0.1 * self.tolerance).max(1e-14);
+        }
+        // If few of the best candidates were of use, the others are unlikely to be. The certificate
+        // makes the same pass as an assessment would, so once in a run it goes first.
+        let used = self.model.form.share.ranks.sum(self.used().len() as f64);
+        if 6.0 * used <= self.model.form.share.ranks.sum(working.len() as f64)
+            && std::mem::take(&mut self.may_presume)
+        {
+            self.presumed_gap = Some(slack);
         }
         true
     }

@@ -1,6 +1,6 @@
 //! Preconditioned conjugate gradients, with every scalar on the device.
 
-use crate::backend::{Partition, Vector};
+use crate::backend::{Backend, Partition, Vector};
 use crate::method::Model;
 
 pub(super) trait System {
@@ -19,7 +19,9 @@ pub(super) enum Ending {
     Indefinite,
 }
 
-pub(super) struct Conjugate {
+pub(super) struct Conjugate<'a> {
+    /// The one for its kind of vector.
+    backend: &'a dyn Backend,
     /// The right-hand side on entry, and what is left of it on return.
     pub residual: Vector,
     preconditioned: Vector,
@@ -33,12 +35,12 @@ pub(super) struct Conjugate {
     pub steps: usize,
 }
 
-impl Conjugate {
-    pub fn new(model: &Model<'_>, len: usize) -> Self {
-        let backend = model.backend;
+impl<'a> Conjugate<'a> {
+    pub fn new(backend: &'a dyn Backend, len: usize) -> Self {
         let [residual, preconditioned, search, image, rho, previous, bend] =
             [len, len, len, len, 1, 1, 1].map(|len| backend.zeros(len));
         Self {
+            backend,
             residual,
             preconditioned,
             search,
@@ -63,14 +65,15 @@ impl Conjugate {
         most_steps: usize,
         x: &mut Vector,
     ) -> Ending {
-        let (backend, device) = (model.backend, model.backend.traits());
+        let (backend, device) = (self.backend, self.backend.traits());
+        let read = |scalar: &Vector| model.row_backend.inner(scalar, 1.0);
         let shrink = accuracy.max(8.0 * device.epsilon).powi(2);
         let batch = |wanted: usize| if device.on_host { 1 } else { wanted.clamp(4, 64) };
         let (mut look_at, mut history) = (batch(self.steps + 1), Vec::new());
         backend.assign(0.0, &mut self.previous);
         backend.assign(0.0, &mut self.search);
-        self.measure(model, system);
-        let first = backend.inner(&self.rho, 1.0);
+        self.measure(system);
+        let first = read(&self.rho);
         for step in 1..=most_steps {
             backend.conjugate_turn(&self.rho, &self.previous, &self.preconditioned, &mut self.search);
             system.apply(&self.search, &mut self.image);
@@ -84,8 +87,8 @@ impl Conjugate {
                 &mut self.residual,
             );
             std::mem::swap(&mut self.rho, &mut self.previous);
-            self.measure(model, system);
-            history.push((step, backend.inner(&self.rho, 1.0), backend.inner(&self.bend, 1.0)));
+            self.measure(system);
+            history.push((step, read(&self.rho), read(&self.bend)));
             if step < look_at.min(most_steps) {
                 continue;
             }
@@ -104,8 +107,8 @@ impl Conjugate {
         Ending::OutOfSteps
     }
 
-    fn measure(&mut self, model: &Model<'_>, system: &mut impl System) {
+    fn measure(&mut self, system: &mut impl System) {
         system.precondition(&mut self.residual, &mut self.preconditioned);
-        model.backend.segment_dot(&self.whole, &self.residual, Some(&self.preconditioned), &mut self.rho);
+        self.backend.segment_dot(&self.whole, &self.residual, Some(&self.preconditioned), &mut self.rho);
     }
 }

@@ -8,6 +8,7 @@ use faer::{Accum, Mat, MatMut, MatRef, Par};
 use rayon::prelude::*;
 
 use crate::problem::{Dense, Entry, Layout, Matrix};
+use crate::ranks::Ranks;
 
 /// Columns in one rank-k update. A panel of a few hundred rows then stays in cache.
 const PANEL: usize = 192;
@@ -42,6 +43,17 @@ pub(crate) fn gram(blocks: &[Matrix], weights: &[f64]) -> Mat<f64> {
     };
     let parts: Vec<Mat<f64>> = weights.par_chunks(per_group).enumerate().map(part).collect();
     parts.into_iter().reduce(|sum, part| sum + part).unwrap_or_else(|| Mat::zeros(rows, rows))
+}
+
+/// Adds up the ranks' lower triangles.
+pub(super) fn add_up(matrix: &mut Mat<f64>, ranks: Ranks) {
+    if ranks.are_several() {
+        let order = matrix.nrows();
+        let mut packed: Vec<f64> = (0..order).flat_map(|j| &matrix.col_as_slice(j)[j..]).copied().collect();
+        ranks.add_up(&mut packed);
+        let places = (0..order).flat_map(|j| (j..order).map(move |i| (i, j)));
+        places.zip(packed).for_each(|(place, sum)| matrix[place] = sum);
+    }
 }
 
 /// The flops that [`gram`] takes, counting a scattered one as many.

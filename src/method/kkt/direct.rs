@@ -8,11 +8,12 @@ use faer::Mat;
 use super::augmented::Augmented;
 use super::reduced::{ByRows, ByVariables};
 use crate::backend::{Backend, Product, Vector, cpu};
-use crate::geometry::{BlockMetric, dot, norm};
+use crate::geometry::{BlockMetric, dot};
 use crate::method::Form;
 use crate::method::iterate::HostCurvature;
 use crate::method::model::Rows;
 use crate::problem::{Kind, Matrix, Sum};
+use crate::ranks::Ranks;
 
 /// The matrices of the system, which stay the same throughout a solve.
 pub(super) struct Structure {
@@ -26,6 +27,8 @@ pub(super) struct Structure {
     /// The blocks that have a metric of their own, and whether that is all of their diagonal part.
     pub cones: Vec<Range<usize>>,
     pub cones_are_pure: bool,
+    /// Those that each have some of the columns. Only [`ByRows`] serves several.
+    pub ranks: Ranks,
 }
 
 impl Structure {
@@ -41,6 +44,7 @@ impl Structure {
             convex: true,
             cones: form.cones.iter().map(|cone| cone.0.clone()).collect(),
             cones_are_pure: true,
+            ranks: form.share.ranks,
         }
     }
 
@@ -80,6 +84,12 @@ impl Structure {
 
     pub fn constraint_rows(&self) -> usize {
         self.constraints.iter().map(Matrix::nrows).sum()
+    }
+
+    /// The product of two vectors of the variables, which are split, followed by the rows, which are not.
+    fn dot(&self, a: &[f64], b: &[f64]) -> f64 {
+        let counted = if self.ranks.is_first() { a.len() } else { self.variables };
+        self.ranks.sum(dot(&a[..counted], &b[..counted]))
     }
 
     pub fn all_rows(&self) -> Vec<Matrix> {
@@ -138,6 +148,7 @@ impl Metric {
         for (matrix, bend) in structure.curved.iter().zip(&self.bends) {
             let mut image = vec![0.0; bend.len()];
             cpu::multiply_add(matrix, Product::Plain, 1.0, v, &mut image);
+            structure.ranks.add_up(&mut image);
             image.iter_mut().zip(bend).for_each(|(entry, bend)| *entry *= bend);
             cpu::multiply_add(matrix, Product::Transposed, 1.0, &image, out);
         }
@@ -205,24 +216,32 @@ impl Direct {
     pub(super) fn plan(structure: Structure, budget: f64, order: bool) -> Option<Self> {
         /// How much slower a sparse factorisation's flops are than a dense one's.
         const SPARSE_PENALTY: f64 = 4.0;
-        let mut options: Vec<(f64, Box<dyn Factorisation>)> = Vec::new();
+        let (mut options, ranks) = (Vec::<(f64, Box<dyn Factorisation>)>::new(), structure.ranks);
         options.extend(
-            ByVariables::flops(&structure).map(|flops| (flops, Box::new(ByVariables::default()) as _)),
+            ByVariables::flops(&structure)
+                .filter(|_| !ranks.are_several())
+                .map(|flops| (flops, Box::new(ByVariables::default()) as _)),
         );
         options
             .extend(ByRows::flops(&structure).map(|flops| (flops, Box::new(ByRows::new(&structure)) as _)));
         let dense_flops = options.iter().map(|option| option.0).fold(budget, f64::min);
         let dense_entries: usize =
             structure.matrices().filter(|matrix| matrix.is_dense()).map(Matrix::stored).sum();
-        if order && !structure.has_custom && dense_entries as f64 <= (dense_flops / 1e4).min(2e7) {
+        if order
+            && !ranks.are_several()
+            && !structure.has_custom
+            && dense_entries as f64 <= (dense_flops / 1e4).min(2e7)
+        {
             let sparse = Augmented::plan(&structure, dense_flops / SPARSE_PENALTY);
             options.extend(sparse.map(|(sparse, flops)| (SPARSE_PENALTY * flops, Box::new(sparse) as _)));
         }
-        let (flops, factorisation) =
-            options.into_iter().filter(|option| option.0 <= budget).min_by(|a, b| a.0.total_cmp(&b.0))?;
+        let cheapest =
+            options.into_iter().filter(|option| option.0 <= budget).min_by(|a, b| a.0.total_cmp(&b.0));
+        let (flops, factorisation) = ranks.all(cheapest.is_some()).then_some(cheapest)??;
         log::debug!("factorising on the CPU, at {flops:.1e} flops each time");
         // Refinement triples the passes over a large A, and the next iteration does it for free.
-        let refinements = if structure.curved.is_empty() && dense_entries > 1 << 20 { 0 } else { 12 };
+        let refinements =
+            if structure.curved.is_empty() && ranks.sum(dense_entries as f64) > 1e6 { 0 } else { 12 };
         Some(Self { structure, metric: Metric::default(), factorisation, refinements })
     }
 
@@ -306,7 +325,12 @@ impl Direct {
         self.metric.add_product(&self.structure, x, force);
         add_product(&self.structure.constraints, Product::Transposed, -1.0, y, force);
         add_product(&self.structure.constraints, Product::Plain, 1.0, x, residual);
+        self.structure.ranks.add_up(residual);
         image
+    }
+
+    fn norm(&self, both: &[f64]) -> f64 {
+        self.structure.dot(both, both).sqrt()
     }
 
     /// Takes out the factorisation's regularisation and rounding by generalised conjugate residuals.
@@ -315,27 +339,28 @@ impl Direct {
         let subtract = |from: &mut [f64], factor: f64, v: &[f64]| {
             from.iter_mut().zip(v).for_each(|(entry, part)| *entry -= factor * part)
         };
-        let (enough, mut error) = (1e-12 * norm(&target), target);
+        let (enough, mut error) = (1e-12 * self.norm(&target), target);
         subtract(&mut error, 1.0, &self.image(&solution));
-        let (mut earlier, mut size, mut idle) = (Vec::<(Vec<f64>, Vec<f64>, f64)>::new(), norm(&error), 0);
+        let (mut earlier, mut size, mut idle) =
+            (Vec::<(Vec<f64>, Vec<f64>, f64)>::new(), self.norm(&error), 0);
         while size > enough && earlier.len() < self.refinements && idle < 2 {
             let mut correction = self.approximate(error.clone());
             let mut image = self.image(&correction);
             for (other, other_image, square) in &earlier {
-                let part = dot(&image, other_image) / square;
+                let part = self.structure.dot(&image, other_image) / square;
                 subtract(&mut correction, part, other);
                 subtract(&mut image, part, other_image);
             }
-            let square = dot(&image, &image);
-            let step = dot(&error, &image) / square;
+            let square = self.structure.dot(&image, &image);
+            let step = self.structure.dot(&error, &image) / square;
             // A singular system leaves an error that only an enormous step would dent.
             if step.is_nan() || step.abs() > 1e6 {
                 break;
             }
             subtract(&mut solution, -step, &correction);
             subtract(&mut error, step, &image);
-            idle = if norm(&error) > 0.5 * size { idle + 1 } else { 0 };
-            size = norm(&error);
+            idle = if self.norm(&error) > 0.5 * size { idle + 1 } else { 0 };
+            size = self.norm(&error);
             earlier.push((correction, image, square));
         }
         solution

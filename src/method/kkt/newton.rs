@@ -28,7 +28,7 @@ enum Solver<'a> {
 struct Projected<'a> {
     diagonal: Vector,
     projection: Projection<'a>,
-    conjugate: Conjugate,
+    conjugate: Conjugate<'a>,
     no_residual: Rows,
     change: Rows,
     /// What is added to the diagonal to make the metric positive.
@@ -86,7 +86,7 @@ impl<'a> NewtonSystem<'a> {
             None => Solver::Conjugate(Box::new(Projected {
                 diagonal: model.zeros(),
                 projection: Projection::new(model, true),
-                conjugate: Conjugate::new(model, form.variables),
+                conjugate: Conjugate::new(model.backend, form.variables),
                 no_residual: model.rows(),
                 change: model.rows(),
                 shift: 0.0,

@@ -4,7 +4,7 @@
 //! magnitude, and the diagonal alone is useless. A Cholesky factor of the heaviest columns' part,
 //! with the exact diagonal put back, needs about a hundredth of the steps on a dense linear program.
 
-use super::dense::{Cholesky, gram};
+use super::dense::{Cholesky, add_up, gram};
 use crate::backend::cpu;
 use crate::backend::{Operator, Product, Vector};
 use crate::method::Model;
@@ -43,7 +43,7 @@ impl Preconditioner {
                 device_norms: backend.vector(squared_norms.clone()),
                 squared_norms,
                 scores: model.zeros(),
-                ranking: Ranking::new(backend, variables, COLUMNS_PER_ROW * rows),
+                ranking: Ranking::new(model.own_backend, variables, COLUMNS_PER_ROW * rows),
                 inverse_factor: None,
                 between: backend.zeros(rows),
             }
@@ -61,7 +61,7 @@ impl Preconditioner {
     }
 
     pub fn apply(&mut self, model: &Model<'_>, residual: &Vector, out: &mut Vector) {
-        let backend = model.backend;
+        let backend = model.row_backend;
         match &mut self.heavy {
             Some(HeavyColumns { inverse_factor: Some(inverse), between, .. }) => {
                 backend.multiply(inverse, Product::Plain, residual, between);
@@ -76,12 +76,13 @@ impl HeavyColumns {
     fn prepare(&mut self, model: &Model<'_>, weights: &Vector, diagonal: &[f64]) {
         let backend = model.backend;
         backend.scaled_difference(weights, 0.0, &self.device_norms, &mut self.scores);
-        let mut heaviest = self.ranking.least(backend, &mut self.scores);
+        let mut heaviest = self.ranking.least(model.own_backend, &mut self.scores);
         heaviest.retain(|&(_, score)| score < 0.0);
         heaviest.sort_unstable_by_key(|entry| entry.0);
         let (columns, weights): (Vec<_>, Vec<_>) =
             heaviest.iter().map(|&(col, score)| (col, -score / self.squared_norms[col])).unzip();
         let mut normal = gram(&[self.matrix.select_columns(&columns, &vec![1.0; columns.len()])], &weights);
+        add_up(&mut normal, model.form.share.ranks);
         // The device's sum is rounded, and must not come out below the part that it includes.
         let margin = 1.0 + 8.0 * backend.traits().epsilon;
         diagonal

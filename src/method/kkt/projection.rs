@@ -17,15 +17,15 @@ pub(crate) struct Projection<'a> {
     /// The cones' blocks of H, which [`Self::prepare`] takes.
     pub cones: Vec<Arc<BlockMetric>>,
     blocks: Blocks<'a>,
-    equalities: Equalities,
+    equalities: Equalities<'a>,
     /// Whether slow convergence may lead to a factorisation.
     may_factorise: bool,
 }
 
-enum Equalities {
+enum Equalities<'a> {
     None,
     Direct(Box<Direct>),
-    Conjugate(Box<Iterative>),
+    Conjugate(Box<Iterative<'a>>),
 }
 
 /// The simplices' part, which has a closed form.
@@ -38,8 +38,8 @@ struct Blocks<'a> {
 }
 
 /// Conjugate gradients on A P Aᵀ, with P the weighted projection within the simplices.
-struct Iterative {
-    conjugate: Conjugate,
+struct Iterative<'a> {
+    conjugate: Conjugate<'a>,
     preconditioner: Preconditioner,
     /// The steps of the first solve after the preconditioner was built.
     fresh_steps: Option<usize>,
@@ -112,7 +112,7 @@ impl<'a> Projection<'a> {
                 match (may_factorise && !on_device).then(plan).flatten() {
                     Some(direct) => Equalities::Direct(Box::new(direct)),
                     None => Equalities::Conjugate(Box::new(Iterative {
-                        conjugate: Conjugate::new(model, matrix.nrows()),
+                        conjugate: Conjugate::new(model.row_backend, matrix.nrows()),
                         preconditioner: Preconditioner::new(model, matrix),
                         fresh_steps: None,
                         pulled: model.zeros(),

@@ -4,7 +4,7 @@ use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, Par};
 use rayon::prelude::*;
 
-use super::dense::{Cholesky, gram, gram_flops};
+use super::dense::{Cholesky, add_up, gram, gram_flops};
 use super::direct::{Factorisation, Metric, Structure, add_product};
 use crate::backend::Product;
 
@@ -162,24 +162,30 @@ impl Factorisation for ByRows {
         self.scales = metric.row_scales(structure);
         let mut normal = gram(&structure.all_rows(), &metric.weights);
         self.add_cones(structure, metric, &mut normal);
+        add_up(&mut normal, structure.ranks);
         let curved = structure.curved_rows();
         for j in 0..curved {
             (j..normal.nrows()).for_each(|i| normal[(i, j)] *= self.scales[i] * self.scales[j]);
             normal[(j, j)] += 1.0;
         }
-        self.factor = Cholesky::semidefinite(&normal);
+        let factor = Cholesky::semidefinite(&normal);
+        self.factor = structure.ranks.all(factor.is_some()).then_some(factor).flatten();
         self.factor.is_some()
     }
 
     fn solve(&mut self, structure: &Structure, metric: &Metric, x: &mut [f64], y: &mut [f64]) {
-        let Some(factor) = &self.factor else { return x.fill(f64::NAN) };
+        let Some(factor) = self.factor.as_ref() else { return x.fill(f64::NAN) };
         let (rows, curved) = (structure.all_rows(), structure.curved_rows());
         let scale = |v: &mut [f64], factors: &[f64]| {
             v.iter_mut().zip(factors).for_each(|(entry, factor)| *entry *= factor)
         };
         let (mut free, mut all) = (x.to_vec(), [&vec![0.0; curved], &*y].concat());
         metric.apply_weights(structure, &mut free);
+        if !structure.ranks.is_first() {
+            all.fill(0.0);
+        }
         add_product(&rows, Product::Plain, -1.0, &free, &mut all);
+        structure.ranks.add_up(&mut all);
         scale(&mut all, &self.scales);
         factor.solve(&mut all);
         scale(&mut all, &self.scales);

@@ -105,13 +105,13 @@ impl<'a> Newton<'a> {
             backend.combine(1.0, 1.0, &iterate.x, direction);
             let (centre, mut x) = (backend.to_vec(&iterate.x), backend.to_vec(direction));
             let bounds = |i| (form.lower.at(i), form.upper.at(i));
-            let excess =
-                (0..x.len()).map(|i| (bounds(i).0 - x[i]).max(x[i] - bounds(i).1)).fold(0.0, f64::max);
-            let typical = x.iter().map(|x| x.abs()).sum::<f64>() / x.len() as f64;
+            let (ranks, count) = (form.share.ranks, form.all_variables() as f64);
+            let excess = ranks
+                .max((0..x.len()).map(|i| (bounds(i).0 - x[i]).max(x[i] - bounds(i).1)).fold(0.0, f64::max));
+            let typical = ranks.sum(x.iter().map(|x| x.abs()).sum()) / count;
             // Where b is zero, only the bounds tell how large the solution may be.
-            let widths: Vec<f64> =
-                (0..x.len()).map(|i| bounds(i).1 - bounds(i).0).filter(|width| width.is_normal()).collect();
-            let width = (widths.iter().map(|width| width.ln()).sum::<f64>() / x.len() as f64).exp();
+            let widths = (0..x.len()).map(|i| bounds(i).1 - bounds(i).0).filter(|width| width.is_normal());
+            let width = (ranks.sum(widths.map(f64::ln).sum()) / count).exp();
             let margin = (1.5 * excess).max(0.1 * typical).max(0.1 * width);
             (0..x.len()).for_each(|i| x[i] = pushed_inside(x[i], bounds(i).0, bounds(i).1, margin));
             for (range, cone) in &form.cones {
@@ -144,8 +144,12 @@ impl<'a> Newton<'a> {
         let [bounded, unbounded] =
             backend.duality_gap(&iterate.x, &iterate.gradient, &model.lower, &model.upper).get();
         let gap = (bounded + unbounded).max(1e-8 * value.get().abs().max(1.0));
-        let mu =
-            gap / if model.form.cones.is_empty() { model.form.variables as f64 } else { model.form.degree() };
+        let mu = gap
+            / if model.form.cones.is_empty() {
+                model.form.all_variables() as f64
+            } else {
+                model.form.degree()
+            };
         self.sides = Side::both(model, &iterate.x, &iterate.gradient, mu);
         self.cones.start(&iterate.x, &iterate.gradient, mu);
     }
@@ -170,7 +174,7 @@ impl<'a> Newton<'a> {
         let (blocks, conic) = self.cones.scale(&self.iterate.x)?;
         let Self { model, iterate, system, .. } = self;
         let (backend, diagonal) = (model.backend, system.diagonal());
-        let typical_product = self.latest.gap.min(self.latest.scale) / model.form.variables as f64;
+        let typical_product = self.latest.gap.min(self.latest.scale) / model.form.all_variables() as f64;
         let free = if self.is_careful { 1.0 } else { 1e-4 } * typical_product;
         backend.unbarred_metric(free, &iterate.x, &model.lower, &model.upper, diagonal);
         let products: Vec<_> = self
@@ -248,6 +252,10 @@ impl Iteration for Newton<'_> {
         let (backend, form) = (self.model.backend, self.model.form);
         let accuracy = (0.01 * self.latest.error()).clamp(1e-12, 1e-3);
         let Some(product) = self.prepare() else { return false };
+        // Without an interior, the error in the equalities is all that keeps x off the boundary.
+        if self.is_careful && self.latest.infeasibility < 1e-3 * (product / self.latest.scale).min(1e-3) {
+            self.residual.clear(backend);
+        }
         let (mu, second_order) =
             if self.degree == 0.0 { (0.0, 0.0) } else { self.predict(product, accuracy) };
 
@@ -273,11 +281,11 @@ impl Iteration for Newton<'_> {
         if !form.is_quadratic() {
             // ΔxᵀHΔx, from the two block rows of the Newton system.
             let parts = [
-                (&self.direction, &self.force),
-                (&self.change.simplices, &self.residual.simplices),
-                (&self.change.equalities, &self.residual.equalities),
+                backend.inner(&self.direction, &self.force),
+                self.model.row_backend.inner(&self.change.simplices, &self.residual.simplices),
+                self.model.row_backend.inner(&self.change.equalities, &self.residual.equalities),
             ];
-            let bend: f64 = parts.map(|(a, b)| backend.inner(a, b)).iter().map(|part| part.get()[0]).sum();
+            let bend: f64 = parts.iter().map(|part| part.get()[0]).sum();
             let Some(found) = armijo(backend, &self.iterate, &self.direction, primal, 0.9 * bend.abs())
             else {
                 return false;

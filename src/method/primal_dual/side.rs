@@ -36,7 +36,8 @@ impl Side {
                     |own, other| if own == other { f64::INFINITY } else { own },
                 );
             let finite = bound.stored().iter().filter(|bound| bound.is_finite()).count();
-            let count = if bound.count().is_some() { finite } else { finite * form.variables };
+            let own = if bound.count().is_some() { finite } else { finite * form.variables };
+            let count = form.share.ranks.sum(own as f64) as usize;
             (count > 0).then(|| {
                 let (mut slack, mut dual, field): (_, _, Field) =
                     (model.zeros(), model.zeros(), backend.field(&bound));

@@ -14,6 +14,7 @@ use crate::backend::cpu::{self, CPU};
 use crate::geometry::dot;
 use crate::method::{Point, REACH};
 use crate::problem::{Block, Problem, Shape, Simplices, Values};
+use crate::ranks::Ranks;
 
 /// A point with everything that the result says about it.
 pub(super) struct Judged {
@@ -27,7 +28,8 @@ pub(super) struct Judged {
 
 /// `problem` has only smooth terms, and x lies in its domain.
 pub(super) fn judge(problem: &Problem, Point { x, mut y }: Point) -> Judged {
-    let on_host = CPU.vector(x);
+    let (on_host, ranks) = (CPU.vector(x), problem.share.ranks);
+    ranks.follow_first(&mut y);
     let ((objective, mut reduced), x) = (evaluate(problem, &on_host), CPU.download(&on_host));
     let scale = objective.abs().max(1.0);
     let (mut gap, infeasibility) = rows::errors(problem, &x, &mut y);
@@ -35,16 +37,22 @@ pub(super) fn judge(problem: &Problem, Point { x, mut y }: Point) -> Judged {
         .for_each(|(group, y)| cpu::multiply_add(&group.matrix, Product::Transposed, -1.0, y, &mut reduced));
 
     let (in_domain, totals, unopposed) = domain_gap(problem, &x, &mut reduced);
-    gap += in_domain;
-    let sizes =
-        if unopposed.is_empty() { Vec::new() } else { reduced_cost_sizes(problem, &on_host, &y, scale) };
+    gap += ranks.sum(in_domain);
+    let sizes = if ranks.all(unopposed.is_empty()) {
+        Vec::new()
+    } else {
+        reduced_cost_sizes(problem, &on_host, &y, scale)
+    };
     let dual_infeasibility = unopposed
         .into_iter()
         .map(|(range, cost)| cost / sizes[range].iter().copied().fold(cost, f64::max))
         .fold(0.0, f64::max);
     let gap = if objective.is_finite() { gap / scale } else { f64::INFINITY };
     drop(x);
-    let certificate = Certificate { gap, infeasibility, dual_infeasibility, curvature: None };
+    let mut parts = [gap, infeasibility, ranks.max(dual_infeasibility)];
+    ranks.follow_first(&mut parts);
+    let certificate =
+        Certificate { gap: parts[0], infeasibility: parts[1], dual_infeasibility: parts[2], curvature: None };
     Judged {
         point: Point { x: CPU.take_vec(on_host), y },
         objective,
@@ -91,7 +99,7 @@ fn domain_gap(problem: &Problem, x: &[f64], reduced: &mut [f64]) -> (f64, Vec<f6
         gap += match shape {
             Shape::Box { .. } => box_gap(range.start, x, reduced, &bounds, &mut unopposed),
             Shape::Simplex { .. } | Shape::Simplices { .. } | Shape::L1Ball { .. } => {
-                budget_gap(shape, x, reduced, &mut totals)
+                budget_gap(shape, x, reduced, &mut totals, problem.share.ranks)
             }
             Shape::Cone(cone) => {
                 let (gap, shortfall) = cone.gap(x, reduced, REACH);
@@ -126,12 +134,19 @@ fn box_gap(
 }
 
 /// The gap on simplices or an l1-ball. Takes each budget's multiplier out of the reduced costs.
-fn budget_gap(shape: &Shape, x: &[f64], reduced: &mut [f64], multipliers: &mut Vec<f64>) -> f64 {
+fn budget_gap(
+    shape: &Shape,
+    x: &[f64],
+    reduced: &mut [f64],
+    multipliers: &mut Vec<f64>,
+    ranks: Ranks,
+) -> f64 {
     let (signed, mut gap) = (matches!(shape, Shape::L1Ball { .. }), 0.0);
     for (part, total) in shape.budgets(x.len()).iter().flat_map(Simplices::blocks) {
         let (x, reduced) = (&x[part.clone()], &mut reduced[part]);
         let unspent = if shape.has_slack() { 0.0 } else { f64::INFINITY };
-        let price = reduced.iter().fold(unspent, |least, &r| least.min(if signed { -r.abs() } else { r }));
+        let price = -ranks
+            .max(-reduced.iter().fold(unspent, |least, &r| least.min(if signed { -r.abs() } else { r })));
         let mut spent = 0.0;
         for (x, r) in x.iter().zip(reduced) {
             *r -= price * if signed { f64::from(*x > 0.0) - f64::from(*x < 0.0) } else { 1.0 };
@@ -139,7 +154,8 @@ fn budget_gap(shape: &Shape, x: &[f64], reduced: &mut [f64], multipliers: &mut V
             gap += x * *r;
         }
         // The sum of an exact simplex is off only by the rounding of this very loop.
-        gap -= if shape.has_slack() { price * (total - spent).max(0.0) } else { 0.0 };
+        let left = (total - ranks.sum(spent)).max(0.0);
+        gap -= if shape.has_slack() && ranks.is_first() { price * left } else { 0.0 };
         multipliers.push(price);
     }
     gap

@@ -2,16 +2,19 @@
 
 use std::sync::Arc;
 
-use super::rows::with_multipliers;
-use crate::backend::cpu::{self, CPU, product};
+use super::rows::{image, with_multipliers};
+use crate::backend::cpu::{self, CPU};
 use crate::backend::{Product, Vector};
 use crate::problem::{Kind, Matrix, Problem, Sum};
+use crate::ranks::Ranks;
 
 /// The arguments of a sum's function.
-fn arguments(sum: &Sum, x: &Vector) -> Vector {
+fn arguments(sum: &Sum, x: &Vector, ranks: Ranks) -> Vector {
     let x = CPU.download(x);
     CPU.upload(
-        sum.matrix.as_ref().map_or(Arc::clone(&x), |matrix| Arc::new(product(matrix, Product::Plain, &x))),
+        sum.matrix
+            .as_ref()
+            .map_or(Arc::clone(&x), |matrix| Arc::new(image(matrix, Product::Plain, &x, ranks))),
     )
 }
 
@@ -25,7 +28,8 @@ fn add_slopes(sum: &Sum, t: &Vector, slopes: &mut Vector) -> f64 {
 
 /// The objective and its gradient.
 pub(super) fn evaluate(problem: &Problem, x: &Vector) -> (f64, Vec<f64>) {
-    let (mut objective, mut gradient) = (problem.offset, CPU.zeros(x.len()));
+    let (mut objective, mut gradient) = (0.0, CPU.zeros(x.len()));
+    let ranks = problem.share.ranks;
     for term in &problem.terms {
         objective += match term {
             Kind::Linear { coefficients } => {
@@ -41,9 +45,10 @@ pub(super) fn evaluate(problem: &Problem, x: &Vector) -> (f64, Vec<f64>) {
             Kind::Sum(sum @ Sum { matrix: None, .. }) => add_slopes(sum, x, &mut gradient),
             Kind::Sum(sum @ Sum { matrix: Some(matrix), .. }) => {
                 let mut slopes = CPU.zeros(matrix.nrows());
-                let value = add_slopes(sum, &arguments(sum, x), &mut slopes);
+                let value = add_slopes(sum, &arguments(sum, x, problem.share.ranks), &mut slopes);
                 CPU.multiply_add(&CPU.operator(matrix), Product::Transposed, 1.0, &slopes, &mut gradient);
-                value
+                // Every rank has all of these rows.
+                if ranks.is_first() { value } else { 0.0 }
             }
             Kind::Custom(custom) => {
                 let mut own = vec![0.0; x.len()];
@@ -53,7 +58,7 @@ pub(super) fn evaluate(problem: &Problem, x: &Vector) -> (f64, Vec<f64>) {
             }
         };
     }
-    (objective, CPU.take_vec(gradient))
+    (problem.offset + ranks.sum(objective), CPU.take_vec(gradient))
 }
 
 /// What each reduced cost is to be measured against: the root of the sum of squares of its terms.
@@ -80,7 +85,7 @@ pub(super) fn reduced_cost_sizes(problem: &Problem, x: &Vector, y: &[f64], scale
             }
             Kind::Custom(_) => add(None, &mut point.iter().map(|x| scale / (1.0 + x.abs()))),
             Kind::Sum(sum) => {
-                let t = arguments(sum, x);
+                let t = arguments(sum, x, problem.share.ranks);
                 let (mut slopes, mut bends) = (CPU.zeros(t.len()), CPU.zeros(t.len()));
                 let [target, weight, parameter] =
                     [&sum.target, &sum.weight, &sum.parameter].map(|values| CPU.field(values));

@@ -2,7 +2,15 @@
 
 use crate::backend::Product;
 use crate::backend::cpu::product;
-use crate::problem::{Constraints, Problem};
+use crate::problem::{Constraints, Matrix, Problem};
+use crate::ranks::Ranks;
+
+/// A product with the columns of all ranks.
+pub(super) fn image(matrix: &Matrix, kind: Product, x: &[f64], ranks: Ranks) -> Vec<f64> {
+    let mut image = product(matrix, kind, x);
+    ranks.add_up(&mut image);
+    image
+}
 
 /// Each group of rows with its part of y.
 pub(super) fn with_multipliers<'a>(
@@ -22,8 +30,9 @@ pub(super) fn with_multipliers<'a>(
 /// of any row, nor to less than 1 or, for a row of small entries, its length.
 pub(super) fn errors(problem: &Problem, x: &[f64], y: &mut [f64]) -> (f64, f64) {
     let (mut y, mut gap, mut cost, mut error) = (y.iter_mut(), 0.0, 0.0, 0.0f64);
+    let ranks = problem.share.ranks;
     for Constraints { matrix, lower, upper } in &problem.constraints {
-        let squares = product(matrix, Product::Squared, &x.iter().map(|x| x * x).collect::<Vec<_>>());
+        let squares = image(matrix, Product::Squared, &x.iter().map(|x| x * x).collect::<Vec<_>>(), ranks);
         let largest = lower
             .stored()
             .iter()
@@ -33,8 +42,8 @@ pub(super) fn errors(problem: &Problem, x: &[f64], y: &mut [f64]) -> (f64, f64) 
         let lengths = squares
             .iter()
             .any(|&square| square < 1.0)
-            .then(|| product(matrix, Product::Squared, &vec![1.0; x.len()]));
-        for (row, (value, y)) in product(matrix, Product::Plain, x).into_iter().zip(&mut y).enumerate() {
+            .then(|| image(matrix, Product::Squared, &vec![1.0; x.len()], ranks));
+        for (row, (value, y)) in image(matrix, Product::Plain, x, ranks).into_iter().zip(&mut y).enumerate() {
             let (nearest, bound) = (
                 value.clamp(lower.at(row), upper.at(row)),
                 if *y > 0.0 { lower.at(row) } else { upper.at(row) },

@@ -62,7 +62,11 @@ impl<'p> Lifted<'p> {
             }
             None => on_cones(&conic::rewrite(problem)),
         };
-        Self { problem, form: Form { convex, offset: problem.offset, ..form }, route }
+        let mut share = problem.share;
+        // A simplex's slack is the last rank's.
+        share.after +=
+            usize::from(plain_shape(problem).is_some_and(Shape::has_slack) && !share.ranks.is_last());
+        Self { problem, form: Form { convex, offset: problem.offset, share, ..form }, route }
     }
 
     /// A central point of a problem's domain.
@@ -79,7 +83,7 @@ impl<'p> Lifted<'p> {
     }
 
     /// A point of the problem's domain in standard form.
-    pub fn lift(&self, mut x: Vec<f64>) -> Point {
+    pub fn lift(&self, Point { mut x, y }: Point) -> Point {
         match &self.route {
             Route::Simplices { halves } => {
                 if halves.is_some() {
@@ -88,11 +92,10 @@ impl<'p> Lifted<'p> {
                         .flat_map(|sign| x.iter().map(move |x| (sign * x).max(0.0)))
                         .collect();
                 }
-                if let Some(simplices) =
-                    self.form.simplices.as_ref().filter(|_| x.len() < self.form.variables)
-                {
-                    x.push((simplices.totals[0] - x.iter().sum::<f64>()).max(0.0));
-                }
+                let spent = self.form.share.ranks.sum(x.iter().sum());
+                let unspent =
+                    self.form.simplices.iter().map(|simplices| (simplices.totals[0] - spent).max(0.0));
+                x.extend(unspent.take(self.form.variables - x.len()));
             }
             Route::Oracles => {}
             Route::Conic { slacks } => {
@@ -107,14 +110,14 @@ impl<'p> Lifted<'p> {
             }
         }
         self.settle(&mut x);
-        x.into()
+        Point { y: if y.len() == self.form.row_counts().1 { y } else { Vec::new() }, x }
     }
 
     /// Removes the rounding by which `x` misses the form's bounds and simplices.
     pub fn settle(&self, x: &mut [f64]) {
         let Form { lower, upper, simplices, .. } = &self.form;
         x.iter_mut().enumerate().for_each(|(i, x)| *x = x.clamp(lower.at(i), upper.at(i)));
-        simplices.iter().for_each(|simplices| simplices.rescale(x));
+        simplices.iter().for_each(|simplices| simplices.rescale(x, self.form.share.ranks));
     }
 
     /// The problem's own variables, in its domain, and its rows' multipliers.
@@ -141,7 +144,7 @@ fn on_simplices(problem: &Problem, shape: &Shape) -> (Form, Route) {
             equalities.map(|Equalities { matrix, rhs }| Equalities { matrix: halves.matrix(&matrix), rhs });
         variables *= 2;
     }
-    let total = variables + usize::from(shape.has_slack());
+    let total = variables + usize::from(shape.has_slack() && problem.share.ranks.is_last());
     let terms = with_floors_as_rows(&terms, variables, &0.0.into(), |_| true)
         .iter()
         .map(|term| term.padded(variables, total))

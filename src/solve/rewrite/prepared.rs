@@ -37,11 +37,15 @@ impl<'p> Prepared<'p> {
         Self { problem: Cow::Borrowed(problem), presolve: None, scaling: None }
     }
 
-    /// A large dense matrix is never presolved, and is copied only if it is badly scaled.
+    /// A large dense matrix is never presolved, and is copied only if it is badly scaled. One that is
+    /// split among ranks stays as it is.
     pub fn new(problem: &'p Problem) -> Self {
         let is_large = |rows: &Constraints| rows.matrix.is_dense() && rows.matrix.stored() > SMALL;
         let has_large = problem.constraints.iter().any(is_large);
-        if problem.constraints.is_empty() || (has_large && !problem.constraints.iter().any(is_lopsided)) {
+        if problem.constraints.is_empty()
+            || problem.share.ranks.are_several()
+            || (has_large && !problem.constraints.iter().any(is_lopsided))
+        {
             return Self::unchanged(problem);
         }
         let (presolve, presolved) = (!has_large).then(|| Presolve::new(problem)).unzip();
@@ -50,11 +54,17 @@ impl<'p> Prepared<'p> {
         Self { problem: Cow::Owned(scaling.apply(presolved)), presolve, scaling: Some(scaling) }
     }
 
-    pub fn scaled(&self, mut x: Vec<f64>) -> Vec<f64> {
-        x.iter_mut()
-            .zip(self.scaling.iter().flat_map(|scaling| &scaling.columns))
-            .for_each(|(x, scale)| *x /= scale);
-        x
+    /// The point in this problem's terms, from those of the one that came in.
+    pub fn reduce(&self, Point { mut x, y }: Point) -> Point {
+        let mut y =
+            self.presolve.as_ref().filter(|_| !y.is_empty()).map(|presolve| presolve.reduce(&y)).unwrap_or(y);
+        if let Some(scaling) = &self.scaling {
+            x.iter_mut()
+                .zip(&scaling.columns)
+                .chain(y.iter_mut().zip(&scaling.rows))
+                .for_each(|(value, scale)| *value /= scale);
+        }
+        Point { x, y }
     }
 
     /// The point in the terms of the problem that came in, given that one's gradient at any x.

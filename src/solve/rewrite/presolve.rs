@@ -198,6 +198,11 @@ impl Presolve {
         (Self { rows, kept, steps }, presolved)
     }
 
+    /// The multipliers of the rows that are kept.
+    pub fn reduce(&self, y: &[f64]) -> Vec<f64> {
+        self.kept.iter().map(|&row| y[row]).collect()
+    }
+
     /// Gives each multiplier back to the row that supplied its bound, last step first.
     pub fn restore(&self, reduced_rows: &[f64], gradient: impl FnOnce() -> Vec<f64>) -> Vec<f64> {
         let mut y = vec![0.0; self.rows.rows()];

@@ -6,8 +6,9 @@ use crate::backend::Backend;
 use crate::method::primal::{Hba, Separable};
 use crate::method::{Form, Halt, Iteration, Model, Solver};
 use crate::problem::{Csr, Curve, Kind, Matrix, Simplices, Sum};
-use crate::traffic::delay::Law;
+
 use crate::traffic::instance::Instance;
+use crate::traffic::law::Law;
 
 /// Steps between two searches for new paths.
 const MOST_STEPS: usize = 200;
@@ -72,11 +73,9 @@ fn pooled_volumes(pool: &Pool, links: usize) -> Vec<f64> {
 /// ∫ time = t₀·v + t₀·b·capacity/(p + 1) · (v/capacity)ᵖ⁺¹, where the flow outside the pool shifts v.
 fn objective(instance: &Instance, pool: &Pool, volumes: &[f64]) -> Form {
     let pooled = pooled_volumes(pool, volumes.len());
-    let shape = |law: &Law| match *law {
-        Law::Constant(time) => (time, 1.0, 0.0, 2.0),
-        Law::Bpr { time, capacity, b, power } => {
-            (time, capacity, time * b * capacity / (power + 1.0), power + 1.0)
-        }
+    let shape = |law: &Law| {
+        let [time, capacity, b, power] = law.as_bpr().expect("other functions were refused");
+        (time, capacity, time * b * capacity / (power + 1.0), power + 1.0)
     };
     let shapes: Vec<_> = instance.laws.iter().map(shape).collect();
     let (mut columns, mut costs) = (Csr::with_width(volumes.len()), Vec::new());
@@ -90,7 +89,9 @@ fn objective(instance: &Instance, pool: &Pool, volumes: &[f64]) -> Form {
         curve: Curve::Power,
         parameter: each(&|link| shapes[link].3),
         matrix: Some(Matrix::sparse(columns).transposed()),
-        target: each(&|link| -(volumes[link] - pooled[link]).max(0.0) / shapes[link].1),
+        target: each(&|link| {
+            -((volumes[link] - pooled[link]).max(0.0) + instance.laws[link].preload) / shapes[link].1
+        }),
         weight: each(&|link| shapes[link].2),
     };
     let totals = (0..pool.choices()).map(|choice| {

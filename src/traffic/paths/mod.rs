@@ -3,6 +3,7 @@
 
 mod barrier;
 mod pool;
+mod recall;
 mod shift;
 mod store;
 
@@ -12,8 +13,9 @@ use rayon::prelude::*;
 pub(super) use shift::Shifts;
 use store::{Scratch, Store};
 
-use super::Assigner;
-use super::instance::{Flows, Instance, origins_per_task, search_all, sum_of};
+use super::instance::{Flows, Instance};
+use super::search::{origins_per_task, search_all, sum_of};
+use super::{Assigner, Routes};
 use crate::method::{Assessment, Halt, Iteration, Patience};
 
 /// Moves flow between the alternatives of a pool.
@@ -41,23 +43,30 @@ pub(super) struct Round {
 /// The paths of every class and origin, and the link flows that they add up to.
 pub(super) struct Paths {
     stores: Vec<Vec<Store>>,
-    flows: Flows,
+    pub flows: Flows,
 }
 
 impl Paths {
-    /// Every trip on its shortest path in the empty network.
-    pub fn new(instance: &Instance) -> Self {
-        let stores =
-            instance.classes.iter().map(|class| class.origins.iter().map(Store::new).collect()).collect();
-        let mut paths = Self { stores, flows: Vec::new() };
-        paths.search(instance);
+    /// Every trip on the recalled paths of its pair or, without any, on its shortest at these volumes.
+    pub fn new(instance: &Instance, recalled: Option<(&Routes, &[Option<u32>])>, volumes: &[f64]) -> Self {
+        let of_class = |(index, class): (usize, &super::instance::Travellers)| match recalled {
+            Some((routes, links)) => {
+                recall::stores(instance, class, routes.of_class(index, instance.classes.len()), routes, links)
+            }
+            None => class.origins.iter().map(Store::new).collect(),
+        };
+        let mut paths =
+            Self { stores: instance.classes.iter().enumerate().map(of_class).collect(), flows: Vec::new() };
+        if !paths.stores.iter().flatten().all(Store::serves_every_pair) {
+            paths.search(instance, volumes);
+        }
         paths.load(instance);
         paths
     }
 
-    /// Adds the shortest paths at the current flows, and returns the cost of all trips on those.
-    fn search(&mut self, instance: &Instance) -> f64 {
-        let times = instance.times(&instance.volumes(&self.flows));
+    /// Adds the shortest paths at these volumes, and returns the cost of all trips on those.
+    fn search(&mut self, instance: &Instance, volumes: &[f64]) -> f64 {
+        let times = instance.times(volumes);
         let of_class = |(class, stores): (_, &mut Vec<Store>)| {
             let metric = instance.metric(class, &times);
             let parts = search_all(
@@ -68,24 +77,25 @@ impl Paths {
                     *cost += store.update(origin, search, scratch);
                 },
             );
-            parts.iter().map(|part| part.0).sum::<f64>()
+            parts.iter().map(|part| part.0).sum::<f64>() / class.equivalent
         };
         instance.classes.iter().zip(&mut self.stores).map(of_class).sum()
     }
 
     fn load(&mut self, instance: &Instance) {
         let of_task = |stores: &[Store]| {
-            let (mut flows, mut carried) = (vec![0.0; instance.links()], Vec::new());
+            let (mut flows, mut carried) = (vec![0.0; instance.arcs()], Vec::new());
             stores.iter().for_each(|store| store.load(&mut flows, &mut carried));
             flows
         };
         let of_class = |stores: &Vec<Store>| {
             sum_of(
-                instance.links(),
+                instance.arcs(),
                 &stores.par_chunks(origins_per_task(stores.len())).map(of_task).collect::<Vec<_>>(),
             )
         };
         self.flows = self.stores.iter().map(of_class).collect();
+        self.flows.iter_mut().for_each(|flows| instance.ranks.add_up(flows));
     }
 }
 
@@ -123,16 +133,16 @@ impl<'a, E> PathBased<'a, E> {
 
 impl<E: Equilibrator> Iteration for PathBased<'_, E> {
     fn assess(&mut self) -> Assessment {
-        let least_cost = self.paths.search(self.instance);
+        let least_cost = self.paths.search(self.instance, &self.instance.volumes(&self.paths.flows));
         *self.latest.insert(self.instance.assess(&self.paths.flows, least_cost))
     }
 
     fn step(&mut self) -> bool {
         let (instance, Some(latest)) = (self.instance, self.latest) else { return false };
-        let per_origin = instance.links() / 2;
+        let per_origin = instance.arcs() / 2;
         let work =
             self.paths.stores.iter().flatten().map(|store| per_origin + 3 * store.steps.len()).sum::<usize>()
-                + 50 * instance.links();
+                + 50 * instance.arcs();
         let round = Round { gap: latest.gap, goal: self.tolerance * latest.scale, work };
         let mut pool = Pool::new(instance, &self.paths.stores);
         self.equilibrator.equilibrate(
@@ -155,5 +165,9 @@ impl<E: Equilibrator> Iteration for PathBased<'_, E> {
 impl<E: Equilibrator> Assigner for PathBased<'_, E> {
     fn flows(&self) -> &Flows {
         &self.paths.flows
+    }
+
+    fn routes(&self) -> Option<Routes> {
+        Some(recall::routes(self.instance, &self.paths.stores))
     }
 }

@@ -77,7 +77,7 @@ impl Pool {
         }
         let describe = |examples: &[(&Travellers, &Store, u32)]| {
             let (mut differences, mut described) =
-                (Differences::new(instance.links()), (Vec::new(), Vec::new()));
+                (Differences::new(instance.arcs()), (Vec::new(), Vec::new()));
             for &(class, store, pair) in examples {
                 for links in differences.of(store, pair) {
                     described.0.push((

@@ -3,8 +3,8 @@
 use super::pool::{Alternative, Pool};
 use super::{Equilibrator, Round};
 use crate::method::Halt;
-use crate::traffic::delay::Law;
 use crate::traffic::instance::Instance;
+use crate::traffic::law::Law;
 
 /// A link's time is followed along its tangent until its flow has changed by this share.
 const TRUST: f64 = 0.02;

@@ -4,14 +4,9 @@
 //! it loads them all, each at the cost of a few steps for each node reached and not of the paths'
 //! summed lengths.
 
-use crate::traffic::instance::{Origin, Search};
-
-/// A link, after the path that ends at an earlier step. Step 0 is the empty path.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct Step {
-    pub parent: u32,
-    pub link: u32,
-}
+use crate::storage::scramble;
+use crate::traffic::routes::Step;
+use crate::traffic::search::{Origin, Search};
 
 #[derive(Clone, Copy)]
 pub(crate) struct Path {
@@ -24,7 +19,7 @@ pub(crate) struct Store {
     pub steps: Vec<Step>,
     pub paths: Vec<Path>,
     /// The paths of pair `k` are `starts[k]..starts[k + 1]`.
-    starts: Vec<u32>,
+    pub starts: Vec<u32>,
     /// The pairs that have several paths, each with a digest of how those differ. Pairs with the
     /// same digest face the same choice, and list its alternatives in the same order.
     pub choices: Vec<(u32, u64)>,
@@ -44,11 +39,6 @@ pub(crate) struct Scratch {
     paths: Vec<Path>,
 }
 
-fn scramble(value: u64) -> u64 {
-    let value = (value ^ (value >> 31)).wrapping_add(1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-    (value ^ (value >> 29)).wrapping_mul(0xd6e8_feb8_6659_fd93)
-}
-
 /// Short enough for sums over a path not to wrap, so that adding a shared part keeps their order.
 fn fingerprint(link: u32) -> u64 {
     scramble(link.into()) >> 14
@@ -62,6 +52,10 @@ impl Store {
             starts: vec![0; origin.pairs.len() + 1],
             choices: Vec::new(),
         }
+    }
+
+    pub fn serves_every_pair(&self) -> bool {
+        self.starts.windows(2).all(|ends| ends[0] < ends[1])
     }
 
     pub fn span(&self, pair: usize) -> std::ops::Range<usize> {

@@ -19,8 +19,10 @@ fn dijkstra(nodes: usize, arcs: &[(u32, u32)], costs: &[f64], origin: usize) -> 
     distances
 }
 
+type Arcs = Vec<((u32, u32), f64)>;
+
 /// Graphs with loops, parallel arcs, dead ends and islands, and costs with many zeros and ties.
-fn graphs() -> impl Strategy<Value = (usize, Vec<((u32, u32), f64)>)> {
+fn graphs() -> impl Strategy<Value = (usize, Arcs)> {
     let cost = prop_oneof![3 => Just(0.0), 3 => (1..4).prop_map(|k| 0.1 * f64::from(k)), 4 => 0.0..10.0, 1 => Just(1e-17), 1 => Just(f64::INFINITY)];
     (1..40u32).prop_flat_map(move |nodes| {
         (

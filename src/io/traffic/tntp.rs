@@ -2,8 +2,9 @@
 
 use std::path::Path;
 
-use super::text::{any_number, excerpt, number, parse_lines, whole};
+use super::Roads;
 use crate::error::{Error, Result, ensure};
+use crate::io::text::{any_number, excerpt, number, parse_lines, whole};
 use crate::traffic::{Delay, Demand, Id, Link, Network};
 
 /// The tags before `<END OF METADATA>`: each name in capitals, with its line and what follows it.
@@ -76,8 +77,7 @@ fn fields(line: &str) -> impl Iterator<Item = &str> {
 const COLUMNS: [&str; 9] =
     ["tail", "head", "capacity", "length", "free-flow time", "b", "power", "speed", "toll"];
 
-/// A network, with its toll factor and its distance factor.
-pub(super) fn network(text: &str, path: &Path) -> Result<(Network, f64, f64)> {
+pub(super) fn network(text: &str, path: &Path) -> Result<Roads> {
     let metadata = Metadata::new(text, path)?;
     let (mut links, mut first_row) = (Vec::new(), None);
     let skipped = text[..metadata.body].lines().count();
@@ -92,7 +92,7 @@ pub(super) fn network(text: &str, path: &Path) -> Result<(Network, f64, f64)> {
             );
         }
     }
-    let network = Network::new(links)?;
+    let mut network = Network::new(links)?;
     let (count, used) = (network.links().len(), network.nodes().len());
     let highest = network.nodes().iter().filter_map(Id::number).max().unwrap_or(0);
     metadata.check("NUMBER OF LINKS", |stated| stated == count as f64, format_args!("{count} links"));
@@ -108,11 +108,18 @@ pub(super) fn network(text: &str, path: &Path) -> Result<(Network, f64, f64)> {
         .filter(|id| id.number().is_some_and(|number| (number as f64) < first_through))
         .cloned()
         .collect();
-    Ok((
-        network.block_nodes(blocked),
-        metadata.number("TOLL FACTOR")?.unwrap_or(0.0),
-        metadata.number("DISTANCE FACTOR")?.unwrap_or(0.0),
-    ))
+    // The count only lists zones for skims and matrices. Trips may still name any node.
+    let zones =
+        metadata.number("NUMBER OF ZONES").ok().flatten().filter(|&zones| zones <= 10.0 * used as f64 + 1e4);
+    (1..=zones.unwrap_or(0.0) as usize).for_each(|zone| network.add_to_zone(zone.into(), &zone.into()));
+    let (toll_factor, distance_factor) =
+        (metadata.number("TOLL FACTOR")?.unwrap_or(0.0), metadata.number("DISTANCE FACTOR")?.unwrap_or(0.0));
+    Ok(Roads {
+        network: network.block_nodes(blocked),
+        toll_factor,
+        distance_factor,
+        uses: Default::default(),
+    })
 }
 
 fn link(row: &[&str], (first_line, width): (usize, usize)) -> Result<Link> {

@@ -1,0 +1,26 @@
+"""A solver for very large constrained problems and traffic assignment, on the CPU and the GPU."""
+
+from dikin._native import Domain, Problem, Term, __version__
+from dikin._run import Progress, Run
+from dikin._scipy import scipy_method
+from dikin._solve import Multipliers, Solution, solve
+from dikin._traffic import Assignment, Class, Route, Selection, Skims, assign
+
+__all__ = [
+    "Assignment",
+    "Class",
+    "Domain",
+    "Multipliers",
+    "Problem",
+    "Progress",
+    "Route",
+    "Run",
+    "Selection",
+    "Skims",
+    "Solution",
+    "Term",
+    "__version__",
+    "assign",
+    "scipy_method",
+    "solve",
+]

@@ -1,0 +1,59 @@
+"""Solving a problem."""
+
+import os
+from dataclasses import dataclass, field
+from typing import Unpack
+
+from numpy.typing import ArrayLike
+
+from dikin import _native
+from dikin._arrays import Array
+from dikin._native import Problem
+from dikin._run import FilePath, Run, RunOptions
+
+
+@dataclass(frozen=True, eq=False)
+class Multipliers:
+    """Each is the rate at which the optimum grows with its constraint's value."""
+
+    equalities: Array
+    inequalities: Array
+    totals: Array
+    reduced_costs: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Solution(Run):
+    """The best point that a run found, whatever its status.
+
+    `proof` is the multipliers that show a problem infeasible, or the ray along which it is unbounded.
+    """
+
+    x: Array
+    dual_infeasibility: float
+    multipliers: Multipliers = field(repr=False)
+    names: list[str] | None = field(repr=False)
+    proof: Array | None = field(repr=False)
+
+
+class SolveOptions(RunOptions, total=False):
+    """The options of `dikin solve`."""
+
+    tol: float
+    warm_start: Solution | ArrayLike | FilePath | None
+    kernel: str
+    kernel_parameter: float
+    beta: float
+    mu: float
+    lipschitz: float
+    strong_convexity: float
+    distance: float
+
+
+def solve(problem: Problem | FilePath, **options: Unpack[SolveOptions]) -> Solution:
+    """Solves a problem, or the one in a file. Reaching a limit is no exception: see the status."""
+    if isinstance(problem, str | os.PathLike):
+        problem = Problem.read(problem)
+    start = options.get("warm_start")
+    fields = _native.solve(problem, {**options, "warm_start": start.x if isinstance(start, Solution) else start})
+    return Solution(**fields | {"multipliers": Multipliers(**fields["multipliers"])})

@@ -1,0 +1,202 @@
+"""Traffic assignment."""
+
+import os
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any, Literal, NamedTuple, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dikin import _links, _native
+from dikin._arrays import Array
+from dikin._links import Id, identifier, name
+from dikin._run import FilePath, Run, RunOptions
+
+
+@dataclass(frozen=True, eq=False)
+class Class:
+    """Travellers who judge routes alike.
+
+    The demand is a file or a square matrix. A link costs them its time, plus its toll over
+    `value_of_time` (or times `toll_factor`), plus its length times `distance_factor`. `tolls` has one
+    for each link, and `barred` is the indices of links or a mask over them.
+    """
+
+    demand: FilePath | ArrayLike
+    _: KW_ONLY
+    name: str = ""
+    equivalent: float = 1.0
+    value_of_time: float | None = None
+    toll_factor: float | None = None
+    distance_factor: float | None = None
+    tolls: ArrayLike | None = None
+    barred: ArrayLike = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Skims:
+    """Sums along a cheapest path between every two zones. Only the cost is unique."""
+
+    zones: list[Id]
+    cost: Array
+    time: Array
+    distance: Array
+    toll: Array
+
+    def write_omx(self, path: FilePath) -> None:
+        """Writes the four matrices. It needs the extra `omx`."""
+        from dikin import omx
+
+        omx.write(path, {key: getattr(self, key) for key in ("cost", "time", "distance", "toll")}, self.zones)
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """The vehicles that pass one link: how many are on each link, and their trips between the zones."""
+
+    zones: list[Id]
+    flows: Array
+    trips: Array
+
+
+class Route(NamedTuple):
+    """One path, by the indices of its links."""
+
+    origin: Id
+    destination: Id
+    trips: float
+    links: list[int]
+
+
+@dataclass(frozen=True, eq=False)
+class Assignment(Run):
+    """The flows that a run ended with. Its methods take a class by its index or its name."""
+
+    total_cost: float
+    intrazonal_trips: float
+    dropped_trips: float
+    flows: Array
+    times: Array = field(repr=False)
+    marginal_tolls: Array = field(repr=False)
+    class_names: list[str] = field(repr=False)
+    class_flows: list[Array] = field(repr=False)
+    class_costs: list[Array] = field(repr=False)
+    _own: _native.Assignment = field(repr=False)
+
+    def _index(self, of: int | str) -> int:
+        return self.class_names.index(of) if isinstance(of, str) else range(len(self.class_names))[of]
+
+    def skims(self, of: int | str = 0) -> Skims:
+        """Cost, time, distance and toll between all zones; infinite where there is no path."""
+        zones = [identifier(zone) for zone in self._own.zones()]
+        return Skims(zones, *(values.reshape(len(zones), len(zones)).T for values in self._own.skims(self._index(of))))
+
+    def select_link(self, link: int, of: int | str = 0) -> Selection:
+        """Where the vehicles on the link of this index come from, pass and go."""
+        flows, entries = self._own.select_link(self._index(of), range(len(self.flows))[link])
+        places = {zone: place for place, zone in enumerate(self._own.zones())}
+        trips = np.zeros((len(places), len(places)))
+        for origin, destination, amount in entries:
+            trips[places[origin], places[destination]] = amount
+        return Selection([identifier(zone) for zone in places], flows, trips)
+
+    def paths(self, of: int | str = 0) -> list[Route]:
+        """Every path that carries trips. Many sets of paths give the same flows, and this is one."""
+        pairs, links = self._own.paths(self._index(of))
+        return [Route(identifier(o), identifier(d), trips, path) for (o, d, trips), path in zip(pairs, links, strict=True)]
+
+    def turn_volumes(self, of: int | str = 0) -> dict[tuple[int, int], float]:
+        """The vehicles on each turn that has any, by the indices of its two links."""
+        return self._own.turn_volumes(self._index(of))
+
+
+class AssignOptions(RunOptions, total=False):
+    """The options of `dikin assign`."""
+
+    gap: float
+    objective: Literal["user", "system"]
+    toll_factor: float
+    distance_factor: float
+    drop_unreachable: bool
+    warm_start: Assignment | FilePath | None
+
+
+def assign(
+    network: FilePath | Any,
+    demand: FilePath | ArrayLike | Class | Sequence[Class] | None = None,
+    *,
+    zones: Sequence[Id] | None = None,
+    blocked: Iterable[Id] = (),
+    turns: Iterable[tuple[Id, Id, Id, float]] = (),
+    coordinates: Mapping[Id, Sequence[float]] | None = None,
+    **options: Unpack[AssignOptions],
+) -> Assignment:
+    """Finds the equilibrium, or the system optimum.
+
+    The network is a TNTP file, a GMNS folder or a table of links; without a demand, a scenario.toml
+    or a GMNS folder. `zones` names a matrix's rows: by default the network's zones, or else 1, 2, ….
+    A path may only start or end at a `blocked` node. A turn is (from, via, to, penalty).
+    """
+    if not isinstance(network, str | os.PathLike):
+        if demand is None:
+            raise TypeError("a table of links needs a demand")
+        scenario = _native.Scenario.of_links(_links.rows(network))
+    else:
+        scenario = _native.Scenario.read(network) if demand is None else _native.Scenario.read_network(network)
+    places = [(name(node), list(place)) for node, place in (coordinates or {}).items()]
+    scenario.adjust([name(node) for node in blocked], places, _turns(scenario, list(turns)))
+    for travellers in _classes(demand):
+        scenario.add_class(_demand(travellers.demand, zones, scenario), _attributes(travellers))
+    start = options.get("warm_start")
+    own = scenario.assign({**options, "warm_start": start._own if isinstance(start, Assignment) else start})
+    return Assignment(**own.fields(), _own=own)
+
+
+def _classes(demand: Any) -> Sequence[Class]:
+    if isinstance(demand, list | tuple) and all(isinstance(entry, Class) for entry in demand):
+        return demand
+    return [] if demand is None else [demand if isinstance(demand, Class) else Class(demand)]
+
+
+def _turns(scenario: _native.Scenario, turns: list[tuple[Id, Id, Id, float]]) -> list[tuple[int, int, float]]:
+    links = defaultdict(list)
+    for index, ends in enumerate(scenario.ends() if turns else ()):
+        links[ends].append(index)
+    found = []
+    for start, via, end, penalty in turns:
+        entering, leaving = links[name(start), name(via)], links[name(via), name(end)]
+        if not (entering and leaving):
+            raise ValueError(f"no links lead from {start} through {via} to {end}")
+        found += [(a, b, penalty) for a in entering for b in leaving]
+    return found
+
+
+def _demand(demand: Any, zones: Sequence[Id] | None, scenario: _native.Scenario) -> FilePath | tuple[list[str], Array]:
+    if isinstance(demand, str | os.PathLike):
+        if not os.fspath(demand).lower().endswith(".omx"):
+            return demand
+        from dikin import omx
+
+        demand, listed = omx.read(demand)
+        zones = listed or zones
+    elif hasattr(demand, "columns") and zones is None and not hasattr(demand.index, "step"):
+        zones = list(demand.index)
+        if [name(zone) for zone in demand.columns] != [name(zone) for zone in zones]:
+            raise ValueError("the demand's columns must be the zones of its index, in the same order")
+    matrix = np.atleast_2d(np.asarray(demand.toarray() if hasattr(demand, "toarray") else demand, dtype=np.float64))
+    names = [name(zone) for zone in (scenario.zones() or range(1, len(matrix) + 1) if zones is None else zones)]
+    if matrix.shape != (len(names), len(names)):
+        raise ValueError(f"the demand has the shape {matrix.shape}, but there are {len(names)} zones")
+    return names, matrix.ravel()
+
+
+def _attributes(travellers: Class) -> dict[str, Any]:
+    value, factor, barred = travellers.value_of_time, travellers.toll_factor, np.asarray(travellers.barred)
+    if value is not None and (factor is not None or not value > 0):
+        raise ValueError("`value_of_time` must be positive, and stands in place of `toll_factor`")
+    return {key: getattr(travellers, key) for key in ("name", "equivalent", "distance_factor", "tolls")} | {
+        "toll_factor": factor if value is None else 1 / value,
+        "barred": (np.flatnonzero(barred) if barred.dtype == bool else barred).tolist(),
+    }

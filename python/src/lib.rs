@@ -1,0 +1,70 @@
+//! The native part of the Python package. `dikin/_native.pyi` has its signatures.
+
+mod arrays;
+mod domain;
+mod problem;
+mod run;
+mod term;
+mod traffic;
+
+use log::{Level, LevelFilter, Log, Metadata, Record};
+use pyo3::exceptions::{PyFileNotFoundError, PyOSError, PyRuntimeError, PyValueError};
+use pyo3::prelude::*;
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+/// The library's results, with errors as Python's usual exceptions.
+trait OrRaise<T> {
+    fn or_raise(self) -> PyResult<T>;
+}
+
+impl<T> OrRaise<T> for dikin::Result<T> {
+    fn or_raise(self) -> PyResult<T> {
+        self.map_err(|error| match (error.kind(), error.to_string()) {
+            (dikin::ErrorKind::Io, message) if error.file().is_some_and(|file| !file.exists()) => {
+                PyFileNotFoundError::new_err(message)
+            }
+            (dikin::ErrorKind::Io, message) => PyOSError::new_err(message),
+            (dikin::ErrorKind::Device, message) => PyRuntimeError::new_err(message),
+            (_, message) => PyValueError::new_err(message),
+        })
+    }
+}
+
+/// Hands messages to the logger `dikin`. It takes the GIL, so whatever can log must run without it.
+struct Logger;
+
+impl Log for Logger {
+    fn enabled(&self, metadata: &Metadata<'_>) -> bool {
+        metadata.target().starts_with("dikin")
+    }
+
+    fn log(&self, record: &Record<'_>) {
+        if self.enabled(record.metadata()) {
+            let method = if record.level() <= Level::Warn { "warning" } else { "info" };
+            let log = |py: Python<'_>| {
+                py.import("logging")?
+                    .call_method1("getLogger", ("dikin",))?
+                    .call_method1(method, (record.args().to_string(),))
+                    .map(drop)
+            };
+            _ = Python::attach(log);
+        }
+    }
+
+    fn flush(&self) {}
+}
+
+#[pymodule]
+fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    _ = log::set_logger(&Logger);
+    log::set_max_level(LevelFilter::Info);
+    module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    module.add_class::<domain::Domain>()?;
+    module.add_class::<term::Term>()?;
+    module.add_class::<problem::Problem>()?;
+    module.add_function(wrap_pyfunction!(problem::solve, module)?)?;
+    module.add_class::<traffic::Scenario>()?;
+    module.add_class::<traffic::Assignment>()
+}

@@ -1,0 +1,183 @@
+//! `dikin.Term`, and a Python callable as a term.
+
+use std::ops::Range;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use dikin::Function;
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+
+use crate::arrays;
+use crate::run::Keywords;
+
+type Any<'a, 'py> = &'a Bound<'py, PyAny>;
+
+/// One summand of the objective: Term(function, matrix, target=y, weight=w) is Σⱼ wⱼ·φ((Bx)ⱼ; yⱼ).
+///
+/// The functions and their keywords are those of a problem file. A dense matrix is not copied, so
+/// it must not change while the term is in use.
+#[pyclass(frozen, module = "dikin")]
+pub struct Term {
+    pub term: dikin::Term,
+    pub failure: Option<Failure>,
+}
+
+/// The first exception of a user's function in a run.
+#[derive(Clone, Default)]
+pub struct Failure(Arc<Mutex<Option<PyErr>>>);
+
+impl Failure {
+    pub fn has_happened(&self) -> bool {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).is_some()
+    }
+
+    pub fn replace(&self, error: Option<PyErr>) -> Option<PyErr> {
+        std::mem::replace(&mut self.0.lock().unwrap_or_else(PoisonError::into_inner), error)
+    }
+}
+
+struct Callable {
+    function: Py<PyAny>,
+    hessian_product: Option<Py<PyAny>>,
+    is_convex: bool,
+    failure: Failure,
+}
+
+impl Callable {
+    /// Fills `out` with the vector that `call` returns beside its value, or with NaN after a failure.
+    fn call(
+        &self,
+        out: &mut [f64],
+        call: impl for<'py> FnOnce(Python<'py>) -> PyResult<(f64, Bound<'py, PyAny>)>,
+    ) -> f64 {
+        out.fill(f64::NAN);
+        let fill = |py: Python<'_>| {
+            let (value, vector) = call(py)?;
+            let vector = arrays::vector(&vector)?;
+            if vector.len() != out.len() {
+                return Err(PyValueError::new_err(format!(
+                    "the function returned {} derivatives for {} variables",
+                    vector.len(),
+                    out.len()
+                )));
+            }
+            out.copy_from_slice(&vector);
+            Ok(value)
+        };
+        if self.failure.has_happened() {
+            return f64::NAN;
+        }
+        Python::attach(fill).map_err(|error| self.failure.replace(Some(error))).unwrap_or(f64::NAN)
+    }
+}
+
+impl dikin::Objective for Callable {
+    fn evaluate(&self, x: &[f64], gradient: &mut [f64]) -> f64 {
+        self.call(gradient, |py| self.function.bind(py).call1((arrays::array(py, x)?,))?.extract())
+    }
+
+    fn hessian_product(&self, x: &[f64], direction: &[f64], product: &mut [f64]) -> bool {
+        let Some(function) = &self.hessian_product else { return false };
+        self.call(product, |py| {
+            Ok((0.0, function.bind(py).call1((arrays::array(py, x)?, arrays::array(py, direction)?))?))
+        });
+        true
+    }
+
+    fn is_convex(&self) -> bool {
+        self.is_convex
+    }
+}
+
+fn named(name: &str, keywords: &Keywords<'_>) -> PyResult<dikin::Term> {
+    let packed = || {
+        let (offset, order): (usize, usize) =
+            (keywords.take("offset")?.unwrap_or(0), keywords.require("order")?);
+        PyResult::<Range<usize>>::Ok(
+            offset..offset.saturating_add(order.saturating_mul(order.saturating_add(1)) / 2),
+        )
+    };
+    Ok(dikin::Term::new(match name.replace('_', "-").as_str() {
+        "square" => Function::Square,
+        "neg-log" => Function::NegLog,
+        "entropy" => Function::Entropy,
+        "kl" => Function::Kl,
+        "poisson" => Function::Poisson,
+        "logistic" => Function::Logistic,
+        "exp" => Function::Exp,
+        "power" => Function::Power(keywords.require("exponent")?),
+        "huber" => Function::Huber(keywords.take("delta")?.unwrap_or(1.0)),
+        "absolute" => Function::Absolute,
+        "hinge" => Function::Hinge,
+        "scad" => Function::Scad { zeta: keywords.require("zeta")?, a: keywords.take("a")?.unwrap_or(3.7) },
+        "mcp" => Function::Mcp {
+            lambda: keywords.require("lambda_")?,
+            gamma: keywords.take("gamma")?.unwrap_or(3.0),
+        },
+        "norm" => return Ok(dikin::Term::norm()),
+        "max" => {
+            let factors: Vec<Bound<'_, PyAny>> = keywords.take("factors")?.unwrap_or_default();
+            return Ok(dikin::Term::maximum_of_quadratics(
+                factors.iter().map(arrays::matrix).collect::<PyResult<_>>()?,
+            ));
+        }
+        "neg-log-det" => return Ok(dikin::Term::neg_log_det(packed()?)),
+        "spectral-power" => return Ok(dikin::Term::spectral_power(packed()?, keywords.require("exponent")?)),
+        "linear" | "quadratic" => return Err(PyValueError::new_err(format!("use Term.{name}(...)"))),
+        _ => return Err(PyValueError::new_err(format!("there is no function `{name}`"))),
+    }))
+}
+
+#[pymethods]
+impl Term {
+    #[new]
+    #[pyo3(signature = (function, matrix = None, *, target = None, weight = None, **parameters))]
+    fn new(
+        function: &str,
+        matrix: Option<Any<'_, '_>>,
+        target: Option<Any<'_, '_>>,
+        weight: Option<Any<'_, '_>>,
+        parameters: Option<Bound<'_, PyDict>>,
+    ) -> PyResult<Self> {
+        let keywords = Keywords(parameters);
+        let term = named(function, &keywords)?;
+        keywords.finish()?;
+        let term = matrix.map(arrays::matrix).transpose()?.into_iter().fold(term, dikin::Term::matrix);
+        let term = target.map(arrays::values).transpose()?.into_iter().fold(term, dikin::Term::target);
+        Ok(Self {
+            term: weight.map(arrays::values).transpose()?.into_iter().fold(term, dikin::Term::weight),
+            failure: None,
+        })
+    }
+
+    /// cᵀx.
+    #[staticmethod]
+    fn linear(coefficients: Any<'_, '_>) -> PyResult<Self> {
+        Ok(Self { term: dikin::Term::linear(arrays::values(coefficients)?), failure: None })
+    }
+
+    /// weight·½xᵀQx, for a symmetric Q with both triangles.
+    #[staticmethod]
+    #[pyo3(signature = (matrix, *, weight = 1.0))]
+    fn quadratic(matrix: Any<'_, '_>, weight: f64) -> PyResult<Self> {
+        Ok(Self { term: dikin::Term::quadratic(arrays::matrix(matrix)?).weight(weight), failure: None })
+    }
+
+    /// A function of x that returns its value and its gradient. `hessian_product(x, v)` spares
+    /// differences of gradients. Only if it is `convex` can a result be optimal and not just stationary.
+    #[staticmethod]
+    #[pyo3(signature = (function, *, hessian_product = None, convex = false))]
+    pub fn custom(function: Py<PyAny>, hessian_product: Option<Py<PyAny>>, convex: bool) -> Self {
+        let failure = Failure::default();
+        Self {
+            term: dikin::Term::custom(Callable {
+                function,
+                hessian_product,
+                is_convex: convex,
+                failure: failure.clone(),
+            }),
+            failure: Some(failure),
+        }
+    }
+}

@@ -1,0 +1,162 @@
+//! Delimited text whose columns are known by their headings.
+
+use std::cell::RefCell;
+
+use csv::StringRecord;
+
+use super::table::{Decimals, Row, Table};
+use super::text::any_number;
+use crate::error::{Error, Result};
+use crate::traffic::Id;
+
+/// Rows that a title may take up.
+const TITLE: usize = 20;
+
+/// The headings that a column may have, separated by spaces. Messages use the first.
+pub(super) type Heading = &'static str;
+
+pub(super) struct Records<'t> {
+    table: Table<'t>,
+    /// The headings in lower case and with `_` for a space, and their line.
+    headings: Vec<String>,
+    line: usize,
+}
+
+pub(super) struct Record<'r> {
+    headings: &'r [String],
+    decimals: &'r RefCell<Decimals>,
+    cells: StringRecord,
+    pub line: usize,
+}
+
+fn position(headings: &[String], heading: Heading) -> Option<usize> {
+    heading.split(' ').find_map(|name| headings.iter().position(|own| own == name))
+}
+
+fn name(heading: Heading) -> &'static str {
+    heading.split(' ').next().unwrap_or_default()
+}
+
+/// A name as it was before a spreadsheet or pandas took it for a number: `7.0` is 7.
+pub(super) fn id(cell: &str) -> Id {
+    cell.strip_suffix(".0").filter(|whole| whole.parse::<i64>().is_ok()).unwrap_or(cell).into()
+}
+
+impl<'t> Records<'t> {
+    /// Looks for a header that has all of these columns.
+    pub fn find(text: &'t str, required: &[Heading]) -> Option<Self> {
+        Table::readings(text).find_map(|table| {
+            let normal = |row: Row| {
+                (
+                    row.cells
+                        .iter()
+                        .map(|cell| cell.to_lowercase().replace([' ', '-'], "_"))
+                        .collect::<Vec<_>>(),
+                    row.line,
+                )
+            };
+            let mut rows = table.rows().take(TITLE).map_while(Result::ok).map(normal);
+            let (headings, line) =
+                rows.find(|row| required.iter().all(|heading| position(&row.0, heading).is_some()))?;
+            Some(Self { table, headings, line })
+        })
+    }
+
+    pub fn new(text: &'t str, required: &[Heading]) -> Result<Self> {
+        let names: Vec<_> = required.iter().map(|heading| name(heading)).collect();
+        Self::find(text, required)
+            .ok_or_else(|| Error::input(format!("it needs a header with the columns {}", names.join(", "))))
+    }
+
+    pub fn has(&self, heading: Heading) -> bool {
+        position(&self.headings, heading).is_some()
+    }
+
+    /// Refuses a column that is none of these, since a misspelt one would change nothing.
+    pub fn allow_only(&self, known: &[Heading]) -> Result<()> {
+        let is_known = |own: &&String| {
+            own.is_empty() || known.iter().any(|heading| heading.split(' ').any(|name| name == *own))
+        };
+        let Some(unknown) = self.headings.iter().find(|own| !is_known(own)) else { return Ok(()) };
+        let names: Vec<_> = known.iter().map(|heading| name(heading)).collect();
+        let cause = format!(
+            "unknown column {}; the columns here are {}",
+            super::text::excerpt(unknown),
+            names.join(", ")
+        );
+        Err(Error::input(cause).at_line(self.line))
+    }
+
+    /// Visits the rows below the header. An error gets its row's line.
+    pub fn each(&self, mut visit: impl FnMut(&Record<'_>) -> Result<()>) -> Result<()> {
+        let (headings, decimals) = (&self.headings[..], RefCell::new(self.table.decimals()));
+        let named = headings.iter().rposition(|heading| !heading.is_empty()).map_or(0, |last| last + 1);
+        if let Some(twice) =
+            (1..named).find(|&k| !headings[k].is_empty() && headings[..k].contains(&headings[k]))
+        {
+            return Err(Error::input(format!(
+                "two columns are headed {}",
+                super::text::excerpt(&headings[twice])
+            ))
+            .at_line(self.line));
+        }
+        for row in self.table.rows().filter(|row| row.as_ref().map_or(true, |row| row.line > self.line)) {
+            let Row { line, cells } = row?;
+            let needed = if headings[named - 1] == ";" { named - 1 } else { named };
+            if cells.len() < needed
+                || cells.iter().skip(headings.len()).any(|cell| !cell.is_empty() && cell != ";")
+            {
+                return Err(Error::input(format!(
+                    "it has {} cells, but line {} has {named}",
+                    cells.len(),
+                    self.line
+                ))
+                .at_line(line));
+            }
+            visit(&Record { headings, decimals: &decimals, cells, line })
+                .map_err(|error| error.on_line(line))?;
+        }
+        decimals.into_inner().finish()
+    }
+}
+
+impl Record<'_> {
+    /// The cell, unless it is missing, empty or NaN.
+    pub fn text(&self, heading: Heading) -> Option<&str> {
+        self.cells
+            .get(position(self.headings, heading)?)
+            .filter(|cell| !cell.is_empty() && !cell.eq_ignore_ascii_case("nan"))
+    }
+
+    pub fn missing(heading: Heading) -> Error {
+        Error::input(format!("`{}` is missing", name(heading)))
+    }
+
+    pub fn id(&self, heading: Heading) -> Result<Id> {
+        self.text(heading).map(id).ok_or_else(|| Self::missing(heading))
+    }
+
+    pub fn number(&self, heading: Heading) -> Result<Option<f64>> {
+        let column = position(self.headings, heading).map_or(0, |index| index + 1);
+        self.text(heading)
+            .map(|cell| self.decimals.borrow_mut().number(cell.trim_end_matches(';'), self.line, column))
+            .transpose()
+    }
+
+    pub fn required(&self, heading: Heading) -> Result<f64> {
+        self.number(heading)?.ok_or_else(|| Self::missing(heading))
+    }
+
+    pub fn flag(&self, heading: Heading) -> Result<Option<bool>> {
+        let read = |cell: &str| match (cell.to_lowercase().as_str(), any_number(cell)) {
+            ("true" | "t" | "yes", _) | (_, Some(1.0)) => Ok(true),
+            ("false" | "f" | "no", _) | (_, Some(0.0)) => Ok(false),
+            _ => Err(Error::input(format!(
+                "`{}` is {}, but must be true or false",
+                name(heading),
+                super::text::excerpt(cell)
+            ))),
+        };
+        self.text(heading).map(read).transpose()
+    }
+}

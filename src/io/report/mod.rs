@@ -1,0 +1,86 @@
+//! A run's result as one self-contained web page.
+
+mod map;
+mod page;
+
+use page::{Page, short};
+
+use super::Output;
+use crate::error::Result;
+use crate::problem::Problem;
+use crate::solve::Solution;
+use crate::traffic::{Assignment, Scenario};
+
+/// The indices of the largest few of `len` things, largest first.
+fn largest(len: usize, size: impl Fn(usize) -> f64) -> Vec<usize> {
+    const SHOWN: usize = 20;
+    let mut best: Vec<usize> = Vec::new();
+    for index in 0..len {
+        if best.get(SHOWN - 1).is_none_or(|&last| size(index) > size(last)) {
+            best.insert(best.partition_point(|&other| size(other) >= size(index)), index);
+            best.truncate(SHOWN);
+        }
+    }
+    best
+}
+
+impl Output {
+    /// Writes a page with the verdict, the convergence and the solution's largest entries.
+    pub fn write_solution_report(&self, problem: &Problem, solution: &Solution) -> Result<()> {
+        let Solution { status, objective, x, certificate, multipliers, method, run, .. } = solution;
+        let figures = vec![
+            ("objective", format!("{objective:?}")),
+            ("gap", format!("{:.2e}", certificate.gap)),
+            ("infeasibility", format!("{:.2e}", certificate.infeasibility)),
+            ("variables", x.len().to_string()),
+        ];
+        let mut page = Page::new(*status, method.name(), run, figures);
+        let name = |i: usize| problem.names().map_or_else(|| format!("x{}", i + 1), |names| names[i].clone());
+        let rows = largest(x.len(), |i| x[i].abs())
+            .into_iter()
+            .map(|i| vec![name(i), short(x[i]), short(multipliers.reduced_costs[i])]);
+        page.table("Largest entries", &["variable", "value", "reduced cost"], rows);
+        self.write(|out| out.write_all(page.0.as_bytes()))
+    }
+
+    /// Writes a page with the verdict, the convergence, the fullest links and, if the nodes have
+    /// coordinates, a map.
+    pub fn write_assignment_report(&self, scenario: &Scenario, assignment: &Assignment) -> Result<()> {
+        let (Assignment { status, flows, times, method, run, .. }, links) =
+            (assignment, scenario.network.links());
+        let mut figures = vec![
+            ("objective", format!("{:?}", assignment.objective)),
+            ("total cost", format!("{:?}", assignment.total_cost)),
+            ("gap", format!("{:.2e}", assignment.gap)),
+            ("links", links.len().to_string()),
+        ];
+        let left_out =
+            [("intrazonal trips", assignment.intrazonal_trips), ("dropped trips", assignment.dropped_trips)];
+        figures.extend(
+            left_out.into_iter().filter(|entry| entry.1 > 0.0).map(|(label, trips)| (label, short(trips))),
+        );
+        let mut page = Page::new(*status, method.name(), run, figures);
+
+        let ratio = |(link, flow): (&crate::traffic::Link, &f64)| {
+            Some((flow + link.preload) / link.delay.capacity().filter(|&capacity| capacity > 0.0)?)
+        };
+        let ratios: Vec<Option<f64>> = links.iter().zip(flows).map(ratio).collect();
+        map::draw(&scenario.network, &ratios)
+            .iter()
+            .for_each(|map| page.section("Volume over capacity", map));
+        let row = |i: usize| {
+            vec![
+                format!("{} → {}", links[i].from, links[i].to),
+                short(flows[i]),
+                ratios[i].map_or(String::new(), |ratio| format!("{ratio:.2}")),
+                short(times[i]),
+            ]
+        };
+        page.table(
+            "Fullest links",
+            &["link", "flow", "volume over capacity", "time"],
+            largest(links.len(), |i| ratios[i].unwrap_or(0.0)).into_iter().map(row),
+        );
+        self.write(|out| out.write_all(page.0.as_bytes()))
+    }
+}

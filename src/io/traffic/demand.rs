@@ -1,0 +1,104 @@
+//! Trips as a list of pairs or as a matrix.
+
+use std::path::Path;
+
+use super::tntp;
+use crate::error::{Error, Result, ensure};
+use crate::io::records::{Heading, Records, id};
+use crate::io::table::{Row, Table};
+use crate::io::text::{any_number, parse_file};
+use crate::io::{csv, extension, read_matrix};
+use crate::problem::Matrix;
+use crate::traffic::{Demand, Id, Network};
+
+const COLUMNS: [Heading; 3] = [
+    "o_zone_id origin orig o from from_zone o_zone orig_taz",
+    "d_zone_id destination dest d to to_zone d_zone dest_taz",
+    "volume trips demand flow total value",
+];
+
+pub(super) fn read(path: &Path, network: &Network) -> Result<Demand> {
+    match extension(path).as_str() {
+        "npy" | "mtx" => of_matrix(&read_matrix(path)?, network),
+        "omx" => {
+            Err(Error::input("OMX files are read by the Python package; or save the matrix as .npy or .csv"))
+        }
+        kind => parse_file(path, |text| match Records::find(text, &COLUMNS) {
+            Some(records) => of_pairs(&records),
+            None if matches!(kind, "csv" | "tsv") => of_table(text, network),
+            None => tntp::demand(text, path),
+        }),
+    }
+}
+
+fn of_pairs(records: &Records<'_>) -> Result<Demand> {
+    let mut demand = Demand::default();
+    records.each(|record| {
+        demand.add(&record.id(COLUMNS[0])?, &record.id(COLUMNS[1])?, record.required(COLUMNS[2])?)
+    })?;
+    Ok(demand)
+}
+
+fn of_matrix(matrix: &Matrix, network: &Network) -> Result<Demand> {
+    let (rows, cols, mut zones) =
+        (matrix.nrows(), matrix.ncols(), network.zones.keys().cloned().collect::<Vec<_>>());
+    if zones.is_empty() && rows <= network.nodes().len() {
+        zones = (1..=rows).map(Id::from).collect();
+    }
+    ensure!(
+        (rows, cols) == (zones.len(), zones.len()),
+        "it holds a {rows} × {cols} matrix, but the network has {} zones",
+        zones.len()
+    );
+    let (mut demand, mut added) = (Demand::default(), Ok(()));
+    matrix.for_each_entry(|row, col, trips| {
+        added =
+            std::mem::replace(&mut added, Ok(())).and_then(|()| demand.add(&zones[row], &zones[col], trips))
+    });
+    added.map(|()| demand)
+}
+
+/// A table without the usual header: a matrix with or without labels, or bare triples.
+fn of_table(text: &str, network: &Network) -> Result<Demand> {
+    let table = Table::new(text);
+    let is_title = |row: &Result<Row>| {
+        row.as_ref().is_ok_and(|row| {
+            row.cells.iter().skip(1).all(str::is_empty) && any_number(&row.cells[0]).is_none()
+        })
+    };
+    let rows: Vec<Row> = table.rows().skip_while(is_title).collect::<Result<_>>()?;
+    let Some((first, body)) = rows.split_first() else { return Err(Error::input("it holds no trips")) };
+    let labels = || first.cells.iter().skip(1).map(id);
+    let is_labelled =
+        any_number(&first.cells[0]).is_none() && labels().eq(body.iter().map(|row| id(&row.cells[0])));
+    let is_triples = first.cells.len() == 3 && any_number(&first.cells[2].replace(',', ".")).is_some();
+    ensure!(
+        is_labelled || !(is_triples && rows.len() == 3 && network.zones.len() == 3),
+        "it could be a 3 × 3 matrix or three pairs; give it the header `origin,destination,trips`, or zone labels"
+    );
+    if !is_labelled && !is_triples {
+        ensure!(
+            any_number(&first.cells[0].replace(',', ".")).is_some(),
+            "it needs the header `origin,destination,trips`, or the same zones along the top and the side of a matrix"
+        );
+        return of_matrix(&csv::parse(text, false)?.matrix, network);
+    }
+    let (mut demand, mut decimals, zones) =
+        (Demand::default(), table.decimals(), labels().collect::<Vec<_>>());
+    for Row { line, cells } in if is_labelled { body } else { &rows } {
+        let mut add = |to: &Id, column: usize| {
+            demand.add(&id(&cells[0]), to, decimals.number(&cells[column], *line, column + 1)?)
+        };
+        let added = match cells.len() {
+            len if len != first.cells.len() => Err(Error::input(format!(
+                "it has {len} cells, but line {} has {}",
+                first.line,
+                first.cells.len()
+            ))),
+            _ if is_labelled => zones.iter().zip(1..).try_for_each(|(to, column)| add(to, column)),
+            _ => add(&id(&cells[1]), 2),
+        };
+        added.map_err(|error| error.on_line(*line))?;
+    }
+    decimals.finish().map(|()| demand)
+}

@@ -1,0 +1,123 @@
+//! The spectral projected gradient method on a box.
+
+use std::collections::VecDeque;
+
+use super::line_search::backtrack;
+use super::{Assessment, Infinite, Iterate, Iteration, Model, Patience, Point, Solver, start};
+use crate::backend::{Minima, Vector};
+
+/// A step may end above where it began, but not above the highest of this many last values.
+const MEMORY: usize = 10;
+/// Steps after which the diagonal of a changing Hessian is taken anew.
+const RESCALE: usize = 50;
+
+/// x ← x + α(P(x − λ·W·∇f(x)) − x), for the projection P onto the box and the inverse W of the
+/// Hessian's diagonal. λ is Barzilai and Borwein's: the inverse of the curvature along the last step.
+///
+/// Variables land exactly on their bounds, so the products soon skip most columns. Where the free
+/// ones are well conditioned, that beats following a central path. Elsewhere it crawls.
+pub(crate) struct ProjectedGradient<'a> {
+    model: &'a Model<'a>,
+    iterate: Iterate<'a>,
+    minima: Minima,
+    weights: Vector,
+    direction: Vector,
+    best: Vector,
+    length: f64,
+    /// The direction's slope, and its squared length in the metric.
+    aim: [f64; 2],
+    /// The last values, less the present one.
+    earlier: VecDeque<f64>,
+    steps: usize,
+    is_on_trial: bool,
+}
+
+impl<'a> ProjectedGradient<'a> {
+    /// If it `is_on_trial`, it stalls as soon as it converges slowly.
+    pub fn new(model: &'a Model<'a>, given: Option<&Point>, is_on_trial: bool) -> Result<Self, Infinite> {
+        let (mut iterate, form) = (Iterate::new(model), model.form);
+        let nearest = || form.lower.zip(&form.upper, |lower, upper| 0f64.clamp(lower, upper));
+        let first = given.map_or_else(nearest, |given| given.x.clone().into());
+        if form.repels_bounds() || start::try_point(model, &mut iterate, &first).is_err() {
+            start::interior(model, &mut iterate, given.map(|_| &first))?;
+        }
+        Ok(Self {
+            model,
+            minima: model.minima(),
+            weights: model.zeros(),
+            direction: model.zeros(),
+            best: model.backend.copy_of(form.variables, &iterate.x),
+            iterate,
+            length: 1.0,
+            aim: [0.0; 2],
+            earlier: VecDeque::new(),
+            steps: 0,
+            is_on_trial,
+        })
+    }
+
+    fn rescale(&mut self) {
+        let backend = self.model.backend;
+        backend.assign(0.0, &mut self.weights);
+        self.iterate.add_curvature(0.0, &mut self.weights);
+        self.iterate.add_coupled_diagonal(&mut self.weights);
+        let mean = backend.inner(&self.weights, 1.0).get()[0] / self.model.form.all_variables() as f64;
+        backend.invert(if mean > 0.0 { 1e-8 * mean } else { 1.0 }, &mut self.weights);
+    }
+}
+
+impl Iteration for ProjectedGradient<'_> {
+    fn assess(&mut self) -> Assessment {
+        if self.steps == 0 || (self.steps.is_multiple_of(RESCALE) && !self.model.form.is_quadratic()) {
+            self.rescale();
+        }
+        let Self { model, iterate, weights, direction, .. } = self;
+        let value = iterate.evaluate();
+        let gap = model.gap(&iterate.x, &iterate.gradient, &mut self.minima);
+        let (x, gradient) = (&iterate.x, &iterate.gradient);
+        self.aim = model
+            .backend
+            .projected_direction(self.length, x, gradient, &*weights, &model.lower, &model.upper, direction)
+            .get();
+        Assessment::new(value.get(), gap.get(), 0.0)
+    }
+
+    fn step(&mut self) -> bool {
+        let ([slope, square], allowance) = (self.aim, self.earlier.iter().copied().fold(0.0, f64::max));
+        self.iterate.aim(&self.direction);
+        let accept = |_, step: f64, divergence| divergence <= allowance - 0.999 * step * slope;
+        let found =
+            backtrack(self.model.backend, &self.iterate, &self.direction, |k| 0.5f64.powi(k as i32), accept);
+        let Some(found) = found.filter(|_| slope < 0.0) else { return false };
+        self.iterate.advance(found.step, &self.direction);
+        self.earlier.truncate(MEMORY - 1);
+        self.earlier.push_front(0.0);
+        self.earlier.iter_mut().for_each(|value| *value -= found.step * slope + found.divergence);
+        let spectral = 0.5 * found.step * found.step * square / found.divergence;
+        self.length = if spectral > 0.0 { spectral.min(1e6) } else { (10.0 * self.length).min(1e6) };
+        self.steps += 1;
+        true
+    }
+
+    fn patience(&self) -> Patience {
+        if self.is_on_trial {
+            Patience { iterations: 40, share: 0.5 }
+        } else {
+            Patience::first_order(self.model.backend.traits())
+        }
+    }
+
+    fn remember(&mut self) {
+        self.model.backend.assign(&self.iterate.x, &mut self.best);
+    }
+
+    fn refresh(&mut self) {
+        self.iterate.refresh();
+    }
+}
+
+impl Solver for ProjectedGradient<'_> {
+    fn point(&self) -> Point {
+        self.model.backend.to_vec(&self.best).into()
+    }
+}

@@ -1,0 +1,133 @@
+//! The graph that paths run in: the links, and arcs for what plain nodes cannot express.
+//!
+//! A blocked node is two nodes here, one that links only leave and one that they only enter. At a
+//! node with turn penalties each link has an end of its own, and an arc stands for each turn that is
+//! allowed. A zone of several nodes gets a source and a sink, joined to them.
+
+use std::collections::HashMap;
+
+use super::id::Register;
+use super::routing::Hierarchy;
+use super::{Network, Scenario};
+
+pub(super) struct Graph {
+    pub hierarchy: Hierarchy,
+    /// The tail and head of each arc, as the hierarchy names them. The links come first.
+    pub ends: Vec<(u32, u32)>,
+    /// The time of each arc after those.
+    pub penalties: Vec<f64>,
+    /// Those arcs, by their ends.
+    joins: HashMap<(u32, u32), u32>,
+    pub zones: Register,
+    /// The source and the sink of each zone that has any node.
+    pub terminals: Vec<Option<(u32, u32)>>,
+}
+
+struct Builder {
+    nodes: u32,
+    ends: Vec<(u32, u32)>,
+    penalties: Vec<f64>,
+}
+
+impl Builder {
+    fn node(&mut self) -> u32 {
+        self.nodes += 1;
+        self.nodes - 1
+    }
+
+    fn join(&mut self, tail: u32, head: u32, penalty: f64) {
+        self.ends.push((tail, head));
+        self.penalties.push(penalty);
+    }
+
+    /// Gives the links at a node ends of their own, and joins those. Returns the heads and tails.
+    fn expand(&mut self, network: &Network, [entering, leaving]: &[Vec<u32>; 2]) -> [Vec<u32>; 2] {
+        let [heads, tails] =
+            [entering, leaving].map(|links| links.iter().map(|_| self.node()).collect::<Vec<_>>());
+        entering.iter().zip(&heads).for_each(|(&link, &head)| self.ends[link as usize].1 = head);
+        leaving.iter().zip(&tails).for_each(|(&link, &tail)| self.ends[link as usize].0 = tail);
+        for (&from, &head) in entering.iter().zip(&heads) {
+            for (&to, &tail) in leaving.iter().zip(&tails) {
+                let penalty = network.turns.get(&(from, to)).copied().unwrap_or(0.0);
+                if penalty.is_finite() {
+                    self.join(head, tail, penalty);
+                }
+            }
+        }
+        [heads, tails]
+    }
+
+    /// The one node from which all of these are reached, or which they all reach.
+    fn terminal(&mut self, mut nodes: Vec<u32>, is_source: bool) -> u32 {
+        nodes.sort_unstable();
+        nodes.dedup();
+        if let [only] = nodes[..] {
+            return only;
+        }
+        let terminal = self.node();
+        nodes.into_iter().for_each(|node| {
+            if is_source { self.join(terminal, node, 0.0) } else { self.join(node, terminal, 0.0) }
+        });
+        terminal
+    }
+}
+
+impl Graph {
+    pub fn new(scenario: &Scenario) -> Self {
+        let network = &scenario.network;
+        let mut builder = Builder {
+            nodes: network.blocked.len() as u32,
+            ends: network.ends.clone(),
+            penalties: Vec::new(),
+        };
+        let arrivals: Vec<u32> = (0..)
+            .zip(&network.blocked)
+            .map(|(node, &blocked)| if blocked { builder.node() } else { node })
+            .collect();
+        builder.ends.iter_mut().for_each(|ends| ends.1 = arrivals[ends.1 as usize]);
+
+        let turning = network.turns.keys().map(|&(from, _)| network.ends[from as usize].1);
+        let mut junctions: std::collections::BTreeMap<u32, [Vec<u32>; 2]> = turning
+            .filter(|&node| !network.blocked[node as usize])
+            .map(|node| (node, Default::default()))
+            .collect();
+        for (link, &(from, to)) in (0..).zip(&network.ends) {
+            junctions.entry(to).and_modify(|links| links[0].push(link));
+            junctions.entry(from).and_modify(|links| links[1].push(link));
+        }
+        junctions.values_mut().for_each(|links| *links = builder.expand(network, links));
+
+        let (mut zones, mut terminals) = (Register::default(), Vec::new());
+        for zone in scenario.zones() {
+            let nodes = network.nodes_of(&zone);
+            let mut side = |is_source: bool| {
+                let plain = |node: u32| vec![if is_source { node } else { arrivals[node as usize] }];
+                let ports = |&node: &u32| {
+                    junctions
+                        .get(&node)
+                        .map_or_else(|| plain(node), |ends| ends[usize::from(is_source)].clone())
+                };
+                builder.terminal(nodes.iter().flat_map(ports).collect(), is_source)
+            };
+            terminals.push((!nodes.is_empty()).then(|| (side(true), side(false))));
+            zones.enter(&zone);
+        }
+
+        let hierarchy = Hierarchy::new(builder.nodes as usize, &builder.ends);
+        let ranked = |(tail, head): (u32, u32)| (hierarchy.rank(tail), hierarchy.rank(head));
+        let ends: Vec<_> = builder.ends.into_iter().map(ranked).collect();
+        let joins = ends.iter().copied().zip(0..).skip(network.ends.len()).collect();
+        let terminals = terminals.into_iter().map(|ends| ends.map(ranked)).collect();
+        Self { hierarchy, ends, penalties: builder.penalties, joins, zones, terminals }
+    }
+
+    /// The number of arcs that are links.
+    pub fn links(&self) -> usize {
+        self.ends.len() - self.penalties.len()
+    }
+
+    /// The way from one node to another without a link: no arc, one arc, or none at all.
+    pub fn between(&self, from: u32, to: u32) -> Option<Option<u32>> {
+        if from == to { Some(None) } else { self.joins.get(&(from, to)).copied().map(Some) }
+    }
+}

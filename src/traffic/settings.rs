@@ -1,0 +1,70 @@
+//! What a caller can choose about an assignment.
+
+use super::WarmStart;
+use crate::named::named_enum;
+use crate::ranks::Ranks;
+use crate::solve::Resources;
+
+named_enum! {
+    /// An algorithm for traffic assignment.
+    #[derive(Default)]
+    Method {
+        /// Path equilibration; or `hba` if the GPU is asked for, and `bfw` on several ranks.
+        #[default]
+        Auto = "auto",
+        /// Newton steps between each pair's paths: by far the fastest to a tight gap.
+        Paths = "paths",
+        /// Frank–Wolfe on link flows.
+        Fw = "fw",
+        /// Biconjugate Frank–Wolfe on link flows.
+        Bfw = "bfw",
+        /// The Hessian barrier algorithm on path flows, which can run on a GPU.
+        Hba = "hba",
+    }
+}
+
+named_enum! {
+    /// Whose cost the flows minimise.
+    #[derive(Default)]
+    Objective {
+        /// Each traveller's own: the user equilibrium.
+        #[default]
+        User = "user",
+        /// That of all together: the system optimum.
+        System = "system",
+    }
+}
+
+/// How to assign traffic. Start from the default and set what differs.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Settings {
+    /// The algorithm.
+    pub method: Method,
+    /// The relative gap to reach; 10⁻⁶ by default.
+    pub gap: f64,
+    /// Whether to leave out trips that have no path, and not refuse the scenario.
+    pub drop_unreachable: bool,
+    /// Whose cost to minimise.
+    pub objective: Objective,
+    /// An earlier assignment to start from.
+    pub warm_start: Option<WarmStart>,
+    /// The processes that share the origins. Each gives the same scenario and gets the same result.
+    pub ranks: Ranks,
+    /// The hardware and the time.
+    pub resources: Resources,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            method: Method::Auto,
+            gap: 1e-6,
+            drop_unreachable: false,
+            objective: Objective::User,
+            warm_start: None,
+            ranks: Ranks::default(),
+            resources: Resources::default(),
+        }
+    }
+}
