@@ -49,7 +49,8 @@ def scipy_method(
 
     term = Term.custom(both, hessian_product=product if hessp or callable(hess) else None, convex=convex)
     domain, start = Domain.bounds(lower, upper), np.clip(x0, lower, upper)
-    solution = solve(Problem(domain, term, inequalities=_rows(constraints), start=start), **{"max_iter": maxiter} | options)
+    options.setdefault("max_iter", maxiter)
+    solution = solve(Problem(domain, term, inequalities=_rows(constraints), start=start), **options)
     if callback:
         warnings.warn("dikin calls `callback` only with the last point", stacklevel=3)
         callback(solution.x)

@@ -56,4 +56,4 @@ def solve(problem: Problem | FilePath, **options: Unpack[SolveOptions]) -> Solut
         problem = Problem.read(problem)
     start = options.get("warm_start")
     fields = _native.solve(problem, {**options, "warm_start": start.x if isinstance(start, Solution) else start})
-    return Solution(**fields | {"multipliers": Multipliers(**fields["multipliers"])})
+    return Solution(multipliers=Multipliers(**fields.pop("multipliers")), **fields)

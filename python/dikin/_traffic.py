@@ -105,7 +105,9 @@ class Assignment(Run):
     def paths(self, of: int | str = 0) -> list[Route]:
         """Every path that carries trips. Many sets of paths give the same flows, and this is one."""
         pairs, links = self._own.paths(self._index(of))
-        return [Route(identifier(o), identifier(d), trips, path) for (o, d, trips), path in zip(pairs, links, strict=True)]
+        return [
+            Route(identifier(o), identifier(d), trips, path) for (o, d, trips), path in zip(pairs, links, strict=True)
+        ]
 
     def turn_volumes(self, of: int | str = 0) -> dict[tuple[int, int], float]:
         """The vehicles on each turn that has any, by the indices of its two links."""
@@ -181,7 +183,7 @@ def _demand(demand: Any, zones: Sequence[Id] | None, scenario: _native.Scenario)
 
         demand, listed = omx.read(demand)
         zones = listed or zones
-    elif hasattr(demand, "columns") and zones is None and not hasattr(demand.index, "step"):
+    elif hasattr(demand, "columns") and zones is None and list(demand.index) != list(range(len(demand))):
         zones = list(demand.index)
         if [name(zone) for zone in demand.columns] != [name(zone) for zone in zones]:
             raise ValueError("the demand's columns must be the zones of its index, in the same order")

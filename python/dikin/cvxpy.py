@@ -77,10 +77,14 @@ class Dikin(ConicSolver):
     def invert(self, solution: tuple[dikin.Solution, int], inverse_data: Any) -> Solution:
         result, variables = solution
         status = _STATUSES.get(result.status, settings.SOLVER_ERROR)
-        figures = {settings.SOLVE_TIME: result.seconds, settings.NUM_ITERS: result.iterations, settings.EXTRA_STATS: result}
+        figures = {
+            settings.SOLVE_TIME: result.seconds,
+            settings.NUM_ITERS: result.iterations,
+            settings.EXTRA_STATS: result,
+        }
         if status not in settings.SOLUTION_PRESENT:
             return failure_solution(status, figures)
-        duals = {}
+        duals: dict[int, Any] = {}
         parts = np.split(-result.multipliers.inequalities, [inverse_data[self.DIMS].zero])
         for values, kind in zip(parts, (self.EQ_CONSTR, self.NEQ_CONSTR), strict=True):
             duals |= utilities.get_dual_values(values, utilities.extract_dual_value, inverse_data[kind])

@@ -154,3 +154,20 @@ fn auto_turns_to_the_barrier_when_the_answer_is_dense() {
         .unwrap();
     assert_eq!(assert_optimum(&problem, &Default::default(), 0.5 * n as f64).method, Method::BarrierNewton);
 }
+
+#[test]
+fn projected_gradients_solve_a_wide_well_conditioned_box_and_give_way_on_another() {
+    let (problem, optimum) = sparse_least_squares(40_000, 3);
+    assert_eq!(assert_optimum(&problem, &Default::default(), optimum).method, Method::ProjectedGradient);
+
+    // The differences along a chain have a condition number of about n².
+    let n = 10_000;
+    let differences =
+        Matrix::from_triplets(n, n, (0..n).map(|i| (i, i, 1.0)).chain((1..n).map(|i| (i, i - 1, -1.0))))
+            .unwrap();
+    let problem = Problem::builder(Domain::orthant())
+        .term(Term::new(Function::Square).matrix(differences).target(1.0))
+        .build()
+        .unwrap();
+    assert_eq!(assert_optimum(&problem, &Default::default(), 0.0).method, Method::BarrierNewton);
+}

@@ -5,8 +5,8 @@ use dikin::{Device, GpuUsage, Method, Precision, Problem, Status};
 use crate::families::{linear_program, log_likelihood, maximum_entropy, returns, softmax};
 use crate::support::{assert_optimum, has_gpu, settings};
 
-/// The readbacks, bytes moved and dispatches of an iteration, between the 5th and the 25th.
-fn per_iteration(problem: &Problem, method: Method) -> [f64; 3] {
+/// The readbacks, bytes moved, dispatches and matrix entries read of an iteration, between the 5th and the 25th.
+fn per_iteration(problem: &Problem, method: Method) -> [f64; 4] {
     let usage = |iterations| -> GpuUsage {
         let mut settings = settings(method, Device::Gpu);
         (settings.tolerance, settings.resources.precision, settings.resources.max_iterations) =
@@ -15,10 +15,16 @@ fn per_iteration(problem: &Problem, method: Method) -> [f64; 3] {
         assert_eq!(run.iterations, iterations, "{method}");
         run.gpu.unwrap()
     };
-    let counts =
-        |usage: GpuUsage| [usage.readbacks, usage.bytes_uploaded + usage.bytes_downloaded, usage.dispatches];
+    let counts = |usage: GpuUsage| {
+        [
+            usage.readbacks,
+            usage.bytes_uploaded + usage.bytes_downloaded,
+            usage.dispatches,
+            usage.matrix_entries,
+        ]
+    };
     let (early, late) = (counts(usage(5)), counts(usage(25)));
-    [0, 1, 2].map(|k| (late[k] - early[k]) as f64 / 20.0)
+    [0, 1, 2, 3].map(|k| (late[k] - early[k]) as f64 / 20.0)
 }
 
 #[test]
@@ -34,7 +40,7 @@ fn a_first_order_iteration_takes_at_most_three_readbacks_and_moves_no_long_vecto
         (&softmax(n, 0).0, Method::FwPairwise),
         (&entropy, Method::Hba),
     ] {
-        let [readbacks, bytes, _] = per_iteration(problem, method);
+        let [readbacks, bytes, ..] = per_iteration(problem, method);
         assert!(readbacks <= 3.0, "{method}: {readbacks} readbacks");
         assert!(bytes < 8.0 * n as f64 / 4.0, "{method}: {bytes} bytes");
     }
@@ -50,7 +56,7 @@ fn conjugate_gradients_do_not_read_back_at_every_step() {
     settings.resources.precision = Precision::F64;
     assert_optimum(&problem, &settings, optimum);
     // An iteration of `hba` takes under 60 dispatches besides its steps, and a step under 20.
-    let [readbacks, _, dispatches] = per_iteration(&problem, Method::Hba);
+    let [readbacks, _, dispatches, _] = per_iteration(&problem, Method::Hba);
     let steps = (dispatches - 60.0) / 20.0;
     assert!(steps >= 2.0 * readbacks, "at least {steps} steps, and {readbacks} readbacks");
 }
@@ -79,5 +85,14 @@ fn auto_never_takes_a_software_adapter() {
         let mut settings = settings(Method::Auto, Device::Auto);
         settings.resources.max_iterations = Some(0);
         assert!(dikin::solve(&softmax(3_000_000, 0).0, &settings).unwrap().run.gpu.is_none());
+    }
+}
+
+#[test]
+fn an_iteration_reads_the_matrix_at_most_twice_whatever_the_backtracking_does() {
+    let (rows, n) = (400, 1000);
+    for method in [Method::Hba, Method::FwBacktrack].into_iter().filter(|_| has_gpu()) {
+        let entries = per_iteration(&log_likelihood(rows, &returns(rows, n, 0)), method)[3];
+        assert!(entries > 0.0 && entries <= (2 * rows * n) as f64, "{method}: {entries} entries");
     }
 }

@@ -110,6 +110,29 @@ pub struct Exit {
 }
 
 impl Exit {
+    pub fn of(command: &mut Command) -> Self {
+        let output = command.output().unwrap();
+        let [out, err] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+        Self { code: output.status.code().unwrap(), out, err }
+    }
+
+    /// The objective of a run that was solved and printed JSON.
+    #[track_caller]
+    pub fn optimum(&self) -> f64 {
+        assert!(self.code == 0 && self.json()["status"] == "optimal", "{} {}", self.out, self.err);
+        self.json()["objective"].as_f64().unwrap()
+    }
+
+    #[track_caller]
+    pub fn assert_refused(&self, parts: &[&str]) {
+        assert!(
+            self.code == 2 && parts.iter().all(|part| self.err.contains(part)),
+            "{}: `{}` should hold {parts:?}",
+            self.code,
+            self.err
+        );
+    }
+
     pub fn json(&self) -> serde_json::Value {
         serde_json::from_str(&self.out).unwrap_or_else(|error| panic!("{error}: {} {}", self.out, self.err))
     }
@@ -133,6 +156,19 @@ impl Folder {
         std::fs::read_to_string(self.path(name)).unwrap()
     }
 
+    /// Writes a matrix by rows as a `.npy` file.
+    pub fn write_npy(&self, name: &str, rows: usize, values: &[f64]) -> PathBuf {
+        let shape = format!("({rows}, {})", values.len() / rows);
+        self.write(name, crate::input::npy("<f8", false, &shape, bytemuck::cast_slice(values)))
+    }
+
+    /// The numbers of one column of a table without quotes.
+    pub fn column(&self, name: &str, heading: &str) -> Vec<f64> {
+        let text = self.read(name);
+        let index = text.lines().next().unwrap().split(',').position(|own| own == heading).unwrap();
+        text.lines().skip(1).map(|line| line.split(',').nth(index).unwrap().parse().unwrap()).collect()
+    }
+
     pub fn files(&self) -> usize {
         std::fs::read_dir(self.0.path()).unwrap().count()
     }
@@ -145,10 +181,16 @@ impl Folder {
     }
 
     pub fn run(&self, arguments: &str) -> Exit {
-        let output = self.command(arguments).output().unwrap();
-        let [out, err] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
-        Exit { code: output.status.code().unwrap(), out, err }
+        Exit::of(&mut self.command(arguments))
     }
+}
+
+/// Asserts that two vectors agree to this absolute tolerance.
+#[track_caller]
+pub fn assert_close(found: &[f64], expected: &[f64], tolerance: f64) {
+    let agree = found.len() == expected.len()
+        && found.iter().zip(expected).all(|(a, b)| a == b || (a - b).abs() <= tolerance);
+    assert!(agree, "{found:?} should be {expected:?}");
 }
 
 /// Asserts that an error's message holds each of these parts.

@@ -122,7 +122,8 @@ fn convergence(history: &[Progress], svg: &mut String) -> Result<(), DrawingArea
     let font = ("sans-serif", 16);
     chart
         .configure_mesh()
-        .max_light_lines(0)
+        .max_light_lines(1)
+        .light_line_style(TRANSPARENT)
         .bold_line_style(BLACK.mix(0.1))
         .label_style(font)
         .x_desc("iteration")

@@ -100,7 +100,25 @@ impl Nodes {
             nodes.members.extend(zone.map(|zone| (zone, node, is_centroid)));
             Ok(())
         })?;
+        nodes.add_strayed_centroids(path);
         Ok(nodes)
+    }
+
+    /// Where centroids are named after their zones, `zone_id` may come from the polygon that a node
+    /// lies in. A centroid just outside its own then leaves its zone without any node.
+    fn add_strayed_centroids(&mut self, path: &Path) {
+        let zones: HashSet<Id> = self.members.iter().map(|member| member.0.clone()).collect();
+        let (named, others): (Vec<_>, Vec<_>) =
+            self.members.iter().filter(|member| member.2).cloned().partition(|member| member.0 == member.1);
+        for (zone, node, _) in
+            others.iter().filter(|member| named.len() > others.len() && !zones.contains(&member.1))
+        {
+            log::warn!(
+                "{}: no node has zone {node}, so centroid {node} of zone {zone} serves it too",
+                path.display()
+            );
+            self.members.push((node.clone(), node.clone(), true));
+        }
     }
 
     /// A zone's trips use its centroids or, if it has none, any of its nodes.

@@ -197,3 +197,23 @@ impl<'a> Projection<'a> {
         backend.mix(-1.0, 0.0, &blocks.shift, 0.0, &mut dy.simplices);
     }
 }
+
+#[test]
+fn a_conjugate_gradient_step_on_a_gpu_reads_the_matrix_twice() {
+    use crate::backend::gpu::{Gpu, Real};
+    use crate::problem::Matrix;
+
+    let Some(connection) = crate::backend::tests::connection() else { return };
+    let (rows, n, gpu, halt) = (12, 4000, Gpu::new(connection, Real::F32), Default::default());
+    let matrix = Matrix::dense(rows, n, (0..rows * n).map(|k| ((k * k) as f64).sin()).collect());
+    let equalities = Some(crate::problem::Equalities { matrix, rhs: vec![1.0; rows] });
+    let form = crate::method::Form { equalities, ..crate::method::Form::orthant(n, Vec::new()) };
+    let model = Model::new(&gpu, &form, &halt);
+    let mut projection = Projection::for_gradients(&model);
+    model.backend.assign(1.0, &mut projection.weights);
+    projection.prepare(true);
+    let (before, force) = (gpu.usage().matrix_entries, model.backend.copy_of(n, 1.0));
+    projection.solve(&force, &model.rows(), 0.9, &mut model.zeros(), &mut model.rows());
+    // So loose an accuracy ends with the first batch, of five steps. Two more passes frame the solve.
+    assert_eq!((gpu.usage().matrix_entries - before) / (rows * n) as u64, 2 * 5 + 2);
+}

@@ -1,0 +1,46 @@
+import cvxpy as cp
+import numpy as np
+import pytest
+
+from dikin.cvxpy import Dikin
+
+
+def models(seed):
+    random = np.random.default_rng(seed)
+    a, b, c = random.standard_normal((12, 6)), random.standard_normal(12), random.standard_normal(6)
+    x, matrix, symmetric = cp.Variable(6), cp.Variable((4, 4), symmetric=True), a[:4] @ a[:4].T
+    return {
+        "linear": (cp.Minimize(c @ x + 3), [a @ x <= np.abs(b), cp.sum(x) == 0.1, x >= -2, x <= 2]),
+        "unconstrained": (cp.Minimize(cp.sum_squares(a @ x - b)), []),
+        "quadratic": (cp.Maximize(c @ x - cp.quad_form(x, a.T @ a)), [x >= 0, cp.sum(x) == 1]),
+        "lasso": (cp.Minimize(cp.sum_squares(a @ x - b) + cp.norm1(x)), []),
+        "second-order": (cp.Minimize(cp.norm(a @ x - b) + c @ x), [cp.norm(x) <= 0.3]),
+        "semidefinite": (cp.Minimize(cp.trace(symmetric @ matrix)), [matrix >> 0, cp.diag(matrix) == 1]),
+        "entropy": (cp.Maximize(cp.sum(cp.entr(x)) - c @ x), [cp.sum(x) == 1]),
+        "logistic": (cp.Minimize(cp.sum(cp.logistic(a @ x + b)) + cp.sum_squares(x)), [x[0] >= 1]),
+        "log-det": (cp.Maximize(cp.log_det(matrix) - cp.trace(symmetric @ matrix)), [cp.trace(matrix) <= 1]),
+    }
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("name", models(0))
+def test_values_points_and_duals_agree_with_clarabel(name, seed):
+    problem = cp.Problem(*models(seed)[name])
+
+    def answer(**options):
+        value = problem.solve(**options)
+        assert problem.status == cp.OPTIMAL
+        parts = [variable.value for variable in problem.variables()] + [row.dual_value for row in problem.constraints]
+        return value, np.concatenate([np.ravel(part) for part in parts])
+
+    (value, parts), (expected, expected_parts) = answer(solver=Dikin()), answer(solver=cp.CLARABEL)
+    assert value == pytest.approx(expected, rel=2e-6, abs=2e-6)
+    np.testing.assert_allclose(parts, expected_parts, rtol=5e-3, atol=5e-3)
+
+
+def test_infeasible_and_unbounded_models_are_recognised():
+    x = cp.Variable(2)
+    for constraints, status in [([x >= 1, cp.norm(x) <= 1], cp.INFEASIBLE), ([x <= 1], cp.UNBOUNDED)]:
+        problem = cp.Problem(cp.Minimize(cp.sum(x)), constraints)
+        problem.solve(solver=Dikin())
+        assert problem.status == status

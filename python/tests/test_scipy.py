@@ -1,0 +1,33 @@
+import numpy as np
+import pytest
+from scipy.optimize import Bounds, LinearConstraint, minimize, rosen, rosen_der, rosen_hess, rosen_hess_prod
+
+import dikin
+
+
+@pytest.mark.parametrize(
+    "derivatives",
+    [{}, {"jac": rosen_der}, {"jac": rosen_der, "hess": rosen_hess}, {"jac": rosen_der, "hessp": rosen_hess_prod}],
+)
+def test_bounds_and_linear_constraints_agree_with_slsqp(derivatives):
+    shared = {
+        "bounds": Bounds([0, -0.5], [1, 2]),
+        "constraints": [LinearConstraint([1, 2], ub=1), LinearConstraint([2, 1], 1, 1)],
+    }
+    result = minimize(rosen, [0.5, 0], method=dikin.scipy_method, **shared, **derivatives)
+    assert result.success
+    np.testing.assert_allclose(result.x, minimize(rosen, [0.5, 0], method="SLSQP", tol=1e-12, **shared).x, atol=1e-5)
+
+
+def test_arguments_options_and_a_function_that_is_undefined_outside_its_bounds():
+    def loss(x, costs):
+        return x @ costs - np.sqrt(x).sum()
+
+    common = {"args": (np.array([1.0, 2.0]),), "method": dikin.scipy_method, "bounds": [(0, None)] * 2}
+    np.testing.assert_allclose(minimize(loss, [0, 5], **common).x, [1 / 4, 1 / 16], atol=1e-5)
+    assert minimize(loss, [9, 5], options={"maxiter": 1}, **common).message == "iteration-limit"
+
+
+def test_other_constraints_are_refused():
+    with pytest.raises(ValueError, match="LinearConstraint"):
+        minimize(rosen, [0, 0], method=dikin.scipy_method, constraints={"type": "eq", "fun": sum})
