@@ -19,7 +19,7 @@ fn main() -> support::Outcome {
 
     let mut plot = support::Plot::new("cliques", "starts, from worst to best", "clique size");
     println!("20 random starts\n{:<16}{:>9}{:>9}{:>9}", "method", "least", "median", "largest");
-    for method in [Method::Hba, Method::Sahba, Method::FwPairwise, Method::BarrierNewton] {
+    for method in [Method::Hba, Method::Fahba, Method::FwPairwise, Method::BarrierNewton] {
         let mut sizes = Vec::new();
         for _ in 0..20 {
             let start =

@@ -90,3 +90,22 @@ fn a_lasso_with_an_unpenalised_intercept_is_one_file() {
     let x = assert_optimum(&problem, &Settings::default(), 5.0).x;
     assert!((x[0] - 2.0).abs() < 1e-3 && (x[1] - 10.0).abs() < 1e-3);
 }
+
+#[test]
+fn greedy_path_following_keeps_its_best_point_when_rounding_ends_it() {
+    let mut random = crate::support::Random::new(0);
+    let (features, labels) = (
+        dense(60, &random.normals(300)),
+        random.normals(60).iter().map(|noise| noise.signum()).collect::<Vec<_>>(),
+    );
+    let problem = Problem::builder(Domain::free())
+        .term(Term::new(Function::Hinge).matrix(features).target(labels))
+        .build()
+        .unwrap();
+    let (optimum, mut settings) = (
+        dikin::solve(&problem, &Default::default()).unwrap().objective,
+        settings(Method::GreedyPath, dikin::Device::Cpu),
+    );
+    settings.tolerance = 1e-15;
+    assert!(dikin::solve(&problem, &settings).unwrap().objective <= optimum * (1.0 + 1e-5));
+}

@@ -1,10 +1,10 @@
 //! Greedy path following.
 
 use super::Separable;
-use super::flow::{Flow, solver_by_flow};
+use super::flow::Flow;
 use crate::backend::Vector;
 use crate::method::model::Rows;
-use crate::method::{Assessment, Infinite, Iteration, Model, Patience, Point};
+use crate::method::{Assessment, Infinite, Iteration, Model, Patience, Point, Solver};
 
 /// The paper's β, near where its rate is best. A linear rate needs β < (2 − √3)/2.
 pub(crate) const CENTRING: f64 = 0.06;
@@ -28,6 +28,8 @@ pub(crate) struct GreedyPath<'a> {
     cost_norm: f64,
     /// ‖∇F(x) + g‖ₓ*, which the paper's (9) bounds by β.
     pub decrement: f64,
+    /// Once rounding breaks (9), later points can be far worse than this x and its multipliers.
+    best: (Vector, Vector),
 }
 
 impl<'a> GreedyPath<'a> {
@@ -40,6 +42,7 @@ impl<'a> GreedyPath<'a> {
         flow.iterate.evaluate();
         model.backend.assign(&flow.iterate.gradient, &mut cost);
         Ok(Self {
+            best: (model.backend.copy_of(model.form.variables, &flow.iterate.x), model.rows().equalities),
             flow,
             pull,
             absorbed: model.rows(),
@@ -102,6 +105,16 @@ impl Iteration for GreedyPath<'_> {
     fn patience(&self) -> Patience {
         Patience::first_order(self.flow.model.backend.traits())
     }
+
+    fn remember(&mut self) {
+        self.flow.model.backend.assign(&self.flow.iterate.x, &mut self.best.0);
+        self.flow.model.backend.assign(&self.flow.multipliers.equalities, &mut self.best.1);
+    }
 }
 
-solver_by_flow!(GreedyPath);
+impl Solver for GreedyPath<'_> {
+    fn point(&self) -> Point {
+        let backend = self.flow.model.backend;
+        Point { x: backend.to_vec(&self.best.0), y: backend.to_vec(&self.best.1) }
+    }
+}
