@@ -3,7 +3,8 @@
 //! Each entry reads `fn name(scalars; inputs; outputs) -> [reductions]`, and becomes a method of
 //! `dyn Backend`. Its body is the function of that name in `cpu/FILE.rs` and in
 //! `shaders/FILE.wgsl`, which computes one element and returns its share of each reduction.
-//! An entry marked `<curve>` is specialised for one scalar function.
+//! An entry marked `<curve>` is specialised for one scalar function. One that ends in `by N` goes
+//! through N registers at a time on the CPU, which hides a logarithm's latency but is slow to compile.
 
 use super::cpu::{self, Element, Pack, Simd};
 use super::{Backend, Operand, Pending, Vector};
@@ -89,7 +90,7 @@ macro_rules! count {
 macro_rules! kernels {
     ($(mod $file:ident {$(
         $(#[$doc:meta])*
-        fn $name:ident $(<$curve:ident>)? ($($scalar:ident),*; $($input:ident),*; $($output:ident),*) -> [$($fold:ident),*];
+        fn $name:ident $(<$curve:ident>)? ($($scalar:ident),*; $($input:ident),*; $($output:ident),*) -> [$($fold:ident),*] $(by $registers:literal)?;
     )*})*) => {
         $($(
             mod $name {
@@ -119,7 +120,7 @@ macro_rules! kernels {
                     name: stringify!($name),
                     shader: include_str!(concat!("../../shaders/", stringify!($file), ".wgsl")),
                     folds: Body::FOLDS,
-                    on_cpu: cpu::map::<Body, { count!($($input)*) }, { count!($($output)*) }>,
+                    on_cpu: cpu::map::<Body, { count!($($input)*) }, { count!($($output)*) }, { 1 $(* $registers)? }>,
                     #[cfg(test)]
                     arguments: [&[$(stringify!($scalar)),*], &[$(stringify!($input)),*], &[$(stringify!($output)),*]],
                     #[cfg(test)]
@@ -181,7 +182,7 @@ kernels! {
     mod terms {
         /// slope ← keep·slope + base + weight·φ′(t), with `keep` 0 or 1.
         /// Returns Σ weight·φ(t) and the number of arguments at which φ is infinite.
-        fn evaluate<curve>(keep; t, goal, weight, parameter, base; slope) -> [Sum, Sum];
+        fn evaluate<curve>(keep; t, goal, weight, parameter, base; slope) -> [Sum, Sum] by 2;
         /// out ← keep·out + max(weight·φ″(t), floor), with `keep` 0 or 1.
         fn curvature<curve>(keep, floor; t, goal, weight, parameter; out) -> [];
         /// Σ weight·φ″(t)·d², and the greatest |d/t| where the weight is not zero.

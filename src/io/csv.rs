@@ -1,7 +1,9 @@
 //! A matrix of numbers in delimited text, perhaps with a title, a header and a column of labels.
 
+use rayon::prelude::*;
+
 use super::Array;
-use super::table::{Row, Table};
+use super::table::{Decimals, Row, Table};
 use super::text::{any_number, excerpt};
 use crate::error::{Error, Result, ensure};
 use crate::problem::Matrix;
@@ -75,32 +77,41 @@ pub(super) fn parse(text: &str, may_be_infinite: bool) -> Result<Array> {
         header.is_none() && total >= 3 && (0..total).all(|k| first.cells[k] == k.to_string());
 
     let (first_line, first_label) = (first.line, excerpt(&first.cells[0]));
-    let (mut values, mut decimals, mut count) = (Vec::new(), table.decimals(), 0);
-    for row in [Ok(first)].into_iter().chain(rows) {
-        let row = row?;
-        let cells = if row.cells.len() < total { row.cells.len() } else { width(&row).max(total) };
-        if cells != total {
-            let other = header.as_ref().map_or(first_line, |header| header.line);
-            return Err(
-                Error::input(format!("it has {cells} cells, but line {other} has {total}")).at_line(row.line)
-            );
+    let read = |table: &Table<'_>| {
+        let (mut values, mut decimals) = (Vec::new(), table.decimals());
+        for row in table.rows().filter(|row| row.as_ref().map_or(true, |row| row.line >= first_line)) {
+            let row = row?;
+            let cells = if row.cells.len() < total { row.cells.len() } else { width(&row).max(total) };
+            if cells != total {
+                let other = header.as_ref().map_or(first_line, |header| header.line);
+                return Err(Error::input(format!("it has {cells} cells, but line {other} has {total}"))
+                    .at_line(row.line));
+            }
+            if has_labels && !headed_as_labels && is_data(&row.cells[0]) {
+                let cause = format!(
+                    "{first_label} is not a number, though others in its column are (line {})",
+                    row.line
+                );
+                return Err(Error::input(cause).at("column 1").at_line(first_line));
+            }
+            for column in start..total {
+                let infinite = may_be_infinite
+                    .then(|| any_number(&row.cells[column]))
+                    .flatten()
+                    .filter(|value| value.is_infinite());
+                values.push(
+                    infinite.map_or_else(|| decimals.number(&row.cells[column], row.line, column + 1), Ok)?,
+                );
+            }
         }
-        if has_labels && !headed_as_labels && is_data(&row.cells[0]) {
-            let cause =
-                format!("{first_label} is not a number, though others in its column are (line {})", row.line);
-            return Err(Error::input(cause).at("column 1").at_line(first_line));
-        }
-        for column in start..total {
-            let infinite = may_be_infinite
-                .then(|| any_number(&row.cells[column]))
-                .flatten()
-                .filter(|value| value.is_infinite());
-            values.push(
-                infinite.map_or_else(|| decimals.number(&row.cells[column], row.line, column + 1), Ok)?,
-            );
-        }
-        count += 1;
-    }
+        Ok((values, decimals))
+    };
+    let parts: Vec<_> = table.blocks().par_iter().map(read).collect();
+    let (values, marks): (Vec<_>, Vec<_>) = parts.into_iter().collect::<Result<_>>()?;
+    // Where the blocks' decimal marks disagree, one pass over them all finds the place.
+    let agreed = marks.into_iter().try_fold(table.decimals(), Decimals::and);
+    let (values, decimals) =
+        agreed.map_or_else(|| read(&table), |decimals| Ok((values.concat(), decimals)))?;
     decimals.finish()?;
     ensure!(
         !counts_columns || values[total..].iter().all(|value| value.fract() == 0.0),
@@ -117,6 +128,6 @@ pub(super) fn parse(text: &str, may_be_infinite: bool) -> Result<Array> {
     });
     Ok(Array {
         column_names: names.unwrap_or_default(),
-        ..Matrix::from_row_major(count, total - start, values)?.into()
+        ..Matrix::from_row_major(values.len() / (total - start), total - start, values)?.into()
     })
 }

@@ -8,6 +8,7 @@ use crate::error::{Error, Result};
 /// Lines looked at to find the delimiter.
 const SAMPLE: usize = 200;
 
+#[derive(Clone, Copy)]
 pub(crate) struct Table<'t> {
     text: &'t str,
     /// Lines before `text`.
@@ -60,6 +61,25 @@ impl<'t> Table<'t> {
         [usual].into_iter().chain(others)
     }
 
+    /// The table in pieces that can be read in parallel. None ends within quotes.
+    pub fn blocks(&self) -> Vec<Self> {
+        const BLOCK: usize = 1 << 20;
+        let count = |text: &[u8], wanted: u8| text.iter().filter(|&&byte| byte == wanted).count();
+        let (mut blocks, mut rest) = (Vec::new(), *self);
+        while let Some(end) =
+            rest.text.as_bytes().get(BLOCK..).and_then(|tail| tail.iter().position(|&byte| byte == b'\n'))
+        {
+            let (text, after) = rest.text.split_at(BLOCK + end + 1);
+            if count(text.as_bytes(), b'"') % 2 == 1 {
+                break;
+            }
+            blocks.push(Self { text, ..rest });
+            rest = Self { text: after, skipped: rest.skipped + count(text.as_bytes(), b'\n'), ..rest };
+        }
+        blocks.push(rest);
+        blocks
+    }
+
     pub fn decimals(&self) -> Decimals {
         Decimals { semicolons: self.delimiter == Some(b';'), point: false, comma: false, doubt: None }
     }
@@ -71,7 +91,7 @@ impl<'t> Table<'t> {
             None => {
                 let cells = |line: &str| line.split_whitespace().map(|cell| cell.trim_matches('"')).collect();
                 Box::new(
-                    (1..)
+                    (skipped + 1..)
                         .zip(text.lines())
                         .map(move |(line, content)| Ok(Row { line, cells: cells(content) })),
                 )
@@ -150,6 +170,12 @@ impl Decimals {
             return Err(place(Error::input(cause)));
         }
         value.map_err(place)
+    }
+
+    /// What this and a later part of the file have seen together, unless they disagree.
+    pub fn and(self, later: Self) -> Option<Self> {
+        let (point, comma) = (self.point || later.point, self.comma || later.comma);
+        (!(point && comma)).then_some(Self { point, comma, doubt: self.doubt.or(later.doubt), ..self })
     }
 
     /// Call after the last number.

@@ -203,3 +203,20 @@ fn a_faulty_problem_file_is_refused_with_file_place_and_cause() {
     );
     refuses("function = square", &["p.toml", "line 5"]);
 }
+
+#[test]
+fn a_long_table_is_read_in_blocks_and_its_faults_keep_their_lines() {
+    const ROWS: usize = 200_000;
+    let (folder, rows): (_, String) =
+        (Folder::new(), (0..ROWS).map(|row| format!("\"day\n{row}\";{row}.5\n")).collect());
+    for table in [rows.clone(), rows.replace("day\n", "day ")] {
+        let values = read_vector(folder.write("long.csv", format!("date;value\n{table}"))).unwrap();
+        assert!(values.iter().copied().eq((0..ROWS).map(|row| row as f64 + 0.5)));
+    }
+    assert_rejects("long.csv", "1.5;2\n".repeat(ROWS) + "1;x\n", &["line 200001, column 2"]);
+    assert_rejects(
+        "long.csv",
+        "1.5;2\n".to_owned() + &"1;2\n".repeat(2 * ROWS) + "1;2,5\n",
+        &["line 400002", "mixes"],
+    );
+}

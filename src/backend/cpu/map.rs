@@ -14,9 +14,6 @@ use crate::problem::Curve;
 /// Elements in the inner loop. A constant input is a buffer of this length, used over and over.
 const BLOCK: usize = 256;
 
-/// Registers that go through a kernel together.
-const INTERLEAVED: usize = 4;
-
 /// The body of a kernel with `I` inputs and `O` outputs.
 pub(crate) trait Element<const I: usize, const O: usize> {
     const FOLDS: &[Fold];
@@ -52,7 +49,7 @@ impl<S: Simd, const N: usize> Shares<S> for [Pack<S>; N] {
     }
 }
 
-struct Task<'a, E, const I: usize, const O: usize> {
+struct Task<'a, E, const I: usize, const O: usize, const N: usize> {
     curve: Curve,
     scalars: &'a [f64],
     /// Each input from the task's first element, and whether it is a repeated block.
@@ -62,7 +59,7 @@ struct Task<'a, E, const I: usize, const O: usize> {
     body: std::marker::PhantomData<fn() -> E>,
 }
 
-impl<E: Element<I, O>, const I: usize, const O: usize> Task<'_, E, I, O> {
+impl<E: Element<I, O>, const I: usize, const O: usize, const N: usize> Task<'_, E, I, O, N> {
     /// Computes `len` elements from `start`: at most a block, and a whole number of registers.
     #[inline(always)]
     fn block<S: Simd>(&mut self, simd: S, start: usize, len: usize, totals: &mut [Pack<S>; MAX_TOTALS]) {
@@ -98,22 +95,32 @@ impl<E: Element<I, O>, const I: usize, const O: usize> Task<'_, E, I, O> {
             *result = total.as_slice().iter().fold(*result, |a, &b| fold.apply(a, b));
         }
     }
-}
 
-impl<E: Element<I, O>, const I: usize, const O: usize> WithSimd for Task<'_, E, I, O> {
-    type Output = [f64; MAX_TOTALS];
-
-    #[inline(always)]
-    fn with_simd<S: pulp::Simd>(mut self, simd: S) -> Self::Output {
-        let mut result = [0.0; MAX_TOTALS];
-        let whole = self.len - self.len % (INTERLEAVED * S::F64_LANES);
-        self.range(Registers::<S, INTERLEAVED>(simd), 0, whole, &mut result);
-        self.range(Registers::<_, 1>(pulp::Scalar::new()), whole, self.len, &mut result);
+    /// Computes the elements from `start` on without SIMD. One copy serves every instruction set.
+    #[inline(never)]
+    fn singly(&mut self, start: usize, mut result: [f64; MAX_TOTALS]) -> [f64; MAX_TOTALS] {
+        self.range(Registers::<_, 1>(pulp::Scalar::new()), start, self.len, &mut result);
         result
     }
 }
 
-pub(crate) fn map<E: Element<I, O>, const I: usize, const O: usize>(call: Call<'_>) -> [f64; MAX_TOTALS] {
+impl<E: Element<I, O>, const I: usize, const O: usize, const N: usize> WithSimd for Task<'_, E, I, O, N> {
+    type Output = [f64; MAX_TOTALS];
+
+    #[inline(always)]
+    fn with_simd<S: pulp::Simd>(mut self, simd: S) -> Self::Output {
+        if S::IS_SCALAR {
+            return self.singly(0, [0.0; MAX_TOTALS]);
+        }
+        let (mut result, whole) = ([0.0; MAX_TOTALS], self.len - self.len % (N * S::F64_LANES));
+        self.range(Registers::<S, N>(simd), 0, whole, &mut result);
+        self.singly(whole, result)
+    }
+}
+
+pub(crate) fn map<E: Element<I, O>, const I: usize, const O: usize, const N: usize>(
+    call: Call<'_>,
+) -> [f64; MAX_TOTALS] {
     let len = call.len();
     let Call { curve, scalars, inputs, outputs, .. } = call;
     let repeated: [Option<[f64; BLOCK]>; I] = std::array::from_fn(|k| match inputs[k] {
@@ -121,7 +128,7 @@ pub(crate) fn map<E: Element<I, O>, const I: usize, const O: usize>(call: Call<'
         Operand::Vector(vector) => (vector.len() == 1).then(|| [vector.host()[0]; BLOCK]),
     });
     let mut outputs: Vec<_> = outputs.into_iter().map(|output| output.host_mut().chunks_mut(TASK)).collect();
-    let mut tasks = (0..len).step_by(TASK).map(|start| Task::<E, I, O> {
+    let mut tasks = (0..len).step_by(TASK).map(|start| Task::<E, I, O, N> {
         curve: curve.unwrap_or(Curve::Square),
         scalars,
         inputs: std::array::from_fn(|k| match (&repeated[k], inputs[k]) {

@@ -9,6 +9,10 @@ use crate::method::{Assessment, Infinite, Iteration, Model, Patience, Point, Sol
 /// The paper's β, near where its rate is best. A linear rate needs β < (2 − √3)/2.
 pub(crate) const CENTRING: f64 = 0.06;
 
+/// A free variable has no barrier, and the equalities tie it to those that do. Its metric is this
+/// share of an active bound's, which grows as t²: any less, and it swamps its rows in rounding.
+const FREE: f64 = 1e-10;
+
 /// Scheme (8) of Nesterov (2023), for a linear objective c and a set-limited barrier F. From any
 /// interior point, with g = −∇F(x₀) and γ = √β/(1 + √β) − β:
 ///
@@ -26,6 +30,7 @@ pub(crate) struct GreedyPath<'a> {
     cost_multipliers: Rows,
     cost: Vector,
     cost_norm: f64,
+    largest_cost: f64,
     /// ‖∇F(x) + g‖ₓ*, which the paper's (9) bounds by β.
     pub decrement: f64,
     /// Once rounding breaks (9), later points can be far worse than this x and its multipliers.
@@ -34,14 +39,14 @@ pub(crate) struct GreedyPath<'a> {
 
 impl<'a> GreedyPath<'a> {
     pub fn new(model: &'a Model<'a>, given: Option<&Point>) -> Result<Self, Infinite> {
-        // A free variable has no barrier: the equalities tie it to the ones that do.
-        let mut flow = Flow::new(model, given, &Separable { free: 1e-10, ..Separable::power(2.0) })?;
+        let mut flow = Flow::new(model, given, &Separable { free: FREE, ..Separable::power(2.0) })?;
         let (mut pull, mut cost) = (model.zeros(), model.zeros());
         flow.update_metric(true);
         flow.add_barrier_slope(-1.0, &mut pull);
         flow.iterate.evaluate();
         model.backend.assign(&flow.iterate.gradient, &mut cost);
         Ok(Self {
+            largest_cost: model.backend.inner(&cost, 1.0).get()[1],
             best: (model.backend.copy_of(model.form.variables, &flow.iterate.x), model.rows().equalities),
             flow,
             pull,
@@ -60,6 +65,7 @@ impl Iteration for GreedyPath<'_> {
     fn assess(&mut self) -> Assessment {
         let Self { flow, pull, centring, cost, .. } = self;
         let (model, backend) = (flow.model, flow.model.backend);
+        flow.separable.free = FREE * (self.t * self.largest_cost).powi(2).max(1.0);
         flow.update_metric(false);
         backend.assign(&*pull, centring);
         flow.add_barrier_slope(1.0, centring);
