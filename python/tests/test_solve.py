@@ -134,6 +134,8 @@ def test_warnings_go_to_the_logger(caplog):
 
 
 def test_another_thread_runs_during_a_solve_and_ctrl_c_ends_it():
+    # A shell's background job inherits an ignored SIGINT, and Python then installs no handler.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     problem = Problem(Domain.simplex(1000), Term("square"), variables=300_000)
     threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()
     with pytest.raises(KeyboardInterrupt):
