@@ -136,7 +136,7 @@ fn add_group<S: Simd, T: Entry, const SQUARED: bool, const N: usize>(
     y: &mut [f64],
 ) {
     let (len, (head, tail)) = (y.len(), packs_mut::<S>(y));
-    let parts = lines.map(|(line, _)| line[start..][..len].split_at(head.len() * S::LANES));
+    let parts: [_; N] = std::array::from_fn(|k| lines[k].0[start..][..len].split_at(head.len() * S::LANES));
     for (j, y) in head.iter_mut().enumerate() {
         let mut sum = Pack::new(simd, *y);
         for k in 0..N {

@@ -64,11 +64,15 @@ impl<E: Element<I, O>, const I: usize, const O: usize, const N: usize> Task<'_, 
     #[inline(always)]
     fn block<S: Simd>(&mut self, simd: S, start: usize, len: usize, totals: &mut [Pack<S>; MAX_TOTALS]) {
         let count = len / S::LANES;
-        let inputs = self
-            .inputs
-            .map(|(values, repeats)| &packs::<S>(&values[if repeats { 0 } else { start }..]).0[..count]);
-        let outputs =
-            self.outputs.each_mut().map(|values| &mut packs_mut::<S>(&mut values[start..]).0[..count]);
+        // Plain loops, unlike `map`, let the compiler see the lengths and drop the bounds checks.
+        let (mut inputs, mut outputs) = ([&[][..]; I], [(); O].map(|()| &mut [][..]));
+        for (input, (values, repeats)) in inputs.iter_mut().zip(self.inputs) {
+            *input = &packs::<S>(&values[if repeats { 0 } else { start }..]).0[..count];
+        }
+        for (output, values) in outputs.iter_mut().zip(&mut self.outputs) {
+            *output = &mut packs_mut::<S>(&mut values[start..]).0[..count];
+        }
+        let (curve, scalars) = (self.curve, self.scalars);
         let zero = Pack::new(simd, simd.splat(0.0));
         for i in 0..count {
             let (mut read, mut written) = ([zero; I], [zero; O]);
@@ -78,7 +82,7 @@ impl<E: Element<I, O>, const I: usize, const O: usize, const N: usize> Task<'_, 
             for k in 0..O {
                 written[k].lanes = outputs[k][i];
             }
-            E::compute(self.curve, self.scalars, read, &mut written, totals);
+            E::compute(curve, scalars, read, &mut written, totals);
             for k in 0..O {
                 outputs[k][i] = written[k].lanes;
             }

@@ -20,13 +20,19 @@ fn outside<S: Simd>(curve: Curve, t: Pack<S>, y: Pack<S>) -> Mask<S> {
     }
 }
 
-/// A user's φ, φ′ and φ″. The call stays out of line, away from the loops of the other functions.
-#[inline(never)]
-#[cold]
+/// A user's φ, φ′ and φ″.
+#[inline(always)]
 fn own_derivatives<S: Simd>(own: &OwnFunction, t: Pack<S>, y: Pack<S>) -> [Pack<S>; 3] {
-    t.zip_lanes(y, |t, y| {
-        Some((own.derivatives)(t, y)).filter(|parts| parts[0] < HUGE).unwrap_or([HUGE, 0.0, 0.0])
-    })
+    #[inline(never)]
+    #[cold]
+    fn lane_by_lane<S: Simd>(own: &OwnFunction, (t, y): (Pack<S>, Pack<S>)) -> [Pack<S>; 3] {
+        t.zip_lanes(y, |t, y| {
+            Some((own.derivatives)(t, y)).filter(|parts| parts[0] < HUGE).unwrap_or([HUGE, 0.0, 0.0])
+        })
+    }
+    // The call takes its arguments in memory. Without copies of its own, every other function's
+    // loop would keep them there too.
+    lane_by_lane(own, std::hint::black_box((t, y)))
 }
 
 /// ln(1 + exp m) and 1/(1 + exp(−m)).

@@ -134,13 +134,22 @@ fn copy_columns<T: Entry>(
         return;
     }
     // Eight rows at a time, so that each cache line of the panel is written whole.
-    for start in (0..block.lines).step_by(8) {
-        let lines: [_; 8] =
-            std::array::from_fn(|k| &block.line((start + k).min(block.lines - 1))[first..][..factors.len()]);
-        for (col, (column, factor)) in panel.chunks_mut(stride).zip(factors).enumerate() {
-            let entries = &mut column[start..block.lines.min(start + 8)];
-            entries.iter_mut().zip(&lines).for_each(|(entry, line)| *entry = factor * line[col].into());
-        }
+    let whole = block.lines - block.lines % 8;
+    (0..whole).step_by(8).for_each(|top| copy_rows::<T, 8>(block, (top, first), factors, panel, stride));
+    (whole..block.lines).for_each(|top| copy_rows::<T, 1>(block, (top, first), factors, panel, stride));
+}
+
+fn copy_rows<T: Entry, const N: usize>(
+    block: Dense<'_, T>,
+    (top, first): (usize, usize),
+    factors: &[f64],
+    panel: &mut [f64],
+    stride: usize,
+) {
+    let lines: [_; N] = std::array::from_fn(|k| &block.line(top + k)[first..][..factors.len()]);
+    for (col, factor) in factors.iter().enumerate() {
+        let entries: [f64; N] = std::array::from_fn(|k| factor * lines[k][col].into());
+        panel[col * stride + top..][..N].copy_from_slice(&entries);
     }
 }
 
