@@ -16,31 +16,40 @@ fn side_metric(slack: real, dual: real, diagonal: Out) -> Shares {
     return Shares(slack * dual, 0.0, 0.0, 0.0);
 }
 
-// The product slack·dual that a step aims at, divided by the slack.
-fn aim(sign: real, mu: real, second_order: real, slack: real, dual: real, affine: real) -> real {
+fn side_aim(sign: real, mu: real, second_order: real, slack: real, dual: real, affine: real, aim: Out, force: Out) {
     let relative = sign * affine / slack;
-    return select(ZERO, mu / slack + second_order * dual * relative * (1.0 + relative), dual > 0.0);
+    *aim = select(ZERO, mu / slack + second_order * dual * relative * (1.0 + relative), dual > 0.0);
+    *force += sign * *aim;
 }
 
-fn side_force(sign: real, mu: real, second_order: real, slack: real, dual: real, affine: real, force: Out) {
-    *force += sign * aim(sign, mu, second_order, slack, dual, affine);
+// Δdual, for Δslack/slack = `relative`.
+fn dual_change(dual: real, aim: real, relative: real) -> real {
+    return aim - dual * (1.0 + relative);
 }
 
-fn side_rates(
-    sign: real, mu: real, second_order: real, slack: real, dual: real, affine: real, direction: real,
-) -> Shares {
+fn side_recentre(
+    sign: real, mu: real, primal_step: real, dual_step: real, slack: real, dual: real, earlier: real, direction: real,
+    aim: Out, force: Out,
+) {
+    let change = dual_change(dual, earlier, sign * direction / slack);
+    let product = (slack + primal_step * sign * direction) * (dual + dual_step * change);
+    let correction = max(min(max(product, 0.1 * mu), 10.0 * mu) - product, -10.0 * mu);
+    let extra = select(ZERO, correction / slack, dual > 0.0);
+    *aim = earlier + extra;
+    *force += sign * extra;
+}
+
+fn side_rates(sign: real, slack: real, dual: real, aim: real, direction: real) -> Shares {
     if dual <= 0.0 {
         return Shares();
     }
     let slack_change = sign * direction;
-    let dual_change = aim(sign, mu, second_order, slack, dual, affine) - dual * (1.0 + slack_change / slack);
-    return Shares(-slack_change / slack, -dual_change / dual, dual * slack_change, slack_change * dual_change);
+    let change = dual_change(dual, aim, slack_change / slack);
+    return Shares(-slack_change / slack, -change / dual, dual * slack_change, slack_change * change);
 }
 
-fn side_advance(
-    sign: real, mu: real, second_order: real, step: real, slack: real, affine: real, direction: real, dual: Out,
-) {
-    let change = aim(sign, mu, second_order, slack, *dual, affine) - *dual * (1.0 + sign * direction / slack);
+fn side_advance(sign: real, step: real, slack: real, aim: real, direction: real, dual: Out) {
+    let change = dual_change(*dual, aim, sign * direction / slack);
     *dual = select(ZERO, max(*dual + step * change, TINY), *dual > 0.0);
 }
 

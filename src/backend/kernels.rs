@@ -218,14 +218,17 @@ kernels! {
         fn start_side(sign, mu; x, bound, reduced; slack, dual) -> [];
         /// diagonal ← diagonal + dual/slack. Returns Σ slack·dual.
         fn side_metric(; slack, dual; diagonal) -> [Sum];
-        /// force ← force + sign·aim/slack, where `aim` is the product slack·dual that the step aims
-        /// at: μ less `second_order` times the product of the changes along `affine`.
-        fn side_force(sign, mu, second_order; slack, dual, affine; force) -> [];
+        /// aim ← the product slack·dual that a step aims at, over the slack: μ less `second_order`
+        /// times the product of the changes along `affine`. force ← force + sign·aim.
+        fn side_aim(sign, mu, second_order; slack, dual, affine; aim, force) -> [];
+        /// aim ← earlier + c/slack and force ← force + sign·c/slack, where c takes the product after
+        /// these steps along `direction` back to between μ/10 and 10μ, but is at least −10μ.
+        fn side_recentre(sign, mu, primal_step, dual_step; slack, dual, earlier, direction; aim, force) -> [];
         /// For the changes of slack and dual along `direction`: the reciprocal of each one's step
         /// to zero, then Σ dual·Δslack and Σ Δslack·Δdual.
-        fn side_rates(sign, mu, second_order; slack, dual, affine, direction;) -> [Max, Max, Sum, Sum];
+        fn side_rates(sign; slack, dual, aim, direction;) -> [Max, Max, Sum, Sum];
         /// dual ← dual + step·Δdual.
-        fn side_advance(sign, mu, second_order, step; slack, affine, direction; dual) -> [];
+        fn side_advance(sign, step; slack, aim, direction; dual) -> [];
         /// slack ← slack + step·direction.
         fn slack_advance(step; dual, direction; slack) -> [];
         /// Σ slack·|residual| over the present bounds: a dual residual in the units of μ.

@@ -47,7 +47,7 @@ impl Method {
 
     /// The memory that it needs besides the problem's own, short of any factorisation.
     pub(super) fn least_bytes(self, form: &Form) -> f64 {
-        let vectors = if self == Self::BarrierNewton { 10.0 } else { 5.0 };
+        let vectors = if self == Self::BarrierNewton { 11.0 } else { 5.0 };
         8.0 * vectors * form.variables as f64
     }
 

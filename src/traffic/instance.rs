@@ -114,22 +114,37 @@ impl Instance {
             |row: &&[Entry]| Some(Origin { zone: row[0].0, node: terminals(row[0].0)?.0, pairs: Vec::new() });
         let mut origins: Vec<Origin> = known.iter().filter_map(empty).collect();
         let mut rows: Vec<_> = known.into_iter().map(|row| (row, Vec::new())).collect();
-        let metric = self.metric(travellers, &self.times(&vec![0.0; self.arcs()]));
-        let stranded =
-            search_all(&metric, (&origins, &mut rows), Vec::new, |stranded, _, (row, pairs), search| {
-                for &entry @ (_, zone, trips) in *row {
-                    match terminals(zone).filter(|&(_, sink)| search.distance(sink).is_finite()) {
-                        Some((_, destination)) => {
-                            pairs.push(Pair { zone, destination, trips: trips * travellers.equivalent })
-                        }
-                        None => stranded.push(entry),
+        let sort = |(row, pairs): &mut (&[Entry], Vec<Pair>),
+                    reaches: &dyn Fn(u32) -> bool,
+                    stranded: &mut Vec<Entry>| {
+            for &entry @ (_, zone, trips) in *row {
+                match terminals(zone).filter(|&(_, sink)| reaches(sink)) {
+                    Some((_, destination)) => {
+                        pairs.push(Pair { zone, destination, trips: trips * travellers.equivalent })
                     }
+                    None => stranded.push(entry),
                 }
+            }
+        };
+        let costs = travellers.costs(&self.times(&vec![0.0; self.arcs()]));
+        let [to_top, from_top] = self.graph.hierarchy.linked_with_top(&costs);
+        let mut sinks = trips.iter().filter_map(|entry| terminals(entry.1));
+        let mut stranded = unknown.concat();
+        if origins.iter().all(|origin| to_top[origin.node as usize])
+            && sinks.all(|(_, sink)| from_top[sink as usize])
+        {
+            rows.iter_mut().for_each(|row| sort(row, &|_| true, &mut stranded));
+        } else {
+            let metric = self.graph.hierarchy.customise(costs);
+            let parts = search_all(&metric, (&origins, &mut rows), Vec::new, |stranded, _, row, search| {
+                sort(row, &|sink| search.distance(sink).is_finite(), stranded)
             });
+            stranded.extend(parts.concat());
+        }
         origins.iter_mut().zip(rows).for_each(|(origin, (_, pairs))| origin.pairs = pairs);
         origins.retain(|origin| !origin.pairs.is_empty());
         travellers.origins = origins;
-        [unknown.concat(), stranded.concat()].concat()
+        stranded
     }
 
     pub fn arcs(&self) -> usize {

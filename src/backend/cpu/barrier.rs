@@ -63,6 +63,14 @@ pub(crate) fn inverse_metric<S: Simd>(
     scale: Pack<S>,
     weight: &mut Pack<S>,
 ) {
+    // The divisions take all the time, and the usual barriers of an orthant need only one.
+    let is_plain = lower.abs().lt(HUGE) & !upper.abs().lt(HUGE) & scale.gt(0.0);
+    if entropy == 0.0 && (power == 1.0 || power == 2.0) && !(!is_plain).any() {
+        let t = x - lower;
+        let flatness = if power == 1.0 { t } else { t * t.abs() }.clamp(TINY, HUGE);
+        *weight = flatness / flatness.mul_add(beta, scale);
+        return;
+    }
     let metric = beta + scale * barrier(power, entropy, x, lower, upper)[2];
     *weight = 1.0 / metric.gt(0.0).select(metric, free);
 }

@@ -36,65 +36,77 @@ pub(crate) fn side_metric<S: Simd>(slack: Pack<S>, dual: Pack<S>, diagonal: &mut
     [slack * dual]
 }
 
-/// The product slack·dual that a step aims at, divided by the slack.
+#[allow(clippy::too_many_arguments, reason = "a fused kernel takes all that it fuses")]
 #[inline(always)]
-fn aim<S: Simd>(
-    sign: f64,
-    mu: f64,
-    second_order: f64,
-    inverse: Pack<S>,
-    dual: Pack<S>,
-    affine: Pack<S>,
-) -> Pack<S> {
-    let relative = sign * affine * inverse;
-    dual.gt(0.0).select(mu * inverse + second_order * dual * relative * (1.0 + relative), 0.0)
-}
-
-#[inline(always)]
-pub(crate) fn side_force<S: Simd>(
+pub(crate) fn side_aim<S: Simd>(
     sign: f64,
     mu: f64,
     second_order: f64,
     slack: Pack<S>,
     dual: Pack<S>,
     affine: Pack<S>,
+    aim: &mut Pack<S>,
     force: &mut Pack<S>,
 ) {
-    *force = *force + sign * aim(sign, mu, second_order, 1.0 / slack, dual, affine);
+    let inverse = 1.0 / slack;
+    let relative = sign * affine * inverse;
+    *aim = dual.gt(0.0).select(mu * inverse + second_order * dual * relative * (1.0 + relative), 0.0);
+    *force = *force + sign * *aim;
+}
+
+/// Δdual, for Δslack/slack = `relative`.
+#[inline(always)]
+fn dual_change<S: Simd>(dual: Pack<S>, aim: Pack<S>, relative: Pack<S>) -> Pack<S> {
+    aim - dual * (1.0 + relative)
+}
+
+#[allow(clippy::too_many_arguments, reason = "a fused kernel takes all that it fuses")]
+#[inline(always)]
+pub(crate) fn side_recentre<S: Simd>(
+    sign: f64,
+    mu: f64,
+    primal_step: f64,
+    dual_step: f64,
+    slack: Pack<S>,
+    dual: Pack<S>,
+    earlier: Pack<S>,
+    direction: Pack<S>,
+    aim: &mut Pack<S>,
+    force: &mut Pack<S>,
+) {
+    let inverse = 1.0 / slack;
+    let change = dual_change(dual, earlier, sign * direction * inverse);
+    let product = (slack + primal_step * sign * direction) * (dual + dual_step * change);
+    let correction = (product.clamp(0.1 * mu, 10.0 * mu) - product).max(-10.0 * mu);
+    let extra = dual.gt(0.0).select(correction * inverse, 0.0);
+    (*aim, *force) = (earlier + extra, *force + sign * extra);
 }
 
 #[inline(always)]
 pub(crate) fn side_rates<S: Simd>(
     sign: f64,
-    mu: f64,
-    second_order: f64,
     slack: Pack<S>,
     dual: Pack<S>,
-    affine: Pack<S>,
+    aim: Pack<S>,
     direction: Pack<S>,
 ) -> [Pack<S>; 4] {
-    let (inverse, present) = (1.0 / slack, dual.gt(0.0));
+    let present = dual.gt(0.0);
     let slack_change = present.select(sign * direction, 0.0);
-    let dual_change =
-        aim(sign, mu, second_order, inverse, dual, affine) - dual * (1.0 + slack_change * inverse);
-    [-slack_change * inverse, -dual_change / dual.max(TINY), dual * slack_change, slack_change * dual_change]
+    let relative = slack_change / slack;
+    let change = present.select(dual_change(dual, aim, relative), 0.0);
+    [-relative, -change / dual.max(TINY), dual * slack_change, slack_change * change]
 }
 
-#[allow(clippy::too_many_arguments, reason = "a fused kernel takes all that it fuses")]
 #[inline(always)]
 pub(crate) fn side_advance<S: Simd>(
     sign: f64,
-    mu: f64,
-    second_order: f64,
     step: f64,
     slack: Pack<S>,
-    affine: Pack<S>,
+    aim: Pack<S>,
     direction: Pack<S>,
     dual: &mut Pack<S>,
 ) {
-    let inverse = 1.0 / slack;
-    let change =
-        aim(sign, mu, second_order, inverse, *dual, affine) - *dual * (1.0 + sign * direction * inverse);
+    let change = dual_change(*dual, aim, sign * direction / slack);
     *dual = dual.gt(0.0).select((*dual + step * change).max(TINY), 0.0);
 }
 

@@ -42,7 +42,7 @@ impl Case {
             "entropy" => f64::from(self.round == 5),
             "a0" => 1.0,
             "a1" | "b" => 0.25,
-            "a2" | "floor" => 0.125,
+            "a2" | "floor" | "mu" => 0.125,
             "a3" => 0.0,
             _ => 0.5,
         }

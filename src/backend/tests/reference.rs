@@ -59,17 +59,9 @@ fn when(condition: bool, value: f64) -> f64 {
     if condition { value } else { 0.0 }
 }
 
-/// The change of a dual variable along a direction, and the product aimed at over the slack.
-fn dual_change(
-    &[sign, mu, second_order]: &[f64; 3],
-    slack: f64,
-    dual: f64,
-    affine: f64,
-    direction: f64,
-) -> (f64, f64) {
-    let affine_dual = -dual - dual / slack * sign * affine;
-    let aim = (mu - second_order * sign * affine * affine_dual) / slack;
-    (when(dual > 0.0, aim - dual - dual / slack * sign * direction), when(dual > 0.0, aim))
+/// From slack·Δdual + dual·Δslack = aim·slack − slack·dual.
+fn dual_change(slack: f64, dual: f64, aim: f64, slack_change: f64) -> f64 {
+    (aim * slack - slack * dual - dual * slack_change) / slack
 }
 
 /// The new outputs followed by the shares, for the scalars, inputs and old outputs in `arguments`.
@@ -136,17 +128,26 @@ pub(super) fn element(name: &str, curve: Curve, arguments: &[f64]) -> Vec<f64> {
             vec![sign * (x - bound), (sign * r).max(0.0) + mu / (sign * (x - bound))]
         }
         ("side_metric", &[slack, dual, diagonal]) => vec![diagonal + dual / slack, slack * dual],
-        ("side_force", &[sign, mu, second, slack, dual, affine, force]) => {
-            vec![force + sign * dual_change(&[sign, mu, second], slack, dual, affine, 0.0).1]
+        ("side_aim", &[sign, mu, second, slack, dual, affine, _, force]) => {
+            let changes = sign * affine * dual_change(slack, dual, 0.0, sign * affine);
+            let aim = when(dual > 0.0, (mu - second * changes) / slack);
+            vec![aim, force + sign * aim]
         }
-        ("side_rates", &[sign, mu, second, slack, dual, affine, d]) => {
-            let change = dual_change(&[sign, mu, second], slack, dual, affine, d).0;
+        ("side_recentre", &[sign, mu, primal_step, dual_step, slack, dual, earlier, d, _, force]) => {
+            let next_dual = dual + dual_step * dual_change(slack, dual, earlier, sign * d);
+            let product = (slack + primal_step * sign * d) * next_dual;
+            let correction = (0.1 * mu - product).max(0.0) - (product - 10.0 * mu).clamp(0.0, 10.0 * mu);
+            let extra = when(dual > 0.0, correction / slack);
+            vec![earlier + extra, force + sign * extra]
+        }
+        ("side_rates", &[sign, slack, dual, aim, d]) => {
+            let change = dual_change(slack, dual, aim, sign * d);
             [-sign * d / slack, -change / dual, dual * sign * d, sign * d * change]
                 .map(|share| when(dual > 0.0, share))
                 .to_vec()
         }
-        ("side_advance", &[sign, mu, second, step, slack, affine, d, dual]) => {
-            vec![(dual + step * dual_change(&[sign, mu, second], slack, dual, affine, d).0).max(0.0)]
+        ("side_advance", &[sign, step, slack, aim, d, dual]) => {
+            vec![when(dual > 0.0, (dual + step * dual_change(slack, dual, aim, sign * d)).max(0.0))]
         }
         ("slack_advance", &[step, dual, d, slack]) => {
             vec![if dual > 0.0 { (slack + step * d).max(0.0) } else { 1.0 }]

@@ -186,6 +186,8 @@ pub(crate) struct Direct {
     metric: Metric,
     factorisation: Box<dyn Factorisation>,
     refinements: usize,
+    /// Further solves that would cost less than they save in factorisations.
+    pub spare_solves: usize,
 }
 
 impl Direct {
@@ -242,7 +244,11 @@ impl Direct {
         // Refinement triples the passes over a large A, and the next iteration does it for free.
         let refinements =
             if structure.curved.is_empty() && ranks.sum(dense_entries as f64) > 1e6 { 0 } else { 12 };
-        Some(Self { structure, metric: Metric::default(), factorisation, refinements })
+        // A solve takes as long as some 50 flops for each entry, and a variable counts as 20 of those.
+        let entries = ranks.sum((structure.stored() + 20 * structure.variables) as f64);
+        let solve_flops = entries * if refinements > 0 { 200.0 } else { 50.0 };
+        let spare_solves = (ranks.sum(flops) / solve_flops).min(3.0) as usize;
+        Some(Self { structure, metric: Metric::default(), factorisation, refinements, spare_solves })
     }
 
     /// Factorises the metric, shifting it as little as will make it positive.

@@ -105,6 +105,15 @@ impl<'a> NewtonSystem<'a> {
         }
     }
 
+    /// How many further solves are worth making with one factorisation.
+    pub fn spare_solves(&self) -> usize {
+        match &self.solver {
+            Solver::Diagonal(projection) => projection.spare_solves(),
+            Solver::Direct { direct, .. } => direct.spare_solves,
+            Solver::Conjugate(_) => 0,
+        }
+    }
+
     /// Takes in the diagonal, the cones' blocks and, if there is an iterate, its curvature.
     pub fn prepare(&mut self, cones: Vec<Arc<BlockMetric>>, iterate: Option<&Iterate<'_>>) {
         let backend = self.model.backend;

@@ -94,6 +94,10 @@ impl<'a> Projection<'a> {
         Self::new(model, model.backend.traits().on_host)
     }
 
+    pub(super) fn spare_solves(&self) -> usize {
+        if let Equalities::Direct(direct) = &self.equalities { direct.spare_solves } else { 0 }
+    }
+
     pub(super) fn new(model: &'a Model<'a>, may_factorise: bool) -> Self {
         let conic = (!model.form.cones.is_empty())
             .then(|| Equalities::Direct(Box::new(Direct::for_cones(Structure::diagonal(model.form)))));

@@ -1,16 +1,7 @@
 //! The lower or the upper bounds in a primal-dual method: their slacks and dual variables.
 
-use crate::backend::{Backend, Field, Pending, Vector};
+use crate::backend::{Backend, Field, Operand, Pending, Vector};
 use crate::method::Model;
-
-/// The product slack·dual that a step aims at: μ, less `second_order` times the product of the
-/// changes along the affine direction.
-#[derive(Clone, Copy)]
-pub(super) struct Aim<'v> {
-    pub mu: f64,
-    pub second_order: f64,
-    pub affine: &'v Vector,
-}
 
 pub(super) struct Side {
     /// 1 for lower bounds and −1 for upper ones.
@@ -21,6 +12,10 @@ pub(super) struct Side {
     /// On the orthant it is x itself.
     slack: Option<Vector>,
     pub dual: Vector,
+    /// The product slack·dual that the step aims at, over the slack.
+    aim: Vector,
+    /// The aim before the last call of [`Self::recentre`].
+    earlier_aim: Option<Vector>,
 }
 
 impl Side {
@@ -43,7 +38,14 @@ impl Side {
                     (model.zeros(), model.zeros(), backend.field(&bound));
                 backend.start_side(sign, mu, x, &field, reduced, &mut slack, &mut dual);
                 let is_x = sign > 0.0 && bound.all(|bound| bound == 0.0);
-                Self { sign, count, slack: (!is_x).then_some(slack), dual }
+                Self {
+                    sign,
+                    count,
+                    slack: (!is_x).then_some(slack),
+                    dual,
+                    aim: model.zeros(),
+                    earlier_aim: None,
+                }
             })
         };
         [(1.0, &form.lower, &form.upper), (-1.0, &form.upper, &form.lower)]
@@ -56,26 +58,60 @@ impl Side {
         self.slack.as_ref().unwrap_or(x)
     }
 
-    pub fn add_force(&self, backend: &dyn Backend, x: &Vector, aim: Aim<'_>, force: &mut Vector) {
-        backend.side_force(self.sign, aim.mu, aim.second_order, self.slack(x), &self.dual, aim.affine, force);
+    /// Aims at μ, less `second_order` times the product of the changes along `affine`.
+    pub fn aim(
+        &mut self,
+        backend: &dyn Backend,
+        x: &Vector,
+        (mu, second_order): (f64, f64),
+        affine: &Vector,
+        force: &mut Vector,
+    ) {
+        let slack = self.slack.as_ref().unwrap_or(x);
+        backend.side_aim(self.sign, mu, second_order, slack, &self.dual, affine, &mut self.aim, force);
     }
 
+    /// Amends the aim where these steps along `direction` would leave a product far from μ.
+    pub fn recentre(
+        &mut self,
+        backend: &dyn Backend,
+        x: &Vector,
+        mu: f64,
+        (primal, dual): (f64, f64),
+        direction: &Vector,
+        force: &mut Vector,
+    ) {
+        let earlier = self.earlier_aim.get_or_insert_with(|| backend.zeros(x.len()));
+        std::mem::swap(earlier, &mut self.aim);
+        let slack = self.slack.as_ref().unwrap_or(x);
+        backend.side_recentre(
+            self.sign,
+            mu,
+            primal,
+            dual,
+            slack,
+            &self.dual,
+            &*earlier,
+            direction,
+            &mut self.aim,
+            force,
+        );
+    }
+
+    pub fn undo_recentring(&mut self) {
+        self.earlier_aim.iter_mut().for_each(|earlier| std::mem::swap(earlier, &mut self.aim));
+    }
+
+    /// The direction is that of the present aim if it `is_aimed`, and else that of an aim of zero.
     pub fn rates<'b>(
         &self,
         backend: &'b dyn Backend,
         x: &Vector,
-        aim: Aim<'_>,
+        is_aimed: bool,
         direction: &Vector,
     ) -> Pending<'b, 4> {
-        backend.side_rates(
-            self.sign,
-            aim.mu,
-            aim.second_order,
-            self.slack(x),
-            &self.dual,
-            aim.affine,
-            direction,
-        )
+        let aim = if is_aimed { Operand::Vector(&self.aim) } else { Operand::Constant(0.0) };
+        backend.side_rates(self.sign, self.slack(x), &self.dual, aim, direction)
     }
 
     /// Takes the primal and the dual step. `x` must not have moved yet.
@@ -83,21 +119,11 @@ impl Side {
         &mut self,
         backend: &dyn Backend,
         x: &Vector,
-        aim: Aim<'_>,
         direction: &Vector,
         (primal, dual): (f64, f64),
     ) {
         let slack = self.slack.as_ref().unwrap_or(x);
-        backend.side_advance(
-            self.sign,
-            aim.mu,
-            aim.second_order,
-            dual,
-            slack,
-            aim.affine,
-            direction,
-            &mut self.dual,
-        );
+        backend.side_advance(self.sign, dual, slack, &self.aim, direction, &mut self.dual);
         if let Some(slack) = &mut self.slack {
             backend.slack_advance(self.sign * primal, &self.dual, direction, slack);
         }

@@ -86,6 +86,25 @@ impl Hierarchy {
         self.ranks[node as usize]
     }
 
+    /// Which nodes reach the highest one, and which it reaches, by arcs of finite cost. On roads that
+    /// is nearly all of them, which shows without a search that any two are connected.
+    pub fn linked_with_top(&self, costs: &[f64]) -> [Vec<bool>; 2] {
+        let arcs = (0..self.nodes() as u32).flat_map(|head| {
+            self.incoming.of(head as usize).iter().map(move |&(tail, arc)| (tail, (head, arc)))
+        });
+        [&self.incoming, &Lists::grouped(self.nodes(), arcs)].map(|neighbours| {
+            let (mut seen, mut open) =
+                (vec![false; self.nodes()], Vec::from_iter(self.nodes().checked_sub(1)));
+            while let Some(node) = open.pop() {
+                if !std::mem::replace(&mut seen[node], true) {
+                    let usable = neighbours.of(node).iter().filter(|next| costs[next.1 as usize].is_finite());
+                    open.extend(usable.map(|next| next.0 as usize));
+                }
+            }
+            seen
+        })
+    }
+
     /// Prepares searches under these costs of the arcs, which are at least 0 and may be infinite.
     pub fn customise<'h>(&'h self, costs: Vec<f64>) -> Metric<'h> {
         let mut edges = vec![Costs { up: f64::INFINITY, down: f64::INFINITY }; self.above.items.len()];

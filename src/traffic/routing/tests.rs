@@ -40,6 +40,7 @@ proptest! {
         let (arcs, costs): (Vec<_>, Vec<_>) = arcs.into_iter().unzip();
         let hierarchy = Hierarchy::new(nodes, &arcs);
         let (metric, mut labels, mut tree) = (hierarchy.customise(costs.clone()), Labels::new(&hierarchy), Tree::new(&hierarchy));
+        let [to_top, from_top] = hierarchy.linked_with_top(&costs);
         for origins in (0..nodes as u32).collect::<Vec<_>>().chunks(LANES) {
             labels.sweep(&metric, origins.iter().map(|&origin| hierarchy.rank(origin)));
             for (lane, &origin) in origins.iter().enumerate() {
@@ -47,6 +48,9 @@ proptest! {
                 for (destination, expected) in (0..).zip(dijkstra(nodes, &arcs, &costs, origin as usize)) {
                     let close = |distance: f64| distance == expected || (distance - expected).abs() <= 1e-12 * distance.min(expected);
                     prop_assert!(close(labels.distance(lane, hierarchy.rank(destination))));
+                    let (from, to) = (hierarchy.rank(origin) as usize, hierarchy.rank(destination) as usize);
+                    prop_assert!(to + 1 < nodes || to_top[from] == expected.is_finite());
+                    prop_assert!(from + 1 < nodes || from_top[to] == expected.is_finite());
                     if expected.is_finite() {
                         let (mut branch, mut node, mut length) = (tree.grow(&metric, &labels, lane, hierarchy.rank(destination)), destination, 0.0);
                         while branch != 0 {
