@@ -36,6 +36,32 @@ fn width(row: &Row) -> usize {
     row.cells.len() - row.cells.iter().rev().take_while(|cell| cell.is_empty()).count()
 }
 
+/// Whether the last of three or more numbers adds up the others, as closely as a sheet would show it.
+fn ends_in_its_sum(mut numbers: impl DoubleEndedIterator<Item = f64> + ExactSizeIterator) -> bool {
+    let Some(last) = numbers.next_back().filter(|_| numbers.len() >= 2) else { return false };
+    let (sum, size) = numbers.fold((0.0, 0.0), |(sum, size), number| (sum + number, size + number.abs()));
+    (last - sum).abs() <= 0.01 * size
+}
+
+/// Refuses a spreadsheet's last row or column of totals, which would pass for data.
+fn refuse_totals(table: &Table<'_>, values: &[f64], width: usize, names: &[String]) -> Result<()> {
+    let says_total = |label: &str| ["total", "sum"].iter().any(|word| label.to_lowercase().contains(word));
+    let error = |label| {
+        Error::input(format!("{} adds up the others; remove it, or rename it if it is data", excerpt(label)))
+    };
+    if let Some(name) = names.last().filter(|name| says_total(name))
+        && values.chunks(width).all(|row| ends_in_its_sum(row.iter().copied()))
+    {
+        return Err(error(name).at("the last column"));
+    }
+    if (0..width).all(|column| ends_in_its_sum(values[column..].iter().step_by(width).copied()))
+        && let Some(row) = table.rows().last().transpose()?.filter(|row| says_total(&row.cells[0]))
+    {
+        return Err(error(&row.cells[0]).at_line(row.line));
+    }
+    Ok(())
+}
+
 /// The variables' values in a solution file, whose rows can outlast them.
 fn solution_values(table: &Table<'_>) -> Result<Array> {
     let (mut decimals, mut values) = (table.decimals(), Vec::new());
@@ -126,8 +152,10 @@ pub(super) fn parse(text: &str, may_be_infinite: bool) -> Result<Array> {
             .map(str::to_owned)
             .collect()
     });
+    let column_names: Vec<String> = names.unwrap_or_default();
+    refuse_totals(&table, &values, total - start, &column_names)?;
     Ok(Array {
-        column_names: names.unwrap_or_default(),
+        column_names,
         ..Matrix::from_row_major(values.len() / (total - start), total - start, values)?.into()
     })
 }

@@ -81,7 +81,13 @@ impl<'t> Table<'t> {
     }
 
     pub fn decimals(&self) -> Decimals {
-        Decimals { semicolons: self.delimiter == Some(b';'), point: false, comma: false, doubt: None }
+        Decimals {
+            semicolons: self.delimiter == Some(b';'),
+            point: false,
+            comma: false,
+            doubt: None,
+            is_settled: false,
+        }
     }
 
     /// The rows that hold anything, but for `#` comments, with their cells trimmed.
@@ -127,14 +133,16 @@ impl<'t> Table<'t> {
     }
 }
 
-/// Reads a file's numbers, and refuses to guess when a comma could be either kind of separator.
+/// Reads a file's numbers, and refuses to guess when a mark could stand for decimals or thousands.
 pub(crate) struct Decimals {
     semicolons: bool,
     point: bool,
     /// Whether a comma was seen that can only be a decimal mark.
     comma: bool,
-    /// The first number whose comma could also separate thousands.
+    /// The first number whose mark could also separate thousands.
     doubt: Option<Error>,
+    /// Whether another number has shown that the doubtful mark is a decimal one.
+    is_settled: bool,
 }
 
 impl Decimals {
@@ -142,26 +150,25 @@ impl Decimals {
     pub fn number(&mut self, cell: &str, line: usize, column: usize) -> Result<f64> {
         let place = |error: Error| error.at(format_args!("column {column}")).at_line(line);
         let value = match cell.split_once(',') {
-            None => {
-                self.point |= cell.contains('.');
-                number(cell)
-            }
-            Some((whole, fraction)) => {
-                let digits = whole.trim_start_matches(['-', '+']);
-                let could_be_thousands =
-                    fraction.len() == 3 && (1..=3).contains(&digits.len()) && !digits.starts_with('0');
-                if self.semicolons || !could_be_thousands {
-                    self.comma = true;
-                } else if self.doubt.is_none() {
-                    let cause = format!(
-                        "the comma in {} could mark decimals or thousands; write numbers with a decimal point",
-                        excerpt(cell)
-                    );
-                    self.doubt = Some(place(Error::input(cause)));
-                }
-                number(&format!("{whole}.{fraction}")).or_else(|_| number(cell))
-            }
+            None => number(cell),
+            Some((whole, fraction)) => number(&format!("{whole}.{fraction}")).or_else(|_| number(cell)),
         };
+        // Semicolons go with decimal commas, and other delimiters with points. The other mark may group thousands.
+        let (other, name) = if self.semicolons { ('.', "point") } else { (',', "comma") };
+        let is_doubtful = cell.split_once(other).map(|(whole, fraction)| {
+            let digits = whole.trim_start_matches(['-', '+']);
+            fraction.len() == 3 && (1..=3).contains(&digits.len()) && !digits.starts_with('0')
+        });
+        self.point |= cell.contains('.') && !cell.contains(',');
+        self.comma |= cell.contains(',') && (self.semicolons || is_doubtful == Some(false));
+        self.is_settled |= is_doubtful == Some(false);
+        if is_doubtful == Some(true) && self.doubt.is_none() {
+            let cause = format!(
+                "the {name} in {} could mark decimals or thousands; save the table with commas between its cells and decimal points",
+                excerpt(cell)
+            );
+            self.doubt = Some(place(Error::input(cause)));
+        }
         if value.is_ok() && self.point && self.comma {
             let cause = format!(
                 "{} mixes decimal commas and points in one file; write all numbers one way",
@@ -175,11 +182,12 @@ impl Decimals {
     /// What this and a later part of the file have seen together, unless they disagree.
     pub fn and(self, later: Self) -> Option<Self> {
         let (point, comma) = (self.point || later.point, self.comma || later.comma);
-        (!(point && comma)).then_some(Self { point, comma, doubt: self.doubt.or(later.doubt), ..self })
+        let (doubt, is_settled) = (self.doubt.or(later.doubt), self.is_settled || later.is_settled);
+        (!(point && comma)).then_some(Self { point, comma, doubt, is_settled, ..self })
     }
 
     /// Call after the last number.
     pub fn finish(self) -> Result<()> {
-        self.doubt.filter(|_| !self.comma).map_or(Ok(()), Err)
+        self.doubt.filter(|_| !self.is_settled).map_or(Ok(()), Err)
     }
 }

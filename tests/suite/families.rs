@@ -119,6 +119,17 @@ fn planted_optima_are_found_on_both_devices() {
 }
 
 #[test]
+fn centrality_correctors_keep_a_wide_linear_program_short() {
+    let (problem, optimum) = linear_program(200, 40_000, 3);
+    let solution = assert_optimum(&problem, &settings(Method::Auto, dikin::Device::Cpu), optimum);
+    assert!(
+        solution.run.iterations <= 15,
+        "{} iterations, where 17 need no correctors",
+        solution.run.iterations
+    );
+}
+
+#[test]
 fn a_wide_portfolio_is_solved_on_a_working_set() {
     check_log_likelihood(200, &returns(200, 5000, 1), Method::FwCorrective);
 }

@@ -77,6 +77,10 @@ fn doubtful_csv_is_refused_with_its_place() {
     assert_rejects("m.csv", "1,2\n3,4,5\n", &["line 2", "3 cells"]);
     assert_rejects("m.csv", "1,234\t2\n3\t4\n", &["line 1", "thousands"]);
     assert_rejects("m.csv", "1,5;2\n1.234;4\n", &["line 2", "mixes"]);
+    assert_rejects("m.csv", "7;2\n1.300;4\n", &["line 2", "thousands"]);
+    assert_rejects("m.csv", "day,a\nMon,1\nTue,2.5\nTotal,3.5\n", &["line 4", "adds up"]);
+    assert_rejects("m.csv", "a,b,Sum\n1,2,3\n4,5,9\n", &["`Sum`", "adds up"]);
+    assert_reads("m.csv", "row;a;total\nfirst;1.500;-2\ntotal;0;4.25\n");
     assert_rejects("m.csv", "0,1,2\n0.5,0.25,1.5\n", &["column numbers"]);
     assert_rejects("m.csv", "a,b\n", &["no rows"]);
     assert_rejects("m.csv", b"PK\x03\x04\x14\x00\x00", &["binary"]);
