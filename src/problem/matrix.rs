@@ -249,6 +249,7 @@ impl Matrix {
         Cow::Owned(rows)
     }
 
+    #[inline]
     pub(crate) fn get(&self, row: usize, col: usize) -> f64 {
         let (line, position) = if self.by_columns { (col, row) } else { (row, col) };
         self.at(line, position)
