@@ -23,6 +23,8 @@ pub(crate) enum Kink {
     Maximum(Vec<Matrix>),
     /// weight·‖t‖₂.
     Norm,
+    /// Huber's function with this δ, whose kinks are in its slope. Only the solver poses it so.
+    Huber(f64),
 }
 
 impl Kink {
@@ -35,6 +37,7 @@ impl Kink {
             Self::Mcp { .. } => "mcp",
             Self::Maximum(_) => "max",
             Self::Norm => "norm",
+            Self::Huber(_) => "huber",
         }
     }
 
@@ -70,7 +73,7 @@ impl Kink {
                     factor.validate().map_err(|error| error.at(format_args!("factor {}", index + 1)))
                 })
             }
-            Self::Root(_) | Self::Norm => Ok(()),
+            Self::Root(_) | Self::Norm | Self::Huber(_) => Ok(()),
         }
     }
 

@@ -98,7 +98,16 @@ pub(crate) fn run(
                     settings.warm_start.as_ref().map(|x| saved::warm(problem, x.as_slice())).transpose()?
                 }
             };
-        run_task(&task, place, !ranks.are_several(), driver)
+        let may_repose =
+            !ranks.are_several() && matches!(settings.method, Method::Auto | Method::BarrierNewton);
+        let reposed = may_repose.then(|| rewrite::with_huber_as_kink(problem)).flatten();
+        let first = run_task(&task, place, !ranks.are_several() && reposed.is_none(), driver)?;
+        let Some(reposed) = reposed.filter(|_| first.status == Status::Stalled) else { return Ok(first) };
+        let second = run_task(&Task::new(&reposed, settings)?, place, true, driver)?;
+        let is_better = second.status.is_solved()
+            || second.proof.is_some()
+            || second.certificate.error() <= first.certificate.error();
+        Ok(if is_better { second } else { Solution { status: second.status, run: second.run, ..first } })
     })
 }
 

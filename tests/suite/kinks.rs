@@ -2,7 +2,7 @@
 
 use dikin::{Device, Domain, Function, Method, Problem, Settings, Status, Term};
 
-use crate::support::{Folder, assert_optimum, dense, settings};
+use crate::support::{Folder, Random, apply, assert_optimum, dense, settings};
 
 #[test]
 fn piecewise_objectives_by_auto_and_by_greedy_path_following() {
@@ -108,4 +108,21 @@ fn greedy_path_following_keeps_its_best_point_when_rounding_ends_it() {
     );
     settings.tolerance = 1e-15;
     assert!(dikin::solve(&problem, &settings).unwrap().objective <= optimum * (1.0 + 1e-5));
+}
+
+#[test]
+fn huber_regression_is_solved_where_residuals_dwarf_delta() {
+    let (mut random, delta) = (Random::new(0), 0.5);
+    let (exact, doubled) = (random.normals(30 * 20), random.normals(80 * 20));
+    let (matrix, x) = ([exact, doubled.clone(), doubled].concat(), random.uniforms(20, 1e3, 1e5));
+    // Each outlier has a twin on the other side, so x is the optimum.
+    let outliers = random.uniforms(80, 1e3, 1e5);
+    let errors = [0.0; 30].into_iter().chain(outliers.iter().copied()).chain(outliers.iter().map(|e| -e));
+    let target: Vec<f64> = apply(&matrix, &x).iter().zip(errors).map(|(fit, error)| fit + error).collect();
+    let optimum = outliers.iter().map(|error| 2.0 * delta * (error - delta / 2.0)).sum();
+    for domain in [Domain::free(), Domain::orthant()] {
+        let term = Term::new(Function::Huber(delta)).matrix(dense(190, &matrix)).target(target.clone());
+        let problem = Problem::builder(domain).term(term).build().unwrap();
+        assert_eq!(assert_optimum(&problem, &settings(Method::Auto, Device::Cpu), optimum).x.len(), 20);
+    }
 }

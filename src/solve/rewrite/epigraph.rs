@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use super::{Extension, free, identity};
 use crate::backend::Product;
 use crate::backend::cpu::product;
-use crate::geometry::{dot, norm, scaled};
+use crate::geometry::{dot, norm};
 use crate::problem::{Cone, Curve, Kind, Kink, Matrix, Problem, Shape, Sum, Values};
 
 /// A problem with only smooth terms, whose first variables are the original's.
@@ -30,7 +30,7 @@ impl<'p> Smoothed<'p> {
         }
         let (mut smooth, mut extension, lower) =
             (Problem { kinked: Vec::new(), ..problem.clone() }, Extension::new(problem), problem.bounds().0);
-        let (mut pieces, mut concave) = (Vec::new(), Vec::new());
+        let (mut pieces, mut curved) = (Vec::new(), Vec::new());
         for (kink, sum) in &problem.kinked {
             let is_one_sided = sum.matrix.is_none()
                 && (0..n).all(|i| sum.weight.at(i) == 0.0 || lower.at(i) >= sum.target.at(i));
@@ -47,23 +47,25 @@ impl<'p> Smoothed<'p> {
                 _ => {
                     let (piece, weights) = Piece::new(kink, sum, n);
                     let first = piece.extend(&mut extension, &weights);
-                    concave.extend(
-                        matches!(kink, Kink::Root(exponent) if *exponent < 1.0)
-                            .then(|| (first, kink.clone(), weights)),
-                    );
+                    // The functions of p and q, or of u, that are not linear.
+                    curved.extend(match *kink {
+                        Kink::Root(exponent) if exponent < 1.0 => {
+                            Some((first, Curve::Root, exponent, weights.repeat(2)))
+                        }
+                        Kink::Huber(_) => Some((first + 2 * weights.len(), Curve::Square, 0.0, weights)),
+                        _ => None,
+                    });
                     pieces.push(piece);
                 }
             }
         }
         let mut smooth = extension.apply(smooth);
-        for (first, kink, weights) in concave {
-            let (Kink::Root(exponent), rest) = (kink, smooth.variables - first - 2 * weights.len()) else {
-                continue;
-            };
-            let weight = Values::from([vec![0.0; first], weights.clone(), weights, vec![0.0; rest]].concat());
+        for (first, curve, parameter, weights) in curved {
+            let rest = smooth.variables - first - weights.len();
+            let weight = Values::from([vec![0.0; first], weights, vec![0.0; rest]].concat());
             smooth.terms.push(Kind::Sum(Sum {
-                curve: Curve::Root,
-                parameter: exponent.into(),
+                curve,
+                parameter: parameter.into(),
                 matrix: None,
                 target: 0.0.into(),
                 weight,
@@ -139,19 +141,23 @@ impl Piece {
             }
             kink => {
                 // t = p − q. The hinge costs p, the absolute value p + q, and a lower power comes later.
+                // For Huber's function t = p − q + u, which costs δ(p + q) + ½u².
                 extension.add(Shape::orthant(), 2 * count);
-                (0..count).for_each(|j| {
+                let middle = matches!(kink, Kink::Huber(_)).then(|| extension.add(free(), count));
+                for j in 0..count {
+                    let parts = [(first + j, -1.0), (first + count + j, 1.0)];
                     extension.equality(
-                        rows.row(j).chain([(first + j, -1.0), (first + count + j, 1.0)]),
+                        rows.row(j).chain(parts).chain(middle.map(|u| (u + j, -1.0))),
                         self.target[j],
-                    )
-                });
-                let priced = match kink {
-                    Kink::Hinge => count,
-                    Kink::Root(1.0) => 2 * count,
-                    _ => 0,
+                    );
+                }
+                let (priced, price) = match *kink {
+                    Kink::Hinge => (count, 1.0),
+                    Kink::Root(1.0) => (2 * count, 1.0),
+                    Kink::Huber(delta) => (2 * count, delta),
+                    _ => (0, 0.0),
                 };
-                extension.costs.extend((0..priced).map(|k| (first + k, weights[k % count])));
+                extension.costs.extend((0..priced).map(|k| (first + k, price * weights[k % count])));
             }
         }
         first
@@ -200,15 +206,40 @@ impl Piece {
                 });
                 [tau].into_iter().chain(cones).collect()
             }
-            _ => [1.0, -1.0]
-                .iter()
-                .flat_map(|&sign| {
-                    scaled(sign, &residuals)
-                        .into_iter()
+            kink => {
+                let delta = if let Kink::Huber(delta) = *kink { delta } else { 0.0 };
+                let side = |sign: f64| {
+                    residuals
+                        .iter()
                         .zip(&margins)
-                        .map(|(part, margin)| part.max(0.0) + 2.0 * margin)
-                })
-                .collect(),
+                        .map(move |(t, margin)| (sign * t - delta).max(0.0) + 2.0 * margin)
+                };
+                let middle = residuals.iter().filter(|_| delta > 0.0).map(|t| t.clamp(-delta, delta));
+                side(1.0).chain(side(-1.0)).chain(middle).collect()
+            }
         }
     }
+}
+
+/// The same problem with its convex Huber terms among the kinked ones, if it has any. Where the
+/// residuals dwarf δ such a term is an absolute value in all but name, without the curvature that
+/// Newton's method steers by.
+pub(in crate::solve) fn with_huber_as_kink(problem: &Problem) -> Option<Problem> {
+    let kinked = |term: &Kind| {
+        let sum = term.as_sum().filter(|sum| sum.curve == Curve::Huber && sum.parameter.count().is_none())?;
+        sum.weight.all(|weight| weight >= 0.0).then(|| (Kink::Huber(sum.parameter.at(0)), sum.clone()))
+    };
+    let moved: Vec<_> = problem.terms.iter().filter_map(kinked).collect();
+    (!moved.is_empty()).then(|| {
+        let mut posed = problem.clone();
+        let kept = problem
+            .terms
+            .iter()
+            .cloned()
+            .zip(&problem.origin.term_indices)
+            .filter(|term| kinked(&term.0).is_none());
+        (posed.terms, posed.origin.term_indices) = kept.map(|(term, &index)| (term, index)).unzip();
+        posed.kinked.extend(moved);
+        posed
+    })
 }

@@ -10,7 +10,7 @@ mod rows;
 mod scale;
 
 pub(super) use auxiliary::{bare, with_elastic_rows, with_only_rays};
-pub(super) use epigraph::Smoothed;
+pub(super) use epigraph::{Smoothed, with_huber_as_kink};
 pub(super) use lift::{Family, Lifted, plain_shape};
 pub(super) use prepared::Prepared;
 pub(super) use scale::Scaling;
