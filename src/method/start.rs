@@ -104,16 +104,18 @@ pub(crate) fn interior(
 }
 
 /// Draws a box's centre towards its point nearest the origin while that cuts the objective
-/// sharply: Newton's method needs an iteration for every factor of e in an exponential.
+/// sharply: Newton's method needs an iteration for every factor of e in an exponential, and finds
+/// no curvature at all where a logistic loss is saturated.
 fn tempered(model: &Model<'_>, iterate: &mut Iterate<'_>, mut centre: Values) -> Values {
     let form = model.form;
-    if form.simplices.is_some()
-        || !form.cones.is_empty()
-        || !form.oracles.is_empty()
-        || !composites(form).any(|(_, sum, _)| matches!(sum.curve, Curve::Exp | Curve::Power))
-    {
-        return centre;
-    }
+    let worthwhile_cut = |curve| match curve {
+        Curve::Exp | Curve::Power => Some(100.0),
+        Curve::Logistic => Some(1.5),
+        _ => None,
+    };
+    let cut = composites(form).filter_map(|(_, sum, _)| worthwhile_cut(sum.curve)).reduce(f64::min);
+    let is_box = form.simplices.is_none() && form.cones.is_empty() && form.oracles.is_empty();
+    let Some(cut) = cut.filter(|_| is_box) else { return centre };
     let nearest = form.lower.zip(&form.upper, |lower, upper| 0f64.clamp(lower, upper));
     let mut value_at = |x: &Values| {
         iterate.move_to(x);
@@ -123,7 +125,7 @@ fn tempered(model: &Model<'_>, iterate: &mut Iterate<'_>, mut centre: Values) ->
     for _ in 0..20 {
         let closer = centre.zip(&nearest, |x, nearest| nearest + 0.25 * (x - nearest));
         let lesser = value_at(&closer);
-        if value.is_finite() && 100.0 * lesser.abs() >= value {
+        if value.is_finite() && cut * lesser.abs() >= value {
             break;
         }
         (centre, value) = (closer, lesser);

@@ -130,6 +130,25 @@ fn centrality_correctors_keep_a_wide_linear_program_short() {
 }
 
 #[test]
+fn logistic_regression_on_the_orthant_does_not_depend_on_the_features_units() {
+    let mut random = Random::new(4);
+    let features = random.normals(300 * 20);
+    let scores = apply(&features, &random.uniforms(20, 0.0, 0.3));
+    let labels: Vec<f64> =
+        scores.iter().zip(random.normals(300)).map(|(z, noise)| (z + noise).signum()).collect();
+    let in_units = |unit: f64| {
+        let features: Vec<f64> = features.iter().map(|feature| unit * feature).collect();
+        let loss = Term::new(Function::Logistic).matrix(dense(300, &features)).target(labels.clone());
+        Problem::builder(Domain::orthant()).term(loss).build().unwrap()
+    };
+    let settings = settings(Method::Auto, dikin::Device::Cpu);
+    let optimum = dikin::solve(&in_units(1.0), &settings).unwrap().objective;
+    for unit in [1.0, 1e3, 1e6] {
+        assert_optimum(&in_units(unit), &settings, optimum);
+    }
+}
+
+#[test]
 fn a_wide_portfolio_is_solved_on_a_working_set() {
     check_log_likelihood(200, &returns(200, 5000, 1), Method::FwCorrective);
 }
