@@ -126,3 +126,16 @@ fn huber_regression_is_solved_where_residuals_dwarf_delta() {
         assert_eq!(assert_optimum(&problem, &settings(Method::Auto, Device::Cpu), optimum).x.len(), 20);
     }
 }
+
+#[test]
+fn small_deviations_are_fitted_within_a_ball_that_is_far_too_wide() {
+    for seed in 0..4 {
+        let mut random = Random::new(seed);
+        let target: Vec<f64> = random.normals(300).iter().map(|noise| 1e-3 * noise).collect();
+        let term = Term::new(Function::Absolute).matrix(dense(300, &random.normals(300 * 20))).target(target);
+        let within = |domain| Problem::builder(domain).term(term.clone()).build().unwrap();
+        let settings = settings(Method::Auto, Device::Cpu);
+        let unconstrained = dikin::solve(&within(Domain::free()), &settings).unwrap().objective;
+        assert_optimum(&within(Domain::l1_ball(5.0)), &settings, unconstrained);
+    }
+}

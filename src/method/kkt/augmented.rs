@@ -7,8 +7,9 @@ use crate::problem::Csr;
 /// Keeps a free variable without curvature from being a zero pivot.
 const LEAST_DIAGONAL: f64 = 1e-13;
 /// δ for a row whose variables all go before it, and for one with a variable that may come after.
+/// Less of the second swamps those variables' pivots, and more of it swamps the row's own slack.
 const DELTA: f64 = 1e-15;
-const DELTA_EXPOSED: f64 = 1e-11;
+const DELTA_EXPOSED: f64 = 1e-13;
 /// What replaces a pivot that is lost in rounding, as that of a redundant row is.
 const SUBSTITUTE_PIVOT: f64 = 1e-6;
 
