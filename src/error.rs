@@ -116,3 +116,8 @@ macro_rules! ensure {
     };
 }
 pub(crate) use ensure;
+
+/// Refuses a setting unless something holds of it.
+pub(crate) fn require(holds: bool, cause: std::fmt::Arguments<'_>) -> Result<()> {
+    if holds { Ok(()) } else { Err(Error::settings(cause)) }
+}

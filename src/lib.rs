@@ -27,6 +27,7 @@ mod backend;
 pub mod bench;
 mod error;
 mod geometry;
+mod halt;
 pub mod io;
 mod memory;
 mod method;
@@ -39,7 +40,7 @@ pub mod traffic;
 
 pub use backend::gpu::{Adapter, GpuUsage, adapters};
 pub use error::{Error, ErrorKind, Result};
-pub use method::Progress;
+pub use method::{Kernel, Method, Progress};
 pub use nalgebra;
 pub use problem::{
     Barrier, Domain, Function, Matrix, Objective, Oracle, OwnFunction, Problem, ProblemBuilder, Term, Values,
@@ -47,6 +48,6 @@ pub use problem::{
 };
 pub use ranks::{Mpi, Ranks};
 pub use solve::{
-    Certificate, Device, Kernel, Method, Multipliers, Precision, Proof, Resources, Run, Settings, Solution,
-    Status, solve, solve_with,
+    Certificate, Device, Multipliers, Precision, Proof, Resources, Run, Settings, Solution, Status, solve,
+    solve_with,
 };

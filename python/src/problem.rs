@@ -106,6 +106,7 @@ fn settings(py: Python<'_>, keywords: &Keywords<'_>) -> PyResult<Settings> {
         (keywords.choice("method")?, keywords.resources()?, kernel(keywords)?);
     (settings.tolerance, settings.beta) =
         (keywords.take("tol")?.unwrap_or(settings.tolerance), keywords.take("beta")?.unwrap_or(0.0));
+    settings.absolute_tolerance = keywords.take("absolute_tol")?.unwrap_or(0.0);
     (settings.mu, settings.lipschitz) = (keywords.take("mu")?, keywords.take("lipschitz")?);
     (settings.strong_convexity, settings.distance) =
         (keywords.take("strong_convexity")?, keywords.take("distance")?);

@@ -9,8 +9,9 @@ use crate::backend::Product;
 use crate::backend::cpu::product;
 use crate::backend::gpu::GpuUsage;
 use crate::error::Result;
+use crate::method::Method;
 use crate::problem::{Domain, Function, Matrix, Problem, Term};
-use crate::solve::{self, Device, Method, Placement, Resources, Settings, Status};
+use crate::solve::{self, Device, Placement, Resources, Settings, Status};
 
 /// What `f32` reaches too.
 pub(super) const TOLERANCE: f64 = 1e-4;
@@ -62,7 +63,7 @@ pub(super) fn measure(target: &Target, sizes: &[usize], resources: &Resources) -
     let device = if target.0.is_some() { Device::Gpu } else { Device::Cpu };
     let resources =
         Resources { device, precision: target.precision(), max_iterations: Some(5000), ..resources.clone() };
-    let place = |_, _: &_| Placement::quietly_on(target.0.as_ref().map(|gpu| Arc::clone(&gpu.0)), &resources);
+    let place = |_| Placement::quietly_on(target.0.as_ref().map(|gpu| Arc::clone(&gpu.0)), &resources);
     let time = |size, (name, family, method): (_, Family, _)| {
         let settings =
             Settings { method, tolerance: TOLERANCE, resources: resources.clone(), ..Settings::default() };

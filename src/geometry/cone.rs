@@ -144,9 +144,9 @@ impl Cone {
         }
     }
 
-    /// A bound on rᵀ(x − s) over the points s of the set within `reach` times x's size, and how far
+    /// A bound on rᵀ(x − s) over the points s of the set within `reach` times the size of x and `unit`, and how far
     /// r is from the dual cone, where the bound would hold at any distance.
-    pub fn gap(&self, x: &[f64], r: &[f64], reach: f64) -> (f64, f64) {
+    pub fn gap(&self, x: &[f64], r: &[f64], reach: f64, unit: f64) -> (f64, f64) {
         if let Self::Custom(_) = self {
             return (nonsymmetric::gap_by_barrier(self, x, r), 0.0);
         }
@@ -154,6 +154,8 @@ impl Cone {
             .filter(|shortfall| !shortfall.is_nan())
             .unwrap_or(f64::INFINITY)
             .max(0.0);
-        (dot(x, r).abs() + shortfall * reach * (1.0 + dot(x, &self.centre(x.len()))), shortfall)
+        // Far out along the boundary, the product is all rounding.
+        let rounding = f64::EPSILON * x.iter().zip(r).map(|(x, r)| (x * r).abs()).sum::<f64>();
+        (dot(x, r).abs() + rounding + shortfall * reach * (unit + dot(x, &self.centre(x.len()))), shortfall)
     }
 }

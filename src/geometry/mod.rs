@@ -63,16 +63,21 @@ fn singular_values(entries: &[f64], rows: usize) -> Vec<f64> {
     matrix.is_all_finite().then(|| matrix.singular_values().ok()).flatten().unwrap_or_else(|| vec![f64::NAN])
 }
 
-/// The least t ≥ 0 at which `holds`, for a condition that goes on holding once it does.
+/// The least t ≥ 0 at which `holds`, from just above, for a condition that goes on holding once it does.
 fn threshold(first_guess: f64, holds: impl Fn(f64) -> bool) -> f64 {
+    const MOST_DOUBLINGS: i32 = 200;
+    /// Enough to bring the first guess down to its own rounding, and then to find three digits.
+    const MOST_HALVINGS: usize = 70;
+    const ACCURACY: f64 = 1e-3;
     if holds(0.0) {
         return 0.0;
     }
-    let Some(mut high) = (0..200).map(|k| first_guess.max(1e-300) * 4f64.powi(k)).find(|&t| holds(t)) else {
-        return f64::INFINITY;
-    };
-    let mut low = 0.0;
-    while high - low > 1e-3 * high && high > 1e-18 * first_guess {
+    let mut guesses = (0..MOST_DOUBLINGS).map(|k| first_guess.max(1e-300) * 4f64.powi(k));
+    let (mut low, Some(mut high)) = (0.0, guesses.find(|&t| holds(t))) else { return f64::INFINITY };
+    for _ in 0..MOST_HALVINGS {
+        if high - low <= ACCURACY * high {
+            break;
+        }
         let middle = 0.5 * (low + high);
         *(if holds(middle) { &mut high } else { &mut low }) = middle;
     }

@@ -121,7 +121,7 @@ impl Shape {
             Self::Spectraplex { order, trace } => {
                 let cone = crate::problem::Cone::Semidefinite { order };
                 Self::Cone(cone.clone()).settle(x);
-                let factor = trace / dot(x, &cone.centre(x.len()));
+                let factor = trace / dot(x, &cone.centre(x.len())).max(f64::MIN_POSITIVE);
                 return x.iter_mut().for_each(|x| *x *= factor);
             }
             Self::Cone(ref cone) => {

@@ -132,7 +132,7 @@ impl Reader {
     fn term(&mut self, section: &Section<'_>) -> Result<Term> {
         let term = match section.required("function", |section, key| section.word(key, FUNCTIONS))? {
             "linear" => Term::linear(section.required("coefficients", |section, key| {
-                section.values(key, Extent::Entries(&self.split))
+                section.bounds(key, Extent::Entries(&self.split))
             })?),
             "quadratic" => Term::quadratic(self.required_matrix(section)?),
             "neg-log-det" => Term::neg_log_det(read_triangle(section)?),

@@ -1,14 +1,20 @@
 //! The one loop that runs every method: limits, cancellation, progress, stalls and certification.
 
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
-use crate::ranks::Ranks;
+use crate::halt::{Halt, Stop};
 use crate::storage::{Encoder, Keeper};
 
 /// Iterations before the history begins to thin out.
 const HISTORY_IN_FULL: usize = 1000;
+/// Ten times what an interior-point method should need on a subproblem.
+const MOST_INNER_ITERATIONS: usize = 200;
+/// Below these shares of the tolerance, the gap and the infeasibility could fall for ever without
+/// bringing the answer closer.
+const NEGLIGIBLE_GAP: f64 = 1e-9;
+const NEGLIGIBLE_INFEASIBILITY: f64 = 1e-6;
+/// The share of the objective that rounding alone can take off it.
+const ROUNDING: f64 = 16.0 * f64::EPSILON;
 
 /// The state of a run after an iteration, as the method itself estimates it.
 #[derive(Clone, Copy, Debug, serde::Serialize)]
@@ -35,6 +41,8 @@ pub(crate) struct Assessment {
     /// The duality gap, and what the tolerance on it is relative to.
     pub gap: f64,
     pub scale: f64,
+    /// Another bound on how far the objective can fall, which counts if it is the lesser.
+    pub excess: f64,
     pub infeasibility: f64,
     pub potential: Option<f64>,
     /// The least curvature in the barrier's metric, for a method that must also leave saddles.
@@ -46,20 +54,21 @@ impl Assessment {
         objective: f64::NAN,
         gap: f64::INFINITY,
         scale: 1.0,
+        excess: f64::INFINITY,
         infeasibility: 0.0,
         potential: None,
         curvature: None,
     };
 
-    pub fn new(objective: f64, gap: f64, infeasibility: f64) -> Self {
-        Self { objective, gap, scale: objective.abs().max(1.0), infeasibility, ..Self::UNKNOWN }
+    fn relative_gap(&self) -> f64 {
+        self.gap.min(self.excess) / self.scale
     }
 
     /// The number that the tolerance applies to; NaN if the point is of no use.
     pub fn error(&self) -> f64 {
         let usable = self.objective.is_finite() && !self.gap.is_nan() && !self.infeasibility.is_nan();
         if usable {
-            (self.gap.max(-self.curvature.unwrap_or(0.0)) / self.scale).max(self.infeasibility)
+            self.relative_gap().max(-self.curvature.unwrap_or(0.0) / self.scale).max(self.infeasibility)
         } else {
             f64::NAN
         }
@@ -91,40 +100,6 @@ pub(crate) trait Iteration {
     fn refresh(&mut self) {}
 }
 
-/// Why a run ended.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Stop {
-    Certified,
-    IterationLimit,
-    TimeLimit,
-    Interrupted,
-    Stalled,
-}
-
-/// The reasons to stop that inner loops must heed too.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Halt {
-    pub deadline: Option<Instant>,
-    pub interrupt: Option<Arc<AtomicBool>>,
-    /// Those who must stop together.
-    pub ranks: Ranks,
-}
-
-impl Halt {
-    pub fn reason(&self) -> Option<Stop> {
-        let mut reasons = [
-            self.interrupt.as_ref().is_some_and(|flag| flag.load(Ordering::Relaxed)),
-            self.deadline.is_some_and(|deadline| Instant::now() >= deadline),
-        ]
-        .map(f64::from);
-        self.ranks.add_up(&mut reasons);
-        reasons
-            .iter()
-            .position(|&count| count > 0.0)
-            .map(|reason| [Stop::Interrupted, Stop::TimeLimit][reason])
-    }
-}
-
 /// The limits and the running count of a solve, which may span several methods and devices.
 pub(crate) struct Driver<'a> {
     pub tolerance: f64,
@@ -133,6 +108,8 @@ pub(crate) struct Driver<'a> {
     pub patience_ends: usize,
     pub halt: &'a Halt,
     pub observer: Option<&'a mut dyn FnMut(&Progress)>,
+    /// The factor and the constant that turn the present method's objective into the user's.
+    pub as_posed: (f64, f64),
     pub started: Instant,
     pub iterations: usize,
     /// The last assessment of all.
@@ -146,10 +123,11 @@ impl<'a> Driver<'a> {
     pub fn inner(tolerance: f64, halt: &'a Halt) -> Self {
         Self {
             tolerance,
-            max_iterations: 200,
+            max_iterations: MOST_INNER_ITERATIONS,
             patience_ends: usize::MAX,
             halt,
             observer: None,
+            as_posed: (1.0, 0.0),
             started: Instant::now(),
             iterations: 0,
             latest: Assessment::UNKNOWN,
@@ -180,7 +158,7 @@ impl<'a> Driver<'a> {
     pub fn run<M: Iteration + ?Sized>(
         &mut self,
         method: &mut M,
-        mut certify: impl FnMut(&M) -> bool,
+        mut certify: impl FnMut(&mut M) -> bool,
         encode: impl Fn(&M) -> Option<Encoder>,
     ) -> Stop {
         let mut records = Records::default();
@@ -226,15 +204,17 @@ impl<'a> Driver<'a> {
         }
     }
 
-    fn report(&mut self, assessment: &Assessment) {
-        let Assessment { objective, gap, scale, infeasibility, potential, .. } = *assessment;
+    /// Shows the state to the observer, and adds it to the history.
+    pub fn report(&mut self, assessment: &Assessment) {
+        let Assessment { objective, infeasibility, potential, .. } = *assessment;
+        let as_posed = |value: f64| self.as_posed.0 * value + self.as_posed.1;
         let seconds = self.started.elapsed().as_secs_f64();
         let progress = Progress {
             iteration: self.iterations,
-            objective,
-            gap: gap / scale,
+            objective: as_posed(objective),
+            gap: assessment.relative_gap(),
             infeasibility,
-            potential,
+            potential: potential.map(as_posed),
             seconds,
         };
         // The newest entry always stands. An older one stays if it is a hundredth past the one before.
@@ -252,21 +232,25 @@ impl<'a> Driver<'a> {
 #[derive(Default)]
 struct Records {
     least: Option<[f64; 3]>,
+    /// The first objective. A steady fall without end counts for ever less beside the way from there.
+    first: Option<f64>,
     idle: usize,
 }
 
 impl Records {
     fn have_stalled(&mut self, now: &Assessment, patience: Patience, tolerance: f64) -> bool {
-        // Below these floors a quantity could fall for ever without bringing the answer closer.
         let values = [
-            now.gap.max(1e-9 * tolerance * now.scale),
-            now.infeasibility.max(1e-3 * tolerance),
+            now.gap.max(NEGLIGIBLE_GAP * tolerance * now.scale),
+            now.infeasibility.max(NEGLIGIBLE_INFEASIBILITY * tolerance),
             now.objective,
         ];
         let least = self.least.get_or_insert(values);
+        let fallen = *self.first.get_or_insert(now.objective) - now.objective;
+        let fall = (patience.share * now.scale.max(fallen)).max(ROUNDING * now.objective.abs());
+        let gains = [patience.share * least[0], patience.share * least[1], fall];
         self.idle += 1;
-        for ((least, value), floor) in least.iter_mut().zip(values).zip([0.0, 0.0, 1e-3 * tolerance]) {
-            if value < *least - patience.share * least.abs().max(floor) {
+        for ((least, value), gain) in least.iter_mut().zip(values).zip(gains) {
+            if value < *least - gain {
                 (*least, self.idle) = (value, 0);
             }
         }

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::Yardstick;
 use crate::problem::{Block, Cone, Csr, Equalities, Kind, Matrix, Simplices, Substitution, Values};
 use crate::ranks::Share;
 
@@ -24,6 +25,7 @@ pub(crate) struct Form {
     pub oracles: Vec<Block>,
     /// Whether the objective is known to be convex.
     pub convex: bool,
+    pub yardstick: Yardstick,
     pub share: Share,
 }
 
@@ -42,6 +44,7 @@ impl Form {
             cones: Vec::new(),
             oracles: Vec::new(),
             convex: true,
+            yardstick: Yardstick::Fixed(1.0),
             share: Share::default(),
         }
     }
@@ -53,7 +56,7 @@ impl Form {
 
     /// Whether the objective's Hessian is diagonal.
     pub fn is_separable(&self) -> bool {
-        self.terms.iter().all(|term| term.matrix().is_none() && !matches!(term, Kind::Custom(_)))
+        !self.terms.iter().any(Kind::is_coupled)
     }
 
     pub fn is_linear(&self) -> bool {
@@ -71,7 +74,7 @@ impl Form {
 
     /// Whether a term keeps every variable off its bound, so that no solution is sparse.
     pub fn repels_bounds(&self) -> bool {
-        self.terms.iter().filter_map(Kind::as_sum).any(|sum| sum.matrix.is_none() && sum.floor().is_some())
+        self.terms.iter().any(Kind::repels_bounds)
     }
 
     /// The rows of all equality constraints: the simplices' sums, then A.
@@ -167,7 +170,8 @@ impl Form {
 
 /// The nearest point to `x` that is `margin` inside the bounds, or midway if they are closer.
 pub(crate) fn pushed_inside(x: f64, lower: f64, upper: f64, margin: f64) -> f64 {
-    // The margin must survive rounding next to a large bound.
-    let margin = margin.max(1e-6 * x.clamp(lower, upper).abs()).min(0.5 * (upper - lower));
+    /// The margin must survive rounding next to a large bound, in `f32` too.
+    const LEAST_SHARE: f64 = 1e-6;
+    let margin = margin.max(LEAST_SHARE * x.clamp(lower, upper).abs()).min(0.5 * (upper - lower));
     x.max(lower + margin).min(upper - margin)
 }

@@ -110,6 +110,8 @@ impl Image {
 
 /// An objective value that the device may not have computed yet.
 pub(crate) struct Value<'a> {
+    constant: f64,
+    /// The terms that the host evaluates.
     known: f64,
     products: Vec<(f64, Pending<'a, 2>)>,
     sums: Vec<Pending<'a, 2>>,
@@ -118,8 +120,16 @@ pub(crate) struct Value<'a> {
 impl Value<'_> {
     pub fn get(&self) -> f64 {
         let sums = self.sums.iter().map(|sum| if sum.get()[1] > 0.0 { f64::INFINITY } else { sum.get()[0] });
-        self.known
+        self.constant
+            + self.known
             + sums.chain(self.products.iter().map(|(factor, product)| factor * product.get()[0])).sum::<f64>()
+    }
+
+    /// The sum of the terms' sizes. A product is as large as its largest summand at least.
+    pub fn size(&self) -> f64 {
+        let of_product = |[sum, largest]: [f64; 2]| sum.abs().max(largest);
+        let products = self.products.iter().map(|(factor, product)| factor.abs() * of_product(product.get()));
+        self.known.abs() + products.chain(self.sums.iter().map(|sum| sum.get()[0].abs())).sum::<f64>()
     }
 }
 
@@ -214,6 +224,11 @@ impl<'a> Iterate<'a> {
         self.composite.iter().map(|term| &term.image.point)
     }
 
+    /// The summands' slopes at the last evaluation, for the same terms.
+    pub fn slopes(&self) -> impl Iterator<Item = &Vector> {
+        self.composite.iter().map(|term| &term.slope)
+    }
+
     /// f(x), without a pass over any matrix. It leaves only part of the gradient.
     pub fn value(&mut self) -> Value<'a> {
         let backend = self.model.backend;
@@ -244,7 +259,8 @@ impl<'a> Iterate<'a> {
         let quadratic =
             self.quadratic.iter().map(|(weight, image)| (0.5 * weight, backend.inner(&self.x, &image.point)));
         Value {
-            known: self.model.form.offset + self.custom.iter().map(|term| term.value).sum::<f64>(),
+            constant: self.model.form.offset,
+            known: self.custom.iter().map(|term| term.value).sum::<f64>(),
             products: linear.chain(quadratic).collect(),
             sums,
         }

@@ -3,13 +3,16 @@
 
 mod concordance;
 mod custom;
+mod description;
 mod driver;
 mod form;
 pub(crate) mod frank_wolfe;
 mod iterate;
 pub(crate) mod kkt;
 mod line_search;
+mod list;
 mod model;
+mod outline;
 pub(crate) mod primal;
 pub(crate) mod primal_dual;
 mod projected;
@@ -18,29 +21,53 @@ mod start;
 mod subspace;
 #[cfg(test)]
 mod tests;
+mod yardstick;
 
+pub(crate) use description::{Constants, Description, Family, Launch, Offer, Site, unless};
 pub use driver::Progress;
-pub(crate) use driver::{Assessment, Driver, Halt, Iteration, Patience, Stop};
+pub(crate) use driver::{Assessment, Driver, Iteration, Patience};
 pub(crate) use form::{Form, pushed_inside};
 pub(crate) use iterate::Iterate;
+pub(crate) use list::METHODS;
+pub use list::Method;
 pub(crate) use model::{Model, REACH};
-pub(crate) use projected::ProjectedGradient;
+pub(crate) use outline::Outline;
+pub use primal::Kernel;
 pub(crate) use start::Infinite;
+pub(crate) use yardstick::{Marks, Yardstick};
 
 use crate::backend::Traits;
 
-/// A point of a [`Form`] in host memory, with multipliers for Ax = b.
-#[derive(Clone, Debug)]
+/// A point in host memory, with the dual estimates that came with it.
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Point {
     pub x: Vec<f64>,
-    /// Empty if there are no equalities, or no estimate yet.
+    /// The multipliers of the rows. Empty if there are none, or no estimate yet.
     pub y: Vec<f64>,
+    /// For some terms with a matrix, by their index: the summands' slopes at the optimum. These can be
+    /// far more exact than the slopes at x, which carry the rounding of Bx.
+    pub slopes: Vec<(usize, Vec<f64>)>,
+}
+
+impl Point {
+    pub fn new(x: Vec<f64>, y: Vec<f64>) -> Self {
+        Self { x, y, slopes: Vec::new() }
+    }
 }
 
 impl From<Vec<f64>> for Point {
     fn from(x: Vec<f64>) -> Self {
-        Self { x, y: Vec::new() }
+        Self::new(x, Vec::new())
     }
+}
+
+/// What came of putting the variables that belong at a bound exactly there.
+pub(crate) enum Polish {
+    /// The method's point is as clean as the method can make it.
+    Needless,
+    /// It did not work out, but may after another step.
+    Failed,
+    Done(Point),
 }
 
 /// What a step promised and what it took, for the log and for tests of the papers' guarantees.
@@ -66,6 +93,12 @@ impl Record {
 pub(crate) trait Solver: Iteration {
     /// The point to return.
     fn point(&self) -> Point;
+
+    /// A cleaner point near that one, which the method's own measure finds within the tolerance or
+    /// plainly better.
+    fn polish(&mut self, _tolerance: f64) -> Polish {
+        Polish::Needless
+    }
 
     /// The least curvature there in the barrier's metric, from a method that certifies it.
     fn curvature(&self) -> Option<f64> {

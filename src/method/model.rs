@@ -2,8 +2,10 @@
 
 use std::cell::RefCell;
 
-use super::{Assessment, Form, Halt};
+use super::iterate::Value;
+use super::{Assessment, Form};
 use crate::backend::{Backend, Field, Minima, Operator, Partition, Pending, Product, Team, Vector};
+use crate::halt::Halt;
 
 /// What every method shares: the device, the problem, and its constraints in the device's memory.
 pub(crate) struct Model<'a> {
@@ -29,8 +31,8 @@ pub(crate) struct DeviceSimplices {
 pub(crate) struct DeviceEqualities {
     pub operator: Operator,
     rhs: Vector,
-    /// What residuals are relative to.
-    size: f64,
+    /// The reciprocal of what each row's residual is relative to. The rows are scaled to a length near 1.
+    inverse_sizes: Vector,
 }
 
 /// A number for each equality constraint. A part that the problem lacks is empty.
@@ -44,6 +46,12 @@ impl Rows {
     pub fn combine(&mut self, backend: &dyn Backend, a: f64, other: &Self, b: f64) {
         backend.combine(a, b, &other.simplices, &mut self.simplices);
         backend.combine(a, b, &other.equalities, &mut self.equalities);
+    }
+
+    pub fn copy(&self, backend: &dyn Backend) -> Self {
+        let [simplices, equalities] =
+            [&self.simplices, &self.equalities].map(|part| backend.copy_of(part.len(), part));
+        Self { simplices, equalities }
     }
 
     pub fn clear(&mut self, backend: &dyn Backend) {
@@ -76,7 +84,7 @@ impl<'a> Model<'a> {
         let equalities = form.equalities.as_ref().map(|equalities| DeviceEqualities {
             operator: backend.operator(&equalities.matrix),
             rhs: backend.vector(equalities.rhs.clone()),
-            size: equalities.rhs.iter().fold(1.0, |size, b| b.abs().max(size)),
+            inverse_sizes: backend.vector(equalities.rhs.iter().map(|b| b.abs().max(1.0).recip()).collect()),
         });
         Self {
             backend,
@@ -89,6 +97,16 @@ impl<'a> Model<'a> {
             simplices,
             equalities,
         }
+    }
+
+    /// The sum of a number that each rank has found on the host for its own variables.
+    pub fn total(&self, own: f64) -> f64 {
+        self.halt.ranks.sum(own)
+    }
+
+    /// The greatest of such numbers.
+    pub fn greatest(&self, own: f64) -> f64 {
+        self.halt.ranks.max(own)
     }
 
     /// A zero for each variable.
@@ -159,7 +177,7 @@ impl<'a> Model<'a> {
                 let (point, mut rest) = (backend.download(x), backend.to_vec(reduced));
                 let mut conic = 0.0;
                 for (range, cone) in &self.form.cones {
-                    conic += cone.gap(&point[range.clone()], &rest[range.clone()], REACH).0;
+                    conic += cone.gap(&point[range.clone()], &rest[range.clone()], REACH, 1.0).0;
                     rest[range.clone()].fill(0.0);
                 }
                 Gap::Bounds(backend.duality_gap(x, &backend.vector(rest), &self.lower, &self.upper), conic)
@@ -177,22 +195,36 @@ impl<'a> Model<'a> {
     /// Completes a gap with the error in Ax = b.
     pub fn assess(
         &self,
-        objective: impl FnOnce() -> f64,
+        value: &Value<'_>,
         gap: &Gap<'_>,
         multipliers: &Rows,
         residual: &Rows,
     ) -> Assessment {
         let errors = self.equalities.as_ref().map(|equalities| {
             let cost = self.row_backend.inner(&multipliers.equalities, &residual.equalities);
-            (cost, self.row_backend.inner(&residual.equalities, 1.0 / equalities.size))
+            (cost, self.row_backend.inner(&residual.equalities, &equalities.inverse_sizes))
         });
         let (cost, infeasibility) =
             errors.map_or((0.0, 0.0), |(cost, largest)| (cost.get()[0].abs(), largest.get()[1]));
-        Assessment::new(objective(), gap.get() + cost, infeasibility)
+        Assessment { infeasibility, ..self.assessment(value, gap.get() + cost) }
+    }
+
+    /// The largest relative error in Ax = b.
+    pub fn infeasibility(&self, residual: &Rows) -> f64 {
+        self.equalities
+            .as_ref()
+            .map_or(0.0, |rows| self.row_backend.inner(&residual.equalities, &rows.inverse_sizes).get()[1])
+    }
+
+    /// The measure of a feasible point.
+    pub fn assessment(&self, value: &Value<'_>, gap: f64) -> Assessment {
+        let (objective, yardstick) = (value.get(), &self.form.yardstick);
+        let (scale, excess) = (yardstick.scale(objective, value.size()), yardstick.excess(objective));
+        Assessment { objective, gap, scale, excess, ..Assessment::UNKNOWN }
     }
 }
 
-/// How far a certificate looks along a variable that no bound stops, in units of 1 + |xᵢ|.
+/// How far a certificate looks along a variable that no bound stops, in multiples of |xᵢ| plus its unit.
 pub(crate) const REACH: f64 = 10.0;
 
 /// A duality gap that the device may not have computed yet.

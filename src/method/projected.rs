@@ -3,13 +3,50 @@
 use std::collections::VecDeque;
 
 use super::line_search::backtrack;
-use super::{Assessment, Infinite, Iterate, Iteration, Model, Patience, Point, Solver, start};
+use super::{
+    Assessment, Description, Family, Infinite, Iterate, Iteration, Model, Offer, Patience, Point, Polish,
+    Solver, start, unless,
+};
 use crate::backend::{Minima, Vector};
+use crate::problem::{Kind, Shape};
 
 /// A step may end above where it began, but not above the highest of this many last values.
 const MEMORY: usize = 10;
 /// Steps after which the diagonal of a changing Hessian is taken anew.
 const RESCALE: usize = 50;
+
+/// The passes that it takes where the free variables are well conditioned.
+const LIKELY_PASSES: f64 = 800.0;
+/// On trial it must halve its gap at this pace, and end within so many steps.
+const TRIAL_PACE: Patience = Patience { iterations: 40, share: 0.5 };
+const TRIAL_STEPS: usize = 1000;
+/// A variable without curvature counts as having this share of the mean.
+const LEAST_CURVATURE: f64 = 1e-8;
+const LONGEST: f64 = 1e6;
+
+pub(crate) static PROJECTED_GRADIENT: Description = Description {
+    obstacle: |outline, _| {
+        let is_box = !outline.any_shape(|shape| !matches!(shape, Shape::Box { .. }));
+        unless(
+            !is_box || !outline.problem.constraints.is_empty(),
+            "it needs a box, without linear constraints or a kink in the objective",
+        )
+    },
+    offer: |outline| {
+        let mut sums = outline.problem.terms.iter().filter_map(Kind::as_sum);
+        let is_smooth_to_the_edge = sums.all(|sum| sum.floor().is_none());
+        (outline.convex && outline.is_coupled() && is_smooth_to_the_edge && !outline.is_small()).then(|| {
+            Offer {
+                cost: LIKELY_PASSES * outline.pass(),
+                trial: Some(TRIAL_STEPS),
+                reason: "a smooth convex fit on a box needs no linear systems if it is well conditioned",
+            }
+        })
+    },
+    ..Description::of(Family::Barrier, |model, launch| {
+        Ok(Box::new(ProjectedGradient::new(model, launch.given, launch.is_on_trial)?))
+    })
+};
 
 /// x ← x + α(P(x − λ·W·∇f(x)) − x), for the projection P onto the box and the inverse W of the
 /// Hessian's diagonal. λ is Barzilai and Borwein's: the inverse of the curvature along the last step.
@@ -62,7 +99,7 @@ impl<'a> ProjectedGradient<'a> {
         self.iterate.add_curvature(0.0, &mut self.weights);
         self.iterate.add_coupled_diagonal(&mut self.weights);
         let mean = backend.inner(&self.weights, 1.0).get()[0] / self.model.form.all_variables() as f64;
-        backend.invert(if mean > 0.0 { 1e-8 * mean } else { 1.0 }, &mut self.weights);
+        backend.invert(if mean > 0.0 { LEAST_CURVATURE * mean } else { 1.0 }, &mut self.weights);
     }
 }
 
@@ -79,7 +116,7 @@ impl Iteration for ProjectedGradient<'_> {
             .backend
             .projected_direction(self.length, x, gradient, &*weights, &model.lower, &model.upper, direction)
             .get();
-        Assessment::new(value.get(), gap.get(), 0.0)
+        model.assessment(&value, gap.get())
     }
 
     fn step(&mut self) -> bool {
@@ -94,17 +131,13 @@ impl Iteration for ProjectedGradient<'_> {
         self.earlier.push_front(0.0);
         self.earlier.iter_mut().for_each(|value| *value -= found.step * slope + found.divergence);
         let spectral = 0.5 * found.step * found.step * square / found.divergence;
-        self.length = if spectral > 0.0 { spectral.min(1e6) } else { (10.0 * self.length).min(1e6) };
+        self.length = if spectral > 0.0 { spectral.min(LONGEST) } else { (10.0 * self.length).min(LONGEST) };
         self.steps += 1;
         true
     }
 
     fn patience(&self) -> Patience {
-        if self.is_on_trial {
-            Patience { iterations: 40, share: 0.5 }
-        } else {
-            Patience::first_order(self.model.backend.traits())
-        }
+        if self.is_on_trial { TRIAL_PACE } else { Patience::first_order(self.model.backend.traits()) }
     }
 
     fn remember(&mut self) {
@@ -119,5 +152,20 @@ impl Iteration for ProjectedGradient<'_> {
 impl Solver for ProjectedGradient<'_> {
     fn point(&self) -> Point {
         self.model.backend.to_vec(&self.best).into()
+    }
+
+    /// A shortened or rounded step leaves a variable next to the bound that the full one reaches.
+    fn polish(&mut self, _: f64) -> Polish {
+        let (Model { backend, form, .. }, mut x) = (self.model, self.point().x);
+        let (gradient, weights) = (backend.download(&self.iterate.gradient), backend.download(&self.weights));
+        let mut moved = 0.0;
+        for (i, x) in x.iter_mut().enumerate() {
+            let aim = *x - weights[i] * gradient[i];
+            let cut = aim.clamp(form.lower.at(i), form.upper.at(i));
+            if cut != aim && cut != *x {
+                (*x, moved) = (cut, moved + 1.0);
+            }
+        }
+        if moved > 0.0 && !form.repels_bounds() { Polish::Done(x.into()) } else { Polish::Needless }
     }
 }

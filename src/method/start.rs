@@ -16,7 +16,7 @@ pub(crate) struct Infinite {
 }
 
 /// The terms with a matrix, each with its index among all terms.
-fn composites(form: &Form) -> impl Iterator<Item = (usize, &Sum, &Matrix)> {
+pub(super) fn composites(form: &Form) -> impl Iterator<Item = (usize, &Sum, &Matrix)> {
     form.terms
         .iter()
         .enumerate()

@@ -4,12 +4,16 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use super::concordance::{analytic_step, omega};
-use super::frank_wolfe::{self, Concordance, FrankWolfe, LocalOracle};
-use super::primal::{CENTRING, GreedyPath, Hba, Potential, Rule, Sahba, Separable};
+use super::frank_wolfe::{self, Concordance, FrankWolfe, local::LocalOracle};
+use super::primal::greedy::{CENTRING, GreedyPath};
+use super::primal::potential::{Potential, Rule};
+use super::primal::sahba::Sahba;
+use super::primal::{Hba, Separable};
 use super::subspace::Subspace;
-use super::{Form, Halt, Iteration, Model, Record, Solver};
+use super::{Form, Iteration, Model, Record, Solver};
 use crate::backend::cpu::CPU;
 use crate::geometry::{combination, dot, norm};
+use crate::halt::Halt;
 use crate::problem::{Cone, Equalities, Matrix, Simplices};
 use crate::{Function, Kernel, Term};
 

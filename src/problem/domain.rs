@@ -299,6 +299,49 @@ impl Shape {
         }
     }
 
+    /// The radius of a set that need not be filled.
+    pub fn radius(&self) -> Option<f64> {
+        match *self {
+            Self::Simplex { total: radius, at_most: true }
+            | Self::L1Ball { radius }
+            | Self::L2Ball { radius, .. }
+            | Self::KSparse { radius, .. }
+            | Self::NuclearBall { radius, .. } => Some(radius),
+            _ => None,
+        }
+    }
+
+    /// The set with its total, trace or radius multiplied by a factor. Any other stays as it is.
+    pub fn resized(&self, factor: f64) -> Self {
+        let mut shape = self.clone();
+        match &mut shape {
+            Self::Simplex { total: size, .. }
+            | Self::Spectraplex { trace: size, .. }
+            | Self::L1Ball { radius: size }
+            | Self::L2Ball { radius: size, .. }
+            | Self::KSparse { radius: size, .. }
+            | Self::NuclearBall { radius: size, .. } => *size *= factor,
+            Self::Simplices { totals, .. } => *totals = totals.map(|total| factor * total),
+            Self::Box { .. } | Self::Oracle(_) | Self::Cone(_) | Self::Mismatch { .. } => {}
+        }
+        shape
+    }
+
+    /// Whether it is bounded and has a curved boundary.
+    pub fn is_curved(&self) -> bool {
+        matches!(self, Self::L2Ball { .. } | Self::Spectraplex { .. } | Self::NuclearBall { .. })
+    }
+
+    /// Whether a barrier method sees a cone in it.
+    pub fn is_conic(&self) -> bool {
+        self.is_curved() || matches!(self, Self::Cone(_))
+    }
+
+    /// Whether it is the user's own, of which nothing is known but what it answers.
+    pub fn is_own(&self) -> bool {
+        matches!(self, Self::Oracle(_) | Self::Cone(Cone::Custom(_)))
+    }
+
     /// Whether a budget may be left partly unspent.
     pub fn has_slack(&self) -> bool {
         matches!(self, Self::Simplex { at_most: true, .. } | Self::L1Ball { .. })
@@ -307,6 +350,9 @@ impl Shape {
     fn validate(&self, len: usize) -> Result<()> {
         let positive =
             |values: Values, name| values.require(name, "positive and finite", |v| v.is_finite() && v > 0.0);
+        let size = |values: Values, name| {
+            values.require(name, "finite and at least 0", |v| v.is_finite() && v >= 0.0)
+        };
         ensure!(len > 0, "it has no variables");
         match self {
             Self::Box { lower, upper } => return validate_range(lower, upper, len, "variable"),
@@ -320,16 +366,16 @@ impl Shape {
                     empty.unwrap_or(0) + 1
                 );
                 totals.require_count("totals", sizes.len(), "simplices")?;
-                positive(totals.clone(), "totals")?;
+                size(totals.clone(), "totals")?;
             }
-            Self::Simplex { total, .. } => positive((*total).into(), "total")?,
-            Self::Spectraplex { trace, .. } => positive((*trace).into(), "trace")?,
+            Self::Simplex { total, .. } => size((*total).into(), "total")?,
+            Self::Spectraplex { trace, .. } => size((*trace).into(), "trace")?,
             Self::KSparse { k: 0, .. } => positive(0.0.into(), "k")?,
             Self::L1Ball { radius }
             | Self::L2Ball { radius, .. }
             | Self::KSparse { radius, .. }
             | Self::NuclearBall { radius, .. } => {
-                positive((*radius).into(), "radius")?;
+                size((*radius).into(), "radius")?;
             }
             Self::Cone(Cone::OperatorNorm { rows, cols }) => {
                 positive((*rows.min(cols) as f64).into(), "rows` or `columns")?
@@ -389,7 +435,12 @@ impl Simplices {
     pub fn rescale(&self, x: &mut [f64], ranks: Ranks) {
         for (block, total) in self.blocks() {
             let sum = ranks.sum(x[block.clone()].chunks(1024).map(|part| part.iter().sum::<f64>()).sum());
-            x[block].iter_mut().for_each(|x| *x *= total / sum);
+            if sum == 0.0 {
+                let share = total / ranks.sum(block.len() as f64);
+                x[block].fill(share);
+            } else {
+                x[block].iter_mut().for_each(|x| *x *= total / sum);
+            }
         }
     }
 

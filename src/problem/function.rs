@@ -13,7 +13,7 @@ pub enum Function {
     NegLog,
     /// t ln t.
     Entropy,
-    /// t ln(t/y) − t + y for y > 0, with y = 1 by default.
+    /// t ln(t/y) − t + y for y ≥ 0, with y = 1 by default. Where y = 0, t must be 0.
     Kl,
     /// t − y ln t for counts y ≥ 0, with y = 1 by default.
     Poisson,
@@ -127,6 +127,11 @@ impl Curve {
         !matches!(self, Self::NegLog | Self::Entropy | Self::Exp)
     }
 
+    /// Whether it is a function of t − y.
+    pub fn is_of_residual(self) -> bool {
+        matches!(self, Self::Square | Self::Power | Self::InversePower | Self::Huber | Self::Root)
+    }
+
     pub fn default_target(self) -> f64 {
         if matches!(self, Self::Kl | Self::Poisson | Self::Logistic) { 1.0 } else { 0.0 }
     }
@@ -142,7 +147,7 @@ impl Curve {
 
     pub fn validate(self, parameter: &Values, target: &Values) -> Result<()> {
         match self {
-            Self::Kl => target.require("target", "positive for kl", |y| y > 0.0),
+            Self::Kl => target.require("target", "at least 0 for kl", |y| y >= 0.0),
             Self::Poisson => target.require("target", "a count of at least 0 for poisson", |y| y >= 0.0),
             Self::Logistic => target.require("target", "a label such as -1 or 1 for logistic", |y| y != 0.0),
             Self::Power | Self::InversePower => {

@@ -45,7 +45,7 @@ impl Taker<'_> {
         for (kink, sum) in &self.problem.kinked {
             self.sum(kink.name(), sum);
             match *kink {
-                Kink::Root(constant) | Kink::Huber(constant) => self.print.numbers([constant]),
+                Kink::Root(constant) => self.print.numbers([constant]),
                 Kink::Scad { zeta: a, a: b } | Kink::Mcp { lambda: a, gamma: b } => {
                     self.print.numbers([a, b])
                 }

@@ -23,8 +23,6 @@ pub(crate) enum Kink {
     Maximum(Vec<Matrix>),
     /// weight·‖t‖₂.
     Norm,
-    /// Huber's function with this δ, whose kinks are in its slope. Only the solver poses it so.
-    Huber(f64),
 }
 
 impl Kink {
@@ -37,7 +35,6 @@ impl Kink {
             Self::Mcp { .. } => "mcp",
             Self::Maximum(_) => "max",
             Self::Norm => "norm",
-            Self::Huber(_) => "huber",
         }
     }
 
@@ -73,7 +70,7 @@ impl Kink {
                     factor.validate().map_err(|error| error.at(format_args!("factor {}", index + 1)))
                 })
             }
-            Self::Root(_) | Self::Norm | Self::Huber(_) => Ok(()),
+            Self::Root(_) | Self::Norm => Ok(()),
         }
     }
 

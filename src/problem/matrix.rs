@@ -328,8 +328,8 @@ impl Matrix {
     /// The matrix with each entry multiplied by a factor for its row and one for its column.
     pub(crate) fn scaled(
         &self,
-        row_factor: impl Fn(usize) -> f64,
-        col_factor: impl Fn(usize) -> f64,
+        row_factor: impl Fn(usize) -> f64 + Sync,
+        col_factor: impl Fn(usize) -> f64 + Sync,
     ) -> Self {
         let factor = |line, position| {
             if self.by_columns {
@@ -340,12 +340,13 @@ impl Matrix {
         };
         let storage = match &*self.storage {
             &(Storage::Dense { lines, width, .. } | Storage::Single { lines, width, .. }) => {
-                let entry = |k| self.at(k / width, k % width) * factor(k / width, k % width);
-                Storage::Dense {
-                    lines,
-                    width,
-                    values: Numbers::Owned((0..lines * width).map(entry).collect()),
-                }
+                let mut values = vec![0.0; lines * width];
+                values.par_chunks_mut(width.max(1)).enumerate().for_each(|(line, entries)| {
+                    entries.iter_mut().enumerate().for_each(|(position, entry)| {
+                        *entry = self.at(line, position) * factor(line, position)
+                    })
+                });
+                Storage::Dense { lines, width, values: Numbers::Owned(values) }
             }
             Storage::Sparse { lines, .. } => {
                 let values = (0..lines.rows())

@@ -126,6 +126,68 @@ impl Problem {
         Some(&self.origin.row_names[..]).filter(|names| !names.is_empty())
     }
 
+    /// The number of stored variables, on all ranks.
+    pub(crate) fn all_variables(&self) -> usize {
+        self.share.total(self.variables)
+    }
+
+    /// The sum of a number that each rank has found for its own variables.
+    pub(crate) fn total(&self, own: f64) -> f64 {
+        self.share.ranks.sum(own)
+    }
+
+    /// The greatest of such numbers.
+    pub(crate) fn greatest(&self, own: f64) -> f64 {
+        self.share.ranks.max(own)
+    }
+
+    /// Whether something holds of any rank's variables.
+    pub(crate) fn anywhere(&self, holds: bool) -> bool {
+        self.share.ranks.any(holds)
+    }
+
+    /// Such numbers from all ranks, in one list.
+    pub(crate) fn pooled(&self, own: Vec<f64>) -> Vec<f64> {
+        if self.is_split() { self.share.ranks.gather(&own).concat() } else { own }
+    }
+
+    /// Whether its variables are split among several ranks.
+    pub(crate) fn is_split(&self) -> bool {
+        self.share.ranks.are_several()
+    }
+
+    /// The sum of its linear terms.
+    pub(crate) fn costs(&self) -> Values {
+        let linear = self.terms.iter().filter_map(|term| {
+            if let Kind::Linear { coefficients } = term { Some(coefficients.clone()) } else { None }
+        });
+        linear.reduce(|sum, next| sum.zip(&next, |a, b| a + b)).unwrap_or(0.0.into())
+    }
+
+    /// The domain's one set, if it is simplices or an l1-ball that a device can work with directly.
+    pub(crate) fn plain_shape(&self) -> Option<&Shape> {
+        let [Block { shape, .. }] = &self.blocks[..] else { return None };
+        (shape.budgets(1).is_some() && self.row_bounds().all(|[lower, upper]| lower == upper))
+            .then_some(shape)
+    }
+
+    /// The bounds of every linear constraint, in order.
+    pub(crate) fn row_bounds(&self) -> impl Iterator<Item = [f64; 2]> + '_ {
+        self.constraints
+            .iter()
+            .flat_map(|group| (0..group.rows()).map(|row| [group.lower.at(row), group.upper.at(row)]))
+    }
+
+    /// The number of entries in all its matrices.
+    pub(crate) fn stored(&self) -> usize {
+        let of_terms = self
+            .terms
+            .iter()
+            .filter_map(Kind::matrix)
+            .chain(self.kinked.iter().filter_map(|term| term.1.matrix.as_ref()));
+        of_terms.chain(self.constraints.iter().map(|rows| &rows.matrix)).map(Matrix::stored).sum()
+    }
+
     /// The number of linear constraints.
     pub(crate) fn rows(&self) -> usize {
         self.constraints.iter().map(Constraints::rows).sum()

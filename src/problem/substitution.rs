@@ -1,5 +1,6 @@
 //! Changes of variables in which each new variable feeds one old one.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use super::sparse::Csr;
@@ -31,6 +32,11 @@ impl Substitution {
         Self { variables, indices, factors, is_subset: false }
     }
 
+    /// x = factors ∘ u.
+    pub fn scaling(factors: Vec<f64>) -> Self {
+        Self { variables: factors.len(), indices: (0..factors.len()).collect(), factors, is_subset: false }
+    }
+
     fn pairs(&self) -> impl Iterator<Item = (usize, f64)> + '_ {
         self.indices.iter().copied().zip(self.factors.iter().copied())
     }
@@ -43,7 +49,7 @@ impl Substitution {
     }
 
     /// A gradient in the new variables, from the entries of one in the old.
-    fn pull_back(&self, old: impl Fn(usize) -> f64) -> Vec<f64> {
+    pub fn pull_back(&self, old: impl Fn(usize) -> f64) -> Vec<f64> {
         self.pairs().map(|(index, factor)| factor * old(index)).collect()
     }
 
@@ -61,14 +67,23 @@ impl Substitution {
                 Kind::Quadratic { matrix: self.matrix(&self.matrix(matrix).transposed()), weight: *weight }
             }
             Kind::Sum(sum) => Kind::Sum(self.sum(sum)),
-            Kind::Custom(Custom { objective, weight }) => {
+            Kind::Custom(Custom { objective, weight, log_det }) => {
                 let composed = Composed { inner: Arc::clone(objective), map: self.clone() };
-                Kind::Custom(Custom { objective: Arc::new(composed), weight: *weight })
+                let stays = |range: &Range<usize>| {
+                    range.clone().all(|i| {
+                        self.indices.get(i) == Some(&i) && self.factors[i] == self.factors[range.start]
+                    })
+                };
+                Kind::Custom(Custom {
+                    objective: Arc::new(composed),
+                    weight: *weight,
+                    log_det: log_det.clone().filter(stays),
+                })
             }
         }
     }
 
-    fn sum(&self, sum: &Sum) -> Sum {
+    pub fn sum(&self, sum: &Sum) -> Sum {
         let matrix = match &sum.matrix {
             Some(matrix) => self.matrix(matrix),
             None if self.is_subset => {
@@ -117,7 +132,8 @@ impl Objective for Composed {
     }
 
     fn self_concordance(&self) -> Option<(f64, f64)> {
-        // Signed halves lengthen a vector by at most √2, and the other maps not at all.
-        self.inner.self_concordance().map(|(m, nu)| (m * 2f64.powf(0.5 * (3.0 - nu)), nu))
+        // The map lengthens a vector by at most the root of the squares of the factors that feed one variable.
+        let stretch = self.map.expand(&self.map.factors).into_iter().fold(0.0, f64::max).sqrt();
+        self.inner.self_concordance().map(|(m, nu)| (m * stretch.powf(3.0 - nu), nu))
     }
 }

@@ -4,6 +4,14 @@ use std::f64::consts::SQRT_2;
 
 use nalgebra::{DMatrix, DVector};
 
+use super::{Csr, Matrix};
+use crate::error::{Error, Result, ensure};
+
+/// How far an entry may differ from its mirror image through the rounding of `f64`, and through that
+/// of a table which was saved with four digits.
+const EXACT: f64 = 1e-12;
+const ROUNDED: f64 = 1e-3;
+
 /// The upper triangle of a square matrix's symmetric part, column by column, with the entries off
 /// the diagonal multiplied by √2. The dot product of two packed matrices is then tr(AB).
 pub fn pack_symmetric(matrix: &DMatrix<f64>) -> DVector<f64> {
@@ -33,4 +41,42 @@ pub(crate) fn position(i: usize, j: usize) -> (usize, f64) {
 pub(crate) fn unpacked(packed: &[f64], i: usize, j: usize) -> f64 {
     let (index, factor) = position(i, j);
     packed[index] / factor
+}
+
+/// The first entry that differs from its mirror image by more than this share.
+fn find_asymmetry(matrix: &Matrix, share: f64) -> Option<(usize, usize, f64)> {
+    // Rounding in a product such as XᵀX is relative to the diagonal, not to the entry.
+    let scale: Vec<f64> = (0..matrix.nrows()).map(|i| matrix.get(i, i).abs().sqrt()).collect();
+    matrix.find_entry(|i, j, value| {
+        (value - matrix.get(j, i)).abs() > share * value.abs().max(scale[i] * scale[j])
+    })
+}
+
+pub(super) fn require_symmetric(matrix: &Matrix) -> Result<()> {
+    let (rows, cols) = (matrix.nrows(), matrix.ncols());
+    ensure!(rows == cols, "`matrix` is {rows} × {cols}, but a quadratic needs a square one");
+    let Some((i, j, value)) = find_asymmetry(matrix, ROUNDED) else { return Ok(()) };
+    Err(Error::input(format!(
+        "`matrix` is not symmetric: row {}, column {} is {value} and its mirror image is {}; give both triangles",
+        i + 1,
+        j + 1,
+        matrix.get(j, i)
+    )))
+}
+
+/// ½(Q + Qᵀ), which has the same quadratic form. A symmetric Q is not copied.
+pub(super) fn symmetric_part(matrix: Matrix) -> Matrix {
+    let n = matrix.nrows();
+    if find_asymmetry(&matrix, EXACT).is_none() {
+        return matrix;
+    }
+    if matrix.is_dense() {
+        let mean = |k: usize| 0.5 * (matrix.get(k / n, k % n) + matrix.get(k % n, k / n));
+        return Matrix::dense(n, n, (0..n * n).map(mean).collect());
+    }
+    let mut halves = Vec::new();
+    matrix.for_each_entry(|i, j, value| {
+        halves.extend([(i, j), (j, i)].map(|(i, j)| (i as u32, j as u32, 0.5 * value)))
+    });
+    Matrix::sparse(Csr::from_entries(n, n, &halves))
 }

@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::spectral::Spectral;
-use super::symmetric::order_of;
+use super::symmetric::{order_of, require_symmetric, symmetric_part};
 use super::{Curve, Function, Kink, Matrix, Problem, Substitution, Values};
 use crate::error::{Error, Result, ensure};
 use crate::ranks::Ranks;
@@ -69,6 +69,8 @@ pub(crate) struct Sum {
 pub(crate) struct Custom {
     pub objective: Arc<dyn Objective>,
     pub weight: f64,
+    /// The variables of X, if it is −ln det X.
+    pub log_det: Option<Range<usize>>,
 }
 
 impl fmt::Debug for Custom {
@@ -94,12 +96,12 @@ impl Term {
         }
     }
 
-    /// cᵀx.
+    /// cᵀx. An infinite cost holds its variable at the bound that it pushes towards.
     pub fn linear(coefficients: impl Into<Values>) -> Self {
         Kind::Linear { coefficients: coefficients.into() }.into()
     }
 
-    /// ½xᵀQx for a symmetric Q, given with both triangles. It need not be convex.
+    /// ½xᵀQx for a Q that is symmetric up to rounding, given with both triangles. It need not be convex.
     pub fn quadratic(matrix: impl Into<Matrix>) -> Self {
         Kind::Quadratic { matrix: matrix.into(), weight: 1.0 }.into()
     }
@@ -121,7 +123,11 @@ impl Term {
 
     /// −ln det X, for the symmetric matrix [packed](crate::pack_symmetric) in these variables.
     pub fn neg_log_det(variables: Range<usize>) -> Self {
-        Self { packed: Some(variables.clone()), ..Self::custom(Spectral { variables, exponent: 0.0 }) }
+        let objective = Arc::new(Spectral { variables: variables.clone(), exponent: 0.0 });
+        Self {
+            packed: Some(variables.clone()),
+            ..Kind::Custom(Custom { objective, weight: 1.0, log_det: Some(variables) }).into()
+        }
     }
 
     /// Σ λᵢᵖ over the eigenvalues of the positive definite matrix packed in these variables.
@@ -134,7 +140,7 @@ impl Term {
 
     /// The user's own function.
     pub fn custom(objective: impl Objective + 'static) -> Self {
-        Kind::Custom(Custom { objective: Arc::new(objective), weight: 1.0 }).into()
+        Kind::Custom(Custom { objective: Arc::new(objective), weight: 1.0, log_det: None }).into()
     }
 
     /// Applies the function to the entries of Bx.
@@ -200,6 +206,9 @@ impl Term {
                 problem.kinked.push(kinked);
                 problem.terms.extend(smooth);
             }
+            (_, Kind::Quadratic { matrix, weight }) => {
+                problem.terms.push(Kind::Quadratic { matrix: symmetric_part(matrix), weight })
+            }
             (_, kind) => problem.terms.push(kind),
         }
         problem.origin.term_indices.resize(problem.terms.len(), index);
@@ -242,7 +251,7 @@ impl Term {
         match &self.kind {
             Kind::Linear { coefficients } => {
                 coefficients.require_count("coefficients", variables, "variables")?;
-                coefficients.require_finite("coefficients")
+                coefficients.require("coefficients", "a number", |cost| !cost.is_nan())
             }
             Kind::Quadratic { matrix, weight } => {
                 Values::from(*weight).require_finite("weight")?;
@@ -280,6 +289,16 @@ impl Kind {
             Self::Sum(sum) => sum.matrix.as_ref(),
             Self::Linear { .. } | Self::Custom(_) => None,
         }
+    }
+
+    /// Whether its Hessian is more than a diagonal.
+    pub fn is_coupled(&self) -> bool {
+        self.matrix().is_some() || matches!(self, Self::Custom(_))
+    }
+
+    /// Whether it keeps variables off a bound, so that no solution is sparse.
+    pub fn repels_bounds(&self) -> bool {
+        self.as_sum().is_some_and(|sum| sum.matrix.is_none() && sum.floor().is_some())
     }
 
     pub fn as_sum(&self) -> Option<&Sum> {
@@ -357,24 +376,5 @@ impl Sum {
     pub fn floor(&self) -> Option<Values> {
         let floor = self.curve.floor(&self.target)?;
         Some(floor.zip(&self.weight, |floor, weight| if weight == 0.0 { f64::NEG_INFINITY } else { floor }))
-    }
-}
-
-fn require_symmetric(matrix: &Matrix) -> Result<()> {
-    let (rows, cols) = (matrix.nrows(), matrix.ncols());
-    ensure!(rows == cols, "`matrix` is {rows} × {cols}, but a quadratic needs a square one");
-    // Rounding in a product such as XᵀX is relative to the diagonal, not to the entry.
-    let scale: Vec<f64> = (0..rows).map(|i| matrix.get(i, i).abs().sqrt()).collect();
-    let differs = |i: usize, j: usize, value: f64| {
-        (value - matrix.get(j, i)).abs() > 1e-12 * value.abs().max(scale[i] * scale[j])
-    };
-    match matrix.find_entry(differs) {
-        None => Ok(()),
-        Some((i, j, value)) => Err(Error::input(format!(
-            "`matrix` is not symmetric: row {}, column {} is {value} and its mirror image is {}; give both triangles",
-            i + 1,
-            j + 1,
-            matrix.get(j, i)
-        ))),
     }
 }

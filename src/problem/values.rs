@@ -40,6 +40,11 @@ impl Values {
         }
     }
 
+    /// Whether every entry is this number.
+    pub(crate) fn are(&self, number: f64) -> bool {
+        self.all(|value| value == number)
+    }
+
     pub(crate) fn all(&self, holds: impl Fn(f64) -> bool) -> bool {
         self.stored().iter().all(|&value| holds(value))
     }

@@ -85,6 +85,14 @@ impl Ranks {
         self.own * total / self.count()..(self.own + 1) * total / self.count()
     }
 
+    /// Where this rank's `own` variables stand among all.
+    pub(crate) fn share_of(self, own: usize) -> Share {
+        let counts = self.table(&[own as f64]);
+        let [before, after] =
+            [&counts[..self.own], &counts[self.own + 1..]].map(|part| part.iter().sum::<f64>() as usize);
+        Share { ranks: self, before, after }
+    }
+
     /// values ← their sums over the ranks.
     pub(crate) fn add_up(self, values: &mut [f64]) {
         if self.are_several() && !values.is_empty() {

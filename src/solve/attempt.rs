@@ -1,248 +1,148 @@
-//! One method's run on one backend, and what is made of its point.
+//! One method's run on one form and one backend: its steps, its polish and its certificate.
 
-use super::certificate::{Judged, gradient, judge};
-use super::choice::Start;
-use super::convexity::is_convex;
-use super::diagnose::{FEASIBLE, Finding};
-use super::rewrite::{Lifted, Prepared, Smoothed};
-use super::{Method, Multipliers, Place, Run, Settings, Solution, Status, choice};
+use super::Certificate;
+use super::certificate::Judged;
+use super::plan::{Attempt, Start};
+use super::posing::Posed;
+use super::rewrite::Rewriting;
+use super::task::Task;
 use crate::backend::{Backend, Team};
-use crate::error::{Error, Result};
-use crate::geometry::{combination, norm, scaled};
-use crate::method::{Driver, Infinite, Model, Point, Solver, Stop};
-use crate::problem::{Part, Posed, Problem, Shape};
-use crate::storage::Encoder;
+use crate::halt::Stop;
+use crate::method::{Assessment, Driver, Infinite, Launch, Model, Point, Polish, Solver};
 
-/// A problem to solve, with what is known of it.
-pub(super) struct Task<'a> {
-    problem: &'a Problem,
-    pub settings: &'a Settings,
-    pub smoothed: Smoothed<'a>,
-    pub convex: bool,
-    /// A warm start or a checkpoint's point, which goes before the problem's own start.
-    pub earlier: Option<Point>,
-}
+/// A point that passes is kept, while the method goes on for up to so many more certificates to find
+/// a better one: if its variables are not yet on their bounds, or if only a floor of the scale lets it pass.
+const WAITS_FOR_A_FACE: usize = 2;
+const WAITS_FOR_DIGITS: usize = 6;
 
 pub(super) struct Outcome {
     pub stop: Stop,
-    pub method: Method,
-    pub place: Place,
     pub judged: Judged,
-    /// The same point in standard form, if the run stalled and another may go on from it.
+    /// The method's own point in standard form, if it stalled and may go on from it elsewhere.
     pub resume: Option<Point>,
 }
 
-/// The problem as one method sees it.
-pub(super) struct View<'a> {
-    pub method: Method,
-    pub prepared: &'a Prepared<'a>,
-    pub lifted: Lifted<'a>,
+/// What turns a method's points into judged points of the exact problem.
+struct Examiner<'a> {
+    task: &'a Task<'a>,
+    posed: &'a Posed,
+    is_second_order: bool,
 }
 
-impl Outcome {
-    pub fn or_better(self, earlier: Option<Self>) -> Self {
-        earlier
-            .filter(|earlier| earlier.judged.certificate.error() < self.judged.certificate.error())
-            .unwrap_or(self)
+impl Examiner<'_> {
+    fn judge(&self, point: Point, curvature: Option<f64>) -> Judged {
+        let mut judged = self.task.judge(self.posed.back(point));
+        judged.certificate.curvature =
+            curvature.map(|curvature| curvature / (self.posed.factor * judged.scale));
+        judged
+    }
+
+    /// The reference point, if it is the answer. No interior point reaches the apex of a cone, and no
+    /// polish takes one there.
+    fn reference(&self, y: &[f64]) -> Option<Judged> {
+        // An auxiliary program is asked for a point inside.
+        let may_be = self.task.judge.convex && !self.posed.form().cones.is_empty() && !self.task.is_auxiliary;
+        let judged =
+            may_be.then(|| self.task.judge(Point::new(self.task.judge.reference(false), y.to_vec())));
+        judged.filter(|judged| self.task.judge.passes(judged))
+    }
+
+    /// The method's point, polished if that will do, and for how many certificates a better one is worth waiting.
+    fn examine(&self, solver: &mut dyn Solver) -> (Judged, usize) {
+        let (judge, has_cones) = (&self.task.judge, !self.posed.form().cones.is_empty());
+        let waits = |judged: &Judged, otherwise| {
+            if self.is_second_order && judge.is_marginal(judged) { WAITS_FOR_DIGITS } else { otherwise }
+        };
+        let (polished, otherwise) = match solver.polish(judge.tolerance) {
+            Polish::Needless => (None, 0),
+            Polish::Failed => (None, WAITS_FOR_A_FACE),
+            Polish::Done(point) => (Some(self.judge(point, None)), WAITS_FOR_A_FACE),
+        };
+        match polished {
+            // A polish is as exact as rounding allows, except within cones.
+            Some(polished) if judge.passes(&polished) => {
+                let waits = if has_cones { waits(&polished, 0) } else { 0 };
+                (polished, waits)
+            }
+            _ => {
+                let own = self.judge(solver.point(), solver.curvature());
+                let waits = waits(&own, otherwise);
+                let is_likely = judge.yardstick.is_reference_as_good(own.objective, judge.tolerance);
+                if let Some(apex) = is_likely.then(|| self.reference(&own.point.y)).flatten() {
+                    return (apex, 0);
+                }
+                (polished.into_iter().fold(own, |own, polished| judge.better(own, polished)), waits)
+            }
+        }
     }
 }
 
-impl<'a> Task<'a> {
-    pub fn new(problem: &'a Problem, settings: &'a Settings) -> Result<Self> {
-        for (x, block) in problem
-            .start
-            .iter()
-            .filter(|_| !problem.share.ranks.are_several())
-            .flat_map(|x| problem.blocks.iter().map(|block| (&x[block.range.clone()], block)))
-        {
-            let mut settled = x.to_vec();
-            block.shape.settle(&mut settled);
-            if block.shape.is_beyond_settling(x)
-                || norm(&combination(1.0, x, -1.0, &settled)) > 1e-4 * norm(x)
-            {
-                let cause = format!(
-                    "entries {} to {} of `start` lie outside their set",
-                    block.range.start + 1,
-                    block.range.end
-                );
-                return Err(problem.origin.blame(Part::Start, Error::input(cause)));
-            }
+/// `given` is a start in standard form.
+pub(super) fn attempt(
+    task: &Task<'_>,
+    attempt: &Attempt,
+    (posed, given): (&Posed, Option<&Point>),
+    backend: &dyn Backend,
+    driver: &mut Driver<'_>,
+) -> Result<Outcome, Infinite> {
+    let (method, halt, judge) = (attempt.choice.description, driver.halt, &task.judge);
+    let examiner = Examiner { task, posed, is_second_order: method.is_second_order };
+    let (sign, constant) = task.as_posed();
+    driver.as_posed = (sign / posed.factor, constant);
+    // An interior method would first move away from a start that is the answer already.
+    let at_once = match given {
+        _ if !method.is_second_order => None,
+        Some(given) if task.earlier.is_some() && attempt.start == Start::Given => {
+            Some(examiner.judge(given.clone(), None)).filter(|judged| judge.passes(judged))
         }
-        Ok(Self {
-            problem,
-            settings,
-            smoothed: Smoothed::new(problem),
-            convex: problem.share.ranks.all(is_convex(problem)),
-            earlier: None,
-        })
-    }
-
-    /// The start in the smooth problem's variables. The papers' methods need a feasible one, which
-    /// an epigraph offers above any point.
-    pub fn start(&self, method: Method) -> Option<Point> {
-        let has_epigraph = self.smoothed.problem.variables > self.problem.variables;
-        let centre =
-            || (has_epigraph && method != Method::BarrierNewton).then(|| Lifted::centre(self.problem));
-        let Point { x, y } =
-            self.earlier.clone().or_else(|| self.problem.start.clone().or_else(centre).map(Point::from))?;
-        let height = if method == Method::BarrierNewton { 1e-3 } else { 1.0 } * (1.0 + norm(&x));
-        let x = self.smoothed.complete(x, Some(self.settings.distance.unwrap_or(height)));
-        // Multipliers for only some of the rows are worse than none.
-        Some(Point { x, y: if has_epigraph { Vec::new() } else { y } })
-    }
-
-    pub fn encode(&self, point: &Point) -> Option<Encoder> {
-        super::saved::encode(self.problem, point)
-    }
-
-    pub fn is_final(&self, outcome: &Outcome) -> bool {
-        self.passes(&outcome.judged)
-    }
-
-    fn passes(&self, judged: &Judged) -> bool {
-        judged.certificate.error() <= self.settings.tolerance
-    }
-
-    /// An epigraph's variables are put on the graph, where the objective is the original's.
-    fn judge(&self, Point { x, y }: Point) -> Judged {
-        judge(&self.smoothed.problem, Point { x: self.smoothed.complete(x, None), y })
-    }
-
-    /// The papers' methods are not invariant under scaling, and run on the problem as it was posed.
-    pub fn prepare(&self, method: Method) -> Prepared<'_> {
-        let problem = &self.smoothed.problem;
-        if method == Method::BarrierNewton { Prepared::new(problem) } else { Prepared::unchanged(problem) }
-    }
-
-    pub fn view<'v>(&self, method: Method, prepared: &'v Prepared<'v>) -> View<'v> {
-        View { method, prepared, lifted: Lifted::new(&prepared.problem, method.family(), self.convex) }
-    }
-
-    /// Puts a finding's point in the outcome. A ray counts only if that point is feasible.
-    pub fn confirm(&self, finding: Finding, outcome: &mut Outcome) -> Option<Finding> {
-        if let Some(x) = finding.point.clone() {
-            outcome.judged = Some(self.judge(Point { x, y: vec![0.0; self.smoothed.problem.rows()] }))
-                .filter(|judged| judged.certificate.infeasibility <= FEASIBLE)?;
-        }
-        Some(finding)
-    }
-
-    pub fn attempt(
-        &self,
-        view: &View<'_>,
-        backend: &dyn Backend,
-        start: Start<'_>,
-        driver: &mut Driver<'_>,
-    ) -> Result<Outcome, Infinite> {
-        let (method, lifted) = (view.method, &view.lifted);
-        let (team, halt) = (Team::new(backend, driver.halt.ranks), driver.halt);
-        let model = Model::on(&team, &lifted.form, halt);
-        let mut solver = choice::start(method, &model, self.settings, start)?;
-        let settled = |solver: &dyn Solver| {
-            let mut point = solver.point();
-            lifted.settle(&mut point.x);
-            (point, solver.curvature())
-        };
-        let restore =
-            |point| view.prepared.restore(lifted.restore(point), |x| gradient(&self.smoothed.problem, x));
-        let judge = |(point, curvature): (Point, Option<f64>)| {
-            let mut judged = self.judge(restore(point));
-            judged.certificate.curvature =
-                curvature.map(|curvature| curvature / judged.objective.abs().max(1.0));
-            judged
-        };
-        let mut certified = None;
-        let certify = |solver: &(dyn Solver + '_)| {
-            certified = Some(judge(settled(solver))).filter(|judged| self.passes(judged));
-            certified.is_some()
-        };
-        let encode = |solver: &(dyn Solver + '_)| {
-            let mut point = solver.point();
-            lifted.settle(&mut point.x);
-            self.encode(&restore(point))
-        };
-        let stop = driver.run(&mut *solver, certify, encode);
-        let (judged, resume) = certified.map(|judged| (judged, None)).unwrap_or_else(|| {
-            let (point, curvature) = settled(&*solver);
-            drop(solver);
-            let resume = (stop == Stop::Stalled
-                && halt.ranks.all(point.x.iter().chain(&point.y).all(|value| value.is_finite())))
-            .then(|| point.clone());
-            (judge((point, curvature)), resume)
+        Some(_) => None,
+        None => examiner.reference(&[]),
+    };
+    if let Some(judged) = at_once {
+        let Certificate { gap, infeasibility, .. } = judged.certificate;
+        driver.report(&Assessment {
+            objective: posed.factor * judged.objective,
+            gap,
+            infeasibility,
+            ..Assessment::UNKNOWN
         });
-        Ok(Outcome { stop, method, place: Place::Cpu, judged, resume })
+        return Ok(Outcome { stop: Stop::Certified, judged, resume: None });
     }
+    let team = Team::new(backend, halt.ranks);
+    let model = Model::on(&team, posed.form(), halt);
+    let launch = Launch {
+        given,
+        constants: task.settings.constants(),
+        tolerance: judge.tolerance,
+        is_on_trial: attempt.patience.is_some(),
+        is_careful: matches!(attempt.start, Start::Careful | Start::Best),
+    };
+    let mut solver = (method.start)(&model, &launch)?;
+    driver.patience_ends = driver.iterations.saturating_add(attempt.patience.unwrap_or(usize::MAX));
 
-    pub fn explain(&self, Infinite { term, row }: Infinite) -> Error {
-        let (name, origin) = (
-            self.smoothed.problem.terms.get(term).map_or("the objective", |term| term.name()),
-            &self.problem.origin,
-        );
-        let has_oracle = self.problem.blocks.iter().any(|block| {
-            !matches!(block.shape, Shape::Box { .. } | Shape::Cone(_)) && block.shape.budgets(1).is_none()
-        });
-        let cause = match row.filter(|_| !has_oracle) {
-            Some(row) => format!(
-                "{name} is infinite on the whole domain, or finite only on its edge: no point brings every argument into its range \
-                 (at the centre, the first to miss it is that of row {})",
-                row + 1
-            ),
-            None => {
-                format!("{name} is not finite at the centre of the domain; give a `start` at which it is")
-            }
-        };
-        origin.blame(
-            origin.term_indices.get(term).map_or(Part::Whole, |&index| Part::Term(index)),
-            Error::input(cause),
+    let (mut best, mut passed) = (None::<Judged>, 0);
+    let mut keep = |judged: Judged| {
+        // Of two that pass, the later is the cleaner.
+        let earlier = best.take().filter(|_| !judge.passes(&judged));
+        judge.passes(
+            best.insert(earlier.into_iter().fold(judged, |judged, earlier| judge.better(earlier, judged))),
         )
+    };
+    let certify = |solver: &mut (dyn Solver + '_)| {
+        let (judged, waits) = examiner.examine(solver);
+        let waits = if judge.passes(&judged) { waits } else { WAITS_FOR_DIGITS };
+        passed += usize::from(keep(judged));
+        passed > waits
+    };
+    let stop = driver.run(&mut *solver, certify, |solver| task.encode(posed.back(solver.point())));
+    let is_usable = |point: &Point| {
+        !task.problem().anywhere(point.x.iter().chain(&point.y).any(|value| !value.is_finite()))
+    };
+    let resume = (stop == Stop::Stalled).then(|| posed.settled(solver.point())).filter(is_usable);
+    match stop {
+        Stop::Certified => {}
+        Stop::Stalled => _ = keep(examiner.examine(&mut *solver).0),
+        _ => _ = keep(examiner.judge(solver.point(), solver.curvature())),
     }
-
-    /// The result in the terms that the problem was posed in.
-    pub fn solution(&self, outcome: Outcome, stop: Stop, finding: Option<Finding>, run: Run) -> Solution {
-        let solved = if self.convex { Status::Optimal } else { Status::Stationary };
-        let mut status = if self.passes(&outcome.judged) { solved } else { Status::unsolved(stop) };
-        let Judged { point: Point { mut x, mut y }, mut objective, certificate, mut reduced_costs, totals } =
-            outcome.judged;
-        x.truncate(self.problem.variables);
-        reduced_costs.truncate(self.problem.variables);
-        y.truncate(self.problem.rows());
-        [x, reduced_costs] = [x, reduced_costs].map(|values| self.problem.share.ranks.join_on_first(values));
-        let mut proof = finding.map(|mut finding| {
-            status = finding.status;
-            finding.proof.vector.truncate(if status == Status::Infeasible { y.len() } else { x.len() });
-            finding.proof
-        });
-        if self.problem.origin.posed == Posed::Maximum {
-            objective = -objective;
-            y.iter_mut().chain(&mut reduced_costs).for_each(|multiplier| *multiplier = -*multiplier);
-        }
-        let inequalities = y.split_off(self.problem.equality_rows);
-        if self.problem.origin.posed == Posed::Dual {
-            (objective, reduced_costs, x, y) = (-objective, vec![0.0; y.len()], scaled(-1.0, &y), x);
-            // A ray of what is stored shows its dual infeasible. That it is infeasible itself does
-            // not tell whether its dual is unbounded or infeasible too.
-            proof = proof.filter(|_| status == Status::Unbounded);
-            status = match status {
-                Status::Unbounded => Status::Infeasible,
-                Status::Infeasible => Status::Stalled,
-                other => other,
-            };
-        }
-        let multipliers = Multipliers {
-            equalities: y.into(),
-            inequalities: inequalities.into(),
-            totals: totals.into(),
-            reduced_costs: reduced_costs.into(),
-        };
-        Solution {
-            status,
-            objective,
-            x: x.into(),
-            multipliers,
-            certificate,
-            proof,
-            method: outcome.method,
-            run,
-        }
-    }
+    Ok(Outcome { stop, judged: best.expect("a point was kept"), resume })
 }

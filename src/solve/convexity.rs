@@ -2,6 +2,7 @@
 
 use faer::Mat;
 
+use crate::halt::{FLOPS_PER_ENTRY, Halt};
 use crate::method::kkt::dense::Cholesky;
 use crate::method::kkt::ldlt::{Ldlt, Order, lower_triangle};
 use crate::problem::{Kind, Kink, Matrix, Problem};
@@ -11,7 +12,7 @@ const ROUNDING: f64 = 1e-10;
 /// The most flops to spend on the question.
 const BUDGET: f64 = 3e11;
 
-pub(super) fn is_convex(problem: &Problem) -> bool {
+pub(super) fn is_convex(problem: &Problem, halt: &Halt) -> bool {
     let mut quadratics = Vec::new();
     let others_are = problem.terms.iter().all(|term| match term {
         Kind::Linear { .. } => true,
@@ -25,7 +26,11 @@ pub(super) fn is_convex(problem: &Problem) -> bool {
         }
     });
     let kinks_are = problem.kinked.iter().all(|(kink, _)| !matches!(kink, Kink::Root(p) if *p < 1.0));
-    kinks_are && others_are && (quadratics.is_empty() || is_semidefinite(problem.variables, &quadratics))
+    let (n, stored) =
+        (problem.variables, quadratics.iter().map(|term| term.1.stored()).sum::<usize>() as f64);
+    let quadratics_are =
+        || halt.unless_stopped(FLOPS_PER_ENTRY * stored, move || is_semidefinite(n, &quadratics));
+    kinks_are && others_are && (stored == 0.0 || quadratics_are() == Some(true))
 }
 
 fn is_semidefinite(n: usize, terms: &[(f64, Matrix)]) -> bool {

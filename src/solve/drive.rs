@@ -2,11 +2,11 @@
 
 use std::time::Instant;
 
-use super::settings::require;
 use super::{Device, Place, Precision, Resources, Run};
 use crate::backend::gpu::{GpuUsage, Real};
-use crate::error::{Error, Result};
-use crate::method::{Driver, Halt, Progress};
+use crate::error::{Error, Result, require};
+use crate::halt::Halt;
+use crate::method::{Driver, Progress};
 use crate::ranks::Ranks;
 use crate::storage::{Checkpoint, Job, Keeper};
 
@@ -35,14 +35,13 @@ impl Resources {
         work: impl FnOnce(&mut Driver<'_>) -> Result<T> + Send,
     ) -> Result<T> {
         const MOST_THREADS: usize = 4096;
-        /// In a build without optimisation, one kernel's frame fills the usual 2 MiB.
-        const STACK_BYTES: usize = 16 << 20;
+
         let (started, threads) = (Instant::now(), self.threads.unwrap_or(0));
         require(
             self.threads.is_none() || (1..=MOST_THREADS).contains(&threads),
             format_args!("{threads} threads were asked for, but there must be 1 to {MOST_THREADS}"),
         )?;
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).stack_size(STACK_BYTES).build();
+        let pool = crate::halt::workers(threads);
         let pool =
             ranks.agree(pool.map_err(|error| Error::settings(format!("cannot start threads: {error}"))))?;
         let deadline = self.time_limit.and_then(|limit| started.checked_add(limit));

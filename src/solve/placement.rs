@@ -18,6 +18,15 @@ pub(crate) enum Place {
     Gpu(Real),
 }
 
+impl std::fmt::Display for Place {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Cpu => f.write_str("the CPU"),
+            Self::Gpu(real) => write!(f, "the GPU in f{}", 8 * real.bytes()),
+        }
+    }
+}
+
 /// The devices of one run.
 pub(crate) struct Placement {
     connection: Option<Arc<Connection>>,
@@ -101,21 +110,31 @@ impl Placement {
         Ok(own)
     }
 
-    /// Does `work` in this place or, if its device fails and the run may fall back, on the CPU.
-    /// Returns where it was done.
-    pub fn run<T>(&mut self, place: Place, mut work: impl FnMut(&dyn Backend) -> T) -> Result<(Place, T)> {
-        if let (Place::Gpu(real), Some(connection)) = (place, &self.connection) {
-            let gpu = Gpu::tested(Arc::clone(connection), real);
-            let check = || self.ranks.agree(gpu.fault().map_or(Ok(()), Err));
-            let result = check().map(|()| work(&gpu)).and_then(|result| check().map(|()| result));
-            self.usage = Some(gpu.usage().after(self.usage.as_ref()));
-            match result {
-                Ok(result) => return Ok((place, result)),
-                Err(fault) if self.may_fall_back => log::warn!("{fault}; going on with the CPU"),
-                Err(fault) => return Err(fault),
+    pub fn has_lost_its_device(&self) -> bool {
+        self.connection.is_none() && self.usage.is_some()
+    }
+
+    /// The place itself, or the CPU once the device is lost.
+    pub fn in_place_of(&self, place: Place) -> Place {
+        if self.connection.is_some() { place } else { Place::Cpu }
+    }
+
+    /// Does `work` in this place. Returns nothing if its device fails and the run may go on without it.
+    pub fn run<T>(&mut self, place: Place, work: impl FnOnce(&dyn Backend) -> T) -> Result<Option<T>> {
+        let (Place::Gpu(real), Some(connection)) = (place, &self.connection) else {
+            return Ok(Some(work(CPU)));
+        };
+        let gpu = Gpu::tested(Arc::clone(connection), real);
+        let check = || self.ranks.agree(gpu.fault().map_or(Ok(()), Err));
+        let result = check().map(|()| work(&gpu)).and_then(|result| check().map(|()| result));
+        self.usage = Some(gpu.usage().after(self.usage.as_ref()));
+        match result {
+            Err(fault) if self.may_fall_back => {
+                log::warn!("{fault}; going on with the CPU");
+                self.connection = None;
+                Ok(None)
             }
-            self.connection = None;
+            result => result.map(Some),
         }
-        Ok((Place::Cpu, work(CPU)))
     }
 }

@@ -3,14 +3,16 @@
 
 use std::path::Path;
 
+use super::Settings;
+use super::rewrite::centre;
 use crate::error::{Result, ensure};
-use crate::method::Point;
+use crate::method::{Driver, Point};
 use crate::problem::{Posed, Problem};
 use crate::storage::{Checkpoint, Decoder, Encoder, Job};
 
 /// The body of a checkpoint, unless the point is of no use. Every rank must call it.
-pub(super) fn encode(problem: &Problem, Point { x, y }: &Point) -> Option<Encoder> {
-    let (x, y) = (problem.share.ranks.join_on_first(x[..problem.variables].to_vec()), &y[..problem.rows()]);
+pub(super) fn encode(problem: &Problem, Point { x, y, .. }: &Point) -> Option<Encoder> {
+    let x = problem.share.ranks.join_on_first(x.clone());
     let mut body = Encoder::default();
     body.numbers(&x);
     body.numbers(y);
@@ -18,7 +20,7 @@ pub(super) fn encode(problem: &Problem, Point { x, y }: &Point) -> Option<Encode
 }
 
 fn decode(body: &mut Decoder<'_>) -> Result<Point> {
-    Ok(Point { x: body.numbers()?, y: body.numbers()? })
+    Ok(Point::new(body.numbers()?, body.numbers()?))
 }
 
 /// The x of any problem's checkpoint.
@@ -26,15 +28,27 @@ pub(crate) fn read_point(path: &Path) -> Result<Vec<f64>> {
     Ok(Checkpoint::read(path, Job::Solve)?.decode(decode)?.x)
 }
 
-pub(super) fn resumed(problem: &Problem, checkpoint: &Checkpoint) -> Result<Point> {
+/// Opens the run's checkpoints, and returns the point of the one that it resumes, or else its warm start.
+pub(super) fn earlier_point(
+    problem: &Problem,
+    settings: &Settings,
+    driver: &mut Driver<'_>,
+) -> Result<Option<Point>> {
+    match settings.resources.open_checkpoints(Job::Solve, || problem.fingerprint(), driver)? {
+        Some(checkpoint) => resumed(problem, &checkpoint).map(Some),
+        None => settings.warm_start.as_ref().map(|x| warm(problem, x.as_slice())).transpose(),
+    }
+}
+
+fn resumed(problem: &Problem, checkpoint: &Checkpoint) -> Result<Point> {
     checkpoint.decode(|body| {
-        let Point { x, y } = decode(body)?;
-        Decoder::require(x.len() == problem.share.total(problem.variables) && y.len() == problem.rows())?;
-        Ok(Point { x: own_part(problem, &x), y })
+        let Point { x, y, .. } = decode(body)?;
+        Decoder::require(x.len() == problem.all_variables() && y.len() == problem.rows())?;
+        Ok(Point::new(own_part(problem, &x), y))
     })
 }
 
-pub(super) fn warm(problem: &Problem, x: &[f64]) -> Result<Point> {
+fn warm(problem: &Problem, x: &[f64]) -> Result<Point> {
     ensure!(
         problem.origin.posed != Posed::Dual,
         "an SDPA problem is solved through its dual, of which x gives no start"
@@ -51,9 +65,9 @@ pub(super) fn warm(problem: &Problem, x: &[f64]) -> Result<Point> {
 
 /// This rank's variables, moved into the domain.
 fn own_part(problem: &Problem, x: &[f64]) -> Vec<f64> {
-    let (mut x, centre) = (x.to_vec(), super::rewrite::Lifted::centre(problem));
+    let (mut x, centre) = (x.to_vec(), centre(problem));
     if let [only] = &problem.blocks[..]
-        && problem.share.ranks.are_several()
+        && problem.is_split()
     {
         // The lifted form's own bounds and total settle it.
         return x[problem.share.before..][..only.range.len()].to_vec();

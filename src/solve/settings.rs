@@ -7,51 +7,9 @@ use std::time::Duration;
 
 use nalgebra::DVector;
 
-use crate::error::{Error, Result};
-use crate::method::primal::Separable;
+use crate::error::{Result, require};
+use crate::method::{Constants, Kernel, Method};
 use crate::named::named_enum;
-
-named_enum! {
-    /// An algorithm.
-    #[derive(Default)]
-    Method {
-        /// Whichever suits the problem, and another if that one stalls.
-        #[default]
-        Auto = "auto",
-        /// The primal-dual barrier method with the objective's Hessian in its metric.
-        BarrierNewton = "barrier-newton",
-        /// The Hessian barrier algorithm with Armijo backtracking.
-        Hba = "hba",
-        /// Mirror descent with the entropy.
-        MirrorDescent = "mirror-descent",
-        /// Potential reduction with the analytic step, for a known L.
-        GscHba = "gsc-hba",
-        /// The same with an adaptive L.
-        Ahba = "ahba",
-        /// The first-order adaptive Hessian barrier algorithm on cones.
-        Fahba = "fahba",
-        /// The second-order one, with a cubic model.
-        Sahba = "sahba",
-        /// Greedy path following, for a linear or piecewise objective.
-        GreedyPath = "greedy-path",
-        /// Frank–Wolfe with the step 2/(k + 2).
-        Fw = "fw",
-        /// Frank–Wolfe with an exact line search.
-        FwLineSearch = "fw-line-search",
-        /// Frank–Wolfe with the analytic step for a generalised self-concordant objective.
-        FwGsc = "fw-gsc",
-        /// Frank–Wolfe with a local oracle on the simplex.
-        FwLloo = "fw-lloo",
-        /// Frank–Wolfe with a backtracking estimate of the curvature.
-        FwBacktrack = "fw-backtrack",
-        /// Blended pairwise Frank–Wolfe.
-        FwPairwise = "fw-pairwise",
-        /// Fully corrective Frank–Wolfe on a working set.
-        FwCorrective = "fw-corrective",
-        /// The spectral projected gradient method, on a box.
-        ProjectedGradient = "projected-gradient",
-    }
-}
 
 named_enum! {
     /// Where the kernels run.
@@ -78,58 +36,6 @@ named_enum! {
         F32 = "f32",
         /// Double precision.
         F64 = "f64",
-    }
-}
-
-/// The barrier θ(t) of each bound's slack t, whose second derivative is the metric.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub enum Kernel {
-    /// t ln t.
-    Gibbs,
-    /// t²⁻ᵖ/((1 − p)(2 − p)), for this p between 1 and 2.
-    Tsallis(f64),
-    /// −ln t.
-    Burg,
-    /// The family with θ″(t) = t^−2γ, which runs from Gibbs at γ = ½ to Burg at γ = 1.
-    Mixture(f64),
-    /// t ln t − ln t.
-    EntropyBarrier,
-    /// t^−κ/(κ(κ + 1)), for this κ > 0.
-    InversePower(f64),
-    /// 1/√(1 − u²), with u running from −1 to 1 between two finite bounds.
-    Arcsine,
-}
-
-impl Kernel {
-    pub(crate) fn separable(self, beta: f64) -> Separable {
-        let power = match self {
-            Self::Gibbs => 1.0,
-            Self::Tsallis(p) => p,
-            Self::Burg | Self::EntropyBarrier => 2.0,
-            Self::Mixture(gamma) => 2.0 * gamma,
-            Self::InversePower(kappa) => kappa + 2.0,
-            Self::Arcsine => 0.0,
-        };
-        Separable { entropy: f64::from(self == Self::EntropyBarrier), beta, ..Separable::power(power) }
-    }
-
-    fn validate(self) -> Result<()> {
-        match self {
-            Self::Tsallis(p) => require(
-                1.0 < p && p < 2.0,
-                format_args!("the Tsallis exponent is {p}, but must lie between 1 and 2"),
-            ),
-            Self::Mixture(gamma) => require(
-                (0.5..=1.0).contains(&gamma),
-                format_args!("the mixture's γ is {gamma}, but must be from 0.5 to 1"),
-            ),
-            Self::InversePower(kappa) => require(
-                kappa > 0.0 && kappa <= 50.0,
-                format_args!("the inverse power is {kappa}, but must be above 0 and at most 50"),
-            ),
-            _ => Ok(()),
-        }
     }
 }
 
@@ -163,6 +69,9 @@ pub struct Settings {
     pub method: Method,
     /// The bound on each part of the [`Certificate`](crate::Certificate); 10⁻⁶ by default.
     pub tolerance: f64,
+    /// A duality gap, in the objective's own units, that is small enough whatever the objective's
+    /// size; 0 by default.
+    pub absolute_tolerance: f64,
     /// The barrier of `hba` (by default Gibbs's), `gsc-hba` and `ahba` (by default Burg's).
     pub kernel: Option<Kernel>,
     /// Adds ½βx² to that barrier; 0 by default.
@@ -190,6 +99,7 @@ impl Default for Settings {
         Self {
             method: Method::Auto,
             tolerance: 1e-6,
+            absolute_tolerance: 0.0,
             kernel: None,
             mu: None,
             lipschitz: None,
@@ -202,21 +112,24 @@ impl Default for Settings {
     }
 }
 
-pub(crate) fn require(holds: bool, cause: std::fmt::Arguments<'_>) -> Result<()> {
-    if holds { Ok(()) } else { Err(Error::settings(cause)) }
-}
-
 impl Settings {
+    pub(crate) fn constants(&self) -> Constants {
+        let Self { kernel, beta, mu, lipschitz, strong_convexity, .. } = *self;
+        Constants { kernel, beta, mu, lipschitz, strong_convexity }
+    }
+
     pub(crate) fn validate(&self) -> Result<()> {
         let Self { tolerance, beta, .. } = *self;
         require(
             tolerance > 0.0 && tolerance < 1.0,
             format_args!("the tolerance is {tolerance}, but must lie between 0 and 1"),
         )?;
-        require(
-            beta >= 0.0 && beta.is_finite(),
-            format_args!("beta is {beta}, but must be a number of at least 0"),
-        )?;
+        for (name, value) in [("beta", beta), ("the absolute tolerance", self.absolute_tolerance)] {
+            require(
+                value >= 0.0 && value.is_finite(),
+                format_args!("{name} is {value}, but must be a number of at least 0"),
+            )?;
+        }
         let optional = [
             ("mu", self.mu),
             ("the strong convexity", self.strong_convexity),

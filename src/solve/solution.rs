@@ -3,9 +3,10 @@
 use nalgebra::DVector;
 use serde::Serialize;
 
-use super::{Device, Method, Precision};
+use super::{Device, Precision};
 use crate::backend::gpu::GpuUsage;
-use crate::method::{Progress, Stop};
+use crate::halt::Stop;
+use crate::method::{Method, Progress};
 use crate::named::named_enum;
 
 named_enum! {
@@ -51,8 +52,10 @@ impl Status {
 #[derive(Clone, Copy, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Certificate {
-    /// The duality gap, over max(1, |objective|). For a convex problem no feasible point is better
-    /// by more than this; a variable that no bound stops counts up to 10(1 + |xᵢ|) away.
+    /// The duality gap, relative to |objective|, or to how far the objective has fallen from a fixed
+    /// reference point if that is less, with floors from the data where those vanish. For a convex
+    /// problem no feasible point is better by more than this; a variable that no bound stops counts up to
+    /// ten times its size away.
     pub gap: f64,
     /// The largest relative error in a linear constraint. The domain always holds.
     pub infeasibility: f64,
@@ -60,7 +63,7 @@ pub struct Certificate {
     /// When it is zero, the gap holds at any distance.
     pub dual_infeasibility: f64,
     /// From `sahba` alone: the least eigenvalue of the Hessian within the equalities, in the
-    /// barrier's metric and over max(1, |objective|). A solved run has it above −tolerance.
+    /// barrier's metric and relative to what the gap is. A solved run has it above −tolerance.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub curvature: Option<f64>,
 }
@@ -97,7 +100,8 @@ pub struct Proof {
     /// unbounded, a ray from `x` that never leaves the feasible set.
     pub vector: Vec<f64>,
     /// The amount by which yᵀAx stays short of the rows' bounds throughout the domain, or by which
-    /// the objective improves for each unit along the ray.
+    /// the objective improves for each unit along the ray. If it improves only as a logarithm does, that
+    /// is for each factor of e in the distance.
     pub margin: f64,
 }
 

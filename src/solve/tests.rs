@@ -2,10 +2,13 @@
 
 use std::sync::Arc;
 
+use super::plan::Step;
+use super::posing::{Posed, Posing};
 use super::*;
 use crate::backend::gpu::{Connection, Gpu, Real};
 use crate::backend::tests::{TINY_LIMITS, connection};
-use crate::{Domain, ErrorKind, Function, Term};
+use crate::halt::Stop;
+use crate::{Domain, ErrorKind, Function, Matrix, Method, Term};
 
 /// Entropy plus a linear term on the simplex, with its optimum.
 fn softmax(n: usize) -> (Problem, f64) {
@@ -31,7 +34,7 @@ fn solve_losing_the_device(device: Device) -> Option<Result<Solution>> {
             own.lose();
         }
     };
-    Some(run(&softmax(3000).0, &settings, &mut observer, &|_, _| {
+    Some(run(&softmax(3000).0, &settings, &mut observer, &|_| {
         Placement::on(Some(Arc::clone(&own)), &settings.resources)
     }))
 }
@@ -51,13 +54,13 @@ fn a_buffer_that_the_device_cannot_hold_falls_back_to_the_cpu() {
     let Some(_) = connection() else { return };
     let own = Connection::open().unwrap();
     let mut placement = Placement::on(Some(Arc::clone(&own)), &Resources::default()).unwrap();
-    let (place, sum) = placement
-        .run(Place::Gpu(Real::F32), |backend| {
-            own.exhaust_memory();
-            backend.inner(&backend.copy_of(10, 1.0), 2.0).get()[0]
-        })
-        .unwrap();
-    assert_eq!((place, sum), (Place::Cpu, 20.0));
+    let sum = |backend: &dyn crate::backend::Backend| {
+        own.exhaust_memory();
+        backend.inner(&backend.copy_of(10, 1.0), 2.0).get()[0]
+    };
+    assert_eq!(placement.run(Place::Gpu(Real::F32), sum).unwrap(), None);
+    let place = placement.in_place_of(Place::Gpu(Real::F32));
+    assert_eq!((place, placement.run(place, sum).unwrap()), (Place::Cpu, Some(20.0)));
 }
 
 #[test]
@@ -77,10 +80,17 @@ fn every_method_works_across_chunk_edges() {
         let (gpu, halt) =
             (Gpu::with_limits(Arc::clone(&connection), Real::F64, TINY_LIMITS), Halt::default());
         let mut driver = Driver { max_iterations: 20_000, ..Driver::inner(settings.tolerance, &halt) };
-        let task = Task::new(&problem, &settings).unwrap();
-        let outcome = task
-            .attempt(&task.view(method, &task.prepare(method)), &gpu, super::Start::From(None), &mut driver)
-            .unwrap();
+        let settings = Settings { method, ..settings.clone() };
+        let task = Task::new(&problem, &settings, None, &halt).unwrap();
+        let steps = plan::steps(&task, &plan::choose(&task, &halt).unwrap(), &[Place::Cpu]);
+        let Step::Attempt(first) = &steps[0] else { panic!("a plan begins with an attempt") };
+        let posed = Posed::new(
+            &task.judge,
+            (Posing::PLAIN, None),
+            (first.choice.description, settings.constants()),
+            &halt,
+        );
+        let outcome = attempt::attempt(&task, first, (&posed, None), &gpu, &mut driver).unwrap();
         assert_eq!(outcome.stop, Stop::Certified, "{method}");
         assert!((outcome.judged.objective - reference).abs() <= 1e-3 * reference.max(1.0), "{method}");
     }

@@ -9,9 +9,10 @@ use super::paths::{Barrier, PathBased, Paths, Shifts};
 use super::{
     Assigner, Assignment, ClassFlows, Method, Objective, Routes, Scenario, Settings, WarmStart, saved,
 };
-use crate::error::Result;
-use crate::method::{Assessment, Driver, Progress, Stop};
-use crate::solve::{Device, Place, Placement, Run, Status, require};
+use crate::error::{Result, require};
+use crate::halt::Stop;
+use crate::method::{Assessment, Driver, Progress};
+use crate::solve::{Device, Place, Placement, Run, Status};
 use crate::storage::Job;
 
 /// Finds the flows at which no traveller has a cheaper path. Reaching a limit is not an error.
@@ -127,16 +128,17 @@ impl Task<'_> {
         let mut ending = None::<Ending>;
         for next in placement.places.clone() {
             if ending.as_ref().is_none_or(|ending| ending.stop == Stop::Stalled) {
-                (*place, ending) = placement.run(next, |backend| {
+                *place = placement.in_place_of(next);
+                ending = placement.run(*place, |backend| {
                     let rounds = if backend.traits().is_single() { 5 } else { 50 };
-                    Some(self.iterate(
+                    self.iterate(
                         PathBased::new(instance, &mut paths, Barrier(backend), halt, tolerance, rounds),
                         driver,
-                    ))
+                    )
                 })?;
             }
         }
-        Ok(ending.expect("there is always a place"))
+        Ok(ending.expect("there is always a place, and a GPU that was asked for has no stand-in"))
     }
 
     fn assignment(

@@ -213,7 +213,7 @@ fn sets_and_starts_of_the_wrong_size_or_place_are_refused() {
     let builder = |domain| Problem::builder(domain).term(Term::linear([1.0; 4]));
     assert_refused(builder(Domain::semidefinite_cone(2)).build(), &["3 entries", "4 variables"]);
     assert_refused(
-        builder(Domain::product([(1, Domain::orthant()), (3, Domain::l2_ball(0.0))])).build(),
+        builder(Domain::product([(1, Domain::orthant()), (3, Domain::l2_ball(-1.0))])).build(),
         &["block 2", "`radius`"],
     );
     assert_refused(builder(Domain::product([(1, Domain::orthant())])).build(), &["hold 1 variables"]);

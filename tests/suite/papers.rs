@@ -63,8 +63,9 @@ fn a_fixed_mu_ends_with_a_gap_of_its_order() {
         let mut settings = settings(method, Device::Cpu);
         settings.mu = Some(1e-3);
         let solution = dikin::solve(&problem, &settings).unwrap();
+        // The optimum is 0, so the objective is the gap.
         assert!(
-            solution.status == Status::Stalled && (5e-4..24e-3).contains(&solution.certificate.gap),
+            solution.status == Status::Stalled && (5e-4..24e-3).contains(&solution.objective),
             "{method}: {:?}",
             solution.certificate
         );

@@ -3,6 +3,7 @@
 use dikin::{Domain, Function, Matrix, Problem, Settings, Solution, Status, Term};
 use proptest::prelude::*;
 
+use crate::models::around;
 use crate::properties::seeded;
 use crate::support::{Random, apply, apply_transposed, assert_optimum, dense, dot, public_data};
 
@@ -18,21 +19,6 @@ struct Program {
     rows: Vec<[f64; 2]>,
     is_sparse: bool,
     optimum: f64,
-}
-
-/// Bounds of any kind that `value` meets, and a multiplier that suits them.
-fn around(random: &mut Random, value: f64) -> ([f64; 2], f64) {
-    let size = random.uniforms(1, 0.1, 2.0)[0];
-    [
-        ([value, INFINITY], size),
-        ([value, INFINITY], 0.0),
-        ([-INFINITY, value], -size),
-        ([value, value + size], size),
-        ([value, value], size - 1.0),
-        ([value - size, INFINITY], 0.0),
-        ([value - size, value + size], 0.0),
-        ([-INFINITY, INFINITY], 0.0),
-    ][random.below(8)]
 }
 
 fn sparse_line(random: &mut Random, len: usize) -> Vec<f64> {
@@ -104,7 +90,8 @@ impl Program {
     }
 
     /// Multiplies each row and column by about 10⁻⁶ to 10⁸. Powers of two keep the planted facts exact.
-    fn scale_badly(&mut self, random: &mut Random) {
+    /// Returns the factors of the columns and of the rows.
+    fn scale_badly(&mut self, random: &mut Random) -> [Vec<f64>; 2] {
         let mut factors =
             |len| (0..len).map(|_| 2f64.powi(random.below(47) as i32 - 20)).collect::<Vec<f64>>();
         let (n, columns, rows) = (self.costs.len(), factors(self.costs.len()), factors(self.rows.len()));
@@ -122,6 +109,7 @@ impl Program {
             .iter_mut()
             .zip(&rows)
             .for_each(|(bounds, scale)| *bounds = bounds.map(|bound| bound * scale));
+        [columns, rows]
     }
 
     fn solve(&self) -> Solution {
@@ -171,16 +159,22 @@ fn programs() -> impl Strategy<Value = (Program, u64, bool)> {
     )
 }
 
-fn variant(
+/// The changed program in its own units, and its solution in those, whatever units it was solved in.
+fn solve_variant(
     (mut program, seed, badly_scaled): (Program, u64, bool),
     change: fn(&mut Program, &mut Random),
-) -> Program {
+) -> (Program, Solution) {
     let mut random = Random::new(!seed);
     change(&mut program, &mut random);
-    if badly_scaled {
-        program.scale_badly(&mut random);
+    let mut posed = program.clone();
+    let factors = badly_scaled.then(|| posed.scale_badly(&mut random));
+    let mut solution = posed.solve();
+    if let Some([columns, rows]) = factors {
+        let of_proof = if solution.status == Status::Infeasible { &rows } else { &columns };
+        let proof = solution.proof.iter_mut().flat_map(|proof| &mut proof.vector).zip(of_proof);
+        solution.x.iter_mut().zip(&columns).chain(proof).for_each(|(entry, factor)| *entry *= factor);
     }
-    program
+    (program, solution)
 }
 
 proptest! {
@@ -188,8 +182,7 @@ proptest! {
 
     #[test]
     fn a_planted_optimum_is_found_within_the_bounds(case in programs()) {
-        let (seed, program) = (case.1, variant(case, |_, _| {}));
-        let solution = program.solve();
+        let (seed, (program, solution)) = (case.1, solve_variant(case, |_, _| {}));
         prop_assert_eq!(solution.status, Status::Optimal, "seed {}: {:?}", seed, solution.certificate);
         prop_assert!((solution.objective - program.optimum).abs() <= 1e-6 * program.optimum.abs().max(1.0), "seed {}: {} for {}", seed, solution.objective, program.optimum);
         prop_assert!(solution.x.iter().zip(&program.bounds).all(|(x, bounds)| bounds[0] <= *x && *x <= bounds[1]));
@@ -197,25 +190,24 @@ proptest! {
 
     #[test]
     fn infeasibility_comes_with_multipliers_that_prove_it(case in programs()) {
-        let (seed, badly_scaled, program) = (case.1, case.2, variant(case, Program::make_infeasible));
-        let solution = program.solve();
+        let (seed, (program, solution)) = (case.1, solve_variant(case, Program::make_infeasible));
         prop_assert_eq!(solution.status, Status::Infeasible, "seed {}: {:?}", seed, solution.certificate);
         let y = solution.proof.unwrap().vector;
         let costs: Vec<f64> = apply_transposed(&program.matrix, &y).iter().map(|pull| -pull).collect();
         let rounding = vec![1e-8 * y.iter().fold(0.0, |most, y| y.abs().max(most)); costs.len()];
-        prop_assert!(badly_scaled || least(&y, &vec![0.0; y.len()], &program.rows) + least(&costs, &rounding, &program.bounds) > 0.0);
+        prop_assert!(least(&y, &vec![0.0; y.len()], &program.rows) + least(&costs, &rounding, &program.bounds) > 0.0, "seed {}", seed);
     }
 
     #[test]
     fn unboundedness_comes_with_a_ray_from_a_feasible_point(case in programs()) {
-        let (seed, badly_scaled, program) = (case.1, case.2, variant(case, Program::make_unbounded));
-        let solution = program.solve();
+        let (seed, (program, solution)) = (case.1, solve_variant(case, Program::make_unbounded));
         prop_assert_eq!(solution.status, Status::Unbounded, "seed {}: {:?}", seed, solution.certificate);
         let ray = solution.proof.unwrap().vector;
         prop_assert!(dot(&ray, &program.costs) < 0.0);
-        let far: Vec<f64> = solution.x.iter().zip(&ray).map(|(x, ray)| x + 100.0 * ray).collect();
+        let length = ray.iter().fold(0.0, |most, entry| entry.abs().max(most));
+        let far: Vec<f64> = solution.x.iter().zip(&ray).map(|(x, ray)| x + 100.0 * ray / length).collect();
         let holds = |values: &[f64], bounds: &[[f64; 2]]| values.iter().zip(bounds).all(|(value, bounds)| bounds[0] - 1e-5 <= *value && *value <= bounds[1] + 1e-5);
-        prop_assert!(badly_scaled || (holds(&far, &program.bounds) && holds(&apply(&program.matrix, &far), &program.rows)));
+        prop_assert!(holds(&far, &program.bounds) && holds(&apply(&program.matrix, &far), &program.rows), "seed {}", seed);
     }
 }
 
@@ -264,31 +256,26 @@ fn smooth_objectives_get_the_right_status_too() {
     assert_eq!(status(Domain::free(), huber(), -1.1, 1.0), Status::Unbounded);
     assert_eq!(status(Domain::free(), Term::new(Function::Exp), 0.1, 1.0), Status::Unbounded);
     assert_eq!(status(Domain::free(), Term::new(Function::Absolute), 1.1, 1.0), Status::Unbounded);
-    assert!(!status(Domain::orthant(), Term::new(Function::NegLog), 0.0, 1.0).is_solved());
+    assert_eq!(status(Domain::orthant(), Term::new(Function::NegLog), 0.0, 1.0), Status::Unbounded);
 }
 
 #[test]
 fn the_public_programs_are_solved_and_none_is_misjudged() {
-    for (folder, extension, allowed) in [("lp", "mps", 1), ("qp", "qps", 1)] {
+    for (folder, extension) in [("lp", "mps"), ("qp", "qps")] {
         let Some(folder) = public_data(folder) else { return };
-        let (table, mut unsolved) = (std::fs::read_to_string(folder.join("optima.csv")).unwrap(), Vec::new());
+        let table = std::fs::read_to_string(folder.join("optima.csv")).unwrap();
         for line in table.lines().skip(1) {
             let [name, optimum, ..] = line.split(',').collect::<Vec<_>>()[..] else { panic!("{line}") };
             let problem = dikin::io::read_problem(folder.join(format!("{name}.{extension}.gz"))).unwrap();
             let (solution, optimum) =
                 (dikin::solve(&problem, &Settings::default()).unwrap(), optimum.parse::<f64>().unwrap());
-            if solution.status == Status::Stalled {
-                unsolved.push(name);
-            } else {
-                assert!(
-                    solution.status.is_solved()
-                        && (solution.objective - optimum).abs() <= 1e-6 * optimum.abs().max(1.0),
-                    "{name}: {} at {}",
-                    solution.status,
-                    solution.objective
-                );
-            }
+            let is_right = (solution.objective - optimum).abs() <= 1e-6 * optimum.abs().max(1.0);
+            assert!(
+                solution.status.is_solved() && is_right,
+                "{name}: {} at {}",
+                solution.status,
+                solution.objective
+            );
         }
-        assert!(unsolved.len() <= allowed, "{unsolved:?}");
     }
 }

@@ -16,7 +16,7 @@ fn outside<S: Simd>(curve: Curve, t: Pack<S>, y: Pack<S>) -> Mask<S> {
         Curve::InversePower => t.le(y),
         Curve::Root => t.lt(y),
         Curve::Own(own) => !own_derivatives(own, t, y)[0].lt(HUGE),
-        _ => t.lt(t),
+        Curve::Square | Curve::Logistic | Curve::Exp | Curve::Power | Curve::Huber => t.lt(t),
     }
 }
 

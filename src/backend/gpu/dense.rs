@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::Array;
+use super::array::Array;
 use super::runs::{cut, lanes_for};
 use super::source::Shader;
 use super::stream::{Buffer, Stream};

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use bytemuck::{Pod, Zeroable};
 
-use super::WORKGROUP;
+use super::source::WORKGROUP;
 
 /// `Run` of `runs.wgsl`. Positions count from the start of the bound chunks.
 #[derive(Clone, Copy, Pod, Zeroable)]

@@ -3,7 +3,7 @@
 //! A segment that is too long for one workgroup is reduced in two levels: first to a result for
 //! each piece, with all pieces at once, and then over those results.
 
-use super::Array;
+use super::array::Array;
 use super::runs::{Batcher, Key, Run, cut, lanes_for};
 use super::source::Shader;
 use super::stream::{Buffer, Stream};

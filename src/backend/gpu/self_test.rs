@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use super::{Connection, Gpu, Real};
+use super::adapter::Connection;
+use super::device::Gpu;
+use super::source::Real;
 use crate::backend::cpu::CPU;
 use crate::backend::{Backend, Product};
 use crate::problem::{Curve, Matrix};

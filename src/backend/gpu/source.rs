@@ -5,6 +5,9 @@ use std::fmt::Write;
 use crate::backend::{Fold, Kernel};
 use crate::problem::{Curve, Entry};
 
+/// Threads in a workgroup, as in `common.wgsl`.
+pub(super) const WORKGROUP: usize = 256;
+
 /// The type of the numbers on the device.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Real {
@@ -165,30 +168,34 @@ impl Shader {
             | Self::SegmentDot(lanes)
             | Self::SegmentArgmin(lanes)
             | Self::Spread(lanes) => lanes,
-            Self::Map(_) | Self::LineSums | Self::Gather => super::WORKGROUP,
+            Self::Map(_) | Self::LineSums | Self::Gather => WORKGROUP,
         };
         format!("{}const LANES = {lanes}u;\n{body}", real.preamble())
     }
 }
 
-/// What `terms.wgsl` leaves to the host.
+/// What `terms.wgsl` leaves to the host. A curve without a file of its own does not compile.
 fn curve_text(curve: Curve) -> String {
-    const NO_OWN: &str = "fn derivatives(t: real, y: real) -> vec3<real> { return vec3<real>(); }";
-    let constant = match curve {
-        Curve::Square => "SQUARE",
-        Curve::NegLog => "NEG_LOG",
-        Curve::Entropy => "ENTROPY",
-        Curve::Kl => "KL",
-        Curve::Poisson => "POISSON",
-        Curve::Logistic => "LOGISTIC",
-        Curve::Exp => "EXP",
-        Curve::Power => "POWER",
-        Curve::InversePower => "INVERSE_POWER",
-        Curve::Huber => "HUBER",
-        Curve::Root => "ROOT",
-        Curve::Own(_) => "OWN",
+    macro_rules! file {
+        ($name:literal) => {
+            include_str!(concat!("../../../shaders/curves/", $name, ".wgsl"))
+        };
+    }
+    let text = match curve {
+        Curve::Square => file!("square"),
+        Curve::NegLog => file!("neg_log"),
+        Curve::Entropy => file!("entropy"),
+        Curve::Kl => file!("kl"),
+        Curve::Poisson => file!("poisson"),
+        Curve::Logistic => file!("logistic"),
+        Curve::Exp => file!("exp"),
+        Curve::Power => file!("power"),
+        Curve::InversePower => file!("inverse_power"),
+        Curve::Huber => file!("huber"),
+        Curve::Root => file!("root"),
+        Curve::Own(_) => file!("own"),
     };
-    format!("const CURVE = {constant};\n{}\n", curve.own().and_then(|own| own.wgsl).unwrap_or(NO_OWN))
+    format!("{text}{}\n", curve.own().and_then(|own| own.wgsl).unwrap_or_default())
 }
 
 impl Map {

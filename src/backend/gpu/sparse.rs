@@ -1,6 +1,6 @@
 //! A sparse matrix on the device, as batches of rows of similar length.
 
-use super::Array;
+use super::array::Array;
 use super::runs::{Batcher, Key, LONGEST, Run, lanes_for};
 use super::source::Shader;
 use super::stream::{Buffer, Stream};

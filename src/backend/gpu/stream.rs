@@ -8,9 +8,9 @@ use std::sync::Arc;
 use futures::channel::oneshot;
 use serde::Serialize;
 
-use super::source::{Real, Shader};
+use super::adapter::Connection;
+use super::source::{Real, Shader, WORKGROUP};
 use super::timer::Timer;
-use super::{Connection, Limits, WORKGROUP};
 use crate::backend::{Fold, MAX_TOTALS, Totals};
 
 /// Bytes between the arguments of consecutive dispatches: the coarsest alignment that wgpu allows.
@@ -22,6 +22,17 @@ pub(crate) const REALS: usize = 12;
 const BATCH: usize = 128;
 /// Workgroups' partial results that can wait for one readback.
 const PARTIAL_SLOTS: usize = 1 << 15;
+
+/// How much one binding and one dispatch can take. Tests shrink it to cross the edges cheaply.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Limits {
+    /// Numbers in one buffer.
+    pub chunk: usize,
+    /// Workgroups along one dimension.
+    pub groups: usize,
+    /// Whether reductions may use subgroup operations.
+    pub subgroups: bool,
+}
 
 /// What a GPU run cost, in the quantities that carry over from one adapter to another.
 #[derive(Clone, Debug, Default, Serialize)]

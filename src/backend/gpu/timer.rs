@@ -2,12 +2,10 @@
 
 use std::rc::Rc;
 
-use super::stream::Buffer;
-
 pub(super) struct Timer {
     queries: wgpu::QuerySet,
     /// The start of the first pass and the end of the last, after [`Self::resolve`].
-    pub ticks: Buffer,
+    pub ticks: Rc<wgpu::Buffer>,
     has_started: bool,
 }
 

@@ -95,7 +95,13 @@ impl<'t> Model<'t> {
                         excerpt(name),
                         excerpt(row)
                     );
-                    self.entries.push((index as u32, col as u32, number(value)?));
+                    let infinite_cost =
+                        any_number(value).filter(|cost| cost.is_infinite() && self.objective == Some(*row));
+                    self.entries.push((
+                        index as u32,
+                        col as u32,
+                        infinite_cost.map_or_else(|| number(value), Ok)?,
+                    ));
                 }
             }
             (Section::Rhs | Section::Ranges, _) if (2..=5).contains(&fields.len()) => {

@@ -4,7 +4,22 @@ use super::{Concordance, FrankWolfe, Rule};
 use crate::geometry::norm;
 use crate::method::concordance::analytic_step;
 use crate::method::subspace::Subspace;
-use crate::method::{Assessment, Infinite, Iteration, Model, Patience, Point, Solver};
+use crate::method::{
+    Assessment, Description, Family, Infinite, Iteration, Model, Patience, Point, Site, Solver, unless,
+};
+use crate::problem::Shape;
+
+pub(crate) static FW_LLOO: Description = Description {
+    obstacle: |outline, _| {
+        let is_one = !matches!(outline.problem.plain_shape(), None | Some(Shape::Simplices { .. }));
+        unless(!is_one, "its local oracle needs one simplex or an l1-ball").or(Concordance::obstacle(outline))
+    },
+    site: Site::Host("fw-lloo's oracle sorts the variables"),
+    ..Description::of(Family::Oracle, |model, launch| {
+        let convexity = launch.constants.strong_convexity;
+        Ok(Box::new(LocalOracle::new(model, launch.given, Concordance::of(model), convexity)?))
+    })
+};
 
 /// Algorithm 5 of Dvurechensky, Safin, Shtern and Staudigl (2020). For a σ-strongly convex f,
 /// f(x) − f* ≤ Gap(x⁰)·c with c = exp(−½Σα), so the solution is within r = √(2·Gap(x⁰)·c/σ).

@@ -1,16 +1,13 @@
 //! Projection-free methods, which see the domain only through its linear oracle.
 
 mod active_set;
-mod corrective;
+pub(crate) mod corrective;
 mod face;
-mod local;
+pub(crate) mod local;
 mod oracle;
-mod pairwise;
-mod plain;
+pub(crate) mod pairwise;
+pub(crate) mod plain;
 mod steps;
 
-pub(crate) use corrective::Corrective;
-pub(crate) use local::LocalOracle;
-pub(crate) use pairwise::Pairwise;
 pub(crate) use plain::{FrankWolfe, Rule};
 pub(crate) use steps::Concordance;

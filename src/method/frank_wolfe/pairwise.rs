@@ -5,7 +5,31 @@ use super::face::{Face, LocalGap};
 use super::{FrankWolfe, Rule};
 use crate::backend::Vector;
 use crate::method::line_search::armijo;
-use crate::method::{Assessment, Infinite, Iteration, Model, Patience, Point, Solver};
+use crate::method::{
+    Assessment, Description, Family, Infinite, Iteration, Model, Offer, Patience, Point, Solver,
+};
+use crate::problem::Shape;
+
+/// On a curved set it converges in about this many passes, or else in far more than its trial.
+const LIKELY_PASSES: f64 = 1000.0;
+const TRIAL_STEPS: usize = 3000;
+
+pub(crate) static FW_PAIRWISE: Description = Description {
+    can_be_split: true,
+    offer: |outline| {
+        let cost = LIKELY_PASSES * outline.pass();
+        if outline.any_shape(|shape| matches!(shape, Shape::Oracle(_))) {
+            return Some(Offer { cost, trial: None, reason: "it needs no more than an oracle" });
+        }
+        let reason = "a curved set's oracle is far cheaper than its barrier";
+        (outline.any_shape(Shape::is_curved) && !outline.is_small()).then_some(Offer {
+            cost,
+            trial: Some(TRIAL_STEPS),
+            reason,
+        })
+    },
+    ..Description::of(Family::Oracle, |model, launch| Ok(Box::new(Pairwise::new(model, launch.given)?)))
+};
 
 /// While the gap among the vertices in use is at least the Frank–Wolfe gap, weight moves from the
 /// worst of them to the best; otherwise a plain step brings in the oracle's vertex.

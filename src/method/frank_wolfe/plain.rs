@@ -4,9 +4,11 @@ use super::oracle::minimise;
 use super::steps::{Concordance, exact_search};
 use crate::backend::{Minima, Vector};
 use crate::method::concordance::{analytic_step, omega};
+use crate::method::description::Started;
 use crate::method::line_search::backtrack;
 use crate::method::{
-    Assessment, Infinite, Iterate, Iteration, Model, Patience, Point, Record, Solver, start,
+    Assessment, Description, Family, Infinite, Iterate, Iteration, Launch, Model, Patience, Point, Record,
+    Solver, start,
 };
 
 /// The paper's γ_d and γ_u: how the estimate of L shrinks before a search and grows within it.
@@ -15,6 +17,32 @@ const SHRINK: f64 = 0.9;
 const GROW: f64 = 1.1;
 /// After this many trials L is far off, and doubles.
 const FINE_TRIALS: usize = 7;
+
+pub(crate) static FW: Description = Description {
+    can_be_split: true,
+    ..Description::of(Family::Oracle, |model, launch| start(model, launch, Rule::Schedule))
+};
+
+pub(crate) static FW_LINE_SEARCH: Description = Description {
+    can_be_split: true,
+    ..Description::of(Family::Oracle, |model, launch| start(model, launch, Rule::LineSearch))
+};
+
+pub(crate) static FW_GSC: Description = Description {
+    obstacle: |outline, _| Concordance::obstacle(outline),
+    ..Description::of(Family::Oracle, |model, launch| {
+        start(model, launch, Rule::Analytic(Concordance::of(model)))
+    })
+};
+
+pub(crate) static FW_BACKTRACK: Description = Description {
+    can_be_split: true,
+    ..Description::of(Family::Oracle, |model, launch| start(model, launch, Rule::Backtracking))
+};
+
+fn start<'a>(model: &'a Model<'a>, launch: &Launch<'_>, rule: Rule) -> Started<'a> {
+    Ok(Box::new(FrankWolfe::new(model, launch.given, rule)?))
+}
 
 /// The step sizes of Dvurechensky, Safin, Shtern and Staudigl (2020).
 pub(crate) enum Rule {
@@ -96,7 +124,7 @@ impl<'a> FrankWolfe<'a> {
             (backend.inner(&iterate.gradient, &*direction), backend.inner(&*direction, &*direction));
         let extra = also(iterate);
         (self.gap, self.distance_squared) = (-slope.get()[0], distance.get()[0]);
-        (Assessment::new(value.get(), self.gap.abs(), 0.0), extra)
+        (model.assessment(&value, self.gap.abs()), extra)
     }
 
     /// The curvature over a short trial step.

@@ -1,8 +1,9 @@
 //! Step sizes for a segment: by an exact search, and from generalised self-concordance.
 
 use crate::backend::{Backend, Product, Vector, cpu};
-use crate::method::Iterate;
 use crate::method::concordance::distance;
+use crate::method::description::Obstacle;
+use crate::method::{Iterate, Model, Outline, unless};
 use crate::problem::{Kind, Sum};
 
 /// The α in (0, 1] that minimises D(α) − α·gap, by Newton's method on differences of D within a
@@ -54,6 +55,18 @@ fn of_sum(sum: &Sum, variables: usize) -> Option<(f64, f64)> {
 }
 
 impl Concordance {
+    pub(super) fn obstacle(Outline { problem, .. }: &Outline<'_>) -> Obstacle {
+        unless(
+            Self::new(&problem.terms, problem.variables).is_none(),
+            "it needs every term to be generalised self-concordant, with ν from 2 to 4",
+        )
+    }
+
+    /// For a problem without that obstacle.
+    pub(super) fn of(model: &Model<'_>) -> Self {
+        Self::new(&model.form.terms, model.form.variables).expect("the method was found to fit")
+    }
+
     /// Nothing if some term is not generalised self-concordant with ν from 2 to 4.
     pub fn new(terms: &[Kind], variables: usize) -> Option<Self> {
         let sums = |with_matrix| {

@@ -1,7 +1,11 @@
 //! A sparse factorisation of the whole quasi-definite system.
 
-use super::direct::{Factorisation, Metric, Structure};
+use faer::MatMut;
+use faer::linalg::solvers::Solve;
+use faer::sparse::linalg::solvers::Lu;
+
 use super::ldlt::{Ldlt, MOST_ENTRIES, Order, lower_triangle};
+use super::system::{Factorisation, Metric, Structure};
 use crate::problem::Csr;
 
 /// Keeps a free variable without curvature from being a zero pivot.
@@ -10,6 +14,13 @@ const LEAST_DIAGONAL: f64 = 1e-13;
 /// Less of the second swamps those variables' pivots, and more of it swamps the row's own slack.
 const DELTA: f64 = 1e-15;
 const DELTA_EXPOSED: f64 = 1e-13;
+/// The latter grows by this factor whenever a variable's pivot has been swamped, up to this limit.
+const DELTA_GROWTH: f64 = 100.0;
+const DELTA_LIMIT: f64 = 1e-7;
+/// A careful run factorises with pivoting instead, which is stable in any order, as long as the
+/// squares of the rows' lengths sum to no more than this. That bounds the pattern which it starts from.
+const MOST_PIVOTED: usize = 10_000_000;
+const MOST_PIVOTED_FLOPS: f64 = 1e8;
 /// What replaces a pivot that is lost in rounding, as that of a redundant row is.
 const SUBSTITUTE_PIVOT: f64 = 1e-6;
 
@@ -20,11 +31,14 @@ const SUBSTITUTE_PIVOT: f64 = 1e-6;
 /// their turn among the rows, so a dense column costs one dense row of the factor and no more.
 pub(super) struct Augmented {
     ldlt: Ldlt,
+    may_pivot: bool,
+    pivoted: Option<Lu<usize, f64>>,
     /// The entries before the metric's scales and diagonal go in.
     template: Vec<f64>,
     signs: Vec<i8>,
     /// Whether each row has a variable that may come after it.
     is_exposed: Vec<bool>,
+    delta_exposed: f64,
     /// What each row is multiplied by, so that its pivot would be about 1 if it were alone.
     scales: Vec<f64>,
 }
@@ -83,14 +97,34 @@ impl Augmented {
             (0..lower.rows()).map(|i| if i < n { 1 } else { -1 }).collect(),
         );
         let template = lower.values.clone();
-        Ldlt::new(lower, &order, budget)
-            .map(|ldlt| (Self { ldlt, template, signs, is_exposed, scales: Vec::new() }, order.flops))
+        let squares: usize =
+            (0..lower.rows()).map(|i| (lower.span(i).len() + columns.span(i).len()).pow(2)).sum();
+        let may_pivot = structure.is_careful
+            && structure.convex
+            && squares <= MOST_PIVOTED
+            && order.flops <= MOST_PIVOTED_FLOPS;
+        Ldlt::new(lower, &order, budget).map(|ldlt| {
+            (
+                Self {
+                    ldlt,
+                    may_pivot,
+                    pivoted: None,
+                    template,
+                    signs,
+                    is_exposed,
+                    delta_exposed: DELTA_EXPOSED,
+                    scales: Vec::new(),
+                },
+                order.flops,
+            )
+        })
     }
 }
 
 impl Factorisation for Augmented {
     fn factorise(&mut self, structure: &Structure, metric: &Metric) -> bool {
         let (n, curved, ldlt) = (structure.variables, structure.curved_rows(), &mut self.ldlt);
+        let exposed = if self.may_pivot { DELTA } else { self.delta_exposed };
         ldlt.values.copy_from_slice(&self.template);
         if !metric.coupled {
             ldlt.values[..ldlt.offsets[n]].fill(0.0);
@@ -120,11 +154,25 @@ impl Factorisation for Augmented {
             let scale = if pivot > 1e-200 { pivot.sqrt().recip() } else { 0.0 };
             ldlt.values[entries].iter_mut().for_each(|value| *value *= scale);
             *ldlt.diagonal(n + row) =
-                -own * scale * scale - if self.is_exposed[row] { DELTA_EXPOSED } else { DELTA };
+                -own * scale * scale - if self.is_exposed[row] { exposed } else { DELTA };
             self.scales.push(scale);
         }
-        ldlt.factorise(&self.signs, 0.1 * DELTA, SUBSTITUTE_PIVOT)
-            .is_some_and(|replaced| replaced == 0 || structure.convex)
+        self.pivoted = self.may_pivot.then(|| ldlt.pivoted()).flatten();
+        if self.pivoted.is_some() {
+            return true;
+        }
+        let is_positive =
+            ldlt.factorise(&self.signs, 0.1 * DELTA, SUBSTITUTE_PIVOT).map(|replaced| replaced == 0);
+        if is_positive != Some(true)
+            && structure.convex
+            && self.delta_exposed < DELTA_LIMIT
+            && !structure.halt.is_due()
+        {
+            self.delta_exposed *= DELTA_GROWTH;
+            log::trace!("the rows' regularisation grows to {:.0e}", self.delta_exposed);
+            return self.factorise(structure, metric);
+        }
+        is_positive.is_some_and(|is_positive| is_positive || structure.convex)
     }
 
     fn solve(&mut self, structure: &Structure, _: &Metric, x: &mut [f64], y: &mut [f64]) {
@@ -132,7 +180,12 @@ impl Factorisation for Augmented {
         let scale =
             |all: &mut [f64]| all.iter_mut().zip(&self.scales).for_each(|(entry, scale)| *entry *= scale);
         scale(&mut all);
-        self.ldlt.solve(&mut all);
+        match &self.pivoted {
+            Some(factor) => {
+                factor.solve_in_place(MatMut::from_column_major_slice_mut(&mut all, self.signs.len(), 1))
+            }
+            None => self.ldlt.solve(&mut all),
+        }
         scale(&mut all);
         x.copy_from_slice(&all[..x.len()]);
         y.iter_mut().rev().zip(all.iter().rev()).for_each(|(y, value)| *y = -value);

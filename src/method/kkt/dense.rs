@@ -7,15 +7,18 @@ use faer::linalg::triangular_solve::{solve_lower_triangular_in_place, solve_uppe
 use faer::{Accum, Mat, MatMut, MatRef, Par};
 use rayon::prelude::*;
 
+use crate::halt::Halt;
 use crate::problem::{Dense, Entry, Layout, Matrix};
 use crate::ranks::Ranks;
 
 /// Columns in one rank-k update. A panel of a few hundred rows then stays in cache.
 const PANEL: usize = 192;
+/// The share of its diagonal that rounding may take from a singular matrix.
+pub(super) const LEAST_SHIFT: f64 = 1e-14;
 
 /// The lower triangle of C·diag(weights)·Cᵀ, for C the blocks stacked and padded with zeros to as
-/// many columns as there are weights, which must not be negative.
-pub(crate) fn gram(blocks: &[Matrix], weights: &[f64]) -> Mat<f64> {
+/// many columns as there are weights, which must not be negative. It is unfinished if the run must stop.
+pub(crate) fn gram(blocks: &[Matrix], weights: &[f64], halt: &Halt) -> Mat<f64> {
     let rows: usize = blocks.iter().map(Matrix::nrows).sum();
     if blocks.iter().all(|block| !block.is_dense()) {
         return sparse_gram(blocks, weights, rows);
@@ -28,7 +31,7 @@ pub(crate) fn gram(blocks: &[Matrix], weights: &[f64]) -> Mat<f64> {
     let transposes: Vec<Matrix> = blocks.iter().map(Matrix::transposed).collect();
     let part = |(group, weights): (usize, &[f64])| {
         let (mut sum, mut panel) = (Mat::zeros(rows, rows), vec![0.0; rows * PANEL]);
-        for (index, weights) in weights.chunks(PANEL).enumerate() {
+        for (index, weights) in weights.chunks(PANEL).enumerate().take_while(|_| !halt.is_due()) {
             let roots: Vec<f64> = weights.iter().map(|weight| weight.sqrt()).collect();
             let panel = fill_panel(
                 &transposes,
@@ -192,7 +195,7 @@ impl Cholesky {
 
     /// Factorises a matrix that may be singular, with the least shift that rounding allows.
     pub fn semidefinite(matrix: &Mat<f64>) -> Option<Self> {
-        (0..8).find_map(|k| Self::new(matrix, 1e-14 * 100f64.powi(k)))
+        (0..8).find_map(|k| Self::new(matrix, LEAST_SHIFT * 100f64.powi(k)))
     }
 
     /// columns ← L⁻¹·columns.

@@ -7,7 +7,8 @@ use faer::sparse::linalg::amd;
 use faer::sparse::linalg::cholesky::{
     LdltRef, SymbolicCholesky, SymmetricOrdering, factorize_symbolic_cholesky,
 };
-use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
+use faer::sparse::linalg::solvers::Lu;
+use faer::sparse::{SparseColMat, SparseColMatRef, SymbolicSparseColMatRef, Triplet};
 use faer::{Conj, MatMut, Par, Side};
 
 use crate::problem::{Csr, Matrix};
@@ -100,6 +101,22 @@ impl Ldlt {
             )
             .ok()?;
         Some(self.pivots().filter(|&pivot| pivot == replacement).count())
+    }
+
+    /// An LU factorisation of the same matrix, with partial pivoting.
+    pub fn pivoted(&self) -> Option<Lu<usize, f64>> {
+        let order = self.offsets.len() - 1;
+        let lower = (0..order)
+            .flat_map(|row| (self.offsets[row]..self.offsets[row + 1]).map(move |entry| (row, entry)));
+        let both = |(row, entry): (usize, usize)| {
+            let (col, value) = (self.indices[entry], self.values[entry]);
+            [Triplet::new(row, col, value), Triplet::new(col, row, value)]
+                .into_iter()
+                .take(1 + usize::from(row != col))
+        };
+        let entries: Vec<_> = lower.flat_map(both).collect();
+        let is_finite = self.values.iter().all(|value| value.is_finite());
+        SparseColMat::try_new_from_triplets(order, order, &entries).ok().filter(|_| is_finite)?.sp_lu().ok()
     }
 
     fn pivots(&self) -> Box<dyn Iterator<Item = f64> + '_> {

@@ -16,6 +16,7 @@ mod newton;
 mod preconditioner;
 mod projection;
 mod reduced;
+mod system;
 
 pub(crate) use direct::Direct;
 pub(crate) use newton::NewtonSystem;

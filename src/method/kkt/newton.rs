@@ -1,13 +1,29 @@
 //! The system whose metric is a diagonal plus the coupled part of the objective's Hessian.
 
-use super::Projection;
+use std::sync::Arc;
+
 use super::conjugate::{Conjugate, Ending, System};
-use super::direct::{Direct, Structure};
+use super::direct::Direct;
+use super::projection::Projection;
+use super::system::Structure;
 use crate::backend::Vector;
 use crate::geometry::BlockMetric;
 use crate::method::model::Rows;
 use crate::method::{Iterate, Model};
-use std::sync::Arc;
+
+/// The flops, for each stored entry, that conjugate gradients would spend on an iteration's systems.
+const FLOPS_BY_GRADIENTS: f64 = 2400.0;
+/// The same with equalities, where they nest, and rarely win.
+const FLOPS_BY_NESTED_GRADIENTS: f64 = 1e5;
+/// An inexact Newton step: the residual that it leaves is in the next right-hand side.
+const ACCURACY: f64 = 0.02;
+/// A projection that serves as a preconditioner must be all but exact.
+const PROJECTION_ACCURACY: f64 = 1e-10;
+/// The most conjugate-gradient steps in `f32`, while a factorisation could take over, and after.
+const MOST_STEPS: [usize; 3] = [100, 400, 2000];
+/// The first shift of an indefinite metric, as a share of the force, and how many ever larger ones.
+const FIRST_SHIFT: f64 = 1e-4;
+const MOST_SHIFTS: usize = 40;
 
 pub(crate) struct NewtonSystem<'a> {
     model: &'a Model<'a>,
@@ -54,7 +70,7 @@ impl System for Metric<'_, '_> {
     }
 
     fn precondition(&mut self, residual: &mut Vector, out: &mut Vector) {
-        self.projection.solve(residual, self.no_residual, 1e-10, out, self.change);
+        self.projection.solve(residual, self.no_residual, PROJECTION_ACCURACY, out, self.change);
         // Moving the multipliers' part out of the residual at every step keeps it from swamping
         // the rest in rounding, and leaves the multipliers summed up at the end.
         self.model.add_transposed(1.0, self.change, residual);
@@ -63,18 +79,18 @@ impl System for Metric<'_, '_> {
 }
 
 impl<'a> NewtonSystem<'a> {
-    pub fn new(model: &'a Model<'a>) -> Self {
+    pub fn new(model: &'a Model<'a>, is_careful: bool) -> Self {
         let form = model.form;
-        if form.is_separable() && (form.cones.is_empty() || form.is_linear()) {
+        let is_diagonal = form.is_separable() && (form.cones.is_empty() || form.is_linear());
+        if is_diagonal && !(is_careful && form.equalities.is_some() && model.backend.traits().on_host) {
             return Self { model, solver: Solver::Diagonal(Box::new(Projection::new(model, true))) };
         }
-        let structure = Structure::coupled(form);
-        // With equalities, conjugate gradients nest, and rarely win.
+        let structure = Structure { is_careful, ..Structure::coupled(form, model.halt) };
         let stored = structure.stored() as f64;
         let (budget, order) = if form.equalities.is_some() {
-            (1e5 * stored, true)
+            (FLOPS_BY_NESTED_GRADIENTS * stored, true)
         } else {
-            (2400.0 * stored, 2.0 * stored <= Direct::WORTH_ORDERING)
+            (FLOPS_BY_GRADIENTS * stored, 2.0 * stored <= Direct::WORTH_ORDERING)
         };
         let direct = if form.cones.is_empty() {
             Direct::plan(structure, budget.max(Direct::CHEAP), order)
@@ -102,6 +118,15 @@ impl<'a> NewtonSystem<'a> {
             Solver::Diagonal(projection) => &mut projection.weights,
             Solver::Direct { weights, .. } => weights,
             Solver::Conjugate(projected) => &mut projected.diagonal,
+        }
+    }
+
+    /// Whether it solves by a factorisation, and so all but exactly.
+    pub fn is_direct(&self) -> bool {
+        match &self.solver {
+            Solver::Diagonal(projection) => projection.is_direct(),
+            Solver::Direct { .. } => true,
+            Solver::Conjugate(_) => false,
         }
     }
 
@@ -159,7 +184,8 @@ impl<'a> NewtonSystem<'a> {
                 {
                     return;
                 }
-                let Some(direct) = Direct::plan(Structure::coupled(model.form), Direct::LAST_RESORT, true)
+                let Some(direct) =
+                    Direct::plan(Structure::coupled(model.form, model.halt), Direct::LAST_RESORT, true)
                 else {
                     return;
                 };
@@ -191,13 +217,11 @@ impl<'a> Projected<'a> {
         dx: &mut Vector,
         dy: &mut Rows,
     ) -> bool {
-        /// An inexact Newton step: the residual that it leaves is in the next right-hand side.
-        const ACCURACY: f64 = 0.02;
         let backend = model.backend;
-        for _ in 0..40 {
+        for _ in 0..MOST_SHIFTS {
             let Self { diagonal, projection, conjugate, no_residual, change, shift, .. } = self;
             backend.assign(0.0, &mut conjugate.residual);
-            projection.solve(&conjugate.residual, residual, 1e-10, dx, dy);
+            projection.solve(&conjugate.residual, residual, PROJECTION_ACCURACY, dx, dy);
             dy.clear(backend);
             let mut metric = Metric {
                 model,
@@ -213,20 +237,15 @@ impl<'a> Projected<'a> {
                 metric.apply(dx, &mut conjugate.residual);
             }
             backend.combine(1.0, -1.0, force, &mut conjugate.residual);
-            let most_steps = if backend.traits().is_single() {
-                100
-            } else if self.may_factorise {
-                400
-            } else {
-                2000
-            };
+            let most_steps = MOST_STEPS
+                [if backend.traits().is_single() { 0 } else { 2 - usize::from(self.may_factorise) }];
             let ending = conjugate.solve(model, &mut metric, ACCURACY, most_steps, dx);
             log::trace!("{} conjugate-gradient steps on the Hessian", conjugate.steps);
             if ending != Ending::Indefinite || model.form.convex {
                 return ending != Ending::OutOfSteps;
             }
             // The force's length is of the order of the curvature that it has to overcome.
-            self.shift = (8.0 * self.shift).max(1e-4 * backend.inner(force, 1.0).get()[1]);
+            self.shift = (8.0 * self.shift).max(FIRST_SHIFT * backend.inner(force, 1.0).get()[1]);
             self.prepare(model, Some(iterate));
         }
         false

@@ -81,15 +81,17 @@ impl HeavyColumns {
         heaviest.sort_unstable_by_key(|entry| entry.0);
         let (columns, weights): (Vec<_>, Vec<_>) =
             heaviest.iter().map(|&(col, score)| (col, -score / self.squared_norms[col])).unzip();
-        let mut normal = gram(&[self.matrix.select_columns(&columns, &vec![1.0; columns.len()])], &weights);
-        add_up(&mut normal, model.form.share.ranks);
+        let mut normal =
+            gram(&[self.matrix.select_columns(&columns, &vec![1.0; columns.len()])], &weights, model.halt);
+        add_up(&mut normal, model.halt.ranks);
         // The device's sum is rounded, and must not come out below the part that it includes.
         let margin = 1.0 + 8.0 * backend.traits().epsilon;
         diagonal
             .iter()
             .enumerate()
             .for_each(|(i, &exact)| normal[(i, i)] = margin * normal[(i, i)].max(exact));
-        self.inverse_factor =
-            Cholesky::semidefinite(&normal).map(|factor| backend.operator(&factor.inverse_factor()));
+        let invert = move || Cholesky::semidefinite(&normal).map(|factor| factor.inverse_factor());
+        let inverse = model.halt.unless_stopped((diagonal.len() as f64).powi(3), invert).flatten();
+        self.inverse_factor = inverse.map(|inverse| backend.operator(&inverse));
     }
 }

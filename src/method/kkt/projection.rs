@@ -1,13 +1,22 @@
 //! The system for a diagonal metric: a weighted projection onto the equality constraints.
 
+use std::sync::Arc;
+
 use super::conjugate::{Conjugate, Ending, System};
-use super::direct::{Direct, Structure};
+use super::direct::Direct;
 use super::preconditioner::Preconditioner;
+use super::system::Structure;
 use crate::backend::{Operator, Product, Vector};
 use crate::geometry::BlockMetric;
 use crate::method::Model;
 use crate::method::model::Rows;
-use std::sync::Arc;
+
+/// The flops, for each entry of A, that conjugate gradients would spend: some thirty passes over a
+/// dense one at the speed of memory, and many more scattered ones over a sparse one.
+const FLOPS_BY_GRADIENTS_DENSE: f64 = 512.0;
+const FLOPS_BY_GRADIENTS_SPARSE: f64 = 1e4;
+/// The most conjugate-gradient steps in `f32`, while a factorisation could take over, and after.
+const MOST_STEPS: [usize; 3] = [60, 300, 5000];
 
 /// Solves Δx = weights ∘ (force + EᵀΔy) and E·Δx = residual.
 pub(crate) struct Projection<'a> {
@@ -94,24 +103,40 @@ impl<'a> Projection<'a> {
         Self::new(model, model.backend.traits().on_host)
     }
 
+    pub(super) fn is_direct(&self) -> bool {
+        matches!(self.equalities, Equalities::Direct(_))
+    }
+
     pub(super) fn spare_solves(&self) -> usize {
         if let Equalities::Direct(direct) = &self.equalities { direct.spare_solves } else { 0 }
     }
 
     pub(super) fn new(model: &'a Model<'a>, may_factorise: bool) -> Self {
-        let conic = (!model.form.cones.is_empty())
-            .then(|| Equalities::Direct(Box::new(Direct::for_cones(Structure::diagonal(model.form)))));
+        let conic = (!model.form.cones.is_empty()).then(|| {
+            Equalities::Direct(Box::new(Direct::for_cones(Structure::diagonal(model.form, model.halt))))
+        });
         let equalities = conic.or_else(|| {
             model.form.equalities.as_ref().map(|equalities| {
                 let matrix = &equalities.matrix;
-                // Conjugate gradients make some thirty passes over a dense A, at the speed of memory.
+
                 let stored = matrix.stored() as f64;
-                let budget = Direct::CHEAP.max(stored * if matrix.is_dense() { 512.0 } else { 1e4 });
+                let budget = Direct::CHEAP.max(
+                    stored
+                        * if matrix.is_dense() {
+                            FLOPS_BY_GRADIENTS_DENSE
+                        } else {
+                            FLOPS_BY_GRADIENTS_SPARSE
+                        },
+                );
                 // A GPU is there to be used, unless A is sparse and small.
                 let on_device =
                     !model.backend.traits().on_host && (matrix.is_dense() || stored > Direct::WORTH_ORDERING);
                 let plan = || {
-                    Direct::plan(Structure::diagonal(model.form), budget, stored <= Direct::WORTH_ORDERING)
+                    Direct::plan(
+                        Structure::diagonal(model.form, model.halt),
+                        budget,
+                        stored <= Direct::WORTH_ORDERING,
+                    )
                 };
                 match (may_factorise && !on_device).then(plan).flatten() {
                     Some(direct) => Equalities::Direct(Box::new(direct)),
@@ -175,19 +200,14 @@ impl<'a> Projection<'a> {
             backend.multiply_add(operator, Product::Plain, -1.0, dx, &mut conjugate.residual);
             backend.assign(0.0, &mut dy.equalities);
             let single = backend.traits().is_single();
-            let most_steps = if single {
-                60
-            } else if self.may_factorise {
-                300
-            } else {
-                5000
-            };
+            let most_steps = MOST_STEPS[if single { 0 } else { 2 - usize::from(self.may_factorise) }];
             let mut normal = Normal { operator, weights, blocks, preconditioner, pulled, projected };
             let ending = conjugate.solve(model, &mut normal, accuracy, most_steps, &mut dy.equalities);
             fresh_steps.get_or_insert(conjugate.steps);
             log::trace!("{} conjugate-gradient steps on the equalities", conjugate.steps);
             if ending != Ending::Converged && !single && std::mem::take(&mut self.may_factorise) {
-                if let Some(direct) = Direct::plan(Structure::diagonal(model.form), Direct::LAST_RESORT, true)
+                if let Some(direct) =
+                    Direct::plan(Structure::diagonal(model.form, model.halt), Direct::LAST_RESORT, true)
                 {
                     self.equalities = Equalities::Direct(Box::new(direct));
                     self.prepare(true);

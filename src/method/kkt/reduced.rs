@@ -4,9 +4,16 @@ use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, Par};
 use rayon::prelude::*;
 
-use super::dense::{Cholesky, add_up, gram, gram_flops};
-use super::direct::{Factorisation, Metric, Structure, add_product};
+use super::dense::{Cholesky, LEAST_SHIFT, add_up, gram, gram_flops};
+use super::system::{Factorisation, Metric, Structure, add_product};
 use crate::backend::Product;
+
+/// The largest order of a dense factor, which then fills about a gigabyte.
+const LARGEST_DENSE: f64 = 12_000.0;
+/// The same with a user's function, which is asked for one column of its Hessian at a time.
+const LARGEST_CUSTOM: f64 = 1000.0;
+/// How far the constraints' penalty outweighs the objective's curvature, at first and if that is too little.
+const PENALTIES: [f64; 2] = [1e3, 1e7];
 
 /// For few variables: factorises H itself, and then the constraints' Schur complement E·H⁻¹·Eᵀ.
 #[derive(Default)]
@@ -27,16 +34,20 @@ impl ByVariables {
                 .map(|matrix| gram_flops(&[matrix.transposed()], matrix.nrows()))
                 .sum::<f64>()
         };
-        // A user's function is asked for one column of its Hessian at a time.
-        (n.max(e) <= if structure.has_custom && structure.cones.is_empty() { 1000.0 } else { 12_000.0 })
-            .then(|| grams() + n * n * (n / 3.0 + e) + e * e * (n + e / 3.0))
+        (n.max(e)
+            <= if structure.has_custom && structure.cones.is_empty() {
+                LARGEST_CUSTOM
+            } else {
+                LARGEST_DENSE
+            })
+        .then(|| grams() + n * n * (n / 3.0 + e) + e * e * (n + e / 3.0))
     }
 
     fn hessian(structure: &Structure, metric: &Metric) -> Mat<f64> {
         let n = structure.variables;
         let mut hessian = metric.custom.clone().unwrap_or_else(|| Mat::zeros(n, n));
         for (matrix, bend) in structure.curved.iter().zip(&metric.bends) {
-            let part = gram(&[matrix.transposed()], bend);
+            let part = gram(&[matrix.transposed()], bend, &structure.halt);
             let mut corner = hessian.as_mut().submatrix_mut(0, 0, part.nrows(), part.nrows());
             corner += part;
         }
@@ -51,15 +62,11 @@ impl Factorisation for ByVariables {
     fn factorise(&mut self, structure: &Structure, metric: &Metric) -> bool {
         let (n, e) = (structure.variables, structure.constraint_rows());
         let mut hessian = Self::hessian(structure, metric);
+        let curvature = hessian.norm_max();
         let (mut transposed, mut top) = (Mat::zeros(n, e), 0);
         for matrix in &structure.constraints {
             matrix.for_each_entry(|row, col, value| transposed[(col, top + row)] = value);
             top += matrix.nrows();
-        }
-        self.penalty = 0.0;
-        if !structure.convex && transposed.norm_max() > 0.0 {
-            self.penalty = 1e3 * hessian.norm_max() / transposed.norm_max().powi(2);
-            matmul(hessian.as_mut(), Accum::Add, &transposed, transposed.transpose(), self.penalty, Par::Seq);
         }
         (0..n).for_each(|i| hessian[(i, i)] += metric.diagonal(i));
         for (range, cone) in structure.cones.iter().zip(&metric.cones) {
@@ -70,8 +77,19 @@ impl Factorisation for ByVariables {
                     .for_each(|(entry, own)| *entry += own);
             }
         }
-        let factor =
-            if structure.convex { Cholesky::semidefinite(&hessian) } else { Cholesky::new(&hessian, 1e-14) };
+        self.penalty = 0.0;
+        let longest = transposed.norm_max();
+        let mut penalised = |weight: f64| {
+            let more = weight * curvature / longest.powi(2);
+            matmul(hessian.as_mut(), Accum::Add, &transposed, transposed.transpose(), more, Par::Seq);
+            self.penalty += more;
+            Cholesky::new(&hessian, LEAST_SHIFT)
+        };
+        let factor = match (structure.convex, longest > 0.0) {
+            (true, _) => Cholesky::semidefinite(&hessian),
+            (false, true) => PENALTIES.into_iter().find_map(&mut penalised),
+            (false, false) => Cholesky::new(&hessian, LEAST_SHIFT),
+        };
         self.factors = factor.and_then(|factor| {
             factor.forward(transposed.as_mut());
             Some((factor, Cholesky::semidefinite(&(transposed.transpose() * &transposed))?))
@@ -152,7 +170,7 @@ impl ByRows {
         let fits = structure.quadratics.is_empty()
             && !structure.has_custom
             && structure.cones_are_pure
-            && rows <= 12_000.0;
+            && rows <= LARGEST_DENSE;
         fits.then(|| gram_flops(&structure.all_rows(), structure.variables) + rows.powi(3) / 3.0)
     }
 }
@@ -160,16 +178,16 @@ impl ByRows {
 impl Factorisation for ByRows {
     fn factorise(&mut self, structure: &Structure, metric: &Metric) -> bool {
         self.scales = metric.row_scales(structure);
-        let mut normal = gram(&structure.all_rows(), &metric.weights);
+        let mut normal = gram(&structure.all_rows(), &metric.weights, &structure.halt);
         self.add_cones(structure, metric, &mut normal);
-        add_up(&mut normal, structure.ranks);
+        add_up(&mut normal, structure.halt.ranks);
         let curved = structure.curved_rows();
         for j in 0..curved {
             (j..normal.nrows()).for_each(|i| normal[(i, j)] *= self.scales[i] * self.scales[j]);
             normal[(j, j)] += 1.0;
         }
         let factor = Cholesky::semidefinite(&normal);
-        self.factor = structure.ranks.all(factor.is_some()).then_some(factor).flatten();
+        self.factor = structure.halt.ranks.all(factor.is_some()).then_some(factor).flatten();
         self.factor.is_some()
     }
 
@@ -181,11 +199,11 @@ impl Factorisation for ByRows {
         };
         let (mut free, mut all) = (x.to_vec(), [&vec![0.0; curved], &*y].concat());
         metric.apply_weights(structure, &mut free);
-        if !structure.ranks.is_first() {
+        if !structure.halt.ranks.is_first() {
             all.fill(0.0);
         }
         add_product(&rows, Product::Plain, -1.0, &free, &mut all);
-        structure.ranks.add_up(&mut all);
+        structure.halt.ranks.add_up(&mut all);
         scale(&mut all, &self.scales);
         factor.solve(&mut all);
         scale(&mut all, &self.scales);

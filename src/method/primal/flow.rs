@@ -203,8 +203,7 @@ impl<'a> Flow<'a> {
     }
 
     pub fn assess(&self, measure: &Measure<'_>) -> Assessment {
-        let assessment =
-            self.model.assess(|| measure.value.get(), &measure.gap, &self.multipliers, &self.residual);
+        let assessment = self.model.assess(&measure.value, &measure.gap, &self.multipliers, &self.residual);
         let potential =
             measure.barrier.as_ref().map(|(mu, barrier)| assessment.objective + mu * barrier.get());
         let is_lost = self.cones.iter().any(|cone| cone.0.is_nan());
@@ -280,7 +279,7 @@ impl<'a> Flow<'a> {
 
     pub fn point(&self) -> Point {
         let backend = self.model.backend;
-        Point { x: backend.to_vec(&self.iterate.x), y: backend.to_vec(&self.multipliers.equalities) }
+        Point::new(backend.to_vec(&self.iterate.x), backend.to_vec(&self.multipliers.equalities))
     }
 }
 

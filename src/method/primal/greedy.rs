@@ -4,7 +4,10 @@ use super::Separable;
 use super::flow::Flow;
 use crate::backend::Vector;
 use crate::method::model::Rows;
-use crate::method::{Assessment, Infinite, Iteration, Model, Patience, Point, Solver};
+use crate::method::{
+    Assessment, Description, Family, Infinite, Iteration, Model, Offer, Patience, Point, Solver, unless,
+};
+use crate::problem::Kind;
 
 /// The paper's β, near where its rate is best. A linear rate needs β < (2 − √3)/2.
 pub(crate) const CENTRING: f64 = 0.06;
@@ -12,6 +15,21 @@ pub(crate) const CENTRING: f64 = 0.06;
 /// A free variable has no barrier, and the equalities tie it to those that do. Its metric is this
 /// share of an active bound's, which grows as t²: any less, and it swamps its rows in rounding.
 const FREE: f64 = 1e-10;
+
+/// Short steps along the path take this many for each long one.
+const STEPS_PER_NEWTON_STEP: f64 = 30.0;
+
+pub(crate) static GREEDY_PATH: Description = Description {
+    obstacle: |outline, _| {
+        let is_linear = outline.problem.terms.iter().all(|term| matches!(term, Kind::Linear { .. }));
+        unless(!is_linear, "it needs an objective of linear, max, norm, hinge and absolute terms")
+    },
+    offer: |outline| {
+        let cost = STEPS_PER_NEWTON_STEP * outline.newton_cost(outline.variables());
+        Some(Offer { cost, trial: None, reason: "it needs no more than a barrier and a linear objective" })
+    },
+    ..Description::of(Family::Barrier, |model, launch| Ok(Box::new(GreedyPath::new(model, launch.given)?)))
+};
 
 /// Scheme (8) of Nesterov (2023), for a linear objective c and a set-limited barrier F. From any
 /// interior point, with g = −∇F(x₀) and γ = √β/(1 + √β) − β:
@@ -121,6 +139,6 @@ impl Iteration for GreedyPath<'_> {
 impl Solver for GreedyPath<'_> {
     fn point(&self) -> Point {
         let backend = self.flow.model.backend;
-        Point { x: backend.to_vec(&self.best.0), y: backend.to_vec(&self.best.1) }
+        Point::new(backend.to_vec(&self.best.0), backend.to_vec(&self.best.1))
     }
 }

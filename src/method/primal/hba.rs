@@ -4,12 +4,26 @@ use super::Separable;
 use super::flow::{Flow, solver_by_flow};
 use crate::method::iterate::Divergences;
 use crate::method::line_search::armijo;
-use crate::method::{Assessment, Infinite, Iteration, Model, Patience, Point, Record};
+use crate::method::{
+    Assessment, Description, Family, Infinite, Iteration, Kernel, Model, Patience, Point, Record, unless,
+};
 
 /// The paper's μ: a step must gain this share of what the slope promises.
 const SUFFICIENT_DECREASE: f64 = 0.25;
 /// The paper's α₀ lands on the boundary, where a coordinate would stick.
 const BOUNDARY_SHARE: f64 = 0.9;
+
+pub(crate) static HBA: Description = Description {
+    obstacle: |outline, constants| {
+        unless(outline.has_cones(), "it needs a domain of bounds and simplices")
+            .or_else(|| outline.obstacle_to_barrier(&constants.barrier(Kernel::Gibbs)))
+    },
+    can_be_split: true,
+    ..Description::of(Family::Barrier, |model, launch| {
+        let (barrier, lipschitz) = (launch.constants.barrier(Kernel::Gibbs), launch.constants.lipschitz);
+        Ok(Box::new(Hba::new(model, launch.given, &barrier, lipschitz)?))
+    })
+};
 
 /// Algorithm 1 of Bomze, Mertikopoulos, Schachinger and Staudigl (2019):
 /// x ← x + αv with v = −H(x)⁻¹(∇f(x) − Aᵀy), y such that Av = 0, and α from Armijo's rule

@@ -2,7 +2,52 @@
 
 use crate::backend::{Minima, Vector};
 use crate::method::model::Rows;
-use crate::method::{Assessment, Infinite, Iterate, Iteration, Model, Patience, Point, Solver, start};
+use crate::method::{
+    Assessment, Description, Family, Infinite, Iterate, Iteration, Model, Offer, Patience, Point, Solver,
+    start, unless,
+};
+use crate::problem::{Curve, Kind, Sum};
+
+/// Where one step is exact, these few make up for rounding.
+const EXACT_STEPS: usize = 10;
+const MOST_HALVINGS: usize = 100;
+const LONGEST_STEP: f64 = 1e20;
+
+pub(crate) static MIRROR_DESCENT: Description = Description {
+    obstacle: |outline, _| {
+        unless(outline.has_cones(), "it needs a domain of bounds and simplices").or_else(|| {
+            unless(
+                !outline.problem.constraints.is_empty() || (outline.barrier_form)().equalities.is_some(),
+                "its step has a closed form only on a box or on simplices, without linear constraints",
+            )
+        })
+    },
+    can_be_split: true,
+    offer: |outline| {
+        outline.simplices().and(entropy_weight(&outline.problem.terms)).map(|_| Offer {
+            cost: 2.0 * outline.pass(),
+            trial: Some(EXACT_STEPS),
+            reason: "one step is exact for an entropy and a linear term on simplices",
+        })
+    },
+    ..Description::of(Family::Barrier, |model, launch| {
+        let lipschitz = launch.constants.lipschitz.or_else(|| entropy_weight(&model.form.terms));
+        Ok(Box::new(MirrorDescent::new(model, launch.given, lipschitz)?))
+    })
+};
+
+/// L, if the objective is L·Σ xᵢ ln xᵢ plus an affine function. It is then its own model in mirror
+/// descent, whose step of 1/L goes straight to the minimum on simplices.
+fn entropy_weight(terms: &[Kind]) -> Option<f64> {
+    let weight = |term: &Kind| match term {
+        Kind::Linear { .. } => Some(0.0),
+        Kind::Sum(Sum { curve: Curve::Entropy | Curve::Kl, matrix: None, weight, .. }) => {
+            weight.count().is_none().then(|| weight.at(0))
+        }
+        _ => None,
+    };
+    terms.iter().map(weight).sum::<Option<f64>>().filter(|&weight| weight > 0.0)
+}
 
 /// The baseline of Bomze, Mertikopoulos, Schachinger and Staudigl (2019):
 /// x ← argmin α∇f(x)ᵀs + D(s, x), for the divergence D of the slacks' entropy.
@@ -62,17 +107,17 @@ impl Iteration for MirrorDescent<'_> {
         let gap = model.gap(&iterate.x, &iterate.gradient, minima);
         // A constant in each simplex changes no step, and without it the exponentials stay in range.
         model.subtract_minima(minima, &mut iterate.gradient);
-        Assessment::new(value.get(), gap.get(), 0.0)
+        model.assessment(&value, gap.get())
     }
 
     fn step(&mut self) -> bool {
-        for _ in 0..100 {
+        for _ in 0..MOST_HALVINGS {
             self.aim();
             let slope = self.model.backend.inner(&self.iterate.gradient, &self.direction);
             let divergence = self.iterate.divergences(&self.direction, [1.0, 0.0, 0.0, 0.0]).get(0);
             if if self.is_fixed { divergence.is_finite() } else { divergence <= -0.75 * slope.get()[0] } {
                 self.iterate.advance(1.0, &self.direction);
-                self.step = if self.is_fixed { self.step } else { (2.0 * self.step).min(1e20) };
+                self.step = if self.is_fixed { self.step } else { (2.0 * self.step).min(LONGEST_STEP) };
                 return true;
             }
             self.step *= 0.5;

@@ -3,8 +3,53 @@
 use super::Separable;
 use super::flow::{Flow, solver_by_flow};
 use crate::method::concordance::{analytic_step, distance, omega};
+use crate::method::description::Started;
 use crate::method::line_search::backtrack;
-use crate::method::{Assessment, Infinite, Iteration, Model, Patience, Point, Record};
+use crate::method::{
+    Assessment, Description, Family, Infinite, Iteration, Kernel, Launch, Model, Offer, Patience, Point,
+    Record, unless,
+};
+
+/// A first-order barrier method takes thousands of steps for each of Newton's.
+const STEPS_PER_NEWTON_STEP: f64 = 1000.0;
+/// The first epoch aims at no less than this share of the objective's scale.
+const LEAST_FIRST_GAP: f64 = 1e-3;
+
+pub(crate) static GSC_HBA: Description = Description {
+    obstacle: |outline, constants| {
+        let barrier = constants.barrier(Kernel::Burg);
+        outline.obstacle_to_barrier(&barrier).or_else(|| {
+            unless(
+                constants
+                    .lipschitz
+                    .or_else(|| barrier.relative_smoothness((outline.barrier_form)()))
+                    .is_none(),
+                "no L that makes L·h − f convex is known for these terms; give one with --lipschitz",
+            )
+        })
+    },
+    ..Description::of(Family::Barrier, |model, launch| start(model, launch, Rule::Known))
+};
+
+pub(crate) static AHBA: Description = Description {
+    obstacle: |outline, constants| outline.obstacle_to_barrier(&constants.barrier(Kernel::Burg)),
+    ..Description::of(Family::Barrier, |model, launch| start(model, launch, Rule::Adaptive))
+};
+
+pub(crate) static FAHBA: Description = Description {
+    offer: |outline| {
+        let cost = STEPS_PER_NEWTON_STEP * outline.newton_cost(outline.variables());
+        Some(Offer { cost, trial: None, reason: "it needs no more than a barrier" })
+    },
+    ..Description::of(Family::Barrier, |model, launch| start(model, launch, Rule::Conic))
+};
+
+fn start<'a>(model: &'a Model<'a>, Launch { given, constants, .. }: &Launch<'_>, rule: Rule) -> Started<'a> {
+    let barrier = if rule == Rule::Conic { Separable::power(2.0) } else { constants.barrier(Kernel::Burg) };
+    let derived = || (rule == Rule::Known).then(|| barrier.relative_smoothness(model.form)).flatten();
+    let lipschitz = constants.lipschitz.or_else(derived).unwrap_or(1.0);
+    Ok(Box::new(Potential::new(model, *given, &barrier, rule, constants.mu, lipschitz)?))
+}
 
 /// How the step along v = −H(x)⁻¹(∇F(x) − Aᵀy) is chosen.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -37,7 +82,9 @@ impl Epochs {
         let mut first = || {
             let measure = flow.descend_potential(0.0, 1.0);
             let assessment = flow.assess(&measure);
-            assessment.gap.clamp(1e-3 * assessment.scale, assessment.scale) / degree
+            // The start is often the reference point, where the gap's own scale vanishes.
+            let scale = assessment.scale.max(assessment.objective.abs()).max(1.0);
+            assessment.gap.clamp(LEAST_FIRST_GAP * scale, scale) / degree
         };
         Self { mu: fixed.unwrap_or_else(&mut first), is_fixed: fixed.is_some(), degree }
     }

@@ -6,7 +6,18 @@ use super::potential::Epochs;
 use crate::geometry::{combination, dot, scaled};
 use crate::method::kkt::Projection;
 use crate::method::subspace::Subspace;
-use crate::method::{Assessment, Infinite, Iterate, Iteration, Model, Patience, Point, Record, Solver};
+use crate::method::{
+    Assessment, Description, Family, Infinite, Iterate, Iteration, Model, Patience, Point, Record, Site,
+    Solver,
+};
+
+pub(crate) static SAHBA: Description = Description {
+    site: Site::Host("sahba's cubic model needs dense factorisations"),
+    ..Description::of(Family::Barrier, |model, launch| {
+        let (mu, lipschitz) = (launch.constants.mu, launch.constants.lipschitz.unwrap_or(0.0));
+        Ok(Box::new(Sahba::new(model, launch.given, mu, lipschitz)?))
+    })
+};
 
 /// Algorithms 3 and 4 of Dvurechensky and Staudigl (2024). The direction v minimises
 /// ∇F(x)ᵀv + ½vᵀ∇²f(x)v + (L/6)‖v‖ₓ³ subject to Av = 0, for F = f + μh. The step is min(1, 1/(2ζ)),
@@ -110,7 +121,7 @@ impl Iteration for Sahba<'_> {
             Subspace::new(&model.backend.download(&slope), &scales, flow.iterate.hessian(), |slope| {
                 project(model, &mut flow.projection, slope)
             });
-        self.scale = assessment.scale;
+        self.scale = assessment.objective.abs().max(1.0);
         self.subspace = Some(subspace);
         Assessment { curvature: self.curvature(), ..assessment }
     }

@@ -11,6 +11,9 @@ use crate::problem::Cone;
 
 /// The furthest that a cone without long steps may get from its central path.
 const NEIGHBOURHOOD: f64 = 0.95;
+/// How a step is shortened to stay there, and how often: enough to leave nothing of it.
+const SHORTENING: f64 = 0.85;
+const MOST_SHORTENINGS: usize = 220;
 
 pub(super) struct ConeDuals<'a> {
     model: &'a Model<'a>,
@@ -103,6 +106,18 @@ impl<'a> ConeDuals<'a> {
         *total = self.model.backend.vector(sum);
     }
 
+    /// Adds the duals to a force, which then leaves them as they are.
+    pub fn add_duals(&self, total: &mut Vector) {
+        if !self.blocks.is_empty() {
+            let mut sum = self.model.backend.to_vec(total);
+            self.blocks
+                .iter()
+                .flat_map(|dual| dual.range.clone().zip(&dual.s))
+                .for_each(|(i, s)| sum[i] += s);
+            *total = self.model.backend.vector(sum);
+        }
+    }
+
     /// Finds the duals' changes along a direction, and how far both can go.
     pub fn follow(&mut self, x: &Vector, direction: &Vector) -> Reach {
         let (x, direction, mut reach) = (self.fetch(x), self.fetch(direction), Reach::UNLIMITED);
@@ -129,8 +144,11 @@ impl<'a> ConeDuals<'a> {
                 || dual.cone.proximity(&moved, &combination(1.0, &dual.s, step, &dual.change))
                     <= NEIGHBOURHOOD
         };
-        while step > 1e-15 && !self.blocks.iter().all(|dual| is_near(dual, step)) {
-            step *= 0.85;
+        for _ in 0..MOST_SHORTENINGS {
+            if self.blocks.iter().all(|dual| is_near(dual, step)) || self.model.halt.is_due() {
+                break;
+            }
+            step *= SHORTENING;
         }
         self.shortened = (step < longest).then_some(step);
         step

@@ -1,6 +1,8 @@
 //! The barrier method with dual estimates and the objective's curvature.
 
 mod cones;
+mod face;
+mod polish;
 mod side;
 mod start;
 mod step;
@@ -10,8 +12,26 @@ use side::Side;
 
 use super::kkt::NewtonSystem;
 use super::model::Rows;
-use super::{Assessment, Iterate, Model};
+use super::{Assessment, Description, Family, Iterate, Model, Offer, unless};
 use crate::backend::{Minima, Vector};
+use crate::problem::{Cone, Shape};
+
+pub(crate) static BARRIER_NEWTON: Description = Description {
+    obstacle: |outline, _| {
+        let has_own = outline.any_shape(|shape| matches!(shape, Shape::Cone(Cone::Custom(_))));
+        unless(has_own, "its dual estimates need a cone, not just a barrier")
+    },
+    can_be_split: true,
+    vectors: 12,
+    is_second_order: true,
+    offer: |outline| {
+        let reason = "its few dozen iterations do not depend on the conditioning";
+        Some(Offer { cost: outline.newton_cost(outline.variables()), trial: None, reason })
+    },
+    ..Description::of(Family::Barrier, |model, launch| {
+        Ok(Box::new(Newton::launch(model, launch.given, launch.is_careful)?))
+    })
+};
 
 /// The Hessian barrier step in the metric H = ∇²f + diag(dual/slack), which is Example 1.4 of
 /// Bomze, Mertikopoulos, Schachinger and Staudigl (2019) with dual estimates for the barrier's part:
@@ -30,16 +50,36 @@ pub(crate) struct Newton<'a> {
     multipliers: Rows,
     change: Rows,
     residual: Rows,
+    /// The part of every residual that no step can remove, which is left out of it.
+    disagreement: Option<Rows>,
     minima: Minima,
     affine: Vector,
     force: Vector,
     direction: Vector,
-    best: (Vector, Vector),
+    best: Best,
+    /// The length of the last primal step, and the share of Σ slack·dual that it left.
+    last_step: (f64, f64),
+    /// The iterate and its multipliers, while a polish has borrowed their place.
+    displaced: Option<(Vector, Rows)>,
     latest: Assessment,
     degree: f64,
+    /// Moves the primal and the dual variables equally far, and holds free variables back as firmly
+    /// as bounded ones. That is slower on the whole. But where there is curvature, unequal steps can
+    /// feed the dual residual for ever, and a free variable that is too light swamps its rows' pivots.
     is_careful: bool,
     short_steps: usize,
     restarts: usize,
+}
+
+/// The point to return, and how the method came to it.
+struct Best {
+    x: Vector,
+    multipliers: Rows,
+    slopes: Vec<Vector>,
+    assessment: Assessment,
+    /// The point before it, and the share of Σ slack·dual that the step from there left.
+    before: Vector,
+    shrink: f64,
 }
 
 /// The longest steps that keep slacks and duals inside, and the terms of their product's change.
@@ -62,6 +102,14 @@ impl Reach {
     /// The primal and the dual step that go this share of the way, but no further than a full one.
     fn steps(self, share: f64) -> (f64, f64) {
         ((share * self.primal).min(1.0), (share * self.dual).min(1.0))
+    }
+
+    /// What these steps leave of Σ slack·dual, along a direction that aims at a sum of `aim`.
+    fn product_after(self, (primal, dual): (f64, f64), product: f64, aim: f64) -> f64 {
+        (1.0 - dual) * product
+            + dual * aim
+            + (primal - dual) * self.dual_by_slack_change
+            + primal * dual * self.product_of_changes
     }
 
     /// The reach under the constraints of both.

@@ -32,7 +32,7 @@ impl Side {
                 );
             let finite = bound.stored().iter().filter(|bound| bound.is_finite()).count();
             let own = if bound.count().is_some() { finite } else { finite * form.variables };
-            let count = form.share.ranks.sum(own as f64) as usize;
+            let count = model.total(own as f64) as usize;
             (count > 0).then(|| {
                 let (mut slack, mut dual, field): (_, _, Field) =
                     (model.zeros(), model.zeros(), backend.field(&bound));

@@ -1,22 +1,47 @@
 //! The first primal and dual point.
 
-use super::Newton;
 use super::cones::ConeDuals;
 use super::side::Side;
+use super::{Best, Newton};
+use crate::backend::Vector;
 use crate::geometry::combination;
 use crate::method::form::pushed_inside;
 use crate::method::kkt::NewtonSystem;
+use crate::method::model::Rows;
 use crate::method::{Assessment, Infinite, Iterate, Iteration, Model, Point, start};
 use crate::problem::Values;
 
+/// The accuracy of the systems that find the start.
+const ACCURACY: f64 = 1e-6;
+/// The start lies inside its bounds by this multiple of how far it was outside: for the bounds, twice the
+/// root mean square. It does so by at least this share of a typical variable and of a typical box.
+const OVERSHOOT: f64 = 1.5;
+const LEAST_MARGIN: f64 = 0.1;
+/// A start that misses its rows is sure to converge only if it is larger than the solution. So its duals
+/// are this many times what the gap suggests, and in a careful run of a quadratic program far more.
+const BOLD: f64 = 4.0;
+const VERY_BOLD: f64 = 1e4;
+/// The least gap that the duals start with, as a share of the scaled objective.
+const LEAST_GAP: f64 = 1e-8;
+/// The errors of the rows that the rounding of `f64` cannot explain, and that of saved data can.
+const DISAGREEMENT: std::ops::Range<f64> = 1e-12..1e-4;
+
 impl<'a> Newton<'a> {
     pub fn new(model: &'a Model<'a>, given: Option<&Point>) -> Result<Self, Infinite> {
+        Self::launch(model, given, false)
+    }
+
+    pub(super) fn launch(
+        model: &'a Model<'a>,
+        given: Option<&Point>,
+        is_careful: bool,
+    ) -> Result<Self, Infinite> {
         let mut iterate = Iterate::new(model);
         start::interior(model, &mut iterate, given.map(|given| given.x.clone().into()).as_ref())?;
         let mut newton = Self {
             model,
             iterate,
-            system: NewtonSystem::new(model),
+            system: NewtonSystem::new(model, is_careful),
             sides: Vec::new(),
             cones: ConeDuals::new(model),
             multipliers: model.rows(),
@@ -26,10 +51,20 @@ impl<'a> Newton<'a> {
             affine: model.zeros(),
             force: model.zeros(),
             direction: model.zeros(),
-            best: (model.zeros(), model.rows().equalities),
+            best: Best {
+                x: model.zeros(),
+                multipliers: model.rows(),
+                slopes: Vec::new(),
+                assessment: Assessment::UNKNOWN,
+                before: model.zeros(),
+                shrink: 1.0,
+            },
+            last_step: (0.0, 1.0),
+            displaced: None,
             latest: Assessment::UNKNOWN,
             degree: 0.0,
-            is_careful: false,
+            is_careful,
+            disagreement: None,
             short_steps: 0,
             restarts: 0,
         };
@@ -40,7 +75,7 @@ impl<'a> Newton<'a> {
             _ if model.equalities.is_some() => newton.fit_equalities(given.is_none()),
             _ => {}
         }
-        newton.start_duals();
+        newton.start_duals(given.is_some());
         newton.degree = newton
             .sides
             .iter()
@@ -49,13 +84,6 @@ impl<'a> Newton<'a> {
             .sum();
         newton.remember();
         Ok(newton)
-    }
-
-    /// Moves the primal and the dual variables equally far, and holds free variables back as firmly
-    /// as bounded ones. That is slower on the whole. But where there is curvature, unequal steps can
-    /// feed the dual residual for ever, and a free variable that is too light swamps its rows' pivots.
-    pub fn careful(self) -> Self {
-        Self { is_careful: true, ..self }
     }
 
     /// Mehrotra's start: least-squares multipliers and, if x `may_move`, the nearest solution of
@@ -67,24 +95,27 @@ impl<'a> Newton<'a> {
         backend.combine(1.0, 1.0, 1.0, system.diagonal());
         let centred = form.cones.iter().filter_map(|(range, cone)| cone.barrier(&cone.centre(range.len())));
         system.prepare(centred.map(|local| local.hessian.into()).collect(), None);
+        model.residual(&iterate.x, residual);
+        system.solve(None, force, residual, ACCURACY, direction, change);
+        backend.combine(1.0, 1.0, &iterate.x, direction);
+        if system.is_direct() && !self.is_careful {
+            self.disagreement = disagreement(model, system, direction);
+        }
         if may_move && form.simplices.is_none() {
-            model.residual(&iterate.x, residual);
-            system.solve(None, force, residual, 1e-6, direction, change);
-            backend.combine(1.0, 1.0, &iterate.x, direction);
             let (centre, mut x) = (backend.to_vec(&iterate.x), backend.to_vec(direction));
             let bounds = |i| (form.lower.at(i), form.upper.at(i));
-            let (ranks, count) = (form.share.ranks, form.all_variables() as f64);
-            let excess = ranks
-                .max((0..x.len()).map(|i| (bounds(i).0 - x[i]).max(x[i] - bounds(i).1)).fold(0.0, f64::max));
-            let typical = ranks.sum(x.iter().map(|x| x.abs()).sum()) / count;
+            let count = form.all_variables() as f64;
+            let excess = |i: usize| (bounds(i).0 - x[i]).max(x[i] - bounds(i).1).max(0.0);
+            let excess = (model.total((0..x.len()).map(|i| excess(i).powi(2)).sum()) / count).sqrt();
+            let typical = model.total(x.iter().map(|x| x.abs()).sum()) / count;
             // Where b is zero, only the bounds tell how large the solution may be.
             let widths = (0..x.len()).map(|i| bounds(i).1 - bounds(i).0).filter(|width| width.is_normal());
-            let width = (ranks.sum(widths.map(f64::ln).sum()) / count).exp();
-            let margin = (1.5 * excess).max(0.1 * typical).max(0.1 * width);
+            let width = (model.total(widths.map(f64::ln).sum()) / count).exp();
+            let margin = (2.0 * OVERSHOOT * excess).max(LEAST_MARGIN * typical.max(width));
             (0..x.len()).for_each(|i| x[i] = pushed_inside(x[i], bounds(i).0, bounds(i).1, margin));
             for (range, cone) in &form.cones {
                 let (block, keep) = (&mut x[range.clone()], f64::from(cone.is_symmetric()));
-                let shift = margin + 1.5 * cone.shortfall(block).max(0.0);
+                let shift = margin + OVERSHOOT * cone.shortfall(block).max(0.0);
                 block.copy_from_slice(&combination(keep, block, shift, &cone.centre(range.len())));
             }
             if start::try_point(model, iterate, &x.into()).is_err() {
@@ -93,13 +124,19 @@ impl<'a> Newton<'a> {
         }
         iterate.evaluate();
         residual.clear(backend);
-        system.solve(None, &iterate.gradient, residual, 1e-6, direction, change);
+        system.solve(None, &iterate.gradient, residual, ACCURACY, direction, change);
         self.multipliers.combine(backend, -1.0, change, 0.0);
     }
 
     /// Gives each bound the part of the reduced gradient that pushes against it, and an equal share
     /// of the duality gap on top. Near a solution that share is small, so a warm start stays warm.
-    pub(super) fn start_duals(&mut self) {
+    pub(super) fn start_duals(&mut self, is_warm: bool) {
+        let form = self.model.form;
+        let boldness = match form.equalities {
+            Some(_) if !is_warm && self.is_careful && form.is_quadratic() && form.convex => VERY_BOLD,
+            Some(_) if !is_warm => BOLD,
+            _ => 1.0,
+        };
         let Self { model, iterate, multipliers, .. } = self;
         let backend = model.backend;
         let value = iterate.evaluate();
@@ -111,8 +148,8 @@ impl<'a> Newton<'a> {
         }
         let [bounded, unbounded] =
             backend.duality_gap(&iterate.x, &iterate.gradient, &model.lower, &model.upper).get();
-        let gap = (bounded + unbounded).max(1e-8 * value.get().abs().max(1.0));
-        let mu = gap
+        let gap = (bounded + unbounded).max(LEAST_GAP * value.get().abs().max(1.0));
+        let mu = boldness * gap
             / if model.form.cones.is_empty() {
                 model.form.all_variables() as f64
             } else {
@@ -121,4 +158,20 @@ impl<'a> Newton<'a> {
         self.sides = Side::both(model, &iterate.x, &iterate.gradient, mu);
         self.cones.start(&iterate.x, &iterate.gradient, mu);
     }
+}
+
+/// What is left of the residual at x when all of it has been removed that can be, if that is slight but
+/// more than rounding. Dependent rows whose totals were rounded disagree so, as the margins of a table
+/// do. Chasing the difference would send the multipliers to infinity.
+fn disagreement<'a>(model: &'a Model<'a>, system: &mut NewtonSystem<'a>, x: &Vector) -> Option<Rows> {
+    let (backend, mut left, mut change) = (model.backend, model.rows(), model.rows());
+    model.residual(x, &mut left);
+    if model.infeasibility(&left) < DISAGREEMENT.start {
+        return None;
+    }
+    let mut nearer = model.zeros();
+    system.solve(None, &model.zeros(), &left, ACCURACY, &mut nearer, &mut change);
+    backend.combine(1.0, 1.0, x, &mut nearer);
+    model.residual(&nearer, &mut left);
+    DISAGREEMENT.contains(&model.infeasibility(&left)).then_some(left)
 }

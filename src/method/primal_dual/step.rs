@@ -4,9 +4,39 @@ use super::side::Side;
 use super::{Newton, Reach};
 use crate::backend::Vector;
 use crate::method::line_search::armijo;
-use crate::method::{Assessment, Iteration, Patience, Point, Solver};
+use crate::method::{Assessment, Iteration, Patience, Point, Polish, Solver};
+
+/// A free variable's metric, as a share of that of one whose bounds are as far away as it is large.
+pub(super) const FREE: f64 = 1e-4;
+/// Each system is solved to this share of the present error, within these limits.
+const ACCURACY_SHARE: f64 = 0.01;
+const ACCURACY_LIMITS: [f64; 2] = [1e-12, 1e-3];
+/// μ keeps up with these shares of the dual residual and of the gap.
+const RESIDUAL_SHARE: f64 = 0.1;
+const GAP_SHARE: f64 = 1e-6;
+/// The most that the predictor is believed to leave of μ, before that share is cubed.
+const LEAST_PREDICTED: f64 = 1e-2;
+/// A careful step leaves an error in the equalities that is below this share of μ's sum.
+const HARMLESS_ERROR: f64 = 1e-3;
+/// The share of the way to the bounds that a step goes.
+const TO_THE_BOUNDS: f64 = 0.995;
+/// Steps that are longer than this need no corrector, and one must lengthen them by this factor.
+const LONG_STEP: f64 = 0.9;
+const WORTH_KEEPING: f64 = 1.01;
+/// The most of the predicted decrease that the objective's departure from its tangent may use up.
+const ARMIJO: f64 = 0.9;
+/// After this many steps in a row below this length, the duals start afresh, at most so many times.
+const JAMMED_STEPS: usize = 4;
+const SHORT_STEP: f64 = 0.02;
+const MOST_RESTARTS: usize = 3;
+const NO_STEP: f64 = 1e-14;
 
 impl Newton<'_> {
+    /// What the method's own heuristics take for the size of the scaled objective.
+    pub(super) fn size(&self) -> f64 {
+        self.latest.scale.max(1.0)
+    }
+
     fn reach(&self, is_aimed: bool, direction: &Vector) -> Reach {
         let rates: Vec<_> = self
             .sides
@@ -25,10 +55,11 @@ impl Newton<'_> {
     /// Builds and factorises the metric. Returns Σ slack·dual, unless rounding has broken a cone.
     fn prepare(&mut self) -> Option<f64> {
         let (blocks, conic) = self.cones.scale(&self.iterate.x)?;
+        let typical_product = self.latest.gap.min(self.size()) / self.model.form.all_variables() as f64;
         let Self { model, iterate, system, .. } = self;
         let (backend, diagonal) = (model.backend, system.diagonal());
-        let typical_product = self.latest.gap.min(self.latest.scale) / model.form.all_variables() as f64;
-        let free = if self.is_careful { 1.0 } else { 1e-4 } * typical_product;
+
+        let free = if self.is_careful { 1.0 } else { FREE } * typical_product;
         backend.unbarred_metric(free, &iterate.x, &model.lower, &model.upper, diagonal);
         let products: Vec<_> = self
             .sides
@@ -60,8 +91,11 @@ impl Newton<'_> {
     fn predict(&mut self, product: f64, accuracy: f64) -> (f64, f64) {
         // μ must not run ahead of a residual that the model's error keeps feeding: the point would
         // be pinned to the boundary before it has found the right face.
-        let least =
-            if self.model.form.is_quadratic() { 0.0 } else { (0.1 * self.dual_error() / product).min(1.0) };
+        let least = if self.model.form.is_quadratic() && self.model.form.convex {
+            0.0
+        } else {
+            (RESIDUAL_SHARE * self.dual_error() / product).min(1.0)
+        };
         self.model.backend.mix(-1.0, 0.0, &self.iterate.gradient, 0.0, &mut self.force);
         self.system.solve(
             Some(&mut self.iterate),
@@ -73,15 +107,13 @@ impl Newton<'_> {
         );
         let reach = self.cones.follow(&self.iterate.x, &self.affine).and(self.reach(false, &self.affine));
         let (primal, dual) = reach.steps(1.0);
-        let predicted = (1.0 - dual) * product
-            + (primal - dual) * reach.dual_by_slack_change
-            + primal * dual * reach.product_of_changes;
+        let predicted = reach.product_after((primal, dual), product, 0.0);
         let centring = (predicted / product)
-            .clamp(1e-2, 1.0)
+            .clamp(LEAST_PREDICTED, 1.0)
             .powi(3)
             .max(least)
             .max(self.cones.least_centring())
-            .max((1e-6 * self.latest.gap / product).min(0.5));
+            .max((GAP_SHARE * self.latest.gap / product).min(0.5));
         // The second-order term is that of a full step, and misleads after a very short one.
         (centring * product / self.degree, (10.0 * primal.min(dual)).min(1.0).powi(2))
     }
@@ -92,7 +124,7 @@ impl Newton<'_> {
         let backend = self.model.backend;
         for _ in 0..self.system.spare_solves() {
             let (primal, dual) = reach.steps(1.0);
-            if primal.min(dual) > 0.9 {
+            if primal.min(dual) > LONG_STEP {
                 break;
             }
             let wanted = ((2.0 * primal + 0.5).min(1.0), (2.0 * dual + 0.5).min(1.0));
@@ -111,7 +143,7 @@ impl Newton<'_> {
             );
             let trial = self.reach(true, &self.affine);
             let steps = trial.steps(1.0);
-            let is_longer = steps.0 * steps.1 > 1.01 * primal * dual;
+            let is_longer = steps.0 * steps.1 > WORTH_KEEPING * primal * dual;
             if !is_longer {
                 self.sides.iter_mut().for_each(Side::undo_recentring);
                 break;
@@ -129,17 +161,23 @@ impl Iteration for Newton<'_> {
         let value = iterate.evaluate();
         model.add_transposed(-1.0, multipliers, &mut iterate.gradient);
         model.residual(&iterate.x, residual);
+        self.disagreement.iter().for_each(|left| residual.combine(model.backend, -1.0, left, 1.0));
         let gap = model.gap(&iterate.x, &iterate.gradient, &mut self.minima);
-        self.latest = model.assess(|| value.get(), &gap, multipliers, residual);
+        self.latest = model.assess(&value, &gap, multipliers, residual);
         self.latest
     }
 
     fn step(&mut self) -> bool {
+        self.resume_after_polish();
         let (backend, form) = (self.model.backend, self.model.form);
-        let accuracy = (0.01 * self.latest.error()).clamp(1e-12, 1e-3);
-        let Some(product) = self.prepare() else { return false };
+        let accuracy = (ACCURACY_SHARE * self.latest.error()).clamp(ACCURACY_LIMITS[0], ACCURACY_LIMITS[1]);
+        let Some(product) = self.prepare().filter(|_| self.model.halt.reason().is_none()) else {
+            return false;
+        };
         // Without an interior, the error in the equalities is all that keeps x off the boundary.
-        if self.is_careful && self.latest.infeasibility < 1e-3 * (product / self.latest.scale).min(1e-3) {
+        if self.is_careful
+            && self.latest.infeasibility < HARMLESS_ERROR * (product / self.size()).min(HARMLESS_ERROR)
+        {
             self.residual.clear(backend);
         }
         let (mu, second_order) =
@@ -165,8 +203,11 @@ impl Iteration for Newton<'_> {
             reach = self.recentre(mu, reach, accuracy);
         }
         // A cone's boundary is curved, so a point close to it has little room in any direction.
-        let share =
-            if form.cones.is_empty() { 0.995 } else { 0.9 + 0.09 * reach.primal.min(reach.dual).min(1.0) };
+        let share = if form.cones.is_empty() {
+            TO_THE_BOUNDS
+        } else {
+            0.9 + 0.09 * reach.primal.min(reach.dual).min(1.0)
+        };
         let (mut primal, mut dual) = reach.steps(share);
         self.iterate.aim(&self.direction);
         if !form.is_quadratic() {
@@ -177,7 +218,7 @@ impl Iteration for Newton<'_> {
                 self.model.row_backend.inner(&self.change.equalities, &self.residual.equalities),
             ];
             let bend: f64 = parts.iter().map(|part| part.get()[0]).sum();
-            let Some(found) = armijo(backend, &self.iterate, &self.direction, primal, 0.9 * bend.abs())
+            let Some(found) = armijo(backend, &self.iterate, &self.direction, primal, ARMIJO * bend.abs())
             else {
                 return false;
             };
@@ -192,29 +233,40 @@ impl Iteration for Newton<'_> {
             primal = primal.min(dual);
             dual = primal;
         }
-        log::debug!("mu {mu:.2e}, steps {primal:.3} and {dual:.3}");
+        log::trace!("mu {mu:.2e}, steps {primal:.3} and {dual:.3}");
+        self.last_step = (primal, reach.product_after((primal, dual), product, mu * self.degree) / product);
         self.sides
             .iter_mut()
             .for_each(|side| side.advance(backend, &self.iterate.x, &self.direction, (primal, dual)));
         self.multipliers.combine(backend, dual, &self.change, 1.0);
         self.iterate.advance(primal, &self.direction);
-        self.short_steps = if primal.min(dual) < 0.02 { self.short_steps + 1 } else { 0 };
-        if self.short_steps == 4 && self.restarts < 3 {
+        self.short_steps = if primal.min(dual) < SHORT_STEP { self.short_steps + 1 } else { 0 };
+        if self.short_steps == JAMMED_STEPS && self.restarts < MOST_RESTARTS {
             // The point is jammed against its bounds, with a μ far too small for its distance from
             // the solution.
             self.restarts += 1;
-            self.start_duals();
+            self.start_duals(false);
         }
-        primal.max(dual) > 1e-14
+        primal.max(dual) > NO_STEP
     }
 
     fn patience(&self) -> Patience {
-        Patience::second_order(self.model.backend.traits())
+        // Where the curvature has been made convex, steps are short until the right face is found.
+        let (usual, device) =
+            (Patience::second_order(self.model.backend.traits()), self.model.backend.traits());
+        Patience {
+            iterations: usual.iterations * if self.model.form.convex || device.is_single() { 1 } else { 5 },
+            ..usual
+        }
     }
 
     fn remember(&mut self) {
-        self.model.backend.assign(&self.iterate.x, &mut self.best.0);
-        self.model.backend.assign(&self.multipliers.equalities, &mut self.best.1);
+        let (iterate, best, backend) = (&self.iterate, &mut self.best, self.model.backend);
+        backend.assign(&iterate.x, &mut best.x);
+        backend.mix(1.0, -self.last_step.0, &iterate.x, &self.direction, &mut best.before);
+        best.multipliers = self.multipliers.copy(backend);
+        best.slopes = iterate.slopes().map(|slopes| backend.copy_of(slopes.len(), slopes)).collect();
+        (best.assessment, best.shrink) = (self.latest, self.last_step.1);
     }
 
     fn refresh(&mut self) {
@@ -224,6 +276,10 @@ impl Iteration for Newton<'_> {
 
 impl Solver for Newton<'_> {
     fn point(&self) -> Point {
-        Point { x: self.model.backend.to_vec(&self.best.0), y: self.model.backend.to_vec(&self.best.1) }
+        self.download(&self.best.x, &self.best.multipliers, self.best.slopes.iter())
+    }
+
+    fn polish(&mut self, tolerance: f64) -> Polish {
+        self.solve_on_a_face(tolerance)
     }
 }

@@ -3,67 +3,145 @@
 //! With r = ∇f(x) − Aᵀy, convexity gives, for every feasible s,
 //! f(x) − f(s) ≤ rᵀ(x − s) + yᵀ(Ax − As). The gap is the greatest that this can be.
 
+mod conjugate;
+mod domain;
+mod marks;
 mod objective;
 mod rows;
 
-use objective::{evaluate, reduced_cost_sizes};
+pub(super) use marks::reference_point;
+pub(super) use objective::{gradient, sum_at};
+pub(super) use rows::{image, least_size};
 
 use super::Certificate;
-use crate::backend::Product;
-use crate::backend::cpu::{self, CPU};
-use crate::geometry::dot;
-use crate::method::{Point, REACH};
-use crate::problem::{Block, Problem, Shape, Simplices, Values};
-use crate::ranks::Ranks;
+use super::units::Units;
+use crate::backend::Vector;
+use crate::backend::cpu::CPU;
+use crate::geometry::{dot, norm};
+use crate::method::{Point, Yardstick};
+use crate::problem::{Problem, Values};
+
+/// A reduced cost is slight if a move of its variable's size gains no more than this share of what
+/// the tolerance allows, however small the terms that it sums.
+const SLIGHT: f64 = 1e-3;
+
+/// A problem with only smooth terms, and what its points are measured by.
+pub(super) struct Judge {
+    pub problem: Problem,
+    pub units: Units,
+    pub yardstick: Yardstick,
+    pub tolerance: f64,
+    pub convex: bool,
+}
 
 /// A point with everything that the result says about it.
 pub(super) struct Judged {
     pub point: Point,
     pub objective: f64,
     pub certificate: Certificate,
+    /// What the gap is relative to.
+    pub scale: f64,
     pub reduced_costs: Vec<f64>,
     /// The multipliers of the simplices' totals and the l1-balls' radii.
     pub totals: Vec<f64>,
 }
 
-/// `problem` has only smooth terms, and x lies in its domain.
-pub(super) fn judge(problem: &Problem, Point { x, mut y }: Point) -> Judged {
-    let (on_host, ranks) = (CPU.vector(x), problem.share.ranks);
-    ranks.follow_first(&mut y);
-    let ((objective, mut reduced), x) = (evaluate(problem, &on_host), CPU.download(&on_host));
-    let scale = objective.abs().max(1.0);
-    let (mut gap, infeasibility) = rows::errors(problem, &x, &mut y);
-    rows::with_multipliers(problem, &y)
-        .for_each(|(group, y)| cpu::multiply_add(&group.matrix, Product::Transposed, -1.0, y, &mut reduced));
-
-    let (in_domain, totals, unopposed) = domain_gap(problem, &x, &mut reduced);
-    gap += ranks.sum(in_domain);
-    let sizes = if ranks.all(unopposed.is_empty()) {
-        Vec::new()
-    } else {
-        reduced_cost_sizes(problem, &on_host, &y, scale)
-    };
-    let dual_infeasibility = unopposed
-        .into_iter()
-        .map(|(range, cost)| cost / sizes[range].iter().copied().fold(cost, f64::max))
-        .fold(0.0, f64::max);
-    let gap = if objective.is_finite() { gap / scale } else { f64::INFINITY };
-    drop(x);
-    let mut parts = [gap, infeasibility, ranks.max(dual_infeasibility)];
-    ranks.follow_first(&mut parts);
-    let certificate =
-        Certificate { gap: parts[0], infeasibility: parts[1], dual_infeasibility: parts[2], curvature: None };
-    Judged {
-        point: Point { x: CPU.take_vec(on_host), y },
-        objective,
-        certificate,
-        reduced_costs: reduced,
-        totals,
+impl Judge {
+    /// `constant` is what the user's objective adds to this problem's.
+    pub fn new(problem: Problem, units: Units, constant: f64, tolerances: (f64, f64), convex: bool) -> Self {
+        let yardstick = Yardstick::OfData(marks::of(&problem, &units, constant, tolerances));
+        Self { problem, units, yardstick, tolerance: tolerances.0, convex }
     }
-}
 
-pub(super) fn gradient(problem: &Problem, x: &[f64]) -> Vec<f64> {
-    evaluate(problem, &CPU.vector(x.to_vec())).1
+    pub fn passes(&self, judged: &Judged) -> bool {
+        judged.certificate.error() <= self.tolerance
+    }
+
+    /// Whether it takes a floor of the scale for the gap to pass.
+    pub fn is_marginal(&self, judged: &Judged) -> bool {
+        judged.certificate.gap * judged.scale > self.tolerance * self.yardstick.strict(judged.objective)
+    }
+
+    /// Whether the first point is the better. A convex problem's gap that rests on a limited reach can be
+    /// wrong, and is shown to be by a point that is as feasible and lower by more.
+    pub fn prefers(&self, first: &Judged, second: &Judged) -> bool {
+        let refutes = |a: &Judged, b: &Judged| {
+            self.convex
+                && a.certificate.infeasibility <= b.certificate.infeasibility.min(self.tolerance.powi(2))
+                && b.objective - a.objective > 2.0 * b.certificate.error().max(self.tolerance) * b.scale
+        };
+        refutes(first, second)
+            || !refutes(second, first) && first.certificate.error() < second.certificate.error()
+    }
+
+    pub fn better(&self, first: Judged, second: Judged) -> Judged {
+        if self.prefers(&first, &second) { first } else { second }
+    }
+
+    /// See [`reference_point`].
+    pub fn reference(&self, is_inside: bool) -> Vec<f64> {
+        reference_point(&self.problem, &self.units.variables, is_inside).to_vec(self.problem.variables)
+    }
+
+    /// The largest relative error of a row at x.
+    pub fn infeasibility(&self, x: &[f64]) -> f64 {
+        rows::errors(&self.problem, &self.units, x, &mut vec![0.0; self.problem.rows()]).1
+    }
+
+    /// x lies in the domain. The gap is the least that any of the dual estimates at hand gives.
+    pub fn judge(&self, Point { x, mut y, slopes }: Point) -> Judged {
+        let x = CPU.vector(x);
+        y.resize(self.problem.rows(), 0.0);
+        self.problem.share.ranks.follow_first(&mut y);
+        let mut judged = self.judge_with(&x, y.clone(), &[]);
+        if !self.passes(&judged) && self.problem.anywhere(!slopes.is_empty()) {
+            let other = self.judge_with(&x, y, &slopes);
+            judged = if other.certificate.error() < judged.certificate.error() { other } else { judged };
+        }
+        judged.point.x = CPU.take_vec(x);
+        judged
+    }
+
+    fn judge_with(&self, x: &Vector, mut y: Vec<f64>, slopes: &[(usize, Vec<f64>)]) -> Judged {
+        let (Self { problem, units, yardstick, .. }, point) = (self, CPU.download(x));
+        let mut found = objective::evaluate(problem, &units.variables, x, slopes);
+        let (objective, scale) = (found.value, yardstick.scale(found.value, found.size));
+        let (of_rows, infeasibility) = rows::errors(problem, units, &point, &mut y);
+        let mut reduced = std::mem::take(&mut found.gradient);
+        rows::charge(problem, &y, &mut reduced);
+        let within = domain::gap(problem, &units.variables, &point, &mut reduced);
+        let mut gap = found.slack + of_rows + problem.total(within.gap);
+
+        let mut dual_infeasibility = 0.0;
+        let excess = yardstick.excess(objective) + f64::EPSILON * found.size;
+        if gap != f64::INFINITY && excess <= gap.max(self.tolerance * scale) {
+            gap = gap.min(excess);
+        } else if problem.anywhere(!within.unopposed.is_empty()) {
+            let (sizes, least) = (
+                objective::reduced_cost_sizes(problem, units, &point, &y, &found),
+                SLIGHT * scale.max(units.least_stake),
+            );
+            let error = |(range, cost): &(std::ops::Range<usize>, f64)| {
+                cost / range.clone().map(|i| sizes[i] + least / units.size(i, point[i])).fold(*cost, f64::max)
+            };
+            dual_infeasibility = problem.greatest(within.unopposed.iter().map(error).fold(0.0, f64::max));
+        }
+        let mut parts = [
+            if objective.is_finite() { gap / scale } else { f64::INFINITY },
+            infeasibility.max(found.overshoot),
+            dual_infeasibility,
+        ];
+        problem.share.ranks.follow_first(&mut parts);
+        let [gap, infeasibility, dual_infeasibility] = parts;
+        Judged {
+            point: Point::new(Vec::new(), y),
+            objective,
+            certificate: Certificate { gap, infeasibility, dual_infeasibility, curvature: None },
+            scale,
+            reduced_costs: reduced,
+            totals: within.totals,
+        }
+    }
 }
 
 /// By how much yᵀAx stays below what the rows' bounds require of it throughout the domain, if it
@@ -71,92 +149,18 @@ pub(super) fn gradient(problem: &Problem, x: &[f64]) -> Vec<f64> {
 /// infinite bound is set to zero.
 ///
 /// Where no bound stops a variable, its entry of Aᵀy must vanish to within `exact` of the largest
-/// multiplier, and the margin must dwarf what is left. The rows must be equilibrated.
+/// multiplier, and the margin must dwarf what is left. The problem must be scaled.
 pub(super) fn separation(problem: &Problem, x: &[f64], y: &mut [f64], exact: f64) -> Option<f64> {
-    let (required, size) = rows::requirement(problem, y);
-    let mut costs = vec![0.0; x.len()];
-    rows::with_multipliers(problem, y)
-        .for_each(|(group, y)| cpu::multiply_add(&group.matrix, Product::Transposed, -1.0, y, &mut costs));
+    /// The margin must hold this many times as far away as x is large.
+    const DISTANCE: f64 = 1e4;
+    let ((required, size), mut costs) = (rows::requirement(problem, y), vec![0.0; x.len()]);
+    rows::charge(problem, y, &mut costs);
     let (here, spread) =
         (-dot(&costs, x), costs.iter().zip(x).map(|(cost, x)| (cost * x).abs()).sum::<f64>());
-    let (gap, _, unopposed) = domain_gap(problem, x, &mut costs);
+    let domain::Within { gap, unopposed, .. } = domain::gap(problem, &Values::from(1.0), x, &mut costs);
     let (margin, largest) = (required - here - gap, y.iter().fold(0.0, |largest, y| y.abs().max(largest)));
-    let leak: f64 =
-        unopposed.iter().map(|(range, cost)| cost * (1.0 + crate::geometry::norm(&x[range.clone()]))).sum();
+    let leak: f64 = unopposed.iter().map(|(range, cost)| cost * (1.0 + norm(&x[range.clone()]))).sum();
     (unopposed.iter().all(|entry| entry.1 <= exact * largest)
-        && margin > 1e4 * leak + 10.0 * exact * (size + spread).max(largest))
+        && margin > DISTANCE * leak + 10.0 * exact * (size + spread).max(largest))
     .then_some(margin)
-}
-
-/// Reduced costs that no bound opposes, each with the variables that it concerns.
-type Unopposed = Vec<(std::ops::Range<usize>, f64)>;
-
-/// The most that reducedᵀ(x − s) can be in the domain, and the multipliers of its budgets.
-fn domain_gap(problem: &Problem, x: &[f64], reduced: &mut [f64]) -> (f64, Vec<f64>, Unopposed) {
-    let (mut gap, mut totals, mut unopposed, bounds) = (0.0, Vec::new(), Vec::new(), problem.bounds());
-    for Block { range, shape } in &problem.blocks {
-        let (x, reduced) = (&x[range.clone()], &mut reduced[range.clone()]);
-        gap += match shape {
-            Shape::Box { .. } => box_gap(range.start, x, reduced, &bounds, &mut unopposed),
-            Shape::Simplex { .. } | Shape::Simplices { .. } | Shape::L1Ball { .. } => {
-                budget_gap(shape, x, reduced, &mut totals, problem.share.ranks)
-            }
-            Shape::Cone(cone) => {
-                let (gap, shortfall) = cone.gap(x, reduced, REACH);
-                unopposed.extend((shortfall > 0.0).then(|| (range.clone(), shortfall)));
-                gap
-            }
-            _ => (dot(reduced, x) - dot(reduced, &shape.vertex(reduced))).abs(),
-        };
-    }
-    (gap, totals, unopposed)
-}
-
-/// The gap in a box whose first variable has the index `first`.
-fn box_gap(
-    first: usize,
-    x: &[f64],
-    reduced: &[f64],
-    (lower, upper): &(Values, Values),
-    unopposed: &mut Unopposed,
-) -> f64 {
-    let mut gap = 0.0;
-    for (i, (&x, &cost)) in (first..).zip(x.iter().zip(reduced)).filter(|entry| *entry.1.1 != 0.0) {
-        let bound = if cost > 0.0 { lower.at(i) } else { upper.at(i) };
-        if bound.is_finite() {
-            gap += cost * (x - bound);
-        } else {
-            gap += cost.abs() * REACH * (1.0 + x.abs());
-            unopposed.push((i..i + 1, cost.abs()));
-        }
-    }
-    gap
-}
-
-/// The gap on simplices or an l1-ball. Takes each budget's multiplier out of the reduced costs.
-fn budget_gap(
-    shape: &Shape,
-    x: &[f64],
-    reduced: &mut [f64],
-    multipliers: &mut Vec<f64>,
-    ranks: Ranks,
-) -> f64 {
-    let (signed, mut gap) = (matches!(shape, Shape::L1Ball { .. }), 0.0);
-    for (part, total) in shape.budgets(x.len()).iter().flat_map(Simplices::blocks) {
-        let (x, reduced) = (&x[part.clone()], &mut reduced[part]);
-        let unspent = if shape.has_slack() { 0.0 } else { f64::INFINITY };
-        let price = -ranks
-            .max(-reduced.iter().fold(unspent, |least, &r| least.min(if signed { -r.abs() } else { r })));
-        let mut spent = 0.0;
-        for (x, r) in x.iter().zip(reduced) {
-            *r -= price * if signed { f64::from(*x > 0.0) - f64::from(*x < 0.0) } else { 1.0 };
-            spent += x.abs();
-            gap += x * *r;
-        }
-        // The sum of an exact simplex is off only by the rounding of this very loop.
-        let left = (total - ranks.sum(spent)).max(0.0);
-        gap -= if shape.has_slack() && ranks.is_first() { price * left } else { 0.0 };
-        multipliers.push(price);
-    }
-    gap
 }

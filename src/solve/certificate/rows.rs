@@ -1,15 +1,35 @@
 //! The linear constraints' part of a certificate.
 
 use crate::backend::Product;
-use crate::backend::cpu::product;
+use crate::backend::cpu::{multiply_add, product};
 use crate::problem::{Constraints, Matrix, Problem};
-use crate::ranks::Ranks;
+use crate::solve::units::Units;
+
+/// A row whose terms all vanish still counts as this share of its unit, or as its square if the row has
+/// a bound other than 0 to go by.
+pub(super) const VANISHING: f64 = 1e-3;
+/// Terms count only up to this multiple of a row's unit and bound. Else a point could meet any row by
+/// running off along a direction in which they cancel.
+const RUNAWAY: f64 = 1e3;
+/// A bound that is this many times a row's size away stands for infinity.
+const FAR: f64 = 1e6;
 
 /// A product with the columns of all ranks.
-pub(super) fn image(matrix: &Matrix, kind: Product, x: &[f64], ranks: Ranks) -> Vec<f64> {
+pub(in crate::solve) fn image(problem: &Problem, matrix: &Matrix, kind: Product, x: &[f64]) -> Vec<f64> {
     let mut image = product(matrix, kind, x);
-    ranks.add_up(&mut image);
+    problem.share.ranks.add_up(&mut image);
     image
+}
+
+/// The least that a row's error is relative to, given its bound and its unit.
+pub(in crate::solve) fn least_size(bound: f64, unit: f64) -> f64 {
+    bound.abs().max(unit * if bound == 0.0 { VANISHING } else { VANISHING * VANISHING })
+}
+
+/// costs ← costs − Aᵀy.
+pub(super) fn charge(problem: &Problem, y: &[f64], costs: &mut [f64]) {
+    with_multipliers(problem, y)
+        .for_each(|(group, y)| multiply_add(&group.matrix, Product::Transposed, -1.0, y, costs));
 }
 
 /// Each group of rows with its part of y.
@@ -23,42 +43,29 @@ pub(super) fn with_multipliers<'a>(
         .map(move |group| (group, y.split_off(..group.rows()).expect("there is a multiplier for each row")))
 }
 
-/// The rows' part of the gap, and their largest error. A multiplier that points at an infinite bound
-/// is set to zero.
-///
-/// A row's error is relative to the size of its terms, though never to more than the largest bound
-/// of any row, nor to less than 1 or, for a row of small entries, its length.
-pub(super) fn errors(problem: &Problem, x: &[f64], y: &mut [f64]) -> (f64, f64) {
-    let (mut y, mut gap, mut cost, mut error) = (y.iter_mut(), 0.0, 0.0, 0.0f64);
-    let ranks = problem.share.ranks;
-    for Constraints { matrix, lower, upper } in &problem.constraints {
-        let squares = image(matrix, Product::Squared, &x.iter().map(|x| x * x).collect::<Vec<_>>(), ranks);
-        let largest = lower
-            .stored()
-            .iter()
-            .chain(upper.stored())
-            .filter(|bound| bound.is_finite())
-            .fold(0.0, |largest, b| b.abs().max(largest));
-        let lengths = squares
-            .iter()
-            .any(|&square| square < 1.0)
-            .then(|| image(matrix, Product::Squared, &vec![1.0; x.len()], ranks));
-        for (row, (value, y)) in image(matrix, Product::Plain, x, ranks).into_iter().zip(&mut y).enumerate() {
-            let (nearest, bound) = (
-                value.clamp(lower.at(row), upper.at(row)),
-                if *y > 0.0 { lower.at(row) } else { upper.at(row) },
-            );
-            if bound.is_finite() {
-                gap += *y * (nearest - bound);
-                cost += *y * (value - nearest);
-            } else {
-                *y = 0.0;
-            }
-            let size = squares[row].sqrt().max(nearest.abs());
-            let least = lengths
-                .as_ref()
-                .map_or(1.0, |lengths| if lengths[row] > 0.0 { lengths[row].sqrt().min(1.0) } else { 1.0 });
-            error = error.max((value - nearest).abs() / size.min(largest.max(1e-6 * size)).max(least));
+/// The rows' part of the gap, and their largest error. A multiplier that points at a bound
+/// which is infinite, or so far away that it only stands for that, is set to zero.
+pub(super) fn errors(problem: &Problem, units: &Units, x: &[f64], y: &mut [f64]) -> (f64, f64) {
+    let (mut gap, mut cost, mut error) = (0.0, 0.0, 0.0f64);
+    let images = |kind: Product, x: &[f64]| {
+        problem.constraints.iter().flat_map(|rows| image(problem, &rows.matrix, kind, x)).collect::<Vec<_>>()
+    };
+    let squares: Vec<f64> = x.iter().take_while(|_| !y.is_empty()).map(|x| x * x).collect();
+    let (values, squares) = (images(Product::Plain, x), images(Product::Squared, &squares));
+    for (row, ([lower, upper], y)) in problem.row_bounds().zip(y).enumerate() {
+        let (value, terms, unit) = (values[row], squares[row].sqrt(), units.rows[row]);
+        let (nearest, bound) = (value.clamp(lower, upper), if *y > 0.0 { lower } else { upper });
+
+        if (nearest - bound).abs() <= FAR * (terms + unit) {
+            gap += *y * (nearest - bound);
+            cost += *y * (value - nearest);
+        } else {
+            *y = 0.0;
+        }
+        if value != nearest {
+            let counted = terms.min(RUNAWAY * unit.max(nearest.abs()));
+            let own = (value - nearest).abs() / counted.max(least_size(nearest, unit));
+            error = if own.is_nan() { f64::INFINITY } else { error.max(own) };
         }
     }
     (gap + cost.abs(), error)
@@ -66,11 +73,7 @@ pub(super) fn errors(problem: &Problem, x: &[f64], y: &mut [f64]) -> (f64, f64) 
 
 /// The least that yᵀAx can be within the rows' bounds, and the size of that sum's terms.
 pub(super) fn requirement(problem: &Problem, y: &mut [f64]) -> (f64, f64) {
-    let bounds = problem
-        .constraints
-        .iter()
-        .flat_map(|group| (0..group.rows()).map(|row| (group.lower.at(row), group.upper.at(row))));
-    y.iter_mut().zip(bounds).fold((0.0, 0.0), |(sum, size), (y, (lower, upper))| {
+    y.iter_mut().zip(problem.row_bounds()).fold((0.0, 0.0), |(sum, size), (y, [lower, upper])| {
         let term = Some(*y * if *y > 0.0 { lower } else { upper })
             .filter(|term| term.is_finite())
             .unwrap_or_else(|| 0.0 * std::mem::take(y));

@@ -1,6 +1,6 @@
 //! Rewrites every set as bounds, cones and rows, which is all that a barrier method knows.
 
-use super::{Extension, free};
+use super::extension::{Extension, free};
 use crate::problem::symmetric::position;
 use crate::problem::{Block, Cone, Problem, Shape, Simplices, triangle};
 
@@ -55,6 +55,25 @@ fn limit_l1_norm(extension: &mut Extension, first: usize, len: usize, radius: f6
         extension.equality([(first + i, 1.0), (halves + i, -1.0), (halves + len + i, 1.0)], 0.0)
     });
     extension.range((halves..halves + 2 * len).map(|i| (i, 1.0)), f64::NEG_INFINITY, radius);
+}
+
+/// Makes a variable exactly zero if both of the halves are that [`rewrite`] gave it.
+pub(super) fn keep_zeros(problem: &Problem, x: &mut [f64]) {
+    let mut next = problem.variables;
+    for Block { range, shape } in &problem.blocks {
+        let (first, len) = (next, range.len());
+        next += match *shape {
+            Shape::L1Ball { .. } | Shape::KSparse { .. } => {
+                for (k, i) in range.clone().enumerate() {
+                    x[i] = if x[first + k] == 0.0 && x[first + len + k] == 0.0 { 0.0 } else { x[i] };
+                }
+                2 * len
+            }
+            Shape::L2Ball { .. } => len + 1,
+            Shape::NuclearBall { rows, cols, .. } => triangle(rows + cols),
+            _ => 0,
+        };
+    }
 }
 
 /// Appends to x the variables that [`rewrite`] adds: strictly inside their sets if x is.

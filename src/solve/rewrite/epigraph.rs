@@ -1,17 +1,18 @@
 //! Removes the kinks from an objective: each becomes extra variables and rows that describe its epigraph.
 
-use std::borrow::Cow;
-
-use super::{Extension, free, identity};
+use super::Rewriting;
+use super::extension::{Extension, free, identity};
 use crate::backend::Product;
 use crate::backend::cpu::product;
 use crate::geometry::{dot, norm};
+use crate::method::Point;
 use crate::problem::{Cone, Curve, Kind, Kink, Matrix, Problem, Shape, Sum, Values};
 
-/// A problem with only smooth terms, whose first variables are the original's.
-pub(in crate::solve) struct Smoothed<'p> {
-    pub problem: Cow<'p, Problem>,
-    pub original_variables: usize,
+/// The rewritten problem has only smooth terms, and its first variables and rows are the original's.
+pub(in crate::solve) struct Epigraph {
+    variables: usize,
+    rows: usize,
+    bounds: (Values, Values),
     pieces: Vec<Piece>,
 }
 
@@ -20,17 +21,19 @@ struct Piece {
     kink: Kink,
     matrix: Matrix,
     target: Vec<f64>,
+    /// The first of its variables.
+    first: usize,
 }
 
-impl<'p> Smoothed<'p> {
-    pub fn new(problem: &'p Problem) -> Self {
+impl Epigraph {
+    pub fn of(problem: &Problem) -> Option<(Self, Problem)> {
         let n = problem.variables;
         if problem.kinked.is_empty() {
-            return Self { problem: Cow::Borrowed(problem), original_variables: n, pieces: Vec::new() };
+            return None;
         }
         let (mut smooth, mut extension, lower) =
             (Problem { kinked: Vec::new(), ..problem.clone() }, Extension::new(problem), problem.bounds().0);
-        let (mut pieces, mut curved) = (Vec::new(), Vec::new());
+        let mut pieces = Vec::new();
         for (kink, sum) in &problem.kinked {
             let is_one_sided = sum.matrix.is_none()
                 && (0..n).all(|i| sum.weight.at(i) == 0.0 || lower.at(i) >= sum.target.at(i));
@@ -45,50 +48,71 @@ impl<'p> Smoothed<'p> {
                     ..sum.clone()
                 })),
                 _ => {
-                    let (piece, weights) = Piece::new(kink, sum, n);
-                    let first = piece.extend(&mut extension, &weights);
-                    // The functions of p and q, or of u, that are not linear.
-                    curved.extend(match *kink {
-                        Kink::Root(exponent) if exponent < 1.0 => {
-                            Some((first, Curve::Root, exponent, weights.repeat(2)))
-                        }
-                        Kink::Huber(_) => Some((first + 2 * weights.len(), Curve::Square, 0.0, weights)),
-                        _ => None,
-                    });
+                    let (piece, weights) = Piece::new(kink, sum, n, extension.variables);
+                    piece.extend(&mut extension, &weights);
                     pieces.push(piece);
                 }
             }
         }
-        let mut smooth = extension.apply(smooth);
-        for (first, curve, parameter, weights) in curved {
-            let rest = smooth.variables - first - weights.len();
-            let weight = Values::from([vec![0.0; first], weights, vec![0.0; rest]].concat());
-            smooth.terms.push(Kind::Sum(Sum {
-                curve,
-                parameter: parameter.into(),
-                matrix: None,
-                target: 0.0.into(),
-                weight,
-            }));
+        Some((
+            Self { variables: n, rows: problem.rows(), bounds: problem.bounds(), pieces },
+            extension.apply(smooth),
+        ))
+    }
+
+    /// Whether it added any variables.
+    pub fn is_lifted(&self) -> bool {
+        !self.pieces.is_empty()
+    }
+
+    /// Puts the extra variables on the graph. A variable whose own residual has both of its halves at
+    /// zero goes exactly to its kink first.
+    pub fn settle(&self, mut x: Vec<f64>) -> Vec<f64> {
+        for piece in self.pieces.iter().filter(|piece| matches!(piece.kink, Kink::Root(_) | Kink::Hinge)) {
+            let (rows, count) = (piece.matrix.sparse_rows(), piece.target.len());
+            for j in (0..count).filter(|&j| rows.span(j).len() == 1) {
+                if x[piece.first + j] == 0.0 && x[piece.first + count + j] == 0.0 {
+                    let live = rows.row(j).filter(|entry| entry.1 != 0.0);
+                    live.for_each(|(col, entry)| {
+                        x[col] = self.within(col, piece.target[j] / entry).unwrap_or(x[col])
+                    });
+                }
+            }
         }
-        Self { problem: Cow::Owned(smooth), original_variables: n, pieces }
+        self.complete(x, 0.0)
+    }
+
+    /// The value, if the variable's bounds allow it.
+    fn within(&self, index: usize, value: f64) -> Option<f64> {
+        (self.bounds.0.at(index)..=self.bounds.1.at(index)).contains(&value).then_some(value)
     }
 
     /// The original variables followed by the extra ones: on the graph, where the two objectives
     /// agree, or high above it if the solution is said to be within `radius`. Those heights are
     /// (22), (24) and (26) of Nesterov (2023), from which greedy path following converges linearly.
-    pub fn complete(&self, mut x: Vec<f64>, radius: Option<f64>) -> Vec<f64> {
-        x.truncate(self.original_variables);
-        let extra: Vec<f64> =
-            self.pieces.iter().flat_map(|piece| piece.values(&x, radius.unwrap_or(0.0))).collect();
+    pub fn complete(&self, mut x: Vec<f64>, radius: f64) -> Vec<f64> {
+        x.truncate(self.variables);
+        let extra: Vec<f64> = self.pieces.iter().flat_map(|piece| piece.values(&x, radius)).collect();
         x.extend(extra);
         x
     }
 }
 
+impl Rewriting for Epigraph {
+    fn forward(&self, Point { x, y, .. }: Point) -> Point {
+        Point::new(self.complete(x, 0.0), if self.is_lifted() { Vec::new() } else { y })
+    }
+
+    fn back(&self, mut point: Point) -> Point {
+        point.x.truncate(self.variables);
+        point.y.truncate(self.rows);
+        point
+    }
+}
+
 impl Piece {
     /// Leaves out the summands of weight zero. Returns the others' weights.
-    fn new(kink: &Kink, sum: &Sum, variables: usize) -> (Self, Vec<f64>) {
+    fn new(kink: &Kink, sum: &Sum, variables: usize, first: usize) -> (Self, Vec<f64>) {
         let kept: Vec<usize> = (0..sum.len(variables)).filter(|&j| sum.weight.at(j) != 0.0).collect();
         // The hinge's residual is 1 − y·(Bx).
         let (factors, target): (Vec<f64>, _) = kept
@@ -104,12 +128,12 @@ impl Piece {
             .transposed()
             .select_columns(&kept, &factors)
             .transposed();
-        (Self { kink: kink.clone(), matrix, target }, kept.iter().map(|&j| sum.weight.at(j)).collect())
+        (Self { kink: kink.clone(), matrix, target, first }, kept.iter().map(|&j| sum.weight.at(j)).collect())
     }
 
-    /// Adds the variables, in the order of [`Self::values`], and their rows. Returns the first.
-    fn extend(&self, extension: &mut Extension, weights: &[f64]) -> usize {
-        let (rows, count, first) = (self.matrix.sparse_rows(), self.target.len(), extension.variables);
+    /// Adds the variables, in the order of [`Self::values`], and their rows.
+    fn extend(&self, extension: &mut Extension, weights: &[f64]) {
+        let (rows, count, first) = (self.matrix.sparse_rows(), self.target.len(), self.first);
         match &self.kink {
             _ if count == 0 => {}
             Kink::Norm => {
@@ -120,6 +144,7 @@ impl Piece {
                 });
             }
             Kink::Maximum(factors) => {
+                let height = self.height();
                 extension.add(free(), 1);
                 extension.costs.push((first, weights[0]));
                 for j in 0..count {
@@ -128,39 +153,51 @@ impl Piece {
                         extension.range(below, f64::NEG_INFINITY, self.target[j]);
                         continue;
                     };
-                    // With the slack s = τ − tⱼ, the cone holds (s + ½, s − ½, Fx) just if s ≥ ½‖Fx‖².
+                    // With the slack s = τ − tⱼ, the cone holds (s + ½κ, s − ½κ, √κ·Fx) just if s ≥ ½‖Fx‖².
                     let (cone, factor) = (
                         extension.add(Shape::Cone(Cone::SecondOrder), factor.nrows() + 2),
                         factor.sparse_rows(),
                     );
-                    extension.equality(below.chain([(cone, 1.0)]), self.target[j] + 0.5);
-                    extension.equality([(cone, 1.0), (cone + 1, -1.0)], 1.0);
-                    (0..factor.rows())
-                        .for_each(|k| extension.equality(factor.row(k).chain([(cone + 2 + k, -1.0)]), 0.0));
+                    extension.equality(below.chain([(cone, 1.0)]), self.target[j] + 0.5 * height);
+                    extension.equality([(cone, 1.0), (cone + 1, -1.0)], height);
+                    (0..factor.rows()).for_each(|k| {
+                        extension.equality(factor.row(k).chain([(cone + 2 + k, -1.0 / height.sqrt())]), 0.0)
+                    });
                 }
             }
             kink => {
-                // t = p − q. The hinge costs p, the absolute value p + q, and a lower power comes later.
-                // For Huber's function t = p − q + u, which costs δ(p + q) + ½u².
+                // t = p − q. The hinge costs p, and a power of |t| costs that of p and that of q.
                 extension.add(Shape::orthant(), 2 * count);
-                let middle = matches!(kink, Kink::Huber(_)).then(|| extension.add(free(), count));
                 for j in 0..count {
-                    let parts = [(first + j, -1.0), (first + count + j, 1.0)];
                     extension.equality(
-                        rows.row(j).chain(parts).chain(middle.map(|u| (u + j, -1.0))),
+                        rows.row(j).chain([(first + j, -1.0), (first + count + j, 1.0)]),
                         self.target[j],
                     );
                 }
-                let (priced, price) = match *kink {
-                    Kink::Hinge => (count, 1.0),
-                    Kink::Root(1.0) => (2 * count, 1.0),
-                    Kink::Huber(delta) => (2 * count, delta),
-                    _ => (0, 0.0),
-                };
-                extension.costs.extend((0..priced).map(|k| (first + k, price * weights[k % count])));
+                match *kink {
+                    Kink::Root(exponent) if exponent < 1.0 => {
+                        let (parameter, target, weight) =
+                            (exponent.into(), 0.0.into(), weights.repeat(2).into());
+                        extension.curve(
+                            first,
+                            Sum { curve: Curve::Root, parameter, matrix: None, target, weight },
+                            2 * count,
+                        );
+                    }
+                    _ => {
+                        let priced = if let Kink::Hinge = kink { count } else { 2 * count };
+                        extension.costs.extend((0..priced).map(|k| (first + k, weights[k % count])));
+                    }
+                }
             }
         }
-        first
+    }
+
+    /// The κ of the cones of a maximum of quadratics, which is in the units of its residuals.
+    fn height(&self) -> f64 {
+        Some(norm(&self.target) / (self.target.len() as f64).sqrt())
+            .filter(|size| size.is_normal())
+            .unwrap_or(1.0)
     }
 
     fn values(&self, x: &[f64], radius: f64) -> Vec<f64> {
@@ -201,45 +238,19 @@ impl Piece {
                     } else {
                         0.0
                     };
+                let height = self.height();
                 let cones = images.iter().zip(&residuals).flat_map(|(image, residual)| {
-                    [tau - residual + 0.5, tau - residual - 0.5].into_iter().chain(image.iter().copied())
+                    let ends = [0.5, -0.5].map(|half| tau - residual + half * height);
+                    ends.into_iter().chain(image.iter().map(move |entry| entry * height.sqrt()))
                 });
                 [tau].into_iter().chain(cones).collect()
             }
-            kink => {
-                let delta = if let Kink::Huber(delta) = *kink { delta } else { 0.0 };
+            _ => {
                 let side = |sign: f64| {
-                    residuals
-                        .iter()
-                        .zip(&margins)
-                        .map(move |(t, margin)| (sign * t - delta).max(0.0) + 2.0 * margin)
+                    residuals.iter().zip(&margins).map(move |(t, margin)| (sign * t).max(0.0) + 2.0 * margin)
                 };
-                let middle = residuals.iter().filter(|_| delta > 0.0).map(|t| t.clamp(-delta, delta));
-                side(1.0).chain(side(-1.0)).chain(middle).collect()
+                side(1.0).chain(side(-1.0)).collect()
             }
         }
     }
-}
-
-/// The same problem with its convex Huber terms among the kinked ones, if it has any. Where the
-/// residuals dwarf δ such a term is an absolute value in all but name, without the curvature that
-/// Newton's method steers by.
-pub(in crate::solve) fn with_huber_as_kink(problem: &Problem) -> Option<Problem> {
-    let kinked = |term: &Kind| {
-        let sum = term.as_sum().filter(|sum| sum.curve == Curve::Huber && sum.parameter.count().is_none())?;
-        sum.weight.all(|weight| weight >= 0.0).then(|| (Kink::Huber(sum.parameter.at(0)), sum.clone()))
-    };
-    let moved: Vec<_> = problem.terms.iter().filter_map(kinked).collect();
-    (!moved.is_empty()).then(|| {
-        let mut posed = problem.clone();
-        let kept = problem
-            .terms
-            .iter()
-            .cloned()
-            .zip(&problem.origin.term_indices)
-            .filter(|term| kinked(&term.0).is_none());
-        (posed.terms, posed.origin.term_indices) = kept.map(|(term, &index)| (term, index)).unzip();
-        posed.kinked.extend(moved);
-        posed
-    })
 }

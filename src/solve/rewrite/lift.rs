@@ -1,21 +1,14 @@
 //! Brings a smooth problem into the methods' standard form, and their points back.
 
 use super::rows::{Slack, slacks, stack};
-use super::{conic, identity};
+use super::{Rewriting, conic, identity};
 use crate::backend::Product;
 use crate::backend::cpu::product;
-use crate::method::{Form, Point, pushed_inside};
+use crate::method::{Family, Form, Point, Yardstick, pushed_inside};
 use crate::problem::{Block, Equalities, Kind, Problem, Shape, Substitution, Sum, Values, limits};
 
-/// How a method sees a domain.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(in crate::solve) enum Family {
-    Barrier,
-    Oracle,
-}
-
-pub(in crate::solve) struct Lifted<'p> {
-    problem: &'p Problem,
+pub(in crate::solve) struct Lifting {
+    problem: Problem,
     pub form: Form,
     route: Route,
 }
@@ -32,20 +25,10 @@ enum Route {
     },
 }
 
-/// The domain's one set, if it is simplices or an l1-ball that the device can work with directly.
-pub(in crate::solve) fn plain_shape(problem: &Problem) -> Option<&Shape> {
-    match &problem.blocks[..] {
-        [Block { shape, .. }] if shape.budgets(1).is_some() && slacks(&problem.constraints).is_empty() => {
-            Some(shape)
-        }
-        _ => None,
-    }
-}
-
-impl<'p> Lifted<'p> {
-    pub fn new(problem: &'p Problem, family: Family, convex: bool) -> Self {
+impl Lifting {
+    pub fn new(problem: &Problem, family: Family, convex: bool, yardstick: Yardstick) -> Self {
         let all_boxes = problem.blocks.iter().all(|block| matches!(block.shape, Shape::Box { .. }));
-        let (form, route) = match plain_shape(problem) {
+        let (form, route) = match problem.plain_shape() {
             Some(shape) => on_simplices(problem, shape),
             None if family == Family::Oracle && !all_boxes => {
                 let (lower, upper) = limits(&problem.blocks);
@@ -65,25 +48,24 @@ impl<'p> Lifted<'p> {
         let mut share = problem.share;
         // A simplex's slack is the last rank's.
         share.after +=
-            usize::from(plain_shape(problem).is_some_and(Shape::has_slack) && !share.ranks.is_last());
-        Self { problem, form: Form { convex, offset: problem.offset, share, ..form }, route }
+            usize::from(problem.plain_shape().is_some_and(Shape::has_slack) && !share.ranks.is_last());
+        Self {
+            problem: problem.clone(),
+            form: Form { convex, offset: problem.offset, yardstick, share, ..form },
+            route,
+        }
     }
 
-    /// A central point of a problem's domain.
-    pub fn centre(problem: &Problem) -> Vec<f64> {
-        let (lower, upper) = problem.bounds();
-        let of_block = |Block { range, shape }: &Block| match shape {
-            Shape::Box { .. } => {
-                range.clone().map(|i| pushed_inside(0.0, lower.at(i), upper.at(i), 1.0)).collect()
-            }
-            Shape::Cone(cone) => cone.centre(range.len()),
-            _ => shape.centre(range.len()),
-        };
-        problem.blocks.iter().flat_map(of_block).collect()
+    /// Removes the rounding by which `x` misses the form's bounds and simplices.
+    pub fn settle(&self, x: &mut [f64]) {
+        let Form { lower, upper, simplices, .. } = &self.form;
+        x.iter_mut().enumerate().for_each(|(i, x)| *x = x.clamp(lower.at(i), upper.at(i)));
+        simplices.iter().for_each(|simplices| simplices.rescale(x, self.form.share.ranks));
     }
+}
 
-    /// A point of the problem's domain in standard form.
-    pub fn lift(&self, Point { mut x, y }: Point) -> Point {
+impl Rewriting for Lifting {
+    fn forward(&self, Point { mut x, y, .. }: Point) -> Point {
         match &self.route {
             Route::Simplices { halves } => {
                 if halves.is_some() {
@@ -92,14 +74,14 @@ impl<'p> Lifted<'p> {
                         .flat_map(|sign| x.iter().map(move |x| (sign * x).max(0.0)))
                         .collect();
                 }
-                let spent = self.form.share.ranks.sum(x.iter().sum());
+                let spent = self.problem.total(x.iter().sum());
                 let unspent =
                     self.form.simplices.iter().map(|simplices| (simplices.totals[0] - spent).max(0.0));
                 x.extend(unspent.take(self.form.variables - x.len()));
             }
             Route::Oracles => {}
             Route::Conic { slacks } => {
-                conic::complete(self.problem, &mut x);
+                conic::complete(&self.problem, &mut x);
                 x.resize(self.form.variables, 0.0);
                 let values = self
                     .form
@@ -110,18 +92,16 @@ impl<'p> Lifted<'p> {
             }
         }
         self.settle(&mut x);
-        Point { y: if y.len() == self.form.row_counts().1 { y } else { Vec::new() }, x }
+        Point::new(x, if y.len() == self.form.row_counts().1 { y } else { Vec::new() })
     }
 
-    /// Removes the rounding by which `x` misses the form's bounds and simplices.
-    pub fn settle(&self, x: &mut [f64]) {
-        let Form { lower, upper, simplices, .. } = &self.form;
-        x.iter_mut().enumerate().for_each(|(i, x)| *x = x.clamp(lower.at(i), upper.at(i)));
-        simplices.iter().for_each(|simplices| simplices.rescale(x, self.form.share.ranks));
-    }
-
-    /// The problem's own variables, in its domain, and its rows' multipliers.
-    pub fn restore(&self, Point { mut x, mut y }: Point) -> Point {
+    fn back(&self, Point { mut x, mut y, mut slopes }: Point) -> Point {
+        // Some separable terms have gained a matrix here.
+        slopes.retain(|(term, _)| self.problem.terms[*term].matrix().is_some());
+        self.settle(&mut x);
+        if let Route::Conic { .. } = self.route {
+            conic::keep_zeros(&self.problem, &mut x);
+        }
         if let Route::Simplices { halves: Some(halves) } = &self.route {
             x = halves.expand(&x);
         }
@@ -130,13 +110,26 @@ impl<'p> Lifted<'p> {
         if !matches!(self.route, Route::Simplices { .. }) {
             self.problem.blocks.iter().for_each(|block| block.shape.settle(&mut x[block.range.clone()]));
         }
-        Point { x, y }
+        Point { x, y, slopes }
     }
+}
+
+/// A central point of a problem's domain.
+pub(in crate::solve) fn centre(problem: &Problem) -> Vec<f64> {
+    let (lower, upper) = problem.bounds();
+    let of_block = |Block { range, shape }: &Block| match shape {
+        Shape::Box { .. } => {
+            range.clone().map(|i| pushed_inside(0.0, lower.at(i), upper.at(i), 1.0)).collect()
+        }
+        Shape::Cone(cone) => cone.centre(range.len()),
+        _ => shape.centre(range.len()),
+    };
+    problem.blocks.iter().flat_map(of_block).collect()
 }
 
 fn on_simplices(problem: &Problem, shape: &Shape) -> (Form, Route) {
     let (mut variables, mut terms) = (problem.variables, problem.terms.clone());
-    let mut equalities = stack(&problem.constraints, variables, &[]);
+    let mut equalities = stack(problem, &[]);
     let halves = matches!(shape, Shape::L1Ball { .. }).then(|| Substitution::signed_halves(variables));
     if let Some(halves) = &halves {
         terms = terms.iter().map(|term| halves.term(term)).collect();
@@ -167,14 +160,14 @@ fn on_cones(problem: &Problem) -> (Form, Route) {
         terms: with_floors_as_rows(&problem.terms, n, &limits(&problem.blocks).0, in_cone),
         ..problem.clone()
     };
-    let (slacks, (lower, upper)) = (slacks(&problem.constraints), problem.bounds());
+    let (slacks, (lower, upper)) = (slacks(&problem), problem.bounds());
     let extended = |own: Values, pick: fn(&Slack) -> f64| {
         Values::joined([(own, n), (slacks.iter().map(pick).collect::<Vec<_>>().into(), slacks.len())])
     };
     let form = Form {
         lower: extended(lower, |slack| slack.lower),
         upper: extended(upper, |slack| slack.upper),
-        equalities: stack(&problem.constraints, n, &slacks),
+        equalities: stack(&problem, &slacks),
         cones,
         ..Form::orthant(
             n + slacks.len(),

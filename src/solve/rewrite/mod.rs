@@ -1,89 +1,72 @@
-//! Exact rewritings of a problem, on the way to the methods' standard form.
+//! Rewritings of a problem, on the way to the methods' standard form.
+//!
+//! Each turns one [`Problem`] into another, and knows the way there and back for points. The last
+//! one, [`Lifting`], ends in a [`Form`](crate::method::Form).
 
-mod auxiliary;
 mod conic;
 mod epigraph;
+mod extension;
+mod holding;
 mod lift;
-mod prepared;
+mod likelihood;
 mod presolve;
+mod presume;
 mod rows;
 mod scale;
+mod split;
 
-pub(super) use auxiliary::{bare, with_elastic_rows, with_only_rays};
-pub(super) use epigraph::{Smoothed, with_huber_as_kink};
-pub(super) use lift::{Family, Lifted, plain_shape};
-pub(super) use prepared::Prepared;
-pub(super) use scale::Scaling;
+use std::sync::Arc;
 
-use crate::problem::{Block, Constraints, Csr, Kind, Matrix, Problem, Shape, Values};
+pub(super) use epigraph::Epigraph;
+pub(super) use extension::{Extension, identity};
+pub(super) use holding::Holding;
+pub(super) use lift::{Lifting, centre};
+pub(super) use likelihood::Likelihoods;
+pub(super) use presolve::Presolve;
+pub(super) use presume::{without_far_limits, without_prohibitive_costs};
+pub(super) use scale::{Scaling, Touch};
+pub(super) use split::Split;
 
-/// Variables, costs and rows to add to a problem. They all come after its own.
-struct Extension {
-    variables: usize,
-    blocks: Vec<Block>,
-    costs: Vec<(usize, f64)>,
-    entries: Vec<(u32, u32, f64)>,
-    lower: Vec<f64>,
-    upper: Vec<f64>,
+use crate::method::Point;
+use crate::problem::Problem;
+
+/// Entries of a problem's matrices from which a copy of them is not worth a slight gain.
+pub(super) const LARGE: usize = 200_000;
+
+pub(super) trait Rewriting: Send + Sync {
+    /// A point of the problem that came in, as one of the rewritten problem. Multipliers for only some
+    /// of the rows are worse than none, and are left out.
+    fn forward(&self, point: Point) -> Point;
+
+    fn back(&self, point: Point) -> Point;
 }
 
-impl Extension {
-    fn new(problem: &Problem) -> Self {
-        Self {
-            variables: problem.variables,
-            blocks: Vec::new(),
-            costs: Vec::new(),
-            entries: Vec::new(),
-            lower: Vec::new(),
-            upper: Vec::new(),
-        }
-    }
-
-    /// Adds a block of variables, and returns the first.
-    fn add(&mut self, shape: Shape, len: usize) -> usize {
-        self.blocks.extend((len > 0).then_some(Block { range: self.variables..self.variables + len, shape }));
-        self.variables += len;
-        self.variables - len
-    }
-
-    fn range(&mut self, entries: impl IntoIterator<Item = (usize, f64)>, lower: f64, upper: f64) {
-        let row = self.lower.len() as u32;
-        self.entries.extend(entries.into_iter().map(|(col, value)| (row, col as u32, value)));
-        self.lower.push(lower);
-        self.upper.push(upper);
-    }
-
-    fn equality(&mut self, entries: impl IntoIterator<Item = (usize, f64)>, rhs: f64) {
-        self.range(entries, rhs, rhs);
-    }
-
-    fn apply(self, mut problem: Problem) -> Problem {
-        problem.terms =
-            problem.terms.iter().map(|term| term.padded(problem.variables, self.variables)).collect();
-        if !self.costs.is_empty() {
-            let mut costs = vec![0.0; self.variables];
-            self.costs.iter().for_each(|&(index, cost)| costs[index] += cost);
-            problem.terms.push(Kind::Linear { coefficients: costs.into() });
-        }
-        if !self.lower.is_empty() {
-            let matrix = Matrix::sparse(Csr::from_entries(self.lower.len(), self.variables, &self.entries));
-            problem.constraints.push(Constraints {
-                matrix,
-                lower: self.lower.into(),
-                upper: self.upper.into(),
-            });
-        }
-        problem.blocks.extend(self.blocks);
-        Problem { variables: self.variables, start: None, ..problem }
-    }
+/// A problem, and the rewritings that led to it.
+#[derive(Clone)]
+pub(super) struct Stack {
+    pub problem: Problem,
+    steps: Vec<Arc<dyn Rewriting>>,
 }
 
-fn identity(size: usize) -> Matrix {
-    let mut rows = Csr::with_width(size);
-    (0..size).for_each(|i| rows.push_row([(i, 1.0)]));
-    Matrix::sparse(rows)
-}
+impl Stack {
+    pub fn new(problem: Problem) -> Self {
+        Self { problem, steps: Vec::new() }
+    }
 
-fn free() -> Shape {
-    Shape::Box { lower: f64::NEG_INFINITY.into(), upper: Values::from(f64::INFINITY) }
+    /// Adds a rewriting, if it found anything to do.
+    pub fn push<R: Rewriting + 'static>(&mut self, rewritten: Option<(R, Problem)>) -> Option<Arc<R>> {
+        let (step, problem) = rewritten?;
+        let step = Arc::new(step);
+        self.steps.push(Arc::clone(&step) as _);
+        self.problem = problem;
+        Some(step)
+    }
+
+    pub fn forward(&self, point: Point) -> Point {
+        self.steps.iter().fold(point, |point, step| step.forward(point))
+    }
+
+    pub fn back(&self, point: Point) -> Point {
+        self.steps.iter().rev().fold(point, |point, step| step.back(point))
+    }
 }

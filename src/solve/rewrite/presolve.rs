@@ -6,13 +6,20 @@
 
 use std::collections::HashMap;
 
+use super::{LARGE, Rewriting};
+use crate::method::Point;
 use crate::problem::{Block, Constraints, Csr, Matrix, Problem, Shape};
+use crate::solve::certificate::gradient;
 
 /// The relative amount by which bounds may cross through rounding.
 const ROUNDING: f64 = 1e-11;
+/// A chain of rows that each fix the next could take as many passes as it has links.
+const MOST_PASSES: usize = 20;
 
 /// What it takes to turn the multipliers of the presolved problem into the original's.
-pub(super) struct Presolve {
+pub(in crate::solve) struct Presolve {
+    /// The problem that came in.
+    problem: Problem,
     rows: Csr,
     kept: Vec<usize>,
     steps: Vec<Step>,
@@ -108,8 +115,7 @@ impl Work<'_> {
     }
 
     fn absorb_short_rows(&mut self) {
-        // A chain of rows that each fix the next could take as many passes as it has links.
-        for _ in 0..20 {
+        for _ in 0..MOST_PASSES {
             let before = self.steps.len();
             for row in 0..self.rows.rows() {
                 self.row_bounds[row] = self.row_bounds[row].filter(|&bounds| !self.absorb(row, bounds));
@@ -141,8 +147,13 @@ impl Work<'_> {
 }
 
 impl Presolve {
-    /// The presolved problem has one sparse group of rows.
-    pub fn new(problem: &Problem) -> (Self, Problem) {
+    /// The presolved problem has one sparse group of rows. So a large dense matrix, or one that is
+    /// split among ranks, is left as it is.
+    pub fn of(problem: &Problem) -> Option<(Self, Problem)> {
+        let is_large = |rows: &Constraints| rows.matrix.is_dense() && rows.matrix.stored() > LARGE;
+        if problem.constraints.is_empty() || problem.is_split() || problem.constraints.iter().any(is_large) {
+            return None;
+        }
         let (n, (lower, upper)) = (problem.variables, problem.bounds());
         let (mut rows, mut row_bounds) = (Csr::with_width(n), Vec::new());
         for group in &problem.constraints {
@@ -195,18 +206,18 @@ impl Presolve {
             ..problem.clone()
         };
         let steps = work.steps;
-        (Self { rows, kept, steps }, presolved)
+        Some((Self { problem: problem.clone(), rows, kept, steps }, presolved))
     }
 
-    /// The multipliers of the rows that are kept.
-    pub fn reduce(&self, y: &[f64]) -> Vec<f64> {
-        self.kept.iter().map(|&row| y[row]).collect()
+    /// The entries for the rows that are kept.
+    pub fn of_kept_rows(&self, values: &[f64]) -> Vec<f64> {
+        self.kept.iter().filter_map(|&row| values.get(row).copied()).collect()
     }
 
     /// Gives each multiplier back to the row that supplied its bound, last step first.
-    pub fn restore(&self, reduced_rows: &[f64], gradient: impl FnOnce() -> Vec<f64>) -> Vec<f64> {
+    fn multipliers(&self, point: &Point) -> Vec<f64> {
         let mut y = vec![0.0; self.rows.rows()];
-        self.kept.iter().zip(reduced_rows).for_each(|(&row, &multiplier)| y[row] = multiplier);
+        self.kept.iter().zip(&point.y).for_each(|(&row, &multiplier)| y[row] = multiplier);
         let to_rows =
             self.steps.iter().rev().take_while(|step| matches!(step.target, Target::Row(_))).count();
         let (bounds, merges) = self.steps.split_at(self.steps.len() - to_rows);
@@ -221,7 +232,7 @@ impl Presolve {
         if bounds.is_empty() {
             return y;
         }
-        let mut costs = gradient();
+        let mut costs = gradient(&self.problem, point);
         let charge = |costs: &mut [f64], row: usize, multiplier: f64| {
             self.rows.row(row).for_each(|(col, value)| costs[col] -= value * multiplier)
         };
@@ -236,5 +247,15 @@ impl Presolve {
             }
         }
         y
+    }
+}
+
+impl Rewriting for Presolve {
+    fn forward(&self, Point { x, y, .. }: Point) -> Point {
+        Point::new(x, self.of_kept_rows(&y))
+    }
+
+    fn back(&self, point: Point) -> Point {
+        Point { y: self.multipliers(&point), ..point }
     }
 }

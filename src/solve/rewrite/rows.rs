@@ -1,6 +1,6 @@
 //! Stacks a problem's linear constraints into one system of equalities, with a slack for each range.
 
-use crate::problem::{Constraints, Csr, Equalities, Matrix};
+use crate::problem::{Csr, Equalities, Matrix, Problem};
 
 /// A row whose bounds differ: Ax − s = 0, with the bounds on s.
 #[derive(Clone, Copy)]
@@ -10,25 +10,20 @@ pub(super) struct Slack {
     pub upper: f64,
 }
 
-/// The bounds of every row, in order.
-fn bounds(constraints: &[Constraints]) -> impl Iterator<Item = (f64, f64)> + '_ {
-    constraints
-        .iter()
-        .flat_map(|group| (0..group.rows()).map(|row| (group.lower.at(row), group.upper.at(row))))
-}
-
-pub(super) fn slacks(constraints: &[Constraints]) -> Vec<Slack> {
-    bounds(constraints)
+pub(super) fn slacks(problem: &Problem) -> Vec<Slack> {
+    problem
+        .row_bounds()
         .enumerate()
-        .filter(|(_, (lower, upper))| lower < upper)
-        .map(|(row, (lower, upper))| Slack { row, lower, upper })
+        .filter(|(_, [lower, upper])| lower < upper)
+        .map(|(row, [lower, upper])| Slack { row, lower, upper })
         .collect()
 }
 
-/// The slacks come after the `variables`. A lone matrix without any is not copied.
-pub(super) fn stack(constraints: &[Constraints], variables: usize, slacks: &[Slack]) -> Option<Equalities> {
+/// The slacks come after the variables. A lone matrix without any is not copied.
+pub(super) fn stack(problem: &Problem, slacks: &[Slack]) -> Option<Equalities> {
+    let (constraints, variables) = (&problem.constraints[..], problem.variables);
     let rhs: Vec<f64> =
-        bounds(constraints).map(|(lower, upper)| if lower < upper { 0.0 } else { lower }).collect();
+        problem.row_bounds().map(|[lower, upper]| if lower < upper { 0.0 } else { lower }).collect();
     let matrix = match constraints {
         [] => return None,
         [only] if slacks.is_empty() => only.matrix.clone(),

@@ -1,246 +1,255 @@
-//! Equilibrates the rows and columns by powers of two, which changes no digit of the problem.
+//! Puts the objective, the rows and the variables in their own units, by powers of two.
 
+use super::Rewriting;
 use crate::method::Point;
-use crate::problem::{Block, Constraints, Kind, Matrix, Problem, Shape, Sum, Values};
+use crate::problem::{
+    Block, Constraints, Curve, Kind, Matrix, Problem, Shape, Simplices, Substitution, Sum, Values,
+};
+use crate::solve::units::{Units, sample};
 
-/// x = columns ∘ x′, and each row is multiplied by its factor.
+/// Under a light touch, sizes within this factor of each other count as the same.
+const NEAR: f64 = 256.0;
+/// No factor is beyond 2³⁰⁰, so that products of a few stay finite.
+const WIDEST: f64 = f64::from_bits((1023 + 300) << 52);
+
+/// How closely a scaling follows the units.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(in crate::solve) enum Touch {
+    Full,
+    /// What is nearly in its unit stays as it is: a large matrix is not copied for little gain, and a
+    /// paper's method takes the steps that it would take on ordinary data.
+    Light,
+}
+
+/// x = columns ∘ x′. Each row, and the objective, is multiplied by its factor.
 pub(in crate::solve) struct Scaling {
-    pub columns: Vec<f64>,
-    pub rows: Vec<f64>,
+    columns: Values,
+    rows: Vec<f64>,
+    pub objective: f64,
+    /// For each term with a matrix, Bx is this times its new argument.
+    arguments: Vec<f64>,
 }
 
-/// The geometric mean of the magnitudes that are neither zero nor infinite.
-#[derive(Clone, Copy, Default)]
-struct Typical {
-    logarithms: f64,
-    count: f64,
+fn power_of_two(size: f64) -> f64 {
+    const EXPONENT: u64 = 0x7ff << 52;
+    let lower = f64::from_bits((size * std::f64::consts::SQRT_2).to_bits() & EXPONENT);
+    if size.is_normal() { lower.clamp(1.0 / WIDEST, WIDEST) } else { 1.0 }
 }
 
-impl Typical {
-    fn add(&mut self, value: f64) {
-        if value.is_normal() {
-            self.logarithms += value.abs().ln();
-            self.count += 1.0;
-        }
+impl Touch {
+    /// `preferred` if that is near enough to `exact`, and else the power of two next to it.
+    fn choose(self, exact: f64, preferred: f64) -> f64 {
+        if self.accepts(exact, preferred) { preferred } else { power_of_two(exact) }
     }
 
-    fn get(self) -> Option<f64> {
-        (self.count > 0.0).then(|| (self.logarithms / self.count).exp())
-    }
-}
-
-/// The sizes of the data in one connected part of the matrix.
-#[derive(Clone, Copy, Default)]
-struct Part {
-    costs: Typical,
-    bends: Typical,
-    sides: Typical,
-    bounds: Typical,
-    is_rigid: bool,
-}
-
-impl Part {
-    fn factor(&self) -> f64 {
-        match (self.sides.get().or(self.bounds.get()), self.costs.get(), self.bends.get()) {
-            _ if self.is_rigid => 1.0,
-            (Some(size), None, None) => size,
-            (Some(size), cost, bend) => (size / cost.unwrap_or(0.0).max(size * bend.unwrap_or(0.0))).sqrt(),
-            (None, cost, bend) => bend.map(f64::sqrt).or(cost).map_or(1.0, f64::recip),
-        }
+    fn accepts(self, exact: f64, preferred: f64) -> bool {
+        self == Self::Light && (exact == 0.0 || (1.0 / NEAR..=NEAR).contains(&(exact / preferred)))
     }
 }
 
-/// For each node, the first node of its connected part.
-fn connected_parts(nodes: usize, edges: impl Iterator<Item = (usize, usize)>) -> Vec<usize> {
-    let mut parents: Vec<usize> = (0..nodes).collect();
-    for (a, b) in edges {
-        let [a, b] = [a, b].map(|mut node| {
-            while parents[node] != node {
-                parents[node] = parents[parents[node]];
-                node = parents[node];
+/// Whether a function of c·t is one of the same kind in t.
+fn is_scalable(sum: &Sum) -> bool {
+    match sum.curve {
+        Curve::Exp | Curve::Own(_) => false,
+        Curve::Entropy => sum.matrix.is_none(),
+        _ => true,
+    }
+}
+
+/// The geometric mean of some of the numbers that are not zero.
+fn typical(problem: &Problem, number: impl Fn(usize) -> f64) -> f64 {
+    let logarithms = problem
+        .pooled(sample(problem.variables, |i| Some(number(i)).filter(|n| n.is_normal()).map(f64::log2)));
+    (logarithms.iter().sum::<f64>() / logarithms.len().max(1) as f64).exp2()
+}
+
+/// The factor of each variable. A set other than a box has one for all of its own, which brings a
+/// simplex's total near 1.
+fn columns(problem: &Problem, units: &Units, touch: Touch) -> Values {
+    let separable = problem.terms.iter().filter_map(Kind::as_sum).filter(|sum| sum.matrix.is_none());
+    let unscalable = separable.filter(|sum| !is_scalable(sum));
+    let is_fixed = unscalable
+        .fold(0.0.into(), |any: Values, sum| any.zip(&sum.weight, |any, weight| any + weight.abs()));
+    let is_rigid =
+        problem.anywhere(!is_fixed.are(0.0)) || problem.blocks.iter().any(|block| block.shape.is_own());
+    let of_block = |Block { range, shape }: &Block| {
+        let exact: Values = match (shape, shape.budgets(range.len())) {
+            (Shape::Box { .. }, _) => range
+                .clone()
+                .map(|i| if is_fixed.at(i) > 0.0 { 1.0 } else { units.variables.at(i) })
+                .collect::<Vec<_>>()
+                .into(),
+            _ if shape.is_own()
+                || problem.anywhere(is_rigid && range.clone().any(|i| is_fixed.at(i) > 0.0)) =>
+            {
+                1.0.into()
             }
-            node
-        });
-        parents[a.max(b)] = a.min(b);
-    }
-    (0..nodes).for_each(|node| parents[node] = parents[parents[node]]);
-    parents
+            (_, Some(Simplices { totals, .. })) if !shape.has_slack() => {
+                (totals.iter().sum::<f64>() / totals.len() as f64).into()
+            }
+            (_, Some(_)) => {
+                (units.variables.at(range.start) * problem.share.total(range.len()) as f64).into()
+            }
+            _ => units.variables.at(range.start).into(),
+        };
+        (exact, range.len())
+    };
+    let exact = Values::joined(problem.blocks.iter().map(of_block));
+    let middle = power_of_two(typical(problem, |i| exact.at(i)));
+    let mut shared = [1.0, middle].into_iter().take(if is_rigid { 1 } else { 2 });
+    let shared = shared.find(|&factor| !problem.anywhere(!exact.all(|exact| touch.accepts(exact, factor))));
+    shared.map_or_else(|| exact.map(power_of_two), Values::from)
 }
 
-/// Whether each variable may be rescaled: it lies in a box, and no function applies to it directly.
-fn scalable(problem: &Problem) -> Vec<bool> {
-    let mut scalable: Vec<bool> = problem
-        .blocks
-        .iter()
-        .flat_map(|block| block.range.clone().map(|_| matches!(block.shape, Shape::Box { .. })))
-        .collect();
-    for term in &problem.terms {
-        match term {
-            Kind::Sum(sum) if sum.matrix.is_none() => {
-                scalable.iter_mut().enumerate().for_each(|(i, may)| *may &= sum.weight.at(i) == 0.0)
-            }
-            Kind::Custom(_) => scalable.fill(false),
-            _ => {}
-        }
+/// The same sum in t′ = t/unit, times a factor, and the constant and the costs of t′ that this leaves over.
+fn in_units(sum: &Sum, unit: &Values, factor: f64, len: usize) -> (Sum, f64, Option<Values>) {
+    let mut scaled = Sum {
+        weight: if factor == 1.0 { sum.weight.clone() } else { sum.weight.map(|weight| factor * weight) },
+        ..sum.clone()
+    };
+    if unit.are(1.0) || !is_scalable(sum) {
+        return (scaled, 0.0, None);
     }
-    scalable
+    let (weight, shrunk) =
+        (scaled.weight.clone(), |values: &Values| values.zip(unit, |value, unit| value / unit));
+    let logarithms = || weight.zip(unit, |weight, unit| weight * unit.ln());
+    let total = |values: Values| {
+        if values.count().is_some() { values.stored().iter().sum() } else { len as f64 * values.at(0) }
+    };
+    let growth = match sum.curve {
+        Curve::Square | Curve::Huber => unit.map(|unit| unit * unit),
+        Curve::Power | Curve::InversePower | Curve::Root => unit.zip(&sum.parameter, f64::powf),
+        Curve::Entropy | Curve::Kl | Curve::Poisson => unit.clone(),
+        Curve::NegLog | Curve::Logistic | Curve::Exp | Curve::Own(_) => 1.0.into(),
+    };
+    scaled.weight = weight.zip(&growth, |weight, growth| if weight == 0.0 { 0.0 } else { weight * growth });
+    match sum.curve {
+        Curve::Logistic => scaled.target = sum.target.zip(unit, |label, unit| label * unit),
+        _ if sum.target.are(0.0) => {}
+        _ => scaled.target = shrunk(&sum.target),
+    }
+    if sum.curve == Curve::Huber {
+        scaled.parameter = shrunk(&sum.parameter);
+    }
+    let constant = match sum.curve {
+        Curve::NegLog => -total(logarithms()),
+        Curve::Poisson => -total(logarithms().zip(&sum.target, |logarithm, count| logarithm * count)),
+        _ => 0.0,
+    };
+    (
+        scaled,
+        constant,
+        (sum.curve == Curve::Entropy).then(|| logarithms().zip(unit, |logarithm, unit| logarithm * unit)),
+    )
 }
 
 impl Scaling {
-    pub fn new(problem: &Problem) -> Self {
-        let (may_scale, mut entries, mut top) = (scalable(problem), Vec::new(), 0);
-        for group in &problem.constraints {
-            group.matrix.for_each_entry(|row, col, value| entries.push((top + row, col, value.abs())));
-            top += group.rows();
-        }
-        let mut scaling = Self { columns: vec![1.0; problem.variables], rows: vec![1.0; top] };
-        // Geometric means undo any scaling that the model came with. But entries that are tiny in
-        // their own right, as high powers are, mislead them, and that shows in the spread left over.
-        (0..4).for_each(|_| scaling.pass(&entries, &may_scale, |least, most| least.sqrt() * most.sqrt()));
-        let [least, most] = scaling.extremes(&entries, |_| 0, 1)[0];
-        if most > 1e8 * least {
-            scaling.columns.iter_mut().chain(&mut scaling.rows).for_each(|scale| *scale = 1.0);
-        }
-        // Ruiz's passes then bring the largest entries to 1.
-        (0..6).for_each(|_| scaling.pass(&entries, &may_scale, |_, most| most.sqrt()));
-        scaling.balance(problem, &entries, &may_scale);
-        scaling
-            .columns
-            .iter_mut()
-            .chain(&mut scaling.rows)
-            .for_each(|scale| *scale = scale.log2().round().clamp(-200.0, 200.0).exp2());
-        scaling
+    /// `rows` are the units of the rows that the problem still has.
+    pub fn of(problem: &Problem, units: &Units, rows: &[f64], touch: Touch) -> (Self, Problem) {
+        let columns = columns(problem, units, touch);
+        // With these factors for the rows and the arguments, no matrix changes.
+        let shared = if problem.anywhere(columns.count().is_some()) { 1.0 } else { columns.at(0) };
+        let are_near = rows.iter().all(|&unit| touch.accepts(unit, shared));
+        let rows =
+            rows.iter().map(|&unit| 1.0 / if are_near { shared } else { power_of_two(unit) }).collect();
+        let argument = |(term, unit): (&Kind, &Option<f64>)| match term.as_sum() {
+            Some(sum) if is_scalable(sum) => unit.map_or(shared, |unit| touch.choose(unit, shared)),
+            _ => 1.0,
+        };
+        let arguments = problem.terms.iter().zip(&units.arguments).map(argument).collect();
+        // A typical slope in the new variables becomes 1.
+        let slope = units.stake / typical(problem, |i| units.variables.at(i) / columns.at(i));
+        let scaling = Self { columns, rows, objective: 1.0 / touch.choose(slope, 1.0), arguments };
+        let scaled = scaling.apply(problem);
+        (scaling, scaled)
     }
 
-    /// Divides each row and then each column by the `size` of its least and greatest entry.
-    fn pass(&mut self, entries: &[(usize, usize, f64)], may_scale: &[bool], size: fn(f64, f64) -> f64) {
-        let size = |[least, most]: [f64; 2]| if most == 0.0 { 1.0 } else { size(least, most) };
-        let extremes = self.extremes(entries, |entry| entry.0, self.rows.len());
-        self.rows.iter_mut().zip(extremes).for_each(|(scale, extremes)| *scale /= size(extremes));
-        let extremes = self.extremes(entries, |entry| entry.1, self.columns.len());
-        self.columns
-            .iter_mut()
-            .zip(extremes)
-            .zip(may_scale)
-            .filter(|entry| *entry.1)
-            .for_each(|((scale, extremes), _)| *scale /= size(extremes));
+    /// The matrix with its columns scaled, and its rows by these factors. It is copied only if it changes.
+    fn matrix(&self, matrix: &Matrix, rows: &Values) -> Matrix {
+        let stays = self.columns.count().is_none() && rows.are(1.0 / self.columns.at(0));
+        if stays { matrix.clone() } else { matrix.scaled(|row| rows.at(row), |col| self.columns.at(col)) }
     }
 
-    /// The least and the greatest scaled entry of each row, or of each column.
-    fn extremes(
-        &self,
-        entries: &[(usize, usize, f64)],
-        line: fn(&(usize, usize, f64)) -> usize,
-        lines: usize,
-    ) -> Vec<[f64; 2]> {
-        let mut extremes = vec![[f64::INFINITY, 0.0]; lines];
-        for entry in entries {
-            let (size, [least, most]) =
-                (self.rows[entry.0] * entry.2 * self.columns[entry.1], &mut extremes[line(entry)]);
-            (*least, *most) = (size.min(*least), size.max(*most));
-        }
-        extremes
-    }
-
-    /// One factor is still free in each connected part of the matrix. It makes the costs and the
-    /// right-hand sides alike in size, and so the primal and the dual variables.
-    fn balance(&mut self, problem: &Problem, entries: &[(usize, usize, f64)], may_scale: &[bool]) {
-        let n = self.columns.len();
-        let part_of = connected_parts(
-            n + self.rows.len(),
-            entries.iter().filter(|entry| entry.2 != 0.0).map(|&(row, col, _)| (n + row, col)),
-        );
-        let (mut parts, (lower, upper)) = (vec![Part::default(); part_of.len()], problem.bounds());
-        for (i, scale) in self.columns.iter().enumerate() {
-            let part = &mut parts[part_of[i]];
-            part.is_rigid |= !may_scale[i];
-            [lower.at(i), upper.at(i)].into_iter().for_each(|bound| part.bounds.add(bound / scale));
-            for term in &problem.terms {
-                match term {
-                    Kind::Linear { coefficients } => part.costs.add(scale * coefficients.at(i)),
-                    Kind::Quadratic { matrix, weight } if i < matrix.nrows() => {
-                        part.bends.add(weight * scale * scale * matrix.get(i, i))
+    fn apply(&self, problem: &Problem) -> Problem {
+        let (columns, n) = (&self.columns, problem.variables);
+        let mut scaled = Problem { offset: self.objective * problem.offset, start: None, ..problem.clone() };
+        let (mut extra_costs, is_identity) = (Vec::new(), columns.are(1.0));
+        for (term, &unit) in scaled.terms.iter_mut().zip(&self.arguments) {
+            match term {
+                Kind::Linear { .. } if self.objective == 1.0 && is_identity => {}
+                Kind::Linear { coefficients } => {
+                    *coefficients = coefficients.zip(columns, |cost, column| cost * column * self.objective)
+                }
+                Kind::Quadratic { weight, .. } if columns.count().is_none() => {
+                    *weight *= self.objective * columns.at(0).powi(2)
+                }
+                Kind::Quadratic { matrix, weight } => {
+                    (*matrix, *weight) = (self.matrix(matrix, columns), *weight * self.objective)
+                }
+                Kind::Sum(sum) => {
+                    let (units, len) =
+                        (sum.matrix.as_ref().map_or_else(|| columns.clone(), |_| unit.into()), sum.len(n));
+                    let (own, constant, costs) = in_units(sum, &units, self.objective, len);
+                    scaled.offset += if sum.matrix.is_some() { constant } else { problem.total(constant) };
+                    extra_costs.extend(costs.map(|coefficients| Kind::Linear { coefficients }));
+                    *sum = Sum {
+                        matrix: sum.matrix.as_ref().map(|matrix| self.matrix(matrix, &unit.recip().into())),
+                        ..own
+                    };
+                }
+                Kind::Custom(custom) => {
+                    custom.weight *= self.objective;
+                    if !is_identity {
+                        *term = Substitution::scaling(columns.to_vec(n)).term(term);
                     }
-                    _ => {}
                 }
             }
         }
-        let sides = problem
-            .constraints
-            .iter()
-            .flat_map(|group| (0..group.rows()).map(|row| [group.lower.at(row), group.upper.at(row)]));
-        for ((sides, scale), &part) in sides.zip(&self.rows).zip(&part_of[n..]) {
-            sides.into_iter().for_each(|side| parts[part].sides.add(side * scale));
-        }
-        self.columns.iter_mut().zip(&part_of).for_each(|(scale, &part)| *scale *= parts[part].factor());
-        self.rows.iter_mut().zip(&part_of[n..]).for_each(|(scale, &part)| *scale /= parts[part].factor());
-    }
-
-    pub fn apply(&self, problem: &Problem) -> Problem {
-        let each = |len: usize, value: &dyn Fn(usize) -> f64| {
-            Values::from((0..len).map(value).collect::<Vec<f64>>())
-        };
-        let is_identity = self.columns.iter().all(|&scale| scale == 1.0);
-        let by_columns = |matrix: &Matrix| {
-            if is_identity { matrix.clone() } else { matrix.scaled(|_| 1.0, |col| self.columns[col]) }
-        };
-        let term = |term: &Kind| match term {
-            Kind::Linear { coefficients } => Kind::Linear {
-                coefficients: each(problem.variables, &|i| coefficients.at(i) * self.columns[i]),
-            },
-            Kind::Quadratic { matrix, weight } => Kind::Quadratic {
-                matrix: matrix.scaled(|row| self.columns[row], |col| self.columns[col]),
-                weight: *weight,
-            },
-            Kind::Sum(sum) => Kind::Sum(Sum { matrix: sum.matrix.as_ref().map(by_columns), ..sum.clone() }),
-            Kind::Custom(_) => term.clone(),
-        };
-        let block = |Block { range, shape }: &Block| {
-            let shrunk = |bounds: &Values| {
-                if bounds.all(|bound| bound == 0.0 || bound.is_infinite()) {
-                    bounds.clone()
-                } else {
-                    each(range.len(), &|i| bounds.at(i) / self.columns[range.start + i])
-                }
+        scaled.terms.extend(extra_costs);
+        for Block { range, shape } in &mut scaled.blocks {
+            let Shape::Box { lower, upper } = shape else {
+                *shape = shape.resized(columns.at(range.start).recip());
+                continue;
             };
-            Block {
-                range: range.clone(),
-                shape: if let Shape::Box { lower, upper } = shape {
-                    Shape::Box { lower: shrunk(lower), upper: shrunk(upper) }
-                } else {
-                    shape.clone()
-                },
+            for bounds in [lower, upper]
+                .into_iter()
+                .filter(|bounds| !is_identity && !bounds.all(|bound| bound == 0.0 || bound.is_infinite()))
+            {
+                *bounds = range
+                    .clone()
+                    .enumerate()
+                    .map(|(k, i)| bounds.at(k) / columns.at(i))
+                    .collect::<Vec<_>>()
+                    .into();
             }
-        };
-        let mut rest = &self.rows[..];
-        let group = |group: &Constraints| {
-            let rows = rest.split_off(..group.rows()).expect("there is a factor for each row");
-            let [lower, upper] = [&group.lower, &group.upper]
-                .map(|bounds| each(rows.len(), &|row| bounds.at(row) * rows[row]));
-            Constraints {
-                matrix: group.matrix.scaled(|row| rows[row], |col| self.columns[col]),
-                lower,
-                upper,
-            }
-        };
-        let (terms, blocks) =
-            (problem.terms.iter().map(term).collect(), problem.blocks.iter().map(block).collect());
-        Problem {
-            terms,
-            blocks,
-            constraints: problem.constraints.iter().map(group).collect(),
-            ..problem.clone()
         }
+        let mut rest = &self.rows[..];
+        for Constraints { matrix, lower, upper } in &mut scaled.constraints {
+            let rows =
+                Values::from(rest.split_off(..matrix.nrows()).expect("there is a factor for each row"));
+            [*lower, *upper] =
+                [&*lower, &*upper].map(|bounds| bounds.zip(&rows, |bound, factor| bound * factor));
+            *matrix = self.matrix(matrix, &rows);
+        }
+        scaled
+    }
+}
+
+impl Rewriting for Scaling {
+    fn forward(&self, Point { mut x, mut y, .. }: Point) -> Point {
+        x.iter_mut().enumerate().for_each(|(i, x)| *x /= self.columns.at(i));
+        y.iter_mut().zip(&self.rows).for_each(|(y, row)| *y *= self.objective / row);
+        Point::new(x, y)
     }
 
-    /// The original problem's point, from the scaled one's.
-    pub fn restore(&self, mut point: Point) -> Point {
-        point
-            .x
-            .iter_mut()
-            .zip(&self.columns)
-            .chain(point.y.iter_mut().zip(&self.rows))
-            .for_each(|(value, scale)| *value *= scale);
-        point
+    fn back(&self, Point { mut x, mut y, mut slopes }: Point) -> Point {
+        if !self.columns.are(1.0) {
+            x.iter_mut().enumerate().for_each(|(i, x)| *x *= self.columns.at(i));
+        }
+        y.iter_mut().zip(&self.rows).for_each(|(y, row)| *y *= row / self.objective);
+        for (term, slopes) in &mut slopes {
+            slopes.iter_mut().for_each(|slope| *slope /= self.objective * self.arguments[*term]);
+        }
+        Point { x, y, slopes }
     }
 }

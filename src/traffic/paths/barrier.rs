@@ -3,8 +3,9 @@
 use super::pool::Pool;
 use super::{Equilibrator, Round};
 use crate::backend::Backend;
+use crate::halt::Halt;
 use crate::method::primal::{Hba, Separable};
-use crate::method::{Form, Halt, Iteration, Model, Solver};
+use crate::method::{Form, Iteration, Model, Solver};
 use crate::problem::{Csr, Curve, Kind, Matrix, Simplices, Sum};
 
 use crate::traffic::instance::Instance;

@@ -16,7 +16,8 @@ use store::{Scratch, Store};
 use super::instance::{Flows, Instance};
 use super::search::{origins_per_task, search_all, sum_of};
 use super::{Assigner, Routes};
-use crate::method::{Assessment, Halt, Iteration, Patience};
+use crate::halt::Halt;
+use crate::method::{Assessment, Iteration, Patience};
 
 /// Moves flow between the alternatives of a pool.
 pub(super) trait Equilibrator {

@@ -2,7 +2,7 @@
 
 use super::pool::{Alternative, Pool};
 use super::{Equilibrator, Round};
-use crate::method::Halt;
+use crate::halt::Halt;
 use crate::traffic::instance::Instance;
 use crate::traffic::law::Law;
 

@@ -1,7 +1,6 @@
 //! The contraction hierarchy: its order, its shortcuts and their costs.
 
-use super::Lists;
-use super::sweep::{Hop, Metric};
+use super::lists::Lists;
 use crate::method::kkt::ldlt::Order;
 use crate::problem::Csr;
 
@@ -24,6 +23,22 @@ pub(crate) struct Hierarchy {
     arcs: Vec<Option<(u32, bool)>>,
     /// The tail and the index of each arc, listed at its head.
     pub(super) incoming: Lists<(u32, u32)>,
+}
+
+/// An edge to a higher node, with its cost in one direction.
+#[derive(Clone, Copy)]
+#[repr(C, packed(4))]
+pub(super) struct Hop {
+    pub node: u32,
+    pub cost: f64,
+}
+
+/// A hierarchy under one set of costs.
+pub(crate) struct Metric<'h> {
+    pub hierarchy: &'h Hierarchy,
+    pub costs: Vec<f64>,
+    pub(super) up: Lists<Hop>,
+    pub(super) down: Lists<Hop>,
 }
 
 /// The costs of climbing and of descending an edge.

@@ -1,27 +1,11 @@
 //! All distances from several origins in one pass up and one pass down a hierarchy (PHAST).
 
-use super::Lists;
-use super::hierarchy::{Hierarchy, lesser};
+use super::hierarchy::{Hierarchy, Hop, Metric, lesser};
+use super::lists::Lists;
 use crate::backend::cpu::vectorised;
 
 /// Origins in one sweep: their distances to a node fill a cache line.
 pub(crate) const LANES: usize = 8;
-
-/// An edge to a higher node, with its cost in one direction.
-#[derive(Clone, Copy)]
-#[repr(C, packed(4))]
-pub(super) struct Hop {
-    pub node: u32,
-    pub cost: f64,
-}
-
-/// A hierarchy under one set of costs.
-pub(crate) struct Metric<'h> {
-    pub hierarchy: &'h Hierarchy,
-    pub costs: Vec<f64>,
-    pub(super) up: Lists<Hop>,
-    pub(super) down: Lists<Hop>,
-}
 
 #[derive(Clone, Copy)]
 #[repr(align(64))]

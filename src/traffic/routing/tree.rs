@@ -1,6 +1,7 @@
 //! Recovers shortest paths from distances, for only the destinations that are asked for.
 
-use super::{Hierarchy, Labels, Metric};
+use super::hierarchy::{Hierarchy, Metric};
+use super::sweep::Labels;
 
 /// A node of a tree, and the arc by which it hangs from an earlier one.
 #[derive(Clone, Copy, Debug)]

@@ -26,6 +26,9 @@ pub struct SolveOptions {
     /// The relative gap and infeasibility to reach
     #[arg(long, default_value = "1e-6")]
     tol: f64,
+    /// A gap in the objective's own units that is small enough, whatever --tol says
+    #[arg(long, default_value = "0", value_name = "GAP")]
+    absolute_tol: f64,
     /// Write the best point to a .npy or .csv file
     #[arg(long, short, value_name = "FILE")]
     pub output: Option<PathBuf>,
@@ -71,6 +74,7 @@ impl SolveOptions {
         let mut settings = Settings::default();
         (settings.method, settings.tolerance, settings.resources) =
             (self.method, self.tol, self.run.resources());
+        settings.absolute_tolerance = self.absolute_tol;
         (settings.beta, settings.mu, settings.lipschitz) = (beta, mu, lipschitz);
         (settings.strong_convexity, settings.distance) = (strong_convexity, distance);
         settings.kernel = kernel.map(|kernel| match kernel {

@@ -1,0 +1,22 @@
+// t ln(t/y) − t + y.
+
+fn outside(t: real, y: real) -> bool {
+    return t < 0.0;
+}
+
+fn blocked(t: real, y: real) -> bool {
+    return t <= 0.0;
+}
+
+fn value_and_slope(t: real, y: real, p: real) -> vec2<real> {
+    let logarithm = ln(t / y);
+    return vec2(t * logarithm - (t - y), logarithm);
+}
+
+fn bend(t: real, y: real, p: real) -> real {
+    return 1.0 / max(t, TINY);
+}
+
+fn bregman(t: real, y: real, p: real, d: real) -> real {
+    return entropy_bregman(t, d);
+}

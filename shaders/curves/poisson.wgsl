@@ -1,0 +1,21 @@
+// t − y ln t.
+
+fn outside(t: real, y: real) -> bool {
+    return t < 0.0 || (t <= 0.0 && y > 0.0);
+}
+
+fn blocked(t: real, y: real) -> bool {
+    return outside(t, y);
+}
+
+fn value_and_slope(t: real, y: real, p: real) -> vec2<real> {
+    return vec2(t - y * ln(t), 1.0 - y / max(t, TINY));
+}
+
+fn bend(t: real, y: real, p: real) -> real {
+    return y / max(t * t, TINY);
+}
+
+fn bregman(t: real, y: real, p: real, d: real) -> real {
+    return y * log1p(d / max(t, TINY)).y;
+}

@@ -1,0 +1,21 @@
+// |t − y|ᵖ for p > 1.
+
+fn outside(t: real, y: real) -> bool {
+    return false;
+}
+
+fn blocked(t: real, y: real) -> bool {
+    return outside(t, y);
+}
+
+fn value_and_slope(t: real, y: real, p: real) -> vec2<real> {
+    return power_of(t - y, p);
+}
+
+fn bend(t: real, y: real, p: real) -> real {
+    return power_bend(t - y, p);
+}
+
+fn bregman(t: real, y: real, p: real, d: real) -> real {
+    return power_bregman(t, y, p, d);
+}

@@ -1,0 +1,221 @@
+//! The backend's operations, each as dispatches on a stream.
+
+use std::cell::OnceCell;
+use std::sync::Arc;
+
+use super::adapter::Connection;
+use super::array::Array;
+use super::dense::DenseTiles;
+use super::segments::DevicePartition;
+use super::source::{Input, Map, Real, Shader, WORKGROUP};
+use super::sparse::SparseRows;
+use super::stream::{GpuUsage, Limits, Stream};
+use crate::backend::{
+    Backend, Call, Indices, Minima, Operand, Operator, Partition, Positions, Product, Totals, Traits, Vector,
+};
+use crate::error::Error;
+use crate::problem::{Layout, Matrix};
+
+pub(crate) enum DeviceMatrix {
+    Dense(DenseTiles),
+    /// By rows and by columns, each uploaded when first needed.
+    Sparse(Matrix, [OnceCell<SparseRows>; 2]),
+}
+
+impl DeviceMatrix {
+    fn stored(&self) -> usize {
+        match self {
+            Self::Dense(tiles) => tiles.stored(),
+            Self::Sparse(matrix, _) => matrix.stored(),
+        }
+    }
+}
+
+pub(crate) struct Gpu {
+    pub(super) stream: Stream,
+}
+
+impl Gpu {
+    pub fn new(connection: Arc<Connection>, real: Real) -> Self {
+        // No more than 128 MiB even where the device allows it: that keeps every dispatch short.
+        let chunk = (connection.adapter.binding_bytes.min(128 << 20) / 8) as usize;
+        let groups = connection.device.limits().max_compute_workgroups_per_dimension as usize;
+        let subgroups = connection.device.features().contains(wgpu::Features::SUBGROUP);
+        Self::with_limits(connection, real, Limits { chunk, groups, subgroups })
+    }
+
+    pub fn with_limits(connection: Arc<Connection>, real: Real, limits: Limits) -> Self {
+        Self { stream: Stream::new(connection, real, limits) }
+    }
+
+    /// The seconds that the device spends on `work`, if it has timestamp queries.
+    pub fn time(&self, work: impl FnOnce()) -> Option<f64> {
+        self.stream.time(work)
+    }
+
+    fn count_entries(&self, entries: usize) {
+        self.stream.usage.borrow_mut().vector_entries += entries as u64;
+    }
+
+    pub fn usage(&self) -> GpuUsage {
+        self.stream.usage.borrow().clone()
+    }
+}
+
+impl Backend for Gpu {
+    fn traits(&self) -> Traits {
+        Traits { epsilon: self.stream.real.epsilon(), huge: self.stream.real.huge(), on_host: false }
+    }
+
+    fn fault(&self) -> Option<Error> {
+        let Connection { adapter, fault, .. } = &*self.stream.connection;
+        fault.get().map(|cause| Error::device(format!("{} failed: {cause}", adapter.name)))
+    }
+
+    fn zeros(&self, len: usize) -> Vector {
+        Vector::Device(Array::zeros(&self.stream, len, self.stream.real.bytes()))
+    }
+
+    fn upload(&self, values: Arc<Vec<f64>>) -> Vector {
+        let chunks = values.chunks(self.stream.limits.chunk).map(|chunk| self.stream.upload_reals(chunk));
+        Vector::Device(Array { len: values.len(), chunks: chunks.collect() })
+    }
+
+    fn download(&self, vector: &Vector) -> Arc<Vec<f64>> {
+        let (stream, mut values) = (&self.stream, Vec::with_capacity(vector.len()));
+        for part in vector.device().parts(stream, stream.real.bytes()) {
+            stream.real.decode(&stream.read(&[part]).unwrap_or_default(), &mut values);
+        }
+        values.resize(vector.len(), f64::NAN);
+        Arc::new(values)
+    }
+
+    fn run(&self, call: Call<'_>) -> Totals {
+        let (stream, len) = (&self.stream, call.len());
+        let Call { kernel, curve, scalars, inputs, outputs } = call;
+        let mut reals = scalars.to_vec();
+        let mut arrays = Vec::new();
+        let inputs = inputs.iter().map(|input| match input {
+            Operand::Constant(value) => {
+                reals.push(*value);
+                Input::Constant
+            }
+            Operand::Vector(vector) => {
+                reals.push(0.0);
+                arrays.push(vector.device());
+                if vector.len() < len { Input::Scalar } else { Input::Vector }
+            }
+        });
+        let shader = Shader::Map(Map {
+            kernel,
+            curve,
+            scalars: scalars.len(),
+            inputs: inputs.collect(),
+            outputs: outputs.len(),
+            subgroups: stream.limits.subgroups && !kernel.folds.is_empty(),
+        });
+        arrays.extend(outputs.iter().map(|output| output.device()));
+
+        // A reduction takes fewer, longer workgroups, since the host reads a result from each.
+        let (per_thread, most_groups) = if kernel.folds.is_empty() { (4, 1 << 14) } else { (16, 512) };
+        let groups =
+            |size: usize| size.div_ceil(per_thread * WORKGROUP).min(most_groups).min(stream.limits.groups);
+        let totals = Totals::default();
+        let mut slot = match kernel.folds {
+            [] => 0,
+            folds => stream.claim(Array::sizes(stream, len).map(groups).sum(), folds, &totals),
+        };
+        for (chunk, size) in Array::sizes(stream, len).enumerate() {
+            let bound = arrays.iter().map(|array| &array.chunks[if array.len < len { 0 } else { chunk }]);
+            let buffers: Vec<_> = [&stream.partials].into_iter().chain(bound).collect();
+            stream.dispatch(shader.clone(), groups(size) * WORKGROUP, &buffers, &[size, slot], &reals);
+            slot += groups(size);
+        }
+        self.count_entries(arrays.iter().map(|array| array.len).sum());
+        totals
+    }
+
+    fn flush(&self) {
+        self.stream.read(&[]);
+    }
+
+    fn operator(&self, matrix: &Matrix) -> Operator {
+        Operator::Device(match matrix.is_dense().then(|| matrix.layout()) {
+            Some(Layout::Dense(dense)) => DeviceMatrix::Dense(DenseTiles::new(&self.stream, dense)),
+            Some(Layout::Single(dense)) => DeviceMatrix::Dense(DenseTiles::new(&self.stream, dense)),
+            _ => DeviceMatrix::Sparse(matrix.clone(), Default::default()),
+        })
+    }
+
+    fn multiply_add(&self, operator: &Operator, product: Product, scale: f64, x: &Vector, y: &mut Vector) {
+        let (stream, transposed, squared) = (&self.stream, product.is_transposed(), product.is_squared());
+        stream.usage.borrow_mut().matrix_entries += operator.device().stored() as u64;
+        match operator.device() {
+            DeviceMatrix::Dense(tiles) => {
+                tiles.multiply_add(stream, transposed, squared, scale, x.device(), y.device())
+            }
+            DeviceMatrix::Sparse(matrix, sides) => {
+                let rows = sides[usize::from(transposed)].get_or_init(|| {
+                    let matrix = if transposed { matrix.transposed() } else { matrix.clone() };
+                    SparseRows::new(stream, &matrix.sparse_rows())
+                });
+                rows.multiply_add(stream, squared, scale, x.device(), y.device());
+            }
+        }
+    }
+
+    fn partition(&self, offsets: &[usize]) -> Partition {
+        Partition::Device(DevicePartition::new(&self.stream, offsets))
+    }
+
+    fn segment_dot(&self, partition: &Partition, a: &Vector, b: Option<&Vector>, sums: &mut Vector) {
+        self.count_entries(a.len() + b.map_or(0, Vector::len));
+        partition.device().reduce(&self.stream, a.device(), b.map(Vector::device), sums.device(), None);
+    }
+
+    fn minima(&self, segments: usize) -> Minima {
+        Minima {
+            values: self.zeros(segments),
+            positions: Indices::Device(Array::zeros(&self.stream, segments, size_of::<u32>())).into(),
+        }
+    }
+
+    fn segment_argmin(&self, partition: &Partition, values: &Vector, minima: &mut Minima) {
+        self.count_entries(values.len());
+        partition.device().reduce(
+            &self.stream,
+            values.device(),
+            None,
+            minima.values.device(),
+            Some(minima.positions.indices.device()),
+        );
+    }
+
+    fn spread(&self, partition: &Partition, amounts: &Vector, only: Option<&Positions>, out: &mut Vector) {
+        self.count_entries(out.len());
+        partition.device().spread(
+            &self.stream,
+            amounts.device(),
+            only.map(|only| only.indices.device()),
+            out.device(),
+        );
+    }
+
+    fn download_minima(&self, minima: &Minima) -> Vec<(usize, f64)> {
+        let (stream, count) = (&self.stream, minima.values.len());
+        let values = minima.values.device().parts(stream, stream.real.bytes());
+        let parts: Vec<_> =
+            values.chain(minima.positions.indices.device().parts(stream, size_of::<u32>())).collect();
+        let Some(bytes) = stream.read(&parts) else { return Vec::new() };
+        let (value_bytes, position_bytes) = bytes.split_at(count * stream.real.bytes());
+        let mut values = Vec::new();
+        stream.real.decode(value_bytes, &mut values);
+        position_bytes
+            .as_chunks()
+            .0
+            .iter()
+            .map(|&word| u32::from_ne_bytes(word) as usize)
+            .zip(values)
+            .collect()
+    }
+}

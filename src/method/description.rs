@@ -1,0 +1,114 @@
+//! What a plan needs to know of a method. Each method's description stands in its own file.
+
+use super::primal::{Kernel, Separable};
+use super::{Infinite, Model, Outline, Point, Solver};
+
+/// How a method sees a domain.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Family {
+    Barrier,
+    Oracle,
+}
+
+/// Where a method's work is done.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Site {
+    Device,
+    /// On the device, but so little of it that an upload or the host's part outweighs the gain.
+    DeviceInPart,
+    /// On the host, for this reason.
+    Host(&'static str),
+}
+
+/// Why a method cannot solve a problem, if it cannot.
+pub(crate) type Obstacle = Option<&'static str>;
+
+pub(crate) type Started<'a> = Result<Box<dyn Solver + 'a>, Infinite>;
+
+pub(crate) struct Description {
+    pub family: Family,
+    /// What it needs beyond its family's needs.
+    pub obstacle: fn(&Outline<'_>, &Constants) -> Obstacle,
+    /// Whether all that it does to the variables is a kernel, a product or a collective.
+    pub can_be_split: bool,
+    pub site: Site,
+    /// Its memory in vectors of the variables, short of any factorisation.
+    pub vectors: usize,
+    /// Whether it converges so fast that a few more steps are cheap, and its steps are the same in
+    /// any units. Such a method is tried again on other forms of a problem that it stalls on.
+    pub is_second_order: bool,
+    /// What it offers to `auto`, should it fit.
+    pub offer: fn(&Outline<'_>) -> Option<Offer>,
+    pub start: for<'a> fn(&'a Model<'a>, &Launch<'_>) -> Started<'a>,
+}
+
+impl Description {
+    /// The usual entries, for a description to take those from that it does not state.
+    pub const fn of(family: Family, start: for<'a> fn(&'a Model<'a>, &Launch<'_>) -> Started<'a>) -> Self {
+        Self {
+            family,
+            obstacle: |_, _| None,
+            can_be_split: false,
+            site: Site::Device,
+            vectors: 5,
+            is_second_order: false,
+            offer: |_| None,
+            start,
+        }
+    }
+
+    pub fn obstacle(&self, outline: &Outline<'_>, constants: &Constants) -> Obstacle {
+        unless(outline.is_split() && !self.can_be_split, "it does not run under MPI")
+            .or_else(|| (self.obstacle)(outline, constants))
+            .or_else(|| outline.obstacle_to(self.family))
+    }
+}
+
+/// An obstacle if something is amiss.
+pub(crate) fn unless(is_amiss: bool, reason: &'static str) -> Obstacle {
+    is_amiss.then_some(reason)
+}
+
+/// A method's bid for a problem.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Offer {
+    /// An estimate of the whole run, in numbers read from memory.
+    pub cost: f64,
+    /// If the method may well fail, the steps after which the next one gets its turn.
+    pub trial: Option<usize>,
+    pub reason: &'static str,
+}
+
+/// The constants of the papers' methods that the user gave.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Constants {
+    pub kernel: Option<Kernel>,
+    pub beta: f64,
+    pub mu: Option<f64>,
+    pub lipschitz: Option<f64>,
+    pub strong_convexity: Option<f64>,
+}
+
+impl Constants {
+    /// The barrier of each bound.
+    pub fn barrier(&self, default: Kernel) -> Separable {
+        self.kernel.unwrap_or(default).separable(self.beta)
+    }
+
+    /// Whether any of them holds only in the user's own units.
+    pub fn have_units(&self) -> bool {
+        self.beta > 0.0 || self.mu.or(self.lipschitz).or(self.strong_convexity).is_some()
+    }
+}
+
+/// How one run of a method begins.
+pub(crate) struct Launch<'a> {
+    /// A point in standard form, in place of the method's own start.
+    pub given: Option<&'a Point>,
+    pub constants: Constants,
+    pub tolerance: f64,
+    /// Whether another method waits for its turn, so that this one should give up early.
+    pub is_on_trial: bool,
+    /// Whether to take slower and safer steps, if the method has any.
+    pub is_careful: bool,
+}

@@ -1,0 +1,57 @@
+//! The list of methods. Nothing else in the crate tells one from another.
+
+use super::{Description, frank_wolfe, primal, primal_dual, projected};
+use crate::named::named_enum;
+
+macro_rules! methods {
+    ($($(#[$doc:meta])* $variant:ident = $name:literal => $description:path,)*) => {
+        named_enum! {
+            /// An algorithm.
+            #[derive(Default)]
+            Method {
+                /// Whichever suits the problem, and another if that one stalls.
+                #[default]
+                Auto = "auto",
+                $($(#[$doc])* $variant = $name,)*
+            }
+        }
+
+        /// Every method but `auto`, with its description.
+        pub(crate) static METHODS: &[(Method, &Description)] = &[$((Method::$variant, &$description)),*];
+    };
+}
+
+methods! {
+    /// The primal-dual barrier method with the objective's Hessian in its metric.
+    BarrierNewton = "barrier-newton" => primal_dual::BARRIER_NEWTON,
+    /// The Hessian barrier algorithm with Armijo backtracking.
+    Hba = "hba" => primal::hba::HBA,
+    /// Mirror descent with the entropy.
+    MirrorDescent = "mirror-descent" => primal::mirror::MIRROR_DESCENT,
+    /// Potential reduction with the analytic step, for a known L.
+    GscHba = "gsc-hba" => primal::potential::GSC_HBA,
+    /// The same with an adaptive L.
+    Ahba = "ahba" => primal::potential::AHBA,
+    /// The first-order adaptive Hessian barrier algorithm on cones.
+    Fahba = "fahba" => primal::potential::FAHBA,
+    /// The second-order one, with a cubic model.
+    Sahba = "sahba" => primal::sahba::SAHBA,
+    /// Greedy path following, for a linear or piecewise objective.
+    GreedyPath = "greedy-path" => primal::greedy::GREEDY_PATH,
+    /// Frank–Wolfe with the step 2/(k + 2).
+    Fw = "fw" => frank_wolfe::plain::FW,
+    /// Frank–Wolfe with an exact line search.
+    FwLineSearch = "fw-line-search" => frank_wolfe::plain::FW_LINE_SEARCH,
+    /// Frank–Wolfe with the analytic step for a generalised self-concordant objective.
+    FwGsc = "fw-gsc" => frank_wolfe::plain::FW_GSC,
+    /// Frank–Wolfe with a local oracle on the simplex.
+    FwLloo = "fw-lloo" => frank_wolfe::local::FW_LLOO,
+    /// Frank–Wolfe with a backtracking estimate of the curvature.
+    FwBacktrack = "fw-backtrack" => frank_wolfe::plain::FW_BACKTRACK,
+    /// Blended pairwise Frank–Wolfe.
+    FwPairwise = "fw-pairwise" => frank_wolfe::pairwise::FW_PAIRWISE,
+    /// Fully corrective Frank–Wolfe on a working set.
+    FwCorrective = "fw-corrective" => frank_wolfe::corrective::FW_CORRECTIVE,
+    /// The spectral projected gradient method, on a box.
+    ProjectedGradient = "projected-gradient" => projected::PROJECTED_GRADIENT,
+}

@@ -1,0 +1,68 @@
+//! What it costs a certificate to use another slope than a function's own.
+//!
+//! For any slope v, φ(s) ≥ φ(t) + v·(s − t) − cost for all s, where the cost φ(t) + φ*(v) − vt is
+//! the gap in Fenchel and Young's inequality. It is zero at v = φ′(t), and grows only with the
+//! square of the difference.
+
+use crate::problem::Curve;
+
+/// a·ln(a/b) − a + b.
+fn relative_entropy(a: f64, b: f64) -> f64 {
+    if a == 0.0 { b } else { a * (a / b).ln() - a + b }
+}
+
+/// The nearest slope that φ can have, and its cost at t, unless the function is not known to be convex.
+pub(super) fn slope_and_cost(curve: Curve, t: f64, y: f64, p: f64, v: f64) -> Option<(f64, f64)> {
+    let e = t - y;
+    let (v, cost) = match curve {
+        Curve::Square => (v, 0.5 * (e - v).powi(2)),
+        Curve::NegLog => (v, relative_entropy(1.0, -v * t)),
+        Curve::Entropy => (v, relative_entropy(t, (v - 1.0).exp())),
+        Curve::Kl => (v, relative_entropy(t, y * v.exp())),
+        Curve::Poisson => (v.min(1.0), relative_entropy(y, (1.0 - v).max(0.0) * t)),
+        Curve::Exp => (v.max(0.0), relative_entropy(v.max(0.0), t.exp())),
+        Curve::Logistic => {
+            let (share, margin) = ((-v / y).clamp(0.0, 1.0), y * t);
+            let softplus = (-margin).max(0.0) + (-margin.abs()).exp().ln_1p();
+            let entropy = relative_entropy(share, 1.0) + relative_entropy(1.0 - share, 1.0) - 1.0;
+            (-y * share, softplus + share * margin + entropy)
+        }
+        Curve::Huber => {
+            let (v, own) = (v.clamp(-p, p), e.clamp(-p, p));
+            (v, (own - v) * (e - 0.5 * (own + v)))
+        }
+        Curve::InversePower if v >= 0.0 => (0.0, e.powf(p)),
+        Curve::Power | Curve::InversePower => {
+            let touch = (v / p).abs().powf(1.0 / (p - 1.0)).copysign(v / p);
+            (v, e.abs().powf(p) - touch.abs().powf(p) - v * (e - touch))
+        }
+        Curve::Root | Curve::Own(_) => return None,
+    };
+    cost.is_finite().then_some((v, cost.abs()))
+}
+
+#[test]
+fn a_slope_with_its_cost_gives_the_highest_line_below_the_function() {
+    use crate::problem::Sum;
+    let curves = [
+        (Curve::Square, 0.0),
+        (Curve::NegLog, 0.0),
+        (Curve::Entropy, 0.0),
+        (Curve::Kl, 0.0),
+        (Curve::Poisson, 0.0),
+        (Curve::Exp, 0.0),
+        (Curve::Logistic, 0.0),
+        (Curve::Huber, 0.4),
+        (Curve::Power, 1.5),
+        (Curve::InversePower, -2.0),
+    ];
+    for (curve, p) in curves {
+        let sum = Sum { curve, parameter: p.into(), matrix: None, target: 0.7.into(), weight: 1.0.into() };
+        let value = |t: f64| super::sum_at(&sum, &t.into(), 1);
+        let slope = |t: f64| (value(t + 1e-6) - value(t - 1e-6)) / 2e-6;
+        for (t, touch) in [(1.3, 0.9), (0.8, 2.5), (2.0, 2.0)] {
+            let (v, cost) = slope_and_cost(curve, t, 0.7, p, slope(touch)).unwrap();
+            assert!((value(t) + v * (touch - t) - cost - value(touch)).abs() < 1e-6, "{curve:?} at {t}");
+        }
+    }
+}

@@ -1,0 +1,140 @@
+//! The values of the objective that a gap is measured by, and that no point changes.
+
+use super::objective::sum_at;
+use super::rows::image;
+use crate::backend::Product;
+use crate::backend::cpu::CPU;
+use crate::geometry::{dot, scaled};
+use crate::method::{Marks, pushed_inside};
+use crate::problem::{Block, Curve, Kind, Problem, Shape, Sum, Values};
+use crate::solve::units::Units;
+
+/// The least share of the objective's terms that a gap can be asked to reach: a few dozen roundings.
+const ROUNDING: f64 = 1e-14;
+/// The least floor, as a share of the stake, within cones: no polish reaches their boundary.
+const CONIC_FLOOR: f64 = 1e-4;
+/// On a simplex of many times more variables, the mean of this many vertices stands for the centre.
+/// A product with it then reads only their columns.
+const VERTICES: usize = 128;
+
+pub(super) fn of(
+    problem: &Problem,
+    units: &Units,
+    constant: f64,
+    (tolerance, absolute): (f64, f64),
+) -> Marks {
+    let at = |x: Values| Some(value_at(problem, &x)).filter(|value| value.is_finite());
+    let reference = (few_vertices(problem).and_then(at))
+        .or_else(|| at(reference_point(problem, &units.variables, false)))
+        .or_else(|| at(reference_point(problem, &units.variables, true)));
+    let has_cones = problem.blocks.iter().any(|block| block.shape.is_conic());
+    Marks {
+        constant,
+        reference: reference.unwrap_or(f64::INFINITY),
+        least: problem.offset + least_value(problem).unwrap_or(f64::NEG_INFINITY),
+        floor: tolerance.max(ROUNDING / tolerance).max(if has_cones { CONIC_FLOOR } else { 0.0 })
+            * units.least_stake,
+        ceiling: units.stake * problem.all_variables() as f64,
+        rounding: ROUNDING / tolerance,
+        absolute: absolute / tolerance,
+    }
+}
+
+/// The centre of each bounded set but a box. A box or a cone has its point nearest the origin or, if it
+/// `is_inside`, one that is a unit further in.
+pub(in crate::solve) fn reference_point(problem: &Problem, units: &Values, is_inside: bool) -> Values {
+    let (lower, upper) = problem.bounds();
+    let of_block = |Block { range, shape }: &Block| {
+        let (len, depth) = (range.len(), f64::from(is_inside || shape.is_own()));
+        let point: Values = match *shape {
+            Shape::Box { .. } if is_inside => range
+                .clone()
+                .map(|i| pushed_inside(0.0, lower.at(i), upper.at(i), units.at(i)))
+                .collect::<Vec<_>>()
+                .into(),
+            Shape::Box { ref lower, ref upper } => lower.zip(upper, |lower, upper| 0f64.clamp(lower, upper)),
+            Shape::Simplex { .. } => units.at(range.start).into(),
+            Shape::Cone(ref cone) => {
+                scaled(if shape.is_own() { 1.0 } else { depth * units.at(range.start) }, &cone.centre(len))
+                    .into()
+            }
+            _ => shape.centre(len).into(),
+        };
+        (point, len)
+    };
+    Values::joined(problem.blocks.iter().map(of_block))
+}
+
+fn few_vertices(problem: &Problem) -> Option<Values> {
+    let [Block { shape: Shape::Simplex { total, at_most: false }, .. }] = problem.blocks[..] else {
+        return None;
+    };
+    let (all, terms) = (problem.all_variables(), &problem.terms);
+    let is_worthwhile = all >= 32 * VERTICES
+        && terms.iter().any(|term| term.matrix().is_some())
+        && !terms.iter().any(Kind::repels_bounds);
+    let (stride, first) = (all / VERTICES, problem.share.before);
+    let weight = |i: usize| {
+        if i.is_multiple_of(stride) && i / stride < VERTICES { total / VERTICES as f64 } else { 0.0 }
+    };
+    is_worthwhile.then(|| (first..first + problem.variables).map(weight).collect::<Vec<_>>().into())
+}
+
+/// The objective alone, without a vector of the variables unless a term needs one.
+fn value_at(problem: &Problem, x: &Values) -> f64 {
+    let (n, point) = (problem.variables, std::cell::LazyCell::new(|| x.to_vec(problem.variables)));
+    let value = |term: &Kind| match term {
+        Kind::Linear { coefficients } if coefficients.count().or(x.count()).is_none() => {
+            problem.total(n as f64 * coefficients.at(0) * x.at(0))
+        }
+        Kind::Linear { coefficients } => {
+            problem.total(CPU.inner(&CPU.field(coefficients), &CPU.field(x)).get()[0])
+        }
+        Kind::Quadratic { matrix, weight } => {
+            0.5 * weight * dot(&image(problem, matrix, Product::Plain, &point), &point)
+        }
+        Kind::Sum(sum @ Sum { matrix: None, .. }) => problem.total(sum_at(sum, x, n)),
+        Kind::Sum(sum @ Sum { matrix: Some(matrix), .. }) => {
+            sum_at(sum, &image(problem, matrix, Product::Plain, &point).into(), matrix.nrows())
+        }
+        Kind::Custom(custom) => custom.weight * custom.objective.evaluate(&point, &mut vec![0.0; n]),
+    };
+    problem.offset + problem.terms.iter().map(value).sum::<f64>()
+}
+
+/// The sum of the least values that each summand can take, if they are known. It is the optimum of a
+/// fit that is exact, and shows that far more closely than any slope could.
+fn least_value(problem: &Problem) -> Option<f64> {
+    let of_sum = |sum: &Sum| {
+        let least = match sum.curve {
+            _ if problem.anywhere(!sum.weight.all(|weight| weight >= 0.0)) => return None,
+            Curve::Poisson => sum_at(sum, &sum.target, sum.len(problem.variables)),
+            Curve::NegLog | Curve::Entropy | Curve::Own(_) => return None,
+            _ => 0.0,
+        };
+        Some(if sum.matrix.is_some() { least } else { problem.total(least) })
+    };
+    let of_term = |term: &Kind| match term {
+        Kind::Linear { .. } => Some(0.0),
+        Kind::Sum(sum) => of_sum(sum),
+        Kind::Quadratic { .. } | Kind::Custom(_) => None,
+    };
+    let of_terms: f64 = problem.terms.iter().map(of_term).sum::<Option<f64>>()?;
+    let (costs, (lower, upper)) = (problem.costs(), problem.bounds());
+    let of_block = |Block { range, shape }: &Block| match shape {
+        Shape::Cone(cone) if !shape.is_own() => {
+            let shortfall = cone.dual_shortfall(&range.clone().map(|i| costs.at(i)).collect::<Vec<_>>());
+            if shortfall <= 0.0 || range.clone().all(|i| costs.at(i) == 0.0) {
+                0.0
+            } else {
+                f64::NEG_INFINITY
+            }
+        }
+        _ => range
+            .clone()
+            .filter(|&i| costs.at(i) != 0.0)
+            .map(|i| costs.at(i) * if costs.at(i) > 0.0 { lower.at(i) } else { upper.at(i) })
+            .sum(),
+    };
+    Some(of_terms + problem.total(problem.blocks.iter().map(of_block).sum()))
+}

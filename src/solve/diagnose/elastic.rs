@@ -1,0 +1,79 @@
+//! How nearly the rows can be met.
+
+use crate::backend::Product;
+use crate::backend::cpu::product;
+use crate::problem::{Block, Constraints, Kind, Origin, Problem, Shape};
+use crate::solve::Solution;
+use crate::solve::certificate::least_size;
+use crate::solve::rewrite::{Extension, identity};
+
+/// The same blocks and rows without an objective, all rows counting as inequalities.
+pub(super) fn bare(problem: &Problem) -> Problem {
+    let (terms, kinked, origin) = (Vec::new(), Vec::new(), Origin::default());
+    Problem { terms, kinked, origin, offset: 0.0, equality_rows: 0, start: None, ..problem.clone() }
+}
+
+/// The same within the edges of the terms' domains, as bounds or as further rows.
+pub(super) fn feasibility(problem: &Problem) -> Problem {
+    let (mut bare, (lower, upper)) = (bare(problem), problem.bounds());
+    let are_boxes = problem.blocks.iter().all(|block| matches!(block.shape, Shape::Box { .. }));
+    for Block { range, shape } in
+        bare.blocks.iter_mut().filter(|block| matches!(block.shape, Shape::Box { .. }))
+    {
+        let indices: Vec<usize> = range.clone().collect();
+        *shape = Shape::Box { lower: lower.select(&indices), upper: upper.select(&indices) };
+    }
+    for sum in problem.terms.iter().filter_map(Kind::as_sum).filter(|sum| sum.matrix.is_some() || !are_boxes)
+    {
+        let matrix = || sum.matrix.clone().unwrap_or_else(|| identity(problem.variables));
+        bare.constraints.extend(sum.floor().map(|lower| Constraints {
+            matrix: matrix(),
+            lower,
+            upper: f64::INFINITY.into(),
+        }));
+    }
+    bare
+}
+
+/// Minimise the largest error of a scaled problem's rows, each relative to the least size that a
+/// certificate gives it. Each finite bound of a row becomes a row of its own.
+pub(super) fn nearest(bare: &Problem) -> Problem {
+    let mut extension = Extension::new(bare);
+    let error = extension.add(Shape::orthant(), 1);
+    extension.costs.push((error, 1.0));
+    for Constraints { matrix, lower, upper } in &bare.constraints {
+        let entries = matrix.sparse_rows();
+        for row in 0..matrix.nrows() {
+            let with = |give: f64| entries.row(row).chain([(error, give)]);
+            if let Some(lower) = Some(lower.at(row)).filter(|bound| bound.is_finite()) {
+                extension.range(with(least_size(lower, 1.0)), lower, f64::INFINITY);
+            }
+            if let Some(upper) = Some(upper.at(row)).filter(|bound| bound.is_finite()) {
+                extension.range(with(-least_size(upper, 1.0)), f64::NEG_INFINITY, upper);
+            }
+        }
+    }
+    extension.apply(Problem { constraints: Vec::new(), ..bare.clone() })
+}
+
+/// The multiplier of each of the problem's own rows, from the solution of [`nearest`].
+pub(super) fn multipliers(bare: &Problem, nearest: &Solution) -> Vec<f64> {
+    let mut halves = nearest.multipliers.inequalities.iter();
+    bare.row_bounds()
+        .map(|bounds| halves.by_ref().take(bounds.iter().filter(|bound| bound.is_finite()).count()).sum())
+        .collect()
+}
+
+/// The rows with their bounds moved just so far that x meets them. An equality stays one.
+pub(super) fn widened_to(problem: &Problem, x: &[f64]) -> Vec<Constraints> {
+    let widened = |Constraints { matrix, lower, upper }: &Constraints| {
+        let moved = |(row, value): (usize, f64)| match (lower.at(row), upper.at(row)) {
+            (lower, upper) if lower == upper => (value, value),
+            (lower, upper) => (lower.min(value), upper.max(value)),
+        };
+        let (lower, upper): (Vec<f64>, Vec<f64>) =
+            product(matrix, Product::Plain, x).into_iter().enumerate().map(moved).unzip();
+        Constraints { matrix: matrix.clone(), lower: lower.into(), upper: upper.into() }
+    };
+    problem.constraints.iter().map(widened).collect()
+}

@@ -1,0 +1,151 @@
+//! Why a problem has no solution: it is infeasible, it is unbounded, or its minimum is not attained.
+//!
+//! Each answer comes from a linear or conic program that always has a solution. The proofs are posed
+//! and checked on the scaled problem, which differs from the original only by powers of two.
+
+mod elastic;
+mod rays;
+
+use super::certificate::{Judged, separation};
+use super::rewrite::{Rewriting, Scaling, Touch, without_far_limits};
+use super::task::Task;
+use super::{Proof, Settings, Solution, Status};
+use crate::backend::Product;
+use crate::backend::cpu::product;
+use crate::method::Point;
+use crate::problem::{Constraints, Problem};
+use rays::Escape;
+
+/// The relative error to which a proof's equations must hold.
+const EXACT: f64 = 1e-9;
+/// Rows that disagree by less than this do so through the rounding of `f64`, which does no harm.
+const ROUNDING: f64 = 1e-13;
+/// The least slope of a ray, and the least growth along one, that is not an error of its rows.
+const LEAST_SLOPE: f64 = 1e2 * EXACT;
+const LEAST_GROWTH: f64 = 1e4 * EXACT;
+
+pub(super) type Auxiliary<'a> = dyn Fn(&Problem) -> Option<Solution> + 'a;
+
+/// For the auxiliary programs, whose data are near 1 and whose optimum is often 0.
+pub(super) fn settings() -> Settings {
+    Settings { tolerance: 0.1 * EXACT, absolute_tolerance: 0.01 * EXACT, ..Settings::default() }
+}
+
+#[derive(Default)]
+pub(super) struct Diagnosis {
+    pub finding: Option<Finding>,
+    /// The rows with their bounds moved so that they agree, if that takes less than the tolerance.
+    pub relaxed: Option<Vec<Constraints>>,
+}
+
+pub(super) struct Finding {
+    pub status: Status,
+    /// In the variables or the rows of the problem as it was given.
+    pub proof: Proof,
+    /// The feasible point that a ray starts from.
+    pub start: Option<Judged>,
+}
+
+pub(super) fn diagnose(task: &Task<'_>, solve: &Auxiliary<'_>) -> Diagnosis {
+    if task.problem().blocks.iter().any(|block| block.shape.is_own()) {
+        return Diagnosis::default();
+    }
+    let (scaling, scaled) =
+        Scaling::of(task.problem(), &task.judge.units, &task.judge.units.rows, Touch::Full);
+    // What is infeasible without its far bounds is so with them.
+    let bare =
+        elastic::feasibility(&without_far_limits(&scaled).map_or_else(|| scaled.clone(), |opened| opened.1));
+    let mut diagnosis = Diagnosis::default();
+    if let Some(nearest) = (bare.rows() > 0).then(|| solve(&elastic::nearest(&bare))).flatten() {
+        let (x, mut y) = (&nearest.x.as_slice()[..scaled.variables], elastic::multipliers(&bare, &nearest));
+        let point = scaling.back(x.to_vec().into()).x;
+        let error = task.judge.infeasibility(&point);
+        log::debug!("the rows can be met to {error:.1e} of their sizes");
+        diagnosis.finding = separation(&bare, x, &mut y, EXACT).map(|margin| {
+            let y = task.exact.back(scaling.back(Point::new(x.to_vec(), y[..scaled.rows()].to_vec()))).y;
+            let vector = y.into_iter().map(|y| y * scaling.objective).collect();
+            Finding { status: Status::Infeasible, proof: Proof { vector, margin }, start: None }
+        });
+        if ROUNDING < error && error <= task.judge.tolerance {
+            diagnosis.relaxed = Some(elastic::widened_to(task.problem(), &point));
+        }
+    }
+    if diagnosis.finding.is_none() {
+        diagnosis.finding = unboundedness(task, (&scaling, &scaled, &bare), solve);
+        diagnosis.relaxed.take_if(|_| diagnosis.finding.is_some());
+    }
+    diagnosis
+}
+
+fn unboundedness(
+    task: &Task<'_>,
+    (scaling, scaled, bare): (&Scaling, &Problem, &Problem),
+    solve: &Auxiliary<'_>,
+) -> Option<Finding> {
+    let steep = steepest_ray(scaled, solve)
+        .map(|(ray, slope)| (scaling.back(ray.into()).x, -slope / scaling.objective));
+    let (ray, margin) = steep.or_else(|| level_ray(task, Escape::Logarithm, solve))?;
+    // A ray proves nothing until a point is known to be feasible.
+    let start = task.judge(scaling.back(Vec::from(solve(bare)?.x.data).into()));
+    let proof = Proof { vector: task.exact.back(ray.into()).x, margin };
+    (start.certificate.infeasibility <= task.judge.tolerance.max(EXACT)).then_some(Finding {
+        status: Status::Unbounded,
+        proof,
+        start: Some(start),
+    })
+}
+
+/// A ray along which the scaled objective falls in proportion, and its slope.
+fn steepest_ray(scaled: &Problem, solve: &Auxiliary<'_>) -> Option<(Vec<f64>, f64)> {
+    /// The gap covers what the rows' errors could have gained. The slope must be this many times that.
+    const CLEAR: f64 = 1e3;
+    let rays = rays::steepest(scaled)?;
+    let Solution { x, objective: slope, certificate, .. } = solve(&rays)?;
+    log::debug!("the objective's steepest slope at infinity is {slope:.1e}");
+    let gain =
+        if certificate.infeasibility <= ROUNDING { 0.0 } else { CLEAR * certificate.gap * slope.abs() };
+    (is_ray(&rays, x.as_slice(), &vec![1.0; x.len()]) && slope < -(gain + LEAST_SLOPE))
+        .then(|| (x.data.into(), slope))
+}
+
+/// A ray along which no term rises and some escape in this way, and the sum of those ones' weights.
+fn level_ray(task: &Task<'_>, escape: Escape, solve: &Auxiliary<'_>) -> Option<(Vec<f64>, f64)> {
+    let (problem, units) = (&task.kinked, task.judge.units.variables.to_vec(task.kinked.variables));
+    let (rays, growths) = rays::level(problem, &units, escape).filter(|_| task.judge.convex)?;
+    let ray = Vec::from(solve(&rays)?.x.data);
+    let of_term = |(matrix, weights): &(_, Vec<f64>)| {
+        product(matrix, Product::Plain, &ray)
+            .into_iter()
+            .zip(weights)
+            .filter(|row| row.0 > LEAST_GROWTH)
+            .map(|row| row.1)
+            .sum::<f64>()
+    };
+    let weight: f64 = growths.iter().map(of_term).sum();
+    (weight > 0.0 && is_ray(&rays, &ray, &units)).then_some((ray, weight))
+}
+
+/// Whether a direction meets the rows of a program of rays, for variables of these sizes.
+fn is_ray(rays: &Problem, direction: &[f64], sizes: &[f64]) -> bool {
+    let squares: Vec<f64> = sizes.iter().map(|size| size * size).collect();
+    rays.constraints.iter().all(|Constraints { matrix, lower, upper }| {
+        let (values, squares) =
+            (product(matrix, Product::Plain, direction), product(matrix, Product::Squared, &squares));
+        (0..values.len())
+            .all(|j| (lower.at(j) - values[j]).max(values[j] - upper.at(j)) <= EXACT * squares[j].sqrt())
+    })
+}
+
+/// A bounded problem may still have no minimiser, and then its x says more about the tolerance than
+/// about the data.
+pub(super) fn warn_if_not_attained(task: &Task<'_>, solution: &Solution, solve: &Auxiliary<'_>) {
+    let may_be = matches!(solution.status, Status::Optimal | Status::Stalled)
+        && !task.problem().is_split()
+        && rays::has_faded_term(task.given, solution.x.as_slice());
+    if may_be && level_ray(task, Escape::Fading, solve).is_some() {
+        log::warn!(
+            "the minimum is not attained: the objective keeps falling, ever more slowly, as x grows without bound, as it does when \
+             classes are separable. The size of this x is set by the tolerance; bound it or add a penalty"
+        );
+    }
+}

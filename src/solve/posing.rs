@@ -1,0 +1,95 @@
+//! The stack of rewritings that takes the exact problem to the form that an attempt works on.
+
+use super::certificate::Judge;
+use super::rewrite::{
+    Holding, LARGE, Lifting, Presolve, Rewriting, Scaling, Split, Stack, Touch, without_far_limits,
+    without_prohibitive_costs,
+};
+use super::units::{Outliers, Units};
+use crate::halt::Halt;
+use crate::method::{Constants, Description, Family, Form, Point};
+use crate::problem::{Constraints, Problem};
+
+/// The choices in which attempts differ.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Posing {
+    pub outliers: Outliers,
+    pub is_split: bool,
+    /// Whether the rows are those that the diagnosis has made to agree.
+    pub is_relaxed: bool,
+}
+
+impl Posing {
+    pub const PLAIN: Self = Self { outliers: Outliers::StandForInfinity, is_split: false, is_relaxed: false };
+}
+
+/// A form, and the way between its points and those of the exact problem.
+pub(super) struct Posed {
+    stack: Stack,
+    lifting: Lifting,
+    /// The form's objective is this multiple of the exact problem's.
+    pub factor: f64,
+    /// Whether a bound or a cost was taken for infinite.
+    pub presumes: bool,
+}
+
+impl Posed {
+    pub fn new(
+        judge: &Judge,
+        (posing, relaxed): (Posing, Option<Vec<Constraints>>),
+        (method, constants): (&Description, Constants),
+
+        halt: &Halt,
+    ) -> Self {
+        let constraints = relaxed.unwrap_or_else(|| judge.problem.constraints.clone());
+        let mut stack = Stack::new(Problem { constraints, ..judge.problem.clone() });
+        stack.push(posing.is_split.then(|| Split::of(&stack.problem)));
+        let is_other = posing.is_split || posing.outliers == Outliers::AreMeant;
+        let own = is_other.then(|| Units::of(&stack.problem, posing.outliers, halt));
+        let units = own.as_ref().unwrap_or(&judge.units);
+        let presolve = stack.push(method.is_second_order.then(|| Presolve::of(&stack.problem)).flatten());
+        let (mut factor, mut presumes) = (1.0, false);
+        // The constants of a paper's method hold in the user's units.
+        if method.is_second_order || !constants.have_units() {
+            let rows =
+                presolve.map_or_else(|| units.rows.clone(), |presolve| presolve.of_kept_rows(&units.rows));
+            let is_large =
+                stack.problem.total((stack.problem.stored() + stack.problem.variables) as f64) > LARGE as f64;
+            let touch = if method.is_second_order && !is_large { Touch::Full } else { Touch::Light };
+            let scaled = Scaling::of(&stack.problem, units, &rows, touch);
+            factor = scaled.0.objective;
+            stack.push(Some(scaled));
+            if posing.outliers == Outliers::StandForInfinity {
+                // An oracle needs every bound that there is, and so may a kernel that was asked for.
+                let may_open = method.family == Family::Barrier && constants.kernel.is_none();
+                presumes |=
+                    stack.push(may_open.then(|| without_far_limits(&stack.problem)).flatten()).is_some();
+                presumes |= stack.push(without_prohibitive_costs(&stack.problem)).is_some();
+            }
+        }
+        stack.push(Holding::of_points(&stack.problem));
+        let lifting =
+            Lifting::new(&stack.problem, method.family, judge.convex, judge.yardstick.times(factor));
+        Self { stack, lifting, factor, presumes }
+    }
+
+    /// A method's point, as a start for another on the same form.
+    pub fn settled(&self, mut point: Point) -> Point {
+        self.lifting.settle(&mut point.x);
+        point
+    }
+
+    pub fn form(&self) -> &Form {
+        &self.lifting.form
+    }
+}
+
+impl Rewriting for Posed {
+    fn forward(&self, point: Point) -> Point {
+        self.lifting.forward(self.stack.forward(point))
+    }
+
+    fn back(&self, point: Point) -> Point {
+        self.stack.back(self.lifting.back(point))
+    }
+}

@@ -1,0 +1,154 @@
+//! The problem that gets solved and certified: the user's own, exactly, with only smooth and finite terms.
+
+use std::sync::Arc;
+
+use super::certificate::{Judge, Judged};
+use super::convexity::is_convex;
+use super::rewrite::{Epigraph, Holding, Likelihoods, Stack, centre};
+use super::units::{Outliers, Units};
+use super::{Settings, saved};
+use crate::backend::gpu::validate_own;
+use crate::error::{Error, Result};
+use crate::geometry::{combination, norm};
+use crate::halt::Halt;
+use crate::method::{Description, Infinite, Point};
+use crate::problem::{Origin, Part, Posed, Problem, Shape};
+use crate::storage::Encoder;
+
+/// How far a given start may lie outside its set, as a share of its length.
+const NEARLY_INSIDE: f64 = 1e-4;
+/// A method that needs no feasible start begins this share of the start's size above the kinks.
+const LOW_START: f64 = 1e-3;
+
+pub(super) struct Task<'a> {
+    pub given: &'a Problem,
+    pub settings: &'a Settings,
+    /// The rewritings that lose nothing, and the problem before the last of them took out its kinks.
+    pub exact: Stack,
+    pub kinked: Problem,
+    epigraph: Option<Arc<Epigraph>>,
+    pub judge: Arc<Judge>,
+    /// The constant of the objective, which the exact problem is without.
+    pub constant: f64,
+
+    /// A warm start or a checkpoint's point, which goes before the problem's own start.
+    pub earlier: Option<Point>,
+    /// Whether it only serves to tell something about another problem.
+    pub is_auxiliary: bool,
+}
+
+impl<'a> Task<'a> {
+    pub fn new(
+        given: &'a Problem,
+        settings: &'a Settings,
+        earlier: Option<Point>,
+        halt: &Halt,
+    ) -> Result<Self> {
+        validate(given)?;
+        // Names are not needed from here on, and would be copied with every rewriting.
+        let origin = Origin { names: Vec::new(), row_names: Vec::new(), ..given.origin.clone() };
+        let mut exact = Stack::new(Problem { origin, start: None, ..given.clone() });
+        exact.push(Holding::of_infinities(&exact.problem)?);
+        exact.push(Likelihoods::of(&exact.problem));
+        let kinked = exact.problem.clone();
+        let epigraph = exact.push(Epigraph::of(&exact.problem));
+        let constant = std::mem::take(&mut exact.problem.offset);
+        let units = Units::of(&exact.problem, Outliers::StandForInfinity, halt);
+        let convex = !given.anywhere(!is_convex(&kinked, halt));
+        let judge = Judge::new(
+            exact.problem.clone(),
+            units,
+            constant,
+            (settings.tolerance, settings.absolute_tolerance),
+            convex,
+        );
+        Ok(Self {
+            given,
+            settings,
+            exact,
+            kinked,
+            epigraph,
+            judge: Arc::new(judge),
+            constant,
+            earlier,
+            is_auxiliary: false,
+        })
+    }
+
+    pub fn problem(&self) -> &Problem {
+        &self.exact.problem
+    }
+
+    /// The user's start for this method. The papers' methods need a feasible one, which an epigraph
+    /// offers above any point.
+    pub fn start(&self, method: &Description) -> Option<Point> {
+        let epigraph = self.epigraph.as_ref().filter(|epigraph| epigraph.is_lifted());
+        let central = || (epigraph.is_some() && !method.is_second_order).then(|| centre(self.given));
+        let given =
+            self.earlier.clone().or_else(|| self.given.start.clone().or_else(central).map(Point::from))?;
+        let height = if method.is_second_order { LOW_START } else { 1.0 } * (1.0 + norm(&given.x));
+        let point = self.exact.forward(given);
+        let Some(epigraph) = epigraph else { return Some(point) };
+        Some(epigraph.complete(point.x, self.settings.distance.unwrap_or(height)).into())
+    }
+
+    /// An epigraph's variables are put on the graph first, where the objective is the original's.
+    pub fn judge(&self, point: Point) -> Judged {
+        let Some(epigraph) = &self.epigraph else { return self.judge.judge(point) };
+        self.judge.judge(Point { x: epigraph.settle(point.x), ..point })
+    }
+
+    /// The factor and the constant that turn the exact problem's objective into the one that was posed.
+    pub fn as_posed(&self) -> (f64, f64) {
+        let sign = if self.given.origin.posed == Posed::Minimum { 1.0 } else { -1.0 };
+        (sign, sign * self.constant)
+    }
+
+    pub fn encode(&self, point: Point) -> Option<Encoder> {
+        saved::encode(self.given, &self.exact.back(point))
+    }
+
+    /// The error of a problem on which no method found a start.
+    pub fn explain(&self, Infinite { term, row }: Infinite) -> Error {
+        let (name, origin) =
+            (self.problem().terms.get(term).map_or("the objective", |term| term.name()), &self.given.origin);
+        let has_oracle = self.given.blocks.iter().any(|block| {
+            !matches!(block.shape, Shape::Box { .. } | Shape::Cone(_)) && block.shape.budgets(1).is_none()
+        });
+        let cause = match row.filter(|_| !has_oracle) {
+            Some(row) => format!(
+                "{name} is infinite on the whole domain, or finite only on its edge: no point brings every argument into its range \
+                 (at the centre, the first to miss it is that of row {})",
+                row + 1
+            ),
+            None => {
+                format!("{name} is not finite at the centre of the domain; give a `start` at which it is")
+            }
+        };
+        origin.blame(
+            origin.term_indices.get(term).map_or(Part::Whole, |&index| Part::Term(index)),
+            Error::input(cause),
+        )
+    }
+}
+
+/// What only a solve can check: the user's WGSL, and that the start lies in the sets that are no boxes.
+fn validate(problem: &Problem) -> Result<()> {
+    for (term, &index) in problem.terms.iter().zip(&problem.origin.term_indices) {
+        let own = term.as_sum().and_then(|sum| sum.curve.own());
+        own.map_or(Ok(()), validate_own).map_err(|error| problem.origin.blame(Part::Term(index), error))?;
+    }
+    let Some(start) = problem.start.as_ref().filter(|_| !problem.is_split()) else { return Ok(()) };
+    for block in &problem.blocks {
+        let (x, (first, last)) = (&start[block.range.clone()], (block.range.start + 1, block.range.end));
+        let mut settled = x.to_vec();
+        block.shape.settle(&mut settled);
+        if block.shape.is_beyond_settling(x)
+            || norm(&combination(1.0, x, -1.0, &settled)) > NEARLY_INSIDE * norm(x)
+        {
+            let cause = format!("entries {first} to {last} of `start` lie outside their set");
+            return Err(problem.origin.blame(Part::Start, Error::input(cause)));
+        }
+    }
+    Ok(())
+}

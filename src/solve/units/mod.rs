@@ -1,0 +1,119 @@
+//! The sizes that a problem's data suggest for its variables, its rows and its objective.
+//!
+//! They change with the user's units just as the solution does. Scaling divides by them, and the
+//! certificate takes its floors from them, so that neither compares anything with a bare 1.
+//!
+//! The rows give the ratios between the variables that they connect ([`ratios`]). The right-hand
+//! sides, the totals, the objective ([`objective`]) and the bounds then give each connected part its
+//! level ([`levels`]). All of that is done on logarithms to base 2.
+
+mod levels;
+mod objective;
+mod ratios;
+
+use super::certificate::image;
+use crate::backend::Product;
+use crate::halt::Halt;
+use crate::problem::{Block, Problem, Shape, Values};
+
+/// An average is taken over about this many of its numbers.
+const SAMPLE: usize = 2048;
+
+pub(super) struct Units {
+    /// A typical size of each variable; 0 for one that is fixed at 0.
+    pub variables: Values,
+    /// The length of each row in those units.
+    pub rows: Vec<f64>,
+    /// What a typical variable adds to the objective at its typical size.
+    pub stake: f64,
+    /// What the slightest term would come to if all its summands were as slight as its slightest. No
+    /// prohibitive cost and no row in large units can inflate it.
+    pub least_stake: f64,
+    /// The typical size of Bx for each term with a matrix, where it has any meaning.
+    pub arguments: Vec<Option<f64>>,
+}
+
+/// What to make of numbers that dwarf the others.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Outliers {
+    StandForInfinity,
+    AreMeant,
+}
+
+impl Units {
+    /// `problem` has only smooth terms.
+    pub fn of(problem: &Problem, outliers: Outliers, halt: &Halt) -> Self {
+        let laws = objective::laws(problem);
+        let given: Option<Vec<_>> = problem
+            .blocks
+            .iter()
+            .map(|block| Some((given_sizes(problem, block)?, block.range.len())))
+            .collect();
+        let (variables, stake) = match given.map(Values::joined) {
+            Some(sizes) => {
+                let stake = levels::typical_stake(problem, &laws, outliers, |i| Some(log(sizes.at(i))));
+                (sizes, stake)
+            }
+            None => levels::sizes(problem, &laws, &ratios::of(problem, halt), outliers),
+        };
+        let rows =
+            problem.constraints.iter().flat_map(|rows| lengths(problem, &rows.matrix, &variables)).collect();
+        let (least_stake, arguments) = objective::least_stake(problem, &variables);
+        let stake = stake.map_or(least_stake / problem.all_variables() as f64, exp);
+        Self { variables, rows, stake, least_stake, arguments }
+    }
+
+    /// The size of a variable at x.
+    pub fn size(&self, index: usize, x: f64) -> f64 {
+        self.variables.at(index) + x.abs()
+    }
+}
+
+/// The sizes of a block's variables, if its set must be filled and so tells them.
+fn given_sizes(problem: &Problem, Block { range, shape }: &Block) -> Option<Values> {
+    match *shape {
+        Shape::Simplex { total, at_most: false } => {
+            Some((total / problem.share.total(range.len()) as f64).into())
+        }
+        Shape::Simplices { .. } => Some(shape.centre(range.len()).into()),
+        Shape::Spectraplex { order, trace } => Some((trace / order as f64).into()),
+        _ if shape.is_own() => {
+            let inside = if let Shape::Cone(cone) = shape {
+                cone.centre(range.len())
+            } else {
+                shape.vertex(&vec![-1.0; range.len()])
+            };
+            let size = inside.iter().map(|x| x.abs()).sum::<f64>() / range.len() as f64;
+            Some(if size.is_normal() { size } else { 1.0 }.into())
+        }
+        _ => None,
+    }
+}
+
+/// The length of each row of a matrix, with each entry multiplied by the size of its variable.
+pub(super) fn lengths(problem: &Problem, matrix: &crate::problem::Matrix, sizes: &Values) -> Vec<f64> {
+    let squares: Vec<f64> = (0..matrix.ncols()).map(|i| sizes.at(i).powi(2)).collect();
+    image(problem, matrix, Product::Squared, &squares).into_iter().map(f64::sqrt).collect()
+}
+
+/// What `value` gives at evenly spread indices below `len`, or at all of them if few give anything.
+pub(super) fn sample<T>(len: usize, value: impl Fn(usize) -> Option<T>) -> Vec<T> {
+    // An odd stride does not fall in step with the pairs and grids that variables come in.
+    let stride = (len / SAMPLE) | 1;
+    let some: Vec<T> = (0..len).step_by(stride).filter_map(&value).collect();
+    if stride == 1 || some.len() >= SAMPLE / 64 { some } else { (0..len).filter_map(value).collect() }
+}
+
+/// log₂|number| to within 0.09, from its bits. It is exact in the factors of 2, and many times faster.
+fn log(number: f64) -> f64 {
+    if number.is_normal() {
+        number.abs().to_bits() as i64 as f64 / (1u64 << 52) as f64 - 1023.0
+    } else {
+        number.abs().log2()
+    }
+}
+
+/// The inverse of [`log`].
+fn exp(logarithm: f64) -> f64 {
+    f64::from_bits(((logarithm.clamp(-1000.0, 1000.0) + 1023.0) * (1u64 << 52) as f64) as i64 as u64)
+}

@@ -1,0 +1,214 @@
+//! What the objective says about sizes: how each term grows with each variable, and where it wants it.
+
+use rayon::prelude::*;
+
+use super::{exp, lengths, log};
+use crate::backend::Product;
+use crate::backend::cpu::multiply_add;
+use crate::problem::{Curve, Kind, Problem, Sum, Values};
+use crate::solve::certificate::reference_point;
+
+/// A variable of size d adds about |coefficient|·d^exponent to a term.
+pub(super) struct Law {
+    pub coefficients: Values,
+    pub exponent: f64,
+    /// The size that the term wants each variable to have, or 0, and how much it means that.
+    pub sizes: Values,
+    pub wish: Wish,
+    pub is_linear: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Wish {
+    /// The size at which it meets its targets.
+    Firm,
+    /// The same, for a function that saturates or overflows not far beyond.
+    AtMost,
+    /// Only a hint, for when nothing else gives a size.
+    Faint,
+}
+
+impl Law {
+    fn without_wish(coefficients: Values, exponent: f64) -> Self {
+        Self { coefficients, exponent, sizes: 0.0.into(), wish: Wish::Faint, is_linear: false }
+    }
+
+    /// The logarithm of a variable's coefficient, if the term depends on it.
+    pub fn log_coefficient(&self, index: usize) -> Option<f64> {
+        Some(self.coefficients.at(index)).filter(|&coefficient| coefficient != 0.0).map(log)
+    }
+}
+
+/// The size of a summand's natural argument, or 0 if it has none.
+fn natural_argument(sum: &Sum, j: usize) -> f64 {
+    match sum.curve {
+        Curve::NegLog => 0.0,
+        Curve::Entropy | Curve::Exp => 1.0,
+        Curve::Logistic => sum.target.at(j).abs().recip(),
+        Curve::Own(_) => sum.target.at(j).abs().max(1.0),
+        _ => sum.target.at(j).abs(),
+    }
+}
+
+/// The (c, p) for which a summand of weight 1 is about c·tᵖ, near an argument of this size.
+fn growth(sum: &Sum, j: usize, argument: f64) -> (f64, f64) {
+    match sum.curve {
+        Curve::NegLog => (1.0, 0.0),
+        Curve::Huber if argument > sum.parameter.at(j) => (sum.parameter.at(j), 1.0),
+        Curve::Square | Curve::Huber => (1.0, 2.0),
+        Curve::Power | Curve::InversePower | Curve::Root => (1.0, sum.parameter.at(j)),
+        Curve::Logistic => (sum.target.at(j).abs(), 1.0),
+        Curve::Entropy | Curve::Kl | Curve::Poisson | Curve::Exp | Curve::Own(_) => (1.0, 1.0),
+    }
+}
+
+fn power(base: f64, exponent: f64) -> f64 {
+    match exponent {
+        0.0 => 1.0,
+        1.0 => base,
+        2.0 => base * base,
+        _ => base.powf(exponent),
+    }
+}
+
+fn law_of_sum(problem: &Problem, sum: &Sum) -> Law {
+    let wish = match sum.curve {
+        Curve::Entropy | Curve::Own(_) => Wish::Faint,
+        Curve::Logistic | Curve::Exp => Wish::AtMost,
+        _ => Wish::Firm,
+    };
+    let Some(matrix) = &sum.matrix else {
+        let each = |value: &dyn Fn(usize) -> f64| match sum.target.count().or(sum.parameter.count()) {
+            Some(len) => Values::from((0..len).map(value).collect::<Vec<_>>()),
+            None => value(0).into(),
+        };
+        // Huber's function is taken for the parabola that it starts as.
+        let coefficients =
+            sum.weight.zip(&each(&|j| growth(sum, j, 0.0).0), |weight, factor| weight * factor);
+        let sizes = each(&|j| natural_argument(sum, j));
+        return Law { coefficients, exponent: growth(sum, 0, 0.0).1, sizes, wish, is_linear: false };
+    };
+    let (rows, n) = (matrix.nrows(), problem.variables);
+    let mut weights: Vec<f64> = (0..rows).map(|j| sum.weight.at(j).abs()).collect();
+    let total: f64 = weights.iter().sum();
+    if sum.curve == Curve::NegLog || total == 0.0 {
+        return Law::without_wish((total / problem.all_variables() as f64).into(), 0.0);
+    }
+    let mut argument =
+        ((0..rows).map(|j| weights[j] * natural_argument(sum, j).powi(2)).sum::<f64>() / total).sqrt();
+    let (mut factor, exponent) = growth(sum, 0, argument);
+    if sum.curve == Curve::Logistic {
+        // A label is part of its row.
+        weights.iter_mut().enumerate().for_each(|(j, weight)| *weight *= sum.target.at(j).powi(2));
+        (argument, factor) = (1.0, 1.0);
+    }
+    let mut squares = vec![0.0; n];
+    multiply_add(matrix, Product::SquaredTransposed, 1.0, &weights, &mut squares);
+    // With an equal part for each variable, the arguments' root mean square is its gain times its size.
+    let count = problem.total(squares.iter().filter(|&&square| square > 0.0).count() as f64);
+    let gains = Values::from(squares).map(|square| (square * count / total).sqrt());
+    Law {
+        coefficients: gains
+            .map(|gain| if gain > 0.0 { factor * total / count * power(gain, exponent) } else { 0.0 }),
+        exponent,
+        sizes: gains.map(|gain| if gain > 0.0 { argument / gain } else { 0.0 }),
+        wish,
+        is_linear: false,
+    }
+}
+
+fn diagonal(problem: &Problem, matrix: &crate::problem::Matrix, weight: f64) -> Values {
+    let entry = |i: usize| if i < matrix.nrows() { weight * matrix.get(i, i) } else { 0.0 };
+    (0..problem.variables).map(entry).collect::<Vec<_>>().into()
+}
+
+pub(super) fn laws(problem: &Problem) -> Vec<Law> {
+    let law = |term: &Kind| match term {
+        Kind::Linear { .. } => None,
+        Kind::Quadratic { matrix, weight } => {
+            Some(Law::without_wish(diagonal(problem, matrix, *weight), 2.0))
+        }
+        Kind::Sum(sum) => Some(law_of_sum(problem, sum)),
+        Kind::Custom(custom) if custom.log_det.is_some() => {
+            Some(Law::without_wish(custom.weight.into(), 0.0))
+        }
+        // The user's own function is taken to be meant for sizes near 1.
+        Kind::Custom(_) => Some(Law { sizes: 1.0.into(), ..Law::without_wish(0.0.into(), 0.0) }),
+    };
+    let linear = Law { is_linear: true, ..Law::without_wish(problem.costs(), 1.0) };
+    problem.terms.iter().filter_map(law).chain([linear]).collect()
+}
+
+/// The least of the stakes that are not zero, and how many those are.
+fn least_of(len: usize, stake: impl Fn(usize) -> f64 + Sync) -> (f64, f64) {
+    const CHUNK: usize = 1 << 16;
+    let of_chunk = |chunk: usize| {
+        let stakes = (chunk * CHUNK..len.min((chunk + 1) * CHUNK)).map(|i| stake(i).abs());
+        stakes.fold((f64::INFINITY, 0), |(least, count), stake| {
+            (if stake > 0.0 && stake < least { stake } else { least }, count + usize::from(stake > 0.0))
+        })
+    };
+    let (least, count) = (0..len.div_ceil(CHUNK))
+        .into_par_iter()
+        .map(of_chunk)
+        .reduce(|| (f64::INFINITY, 0), |a, b| (a.0.min(b.0), a.1 + b.1));
+    (least, count as f64)
+}
+
+/// What a summand comes to when its argument is of this size beside its target.
+fn summand_stake(sum: &Sum, j: usize, size: f64) -> f64 {
+    let argument = match sum.curve {
+        Curve::Logistic | Curve::Exp => size.min(natural_argument(sum, j)),
+        Curve::Entropy | Curve::Own(_) | Curve::NegLog => size,
+        _ => size + sum.target.at(j).abs(),
+    };
+    let (factor, exponent) = growth(sum, j, argument);
+    if argument > 0.0 { sum.weight.at(j) * factor * power(argument, exponent) } else { 0.0 }
+}
+
+/// [`Units::least_stake`](super::Units::least_stake) and the sizes of the terms' arguments, given those of the variables.
+pub(super) fn least_stake(problem: &Problem, sizes: &Values) -> (f64, Vec<Option<f64>>) {
+    let n = problem.variables;
+    let over_variables = |(least, count): (f64, f64)| -problem.greatest(-least) * problem.total(count);
+    let of_term = |term: &Kind| match term {
+        Kind::Linear { coefficients } => {
+            (over_variables(least_of(n, |i| coefficients.at(i) * sizes.at(i))), None)
+        }
+        Kind::Quadratic { matrix, weight } => {
+            let diagonal = diagonal(problem, matrix, *weight);
+            (over_variables(least_of(n, |i| diagonal.at(i) * sizes.at(i).powi(2))), None)
+        }
+        Kind::Sum(sum @ Sum { matrix: None, .. }) => {
+            let is_uniform = [sizes, &sum.weight, &sum.target, &sum.parameter]
+                .iter()
+                .all(|values| values.count().is_none());
+            let (least, count) =
+                least_of(if is_uniform { 1 } else { n }, |i| summand_stake(sum, i, sizes.at(i)));
+            (over_variables((least, if is_uniform { count * n as f64 } else { count })), None)
+        }
+        Kind::Sum(sum @ Sum { matrix: Some(matrix), .. }) => {
+            let lengths = (sum.curve != Curve::NegLog).then(|| lengths(problem, matrix, sizes));
+            let (least, count) = least_of(matrix.nrows(), |j| {
+                summand_stake(sum, j, lengths.as_ref().map_or(1.0, |lengths| lengths[j]))
+            });
+            let logs = lengths.map(|lengths| {
+                super::sample(lengths.len(), |j| Some(log(lengths[j])).filter(|log| log.is_finite()))
+            });
+            (
+                least * count,
+                logs.filter(|logs| !logs.is_empty())
+                    .map(|logs| exp(logs.iter().sum::<f64>() / logs.len() as f64)),
+            )
+        }
+        Kind::Custom(custom) if custom.log_det.is_some() => (custom.weight.abs(), None),
+        Kind::Custom(custom) => {
+            let (x, mut gradient) = (reference_point(problem, sizes, true).to_vec(n), vec![0.0; n]);
+            let value = custom.objective.evaluate(&x, &mut gradient).abs();
+            let change: f64 = (0..n).map(|i| (gradient[i] * sizes.at(i)).abs()).sum();
+            let known = [value, change].into_iter().filter(|size| size.is_normal() && value.is_finite());
+            (known.reduce(f64::min).map_or(f64::NAN, |size| size * custom.weight.abs()), None)
+        }
+    };
+    let (stakes, arguments): (Vec<f64>, _) = problem.terms.iter().map(of_term).unzip();
+    (stakes.into_iter().filter(|stake| stake.is_normal()).reduce(f64::min).unwrap_or(1.0), arguments)
+}

@@ -1,0 +1,176 @@
+//! A change of units changes neither a status nor the accuracy of x, on random models of every kind.
+//!
+//! `DIKIN_MODELS=FIRST..END` takes other seeds than the quick slice.
+
+use std::ops::Range;
+use std::time::Duration;
+
+use dikin::{Device, Method, Solution, Status};
+
+use crate::models::{Model, Truth, Units};
+use crate::support::{Random, settings};
+
+/// The share of runs that may end without an answer.
+const MOST_STALLS: f64 = 0.002;
+
+fn seeds(quick: Range<u64>) -> Range<u64> {
+    let given = std::env::var("DIKIN_MODELS").ok();
+    given
+        .as_ref()
+        .and_then(|text| text.split_once(".."))
+        .map_or(quick, |(first, end)| first.parse().unwrap()..end.parse().unwrap())
+}
+
+fn solve(model: &Model, units: &Units) -> Result<(Solution, Vec<f64>), String> {
+    let mut settings = settings(Method::Auto, Device::Cpu);
+    // The limit is there to turn a hang into a failure.
+    (settings.resources.threads, settings.resources.time_limit) = (Some(1), Some(Duration::from_secs(60)));
+    let solution = dikin::solve(&units.pose(model), &settings).map_err(|error| error.to_string())?;
+    let x = units.back(solution.x.as_slice());
+    Ok((solution, x))
+}
+
+/// Checks a result against what is known of the model. Returns its value if it claims an optimum.
+fn check(model: &Model, units: &Units, (solution, x): &(Solution, Vec<f64>)) -> Result<Option<f64>, String> {
+    let (value, status) = (model.value(x), solution.status);
+    let is_feasible = model.violation(x) <= 1e-5 && !value.is_nan();
+    let holds = match (status, model.truth) {
+        (Status::Stalled, _) | (Status::Infeasible, Truth::Infeasible) => true,
+        (Status::Optimal, Truth::Optimum(optimum)) => {
+            is_feasible && (value - optimum).abs() <= 2e-6 * model.size(x)
+        }
+        (Status::Optimal, Truth::Feasible) | (Status::Stationary, Truth::NotConvex) => is_feasible,
+        (Status::Unbounded, Truth::Feasible) => {
+            let ray = units.back(&solution.proof.as_ref().unwrap().vector);
+            let length = ray.iter().fold(0.0, |most, entry| entry.abs().max(most));
+            let along = |distance: f64| {
+                x.iter().zip(&ray).map(|(x, ray)| x + distance * ray / length).collect::<Vec<_>>()
+            };
+            let values = [1e4, 1e5].map(|distance| model.value(&along(distance)));
+            // The start may lie on the edge of a logarithm's domain.
+            model.violation(x).max(model.violation(&along(1e5))) <= 1e-6
+                && (values[1] < values[0] - 0.1 || !values[0].is_finite())
+        }
+        _ => false,
+    };
+    let fault =
+        || format!("{status} at {value}, violation {:.1e}, for {:?}", model.violation(x), model.truth);
+    holds.then_some((status == Status::Optimal).then_some(value)).ok_or_else(fault)
+}
+
+/// Solves each model in its own units and in those that `change` makes, and compares the two.
+fn assert_invariant(seeds: Range<u64>, change: impl Fn(u64, &mut Units, &Model, &mut Random)) {
+    let (mut faults, mut stalls) = (Vec::new(), Vec::new());
+    for seed in seeds.clone() {
+        let model = Model::random(seed);
+        let (own, mut other) = (Units::own(&model), Units::own(&model));
+        change(seed, &mut other, &model, &mut Random::new(!seed));
+        let mut compare = || {
+            let first = solve(&model, &own)?;
+            // Within bounds of 10³⁰, nothing is unbounded, and a minimum that was not attained is.
+            let other = if matches!(model.truth, Truth::Feasible) {
+                other.clone().with_true_infinities()
+            } else {
+                other.clone()
+            };
+            let second = solve(&model, &other)?;
+            let values = [
+                check(&model, &own, &first)?,
+                check(&model, &other, &second).map_err(|fault| format!("in other units, {fault}"))?,
+            ];
+            let statuses = [first.0.status, second.0.status];
+            stalls.extend((0..2).filter(|&run| statuses[run] == Status::Stalled).map(|run| (seed, run)));
+            let agree = match values {
+                [Some(a), Some(b)] => (a - b).abs() <= 4e-6 * model.size(&first.1),
+                _ => statuses[0] == statuses[1] || statuses.contains(&Status::Stalled),
+            };
+            agree.then_some(()).ok_or(format!("{statuses:?} at {values:?}"))
+        };
+        faults.extend(compare().err().map(|fault| format!("seed {seed}: {fault}")));
+    }
+    let runs = 2 * seeds.count();
+    println!("{} of {runs} runs stalled: {stalls:?}", stalls.len());
+    assert!(faults.is_empty(), "{faults:#?}");
+    assert!(stalls.len() as f64 <= MOST_STALLS * runs as f64);
+}
+
+#[test]
+fn each_change_of_units_leaves_the_answer_as_it_is() {
+    let changes = Units::CHANGES;
+    assert_invariant(seeds(100_000..100_700), |seed, units, model, random| {
+        changes[seed as usize % changes.len()](units, model, random)
+    });
+}
+
+#[test]
+fn so_do_all_of_them_together() {
+    assert_invariant(seeds(0..500), |_, units, model, random| {
+        Units::CHANGES.iter().for_each(|change| change(units, model, random))
+    });
+}
+
+//TEMP
+struct L;
+impl log::Log for L {
+    fn enabled(&self, _: &log::Metadata<'_>) -> bool {
+        true
+    }
+    fn log(&self, r: &log::Record<'_>) {
+        if r.target().starts_with("dikin") {
+            println!("   {}", r.args())
+        }
+    }
+    fn flush(&self) {}
+}
+#[test]
+#[ignore]
+fn dbg_model() {
+    let v = std::env::var("V").is_ok();
+    log::set_logger(&L).unwrap();
+    if v {
+        log::set_max_level(log::LevelFilter::Trace);
+    }
+    for item in std::env::var("S").unwrap().split_whitespace() {
+        let (seed, run) = item.split_once(',').unwrap();
+        let seed: u64 = seed.parse().unwrap();
+        let model = Model::random(seed);
+        let mut u = Units::own(&model);
+        let r = &mut Random::new(!seed);
+        if run == "1" {
+            Units::CHANGES.iter().for_each(|c| c(&mut u, &model, r));
+        }
+        if run == "2" {
+            Units::CHANGES[seed as usize % 7](&mut u, &model, r);
+        }
+        if model.truth == Truth::Feasible {
+            u = u.with_true_infinities();
+        }
+        let mut settings = settings(Method::Auto, Device::Cpu);
+        settings.resources.threads = Some(1);
+        let s = dikin::solve_with(&u.pose(&model), &settings, |p| {
+            if v {
+                println!("{} {:.10e} {:.1e} {:.1e}", p.iteration, p.objective, p.gap, p.infeasibility)
+            }
+        });
+        let Ok(s) = s else {
+            println!("{item} {} {:?}", model.brief(), s.err().unwrap().to_string());
+            continue;
+        };
+        let x = u.back(s.x.as_slice());
+        let c = s.certificate;
+        println!(
+            "{item} {} | {} its {} f {:.6e} gap {:.0e} inf {:.0e} dual {:.0e} |x| {:.0e}",
+            model.brief(),
+            s.status,
+            s.run.iterations,
+            model.value(&x),
+            c.gap,
+            c.infeasibility,
+            c.dual_infeasibility,
+            crate::support::dot(&x, &x).sqrt()
+        );
+        if v {
+            println!("{model:?}\n{u:?}\n{x:?}");
+        }
+    }
+}
