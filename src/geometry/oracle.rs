@@ -109,7 +109,18 @@ impl Shape {
         let sum = |x: &[f64]| x.iter().map(|x| x.abs()).sum::<f64>();
         let excess = match *self {
             Self::Simplex { total: radius, at_most: true } | Self::L1Ball { radius } => sum(x) / radius,
-            Self::KSparse { k, radius } => sum(x) / (k as f64 * radius),
+            Self::KSparse { k, radius } => {
+                // Those on the edge of the box stay there, if the others can make up the excess.
+                let inner: f64 = x.iter().map(|x| x.abs()).filter(|&size| size < radius).sum();
+                let excess = sum(x) - k as f64 * radius;
+                if 0.0 < excess && excess <= inner {
+                    return x
+                        .iter_mut()
+                        .filter(|x| x.abs() < radius)
+                        .for_each(|x| *x *= 1.0 - excess / inner);
+                }
+                sum(x) / (k as f64 * radius)
+            }
             Self::L2Ball { radius, .. } => norm(x) / radius,
             Self::NuclearBall { rows, radius, .. } => singular_values(x, rows).iter().sum::<f64>() / radius,
             Self::Simplex { .. } | Self::Simplices { .. } => {

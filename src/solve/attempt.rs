@@ -61,6 +61,9 @@ impl Examiner<'_> {
         match polished {
             // A polish is as exact as rounding allows, except within cones.
             Some(polished) if judge.passes(&polished) => {
+                if !self.task.is_auxiliary {
+                    log::debug!("the variables that belong at a bound were put there");
+                }
                 let waits = if has_cones { waits(&polished, 0) } else { 0 };
                 (polished, waits)
             }

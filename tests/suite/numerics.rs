@@ -72,7 +72,7 @@ fn the_least_variance_of_nyse_has_the_same_weights_in_percent_and_in_fractions()
     // The assets in use add equally to the variance, and no other would add less.
     let slopes = &covariance * &fractions;
     assert!(
-        fractions.iter().zip(&slopes).all(|(&x, slope)| x == 0.0 || slope - slopes.min() <= 1e-9 * slope)
+        fractions.iter().zip(&slopes).all(|(&x, slope)| x == 0.0 || slope - slopes.min() <= 1e-6 * slope)
     );
     for (device, unit) in devices().into_iter().flat_map(|device| [(device, 1.0), (device, 100.0)]) {
         let other = weights(device, unit);

@@ -8,6 +8,8 @@ use crate::problem::{Curve, Kind, Values};
 const VANISHING: f64 = 0.4;
 /// A step that left more of μ than this tells nothing.
 const TELLING_STEP: f64 = 0.5;
+/// A reduced cost that outweighs its slack by this much, both in their units, tells the same.
+const PRESSED: f64 = 1e4;
 /// A variable this close to a bound, in roundings of its own size, is on it.
 const TOUCHING: f64 = 1e3;
 /// The variables that reach a bound within this multiple of the first one's step are held with it.
@@ -83,8 +85,10 @@ impl<'a> Face<'a> {
         let pace = (shrink > 0.0 && shrink < TELLING_STEP).then(|| shrink.powf(VANISHING));
         for i in 0..x.len() {
             let Some((side, bound, slack)) = self.nearest(i, x[i]) else { continue };
-            let is_pressed = || f64::from(side) * reduced[i] / price > slack / self.size;
-            let is_vanishing = pace.map_or_else(is_pressed, |pace| slack < pace * (before[i] - bound).abs());
+            let pressure = f64::from(side) * reduced[i] / price * self.size / slack;
+            let is_vanishing = pace.map_or(pressure > 1.0, |pace| {
+                slack < pace * (before[i] - bound).abs() || pressure > PRESSED
+            });
             if is_vanishing || slack <= self.rounding(x[i]) {
                 self.sides[i] = side;
             }

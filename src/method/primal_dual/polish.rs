@@ -33,6 +33,7 @@ const LEAST_MU: f64 = 1e-12;
 const FURTHEST: f64 = 1e12;
 
 /// How the steps on one face ended.
+#[derive(Debug)]
 enum Ending {
     Settled,
     Blocked,
@@ -91,7 +92,7 @@ impl<'a> Newton<'a> {
             let ending = self.descend(&mut face, tolerance);
             let has_fallen = self.latest.objective < start.objective - tolerance * start.scale
                 && self.latest.infeasibility <= start.infeasibility;
-            log::trace!("polished to an error of {:.1e}", self.latest.error());
+            log::trace!("{ending:?} on a face, at an error of {:.1e}", self.latest.error());
             x = backend.to_vec(&self.iterate.x);
             let is_done = match ending {
                 Ending::Blocked => continue,

@@ -64,12 +64,15 @@ pub(super) fn multipliers(bare: &Problem, nearest: &Solution) -> Vec<f64> {
         .collect()
 }
 
-/// The rows with their bounds moved just so far that x meets them. An equality stays one.
+/// The rows with their bounds moved so that x meets them. An equality stays one. Any other row gets as
+/// much room again as it lacked, since multipliers are bounded only where there is an interior.
 pub(super) fn widened_to(problem: &Problem, x: &[f64]) -> Vec<Constraints> {
     let widened = |Constraints { matrix, lower, upper }: &Constraints| {
         let moved = |(row, value): (usize, f64)| match (lower.at(row), upper.at(row)) {
             (lower, upper) if lower == upper => (value, value),
-            (lower, upper) => (lower.min(value), upper.max(value)),
+            (lower, upper) => {
+                (lower - 2.0 * (lower - value).max(0.0), upper + 2.0 * (value - upper).max(0.0))
+            }
         };
         let (lower, upper): (Vec<f64>, Vec<f64>) =
             product(matrix, Product::Plain, x).into_iter().enumerate().map(moved).unzip();
