@@ -40,6 +40,7 @@ class SolveOptions(RunOptions, total=False):
     """The options of `dikin solve`."""
 
     tol: float
+    absolute_tol: float
     warm_start: Solution | ArrayLike | FilePath | None
     kernel: str
     kernel_parameter: float

@@ -44,3 +44,12 @@ def test_infeasible_and_unbounded_models_are_recognised():
         problem = cp.Problem(cp.Minimize(cp.sum(x)), constraints)
         problem.solve(solver=Dikin())
         assert problem.status == status
+
+
+def test_a_feasibility_problem_on_exponential_cones_ends():
+    x = cp.Variable(4)
+    model = cp.Problem(cp.Minimize(0), [cp.log_sum_exp(x) <= 2, cp.sum(x) >= 1])
+    model.solve(solver=Dikin(), time_limit=60)
+    assert model.status == "optimal"
+    assert np.log(np.exp(x.value).sum()) <= 2 + 1e-6
+    assert x.value.sum() >= 1 - 1e-6

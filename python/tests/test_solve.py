@@ -140,3 +140,9 @@ def test_another_thread_runs_during_a_solve_and_ctrl_c_ends_it():
     threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()
     with pytest.raises(KeyboardInterrupt):
         dikin.solve(problem, method="fw-backtrack", tol=1e-14)
+
+
+def test_an_absolute_tolerance_accepts_a_gap_in_the_objectives_units():
+    problem = Problem(Domain.simplex(), Term.quadratic(np.diag([1e-9, 2e-9, 4e-9])))
+    assert dikin.solve(problem, method="hba", absolute_tol=1e-6).iterations == 0
+    assert dikin.solve(problem, method="hba").x == pytest.approx(np.array([4, 2, 1]) / 7, abs=1e-5)

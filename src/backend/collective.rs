@@ -7,6 +7,7 @@ use super::{
     Backend, Call, Fold, MAX_TOTALS, Minima, Operator, Partition, Positions, Product, Totals, Traits, Vector,
 };
 use crate::error::Error;
+use crate::halt::Halt;
 use crate::problem::Matrix;
 use crate::ranks::Ranks;
 
@@ -18,7 +19,7 @@ pub(crate) struct Team<'a> {
 }
 
 impl<'a> Team<'a> {
-    pub fn new(own: &'a dyn Backend, ranks: Ranks) -> Self {
+    pub fn new(own: &'a dyn Backend, &Halt { ranks, .. }: &Halt) -> Self {
         let view = |is_split| Collective { own, ranks, is_split, queue: RefCell::default() };
         Self { own, views: ranks.are_several().then(|| [view(true), view(false)]) }
     }

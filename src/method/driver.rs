@@ -93,6 +93,12 @@ pub(crate) trait Iteration {
 
     fn patience(&self) -> Patience;
 
+    /// The multiple of the tolerance from which its point may already pass: after a polish, or because its
+    /// own measure is coarser than the certificate.
+    fn optimism(&self) -> f64 {
+        1.0
+    }
+
     /// Notes that the current point is the one to return. A descent method's always is.
     fn remember(&mut self) {}
 
@@ -150,15 +156,17 @@ impl<'a> Driver<'a> {
 
     /// Iterates a subproblem's method until its own measure meets the tolerance.
     pub fn converge(&mut self, method: &mut (impl Iteration + ?Sized)) -> Stop {
-        self.run(method, |_| true, |_| None)
+        let tolerance = self.tolerance;
+        self.run(method, |_, error| error <= tolerance, |_| None)
     }
 
     /// Iterates until `certify` accepts the remembered point, or the run must end. The method's own
-    /// measure only decides when it is worth asking. `encode` makes a checkpoint of that point.
+    /// measure, which it is given, only decides when it is worth asking.
+    /// `encode` makes a checkpoint of that point.
     pub fn run<M: Iteration + ?Sized>(
         &mut self,
         method: &mut M,
-        mut certify: impl FnMut(&mut M) -> bool,
+        mut certify: impl FnMut(&mut M, f64) -> bool,
         encode: impl Fn(&M) -> Option<Encoder>,
     ) -> Stop {
         let mut records = Records::default();
@@ -171,12 +179,12 @@ impl<'a> Driver<'a> {
                 return self.halt.reason().unwrap_or(Stop::Stalled);
             }
             self.report(&assessment);
-            let ask = error <= self.tolerance && self.iterations >= next_request;
+            let ask = error <= self.tolerance * method.optimism() && self.iterations >= next_request;
             if ask || error < least_error {
                 least_error = error;
                 method.remember();
             }
-            if ask && certify(method) {
+            if ask && certify(method, error) {
                 return Stop::Certified;
             }
             if self.keeper.as_ref().is_some_and(Keeper::is_due) {

@@ -109,6 +109,21 @@ impl<'a> Model<'a> {
         self.halt.ranks.max(own)
     }
 
+    /// The same for each of several sums.
+    pub fn add_up(&self, parts: &mut [f64]) {
+        self.halt.ranks.add_up(parts);
+    }
+
+    /// Whether the variables are split among several ranks.
+    pub fn is_split(&self) -> bool {
+        self.halt.ranks.are_several()
+    }
+
+    /// Scales a non-negative point on the host to the simplices' totals.
+    pub fn rescale(&self, x: &mut [f64]) {
+        self.form.simplices.iter().for_each(|simplices| simplices.rescale(x, self.halt.ranks));
+    }
+
     /// A zero for each variable.
     pub fn zeros(&self) -> Vector {
         self.backend.zeros(self.form.variables)

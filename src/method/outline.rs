@@ -29,7 +29,7 @@ pub(crate) struct Outline<'a> {
 
 impl Outline<'_> {
     pub fn is_split(&self) -> bool {
-        self.halt.ranks.are_several()
+        self.problem.is_split()
     }
 
     pub fn variables(&self) -> usize {

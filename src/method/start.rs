@@ -5,7 +5,16 @@ use super::{Driver, Form, Iterate, Model, Solver};
 use crate::backend::Product;
 use crate::backend::cpu::{self, CPU};
 use crate::problem::{Csr, Curve, Equalities, Kind, Matrix, Simplices, Sum, Values};
-use crate::ranks::Ranks;
+
+/// An argument within this many roundings of its terms from the edge of its function's domain is on it.
+const EDGE_ROUNDINGS: f64 = 256.0;
+/// A start on the boundary moves this share of the way to the centre, or less.
+const INWARDS: f64 = 0.01;
+/// How often a share of the way is quartered before it counts as none.
+const MOST_QUARTERINGS: i32 = 16;
+/// The tolerance of the search for the deepest point, and the least depth that is not its error.
+const DEPTH_TOLERANCE: f64 = 1e-9;
+const LEAST_DEPTH: f64 = 1e-8;
 
 /// No starting point was found: this term is infinite at the best one tried.
 #[derive(Clone, Copy, Debug)]
@@ -23,13 +32,13 @@ pub(super) fn composites(form: &Form) -> impl Iterator<Item = (usize, &Sum, &Mat
         .filter_map(|(index, term)| term.as_sum().and_then(|sum| Some((index, sum, sum.matrix.as_ref()?))))
 }
 
-fn row_norms(matrix: &Matrix, ranks: Ranks) -> Vec<f64> {
-    weighted_row_norms(matrix, &vec![1.0; matrix.ncols()], ranks)
+fn row_norms(model: &Model<'_>, matrix: &Matrix) -> Vec<f64> {
+    weighted_row_norms(model, matrix, &vec![1.0; matrix.ncols()])
 }
 
-fn weighted_row_norms(matrix: &Matrix, weights: &[f64], ranks: Ranks) -> Vec<f64> {
+fn weighted_row_norms(model: &Model<'_>, matrix: &Matrix, weights: &[f64]) -> Vec<f64> {
     let mut squares = cpu::product(matrix, Product::Squared, weights);
-    ranks.add_up(&mut squares);
+    model.add_up(&mut squares);
     squares.into_iter().map(f64::sqrt).collect()
 }
 
@@ -38,16 +47,16 @@ pub(crate) fn try_point(model: &Model<'_>, iterate: &mut Iterate<'_>, x: &Values
     iterate.move_to(x);
     for ((term, sum, matrix), arguments) in composites(model.form).zip(iterate.arguments()) {
         let Some(floor) = sum.floor() else { continue };
-        let (arguments, ranks) = (model.backend.download(arguments), model.form.share.ranks);
+        let arguments = model.backend.download(arguments);
         // A sum that cancels to its rounding error is on the edge, whichever sign that error has.
         let squares: Vec<f64> = (0..matrix.ncols()).map(|col| x.at(col).powi(2)).collect();
         let (sizes, rounding) =
-            (weighted_row_norms(matrix, &squares, ranks), 256.0 * model.backend.traits().epsilon);
+            (weighted_row_norms(model, matrix, &squares), EDGE_ROUNDINGS * model.backend.traits().epsilon);
         let mut rows = (0..arguments.len())
             .filter(|&row| arguments[row] <= floor.at(row) + rounding * sizes[row])
             .peekable();
         // A row of zeros stays on the edge for ever, which is harmless if φ has a limit there.
-        let norms = rows.peek().map(|_| row_norms(matrix, ranks)).unwrap_or_default();
+        let norms = rows.peek().map(|_| row_norms(model, matrix)).unwrap_or_default();
         if let Some(row) = rows.find(|&row| norms[row] > 0.0 || !sum.is_finite_at_zero(row)) {
             return Err(Infinite { term, row: Some(row) });
         }
@@ -71,7 +80,7 @@ fn approach(
     let mut attempt = |k: i32| {
         try_point(model, iterate, &from.zip(to, |from, to| from + share * 0.25f64.powi(k) * (to - from)))
     };
-    (0..16).find_map(|k| attempt(k).ok()).map_or_else(|| attempt(16), Ok)
+    (0..MOST_QUARTERINGS).find_map(|k| attempt(k).ok()).map_or_else(|| attempt(MOST_QUARTERINGS), Ok)
 }
 
 /// Moves strictly inside the domain: to `given` or near it, or else to a central point.
@@ -84,7 +93,7 @@ pub(crate) fn interior(
     if let Some(given) = given {
         let inside = form.has_inside(given);
         if (inside && try_point(model, iterate, given).is_ok())
-            || approach(model, iterate, given, &centre, 0.01).is_ok()
+            || approach(model, iterate, given, &centre, INWARDS).is_ok()
         {
             return Ok(());
         }
@@ -94,7 +103,7 @@ pub(crate) fn interior(
         Ok(()) => return Ok(()),
         Err(fault) => fault,
     };
-    if form.share.ranks.are_several() {
+    if model.is_split() {
         return Err(Infinite { row: None, ..fault });
     }
     if fault.row.is_none() || !form.oracles.is_empty() {
@@ -140,7 +149,7 @@ fn deepest_point(model: &Model<'_>) -> Option<Values> {
     let (mut rows, mut rhs) = (Csr::with_width(0), Vec::new());
     for (_, sum, matrix) in composites(form) {
         let Some(floor) = sum.floor() else { continue };
-        let (entries, norms) = (matrix.sparse_rows(), row_norms(matrix, form.share.ranks));
+        let (entries, norms) = (matrix.sparse_rows(), row_norms(model, matrix));
         for row in (0..norms.len()).filter(|&row| norms[row] > 0.0 && floor.at(row).is_finite()) {
             let scaled = entries.row(row).map(|(col, value)| (col, value / norms[row]));
             rows.push_row(scaled.chain([(n, -1.0), (n + 1 + rhs.len(), -1.0)]));
@@ -165,11 +174,11 @@ fn deepest_point(model: &Model<'_>) -> Option<Values> {
     };
     let program = Model::new(CPU, &program, model.halt);
     let mut newton = Newton::new(&program, None).ok()?;
-    Driver::inner(1e-9, model.halt).converge(&mut newton);
+    Driver::inner(DEPTH_TOLERANCE, model.halt).converge(&mut newton);
     let mut x = newton.point().x;
-    (x[n] > 1e-8).then(|| {
+    (x[n] > LEAST_DEPTH).then(|| {
         x.truncate(n);
-        form.simplices.iter().for_each(|simplices| simplices.rescale(&mut x, form.share.ranks));
+        model.rescale(&mut x);
         x.into()
     })
 }
@@ -191,7 +200,7 @@ pub(crate) fn sparse(
         let mut x = vec![0.0; form.variables];
         for (block, total) in simplices.blocks() {
             let chosen = (count * block.len()).div_ceil(form.all_variables());
-            let weight = total / form.share.ranks.sum(chosen as f64);
+            let weight = total / model.total(chosen as f64);
             (0..chosen).for_each(|k| x[block.start + (2 * k + 1) * block.len() / (2 * chosen)] = weight);
         }
         if try_point(model, iterate, &x.into()).is_ok() {

@@ -8,6 +8,7 @@ mod identity;
 mod kink;
 mod matrix;
 mod own;
+mod share;
 mod sparse;
 mod spectral;
 mod substitution;
@@ -124,36 +125,6 @@ impl Problem {
     /// The linear constraints' names, if the problem came from a file that gave any.
     pub fn row_names(&self) -> Option<&[String]> {
         Some(&self.origin.row_names[..]).filter(|names| !names.is_empty())
-    }
-
-    /// The number of stored variables, on all ranks.
-    pub(crate) fn all_variables(&self) -> usize {
-        self.share.total(self.variables)
-    }
-
-    /// The sum of a number that each rank has found for its own variables.
-    pub(crate) fn total(&self, own: f64) -> f64 {
-        self.share.ranks.sum(own)
-    }
-
-    /// The greatest of such numbers.
-    pub(crate) fn greatest(&self, own: f64) -> f64 {
-        self.share.ranks.max(own)
-    }
-
-    /// Whether something holds of any rank's variables.
-    pub(crate) fn anywhere(&self, holds: bool) -> bool {
-        self.share.ranks.any(holds)
-    }
-
-    /// Such numbers from all ranks, in one list.
-    pub(crate) fn pooled(&self, own: Vec<f64>) -> Vec<f64> {
-        if self.is_split() { self.share.ranks.gather(&own).concat() } else { own }
-    }
-
-    /// Whether its variables are split among several ranks.
-    pub(crate) fn is_split(&self) -> bool {
-        self.share.ranks.are_several()
     }
 
     /// The sum of its linear terms.

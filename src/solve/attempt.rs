@@ -111,7 +111,7 @@ pub(super) fn attempt(
         });
         return Ok(Outcome { stop: Stop::Certified, judged, resume: None });
     }
-    let team = Team::new(backend, halt.ranks);
+    let team = Team::new(backend, halt);
     let model = Model::on(&team, posed.form(), halt);
     let launch = Launch {
         given,
@@ -131,7 +131,7 @@ pub(super) fn attempt(
             best.insert(earlier.into_iter().fold(judged, |judged, earlier| judge.better(earlier, judged))),
         )
     };
-    let certify = |solver: &mut (dyn Solver + '_)| {
+    let certify = |solver: &mut (dyn Solver + '_), _| {
         let (judged, waits) = examiner.examine(solver);
         let waits = if judge.passes(&judged) { waits } else { WAITS_FOR_DIGITS };
         passed += usize::from(keep(judged));

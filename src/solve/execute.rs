@@ -133,7 +133,7 @@ impl State {
         };
         let bytes =
             (size_of::<f64>() * plan.choice.description.vectors) as f64 * posed.form().variables as f64;
-        halt.ranks.agree(crate::memory::require(format_args!("{method} on this problem"), bytes))?;
+        task.problem().agreed(crate::memory::require(format_args!("{method} on this problem"), bytes))?;
         let resumed = self.resume.take().filter(|_| plan.start == Start::Continued);
         let chosen = || match plan.start {
             Start::Given | Start::Continued => task.start(plan.choice.description),

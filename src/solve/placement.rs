@@ -7,6 +7,7 @@ use crate::backend::Backend;
 use crate::backend::cpu::CPU;
 use crate::backend::gpu::{Connection, Gpu, GpuUsage, Real, adapters};
 use crate::error::{Error, Result};
+use crate::problem::Problem;
 use crate::ranks::Ranks;
 
 /// Numbers read in an iteration, from which a GPU should repay its start-up and round trips.
@@ -96,7 +97,8 @@ impl Placement {
     }
 
     /// The same on every rank. Unless they all have the same precisions, all use the CPU.
-    pub fn among(ranks: Ranks, own: Result<Self>) -> Result<Self> {
+    pub fn among(problem: &Problem, own: Result<Self>) -> Result<Self> {
+        let ranks = problem.share.ranks;
         let mut own = Self { ranks, ..ranks.agree(own)? };
         let digit = |place: &Place| {
             [Place::Cpu, Place::Gpu(Real::F32), Place::Gpu(Real::F64)].iter().position(|other| other == place)

@@ -16,6 +16,9 @@ use crate::problem::Kind;
 /// A second-order method that needs more steps than this is crawling.
 const MOST_SECOND_ORDER_STEPS: usize = 500;
 
+/// A method that is done in so few steps would only repeat in `f64` those that it took in `f32`.
+const FEW_STEPS: usize = 10;
+
 /// A method that the plan is to use.
 #[derive(Clone, Copy)]
 pub(super) struct Choice {
@@ -140,7 +143,7 @@ pub(super) fn place(task: &Task<'_>, choices: &[Choice], place: &Placer<'_>) -> 
         let gaining = choices.iter().filter(|choice| choice.site == Site::Device);
         place((gaining.map(|choice| choice.work).fold(0.0, f64::max) / task.problem().total(1.0)) as usize)
     };
-    Placement::among(task.problem().share.ranks, own)
+    Placement::among(task.problem(), own)
 }
 
 /// `places` are those of the device, in the order of their use.
@@ -149,6 +152,12 @@ pub(super) fn steps(task: &Task<'_>, choices: &[Choice], places: &[Place]) -> Ve
     for (index, &choice) in choices.iter().enumerate() {
         let gains = choice.site == Site::Device || is_forced && !matches!(choice.site, Site::Host(_));
         let places = if gains { places } else { &[Place::Cpu] };
+        let is_brief = choice.offer.trial.is_some_and(|steps| steps <= FEW_STEPS);
+        let places = if let (true, [_, double @ Place::Gpu(_)]) = (is_brief, places) {
+            std::slice::from_ref(double)
+        } else {
+            places
+        };
         let first = Attempt {
             choice,
             posing: Posing::PLAIN,

@@ -18,7 +18,7 @@ pub(super) fn solution(task: &Task<'_>, Ending { best, stop, finding }: Ending, 
     if !costs.all(f64::is_finite) {
         (0..x.len()).filter(|&i| costs.at(i).is_infinite()).for_each(|i| reduced_costs[i] = costs.at(i));
     }
-    let [mut x, mut reduced_costs] = [x, reduced_costs].map(|values| given.share.ranks.join_on_first(values));
+    let [mut x, mut reduced_costs] = [x, reduced_costs].map(|values| given.joined(values));
     status = finding.as_ref().map_or(status, |finding| finding.status);
     let mut proof = finding.map(|finding| finding.proof);
     if given.origin.posed == Posed::Maximum {

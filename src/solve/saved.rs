@@ -12,7 +12,7 @@ use crate::storage::{Checkpoint, Decoder, Encoder, Job};
 
 /// The body of a checkpoint, unless the point is of no use. Every rank must call it.
 pub(super) fn encode(problem: &Problem, Point { x, y, .. }: &Point) -> Option<Encoder> {
-    let x = problem.share.ranks.join_on_first(x.clone());
+    let x = problem.joined(x.clone());
     let mut body = Encoder::default();
     body.numbers(&x);
     body.numbers(y);
@@ -70,7 +70,7 @@ fn own_part(problem: &Problem, x: &[f64]) -> Vec<f64> {
         && problem.is_split()
     {
         // The lifted form's own bounds and total settle it.
-        return x[problem.share.before..][..only.range.len()].to_vec();
+        return x[problem.first_variable()..][..only.range.len()].to_vec();
     }
     for block in &problem.blocks {
         let part = &mut x[block.range.clone()];

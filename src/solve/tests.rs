@@ -95,3 +95,46 @@ fn every_method_works_across_chunk_edges() {
         assert!((outcome.judged.objective - reference).abs() <= 1e-3 * reference.max(1.0), "{method}");
     }
 }
+
+#[test]
+fn auto_tries_the_cheapest_offer_first_and_ends_with_a_sure_one() {
+    let fit = |domain, function, rows: usize, n: usize| {
+        let matrix =
+            Matrix::from_row_major(rows, n, (0..rows * n).map(|k| 2.0 + (k as f64).sin()).collect()).unwrap();
+        Problem::builder(domain).term(Term::new(function).matrix(matrix)).build().unwrap()
+    };
+    let cases = [
+        (softmax(50).0, Some(Method::MirrorDescent)),
+        (fit(Domain::simplex(1.0), Function::NegLog, 300, 3000), Some(Method::FwCorrective)),
+        (fit(Domain::simplex(1.0), Function::NegLog, 300, 30), None),
+        (fit(Domain::orthant(), Function::Square, 1000, 1000), Some(Method::ProjectedGradient)),
+        (fit(Domain::orthant(), Function::Square, 10_000, 20), None),
+        (fit(Domain::l2_ball(1.0), Function::Square, 20, 2000), Some(Method::FwPairwise)),
+    ];
+    for (problem, first) in cases {
+        let (settings, halt) = (Settings::default(), Halt::default());
+        let choices = plan::choose(&Task::new(&problem, &settings, None, &halt).unwrap(), &halt).unwrap();
+        assert!(
+            choices.iter().map(|choice| choice.method).eq(first.into_iter().chain([Method::BarrierNewton])),
+            "{first:?}"
+        );
+    }
+}
+
+#[test]
+fn a_run_that_must_stop_during_its_set_up_returns_a_point_of_the_domain() {
+    let (rows, n) = (40, 20_000);
+    let matrix =
+        Matrix::from_triplets(rows, n, (0..rows * n).map(|k| (k / n, k % n, 2.0 + (k as f64).sin())))
+            .unwrap();
+    let problem = Problem::builder(Domain::bounds(1.0, 2.0))
+        .term(Term::linear(1.0))
+        .equalities(matrix, 6e4)
+        .build()
+        .unwrap();
+    let mut settings = Settings::default();
+    settings.resources.time_limit = Some(std::time::Duration::ZERO);
+    let solution = solve(&problem, &settings).unwrap();
+    assert_eq!((solution.status, solution.run.history.len()), (Status::TimeLimit, 0));
+    assert!(solution.x.len() == n && solution.x.iter().all(|x| (1.0..=2.0).contains(x)));
+}

@@ -87,7 +87,7 @@ impl Task<'_> {
         // The method's own measure is the certificate: exact shortest paths in f64 at its flows.
         let stop = driver.run(
             &mut method,
-            |_| true,
+            |_, _| true,
             |method| {
                 Some(WarmStart::encode(&self.scenario.network, method.flows(), method.routes().as_ref()))
             },

@@ -120,3 +120,44 @@ fn ctrl_c_writes_the_best_point_so_far() {
 fn the_demo_solves() {
     assert_eq!(Folder::new().run("demo --json").json()["status"], "optimal");
 }
+
+#[test]
+fn verbose_prints_the_plan_with_its_reasons_and_every_iteration() {
+    let folder = Folder::new();
+    folder.write("problem.toml", "[[term]]\nfunction = 'square'\nmatrix = [[1, 2], [3, 1], [1, 1]]\ntarget = [1, 2, 4]\n[domain]\nkind = 'orthant'");
+    let exit = folder.run("solve problem.toml --verbose --json");
+    let parts = [
+        "1. barrier-newton on the CPU: its few dozen",
+        "numbers to read",
+        "slower steps are safer",
+        "a search for a proof",
+        "step 1 of the plan",
+    ];
+    assert!(parts.iter().all(|part| exit.err.contains(part)) && !exit.err.contains("step 2"), "{}", exit.err);
+    let rows = exit
+        .err
+        .lines()
+        .filter(|line| line.split_whitespace().filter(|word| word.parse::<f64>().is_ok()).count() == 5);
+    assert_eq!(rows.count() as u64, exit.json()["iterations"].as_u64().unwrap() + 1);
+    assert!(!folder.run("solve problem.toml").err.contains("plan"));
+}
+
+#[test]
+fn files_may_hold_infinite_costs() {
+    let folder = Folder::new();
+    folder.write("costs.csv", "3\ninf\n2\n");
+    folder.write(
+        "problem.toml",
+        "[[term]]\nfunction = 'linear'\ncoefficients = 'costs.csv'\n[domain]\nkind = 'simplex'",
+    );
+    folder.write(
+        "problem.mps",
+        "NAME\nROWS\n N cost\n E sum\nCOLUMNS\n a cost inf sum 1\n b cost 2 sum 1\nRHS\n rhs sum 1\nENDATA\n",
+    );
+    for file in ["problem.toml", "problem.mps"] {
+        assert!(
+            (folder.run(&format!("solve {file} --json --absolute-tol 1e-12")).optimum() - 2.0).abs() < 1e-9
+        );
+    }
+    folder.run("solve problem.toml --absolute-tol=-1").assert_refused(&["absolute tolerance"]);
+}

@@ -59,6 +59,39 @@ mod ranks {
         }
     }
 
+    #[test]
+    fn ranks_agree_on_units_on_infinite_costs_and_on_exact_zeros() {
+        let (folder, mut random, (rows, n)) = (Folder::new(), Random::new(1), (5, 90));
+        let units: Vec<f64> =
+            random.uniforms(n, -6.0, 6.0).into_iter().map(|power| 10f64.powf(power)).collect();
+        let plain = random.uniforms(rows * n, 0.0, 1.0);
+        let mut costs = random.uniforms(n, 1e-9, 2e-9);
+        costs[n - 1] = f64::INFINITY;
+        let scaled = |values: &[f64]| {
+            values.iter().enumerate().map(|(k, value)| value * units[k % n]).collect::<Vec<_>>()
+        };
+        folder.write_npy("b.npy", rows, &apply(&plain, &vec![1.0 / n as f64; n]));
+        for (domain, matrix, costs) in
+            [("orthant", scaled(&plain), scaled(&costs)), ("simplex", plain.clone(), costs.clone())]
+        {
+            folder.write_npy("A.npy", rows, &matrix);
+            folder.write_npy("c.npy", n, &costs);
+            let term = "[[term]]\nfunction = 'linear'\ncoefficients = 'c.npy'";
+            folder.write(
+                "problem.toml",
+                format!("{term}\n[domain]\nkind = '{domain}'\n[equalities]\nmatrix = 'A.npy'\nrhs = 'b.npy'"),
+            );
+            let optimum = folder.run("solve problem.toml --json").optimum();
+            assert_close(
+                &[Exit::of(&mut mpirun(&folder, 3, "solve problem.toml -o x.npy")).optimum()],
+                &[optimum],
+                1e-6 * optimum,
+            );
+            let x = dikin::io::read_vector(folder.path("x.npy")).unwrap();
+            assert!(x.len() == n && x.iter().filter(|&&x| x != 0.0).count() <= rows + 1, "{x}");
+        }
+    }
+
     /// Dense equalities that a positive point meets, with A in Fortran order, beside these other parts.
     fn with_equalities(parts: &str) -> Folder {
         let (folder, mut random, (rows, n)) = (Folder::new(), Random::new(0), (12, 401));

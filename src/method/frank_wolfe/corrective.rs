@@ -24,6 +24,8 @@ const INNER_SHARE: f64 = 0.01;
 const LEAST_TOLERANCE: f64 = 1e-14;
 /// If only one in this many of the best candidates was of use, the others are unlikely to be.
 const FEW_IN: f64 = 6.0;
+/// The point comes from `f64`, so it can be this much better than a gap in `f32` shows.
+const SINGLE_NOISE: f64 = 100.0;
 
 pub(crate) static FW_CORRECTIVE: Description = Description {
     obstacle: |outline, _| {
@@ -221,6 +223,10 @@ impl Iteration for Corrective<'_> {
             self.presumed_gap = Some(slack);
         }
         true
+    }
+
+    fn optimism(&self) -> f64 {
+        if self.model.backend.traits().is_single() { SINGLE_NOISE } else { 1.0 }
     }
 
     fn patience(&self) -> Patience {

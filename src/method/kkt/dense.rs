@@ -9,7 +9,6 @@ use rayon::prelude::*;
 
 use crate::halt::Halt;
 use crate::problem::{Dense, Entry, Layout, Matrix};
-use crate::ranks::Ranks;
 
 /// Columns in one rank-k update. A panel of a few hundred rows then stays in cache.
 const PANEL: usize = 192;
@@ -48,15 +47,13 @@ pub(crate) fn gram(blocks: &[Matrix], weights: &[f64], halt: &Halt) -> Mat<f64> 
     parts.into_iter().reduce(|sum, part| sum + part).unwrap_or_else(|| Mat::zeros(rows, rows))
 }
 
-/// Adds up the ranks' lower triangles.
-pub(super) fn add_up(matrix: &mut Mat<f64>, ranks: Ranks) {
-    if ranks.are_several() {
-        let order = matrix.nrows();
-        let mut packed: Vec<f64> = (0..order).flat_map(|j| &matrix.col_as_slice(j)[j..]).copied().collect();
-        ranks.add_up(&mut packed);
-        let places = (0..order).flat_map(|j| (j..order).map(move |i| (i, j)));
-        places.zip(packed).for_each(|(place, sum)| matrix[place] = sum);
-    }
+/// Has `add_up` turn a lower triangle that is summed over some of the variables into the whole.
+pub(super) fn add_up_triangle(matrix: &mut Mat<f64>, add_up: impl Fn(&mut [f64])) {
+    let order = matrix.nrows();
+    let mut packed: Vec<f64> = (0..order).flat_map(|j| &matrix.col_as_slice(j)[j..]).copied().collect();
+    add_up(&mut packed);
+    let places = (0..order).flat_map(|j| (j..order).map(move |i| (i, j)));
+    places.zip(packed).for_each(|(place, sum)| matrix[place] = sum);
 }
 
 /// The flops that [`gram`] takes, counting a scattered one as many.

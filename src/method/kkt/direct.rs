@@ -75,30 +75,29 @@ impl Direct {
     /// The cheapest factorisation, if it takes at most `budget` flops. A sparse one is considered
     /// only if it is worth the time to `order` the matrix.
     pub(super) fn plan(structure: Structure, budget: f64, order: bool) -> Option<Self> {
-        let (ranks, structure) = (structure.halt.ranks, Arc::new(structure));
+        let structure = Arc::new(structure);
         let dense_entries =
             structure.matrices().filter(|matrix| matrix.is_dense()).map(Matrix::stored).sum::<usize>() as f64;
         let shared = Arc::clone(&structure);
         let choose = move || Self::cheapest(&shared, budget, order, dense_entries);
         let (flops, factorisation) =
             match structure.halt.unless_stopped(FLOPS_PER_ENTRY * structure.stored() as f64, choose) {
-                Some(cheapest) => ranks
-                    .all(cheapest.is_some())
-                    .then_some(cheapest)?
-                    .map(|(flops, own)| (flops, Some(own)))?,
+                Some(cheapest) => structure.everywhere(cheapest).map(|(flops, own)| (flops, Some(own)))?,
                 None => (0.0, None),
             };
         log::trace!("factorising on the CPU, at {flops:.1e} flops each time");
-        let is_refined = !structure.curved.is_empty() || ranks.sum(dense_entries) <= LARGE_DENSE;
-        let entries = ranks.sum((structure.stored() + ENTRIES_PER_VARIABLE * structure.variables) as f64);
+        let is_refined = !structure.curved.is_empty() || structure.total(dense_entries) <= LARGE_DENSE;
+        let entries =
+            structure.total((structure.stored() + ENTRIES_PER_VARIABLE * structure.variables) as f64);
         let solve_flops = entries * FLOPS_TO_SOLVE * if is_refined { 4.0 } else { 1.0 };
+        let spare_solves = (structure.total(flops) / solve_flops).min(MOST_SPARE_SOLVES) as usize;
         Some(Self {
             structure,
             metric: Metric::default(),
             factorisation,
             flops,
             refinements: if is_refined { MOST_REFINEMENTS } else { 0 },
-            spare_solves: (ranks.sum(flops) / solve_flops).min(MOST_SPARE_SOLVES) as usize,
+            spare_solves,
         })
     }
 
@@ -110,7 +109,7 @@ impl Direct {
     ) -> Option<(f64, Box<dyn Factorisation>)> {
         let mut options = Vec::<(f64, Box<dyn Factorisation>)>::new();
         // Only the reduction to the rows serves variables that are split among ranks.
-        let is_whole = !structure.halt.ranks.are_several();
+        let is_whole = !structure.is_split();
         // The reductions lose digits that the whole system keeps.
         if structure.is_careful
             && structure.convex
@@ -229,7 +228,7 @@ impl Direct {
         self.metric.add_product(&self.structure, x, force);
         add_product(&self.structure.constraints, Product::Transposed, -1.0, y, force);
         add_product(&self.structure.constraints, Product::Plain, 1.0, x, residual);
-        self.structure.halt.ranks.add_up(residual);
+        self.structure.add_up(residual);
         image
     }
 

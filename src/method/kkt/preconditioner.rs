@@ -4,7 +4,7 @@
 //! magnitude, and the diagonal alone is useless. A Cholesky factor of the heaviest columns' part,
 //! with the exact diagonal put back, needs about a hundredth of the steps on a dense linear program.
 
-use super::dense::{Cholesky, add_up, gram};
+use super::dense::{Cholesky, add_up_triangle, gram};
 use crate::backend::cpu;
 use crate::backend::{Operator, Product, Vector};
 use crate::method::Model;
@@ -83,7 +83,9 @@ impl HeavyColumns {
             heaviest.iter().map(|&(col, score)| (col, -score / self.squared_norms[col])).unzip();
         let mut normal =
             gram(&[self.matrix.select_columns(&columns, &vec![1.0; columns.len()])], &weights, model.halt);
-        add_up(&mut normal, model.halt.ranks);
+        if model.is_split() {
+            add_up_triangle(&mut normal, |parts| model.add_up(parts));
+        }
         // The device's sum is rounded, and must not come out below the part that it includes.
         let margin = 1.0 + 8.0 * backend.traits().epsilon;
         diagonal

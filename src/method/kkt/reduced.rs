@@ -4,7 +4,7 @@ use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, Par};
 use rayon::prelude::*;
 
-use super::dense::{Cholesky, LEAST_SHIFT, add_up, gram, gram_flops};
+use super::dense::{Cholesky, LEAST_SHIFT, add_up_triangle, gram, gram_flops};
 use super::system::{Factorisation, Metric, Structure, add_product};
 use crate::backend::Product;
 
@@ -180,14 +180,16 @@ impl Factorisation for ByRows {
         self.scales = metric.row_scales(structure);
         let mut normal = gram(&structure.all_rows(), &metric.weights, &structure.halt);
         self.add_cones(structure, metric, &mut normal);
-        add_up(&mut normal, structure.halt.ranks);
+        if structure.is_split() {
+            add_up_triangle(&mut normal, |parts| structure.add_up(parts));
+        }
         let curved = structure.curved_rows();
         for j in 0..curved {
             (j..normal.nrows()).for_each(|i| normal[(i, j)] *= self.scales[i] * self.scales[j]);
             normal[(j, j)] += 1.0;
         }
         let factor = Cholesky::semidefinite(&normal);
-        self.factor = structure.halt.ranks.all(factor.is_some()).then_some(factor).flatten();
+        self.factor = structure.everywhere(factor);
         self.factor.is_some()
     }
 
@@ -199,11 +201,9 @@ impl Factorisation for ByRows {
         };
         let (mut free, mut all) = (x.to_vec(), [&vec![0.0; curved], &*y].concat());
         metric.apply_weights(structure, &mut free);
-        if !structure.halt.ranks.is_first() {
-            all.fill(0.0);
-        }
+        structure.count_once(&mut all);
         add_product(&rows, Product::Plain, -1.0, &free, &mut all);
-        structure.halt.ranks.add_up(&mut all);
+        structure.add_up(&mut all);
         scale(&mut all, &self.scales);
         factor.solve(&mut all);
         scale(&mut all, &self.scales);

@@ -91,6 +91,32 @@ impl Structure {
         self.halt.ranks.sum(dot(&a[..counted], &b[..counted]))
     }
 
+    /// Whether the variables are split among several ranks.
+    pub fn is_split(&self) -> bool {
+        self.halt.ranks.are_several()
+    }
+
+    /// Turns each rank's part of some sums over the variables into the whole.
+    pub fn add_up(&self, parts: &mut [f64]) {
+        self.halt.ranks.add_up(parts);
+    }
+
+    pub fn total(&self, own: f64) -> f64 {
+        self.halt.ranks.sum(own)
+    }
+
+    /// What this rank has made, if every rank has succeeded.
+    pub fn everywhere<T>(&self, own: Option<T>) -> Option<T> {
+        self.halt.ranks.all(own.is_some()).then_some(own).flatten()
+    }
+
+    /// Leaves a vector of the rows, which every rank has, on one of them only, so that a sum counts it once.
+    pub fn count_once(&self, rows: &mut [f64]) {
+        if !self.halt.ranks.is_first() {
+            rows.fill(0.0);
+        }
+    }
+
     pub fn all_rows(&self) -> Vec<Matrix> {
         [&self.curved[..], &self.constraints].concat()
     }
@@ -147,7 +173,7 @@ impl Metric {
         for (matrix, bend) in structure.curved.iter().zip(&self.bends) {
             let mut image = vec![0.0; bend.len()];
             cpu::multiply_add(matrix, Product::Plain, 1.0, v, &mut image);
-            structure.halt.ranks.add_up(&mut image);
+            structure.add_up(&mut image);
             image.iter_mut().zip(bend).for_each(|(entry, bend)| *entry *= bend);
             cpu::multiply_add(matrix, Product::Transposed, 1.0, &image, out);
         }

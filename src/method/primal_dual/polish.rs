@@ -84,7 +84,7 @@ impl<'a> Newton<'a> {
 
         for _ in 0..MOST_FACES {
             face.place(&mut x);
-            model.form.simplices.iter().for_each(|simplices| simplices.rescale(&mut x, model.halt.ranks));
+            model.rescale(&mut x);
             self.move_to(&x);
             if !self.assess().error().is_finite() || !self.prepare_face(&face, &x, mu, stake) {
                 break;

@@ -17,8 +17,8 @@ const ACCURACY: f64 = 1e-6;
 /// root mean square. It does so by at least this share of a typical variable and of a typical box.
 const OVERSHOOT: f64 = 1.5;
 const LEAST_MARGIN: f64 = 0.1;
-/// A start that misses its rows is sure to converge only if it is larger than the solution. So its duals
-/// are this many times what the gap suggests, and in a careful run of a quadratic program far more.
+/// A start that misses its rows is sure to converge only if it is larger than the solution. So a quadratic
+/// program's duals are this many times what the gap suggests, and in a careful run far more.
 const BOLD: f64 = 4.0;
 const VERY_BOLD: f64 = 1e4;
 /// The least gap that the duals start with, as a share of the scaled objective.
@@ -134,7 +134,7 @@ impl<'a> Newton<'a> {
         let form = self.model.form;
         let boldness = match form.equalities {
             Some(_) if !is_warm && self.is_careful && form.is_quadratic() && form.convex => VERY_BOLD,
-            Some(_) if !is_warm => BOLD,
+            Some(_) if !is_warm && form.is_quadratic() => BOLD,
             _ => 1.0,
         };
         let Self { model, iterate, multipliers, .. } = self;

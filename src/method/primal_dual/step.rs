@@ -30,6 +30,10 @@ const JAMMED_STEPS: usize = 4;
 const SHORT_STEP: f64 = 0.02;
 const MOST_RESTARTS: usize = 3;
 const NO_STEP: f64 = 1e-14;
+/// Once a step leaves less than this share of μ, the face is plain to see, and a polish can take the
+/// place of the steps that would gain this factor.
+const CLOSING_IN: f64 = 0.05;
+const POLISH_GAIN: f64 = 100.0;
 
 impl Newton<'_> {
     /// What the method's own heuristics take for the size of the scaled objective.
@@ -258,6 +262,13 @@ impl Iteration for Newton<'_> {
             iterations: usual.iterations * if self.model.form.convex || device.is_single() { 1 } else { 5 },
             ..usual
         }
+    }
+
+    fn optimism(&self) -> f64 {
+        let is_closing_in = self.last_step.1 < CLOSING_IN
+            && self.model.form.is_quadratic()
+            && self.model.form.cones.is_empty();
+        if is_closing_in && self.system.is_direct() { POLISH_GAIN } else { 1.0 }
     }
 
     fn remember(&mut self) {

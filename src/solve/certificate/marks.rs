@@ -15,7 +15,7 @@ const ROUNDING: f64 = 1e-14;
 const CONIC_FLOOR: f64 = 1e-4;
 /// On a simplex of many times more variables, the mean of this many vertices stands for the centre.
 /// A product with it then reads only their columns.
-const VERTICES: usize = 128;
+const VERTICES: usize = 32;
 
 pub(super) fn of(
     problem: &Problem,
@@ -70,10 +70,10 @@ fn few_vertices(problem: &Problem) -> Option<Values> {
         return None;
     };
     let (all, terms) = (problem.all_variables(), &problem.terms);
-    let is_worthwhile = all >= 32 * VERTICES
+    let is_worthwhile = all >= 128 * VERTICES
         && terms.iter().any(|term| term.matrix().is_some())
         && !terms.iter().any(Kind::repels_bounds);
-    let (stride, first) = (all / VERTICES, problem.share.before);
+    let (stride, first) = (all / VERTICES, problem.first_variable());
     let weight = |i: usize| {
         if i.is_multiple_of(stride) && i / stride < VERTICES { total / VERTICES as f64 } else { 0.0 }
     };

@@ -92,7 +92,7 @@ impl Judge {
     pub fn judge(&self, Point { x, mut y, slopes }: Point) -> Judged {
         let x = CPU.vector(x);
         y.resize(self.problem.rows(), 0.0);
-        self.problem.share.ranks.follow_first(&mut y);
+        self.problem.unify(&mut y);
         let mut judged = self.judge_with(&x, y.clone(), &[]);
         if !self.passes(&judged) && self.problem.anywhere(!slopes.is_empty()) {
             let other = self.judge_with(&x, y, &slopes);
@@ -131,7 +131,7 @@ impl Judge {
             infeasibility.max(found.overshoot),
             dual_infeasibility,
         ];
-        problem.share.ranks.follow_first(&mut parts);
+        problem.unify(&mut parts);
         let [gap, infeasibility, dual_infeasibility] = parts;
         Judged {
             point: Point::new(Vec::new(), y),

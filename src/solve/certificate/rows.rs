@@ -17,7 +17,7 @@ const FAR: f64 = 1e6;
 /// A product with the columns of all ranks.
 pub(in crate::solve) fn image(problem: &Problem, matrix: &Matrix, kind: Product, x: &[f64]) -> Vec<f64> {
     let mut image = product(matrix, kind, x);
-    problem.share.ranks.add_up(&mut image);
+    problem.add_up(&mut image);
     image
 }
 

@@ -68,7 +68,7 @@ impl Holding {
                 }
                 .map_err(|error| problem.origin.blame(Part::Term(index), error))
             });
-        problem.share.ranks.agree(found)?;
+        problem.agreed(found)?;
         let has_rows = rows.rows() > 0;
         let finite = if has_rows { rows.apply(finite) } else { finite };
         let cause = "an infinite cost or a zero seed holds every variable of a simplex at 0, so its total cannot be met";
@@ -164,7 +164,7 @@ impl Holding {
             }
             *range = place(range.start)..place(range.end);
         }
-        (problem.variables, problem.share) = (indices.len(), problem.share.ranks.share_of(indices.len()));
+        problem.set_variables(indices.len());
         (Self { kept: Some(kept), rows }, problem)
     }
 }
@@ -172,7 +172,7 @@ impl Holding {
 fn take_infinite_costs(problem: &Problem, costs: &mut Values, pins: &mut Vec<Pin>) -> Result<()> {
     let bounds = problem.bounds();
     for index in (0..problem.variables).filter(|&index| costs.at(index).is_infinite()) {
-        let (cost, number) = (costs.at(index), problem.share.before + index + 1);
+        let (cost, number) = (costs.at(index), problem.first_variable() + index + 1);
         let bound = pushed_to(problem, &bounds, index, cost).ok_or_else(|| {
             Error::input(format!("entry {number} of `coefficients` is {cost}, but that variable has no bound on that side to be held at"))
         })?;
@@ -205,7 +205,7 @@ fn take_zero_seeds(
             }
             Some(entries) => rows.equality(entries.row(j), 0.0),
             None if !(lower.at(j)..=upper.at(j)).contains(&0.0) => {
-                let number = problem.share.before + j + 1;
+                let number = problem.first_variable() + j + 1;
                 return Err(Error::input(format!(
                     "entry {number} of `target` is 0, which holds that variable at 0, outside its bounds"
                 )));

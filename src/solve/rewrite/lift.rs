@@ -48,7 +48,7 @@ impl Lifting {
         let mut share = problem.share;
         // A simplex's slack is the last rank's.
         share.after +=
-            usize::from(problem.plain_shape().is_some_and(Shape::has_slack) && !share.ranks.is_last());
+            usize::from(problem.plain_shape().is_some_and(Shape::has_slack) && !problem.has_the_last());
         Self {
             problem: problem.clone(),
             form: Form { convex, offset: problem.offset, yardstick, share, ..form },
@@ -60,7 +60,7 @@ impl Lifting {
     pub fn settle(&self, x: &mut [f64]) {
         let Form { lower, upper, simplices, .. } = &self.form;
         x.iter_mut().enumerate().for_each(|(i, x)| *x = x.clamp(lower.at(i), upper.at(i)));
-        simplices.iter().for_each(|simplices| simplices.rescale(x, self.form.share.ranks));
+        simplices.iter().for_each(|simplices| self.problem.rescale(simplices, x));
     }
 }
 
@@ -137,7 +137,7 @@ fn on_simplices(problem: &Problem, shape: &Shape) -> (Form, Route) {
             equalities.map(|Equalities { matrix, rhs }| Equalities { matrix: halves.matrix(&matrix), rhs });
         variables *= 2;
     }
-    let total = variables + usize::from(shape.has_slack() && problem.share.ranks.is_last());
+    let total = variables + usize::from(shape.has_slack() && problem.has_the_last());
     let terms = with_floors_as_rows(&terms, variables, &0.0.into(), |_| true)
         .iter()
         .map(|term| term.padded(variables, total))

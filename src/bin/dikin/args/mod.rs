@@ -49,7 +49,7 @@ pub struct Cli {
     /// Show no progress and no warnings
     #[arg(long, short, global = true)]
     pub quiet: bool,
-    /// Say what the solver decides; twice for more
+    /// Show the plan with its reasons, and every iteration; twice for more
     #[arg(long, short, global = true, action = clap::ArgAction::Count, conflicts_with = "quiet")]
     pub verbose: u8,
     /// Split `solve` or `assign` among the processes that mpirun started
