@@ -23,6 +23,8 @@ const TRIAL_STEPS: usize = 1000;
 /// A variable without curvature counts as having this share of the mean.
 const LEAST_CURVATURE: f64 = 1e-8;
 const LONGEST: f64 = 1e6;
+/// The optimum is taken to be this many times the next step away.
+const UNCERTAIN: f64 = 10.0;
 
 pub(crate) static PROJECTED_GRADIENT: Description = Description {
     obstacle: |outline, _| {
@@ -154,18 +156,21 @@ impl Solver for ProjectedGradient<'_> {
         self.model.backend.to_vec(&self.best).into()
     }
 
-    /// A shortened or rounded step leaves a variable next to the bound that the full one reaches.
+    /// A variable that is nearer to a bound than the point is to the optimum belongs on it.
     fn polish(&mut self, _: f64) -> Polish {
         let (Model { backend, form, .. }, mut x) = (self.model, self.point().x);
         let (gradient, weights) = (backend.download(&self.iterate.gradient), backend.download(&self.weights));
-        let mut moved = 0.0;
+        let inside = |i: &usize| form.lower.at(*i) < x[*i] && x[*i] < form.upper.at(*i);
+        let error = (0..x.len()).filter(inside).map(|i| (weights[i] * gradient[i]).abs()).fold(0.0, f64::max);
+        let mut has_moved = false;
         for (i, x) in x.iter_mut().enumerate() {
-            let aim = *x - weights[i] * gradient[i];
-            let cut = aim.clamp(form.lower.at(i), form.upper.at(i));
-            if cut != aim && cut != *x {
-                (*x, moved) = (cut, moved + 1.0);
+            let near = [form.lower.at(i), form.upper.at(i)]
+                .into_iter()
+                .find(|bound| (*x - bound).abs() <= UNCERTAIN * error);
+            if let Some(bound) = near.filter(|bound| bound != x) {
+                (*x, has_moved) = (bound, true);
             }
         }
-        if moved > 0.0 && !form.repels_bounds() { Polish::Done(x.into()) } else { Polish::Needless }
+        if has_moved && !form.repels_bounds() { Polish::Done(x.into()) } else { Polish::Needless }
     }
 }

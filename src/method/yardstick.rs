@@ -79,6 +79,13 @@ impl Yardstick {
         }
     }
 
+    pub fn with_floor_times(&self, share: f64) -> Self {
+        match *self {
+            Self::Fixed(_) => *self,
+            Self::OfData(marks) => Self::OfData(Marks { floor: share * marks.floor, ..marks }),
+        }
+    }
+
     /// For the objective multiplied by `factor`.
     pub fn times(&self, factor: f64) -> Self {
         match *self {

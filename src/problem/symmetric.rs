@@ -55,7 +55,12 @@ fn find_asymmetry(matrix: &Matrix, share: f64) -> Option<(usize, usize, f64)> {
 pub(super) fn require_symmetric(matrix: &Matrix) -> Result<()> {
     let (rows, cols) = (matrix.nrows(), matrix.ncols());
     ensure!(rows == cols, "`matrix` is {rows} × {cols}, but a quadratic needs a square one");
-    let Some((i, j, value)) = find_asymmetry(matrix, ROUNDED) else { return Ok(()) };
+    // One triangle alone is no rounding of the whole, however small its entries are.
+    let has_both =
+        matrix.find_entry(|i, j, _| i < j).is_some() && matrix.find_entry(|i, j, _| i > j).is_some();
+    let Some((i, j, value)) = find_asymmetry(matrix, if has_both { ROUNDED } else { EXACT }) else {
+        return Ok(());
+    };
     Err(Error::input(format!(
         "`matrix` is not symmetric: row {}, column {} is {value} and its mirror image is {}; give both triangles",
         i + 1,

@@ -64,8 +64,9 @@ pub(crate) fn run(
     settings.resources.drive(settings.tolerance, problem.share.ranks, observer, |driver| {
         let earlier = saved::earlier_point(problem, settings, driver)?;
         let task = Task::new(problem, settings, earlier, driver.halt)?;
-        let solution = carry_out(&task, place, driver)?;
+        let mut solution = carry_out(&task, place, driver)?;
         diagnose::warn_if_not_attained(&task, &solution, &|problem| auxiliary(problem, driver.halt));
+        solution.run.seconds = driver.started.elapsed().as_secs_f64();
         Ok(solution)
     })
 }

@@ -274,6 +274,48 @@ fn totals_that_disagree_by_rounding_are_feasible_and_by_more_are_not() {
 }
 
 #[test]
+fn a_disagreement_is_not_charged_to_the_smallest_totals() {
+    let (side, mut random) = (60, Random::new(7));
+    let cubes = [0, 1]
+        .map(|_| random.uniforms(side, 0.0, 1.0).into_iter().map(|share| share.powi(4)).collect::<Vec<_>>());
+    let shares = cubes.map(|raw| {
+        raw.iter().map(|share| f64::from((share / raw.iter().sum::<f64>()) as f32)).collect::<Vec<_>>()
+    });
+    let plan = Problem::builder(Domain::orthant()).term(Term::linear(random.uniforms(side * side, 0.0, 1.0)));
+    let solution = optimal(plan.equalities(margins(side, side), shares.concat()));
+    assert!(solution.run.iterations < 40, "{} iterations are more than one attempt", solution.run.iterations);
+}
+
+#[test]
+fn a_ball_that_is_far_too_wide_leaves_a_fit_as_it_is() {
+    let (mut random, (rows, n)) = (Random::new(8), (80, 6));
+    let matrix: Vec<f64> = random
+        .normals(rows * n)
+        .into_iter()
+        .enumerate()
+        .map(|(k, entry)| entry * 10f64.powi(2 * (k % n) as i32 - 2))
+        .collect();
+    let term = Term::new(Function::Absolute).matrix(dense(rows, &matrix)).target(random.normals(rows));
+    let least = optimal(Problem::builder(Domain::free()).term(term.clone())).objective;
+    for radius in [1e4, 1e9, 1e15] {
+        assert_relative(
+            optimal(Problem::builder(Domain::l1_ball(radius)).term(term.clone())).objective,
+            least,
+            1e-6,
+        );
+    }
+}
+
+#[test]
+fn a_singular_covariance_is_hedged_to_no_risk_at_all() {
+    let (n, mut random) = (80, Random::new(9));
+    let returns = DMatrix::from_vec(10, n, random.normals(10 * n)) * 0.01;
+    let builder =
+        Problem::builder(Domain::bounds(-0.1, 0.1)).term(Term::quadratic(returns.transpose() * &returns));
+    assert!((returns * optimal(builder.equalities(dense(1, &vec![1.0; n]), 1.0)).x).amax() < 1e-8);
+}
+
+#[test]
 fn zero_seeds_zero_counts_and_empty_sets_hold_their_variables_at_zero() {
     let raking = |domain| {
         Problem::builder(domain)
@@ -325,6 +367,8 @@ fn a_covariance_that_was_rounded_is_still_solved() {
         });
     let builder = Problem::builder(Domain::simplex(1.0)).term(Term::quadratic(rounded));
     assert_relative(ending(builder, &Settings::default(), Status::Stationary).objective, least, 1e-6);
+    let triangle = Term::quadratic(dense(2, &[1.0, 1e-5, 0.0, 1.0]));
+    assert_refused(Problem::builder(Domain::simplex(1.0)).term(triangle).build(), &["both triangles"]);
 }
 
 /// Rosenbrock's chain, times a factor.

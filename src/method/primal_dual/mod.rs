@@ -1,6 +1,7 @@
 //! The barrier method with dual estimates and the objective's curvature.
 
 mod cones;
+mod disagreement;
 mod face;
 mod polish;
 mod side;

@@ -1,13 +1,14 @@
 //! The first primal and dual point.
 
 use super::cones::ConeDuals;
+use super::disagreement::disagreement;
 use super::side::Side;
 use super::{Best, Newton};
-use crate::backend::Vector;
+
 use crate::geometry::combination;
 use crate::method::form::pushed_inside;
 use crate::method::kkt::NewtonSystem;
-use crate::method::model::Rows;
+
 use crate::method::{Assessment, Infinite, Iterate, Iteration, Model, Point, start};
 use crate::problem::Values;
 
@@ -23,8 +24,6 @@ const BOLD: f64 = 4.0;
 const VERY_BOLD: f64 = 1e4;
 /// The least gap that the duals start with, as a share of the scaled objective.
 const LEAST_GAP: f64 = 1e-8;
-/// The errors of the rows that the rounding of `f64` cannot explain, and that of saved data can.
-const DISAGREEMENT: std::ops::Range<f64> = 1e-12..1e-4;
 
 impl<'a> Newton<'a> {
     pub fn new(model: &'a Model<'a>, given: Option<&Point>) -> Result<Self, Infinite> {
@@ -98,9 +97,8 @@ impl<'a> Newton<'a> {
         model.residual(&iterate.x, residual);
         system.solve(None, force, residual, ACCURACY, direction, change);
         backend.combine(1.0, 1.0, &iterate.x, direction);
-        if system.is_direct() && !self.is_careful {
-            self.disagreement = disagreement(model, system, direction);
-        }
+        let mut left = model.rows();
+        model.residual(direction, &mut left);
         if may_move && form.simplices.is_none() {
             let (centre, mut x) = (backend.to_vec(&iterate.x), backend.to_vec(direction));
             let bounds = |i| (form.lower.at(i), form.upper.at(i));
@@ -126,6 +124,9 @@ impl<'a> Newton<'a> {
         residual.clear(backend);
         system.solve(None, &iterate.gradient, residual, ACCURACY, direction, change);
         self.multipliers.combine(backend, -1.0, change, 0.0);
+        if system.is_direct() && !self.is_careful && form.cones.is_empty() {
+            self.disagreement = disagreement(model, system, left);
+        }
     }
 
     /// Gives each bound the part of the reduced gradient that pushes against it, and an equal share
@@ -158,20 +159,4 @@ impl<'a> Newton<'a> {
         self.sides = Side::both(model, &iterate.x, &iterate.gradient, mu);
         self.cones.start(&iterate.x, &iterate.gradient, mu);
     }
-}
-
-/// What is left of the residual at x when all of it has been removed that can be, if that is slight but
-/// more than rounding. Dependent rows whose totals were rounded disagree so, as the margins of a table
-/// do. Chasing the difference would send the multipliers to infinity.
-fn disagreement<'a>(model: &'a Model<'a>, system: &mut NewtonSystem<'a>, x: &Vector) -> Option<Rows> {
-    let (backend, mut left, mut change) = (model.backend, model.rows(), model.rows());
-    model.residual(x, &mut left);
-    if model.infeasibility(&left) < DISAGREEMENT.start {
-        return None;
-    }
-    let mut nearer = model.zeros();
-    system.solve(None, &model.zeros(), &left, ACCURACY, &mut nearer, &mut change);
-    backend.combine(1.0, 1.0, x, &mut nearer);
-    model.residual(&nearer, &mut left);
-    DISAGREEMENT.contains(&model.infeasibility(&left)).then_some(left)
 }

@@ -22,6 +22,7 @@ pub(super) fn of(
     units: &Units,
     constant: f64,
     (tolerance, absolute): (f64, f64),
+    convex: bool,
 ) -> Marks {
     let at = |x: Values| Some(value_at(problem, &x)).filter(|value| value.is_finite());
     let reference = (few_vertices(problem).and_then(at))
@@ -31,7 +32,7 @@ pub(super) fn of(
     Marks {
         constant,
         reference: reference.unwrap_or(f64::INFINITY),
-        least: problem.offset + least_value(problem).unwrap_or(f64::NEG_INFINITY),
+        least: problem.offset + convex.then(|| least_value(problem)).flatten().unwrap_or(f64::NEG_INFINITY),
         floor: tolerance.max(ROUNDING / tolerance).max(if has_cones { CONIC_FLOOR } else { 0.0 })
             * units.least_stake,
         ceiling: units.stake * problem.all_variables() as f64,
@@ -102,12 +103,11 @@ fn value_at(problem: &Problem, x: &Values) -> f64 {
     problem.offset + problem.terms.iter().map(value).sum::<f64>()
 }
 
-/// The sum of the least values that each summand can take, if they are known. It is the optimum of a
-/// fit that is exact, and shows that far more closely than any slope could.
+/// The sum of the least values that each summand of a convex problem can take, if they are known. It is
+/// the optimum of a fit that is exact, and shows that far more closely than any slope could.
 fn least_value(problem: &Problem) -> Option<f64> {
     let of_sum = |sum: &Sum| {
         let least = match sum.curve {
-            _ if problem.anywhere(!sum.weight.all(|weight| weight >= 0.0)) => return None,
             Curve::Poisson => sum_at(sum, &sum.target, sum.len(problem.variables)),
             Curve::NegLog | Curve::Entropy | Curve::Own(_) => return None,
             _ => 0.0,
@@ -115,9 +115,9 @@ fn least_value(problem: &Problem) -> Option<f64> {
         Some(if sum.matrix.is_some() { least } else { problem.total(least) })
     };
     let of_term = |term: &Kind| match term {
-        Kind::Linear { .. } => Some(0.0),
+        Kind::Linear { .. } | Kind::Quadratic { .. } => Some(0.0),
         Kind::Sum(sum) => of_sum(sum),
-        Kind::Quadratic { .. } | Kind::Custom(_) => None,
+        Kind::Custom(_) => None,
     };
     let of_terms: f64 = problem.terms.iter().map(of_term).sum::<Option<f64>>()?;
     let (costs, (lower, upper)) = (problem.costs(), problem.bounds());

@@ -49,7 +49,7 @@ pub(super) struct Judged {
 impl Judge {
     /// `constant` is what the user's objective adds to this problem's.
     pub fn new(problem: Problem, units: Units, constant: f64, tolerances: (f64, f64), convex: bool) -> Self {
-        let yardstick = Yardstick::OfData(marks::of(&problem, &units, constant, tolerances));
+        let yardstick = Yardstick::OfData(marks::of(&problem, &units, constant, tolerances, convex));
         Self { problem, units, yardstick, tolerance: tolerances.0, convex }
     }
 
@@ -83,9 +83,26 @@ impl Judge {
         reference_point(&self.problem, &self.units.variables, is_inside).to_vec(self.problem.variables)
     }
 
+    /// The share of the floors that holds at x. They come from units, which are only estimates: where
+    /// every variable is far below its own, they are too large by as much.
+    fn trust(&self, x: &[f64]) -> f64 {
+        let mut largest = 0.0f64;
+        for (i, x) in x.iter().enumerate() {
+            // A fixed variable is its own unit, and tells nothing.
+            let ratio = x.abs() / self.units.variables.at(i);
+            largest = if ratio == 1.0 { largest } else { largest.max(ratio) };
+            if largest >= 1.0 {
+                break;
+            }
+        }
+        Some(self.problem.greatest(largest))
+            .filter(|&largest| largest > 0.0)
+            .map_or(1.0, |largest| largest.min(1.0))
+    }
+
     /// The largest relative error of a row at x.
     pub fn infeasibility(&self, x: &[f64]) -> f64 {
-        rows::errors(&self.problem, &self.units, x, &mut vec![0.0; self.problem.rows()]).1
+        rows::errors(&self.problem, (&self.units, self.trust(x)), x, &mut vec![0.0; self.problem.rows()]).1
     }
 
     /// x lies in the domain. The gap is the least that any of the dual estimates at hand gives.
@@ -105,8 +122,9 @@ impl Judge {
     fn judge_with(&self, x: &Vector, mut y: Vec<f64>, slopes: &[(usize, Vec<f64>)]) -> Judged {
         let (Self { problem, units, yardstick, .. }, point) = (self, CPU.download(x));
         let mut found = objective::evaluate(problem, &units.variables, x, slopes);
-        let (objective, scale) = (found.value, yardstick.scale(found.value, found.size));
-        let (of_rows, infeasibility) = rows::errors(problem, units, &point, &mut y);
+        let (objective, trust) = (found.value, self.trust(&point));
+        let scale = yardstick.with_floor_times(trust).scale(objective, found.size);
+        let (of_rows, infeasibility) = rows::errors(problem, (units, trust), &point, &mut y);
         let mut reduced = std::mem::take(&mut found.gradient);
         rows::charge(problem, &y, &mut reduced);
         let within = domain::gap(problem, &units.variables, &point, &mut reduced);
@@ -119,7 +137,7 @@ impl Judge {
         } else if problem.anywhere(!within.unopposed.is_empty()) {
             let (sizes, least) = (
                 objective::reduced_cost_sizes(problem, units, &point, &y, &found),
-                SLIGHT * scale.max(units.least_stake),
+                SLIGHT * scale.max(trust * units.least_stake),
             );
             let error = |(range, cost): &(std::ops::Range<usize>, f64)| {
                 cost / range.clone().map(|i| sizes[i] + least / units.size(i, point[i])).fold(*cost, f64::max)

@@ -5,8 +5,7 @@ use crate::backend::cpu::{multiply_add, product};
 use crate::problem::{Constraints, Matrix, Problem};
 use crate::solve::units::Units;
 
-/// A row whose terms all vanish still counts as this share of its unit, or as its square if the row has
-/// a bound other than 0 to go by.
+/// A row whose terms all vanish still counts as this share of its unit.
 pub(super) const VANISHING: f64 = 1e-3;
 /// Terms count only up to this multiple of a row's unit and bound. Else a point could meet any row by
 /// running off along a direction in which they cancel.
@@ -23,7 +22,7 @@ pub(in crate::solve) fn image(problem: &Problem, matrix: &Matrix, kind: Product,
 
 /// The least that a row's error is relative to, given its bound and its unit.
 pub(in crate::solve) fn least_size(bound: f64, unit: f64) -> f64 {
-    bound.abs().max(unit * if bound == 0.0 { VANISHING } else { VANISHING * VANISHING })
+    bound.abs().max(VANISHING * unit)
 }
 
 /// costs ← costs − Aᵀy.
@@ -45,7 +44,13 @@ pub(super) fn with_multipliers<'a>(
 
 /// The rows' part of the gap, and their largest error. A multiplier that points at a bound
 /// which is infinite, or so far away that it only stands for that, is set to zero.
-pub(super) fn errors(problem: &Problem, units: &Units, x: &[f64], y: &mut [f64]) -> (f64, f64) {
+/// `trust` is the share of the units that the floors may rest on.
+pub(super) fn errors(
+    problem: &Problem,
+    (units, trust): (&Units, f64),
+    x: &[f64],
+    y: &mut [f64],
+) -> (f64, f64) {
     let (mut gap, mut cost, mut error) = (0.0, 0.0, 0.0f64);
     let images = |kind: Product, x: &[f64]| {
         problem.constraints.iter().flat_map(|rows| image(problem, &rows.matrix, kind, x)).collect::<Vec<_>>()
@@ -64,7 +69,7 @@ pub(super) fn errors(problem: &Problem, units: &Units, x: &[f64], y: &mut [f64])
         }
         if value != nearest {
             let counted = terms.min(RUNAWAY * unit.max(nearest.abs()));
-            let own = (value - nearest).abs() / counted.max(least_size(nearest, unit));
+            let own = (value - nearest).abs() / counted.max(least_size(nearest, trust * unit));
             error = if own.is_nan() { f64::INFINITY } else { error.max(own) };
         }
     }

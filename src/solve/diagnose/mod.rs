@@ -104,15 +104,16 @@ fn steepest_ray(scaled: &Problem, solve: &Auxiliary<'_>) -> Option<(Vec<f64>, f6
     log::debug!("the objective's steepest slope at infinity is {slope:.1e}");
     let gain =
         if certificate.infeasibility <= ROUNDING { 0.0 } else { CLEAR * certificate.gap * slope.abs() };
-    (is_ray(&rays, x.as_slice(), &vec![1.0; x.len()]) && slope < -(gain + LEAST_SLOPE))
-        .then(|| (x.data.into(), slope))
+    let is_ray =
+        rays.constraints.iter().all(|rows| misses(rows, x.as_slice(), &vec![1.0; x.len()]).is_empty());
+    (is_ray && slope < -(gain + LEAST_SLOPE)).then(|| (x.data.into(), slope))
 }
 
 /// A ray along which no term rises and some escape in this way, and the sum of those ones' weights.
 fn level_ray(task: &Task<'_>, escape: Escape, solve: &Auxiliary<'_>) -> Option<(Vec<f64>, f64)> {
     let (problem, units) = (&task.kinked, task.judge.units.variables.to_vec(task.kinked.variables));
     let (rays, growths) = rays::level(problem, &units, escape).filter(|_| task.judge.convex)?;
-    let ray = Vec::from(solve(&rays)?.x.data);
+    let ray = by_few_rows(&rays, &units, solve)?;
     let of_term = |(matrix, weights): &(_, Vec<f64>)| {
         product(matrix, Product::Plain, &ray)
             .into_iter()
@@ -122,18 +123,45 @@ fn level_ray(task: &Task<'_>, escape: Escape, solve: &Auxiliary<'_>) -> Option<(
             .sum::<f64>()
     };
     let weight: f64 = growths.iter().map(of_term).sum();
-    (weight > 0.0 && is_ray(&rays, &ray, &units)).then_some((ray, weight))
+    (weight > 0.0).then_some((ray, weight))
 }
 
-/// Whether a direction meets the rows of a program of rays, for variables of these sizes.
-fn is_ray(rays: &Problem, direction: &[f64], sizes: &[f64]) -> bool {
+/// The rows of a program of rays that a direction misses, for variables of these sizes: the worst first.
+fn misses(rows: &Constraints, direction: &[f64], sizes: &[f64]) -> Vec<usize> {
     let squares: Vec<f64> = sizes.iter().map(|size| size * size).collect();
-    rays.constraints.iter().all(|Constraints { matrix, lower, upper }| {
-        let (values, squares) =
-            (product(matrix, Product::Plain, direction), product(matrix, Product::Squared, &squares));
-        (0..values.len())
-            .all(|j| (lower.at(j) - values[j]).max(values[j] - upper.at(j)) <= EXACT * squares[j].sqrt())
-    })
+    let (values, squares) =
+        (product(&rows.matrix, Product::Plain, direction), product(&rows.matrix, Product::Squared, &squares));
+    let miss =
+        |j: usize| (rows.lower.at(j) - values[j]).max(values[j] - rows.upper.at(j)) / squares[j].sqrt();
+    let mut missed: Vec<usize> = (0..values.len()).filter(|&j| miss(j) > EXACT).collect();
+    missed.sort_by(|&a, &b| miss(b).total_cmp(&miss(a)));
+    missed
+}
+
+/// Solves a program of rays, unless its optimum is 0. A fit has far more rows than it takes to show
+/// that, so only some are used at first, and then those that the answer misses.
+fn by_few_rows(rays: &Problem, sizes: &[f64], solve: &Auxiliary<'_>) -> Option<Vec<f64>> {
+    const MOST_ROUNDS: usize = 20;
+    let batch = 4 * rays.variables + 100;
+    let spread = |rows: &Constraints| (0..rows.rows()).step_by(rows.rows().div_ceil(batch)).collect();
+    let mut used: Vec<Vec<usize>> = rays.constraints.iter().map(spread).collect();
+    for _ in 0..MOST_ROUNDS {
+        let some = |(rows, used): (&Constraints, &Vec<usize>)| Constraints {
+            matrix: rows.matrix.transposed().select_columns(used, &vec![1.0; used.len()]).transposed(),
+            lower: rows.lower.select(used),
+            upper: rows.upper.select(used),
+        };
+        let constraints = rays.constraints.iter().zip(&used).map(some).collect();
+        let solution = solve(&Problem { constraints, ..rays.clone() })
+            .filter(|solution| solution.objective < -LEAST_GROWTH)?;
+        let missed: Vec<_> =
+            rays.constraints.iter().map(|rows| misses(rows, solution.x.as_slice(), sizes)).collect();
+        if missed.iter().all(Vec::is_empty) {
+            return Some(solution.x.data.into());
+        }
+        used.iter_mut().zip(missed).for_each(|(used, missed)| used.extend(missed.into_iter().take(batch)));
+    }
+    None
 }
 
 /// A bounded problem may still have no minimiser, and then its x says more about the tolerance than

@@ -14,7 +14,7 @@ const STAND_IN: f64 = 1e10;
 const NEVER_MEANT: f64 = 1e20;
 /// A clue that is further than this power of 2 from the usual ones is an outlier.
 const USUAL: f64 = 23.0;
-/// A demand that is this power of 2 below the largest, or below all that the part could use, is rounding.
+/// A demand that is this power of 2 below the largest, or below what the objective wants, is rounding.
 const NEGLIGIBLE: f64 = 33.0;
 /// How far above a variable, as a power of 2, a bound is taken to be at most.
 const LOOSEST: f64 = 10.0;
@@ -185,8 +185,7 @@ impl Survey<'_> {
             greater(Some(hint), mean(caps.plain.iter().map(|cap| cap - LOOSEST)))
         };
         let largest = demands.iter().copied().filter(|log| log.is_finite()).fold(f64::NEG_INFINITY, f64::max);
-        let of_use = lesser(firm, mean(bounds.plain.iter().copied()))
-            .filter(|_| self.outliers == Outliers::StandForInfinity);
+        let of_use = firm.filter(|_| self.outliers == Outliers::StandForInfinity);
         let least = greater(Some(largest), of_use).unwrap_or(largest) - NEGLIGIBLE;
         let demanded = mean(demands.into_iter().filter(|log| log.is_finite() && *log >= least));
         Evidence {

@@ -149,29 +149,3 @@ impl Model {
         rows.chain(sets).fold(0.0, f64::max) / (1.0 + dot(x, x).sqrt())
     }
 }
-
-//TEMP
-impl Model {
-    pub fn brief(&self) -> String {
-        let cut = |s: String| {
-            s.split('[').next().unwrap().replace("Sum(", "").split("OwnF").next().unwrap().to_owned()
-        };
-        format!(
-            "{:.3?} n{} m{} c{} {:?} {:?}",
-            self.truth,
-            self.costs.len(),
-            self.rows.len(),
-            u8::from(self.costs[0] != 0.0),
-            self.sets.iter().map(|s| cut(format!("{:?}", s.kind))).collect::<Vec<_>>(),
-            self.terms
-                .iter()
-                .map(|t| format!(
-                    "{}{}",
-                    cut(format!("{:?}", t.form)),
-                    if t.is_separable { "s".into() } else { t.targets.len().to_string() }
-                ))
-                .collect::<Vec<_>>()
-        )
-        .replace('"', "")
-    }
-}
