@@ -3,7 +3,7 @@
 use super::certificate::Judge;
 use super::rewrite::{
     Holding, LARGE, Lifting, Presolve, Rewriting, Scaling, Split, Stack, Touch, without_far_limits,
-    without_prohibitive_costs,
+    without_prohibitive_costs, without_wide_balls,
 };
 use super::units::{Outliers, Units};
 use crate::halt::Halt;
@@ -53,19 +53,22 @@ impl Posed {
         if method.is_second_order || !constants.have_units() {
             let rows =
                 presolve.map_or_else(|| units.rows.clone(), |presolve| presolve.of_kept_rows(&units.rows));
+            let may_presume = posing.outliers == Outliers::StandForInfinity;
+            // An oracle needs every bound that there is, and so may a kernel that was asked for.
+            let may_open = may_presume && method.family == Family::Barrier && constants.kernel.is_none();
+            let without_balls = may_open.then(|| without_wide_balls(&stack.problem, &units.variables));
+            presumes |= stack.push(without_balls.flatten()).is_some();
+
             let is_large =
                 stack.problem.total((stack.problem.stored() + stack.problem.variables) as f64) > LARGE as f64;
             let touch = if method.is_second_order && !is_large { Touch::Full } else { Touch::Light };
             let scaled = Scaling::of(&stack.problem, units, &rows, touch);
             factor = scaled.0.objective;
             stack.push(Some(scaled));
-            if posing.outliers == Outliers::StandForInfinity {
-                // An oracle needs every bound that there is, and so may a kernel that was asked for.
-                let may_open = method.family == Family::Barrier && constants.kernel.is_none();
-                presumes |=
-                    stack.push(may_open.then(|| without_far_limits(&stack.problem)).flatten()).is_some();
-                presumes |= stack.push(without_prohibitive_costs(&stack.problem)).is_some();
-            }
+            presumes |= stack.push(may_open.then(|| without_far_limits(&stack.problem)).flatten()).is_some();
+            presumes |= stack
+                .push(may_presume.then(|| without_prohibitive_costs(&stack.problem)).flatten())
+                .is_some();
         }
         stack.push(Holding::of_points(&stack.problem));
         let lifting =

@@ -25,10 +25,17 @@ pub(super) fn gap(problem: &Problem, units: &Values, x: &[f64], reduced: &mut [f
     let (mut within, bounds) = (Within::default(), problem.bounds());
     for Block { range, shape } in &problem.blocks {
         let (x, reduced) = (&x[range.clone()], &mut reduced[range.clone()]);
-        let size = || problem.total(range.clone().zip(x).map(|(i, x)| units.at(i) + x.abs()).sum());
+        // A ball that x leaves half empty, and that is far for some variable, counts as the box around it.
+        let is_far = |radius: f64| {
+            let sizes = range.clone().zip(x).map(|(i, x)| units.at(i) + x.abs());
+            let least = -problem.greatest(-sizes.fold(f64::INFINITY, f64::min));
+            let spent = problem.total(x.iter().map(|x| x.abs()).sum());
+            radius > (2.0 * spent).max(FAR * least * problem.share.total(range.len()) as f64)
+        };
+
         match shape {
             Shape::Box { .. } => within.add_box(range.start, x, reduced, &bounds, units),
-            _ if shape.radius().is_some_and(|radius| radius > FAR * size()) => {
+            _ if shape.radius().is_some_and(is_far) => {
                 within.totals.extend(shape.has_slack().then_some(0.0));
                 within.add_box(range.start, x, reduced, &bounds, units);
             }

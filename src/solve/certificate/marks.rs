@@ -54,7 +54,8 @@ pub(in crate::solve) fn reference_point(problem: &Problem, units: &Values, is_in
                 .collect::<Vec<_>>()
                 .into(),
             Shape::Box { ref lower, ref upper } => lower.zip(upper, |lower, upper| 0f64.clamp(lower, upper)),
-            Shape::Simplex { .. } => units.at(range.start).into(),
+            Shape::Simplex { at_most: false, .. } => units.at(range.start).into(),
+            Shape::Simplex { .. } => range.clone().map(|i| units.at(i)).collect::<Vec<_>>().into(),
             Shape::Cone(ref cone) => {
                 scaled(if shape.is_own() { 1.0 } else { depth * units.at(range.start) }, &cone.centre(len))
                     .into()

@@ -23,7 +23,7 @@ pub(super) use holding::Holding;
 pub(super) use lift::{Lifting, centre};
 pub(super) use likelihood::Likelihoods;
 pub(super) use presolve::Presolve;
-pub(super) use presume::{without_far_limits, without_prohibitive_costs};
+pub(super) use presume::{without_far_limits, without_prohibitive_costs, without_wide_balls};
 pub(super) use scale::{Scaling, Touch};
 pub(super) use split::Split;
 

@@ -10,6 +10,8 @@ use crate::problem::{Block, Kind, Problem, Shape, Values};
 
 /// The size from which a scaled bound or cost counts as infinite.
 const FAR: f64 = 1e7;
+/// The multiple of its variables' sizes from which a radius does.
+const WIDE: f64 = 1e2;
 
 /// The problem without the bounds, radii and sides of rows that are far from the origin.
 pub(in crate::solve) struct Opening {
@@ -32,6 +34,22 @@ impl Rewriting for Opening {
     }
 }
 
+/// Makes a box of each ball that is far wider than the sizes of its variables, so that they can be
+/// scaled apart.
+pub(in crate::solve) fn without_wide_balls(problem: &Problem, sizes: &Values) -> Option<(Opening, Problem)> {
+    let (mut opened, mut has_any) = (problem.clone(), false);
+    for Block { range, shape } in opened.blocks.iter_mut().filter(|_| !problem.is_split()) {
+        if shape
+            .radius()
+            .is_some_and(|radius| radius > WIDE * range.clone().map(|i| sizes.at(i)).sum::<f64>())
+        {
+            let (lower, upper) = shape.limits();
+            (*shape, has_any) = (Shape::Box { lower, upper }, true);
+        }
+    }
+    has_any.then(|| (Opening { blocks: problem.blocks.clone() }, opened))
+}
+
 pub(in crate::solve) fn without_far_limits(problem: &Problem) -> Option<(Opening, Problem)> {
     let (mut opened, mut has_any) = (problem.clone(), false);
     let mut open = |lower: &mut Values, upper: &mut Values| {
@@ -44,17 +62,12 @@ pub(in crate::solve) fn without_far_limits(problem: &Problem) -> Option<(Opening
         }
     };
     opened.constraints.iter_mut().for_each(|rows| open(&mut rows.lower, &mut rows.upper));
-    let mut has_ball = false;
-    for Block { range, shape } in &mut opened.blocks {
-        if !problem.is_split() && shape.radius().is_some_and(|radius| radius > FAR * range.len() as f64) {
-            let (lower, upper) = shape.limits();
-            (*shape, has_ball) = (Shape::Box { lower, upper }, true);
-        }
+    for Block { shape, .. } in &mut opened.blocks {
         if let Shape::Box { lower, upper } = shape {
             open(lower, upper);
         }
     }
-    problem.anywhere(has_any || has_ball).then(|| (Opening { blocks: problem.blocks.clone() }, opened))
+    problem.anywhere(has_any).then(|| (Opening { blocks: problem.blocks.clone() }, opened))
 }
 
 /// Holds each variable with a prohibitive cost at the bound that it is pushed to.

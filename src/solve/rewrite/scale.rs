@@ -73,6 +73,7 @@ fn columns(problem: &Problem, units: &Units, touch: Touch) -> Values {
     let is_rigid =
         problem.anywhere(!is_fixed.are(0.0)) || problem.blocks.iter().any(|block| block.shape.is_own());
     let of_block = |Block { range, shape }: &Block| {
+        let largest = || range.clone().map(|i| units.variables.at(i)).fold(0.0, f64::max);
         let exact: Values = match (shape, shape.budgets(range.len())) {
             (Shape::Box { .. }, _) => range
                 .clone()
@@ -87,10 +88,8 @@ fn columns(problem: &Problem, units: &Units, touch: Touch) -> Values {
             (_, Some(Simplices { totals, .. })) if !shape.has_slack() => {
                 (totals.iter().sum::<f64>() / totals.len() as f64).into()
             }
-            (_, Some(_)) => {
-                (units.variables.at(range.start) * problem.share.total(range.len()) as f64).into()
-            }
-            _ => units.variables.at(range.start).into(),
+            (_, Some(_)) => (largest() * problem.share.total(range.len()) as f64).into(),
+            _ => largest().into(),
         };
         (exact, range.len())
     };

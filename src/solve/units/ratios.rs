@@ -34,12 +34,14 @@ struct Edge {
     log: f32,
 }
 
-/// For each variable, the first of those that share its set, and so its size.
+/// For each variable, the first of those that share its size. A ball need not be filled, so it says no
+/// more of the ratios than a box does; but one that ranks share is surveyed as one.
 fn nodes(problem: &Problem) -> Vec<u32> {
     let mut nodes: Vec<u32> = (0..problem.variables as u32).collect();
-    for Block { range, shape } in
-        problem.blocks.iter().filter(|block| !matches!(block.shape, Shape::Box { .. }))
-    {
+    let is_apart = |shape: &Shape| {
+        matches!(shape, Shape::Box { .. }) || (shape.radius().is_some() && !problem.is_split())
+    };
+    for Block { range, shape } in problem.blocks.iter().filter(|block| !is_apart(&block.shape)) {
         let parts = shape.budgets(range.len()).unwrap_or_else(|| Simplices::new(&[range.len()], vec![0.0]));
         parts
             .blocks()
