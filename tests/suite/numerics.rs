@@ -439,3 +439,11 @@ fn exponential_cones_without_an_objective_end() {
     let proof = ending(at([1.0, 1.0, 2.0]), &Settings::default(), Status::Infeasible).proof.unwrap();
     assert!(dot(&proof.vector, &[1.0, 1.0, 2.0]) > 0.0);
 }
+
+#[test]
+fn a_kink_does_not_pull_a_point_out_of_its_set() {
+    let domain = Domain::product([(3, Domain::second_order_cone()), (4, Domain::simplex(2.0))]);
+    let weights = [1.0, 1.0, 1.0, 3.0, 1.0, 2.0, 4.0];
+    let x = optimal(Problem::builder(domain).term(Term::new(Function::Absolute).weight(weights))).x;
+    assert_close(x.as_slice(), &[0.0, 0.0, 0.0, 0.0, 2.0, 0.0, 0.0], 1e-5);
+}

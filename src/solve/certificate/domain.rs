@@ -9,6 +9,8 @@ use crate::problem::{Block, Problem, Shape, Simplices, Values};
 /// A bound that is more than this many times a variable's size away counts as none. Else the rounding
 /// of a reduced cost, times that distance, would keep any point from passing.
 const FAR: f64 = 1e3;
+/// The share of a budget by which the rounding of a long sum can miss it.
+const ROUNDING: f64 = 1e-7;
 
 #[derive(Default)]
 pub(super) struct Within {
@@ -93,8 +95,11 @@ impl Within {
                 spent += x.abs();
                 gap += x * *r;
             }
-            // The sum of an exact simplex is off only by the rounding of this very loop.
-            let left = if has_slack { (total - problem.total(spent)).max(0.0) } else { 0.0 };
+            let left = total - problem.total(spent);
+            if left < -ROUNDING * total || (!has_slack && left > ROUNDING * total) {
+                self.gap = f64::INFINITY;
+            }
+            let left = if has_slack { left.max(0.0) } else { 0.0 };
             self.gap += gap - price * left / problem.total(1.0);
             self.totals.push(price);
         }

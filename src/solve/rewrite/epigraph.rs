@@ -6,13 +6,18 @@ use crate::backend::Product;
 use crate::backend::cpu::product;
 use crate::geometry::{dot, norm};
 use crate::method::Point;
-use crate::problem::{Cone, Curve, Kind, Kink, Matrix, Problem, Shape, Sum, Values};
+use crate::problem::{Block, Cone, Curve, Kind, Kink, Matrix, Problem, Shape, Sum, Values};
+
+/// The share of its set's size by which a move may take a point out of that set.
+const ROUNDING: f64 = 1e-9;
 
 /// The rewritten problem has only smooth terms, and its first variables and rows are the original's.
 pub(in crate::solve) struct Epigraph {
     variables: usize,
     rows: usize,
     bounds: (Values, Values),
+    blocks: Vec<Block>,
+
     pieces: Vec<Piece>,
 }
 
@@ -55,7 +60,13 @@ impl Epigraph {
             }
         }
         Some((
-            Self { variables: n, rows: problem.rows(), bounds: problem.bounds(), pieces },
+            Self {
+                variables: n,
+                rows: problem.rows(),
+                bounds: problem.bounds(),
+                blocks: problem.blocks.clone(),
+                pieces,
+            },
             extension.apply(smooth),
         ))
     }
@@ -66,25 +77,36 @@ impl Epigraph {
     }
 
     /// Puts the extra variables on the graph. A variable whose own residual has both of its halves at
-    /// zero goes exactly to its kink first.
+    /// zero goes exactly to its kink first, if its set allows that.
     pub fn settle(&self, mut x: Vec<f64>) -> Vec<f64> {
+        let (leeway, (lower, upper)) = (self.leeway(&x), &self.bounds);
         for piece in self.pieces.iter().filter(|piece| matches!(piece.kink, Kink::Root(_) | Kink::Hinge)) {
             let (rows, count) = (piece.matrix.sparse_rows(), piece.target.len());
             for j in (0..count).filter(|&j| rows.span(j).len() == 1) {
                 if x[piece.first + j] == 0.0 && x[piece.first + count + j] == 0.0 {
-                    let live = rows.row(j).filter(|entry| entry.1 != 0.0);
-                    live.for_each(|(col, entry)| {
-                        x[col] = self.within(col, piece.target[j] / entry).unwrap_or(x[col])
-                    });
+                    for (col, entry) in rows.row(j).filter(|entry| entry.1 != 0.0) {
+                        let kink = piece.target[j] / entry;
+                        if (lower.at(col)..=upper.at(col)).contains(&kink)
+                            && (kink - x[col]).abs() <= leeway.at(col)
+                        {
+                            x[col] = kink;
+                        }
+                    }
                 }
             }
         }
         self.complete(x, 0.0)
     }
 
-    /// The value, if the variable's bounds allow it.
-    fn within(&self, index: usize, value: f64) -> Option<f64> {
-        (self.bounds.0.at(index)..=self.bounds.1.at(index)).contains(&value).then_some(value)
+    /// How far each variable can move on its own: freely in a box, and by rounding in any other set.
+    fn leeway(&self, x: &[f64]) -> Values {
+        Values::joined(self.blocks.iter().map(|Block { range, shape }| {
+            let size = match shape {
+                Shape::Box { .. } => f64::INFINITY,
+                _ => shape.radius().unwrap_or_else(|| x[range.clone()].iter().map(|x| x.abs()).sum()),
+            };
+            ((ROUNDING * size / range.len() as f64).into(), range.len())
+        }))
     }
 
     /// The original variables followed by the extra ones: on the graph, where the two objectives
