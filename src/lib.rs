@@ -48,6 +48,6 @@ pub use problem::{
 };
 pub use ranks::{Mpi, Ranks};
 pub use solve::{
-    Certificate, Device, Multipliers, Precision, Proof, Resources, Run, Settings, Solution, Status, solve,
-    solve_with,
+    Certificate, Device, Multipliers, Precision, Proof, Resources, Run, Settings, Solution, Status, Sweep,
+    Variation, solve, solve_with, sweep,
 };

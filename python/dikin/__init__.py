@@ -4,6 +4,7 @@ from dikin._native import Domain, Problem, Term, __version__
 from dikin._run import Progress, Run
 from dikin._scipy import scipy_method
 from dikin._solve import Multipliers, Solution, solve
+from dikin._sweep import Sweep, sweep
 from dikin._traffic import Assignment, Class, Route, Selection, Skims, assign
 
 __all__ = [
@@ -18,9 +19,11 @@ __all__ = [
     "Selection",
     "Skims",
     "Solution",
+    "Sweep",
     "Term",
     "__version__",
     "assign",
     "scipy_method",
     "solve",
+    "sweep",
 ]

@@ -2,7 +2,7 @@
 
 import os
 from dataclasses import dataclass, field
-from typing import Unpack
+from typing import Any, Unpack
 
 from numpy.typing import ArrayLike
 
@@ -51,10 +51,19 @@ class SolveOptions(RunOptions, total=False):
     distance: float
 
 
+def as_problem(problem: Problem | FilePath) -> Problem:
+    return Problem.read(problem) if isinstance(problem, str | os.PathLike) else problem
+
+
+def as_native(options: SolveOptions) -> dict[str, Any]:
+    start = options.get("warm_start")
+    return {**options, "warm_start": start.x if isinstance(start, Solution) else start}
+
+
+def as_solution(fields: dict[str, Any]) -> Solution:
+    return Solution(multipliers=Multipliers(**fields.pop("multipliers")), **fields)
+
+
 def solve(problem: Problem | FilePath, **options: Unpack[SolveOptions]) -> Solution:
     """Solves a problem, or the one in a file. Reaching a limit is no exception: see the status."""
-    if isinstance(problem, str | os.PathLike):
-        problem = Problem.read(problem)
-    start = options.get("warm_start")
-    fields = _native.solve(problem, {**options, "warm_start": start.x if isinstance(start, Solution) else start})
-    return Solution(multipliers=Multipliers(**fields.pop("multipliers")), **fields)
+    return as_solution(_native.solve(as_problem(problem), as_native(options)))

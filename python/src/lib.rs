@@ -4,6 +4,7 @@ mod arrays;
 mod domain;
 mod problem;
 mod run;
+mod sweep;
 mod term;
 mod traffic;
 
@@ -65,6 +66,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<term::Term>()?;
     module.add_class::<problem::Problem>()?;
     module.add_function(wrap_pyfunction!(problem::solve, module)?)?;
+    module.add_class::<sweep::Members>()?;
     module.add_class::<traffic::Scenario>()?;
     module.add_class::<traffic::Assignment>()
 }

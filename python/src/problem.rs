@@ -22,7 +22,7 @@ type Any<'py> = Bound<'py, PyAny>;
 /// and `inequalities` is (A, lower, upper). `variables` is needed only if no array shows their number.
 #[pyclass(frozen, module = "dikin")]
 pub struct Problem {
-    problem: dikin::Problem,
+    pub problem: dikin::Problem,
     failures: Vec<Failure>,
 }
 
@@ -85,6 +85,29 @@ impl Problem {
     }
 }
 
+impl Problem {
+    /// Does `work` and writes its result, unless one of the user's functions raises an exception.
+    pub fn run<T: Send>(
+        &self,
+        py: Python<'_>,
+        settings: &Settings,
+        work: impl FnOnce() -> dikin::Result<T> + Send,
+        write: impl FnOnce(&T) -> dikin::Result<()> + Send,
+    ) -> PyResult<T> {
+        let has_failed = || self.failures.iter().any(Failure::has_happened);
+        let result = watched(py, &settings.resources, has_failed, || {
+            let result = work()?;
+            if !has_failed() {
+                write(&result)?;
+            }
+            Ok(result)
+        });
+        let raised: Vec<PyErr> = self.failures.iter().filter_map(|failure| failure.replace(None)).collect();
+        raised.into_iter().next().map_or(Ok(()), Err)?;
+        result?.or_raise()
+    }
+}
+
 fn kernel(keywords: &Keywords<'_>) -> PyResult<Option<Kernel>> {
     let Some(name) = keywords.take::<String>("kernel")? else { return Ok(None) };
     let parameter = |default| keywords.take("kernel_parameter").map(|given| given.unwrap_or(default));
@@ -100,7 +123,7 @@ fn kernel(keywords: &Keywords<'_>) -> PyResult<Option<Kernel>> {
     }))
 }
 
-fn settings(py: Python<'_>, keywords: &Keywords<'_>) -> PyResult<Settings> {
+pub fn settings(py: Python<'_>, keywords: &Keywords<'_>) -> PyResult<Settings> {
     let mut settings = Settings::default();
     (settings.method, settings.resources, settings.kernel) =
         (keywords.choice("method")?, keywords.resources()?, kernel(keywords)?);
@@ -124,27 +147,24 @@ pub fn solve<'py>(
     problem: &Bound<'py, Problem>,
     options: Bound<'py, PyDict>,
 ) -> PyResult<Bound<'py, PyDict>> {
-    let (py, Problem { problem, failures }, keywords) =
-        (problem.py(), problem.get(), Keywords(Some(options)));
+    let (py, own, keywords) = (problem.py(), problem.get(), Keywords(Some(options)));
     let output = keywords.take::<PathBuf>("output")?.map(Output::for_solution).transpose().or_raise()?;
     let report = keywords.take::<PathBuf>("report")?.map(Output::for_report).transpose().or_raise()?;
     let settings = settings(py, &keywords)?;
     keywords.finish()?;
-    let has_failed = || failures.iter().any(Failure::has_happened);
-    let result = watched(py, &settings.resources, has_failed, || {
-        let solution = dikin::solve(problem, &settings)?;
-        if !has_failed() {
-            output.iter().try_for_each(|output| output.write_solution(problem, &solution))?;
-            report.iter().try_for_each(|report| report.write_solution_report(problem, &solution))?;
-        }
-        Ok(solution)
-    });
-    let raised: Vec<PyErr> = failures.iter().filter_map(|failure| failure.replace(None)).collect();
-    raised.into_iter().next().map_or(Ok(()), Err)?;
-    fields(py, problem, &result?.or_raise()?)
+    let solution = own.run(
+        py,
+        &settings,
+        || dikin::solve(&own.problem, &settings),
+        |solution| {
+            output.iter().try_for_each(|output| output.write_solution(&own.problem, solution))?;
+            report.iter().try_for_each(|report| report.write_solution_report(&own.problem, solution))
+        },
+    )?;
+    fields(py, &own.problem, &solution)
 }
 
-fn fields<'py>(
+pub fn fields<'py>(
     py: Python<'py>,
     problem: &dikin::Problem,
     solution: &Solution,

@@ -254,6 +254,29 @@ kernels! {
         fn pairwise_amount(length; held, excess; amount) -> [];
     }
 
+    // The x that minimises cost·x plus a separable function within bounds. Its `give` is −dx/dcost.
+    mod response {
+        /// For ½·weight·(x − centre)² and a corner: cost ← cost + the corner's slope at that x, and
+        /// give ← 0 if x is held at the corner, or else 1. Returns Σ slope·at.
+        fn past_corner(; weight, centre, at, below, above; cost, give) -> [Sum];
+        /// For ½·weight·(x − centre)². If `keep` is 1, an x whose give is 0 only moves into its bounds.
+        /// Returns the sum of the minima.
+        fn quadratic_response(keep; cost, weight, centre, lower, upper; x, give) -> [Sum];
+        /// For weight·(x ln x − x) − shift·x. Returns the sum of the minima.
+        fn exponential_response(; cost, shift, weight, lower, upper; x) -> [Sum] by 2;
+        /// The give of such an x.
+        fn exponential_give(; x, weight, lower, upper; give) -> [];
+    }
+
+    // A step of Halpern's iteration: v ← keep·(v + reach·(next − v)) + (1 − keep)·anchor.
+    // Each returns Σ (next − v)²/scale.
+    mod saddle {
+        /// next is x − scale·reduced within the bounds. extrapolated ← 2·next − x.
+        fn primal_step(keep, reach; reduced, scale, lower, upper, anchor; x, extrapolated) -> [Sum];
+        /// next is scale times the way from image − y/scale into the bounds.
+        fn dual_step(keep, reach; image, scale, lower, upper, anchor; y) -> [Sum];
+    }
+
     mod conjugate {
         /// With α = rho/bend, or 0 unless that is positive: x ← x + α·p and r ← r − α·q.
         fn conjugate_advance(; rho, bend, p, q; x, r) -> [];

@@ -7,7 +7,7 @@ use std::path::Path;
 use super::npy;
 use crate::error::{Error, Result};
 use crate::problem::Problem;
-use crate::solve::{Multipliers, Solution};
+use crate::solve::{Multipliers, Solution, Sweep};
 use crate::storage::AtomicFile;
 
 /// A file to write, which is afterwards either whole or as it was before. Making one checks that it
@@ -19,7 +19,7 @@ pub struct Output {
 }
 
 impl Output {
-    /// For [`Self::write_solution`]: a `.npy` or `.csv` file.
+    /// For [`Self::write_solution`] and [`Self::write_sweep`]: a `.npy` or `.csv` file.
     pub fn for_solution(path: impl AsRef<Path>) -> Result<Self> {
         Self::new(path.as_ref(), &["npy", "csv"])
     }
@@ -68,9 +68,6 @@ impl Output {
         self.write(|out| {
             let Multipliers { equalities, inequalities, reduced_costs, .. } = &solution.multipliers;
             let duals = [equalities.as_slice(), inequalities.as_slice()].concat();
-            let name = |names: Option<&[String]>, letter: char, i: usize| {
-                names.map_or_else(|| format!("{letter}{}", i + 1), |names| Cell(&names[i]).to_string())
-            };
             writeln!(out, "name,value,reduced_cost{}", if duals.is_empty() { "" } else { ",row,dual" })?;
             for i in 0..solution.x.len().max(duals.len()) {
                 match solution.x.get(i) {
@@ -87,6 +84,30 @@ impl Output {
             Ok(())
         })
     }
+
+    /// Writes a row of x for each member of a sweep. A CSV file has a heading, and each line begins with
+    /// `status,objective,gap`.
+    pub fn write_sweep(&self, problem: &Problem, sweep: &Sweep) -> Result<()> {
+        let (members, variables) = (&sweep.members, problem.variables());
+        if self.extension == "npy" {
+            return self
+                .write(|out| npy::write(out, &[members.len(), variables], sweep.x().transpose().as_slice()));
+        }
+        self.write(|out| {
+            write!(out, "status,objective,gap")?;
+            (0..variables).try_for_each(|i| write!(out, ",{}", name(problem.names(), 'x', i)))?;
+            for member in members {
+                write!(out, "\n{},{:?},{:?}", member.status, member.objective, member.certificate.gap)?;
+                member.x.iter().try_for_each(|value| write!(out, ",{value:?}"))?;
+            }
+            writeln!(out)
+        })
+    }
+}
+
+/// The name of a variable or a row, or else a letter and its number.
+fn name(names: Option<&[String]>, letter: char, index: usize) -> String {
+    names.map_or_else(|| format!("{letter}{}", index + 1), |names| Cell(&names[index]).to_string())
 }
 
 /// A name as a CSV cell that stays text: a spreadsheet would run one that begins like a formula.

@@ -120,7 +120,7 @@ impl Reader {
             array.column_names.extend((!array.column_names.is_empty()).then(|| "intercept".to_owned()));
         }
         if self.origin.names.is_empty() {
-            self.origin.names = array.column_names;
+            self.origin.names = array.column_names.into();
         }
         Ok(Some((array.matrix, array.labels)))
     }

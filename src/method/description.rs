@@ -2,12 +2,15 @@
 
 use super::primal::{Kernel, Separable};
 use super::{Infinite, Model, Outline, Point, Solver};
+use crate::problem::Problem;
 
 /// How a method sees a domain.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Family {
     Barrier,
     Oracle,
+    /// As it stands: bounds, simplices or an l1-ball, beside rows that keep their ranges.
+    Plain,
 }
 
 /// Where a method's work is done.
@@ -31,6 +34,10 @@ pub(crate) struct Description {
     pub obstacle: fn(&Outline<'_>, &Constants) -> Obstacle,
     /// Whether all that it does to the variables is a kernel, a product or a collective.
     pub can_be_split: bool,
+    /// Whether it takes absolute values or hinges of the variables without an epigraph.
+    pub takes_kinks: bool,
+    /// Whether its steps on a problem depend on the units, so that those are worth a copy of a matrix.
+    pub needs_scaling: fn(&Problem) -> bool,
     pub site: Site,
     /// Its memory in vectors of the variables, short of any factorisation.
     pub vectors: usize,
@@ -49,6 +56,8 @@ impl Description {
             family,
             obstacle: |_, _| None,
             can_be_split: false,
+            takes_kinks: false,
+            needs_scaling: |_| true,
             site: Site::Device,
             vectors: 5,
             is_second_order: false,
@@ -59,6 +68,10 @@ impl Description {
 
     pub fn obstacle(&self, outline: &Outline<'_>, constants: &Constants) -> Obstacle {
         unless(outline.is_split() && !self.can_be_split, "it does not run under MPI")
+            .or(unless(
+                !outline.problem.kinked.is_empty() && !self.takes_kinks,
+                "it needs a smooth objective",
+            ))
             .or_else(|| (self.obstacle)(outline, constants))
             .or_else(|| outline.obstacle_to(self.family))
     }
@@ -107,8 +120,15 @@ pub(crate) struct Launch<'a> {
     pub given: Option<&'a Point>,
     pub constants: Constants,
     pub tolerance: f64,
-    /// Whether another method waits for its turn, so that this one should give up early.
-    pub is_on_trial: bool,
+    /// The numbers that it may read before the next method gets its turn; infinite if none waits.
+    pub budget: f64,
     /// Whether to take slower and safer steps, if the method has any.
     pub is_careful: bool,
+}
+
+impl Launch<'_> {
+    /// Whether another method waits for its turn, so that this one should give up early.
+    pub fn is_on_trial(&self) -> bool {
+        self.budget.is_finite()
+    }
 }

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use super::Yardstick;
-use crate::problem::{Block, Cone, Csr, Equalities, Kind, Matrix, Simplices, Substitution, Values};
+use super::{Assessment, Yardstick};
+use crate::problem::{Block, Cone, Corners, Csr, Equalities, Kind, Matrix, Simplices, Values};
 use crate::ranks::Share;
 
 /// Minimise the sum of `terms` subject to lower ≤ x ≤ upper, the simplices' totals and Ax = b.
@@ -23,10 +23,24 @@ pub(crate) struct Form {
     pub cones: Vec<(Range<usize>, Cone)>,
     /// For Frank–Wolfe methods: if there are any, these blocks are the whole domain.
     pub oracles: Vec<Block>,
+    /// For the plain family: kinks of the variables in a box, the radius of an l1-ball that is the whole
+    /// domain, and the bounds of every row in place of b if any two differ.
+    pub corners: Option<Corners>,
+    pub radius: Option<f64>,
+    pub ranges: Option<Vec<[f64; 2]>>,
+    pub sizes: Sizes,
     /// Whether the objective is known to be convex.
     pub convex: bool,
     pub yardstick: Yardstick,
     pub share: Share,
+}
+
+/// Typical sizes, for the methods that take a problem in whatever units it has.
+#[derive(Clone, Debug)]
+pub(crate) struct Sizes {
+    pub variables: Values,
+    pub rows: Values,
+    pub objective: f64,
 }
 
 impl Form {
@@ -43,6 +57,10 @@ impl Form {
             equalities: None,
             cones: Vec::new(),
             oracles: Vec::new(),
+            corners: None,
+            radius: None,
+            ranges: None,
+            sizes: Sizes { variables: 1.0.into(), rows: 1.0.into(), objective: 1.0 },
             convex: true,
             yardstick: Yardstick::Fixed(1.0),
             share: Share::default(),
@@ -65,11 +83,7 @@ impl Form {
 
     /// Whether the objective's Hessian is constant.
     pub fn is_quadratic(&self) -> bool {
-        self.terms.iter().all(|term| match term {
-            Kind::Linear { .. } | Kind::Quadratic { .. } => true,
-            Kind::Sum(sum) => sum.curve == crate::problem::Curve::Square,
-            Kind::Custom(_) => false,
-        })
+        self.terms.iter().all(Kind::is_quadratic)
     }
 
     /// Whether a term keeps every variable off its bound, so that no solution is sparse.
@@ -79,34 +93,65 @@ impl Form {
 
     /// The rows of all equality constraints: the simplices' sums, then A.
     pub fn constraint_matrices(&self) -> Vec<Matrix> {
-        let sums = self.simplices.iter().map(|simplices| {
-            let mut rows = Csr::with_width(self.variables);
-            simplices.blocks().for_each(|(block, _)| rows.push_row(block.map(|col| (col, 1.0))));
-            Matrix::sparse(rows)
-        });
-        sums.chain(self.equalities.iter().map(|equalities| equalities.matrix.clone())).collect()
+        self.sums()
+            .into_iter()
+            .chain(self.equalities.iter().map(|equalities| equalities.matrix.clone()))
+            .collect()
+    }
+
+    /// The simplices' sums, as a matrix.
+    fn sums(&self) -> Option<Matrix> {
+        let mut rows = Csr::with_width(self.variables);
+        self.simplices.as_ref()?.blocks().for_each(|(block, _)| rows.push_row(block.map(|col| (col, 1.0))));
+        Some(Matrix::sparse(rows))
+    }
+
+    /// Makes the simplices' totals rows, after the others.
+    pub fn simplices_to_rows(&mut self) {
+        let (Some(sums), Some(Simplices { totals, .. })) = (self.sums(), self.simplices.take()) else {
+            return;
+        };
+        let (mut blocks, mut rhs) =
+            self.equalities.take().map_or(Default::default(), |own| (vec![own.matrix], own.rhs));
+        self.sizes.rows = [self.sizes.rows.to_vec(rhs.len()), totals.clone()].concat().into();
+        self.ranges.iter_mut().for_each(|ranges| ranges.extend(totals.iter().map(|&total| [total; 2])));
+        blocks.push(sums);
+        rhs.extend(totals);
+        self.equalities = Some(Equalities { matrix: Matrix::stacked(&blocks, self.variables, &[]), rhs });
+    }
+
+    /// The lower and the upper bound of each row of A.
+    pub fn row_bounds(&self) -> impl Iterator<Item = [f64; 2]> + '_ {
+        let rhs = self.equalities.iter().flat_map(|rows| &rows.rhs);
+        rhs.enumerate().map(|(row, &rhs)| self.ranges.as_ref().map_or([rhs; 2], |ranges| ranges[row]))
+    }
+
+    /// The rows' part of the duality gap, and their largest relative error, given Ax.
+    pub fn row_errors(&self, image: &[f64], y: &[f64]) -> (f64, f64) {
+        let (mut gap, mut cost, mut error) = (0.0, 0.0, 0.0f64);
+        for (row, ([lower, upper], (&value, &y))) in self.row_bounds().zip(image.iter().zip(y)).enumerate() {
+            let (nearest, bound) = (value.clamp(lower, upper), if y > 0.0 { lower } else { upper });
+            gap += if y == 0.0 || bound.is_infinite() { 0.0 } else { y * (nearest - bound) };
+            cost += y * (value - nearest);
+            error = error.max((value - nearest).abs() / nearest.abs().max(self.sizes.rows.at(row)));
+        }
+        (gap + cost.abs(), error)
+    }
+
+    /// The measure of a feasible point. `size` is the sum of the terms' sizes.
+    pub fn assessment(&self, objective: f64, size: f64, gap: f64) -> Assessment {
+        let (scale, excess) = (self.yardstick.scale(objective, size), self.yardstick.excess(objective));
+        Assessment { objective, gap, scale, excess, ..Assessment::UNKNOWN }
+    }
+
+    pub fn has_dense_term(&self) -> bool {
+        self.terms.iter().filter_map(Kind::matrix).any(Matrix::is_dense)
     }
 
     /// The numbers of simplices and of rows in A.
     pub fn row_counts(&self) -> (usize, usize) {
         let simplices = self.simplices.as_ref().map_or(0, |simplices| simplices.totals.len());
         (simplices, self.equalities.as_ref().map_or(0, |equalities| equalities.rhs.len()))
-    }
-
-    /// The problem on simplices with only these variables, which increase and meet every simplex.
-    /// It is whole on every rank, with the variables that each of them names.
-    pub fn restricted(&self, indices: &[usize]) -> Self {
-        let (subset, ranks) = (Substitution::subset(self.variables, indices.to_vec()), self.share.ranks);
-        let variables = ranks.sum(indices.len() as f64) as usize;
-        let place = |&offset: &usize| {
-            if offset == self.variables { variables } else { indices.partition_point(|&i| i < offset) }
-        };
-        let simplices = self.simplices.as_ref().map(|simplices| Simplices {
-            offsets: simplices.offsets.iter().map(place).collect(),
-            totals: simplices.totals.clone(),
-        });
-        let terms = self.terms.iter().map(|term| subset.term(term).gathered(indices.len(), ranks)).collect();
-        Self { simplices, convex: self.convex, offset: self.offset, ..Self::orthant(variables, terms) }
     }
 
     /// A point well inside the domain: the simplices' centre, or near the origin in a box.

@@ -164,13 +164,9 @@ impl<'a> Iterate<'a> {
             quadratic: Vec::new(),
             custom: Vec::new(),
         };
-        let mut linear: Option<Values> = None;
         for term in &form.terms {
             match term {
-                Kind::Linear { coefficients } => {
-                    linear =
-                        Some(linear.map_or(coefficients.clone(), |sum| sum.zip(coefficients, |a, b| a + b)));
-                }
+                Kind::Linear { .. } => {}
                 Kind::Quadratic { matrix, weight } => {
                     iterate.quadratic.push((*weight, Image::new(backend, matrix, form.variables)))
                 }
@@ -186,7 +182,8 @@ impl<'a> Iterate<'a> {
                 Kind::Custom(custom) => iterate.custom.push(HostTerm::new(custom, &form.lower, &form.upper)),
             }
         }
-        Self { linear: linear.map(|linear| backend.field(&linear)), ..iterate }
+        let has_costs = form.terms.iter().any(|term| matches!(term, Kind::Linear { .. }));
+        Self { linear: has_costs.then(|| backend.field(&Kind::costs(&form.terms))), ..iterate }
     }
 
     fn images<'s>(
@@ -285,6 +282,16 @@ impl<'a> Iterate<'a> {
             backend.combine(1.0, 1.0, &backend.vector(term.gradient.clone()), &mut self.gradient);
         }
         value
+    }
+
+    /// Leaves ∇f(x) in `gradient`, for a caller that has no use for f(x).
+    pub fn differentiate(&mut self) {
+        match &self.linear {
+            Some(costs) if self.model.form.is_linear() => {
+                _ = self.model.backend.assign(costs, &mut self.gradient)
+            }
+            _ => _ = self.evaluate(),
+        }
     }
 
     /// Prepares steps along `direction`.

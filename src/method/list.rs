@@ -1,6 +1,6 @@
 //! The list of methods. Nothing else in the crate tells one from another.
 
-use super::{Description, frank_wolfe, primal, primal_dual, projected};
+use super::{Description, dual_newton, frank_wolfe, pdhg, primal, primal_dual, projected, working_set};
 use crate::named::named_enum;
 
 macro_rules! methods {
@@ -51,7 +51,13 @@ methods! {
     /// Blended pairwise Frank–Wolfe.
     FwPairwise = "fw-pairwise" => frank_wolfe::pairwise::FW_PAIRWISE,
     /// Fully corrective Frank–Wolfe on a working set.
-    FwCorrective = "fw-corrective" => frank_wolfe::corrective::FW_CORRECTIVE,
+    FwCorrective = "fw-corrective" => working_set::FW_CORRECTIVE,
     /// The spectral projected gradient method, on a box.
     ProjectedGradient = "projected-gradient" => projected::PROJECTED_GRADIENT,
+    /// A working set of variables, while the others rest at a bound or a kink.
+    WorkingSet = "working-set" => working_set::WORKING_SET,
+    /// Newton's method on the multipliers, for a separable objective with rows or a few factors.
+    DualNewton = "dual-newton" => dual_newton::DUAL_NEWTON,
+    /// The restarted primal-dual hybrid gradient method, for linear and quadratic programs.
+    Pdhg = "pdhg" => pdhg::PDHG,
 }

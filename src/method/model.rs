@@ -233,14 +233,22 @@ impl<'a> Model<'a> {
 
     /// The measure of a feasible point.
     pub fn assessment(&self, value: &Value<'_>, gap: f64) -> Assessment {
-        let (objective, yardstick) = (value.get(), &self.form.yardstick);
-        let (scale, excess) = (yardstick.scale(objective, value.size()), yardstick.excess(objective));
-        Assessment { objective, gap, scale, excess, ..Assessment::UNKNOWN }
+        self.form.assessment(value.get(), value.size(), gap)
     }
 }
 
 /// How far a certificate looks along a variable that no bound stops, in multiples of |xᵢ| plus its unit.
 pub(crate) const REACH: f64 = 10.0;
+
+/// A bound that is more than this many times a variable's size away counts as none. Else the rounding
+/// of a reduced cost, times that distance, would keep any point from passing.
+pub(crate) const FAR: f64 = 1e3;
+
+/// How far a gap looks towards a bound at this distance, for a variable of this size, and whether
+/// it stops short of the bound.
+pub(crate) fn counted_distance(distance: f64, size: f64) -> (f64, bool) {
+    if distance <= FAR * size { (distance, false) } else { (REACH * size, true) }
+}
 
 /// A duality gap that the device may not have computed yet.
 pub(crate) enum Gap<'a> {

@@ -1,4 +1,4 @@
-//! A smooth problem's structure, from which methods tell whether they fit and what they would cost.
+//! A problem's structure, from which methods tell whether they fit and what they would cost.
 
 use super::Form;
 use super::description::{Family, Obstacle, unless};
@@ -10,7 +10,7 @@ use crate::problem::{Kind, Matrix, Problem, Shape};
 /// The vectors that an iteration reads for each pass over the matrices.
 const VECTORS_PER_PASS: f64 = 10.0;
 /// The flops of a dense factorisation that take as long as reading one number from memory.
-const FLOPS_PER_READ: f64 = 8.0;
+pub(super) const FLOPS_PER_READ: f64 = 8.0;
 /// An interior-point method takes about this many iterations on any problem.
 const NEWTON_ITERATIONS: f64 = 20.0;
 /// The passes of one of them, and those of conjugate gradients in place of its factorisation.
@@ -18,10 +18,18 @@ const NEWTON_PASSES: f64 = 10.0;
 const GRADIENT_PASSES: f64 = 100.0;
 /// The numbers that are read in about a tenth of a second.
 const BLINK: f64 = 4e8;
+const SHORT_PASS: f64 = 5e4;
+/// Factorisations are too dear if they take longer than this many passes, and this many blinks.
+const FILLED_PASSES: f64 = 5e4;
+const FILLED_BLINKS: f64 = 50.0;
 
 pub(crate) struct Outline<'a> {
     pub problem: &'a Problem,
     pub convex: bool,
+    /// Whether it is one of many that are solved in a row, so that even a moment counts.
+    pub is_repeated: bool,
+    /// Whether the user has asked for the GPU.
+    pub prefers_device: bool,
     /// The form that a barrier method would get, which is made only if it is asked for.
     pub barrier_form: &'a dyn Fn() -> &'a Form,
     pub halt: &'a Halt,
@@ -54,7 +62,16 @@ impl Outline<'_> {
         Some(self.problem.plain_shape()?.budgets(1)?.totals.len())
     }
 
-    fn matrices(&self) -> impl Iterator<Item = &Matrix> {
+    /// The same beside rows of any kind.
+    pub fn budgets(&self) -> Option<usize> {
+        Some(self.problem.budgeted_shape()?.budgets(1)?.totals.len())
+    }
+
+    pub fn is_linear(&self) -> bool {
+        self.problem.terms.iter().all(|term| matches!(term, Kind::Linear { .. }))
+    }
+
+    pub fn matrices(&self) -> impl Iterator<Item = &Matrix> {
         let rows = self.problem.constraints.iter().map(|rows| &rows.matrix);
         self.problem.terms.iter().filter_map(Kind::matrix).chain(rows)
     }
@@ -77,13 +94,36 @@ impl Outline<'_> {
         NEWTON_ITERATIONS * (system + NEWTON_PASSES * pass)
     }
 
+    /// Whether its matrices are sparse, and yet their factorisations would take as long as a first-order
+    /// method's thousands of passes.
+    pub fn fills_in(&self) -> bool {
+        let cost = |flops: f64| NEWTON_ITERATIONS * flops / FLOPS_PER_READ;
+        let (matrices, too_much) = (
+            self.matrices().cloned().collect::<Vec<_>>(),
+            (FILLED_PASSES * self.pass()).max(FILLED_BLINKS * BLINK),
+        );
+        let order = self.variables().min(matrices.iter().map(Matrix::nrows).sum()) as f64;
+        !matrices.iter().any(Matrix::is_dense)
+            && cost(order.powi(3) / 3.0) > too_much
+            && cost(super::fill::factorisation_flops(&matrices, self.problem.variables)) > too_much
+    }
+
     /// Whether an interior-point solve is over so soon that a less exact method has nothing to gain.
     pub fn is_small(&self) -> bool {
         self.newton_cost(self.variables()) < BLINK
     }
 
+    /// Whether a pass is so short that any method's time goes into its set-up.
+    pub fn is_tiny(&self) -> bool {
+        self.pass() < SHORT_PASS
+    }
+
     pub(super) fn obstacle_to(&self, family: Family) -> Obstacle {
         match family {
+            Family::Plain => unless(
+                !self.problem.is_on_a_box() && self.budgets().is_none(),
+                "it needs a domain that is a box, or simplices, or an l1-ball",
+            ),
             Family::Oracle => unless(
                 !self.problem.constraints.is_empty(),
                 "its oracle cannot keep linear constraints, or those that a kink in the objective brings",

@@ -46,7 +46,7 @@ pub(crate) static PROJECTED_GRADIENT: Description = Description {
         })
     },
     ..Description::of(Family::Barrier, |model, launch| {
-        Ok(Box::new(ProjectedGradient::new(model, launch.given, launch.is_on_trial)?))
+        Ok(Box::new(ProjectedGradient::new(model, launch.given, launch.is_on_trial())?))
     })
 };
 

@@ -198,15 +198,59 @@ pub(crate) fn sparse(
     let simplices = form.simplices.as_ref().filter(|_| given.is_none() && !form.repels_bounds());
     while let Some(simplices) = simplices.filter(|_| count < form.all_variables()) {
         let mut x = vec![0.0; form.variables];
-        for (block, total) in simplices.blocks() {
+        for (index, (block, total)) in simplices.blocks().enumerate() {
             let chosen = (count * block.len()).div_ceil(form.all_variables());
             let weight = total / model.total(chosen as f64);
-            (0..chosen).for_each(|k| x[block.start + (2 * k + 1) * block.len() / (2 * chosen)] = weight);
+            // Simplices are often alike, so each takes other positions than the one before.
+            let place = |k: usize| ((2 * k + 1) * block.len() / (2 * chosen) + index) % block.len();
+            (0..chosen).for_each(|k| x[block.start + place(k)] = weight);
         }
+        cover_sparse_rows(model, &mut x);
         if try_point(model, iterate, &x.into()).is_ok() {
             return Ok(());
         }
         count *= 8;
     }
     interior(model, iterate, given)
+}
+
+/// Brings in a variable for each row of a sparse term that would else be on the edge of its domain.
+fn cover_sparse_rows(model: &Model<'_>, x: &mut [f64]) {
+    let share = x.iter().copied().fold(0.0, f64::max);
+    for (_, _, matrix) in composites(model.form).filter(|term| term.1.floor().is_some() && !term.2.is_dense())
+    {
+        let (rows, mut is_changed) = (matrix.sparse_rows(), false);
+        for row in 0..rows.rows() {
+            if rows.row(row).all(|(col, entry)| x[col] * entry <= 0.0)
+                && let Some((col, _)) = rows.row(row).max_by(|a, b| a.1.total_cmp(&b.1))
+            {
+                (x[col], is_changed) = (share, true);
+            }
+        }
+        if is_changed {
+            model.rescale(x);
+        }
+    }
+}
+
+/// Moves to `given`, or to the point of a box or a ball at which every variable rests nearest to its kink
+/// or to zero. If the objective is infinite there, it moves inside.
+pub(crate) fn resting(
+    model: &Model<'_>,
+    iterate: &mut Iterate<'_>,
+    given: Option<&Values>,
+) -> Result<(), Infinite> {
+    let form = model.form;
+    let rest = || {
+        let wanted = form.corners.as_ref().map_or(0.0.into(), |corners| corners.at.clone());
+        wanted.zip(&form.lower, f64::max).zip(&form.upper, f64::min)
+    };
+    if !form.repels_bounds() && try_point(model, iterate, &given.cloned().unwrap_or_else(rest)).is_ok() {
+        return Ok(());
+    }
+    interior(model, iterate, given)?;
+    let Some(radius) = form.radius else { return Ok(()) };
+    let x = Values::from(model.backend.to_vec(&iterate.x));
+    let shrink = (radius / x.stored().iter().map(|x| x.abs()).sum::<f64>()).min(1.0);
+    try_point(model, iterate, &x.map(|x| shrink * x))
 }

@@ -86,18 +86,20 @@ impl Yardstick {
         }
     }
 
-    /// For the objective multiplied by `factor`.
+    /// For the objective multiplied by `factor`. A negative one gives that of the dual problem, whose
+    /// least value is not known.
     pub fn times(&self, factor: f64) -> Self {
+        let size = factor.abs();
         match *self {
-            Self::Fixed(scale) => Self::Fixed(factor * scale),
+            Self::Fixed(scale) => Self::Fixed(size * scale),
             Self::OfData(marks) => Self::OfData(Marks {
                 constant: factor * marks.constant,
                 reference: factor * marks.reference,
-                ceiling: factor * marks.ceiling,
+                ceiling: size * marks.ceiling,
                 rounding: marks.rounding,
-                least: factor * marks.least,
-                floor: factor * marks.floor,
-                absolute: factor * marks.absolute,
+                least: if factor > 0.0 { factor * marks.least } else { f64::NEG_INFINITY },
+                floor: size * marks.floor,
+                absolute: size * marks.absolute,
             }),
         }
     }

@@ -1,5 +1,7 @@
 //! Collects a problem's parts and checks them against each other.
 
+use std::sync::Arc;
+
 use super::domain::limits;
 use super::{Block, Constraints, Domain, MAX_DIMENSION, Matrix, Origin, Part, Problem, Term, Values};
 use crate::error::{Error, Result, ensure};
@@ -32,6 +34,22 @@ impl Problem {
             origin: Origin::default(),
             share: Share::default(),
         }
+    }
+
+    fn with_terms(mut self, terms: Arc<[Term]>) -> Self {
+        (self.terms, self.kinked, self.origin.term_indices) = Default::default();
+        terms.iter().cloned().enumerate().for_each(|(index, term)| term.add_to(&mut self, index));
+        self.origin.terms = terms;
+        self
+    }
+
+    /// The problem with another term, which has the same matrix, in place of the user's one of this index.
+    pub(crate) fn with_term(&self, index: usize, term: Term) -> Result<Self> {
+        term.validate_vectors(self.variables)?;
+        term.require_finite_below(&limits(&self.blocks).1)?;
+        let mut terms = self.origin.terms.to_vec();
+        terms[index] = term;
+        Ok(self.clone().with_terms(terms.into()))
     }
 }
 
@@ -121,7 +139,7 @@ impl ProblemBuilder {
             .flatten()
             .filter(|rows| rows.rows() > 0)
             .collect();
-        let mut problem = Problem {
+        let problem = Problem {
             variables,
             terms: Vec::new(),
             kinked: Vec::new(),
@@ -133,8 +151,7 @@ impl ProblemBuilder {
             origin: self.origin,
             share: self.share,
         };
-        self.terms.into_iter().enumerate().for_each(|(index, term)| term.add_to(&mut problem, index));
-        Ok(problem)
+        Ok(problem.with_terms(self.terms.into_iter().map(Term::symmetrised).collect()))
     }
 
     /// Refuses what does not come apart by its variables, if they are split among ranks.

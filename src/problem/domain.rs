@@ -327,6 +327,11 @@ impl Shape {
         shape
     }
 
+    /// Whether it is a box without any bound.
+    pub fn is_free(&self) -> bool {
+        matches!(self, Self::Box { lower, upper } if lower.all(f64::is_infinite) && upper.all(f64::is_infinite))
+    }
+
     /// Whether it is bounded and has a curved boundary.
     pub fn is_curved(&self) -> bool {
         matches!(self, Self::L2Ball { .. } | Self::Spectraplex { .. } | Self::NuclearBall { .. })

@@ -3,8 +3,8 @@
 use super::{Curve, Kind, Matrix, Sum, Values};
 use crate::error::{Result, ensure};
 
-/// What a term with a kink makes of the residuals t = Bx − y. Methods never see one: it is first
-/// rewritten with extra variables.
+/// What a term with a kink makes of the residuals t = Bx − y. Some methods take
+/// [`Corners`](super::Corners) as they are. Any other kink is first rewritten with extra variables.
 #[derive(Clone, Debug)]
 pub(crate) enum Kink {
     /// Σ weightⱼ·|tⱼ|ᵖ, for 0 < p ≤ 1.

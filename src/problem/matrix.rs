@@ -197,6 +197,11 @@ impl Matrix {
         if self.by_columns { (width, lines) } else { (lines, width) }
     }
 
+    /// The matrix or its transpose, whichever has its rows together in memory.
+    pub(crate) fn as_stored(&self) -> Self {
+        Self { storage: Arc::clone(&self.storage), by_columns: false }
+    }
+
     /// The number of stored entries.
     pub(crate) fn stored(&self) -> usize {
         match &*self.storage {
@@ -299,32 +304,6 @@ impl Matrix {
         found
     }
 
-    /// The matrix whose column `k` is `factors[k]` times column `indices[k]` of this one.
-    /// An index past the last column selects zeros.
-    pub(crate) fn select_columns(&self, indices: &[usize], factors: &[f64]) -> Self {
-        let (rows, cols) = self.shape();
-        let chosen =
-            || indices.iter().zip(factors).map(|(&col, &factor)| ((col < cols).then_some(col), factor));
-        if self.is_dense() {
-            let mut values = vec![0.0; rows * indices.len()];
-            values.par_chunks_mut(indices.len().max(1)).enumerate().for_each(|(row, line)| {
-                for (entry, (col, factor)) in line.iter_mut().zip(chosen()) {
-                    *entry = col.map_or(0.0, |col| factor * self.get(row, col));
-                }
-            });
-            return Self::dense(rows, indices.len(), values);
-        }
-        let flipped = self.transposed();
-        let columns = flipped.sparse_rows();
-        let mut selected = Csr::with_width(rows);
-        for (col, factor) in chosen() {
-            selected.push_row(
-                col.into_iter().flat_map(|col| columns.row(col)).map(|(row, value)| (row, factor * value)),
-            );
-        }
-        Self::sparse(selected).transposed()
-    }
-
     /// The matrix with each entry multiplied by a factor for its row and one for its column.
     pub(crate) fn scaled(
         &self,
@@ -356,21 +335,6 @@ impl Matrix {
             }
         };
         Self { storage: Arc::new(storage), ..*self }
-    }
-
-    /// This matrix followed by a column of ones.
-    pub(crate) fn with_column_of_ones(&self) -> Self {
-        let (rows, cols) = self.shape();
-        if self.is_dense() {
-            return Self::dense(
-                rows,
-                cols + 1,
-                (0..rows).flat_map(|row| (0..cols).map(move |col| self.get(row, col)).chain([1.0])).collect(),
-            );
-        }
-        let (entries, mut wider) = (self.sparse_rows(), Csr::with_width(cols + 1));
-        (0..rows).for_each(|row| wider.push_row(entries.row(row).chain([(cols, 1.0)])));
-        Self::sparse(wider)
     }
 
     /// Refuses NaN and infinite entries, and a matrix too large to index.

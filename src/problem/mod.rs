@@ -2,6 +2,7 @@
 
 mod builder;
 mod constraints;
+mod corners;
 mod domain;
 mod function;
 mod identity;
@@ -11,15 +12,18 @@ mod own;
 mod share;
 mod sparse;
 mod spectral;
+mod stacking;
 mod substitution;
 pub(crate) mod symmetric;
 mod term;
 mod values;
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
 pub use builder::ProblemBuilder;
 pub(crate) use constraints::{Constraints, Equalities};
+pub(crate) use corners::Corners;
 pub use domain::{Barrier, Domain, Oracle};
 pub(crate) use domain::{Block, Cone, Shape, Simplices, limits, triangle};
 pub(crate) use function::Curve;
@@ -87,9 +91,10 @@ pub(crate) struct Origin {
     pub file: Option<PathBuf>,
     pub lines: Vec<(Part, usize)>,
     /// The names of the variables and of the rows, if the input gave any.
-    pub names: Vec<String>,
-    pub row_names: Vec<String>,
-    /// The user's index of each smooth term.
+    pub names: Arc<[String]>,
+    pub row_names: Arc<[String]>,
+    /// The user's terms, and the index among them of each smooth one.
+    pub terms: Arc<[Term]>,
     pub term_indices: Vec<usize>,
     pub posed: Posed,
 }
@@ -129,16 +134,23 @@ impl Problem {
 
     /// The sum of its linear terms.
     pub(crate) fn costs(&self) -> Values {
-        let linear = self.terms.iter().filter_map(|term| {
-            if let Kind::Linear { coefficients } = term { Some(coefficients.clone()) } else { None }
-        });
-        linear.reduce(|sum, next| sum.zip(&next, |a, b| a + b)).unwrap_or(0.0.into())
+        Kind::costs(&self.terms)
     }
 
     /// The domain's one set, if it is simplices or an l1-ball that a device can work with directly.
     pub(crate) fn plain_shape(&self) -> Option<&Shape> {
+        self.budgeted_shape().filter(|_| self.row_bounds().all(|[lower, upper]| lower == upper))
+    }
+
+    /// Whether its domain is nothing but bounds.
+    pub(crate) fn is_on_a_box(&self) -> bool {
+        self.blocks.iter().all(|block| matches!(block.shape, Shape::Box { .. }))
+    }
+
+    /// The domain's one set, if it is simplices or an l1-ball, whatever the rows.
+    pub(crate) fn budgeted_shape(&self) -> Option<&Shape> {
         let [Block { shape, .. }] = &self.blocks[..] else { return None };
-        (shape.budgets(1).is_some() && self.row_bounds().all(|[lower, upper]| lower == upper))
+        matches!(shape, Shape::Simplex { .. } | Shape::Simplices { .. } | Shape::L1Ball { .. })
             .then_some(shape)
     }
 

@@ -17,6 +17,11 @@ impl Csr {
         Self { cols, offsets: vec![0], indices: Vec::new(), values: Vec::new() }
     }
 
+    pub fn reserve(&mut self, entries: usize) {
+        self.indices.reserve_exact(entries);
+        self.values.reserve_exact(entries);
+    }
+
     /// Appends a row whose column indices increase.
     pub fn push_row(&mut self, entries: impl IntoIterator<Item = (usize, f64)>) {
         for (col, value) in entries {

@@ -25,6 +25,11 @@ impl Substitution {
         Self { variables, factors: vec![1.0; indices.len()], indices, is_subset: true }
     }
 
+    /// The same, with a factor of 1 or −1 for each.
+    pub fn signed(variables: usize, indices: Vec<usize>, signs: Vec<f64>) -> Self {
+        Self { variables, indices, is_subset: signs.iter().all(|&sign| sign == 1.0), factors: signs }
+    }
+
     /// x = p − q, with all of p before all of q.
     pub fn signed_halves(variables: usize) -> Self {
         let indices = (0..variables).chain(0..variables).collect();

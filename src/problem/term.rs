@@ -41,6 +41,8 @@ pub struct Term {
     pub(crate) kind: Kind,
     /// What becomes of a sum's arguments in place of its curve.
     kink: Option<Kink>,
+    /// A sum's weights or the linear costs, before any one number multiplied them all.
+    unweighted: Values,
     /// The variables that must hold a symmetric matrix.
     packed: Option<Range<usize>>,
     /// A builder call that does not apply to this kind of term, for validation to report.
@@ -81,7 +83,9 @@ impl fmt::Debug for Custom {
 
 impl From<Kind> for Term {
     fn from(kind: Kind) -> Self {
-        Self { kind, kink: None, packed: None, misuse: None }
+        let unweighted =
+            if let Kind::Linear { coefficients } = &kind { coefficients.clone() } else { 1.0.into() };
+        Self { kind, kink: None, unweighted, packed: None, misuse: None }
     }
 }
 
@@ -170,6 +174,7 @@ impl Term {
         match (&mut self.kind, factor.count()) {
             (Kind::Sum(sum), count) if count.is_none() || sum.weight.count().is_none() => {
                 sum.weight = sum.weight.zip(&factor, |a, b| a * b);
+                self.unweighted = if count.is_some() { factor } else { self.unweighted };
             }
             (Kind::Sum(_), _) => self.misuse = Some("second vector as its `weight`"),
             (_, Some(_)) => self.misuse = Some("vector as its `weight`"),
@@ -179,6 +184,23 @@ impl Term {
             }
         }
         self
+    }
+
+    /// The term with this number as its weight. Weights for each summand stay, and are multiplied by it.
+    pub(crate) fn with_weight(mut self, factor: f64) -> Self {
+        match &mut self.kind {
+            Kind::Sum(Sum { weight: own, .. }) | Kind::Linear { coefficients: own } => {
+                *own = self.unweighted.map(|own| own * factor)
+            }
+            Kind::Quadratic { weight, .. } | Kind::Custom(Custom { weight, .. }) => *weight = factor,
+        }
+        self
+    }
+
+    /// The term with a quadratic's matrix made exactly symmetric.
+    pub(super) fn symmetrised(self) -> Self {
+        let Kind::Quadratic { matrix, weight } = self.kind else { return self };
+        Self { kind: Kind::Quadratic { matrix: symmetric_part(matrix), weight }, ..self }
     }
 
     /// What keeps the term's variables from being split among ranks, if anything does.
@@ -206,9 +228,6 @@ impl Term {
                 problem.kinked.push(kinked);
                 problem.terms.extend(smooth);
             }
-            (_, Kind::Quadratic { matrix, weight }) => {
-                problem.terms.push(Kind::Quadratic { matrix: symmetric_part(matrix), weight })
-            }
             (_, kind) => problem.terms.push(kind),
         }
         problem.origin.term_indices.resize(problem.terms.len(), index);
@@ -230,10 +249,13 @@ impl Term {
         Ok(())
     }
 
+    fn require_proper_use(&self) -> Result<()> {
+        self.misuse
+            .map_or(Ok(()), |misuse| Err(Error::input(format!("{} takes no {misuse}", self.kind.name()))))
+    }
+
     pub(crate) fn validate(&self, variables: usize) -> Result<()> {
-        if let Some(misuse) = self.misuse {
-            return Err(Error::input(format!("{} takes no {misuse}", self.kind.name())));
-        }
+        self.require_proper_use()?;
         if let Some(Range { start, end }) = self.packed {
             let fits = start < end && end <= variables && order_of(end - start).is_some();
             ensure!(
@@ -248,14 +270,17 @@ impl Term {
             ensure!(matrix.nrows() > 0, "`matrix` has no rows");
             matrix.validate().map_err(|error| error.at("`matrix`"))?;
         }
+        self.validate_vectors(variables)?;
+        if let Kind::Quadratic { matrix, .. } = &self.kind { require_symmetric(matrix) } else { Ok(()) }
+    }
+
+    /// The checks that take no pass over the term's matrix.
+    pub(super) fn validate_vectors(&self, variables: usize) -> Result<()> {
+        self.require_proper_use()?;
         match &self.kind {
             Kind::Linear { coefficients } => {
                 coefficients.require_count("coefficients", variables, "variables")?;
                 coefficients.require("coefficients", "a number", |cost| !cost.is_nan())
-            }
-            Kind::Quadratic { matrix, weight } => {
-                Values::from(*weight).require_finite("weight")?;
-                require_symmetric(matrix)
             }
             Kind::Sum(sum) => {
                 let things = if sum.matrix.is_some() { "rows in `matrix`" } else { "variables" };
@@ -268,7 +293,9 @@ impl Term {
                     |kink| kink.validate(sum, variables),
                 )
             }
-            Kind::Custom(custom) => Values::from(custom.weight).require_finite("weight"),
+            Kind::Quadratic { weight, .. } | Kind::Custom(Custom { weight, .. }) => {
+                Values::from(*weight).require_finite("weight")
+            }
         }
     }
 }
@@ -280,6 +307,27 @@ impl Kind {
             Self::Quadratic { .. } => "quadratic",
             Self::Sum(sum) => sum.curve.name(),
             Self::Custom(_) => "the function",
+        }
+    }
+
+    /// The sum of the linear ones among these terms.
+    pub fn costs(terms: &[Self]) -> Values {
+        let of_term = |term: &Self| {
+            if let Self::Linear { coefficients } = term { Some(coefficients.clone()) } else { None }
+        };
+        terms
+            .iter()
+            .filter_map(of_term)
+            .reduce(|sum, next| sum.zip(&next, |a, b| a + b))
+            .unwrap_or(0.0.into())
+    }
+
+    /// Whether its Hessian is constant.
+    pub fn is_quadratic(&self) -> bool {
+        match self {
+            Self::Linear { .. } | Self::Quadratic { .. } => true,
+            Self::Sum(sum) => sum.curve == Curve::Square,
+            Self::Custom(_) => false,
         }
     }
 

@@ -17,6 +17,15 @@ pub(crate) enum Spread {
 }
 
 impl Values {
+    /// One number in place of a vector whose entries are all the same.
+    pub(crate) fn compact(values: Vec<f64>) -> Self {
+        match values.first() {
+            Some(&first) if values.iter().all(|&value| value == first) => first.into(),
+            _ => values.into(),
+        }
+    }
+
+    #[inline]
     pub(crate) fn at(&self, index: usize) -> f64 {
         match &self.0 {
             Spread::Uniform(value) => *value,
@@ -50,7 +59,10 @@ impl Values {
     }
 
     pub(crate) fn to_vec(&self, len: usize) -> Vec<f64> {
-        (0..len).map(|index| self.at(index)).collect()
+        match &self.0 {
+            Spread::Uniform(value) => vec![*value; len],
+            Spread::Each(values) => values[..len].to_vec(),
+        }
     }
 
     pub(crate) fn map(&self, f: impl Fn(f64) -> f64) -> Self {
@@ -59,10 +71,15 @@ impl Values {
 
     /// Combines two sets of values entry by entry; the result is uniform if both are.
     pub(crate) fn zip(&self, other: &Self, f: impl Fn(f64, f64) -> f64) -> Self {
-        match self.count().or(other.count()) {
-            None => f(self.at(0), other.at(0)).into(),
-            Some(len) => (0..len).map(|i| f(self.at(i), other.at(i))).collect::<Vec<_>>().into(),
-        }
+        let each: Vec<f64> = match (&self.0, &other.0) {
+            (&Spread::Uniform(a), &Spread::Uniform(b)) => return f(a, b).into(),
+            (&Spread::Uniform(a), Spread::Each(b)) => b.iter().map(|&b| f(a, b)).collect(),
+            (Spread::Each(a), &Spread::Uniform(b)) => a.iter().map(|&a| f(a, b)).collect(),
+            (Spread::Each(a), Spread::Each(b)) => {
+                a.iter().zip(&b[..a.len()]).map(|(&a, &b)| f(a, b)).collect()
+            }
+        };
+        each.into()
     }
 
     pub(crate) fn select(&self, indices: &[usize]) -> Self {

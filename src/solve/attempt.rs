@@ -41,7 +41,8 @@ impl Examiner<'_> {
     /// polish takes one there.
     fn reference(&self, y: &[f64]) -> Option<Judged> {
         // An auxiliary program is asked for a point inside.
-        let may_be = self.task.judge.convex && !self.posed.form().cones.is_empty() && !self.task.is_auxiliary;
+        let may_be =
+            self.task.judge.convex && !self.posed.form().cones.is_empty() && !self.task.is_auxiliary();
         let judged =
             may_be.then(|| self.task.judge(Point::new(self.task.judge.reference(false), y.to_vec())));
         judged.filter(|judged| self.task.judge.passes(judged))
@@ -61,7 +62,7 @@ impl Examiner<'_> {
         match polished {
             // A polish is as exact as rounding allows, except within cones.
             Some(polished) if judge.passes(&polished) => {
-                if !self.task.is_auxiliary {
+                if !self.task.is_auxiliary() {
                     log::debug!("the variables that belong at a bound were put there");
                 }
                 let waits = if has_cones { waits(&polished, 0) } else { 0 };
@@ -117,7 +118,7 @@ pub(super) fn attempt(
         given,
         constants: task.settings.constants(),
         tolerance: judge.tolerance,
-        is_on_trial: attempt.patience.is_some(),
+        budget: attempt.choice.budget,
         is_careful: matches!(attempt.start, Start::Careful | Start::Best),
     };
     let mut solver = (method.start)(&model, &launch)?;

@@ -9,7 +9,7 @@ use super::placement::{Place, Placement};
 use super::plan::{Attempt, Condition, Start, Step};
 use super::posing::{Posed, Posing};
 use super::rewrite::Rewriting;
-use super::task::Task;
+use super::task::{Role, Task};
 use crate::error::Result;
 use crate::halt::{FLOPS_PER_ENTRY, Stop};
 use crate::method::{Driver, Infinite, Method, Point};
@@ -29,6 +29,17 @@ pub(super) struct Ending {
     pub best: Best,
     pub stop: Stop,
     pub finding: Option<Finding>,
+}
+
+impl Ending {
+    pub fn error(&self) -> f64 {
+        self.best.judged.certificate.error()
+    }
+
+    /// Whether there is an answer, or no time for one.
+    pub fn is_final(&self, task: &Task<'_>) -> bool {
+        task.judge.passes(&self.best.judged) || !matches!(self.stop, Stop::Stalled | Stop::Certified)
+    }
 }
 
 /// What the steps so far have left for the next.
@@ -57,7 +68,7 @@ pub(super) fn execute(
         if matches!(step, Step::Attempt(attempt) if !state.calls_for(attempt, placement)) {
             continue;
         }
-        if !task.is_auxiliary {
+        if task.role == Role::Single {
             log::debug!("step {number} of the plan, from iteration {}", driver.iterations);
         }
         stop = match step {
@@ -77,7 +88,9 @@ pub(super) fn execute(
     }
     let State { best, mut finding, infinite, .. } = state;
     let is_finite = best.as_ref().is_some_and(|best| best.judged.objective.is_finite());
-    if let Some(infinite) = infinite.filter(|_| !is_finite && stop == Stop::Stalled) {
+    if let Some(infinite) =
+        infinite.filter(|_| !is_finite && stop == Stop::Stalled && !task.reading.is_structured)
+    {
         return Err(task.explain(infinite));
     }
     // A run that had to stop during its set-up still returns a point of the domain.

@@ -1,7 +1,7 @@
 //! From a problem and settings to a certified solution.
 //!
 //! ```text
-//! Problem ─task─▶ exact Problem ─plan─▶ [Step] ─execute─▶ Point ─certificate─▶ ─report─▶ Solution
+//! Problem ─reading─▶ exact Problem ─plan─▶ [Step] ─execute─▶ Point ─certificate─▶ ─report─▶ Solution
 //! ```
 //!
 //! Each step of the plan poses the exact problem as a form ([`posing`]), and runs a method on it
@@ -9,6 +9,7 @@
 
 mod attempt;
 mod certificate;
+mod choice;
 mod convexity;
 mod diagnose;
 mod drive;
@@ -16,11 +17,13 @@ mod execute;
 mod placement;
 mod plan;
 mod posing;
+mod reading;
 mod report;
 mod rewrite;
 mod saved;
 mod settings;
 mod solution;
+mod sweep;
 mod task;
 #[cfg(test)]
 mod tests;
@@ -30,7 +33,8 @@ pub(crate) use placement::{Place, Placement};
 pub(crate) use saved::read_point;
 pub use settings::{Device, Precision, Resources, Settings};
 pub use solution::{Certificate, Multipliers, Proof, Run, Solution, Status};
-use task::Task;
+pub use sweep::{Sweep, Variation, sweep};
+use task::{Request, Role, Task};
 
 use crate::error::Result;
 use crate::halt::Halt;
@@ -63,37 +67,61 @@ pub(crate) fn run(
     settings.validate()?;
     settings.resources.drive(settings.tolerance, problem.share.ranks, observer, |driver| {
         let earlier = saved::earlier_point(problem, settings, driver)?;
-        let task = Task::new(problem, settings, earlier, driver.halt)?;
-        let mut solution = carry_out(&task, place, driver)?;
-        diagnose::warn_if_not_attained(&task, &solution, &|problem| auxiliary(problem, driver.halt));
-        solution.run.seconds = driver.started.elapsed().as_secs_f64();
-        Ok(solution)
+        task::validate(problem)?;
+        carry_out(
+            Request { earlier: earlier.as_ref(), ..Request::new(problem, settings, Role::Single) },
+            place,
+            driver,
+        )
     })
 }
 
-fn carry_out(task: &Task<'_>, place: &Placer<'_>, driver: &mut Driver<'_>) -> Result<Solution> {
-    let halt = driver.halt;
-    let choices = plan::choose(task, halt)?;
-    let mut placement = plan::place(task, &choices, place)?;
-    let steps = plan::steps(task, &choices, &placement.places);
-    if !task.is_auxiliary {
-        plan::log(&steps);
+/// Tries the structured reading of a problem, if it has one that a method bids for, and then the general one.
+fn carry_out(request: Request<'_>, place: &Placer<'_>, driver: &mut Driver<'_>) -> Result<Solution> {
+    let (halt, finite) = (driver.halt, reading::Reading::of(request.given)?);
+    let convex = request
+        .convex
+        .unwrap_or_else(|| !request.given.anywhere(!convexity::is_convex(&finite.kinked, halt)));
+    let structured = choice::may_gain_by_structure(request).then(|| finite.structured()).flatten();
+    let (mut best, mut usage) = (None::<(Task<'_>, execute::Ending)>, None);
+    for reading in structured.into_iter().chain(std::iter::once_with(|| finite.general())) {
+        let choices = choice::choose(request, &reading, convex, halt)?;
+        if choices.is_empty() {
+            continue;
+        }
+        let task = Task::new(request, reading, convex, halt);
+        let mut placement = choice::place(&task, &choices, place)?;
+        placement.usage = usage;
+        let steps = plan::steps(&task, &choices, &placement.places);
+        if task.role == Role::Single {
+            plan::log(&steps);
+        }
+        let ending =
+            execute::execute(&task, &steps, &mut placement, driver, &|problem| auxiliary(problem, halt))?;
+        let (is_over, stop) = (ending.is_final(&task), ending.stop);
+        let earlier =
+            best.take().filter(|earlier| ending.finding.is_none() && earlier.1.error() < ending.error());
+        let (task, ending) = earlier.unwrap_or((task, ending));
+        (best, usage) = (Some((task, execute::Ending { stop, ..ending })), placement.usage);
+        if is_over {
+            break;
+        }
     }
-    let ending = execute::execute(task, &steps, &mut placement, driver, &|problem| auxiliary(problem, halt))?;
+    let (task, ending) = best.expect("the general reading has a method, or else it is an error");
     driver.save(|| task.encode(ending.best.judged.point.clone()));
-    let run = Run::new(ending.best.place, placement.usage, driver);
-    Ok(report::solution(task, ending, run))
+    let run = Run::new(ending.best.place, usage, driver);
+    let mut solution = report::solution(&task, ending, run);
+    if !task.is_auxiliary() {
+        diagnose::warn_if_not_attained(&task, &solution, &|problem| auxiliary(problem, halt));
+    }
+    solution.run.seconds = driver.started.elapsed().as_secs_f64();
+    Ok(solution)
 }
 
 /// Solves a program that tells something about another, on the CPU and unobserved.
 fn auxiliary(problem: &Problem, halt: &Halt) -> Option<Solution> {
     let settings = diagnose::settings();
-    let mut task = Task::new(problem, &settings, None, halt).ok()?;
-    task.is_auxiliary = true;
-    carry_out(
-        &task,
-        &|_| Placement::on(None, &settings.resources),
-        &mut Driver::inner(settings.tolerance, halt),
-    )
-    .ok()
+    let (request, mut driver) =
+        (Request::new(problem, &settings, Role::Auxiliary), Driver::inner(settings.tolerance, halt));
+    carry_out(request, &|_| Placement::on(None, &settings.resources), &mut driver).ok()
 }

@@ -29,6 +29,7 @@ impl std::fmt::Display for Place {
 }
 
 /// The devices of one run.
+#[derive(Clone)]
 pub(crate) struct Placement {
     connection: Option<Arc<Connection>>,
     /// The places to use, each when the one before stalls.

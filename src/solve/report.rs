@@ -11,9 +11,10 @@ use crate::problem::Posed;
 pub(super) fn solution(task: &Task<'_>, Ending { best, stop, finding }: Ending, run: Run) -> Solution {
     let (given, solved) = (task.given, if task.judge.convex { Status::Optimal } else { Status::Stationary });
     let mut status = if task.judge.passes(&best.judged) { solved } else { Status::unsolved(stop) };
-    let Judged { point, objective, certificate, reduced_costs, totals, .. } = best.judged;
+    let Judged { point, objective, certificate, reduced_costs, mut totals, .. } = best.judged;
     let (Point { x, mut y, .. }, mut reduced_costs) =
-        (task.exact.back(point), task.exact.back(reduced_costs.into()).x);
+        (task.reading.exact.back(point), task.reading.exact.back(reduced_costs.into()).x);
+    task.reading.tiling.iter().for_each(|tiling| tiling.return_totals(std::mem::take(&mut totals), &mut y));
     let costs = given.costs();
     if !costs.all(f64::is_finite) {
         (0..x.len()).filter(|&i| costs.at(i).is_infinite()).for_each(|i| reduced_costs[i] = costs.at(i));

@@ -48,7 +48,7 @@ fn resumed(problem: &Problem, checkpoint: &Checkpoint) -> Result<Point> {
     })
 }
 
-fn warm(problem: &Problem, x: &[f64]) -> Result<Point> {
+pub(super) fn warm(problem: &Problem, x: &[f64]) -> Result<Point> {
     ensure!(
         problem.origin.posed != Posed::Dual,
         "an SDPA problem is solved through its dual, of which x gives no start"

@@ -1,10 +1,10 @@
-//! The problem that gets solved and certified: the user's own, exactly, with only smooth and finite terms.
+//! The problem that gets solved and certified: one reading of the user's own, with its judge.
 
 use std::sync::Arc;
 
 use super::certificate::{Judge, Judged};
-use super::convexity::is_convex;
-use super::rewrite::{Epigraph, Holding, Likelihoods, Stack, centre};
+use super::reading::Reading;
+use super::rewrite::centre;
 use super::units::{Outliers, Units};
 use super::{Settings, saved};
 use crate::backend::gpu::validate_own;
@@ -12,7 +12,7 @@ use crate::error::{Error, Result};
 use crate::geometry::{combination, norm};
 use crate::halt::Halt;
 use crate::method::{Description, Infinite, Point};
-use crate::problem::{Origin, Part, Posed, Problem, Shape};
+use crate::problem::{Part, Posed, Problem, Shape};
 use crate::storage::Encoder;
 
 /// How far a given start may lie outside its set, as a share of its length.
@@ -20,81 +20,78 @@ const NEARLY_INSIDE: f64 = 1e-4;
 /// A method that needs no feasible start begins this share of the start's size above the kinks.
 const LOW_START: f64 = 1e-3;
 
+/// What a solve is asked for.
+#[derive(Clone, Copy)]
+pub(super) struct Request<'a> {
+    pub given: &'a Problem,
+    pub settings: &'a Settings,
+    /// A warm start or a checkpoint's point, which goes before the problem's own start.
+    pub earlier: Option<&'a Point>,
+    /// Whether the objective is convex, if that is known already.
+    pub convex: Option<bool>,
+    pub role: Role,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Role {
+    Single,
+    /// One of a sweep's many.
+    Member,
+    /// It only serves to tell something about another problem.
+    Auxiliary,
+}
+
+impl<'a> Request<'a> {
+    pub fn new(given: &'a Problem, settings: &'a Settings, role: Role) -> Self {
+        Self { given, settings, earlier: None, convex: None, role }
+    }
+}
+
 pub(super) struct Task<'a> {
     pub given: &'a Problem,
     pub settings: &'a Settings,
-    /// The rewritings that lose nothing, and the problem before the last of them took out its kinks.
-    pub exact: Stack,
-    pub kinked: Problem,
-    epigraph: Option<Arc<Epigraph>>,
+    pub earlier: Option<&'a Point>,
+    pub role: Role,
+    pub reading: Reading,
     pub judge: Arc<Judge>,
     /// The constant of the objective, which the exact problem is without.
     pub constant: f64,
-
-    /// A warm start or a checkpoint's point, which goes before the problem's own start.
-    pub earlier: Option<Point>,
-    /// Whether it only serves to tell something about another problem.
-    pub is_auxiliary: bool,
 }
 
 impl<'a> Task<'a> {
-    pub fn new(
-        given: &'a Problem,
-        settings: &'a Settings,
-        earlier: Option<Point>,
-        halt: &Halt,
-    ) -> Result<Self> {
-        validate(given)?;
-        // Names are not needed from here on, and would be copied with every rewriting.
-        let origin = Origin { names: Vec::new(), row_names: Vec::new(), ..given.origin.clone() };
-        let mut exact = Stack::new(Problem { origin, start: None, ..given.clone() });
-        exact.push(Holding::of_infinities(&exact.problem)?);
-        exact.push(Likelihoods::of(&exact.problem));
-        let kinked = exact.problem.clone();
-        let epigraph = exact.push(Epigraph::of(&exact.problem));
-        let constant = std::mem::take(&mut exact.problem.offset);
-        let units = Units::of(&exact.problem, Outliers::StandForInfinity, halt);
-        let convex = !given.anywhere(!is_convex(&kinked, halt));
-        let judge = Judge::new(
-            exact.problem.clone(),
-            units,
-            constant,
-            (settings.tolerance, settings.absolute_tolerance),
-            convex,
-        );
-        Ok(Self {
-            given,
-            settings,
-            exact,
-            kinked,
-            epigraph,
-            judge: Arc::new(judge),
-            constant,
-            earlier,
-            is_auxiliary: false,
-        })
+    pub fn new(request: Request<'a>, mut reading: Reading, convex: bool, halt: &Halt) -> Self {
+        let Request { given, settings, earlier, role, .. } = request;
+        let (constant, problem) = (std::mem::take(&mut reading.exact.problem.offset), &reading.exact.problem);
+        let units = Units::of(problem, Outliers::StandForInfinity, halt);
+        let tolerances = (settings.tolerance, settings.absolute_tolerance);
+        let judge = Arc::new(Judge::new(problem.clone(), units, constant, tolerances, convex));
+        Self { given, settings, earlier, role, reading, judge, constant }
+    }
+
+    pub fn is_auxiliary(&self) -> bool {
+        self.role == Role::Auxiliary
     }
 
     pub fn problem(&self) -> &Problem {
-        &self.exact.problem
+        &self.reading.exact.problem
     }
 
     /// The user's start for this method. The papers' methods need a feasible one, which an epigraph
     /// offers above any point.
     pub fn start(&self, method: &Description) -> Option<Point> {
-        let epigraph = self.epigraph.as_ref().filter(|epigraph| epigraph.is_lifted());
+        let epigraph = self.reading.epigraph.as_ref().filter(|epigraph| epigraph.is_lifted());
         let central = || (epigraph.is_some() && !method.is_second_order).then(|| centre(self.given));
         let given =
-            self.earlier.clone().or_else(|| self.given.start.clone().or_else(central).map(Point::from))?;
+            self.earlier.cloned().or_else(|| self.given.start.clone().or_else(central).map(Point::from))?;
         let height = if method.is_second_order { LOW_START } else { 1.0 } * (1.0 + norm(&given.x));
-        let point = self.exact.forward(given);
+        let point = self.reading.exact.forward(given);
         let Some(epigraph) = epigraph else { return Some(point) };
         Some(epigraph.complete(point.x, self.settings.distance.unwrap_or(height)).into())
     }
 
     /// An epigraph's variables are put on the graph first, where the objective is the original's.
     pub fn judge(&self, point: Point) -> Judged {
-        let Some(epigraph) = &self.epigraph else { return self.judge.judge(point) };
+        let Some(epigraph) = &self.reading.epigraph else { return self.judge.judge(point) };
         self.judge.judge(Point { x: epigraph.settle(point.x), ..point })
     }
 
@@ -105,7 +102,7 @@ impl<'a> Task<'a> {
     }
 
     pub fn encode(&self, point: Point) -> Option<Encoder> {
-        saved::encode(self.given, &self.exact.back(point))
+        saved::encode(self.given, &self.reading.exact.back(point))
     }
 
     /// The error of a problem on which no method found a start.
@@ -133,7 +130,7 @@ impl<'a> Task<'a> {
 }
 
 /// What only a solve can check: the user's WGSL, and that the start lies in the sets that are no boxes.
-fn validate(problem: &Problem) -> Result<()> {
+pub(super) fn validate(problem: &Problem) -> Result<()> {
     for (term, &index) in problem.terms.iter().zip(&problem.origin.term_indices) {
         let own = term.as_sum().and_then(|sum| sum.curve.own());
         own.map_or(Ok(()), validate_own).map_err(|error| problem.origin.blame(Part::Term(index), error))?;

@@ -24,6 +24,14 @@ fn softmax(n: usize) -> (Problem, f64) {
     )
 }
 
+/// A convex problem in its general reading, and the methods that it gets.
+fn planned<'a>(problem: &'a Problem, settings: &'a Settings, halt: &Halt) -> (Task<'a>, Vec<choice::Choice>) {
+    let (request, reading) =
+        (Request::new(problem, settings, Role::Single), reading::Reading::of(problem).unwrap().general());
+    let choices = choice::choose(request, &reading, true, halt).unwrap();
+    (Task::new(request, reading, true, halt), choices)
+}
+
 fn solve_losing_the_device(device: Device) -> Option<Result<Solution>> {
     connection()?;
     let (own, mut settings) =
@@ -81,8 +89,8 @@ fn every_method_works_across_chunk_edges() {
             (Gpu::with_limits(Arc::clone(&connection), Real::F64, TINY_LIMITS), Halt::default());
         let mut driver = Driver { max_iterations: 20_000, ..Driver::inner(settings.tolerance, &halt) };
         let settings = Settings { method, ..settings.clone() };
-        let task = Task::new(&problem, &settings, None, &halt).unwrap();
-        let steps = plan::steps(&task, &plan::choose(&task, &halt).unwrap(), &[Place::Cpu]);
+        let (task, choices) = planned(&problem, &settings, &halt);
+        let steps = plan::steps(&task, &choices, &[Place::Cpu]);
         let Step::Attempt(first) = &steps[0] else { panic!("a plan begins with an attempt") };
         let posed = Posed::new(
             &task.judge,
@@ -107,13 +115,13 @@ fn auto_tries_the_cheapest_offer_first_and_ends_with_a_sure_one() {
         (softmax(50).0, Some(Method::MirrorDescent)),
         (fit(Domain::simplex(1.0), Function::NegLog, 300, 3000), Some(Method::FwCorrective)),
         (fit(Domain::simplex(1.0), Function::NegLog, 300, 30), None),
-        (fit(Domain::orthant(), Function::Square, 1000, 1000), Some(Method::ProjectedGradient)),
+        (fit(Domain::orthant(), Function::Square, 1000, 1000), Some(Method::WorkingSet)),
         (fit(Domain::orthant(), Function::Square, 10_000, 20), None),
         (fit(Domain::l2_ball(1.0), Function::Square, 20, 2000), Some(Method::FwPairwise)),
     ];
     for (problem, first) in cases {
         let (settings, halt) = (Settings::default(), Halt::default());
-        let choices = plan::choose(&Task::new(&problem, &settings, None, &halt).unwrap(), &halt).unwrap();
+        let choices = planned(&problem, &settings, &halt).1;
         assert!(
             choices.iter().map(|choice| choice.method).eq(first.into_iter().chain([Method::BarrierNewton])),
             "{first:?}"

@@ -161,3 +161,8 @@ vectorised! {
         }
     }
 }
+
+/// y ← y + factor·line.
+pub(super) fn add_line(line: &[f64], factor: f64, y: &mut [f64]) {
+    add_lines::<_, false>(&[(line, factor)], 0, y);
+}

@@ -3,11 +3,14 @@
 pub(super) mod barrier;
 pub(super) mod conjugate;
 mod dense;
+mod line;
 mod map;
 pub(super) mod math;
 pub(super) mod oracle;
 pub(super) mod primal_dual;
 mod registers;
+pub(super) mod response;
+pub(super) mod saddle;
 mod segments;
 mod simd;
 mod sparse;
@@ -18,6 +21,7 @@ use std::cell::OnceCell;
 use std::rc::Rc;
 use std::sync::Arc;
 
+pub(crate) use line::{Line, Lines};
 pub(super) use map::{Element, Shares, map};
 pub(crate) use registers::{Registers, Simd};
 pub(super) use simd::Pack;
@@ -57,6 +61,11 @@ pub(crate) fn product(matrix: &Matrix, kind: Product, x: &[f64]) -> Vec<f64> {
     let mut image = vec![0.0; if kind.is_transposed() { matrix.ncols() } else { matrix.nrows() }];
     multiply_add(matrix, kind, 1.0, x, &mut image);
     image
+}
+
+/// Σ aᵢbᵢ on this thread, in SIMD lanes.
+pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
+    dense::dot::<_, false>(a, b)
 }
 
 impl Backend for Cpu {

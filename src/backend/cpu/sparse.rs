@@ -4,6 +4,7 @@
 use rayon::prelude::*;
 
 use super::TASK;
+use super::line::sparse_dot;
 use crate::problem::{Csr, Matrix};
 
 pub(super) fn multiply_add<const SQUARED: bool>(matrix: &Matrix, scale: f64, x: &[f64], y: &mut [f64]) {
@@ -50,11 +51,7 @@ fn gather<const SQUARED: bool>(matrix: &Csr, scale: f64, x: &[f64], y: &mut [f64
     let task = |(task, y): (usize, &mut [f64])| {
         for (y, ends) in y.iter_mut().zip(matrix.offsets[task * rows_per_task..].windows(2)) {
             let (indices, values) = (&matrix.indices[ends[0]..ends[1]], &matrix.values[ends[0]..ends[1]]);
-            let mut sum = 0.0;
-            for (&col, &value) in indices.iter().zip(values) {
-                sum += if SQUARED { value * value } else { value } * x[col as usize];
-            }
-            *y += scale * sum;
+            *y += scale * sparse_dot::<SQUARED>(indices, values, x);
         }
     };
     if y.len() <= rows_per_task {

@@ -171,6 +171,38 @@ pub(super) fn element(name: &str, curve: Curve, arguments: &[f64]) -> Vec<f64> {
         }
         ("support_key", &[sign, x, gradient, _]) => vec![if x > 0.0 { sign * gradient } else { INFINITY }],
         ("pairwise_amount", &[length, held, excess, _]) => vec![held.min(length * excess / 2.0)],
+        ("past_corner", &[weight, centre, at, below, above, cost, _]) => {
+            let beyond = |slope: f64| centre - (cost + slope) / weight - at;
+            let side = (beyond(above) >= 0.0).then_some(above).or((beyond(below) <= 0.0).then_some(below));
+            let slope = side.unwrap_or(-cost - weight * (at - centre));
+            vec![cost + slope, side.is_some().into(), slope * at]
+        }
+        ("quadratic_response", &[keep, cost, weight, centre, lower, upper, x, give]) => {
+            let is_open = keep == 0.0 || give != 0.0;
+            let x = if is_open { centre - cost / weight } else { x }.clamp(lower, upper);
+            vec![
+                x,
+                when(is_open && lower < x && x < upper, 1.0 / weight),
+                cost * x + weight * (x - centre).powi(2) / 2.0,
+            ]
+        }
+        ("exponential_response", &[cost, shift, weight, lower, upper, _]) => {
+            let x = ((shift - cost) / weight).exp().clamp(lower, upper);
+            vec![x, (cost - shift) * x + weight * (x * x.ln() - x)]
+        }
+        ("exponential_give", &[x, weight, lower, upper, _]) => vec![when(lower < x && x < upper, x / weight)],
+        ("primal_step", &[keep, reach, reduced, scale, lower, upper, anchor, x, _]) => {
+            let change = (x - scale * reduced).clamp(lower, upper) - x;
+            vec![
+                keep * (x + reach * change) + (1.0 - keep) * anchor,
+                x + 2.0 * change,
+                change * change / scale,
+            ]
+        }
+        ("dual_step", &[keep, reach, image, scale, lower, upper, anchor, y]) => {
+            let change = (y + scale * (lower - image)).max(0.0) + (y + scale * (upper - image)).min(0.0) - y;
+            vec![keep * (y + reach * change) + (1.0 - keep) * anchor, change * change / scale]
+        }
         ("conjugate_advance", &[rho, bend, p, q, x, r]) => {
             vec![x + ratio(rho, bend) * p, r - ratio(rho, bend) * q]
         }

@@ -67,6 +67,7 @@ fn run(cli: &Cli, session: Session) -> Outcome<bool> {
             assign::run(city::scenario, options, session)
         }
         _ if cli.mpi => Err("only `solve` and `assign` run under MPI".into()),
+        Command::Sweep { file, sweep, options } => solve::sweep(file, sweep, options, session),
         Command::Demo { other: None, options } => {
             log::info!("Entropic optimal transport between two sets of 1,000 points");
             solve::run(demo::transport, options, session)

@@ -1,22 +1,16 @@
-//! `dikin solve`.
+//! `dikin solve` and `dikin sweep`.
 
-use dikin::io::{Output, read_start};
-use dikin::{Problem, Result};
+use std::path::Path;
 
-use crate::args::SolveOptions;
+use dikin::io::{Output, read_problem, read_start};
+use dikin::{Problem, Result, Settings};
+
+use crate::args::{SolveOptions, SweepOptions};
 use crate::console::Display;
 use crate::session::{Outcome, Session};
 
-pub fn run(
-    problem: impl FnOnce() -> Result<Problem>,
-    options: &SolveOptions,
-    session: Session,
-) -> Outcome<bool> {
-    let (output, report) = (
-        session.open(&options.output, Output::for_solution)?,
-        session.open(&options.report, Output::for_report)?,
-    );
-    let (problem, mut settings) = (problem()?, options.settings());
+fn settings(problem: &Problem, options: &SolveOptions, session: Session) -> Outcome<Settings> {
+    let mut settings = options.settings();
     if let Some(path) = &options.run.warm_start {
         let (start, variables) = (session.ranks.agree(read_start(path))?, problem.variables());
         if start.len() != variables {
@@ -29,6 +23,20 @@ pub fn run(
         }
         settings.warm_start = Some(start);
     }
+    Ok(settings)
+}
+
+pub fn run(
+    problem: impl FnOnce() -> Result<Problem>,
+    options: &SolveOptions,
+    session: Session,
+) -> Outcome<bool> {
+    let (output, report) = (
+        session.open(&options.output, Output::for_solution)?,
+        session.open(&options.report, Output::for_report)?,
+    );
+    let problem = problem()?;
+    let settings = settings(&problem, options, session)?;
     log::info!("{} variables", problem.variables());
     let mut display = Display::new(settings.tolerance);
     let solution = dikin::solve_with(&problem, &settings, move |progress| display.show(progress))?;
@@ -38,4 +46,17 @@ pub fn run(
     ])?;
     session.print(&solution);
     Ok(solution.status.is_solved())
+}
+
+pub fn sweep(file: &Path, sweep: &SweepOptions, options: &SolveOptions, session: Session) -> Outcome<bool> {
+    if options.report.is_some() {
+        return Err("a sweep writes no report".into());
+    }
+    let output = session.open(&options.output, Output::for_solution)?;
+    let (problem, variation) = (read_problem(file)?, sweep.variation()?);
+    let settings = settings(&problem, options, session)?;
+    let result = dikin::sweep(&problem, sweep.term.get() - 1, &variation, &settings)?;
+    session.write(&[(&output, &|output| output.write_sweep(&problem, &result))])?;
+    session.print(&result);
+    Ok(result.members.iter().all(|member| member.status.is_solved()))
 }

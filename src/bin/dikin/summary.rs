@@ -4,7 +4,7 @@ use std::io::Write;
 
 use dikin::bench::Report;
 use dikin::traffic::Assignment;
-use dikin::{Adapter, Run, Solution};
+use dikin::{Adapter, Run, Solution, Status, Sweep};
 use serde::Serialize;
 
 pub trait Summary: Serialize {
@@ -56,6 +56,28 @@ impl Summary for Solution {
         }));
         lines.extend(run_lines(self.method.name(), &self.run));
         lines
+    }
+}
+
+impl Summary for Sweep {
+    fn lines(&self) -> Vec<(&'static str, String)> {
+        let count = |status: &Status| {
+            let count = self.members.iter().filter(|member| member.status == *status).count();
+            (count > 0).then(|| format!("{count} {status}"))
+        };
+        let worst = |part: fn(&Solution) -> f64| {
+            format!("{:.2e} at most", self.members.iter().map(part).fold(0.0, f64::max))
+        };
+        vec![
+            ("members", Status::ALL.iter().filter_map(count).collect::<Vec<_>>().join(", ")),
+            ("gap", worst(|member| member.certificate.gap)),
+            ("infeasibility", worst(|member| member.certificate.infeasibility)),
+            (
+                "iterations",
+                self.members.iter().map(|member| member.run.iterations).sum::<usize>().to_string(),
+            ),
+            ("seconds", format!("{:.3}", self.seconds)),
+        ]
     }
 }
 

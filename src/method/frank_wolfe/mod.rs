@@ -1,7 +1,6 @@
 //! Projection-free methods, which see the domain only through its linear oracle.
 
 mod active_set;
-pub(crate) mod corrective;
 mod face;
 pub(crate) mod local;
 mod oracle;

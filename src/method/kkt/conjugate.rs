@@ -3,7 +3,7 @@
 use crate::backend::{Backend, Partition, Vector};
 use crate::method::Model;
 
-pub(super) trait System {
+pub(crate) trait System {
     /// out ← M·v.
     fn apply(&mut self, v: &Vector, out: &mut Vector);
 
@@ -12,14 +12,14 @@ pub(super) trait System {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Ending {
+pub(crate) enum Ending {
     Converged,
     OutOfSteps,
     /// M is not positive along a search direction.
     Indefinite,
 }
 
-pub(super) struct Conjugate<'a> {
+pub(crate) struct Conjugate<'a> {
     /// The one for its kind of vector.
     backend: &'a dyn Backend,
     /// The right-hand side on entry, and what is left of it on return.

@@ -48,7 +48,7 @@ pub(crate) fn gram(blocks: &[Matrix], weights: &[f64], halt: &Halt) -> Mat<f64> 
 }
 
 /// Has `add_up` turn a lower triangle that is summed over some of the variables into the whole.
-pub(super) fn add_up_triangle(matrix: &mut Mat<f64>, add_up: impl Fn(&mut [f64])) {
+pub(crate) fn add_up_triangle(matrix: &mut Mat<f64>, add_up: impl Fn(&mut [f64])) {
     let order = matrix.nrows();
     let mut packed: Vec<f64> = (0..order).flat_map(|j| &matrix.col_as_slice(j)[j..]).copied().collect();
     add_up(&mut packed);

@@ -8,7 +8,7 @@
 //! a factorisation when conjugate gradients converge too slowly.
 
 mod augmented;
-mod conjugate;
+pub(crate) mod conjugate;
 pub(crate) mod dense;
 mod direct;
 pub(crate) mod ldlt;

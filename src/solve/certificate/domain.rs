@@ -3,12 +3,9 @@
 use std::ops::Range;
 
 use crate::geometry::dot;
-use crate::method::REACH;
+use crate::method::{FAR, REACH, counted_distance};
 use crate::problem::{Block, Problem, Shape, Simplices, Values};
 
-/// A bound that is more than this many times a variable's size away counts as none. Else the rounding
-/// of a reduced cost, times that distance, would keep any point from passing.
-const FAR: f64 = 1e3;
 /// The share of a budget by which the rounding of a long sum can miss it.
 const ROUNDING: f64 = 1e-7;
 
@@ -71,12 +68,9 @@ impl Within {
         for (i, (&x, &cost)) in (first..).zip(x.iter().zip(reduced)).filter(|entry| *entry.1.1 != 0.0) {
             let (distance, size) =
                 (if cost > 0.0 { x - lower.at(i) } else { upper.at(i) - x }, units.at(i) + x.abs());
-            if distance <= FAR * size {
-                self.gap += cost.abs() * distance;
-            } else {
-                self.gap += cost.abs() * REACH * size;
-                self.unopposed.push((i..i + 1, cost.abs()));
-            }
+            let (counted, is_unopposed) = counted_distance(distance, size);
+            self.gap += cost.abs() * counted;
+            self.unopposed.extend(is_unopposed.then(|| (i..i + 1, cost.abs())));
         }
     }
 

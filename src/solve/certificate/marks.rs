@@ -101,7 +101,11 @@ fn value_at(problem: &Problem, x: &Values) -> f64 {
         }
         Kind::Custom(custom) => custom.weight * custom.objective.evaluate(&point, &mut vec![0.0; n]),
     };
-    problem.offset + problem.terms.iter().map(value).sum::<f64>()
+    let of_corners = problem.corners().map_or(0.0, |(corners, sum)| match &sum.matrix {
+        Some(matrix) => corners.value(&image(problem, matrix, Product::Plain, &point)),
+        None => corners.value(&point),
+    });
+    problem.offset + of_corners + problem.terms.iter().map(value).sum::<f64>()
 }
 
 /// The sum of the least values that each summand of a convex problem can take, if they are known. It is

@@ -25,7 +25,7 @@ use crate::problem::{Problem, Values};
 /// the tolerance allows, however small the terms that it sums.
 const SLIGHT: f64 = 1e-3;
 
-/// A problem with only smooth terms, and what its points are measured by.
+/// A problem whose terms are smooth but for one sum of corners at most, and what its points are measured by.
 pub(super) struct Judge {
     pub problem: Problem,
     pub units: Units,
@@ -110,9 +110,12 @@ impl Judge {
         let x = CPU.vector(x);
         y.resize(self.problem.rows(), 0.0);
         self.problem.unify(&mut y);
-        let mut judged = self.judge_with(&x, y.clone(), &[]);
-        if !self.passes(&judged) && self.problem.anywhere(!slopes.is_empty()) {
-            let other = self.judge_with(&x, y, &slopes);
+        // At a corner, x does not tell the slope.
+        let (first, second) =
+            if self.problem.kinked.is_empty() { (&[][..], &slopes[..]) } else { (&slopes[..], &[][..]) };
+        let mut judged = self.judge_with(&x, y.clone(), first);
+        if !self.passes(&judged) && self.problem.anywhere(!second.is_empty()) {
+            let other = self.judge_with(&x, y, second);
             judged = if other.certificate.error() < judged.certificate.error() { other } else { judged };
         }
         judged.point.x = CPU.take_vec(x);
@@ -127,6 +130,7 @@ impl Judge {
         let (of_rows, infeasibility) = rows::errors(problem, (units, trust), &point, &mut y);
         let mut reduced = std::mem::take(&mut found.gradient);
         rows::charge(problem, &y, &mut reduced);
+        found.slack += objective::absorb_corners(problem, &point, &mut reduced);
         let within = domain::gap(problem, &units.variables, &point, &mut reduced);
         let mut gap = found.slack + of_rows + problem.total(within.gap);
 

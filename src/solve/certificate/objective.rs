@@ -23,6 +23,8 @@ pub(super) struct Evaluation {
     pub overshoot: f64,
     /// The arguments of the terms with a matrix, in their order.
     arguments: Vec<Vector>,
+    /// The slopes of a sum of corners with a matrix.
+    corner_slopes: Vec<f64>,
 }
 
 fn fields(sum: &Sum) -> [Field; 3] {
@@ -90,6 +92,23 @@ impl Evaluation {
         }
         (value, slopes)
     }
+
+    /// Corners without a matrix add only their value here, since [`absorb_corners`] chooses their slopes.
+    fn add_corners(&mut self, problem: &Problem, x: &[f64], given: Option<&[f64]>) {
+        let Some((corners, sum)) = problem.corners() else { return };
+        let image = sum.matrix.as_ref().map(|matrix| image(problem, matrix, Product::Plain, x));
+        let value = corners.value(image.as_deref().unwrap_or(x));
+        (self.value, self.size) = (self.value + value, self.size + value);
+        let (Some(matrix), Some(t)) = (&sum.matrix, image) else { return };
+        for (j, &t) in t.iter().enumerate() {
+            let slope = given.map_or(corners.slopes(j, t)[0], |given| {
+                given[j].clamp(corners.below.at(j), corners.above.at(j))
+            });
+            self.slack += corners.height(j, t, slope);
+            self.corner_slopes.push(slope);
+        }
+        cpu::multiply_add(matrix, Product::Transposed, 1.0, &self.corner_slopes, &mut self.gradient);
+    }
 }
 
 /// `slopes` stand in for those at x, as [`Point::slopes`] describes.
@@ -147,7 +166,23 @@ pub(super) fn evaluate(
         };
         (found.value, found.size) = (found.value + value, found.size + value.abs().max(largest));
     }
-    Evaluation { value: problem.offset + found.value, gradient: CPU.take_vec(gradient), ..found }
+    found.gradient = CPU.take_vec(gradient);
+    let given = slopes.iter().find(|given| given.0 == problem.terms.len());
+    found.add_corners(problem, &point, given.map(|given| &given.1[..]));
+    Evaluation { value: problem.offset + found.value, ..found }
+}
+
+/// Lets the corners of the variables themselves take up what they can of the reduced costs. Returns
+/// what that adds to the gap.
+pub(super) fn absorb_corners(problem: &Problem, x: &[f64], reduced: &mut [f64]) -> f64 {
+    let Some((corners, Sum { matrix: None, .. })) = problem.corners() else { return 0.0 };
+    let (lower, upper) = problem.bounds();
+    let absorb = |(i, reduced): (usize, &mut f64)| {
+        let slack;
+        (*reduced, slack) = corners.absorb(i, x[i], [lower.at(i), upper.at(i)], *reduced);
+        slack
+    };
+    reduced.iter_mut().enumerate().map(absorb).sum()
 }
 
 /// The objective's slope at a point, by its own estimates of the terms' slopes where it has any.
@@ -191,6 +226,13 @@ pub(super) fn reduced_cost_sizes(
                 add(sum.matrix.as_ref(), &mut (0..t.len()).map(|j| slopes[j].abs() + bends[j] * t[j].abs()));
             }
         }
+    }
+    match problem.corners() {
+        Some((_, Sum { matrix: Some(matrix), .. })) => {
+            add(Some(matrix), &mut found.corner_slopes.iter().copied())
+        }
+        Some((corners, _)) => add(None, &mut x.iter().enumerate().map(|(i, &x)| corners.slopes(i, x)[0])),
+        None => {}
     }
     with_multipliers(problem, y).for_each(|(group, y)| add(Some(&group.matrix), &mut y.iter().copied()));
     squares.into_iter().map(f64::sqrt).collect()

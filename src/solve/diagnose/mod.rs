@@ -62,7 +62,8 @@ pub(super) fn diagnose(task: &Task<'_>, solve: &Auxiliary<'_>) -> Diagnosis {
         let error = task.judge.infeasibility(&point);
         log::debug!("the rows can be met to {error:.1e} of their sizes");
         diagnosis.finding = separation(&bare, x, &mut y, EXACT).map(|margin| {
-            let y = task.exact.back(scaling.back(Point::new(x.to_vec(), y[..scaled.rows()].to_vec()))).y;
+            let y =
+                task.reading.exact.back(scaling.back(Point::new(x.to_vec(), y[..scaled.rows()].to_vec()))).y;
             let vector = y.into_iter().map(|y| y * scaling.objective).collect();
             Finding { status: Status::Infeasible, proof: Proof { vector, margin }, start: None }
         });
@@ -87,7 +88,7 @@ fn unboundedness(
     let (ray, margin) = steep.or_else(|| level_ray(task, Escape::Logarithm, solve))?;
     // A ray proves nothing until a point is known to be feasible.
     let start = task.judge(scaling.back(Vec::from(solve(bare)?.x.data).into()));
-    let proof = Proof { vector: task.exact.back(ray.into()).x, margin };
+    let proof = Proof { vector: task.reading.exact.back(ray.into()).x, margin };
     (start.certificate.infeasibility <= task.judge.tolerance.max(EXACT)).then_some(Finding {
         status: Status::Unbounded,
         proof,
@@ -111,7 +112,8 @@ fn steepest_ray(scaled: &Problem, solve: &Auxiliary<'_>) -> Option<(Vec<f64>, f6
 
 /// A ray along which no term rises and some escape in this way, and the sum of those ones' weights.
 fn level_ray(task: &Task<'_>, escape: Escape, solve: &Auxiliary<'_>) -> Option<(Vec<f64>, f64)> {
-    let (problem, units) = (&task.kinked, task.judge.units.variables.to_vec(task.kinked.variables));
+    let (problem, units) =
+        (&task.reading.kinked, task.judge.units.variables.to_vec(task.reading.kinked.variables));
     let (rays, growths) = rays::level(problem, &units, escape).filter(|_| task.judge.convex)?;
     let ray = by_few_rows(&rays, &units, solve)?;
     let of_term = |(matrix, weights): &(_, Vec<f64>)| {
@@ -147,7 +149,7 @@ fn by_few_rows(rays: &Problem, sizes: &[f64], solve: &Auxiliary<'_>) -> Option<V
     let mut used: Vec<Vec<usize>> = rays.constraints.iter().map(spread).collect();
     for _ in 0..MOST_ROUNDS {
         let some = |(rows, used): (&Constraints, &Vec<usize>)| Constraints {
-            matrix: rows.matrix.transposed().select_columns(used, &vec![1.0; used.len()]).transposed(),
+            matrix: rows.matrix.select_rows(used),
             lower: rows.lower.select(used),
             upper: rows.upper.select(used),
         };

@@ -17,7 +17,6 @@ pub(in crate::solve) struct Epigraph {
     rows: usize,
     bounds: (Values, Values),
     blocks: Vec<Block>,
-
     pieces: Vec<Piece>,
 }
 
@@ -30,7 +29,20 @@ struct Piece {
     first: usize,
 }
 
+/// Whether the bounds keep every variable above its kink.
+fn is_one_sided(sum: &Sum, lower: &Values, variables: usize) -> bool {
+    sum.matrix.is_none() && (0..variables).all(|i| sum.weight.at(i) == 0.0 || lower.at(i) >= sum.target.at(i))
+}
+
 impl Epigraph {
+    /// Whether it would add variables to a problem.
+    pub fn is_needed(problem: &Problem) -> bool {
+        let is_smooth = |(kink, sum): &(Kink, Sum)| {
+            matches!(kink, Kink::Root(_)) && is_one_sided(sum, &problem.bounds().0, problem.variables)
+        };
+        !problem.kinked.iter().all(is_smooth)
+    }
+
     pub fn of(problem: &Problem) -> Option<(Self, Problem)> {
         let n = problem.variables;
         if problem.kinked.is_empty() {
@@ -40,8 +52,7 @@ impl Epigraph {
             (Problem { kinked: Vec::new(), ..problem.clone() }, Extension::new(problem), problem.bounds().0);
         let mut pieces = Vec::new();
         for (kink, sum) in &problem.kinked {
-            let is_one_sided = sum.matrix.is_none()
-                && (0..n).all(|i| sum.weight.at(i) == 0.0 || lower.at(i) >= sum.target.at(i));
+            let is_one_sided = is_one_sided(sum, &lower, n);
             match *kink {
                 Kink::Root(1.0) if is_one_sided => {
                     smooth.offset -= (0..n).map(|i| sum.weight.at(i) * sum.target.at(i)).sum::<f64>();

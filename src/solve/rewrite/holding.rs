@@ -132,6 +132,14 @@ impl Holding {
         (!problem.anywhere(is_emptied)).then(|| Self::keeping(closed, is_kept))
     }
 
+    /// The entries for the variables that remain.
+    pub fn of_kept(&self, values: Values) -> Values {
+        match &self.kept {
+            Some(kept) if values.count().is_some() => kept.pull_back(|i| values.at(i)).into(),
+            _ => values,
+        }
+    }
+
     /// Leaves out the variables that are not kept, at a value of zero.
     fn keeping(mut problem: Problem, is_kept: Option<Vec<bool>>) -> (Self, Problem) {
         let (n, rows) = (problem.variables, (problem.rows(), false));

@@ -1,4 +1,4 @@
-//! Brings a smooth problem into the methods' standard form, and their points back.
+//! Brings a problem into the methods' standard form, and their points back.
 
 use super::rows::{Slack, slacks, stack};
 use super::{Rewriting, conic, identity};
@@ -15,22 +15,19 @@ pub(in crate::solve) struct Lifting {
 
 enum Route {
     /// Σx ≤ R has gained a slack variable, and the l1-ball is the same over x = p − q.
-    Simplices {
-        halves: Option<Substitution>,
-    },
-    Oracles,
+    Simplices { halves: Option<Substitution> },
+    /// The variables stay as they are.
+    Same,
     /// Bounds, cones and equalities, with a slack for each range.
-    Conic {
-        slacks: Vec<Slack>,
-    },
+    Conic { slacks: Vec<Slack> },
 }
 
 impl Lifting {
     pub fn new(problem: &Problem, family: Family, convex: bool, yardstick: Yardstick) -> Self {
-        let all_boxes = problem.blocks.iter().all(|block| matches!(block.shape, Shape::Box { .. }));
         let (form, route) = match problem.plain_shape() {
+            _ if family == Family::Plain => as_it_stands(problem),
             Some(shape) => on_simplices(problem, shape),
-            None if family == Family::Oracle && !all_boxes => {
+            None if family == Family::Oracle && !problem.is_on_a_box() => {
                 let (lower, upper) = limits(&problem.blocks);
                 let terms = with_floors_as_rows(&problem.terms, problem.variables, &lower, |_| true);
                 (
@@ -40,7 +37,7 @@ impl Lifting {
                         oracles: problem.blocks.clone(),
                         ..Form::orthant(problem.variables, terms)
                     },
-                    Route::Oracles,
+                    Route::Same,
                 )
             }
             None => on_cones(&conic::rewrite(problem)),
@@ -61,6 +58,7 @@ impl Lifting {
         let Form { lower, upper, simplices, .. } = &self.form;
         x.iter_mut().enumerate().for_each(|(i, x)| *x = x.clamp(lower.at(i), upper.at(i)));
         simplices.iter().for_each(|simplices| self.problem.rescale(simplices, x));
+        self.form.radius.into_iter().for_each(|radius| Shape::L1Ball { radius }.settle(x));
     }
 }
 
@@ -79,7 +77,7 @@ impl Rewriting for Lifting {
                     self.form.simplices.iter().map(|simplices| (simplices.totals[0] - spent).max(0.0));
                 x.extend(unspent.take(self.form.variables - x.len()));
             }
-            Route::Oracles => {}
+            Route::Same => {}
             Route::Conic { slacks } => {
                 conic::complete(&self.problem, &mut x);
                 x.resize(self.form.variables, 0.0);
@@ -125,6 +123,26 @@ pub(in crate::solve) fn centre(problem: &Problem) -> Vec<f64> {
         _ => shape.centre(range.len()),
     };
     problem.blocks.iter().flat_map(of_block).collect()
+}
+
+fn as_it_stands(problem: &Problem) -> (Form, Route) {
+    let (n, has_ranges) = (problem.variables, problem.row_bounds().any(|[lower, upper]| lower < upper));
+    let on_bounds = |(lower, upper), terms| Form {
+        lower,
+        upper,
+        equalities: stack(problem, &[]),
+        ..Form::orthant(n, terms)
+    };
+    let (form, route) = match problem.budgeted_shape() {
+        Some(shape @ &Shape::L1Ball { radius }) => {
+            let terms = with_floors_as_rows(&problem.terms, n, &shape.limits().0, |_| true);
+            (Form { radius: Some(radius), ..on_bounds(shape.limits(), terms) }, Route::Same)
+        }
+        Some(shape) => on_simplices(problem, shape),
+        None => (on_bounds(problem.bounds(), problem.terms.clone()), Route::Same),
+    };
+    let corners = problem.corners().map(|(corners, _)| corners);
+    (Form { corners, ranges: has_ranges.then(|| problem.row_bounds().collect()), ..form }, route)
 }
 
 fn on_simplices(problem: &Problem, shape: &Shape) -> (Form, Route) {

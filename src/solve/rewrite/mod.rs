@@ -4,6 +4,7 @@
 //! one, [`Lifting`], ends in a [`Form`](crate::method::Form).
 
 mod conic;
+mod dual;
 mod epigraph;
 mod extension;
 mod holding;
@@ -14,9 +15,11 @@ mod presume;
 mod rows;
 mod scale;
 mod split;
+mod tiling;
 
 use std::sync::Arc;
 
+pub(super) use dual::Dual;
 pub(super) use epigraph::Epigraph;
 pub(super) use extension::{Extension, identity};
 pub(super) use holding::Holding;
@@ -26,6 +29,7 @@ pub(super) use presolve::Presolve;
 pub(super) use presume::{without_far_limits, without_prohibitive_costs, without_wide_balls};
 pub(super) use scale::{Scaling, Touch};
 pub(super) use split::Split;
+pub(super) use tiling::Tiling;
 
 use crate::method::Point;
 use crate::problem::Problem;

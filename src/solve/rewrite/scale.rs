@@ -1,7 +1,7 @@
 //! Puts the objective, the rows and the variables in their own units, by powers of two.
 
 use super::Rewriting;
-use crate::method::Point;
+use crate::method::{Point, Sizes};
 use crate::problem::{
     Block, Constraints, Curve, Kind, Matrix, Problem, Shape, Simplices, Substitution, Sum, Values,
 };
@@ -9,6 +9,9 @@ use crate::solve::units::{Units, sample};
 
 /// Under a light touch, sizes within this factor of each other count as the same.
 const NEAR: f64 = 256.0;
+/// The same under a slight touch, for variables and for rows. The squares of such sizes still fit in `f32`.
+const NEARISH: f64 = 4096.0;
+const NEARISH_ROWS: f64 = 1e9;
 /// No factor is beyond 2³⁰⁰, so that products of a few stay finite.
 const WIDEST: f64 = f64::from_bits((1023 + 300) << 52);
 
@@ -19,6 +22,8 @@ pub(in crate::solve) enum Touch {
     /// What is nearly in its unit stays as it is: a large matrix is not copied for little gain, and a
     /// paper's method takes the steps that it would take on ordinary data.
     Light,
+    /// For a method whose steps are the same in any units: only what is far out is brought back.
+    Slight,
 }
 
 /// x = columns ∘ x′. Each row, and the objective, is multiplied by its factor.
@@ -43,8 +48,16 @@ impl Touch {
     }
 
     fn accepts(self, exact: f64, preferred: f64) -> bool {
-        self == Self::Light && (exact == 0.0 || (1.0 / NEAR..=NEAR).contains(&(exact / preferred)))
+        self != Self::Full && is_within(if self == Self::Light { NEAR } else { NEARISH }, exact, preferred)
     }
+
+    fn accepts_row(self, exact: f64, preferred: f64) -> bool {
+        self.accepts(exact, preferred) || self == Self::Slight && is_within(NEARISH_ROWS, exact, preferred)
+    }
+}
+
+fn is_within(factor: f64, exact: f64, preferred: f64) -> bool {
+    exact == 0.0 || (1.0 / factor..=factor).contains(&(exact / preferred))
 }
 
 /// Whether a function of c·t is one of the same kind in t.
@@ -75,6 +88,9 @@ fn columns(problem: &Problem, units: &Units, touch: Touch) -> Values {
     let of_block = |Block { range, shape }: &Block| {
         let largest = || range.clone().map(|i| units.variables.at(i)).fold(0.0, f64::max);
         let exact: Values = match (shape, shape.budgets(range.len())) {
+            (Shape::Box { .. }, _) if !is_rigid && range.len() == problem.variables => {
+                units.variables.clone()
+            }
             (Shape::Box { .. }, _) => range
                 .clone()
                 .map(|i| if is_fixed.at(i) > 0.0 { 1.0 } else { units.variables.at(i) })
@@ -148,11 +164,13 @@ impl Scaling {
         let columns = columns(problem, units, touch);
         // With these factors for the rows and the arguments, no matrix changes.
         let shared = if problem.anywhere(columns.count().is_some()) { 1.0 } else { columns.at(0) };
-        let are_near = rows.iter().all(|&unit| touch.accepts(unit, shared));
+        let are_near = rows.iter().all(|&unit| touch.accepts_row(unit, shared));
         let rows =
             rows.iter().map(|&unit| 1.0 / if are_near { shared } else { power_of_two(unit) }).collect();
         let argument = |(term, unit): (&Kind, &Option<f64>)| match term.as_sum() {
-            Some(sum) if is_scalable(sum) => unit.map_or(shared, |unit| touch.choose(unit, shared)),
+            Some(sum) if is_scalable(sum) => {
+                unit.filter(|&unit| !touch.accepts_row(unit, shared)).map_or(shared, power_of_two)
+            }
             _ => 1.0,
         };
         let arguments = problem.terms.iter().zip(&units.arguments).map(argument).collect();
@@ -161,6 +179,19 @@ impl Scaling {
         let scaling = Self { columns, rows, objective: 1.0 / touch.choose(slope, 1.0), arguments };
         let scaled = scaling.apply(problem);
         (scaling, scaled)
+    }
+
+    /// The sizes of the problem that came in, as those of the scaled one.
+    pub fn sizes(&self, Sizes { variables, rows, objective }: Sizes) -> Sizes {
+        Sizes {
+            variables: if self.columns.are(1.0) {
+                variables
+            } else {
+                variables.zip(&self.columns, |size, column| size / column)
+            },
+            rows: rows.zip(&self.rows[..].into(), |size, factor| size * factor),
+            objective: objective * self.objective,
+        }
     }
 
     /// The matrix with its columns scaled, and its rows by these factors. It is copied only if it changes.
@@ -205,6 +236,9 @@ impl Scaling {
             }
         }
         scaled.terms.extend(extra_costs);
+        for (kink, sum) in &mut scaled.kinked {
+            *sum = in_units(&kink.stand_in(sum), columns, self.objective, n).0;
+        }
         for Block { range, shape } in &mut scaled.blocks {
             let Shape::Box { lower, upper } = shape else {
                 *shape = shape.resized(columns.at(range.start).recip());

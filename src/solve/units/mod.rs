@@ -41,8 +41,8 @@ pub(super) enum Outliers {
 }
 
 impl Units {
-    /// `problem` has only smooth terms.
     pub fn of(problem: &Problem, outliers: Outliers, halt: &Halt) -> Self {
+        let problem = &problem.smoothed();
         let laws = objective::laws(problem);
         let given: Option<Vec<_>> = problem
             .blocks

@@ -2,6 +2,7 @@
 
 mod assign;
 mod solve;
+mod sweep;
 
 use std::path::PathBuf;
 use std::str::FromStr;
@@ -12,6 +13,7 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand};
 use dikin::{Device, Precision, Resources};
 pub use solve::SolveOptions;
+pub use sweep::SweepOptions;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -29,6 +31,11 @@ Examples:
   dikin solve model.mps.gz --tol 1e-8 --json
   dikin solve problem.toml --checkpoint run.ckpt --resume run.ckpt
   mpirun -n 4 dikin solve problem.toml --mpi";
+
+const SWEEP_EXAMPLES: &str = "\
+Examples:
+  dikin sweep lasso.toml --term 2 --weight 10,3,1,0.3 --output path.csv
+  dikin sweep unmixing.toml --term 1 --target pixels.npy --output shares.npy";
 
 const ASSIGN_EXAMPLES: &str = "\
 Examples:
@@ -76,6 +83,17 @@ pub enum Command {
         /// Take the integer variables of an MPS file as continuous
         #[arg(long)]
         relax_integers: bool,
+        #[command(flatten)]
+        options: SolveOptions,
+    },
+    /// Solve a problem for each of many weights or targets of one term
+    #[command(after_help = SWEEP_EXAMPLES)]
+    #[command(mut_args(|arg| if ["report", "checkpoint", "resume"].contains(&arg.get_id().as_str()) { arg.hide(true) } else { arg }))]
+    Sweep {
+        /// A problem.toml, .mps or .qps file, which may be gzipped
+        file: PathBuf,
+        #[command(flatten)]
+        sweep: SweepOptions,
         #[command(flatten)]
         options: SolveOptions,
     },

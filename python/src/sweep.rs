@@ -1,0 +1,64 @@
+//! The members of a sweep, which become Python objects only when they are asked for.
+
+use std::path::PathBuf;
+
+use dikin::io::Output;
+use dikin::{Solution, Variation};
+use pyo3::exceptions::{PyIndexError, PyTypeError};
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+
+use crate::OrRaise;
+use crate::arrays::{self, array};
+use crate::problem::{Problem, fields, settings};
+use crate::run::Keywords;
+
+/// The results of `dikin.sweep`.
+#[pyclass(frozen, module = "dikin._native")]
+pub struct Members {
+    problem: Py<Problem>,
+    sweep: dikin::Sweep,
+}
+
+#[pymethods]
+impl Members {
+    #[new]
+    fn new(problem: Bound<'_, Problem>, term: usize, options: Bound<'_, PyDict>) -> PyResult<Self> {
+        let (py, own, keywords) = (problem.py(), problem.get(), Keywords(Some(options)));
+        let variation = match (
+            keywords.take::<Bound<'_, PyAny>>("weight")?,
+            keywords.take::<Bound<'_, PyAny>>("target")?,
+        ) {
+            (Some(weights), None) => Variation::Weights(arrays::vector(&weights)?),
+            (None, Some(rows)) => Variation::Targets(arrays::matrix(&rows)?),
+            _ => return Err(PyTypeError::new_err("a sweep takes either `weight` or `target`")),
+        };
+        let output = keywords.take::<PathBuf>("output")?.map(Output::for_solution).transpose().or_raise()?;
+        let settings = settings(py, &keywords)?;
+        keywords.finish()?;
+        let write = |sweep: &_| output.iter().try_for_each(|output| output.write_sweep(&own.problem, sweep));
+        let sweep =
+            own.run(py, &settings, || dikin::sweep(&own.problem, term, &variation, &settings), write)?;
+        Ok(Self { problem: problem.unbind(), sweep })
+    }
+
+    /// The fields of `dikin.Sweep`, with x as one long vector.
+    fn columns<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        let (columns, members) = (PyDict::new(py), &self.sweep.members);
+        let column = |value: fn(&Solution) -> f64| array(py, &members.iter().map(value).collect::<Vec<_>>());
+        columns.set_item("x", array(py, self.sweep.x().transpose().as_slice())?)?;
+        columns.set_item("status", members.iter().map(|member| member.status.name()).collect::<Vec<_>>())?;
+        columns.set_item("objective", column(|member| member.objective)?)?;
+        columns.set_item("gap", column(|member| member.certificate.gap)?)?;
+        columns.set_item("infeasibility", column(|member| member.certificate.infeasibility)?)?;
+        columns.set_item("seconds", self.sweep.seconds)?;
+        Ok(columns)
+    }
+
+    /// The fields of one member's `dikin.Solution`.
+    fn member<'py>(&self, py: Python<'py>, index: usize) -> PyResult<Bound<'py, PyDict>> {
+        let member =
+            self.sweep.members.get(index).ok_or_else(|| PyIndexError::new_err("there is no such member"))?;
+        fields(py, &self.problem.get().problem, member)
+    }
+}

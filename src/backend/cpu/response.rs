@@ -1,0 +1,70 @@
+//! The best x for given costs, under a separable objective. The kernel table describes each function.
+
+use super::math::{exp, ln};
+use super::{Pack, Simd};
+
+/// The range of an exponent, within which products of a few entries neither overflow nor lose digits.
+const EXPONENTS: [f64; 2] = [-230.0, 200.0];
+
+#[inline(always)]
+pub(crate) fn past_corner<S: Simd>(
+    weight: Pack<S>,
+    centre: Pack<S>,
+    at: Pack<S>,
+    below: Pack<S>,
+    above: Pack<S>,
+    cost: &mut Pack<S>,
+    give: &mut Pack<S>,
+) -> [Pack<S>; 1] {
+    let wanted = weight * (centre - at) - *cost;
+    let slope = wanted.clamp(below, above);
+    *cost = *cost + slope;
+    *give = (wanted.gt(below) & wanted.lt(above)).select(0.0, 1.0);
+    [slope * at]
+}
+
+#[inline(always)]
+#[allow(clippy::too_many_arguments, reason = "a fused kernel takes all that it fuses")]
+pub(crate) fn quadratic_response<S: Simd>(
+    keep: f64,
+    cost: Pack<S>,
+    weight: Pack<S>,
+    centre: Pack<S>,
+    lower: Pack<S>,
+    upper: Pack<S>,
+    x: &mut Pack<S>,
+    give: &mut Pack<S>,
+) -> [Pack<S>; 1] {
+    let (is_held, inverse) = (give.eq(0.0) & cost.splat(keep).gt(0.0), 1.0 / weight);
+    let free = is_held.select(*x, centre - cost * inverse);
+    *x = free.clamp(lower, upper);
+    *give = (!is_held & x.eq(free) & lower.lt(upper)).select(inverse, 0.0);
+    [cost * *x + 0.5 * weight * (*x - centre) * (*x - centre)]
+}
+
+#[inline(always)]
+pub(crate) fn exponential_response<S: Simd>(
+    cost: Pack<S>,
+    shift: Pack<S>,
+    weight: Pack<S>,
+    lower: Pack<S>,
+    upper: Pack<S>,
+    x: &mut Pack<S>,
+) -> [Pack<S>; 1] {
+    let exponent = ((shift - cost) / weight).clamp(EXPONENTS[0], EXPONENTS[1]);
+    let free = exp(exponent);
+    *x = free.clamp(lower, upper);
+    let logarithm = if (!x.eq(free)).any() { x.eq(free).select(exponent, ln(*x)) } else { exponent };
+    [*x * (cost - shift + weight * (logarithm - 1.0))]
+}
+
+#[inline(always)]
+pub(crate) fn exponential_give<S: Simd>(
+    x: Pack<S>,
+    weight: Pack<S>,
+    lower: Pack<S>,
+    upper: Pack<S>,
+    give: &mut Pack<S>,
+) {
+    *give = (x.gt(lower) & x.lt(upper)).select(x / weight, 0.0);
+}

@@ -1,0 +1,291 @@
+//! Newton's method on the multipliers, for a separable objective with rows or with squares of Bx.
+//!
+//! For multipliers y of those [`rows`] C, the best x has a closed form ([`response`]). That makes the
+//! dual function, which is concave, cheap to evaluate. Its slope is what the rows miss by, and its
+//! Hessian ([`system`]) holds only the variables that are off their bounds. No barrier is needed.
+
+mod offer;
+mod response;
+mod rows;
+mod system;
+
+pub(crate) use offer::DUAL_NEWTON;
+use response::Response;
+use rows::{Pull, Rows};
+use system::System;
+
+use super::{Assessment, Iteration, Launch, Model, Patience, Point, Solver};
+use crate::backend::{Product, Vector};
+use crate::geometry::dot;
+use crate::problem::Layout;
+
+/// The share of the rise that the slope promises which a step must bring.
+const ARMIJO: f64 = 1e-4;
+const MOST_TRIALS: usize = 40;
+/// The first damping of the constraints' rows, as a share of their curvature, and how it changes
+/// after a full step and after a short one.
+const DAMPING: f64 = 0.1;
+const EASING: f64 = 1.0 / 3.0;
+const STIFFENING: f64 = 4.0;
+/// A row is damped as if at least this share of its variables could move.
+const LEAST_MOVING: f64 = 1e-2;
+/// An exponential that misses a row by more than this power of e is scaled towards it first.
+const FAR_OFF: f64 = 2.0;
+/// A proximal term moves on once the rows are this much nearer than it.
+const INNER_SHARE: f64 = 0.1;
+
+struct DualNewton<'a> {
+    model: &'a Model<'a>,
+    response: Response<'a>,
+    rows: Rows,
+    system: System<'a>,
+    y: Vec<f64>,
+    best: Vec<f64>,
+    best_x: Vector,
+    costs: Vector,
+    /// Cx, and the least value of the separable part less yᵀCx.
+    image: Vec<f64>,
+    minimum: f64,
+    /// The diagonal of the Hessian if every variable could move, where that does not depend on x.
+    full_diagonal: Option<Vec<f64>>,
+    damping: f64,
+    tolerance: f64,
+    /// The relative errors that are due to the rows and to a proximal term.
+    errors: [f64; 2],
+    /// Whether the rows are sums of exponentials, whose logarithms are nearly linear.
+    are_positive: bool,
+    has_just_scaled: bool,
+}
+
+impl<'a> DualNewton<'a> {
+    fn new(model: &'a Model<'a>, launch: &Launch<'_>) -> Self {
+        let keeps_simplices = response::keeps_simplices(model.form);
+        let (response, rows) = (
+            Response::new(model, launch.given.map(|given| &given.x[..])),
+            Rows::new(model.form, keeps_simplices),
+        );
+        let are_positive = response.is_exponential()
+            && matches!(rows.matrix.layout(), Layout::Sparse(entries) if entries.values.iter().all(|&value| value >= 0.0));
+        let mut method = Self {
+            model,
+            system: System::new(model, &rows.matrix, keeps_simplices),
+            y: rows.multipliers(&[], None),
+            best: Vec::new(),
+            best_x: model.zeros(),
+            costs: model.zeros(),
+            response,
+            rows,
+            image: Vec::new(),
+            minimum: 0.0,
+            full_diagonal: None,
+            damping: DAMPING,
+            tolerance: launch.tolerance,
+            errors: [f64::INFINITY; 2],
+            are_positive,
+            has_just_scaled: false,
+        };
+        if let Some(given) = launch.given {
+            // A start's multipliers are of use only if they are better than none.
+            let y = method
+                .rows
+                .multipliers(&given.y, Some(&method.image_of(&model.backend.vector(given.x.clone()))));
+            if method.dual_value(&y).0 > method.dual_value(&method.y.clone()).0 {
+                method.y = y;
+            }
+        }
+        method.best = method.y.clone();
+        method.settle();
+        method
+    }
+
+    fn image_of(&self, x: &Vector) -> Vec<f64> {
+        let (backend, mut image) = (self.model.backend, self.model.backend.zeros(self.rows.len()));
+        backend.multiply_add(&self.system.operator, Product::Plain, 1.0, x, &mut image);
+        backend.take_vec(image)
+    }
+
+    /// Moves x to its best for y. Returns the dual function's value, and how much of that may be rounding.
+    fn dual_value(&mut self, y: &[f64]) -> (f64, f64) {
+        let backend = self.model.backend;
+        backend.assign(&self.response.costs, &mut self.costs);
+        if y.iter().any(|&y| y != 0.0) {
+            backend.multiply_add(
+                &self.system.operator,
+                Product::Transposed,
+                -1.0,
+                &backend.vector(y.to_vec()),
+                &mut self.costs,
+            );
+        }
+        self.minimum = self.response.respond(&mut self.costs);
+        self.value_at(y)
+    }
+
+    fn value_at(&self, y: &[f64]) -> (f64, f64) {
+        let (of_rows, size) = self.rows.dual_value(y);
+        (
+            self.minimum + of_rows,
+            1e3 * self.model.backend.traits().epsilon
+                * (size + self.minimum.abs() + self.model.form.sizes.objective),
+        )
+    }
+
+    /// Brings all that depends on y and on the separable part up to date.
+    fn settle(&mut self) {
+        self.dual_value(&self.y.clone());
+        self.image = self.image_of(&self.response.x);
+        let has_constraints = self.model.form.row_counts() != (0, 0);
+        self.full_diagonal = has_constraints
+            .then(|| self.response.full_give())
+            .flatten()
+            .map(|give| self.system.squares(&give));
+    }
+
+    /// The residuals of the rows' logarithms, in the units of the rows, and the largest of those logarithms.
+    fn logarithmic(&self, pulls: &[Pull]) -> (Vec<f64>, f64) {
+        let logarithm = |(pull, value): (&Pull, &f64)| {
+            Some((pull.wanted / value).ln()).filter(|log| log.is_finite() && pull.softness == 0.0)
+        };
+        let logarithms: Vec<Option<f64>> = pulls.iter().zip(&self.image).map(logarithm).collect();
+        let residual =
+            |(row, log): (usize, &Option<f64>)| log.map_or(pulls[row].residual, |log| self.image[row] * log);
+        (
+            logarithms.iter().enumerate().map(residual).collect(),
+            logarithms.iter().flatten().fold(0.0, |most, log| log.abs().max(most)),
+        )
+    }
+
+    /// Newton's direction or, far from the answer, Sinkhorn's.
+    fn direction(&mut self, pulls: &[Pull]) -> Option<Vec<f64>> {
+        self.response.differentiate();
+        let residuals: Vec<f64> = pulls.iter().map(|pull| pull.residual).collect();
+        let (logarithmic, miss) = if self.are_positive { self.logarithmic(pulls) } else { (Vec::new(), 0.0) };
+        self.has_just_scaled = miss > FAR_OFF && !self.has_just_scaled;
+        if self.has_just_scaled {
+            let squares = self
+                .system
+                .squares(&self.response.give)
+                .into_iter()
+                .zip(pulls)
+                .map(|(square, pull)| square + pull.softness);
+            return Some(
+                logarithmic
+                    .iter()
+                    .zip(squares)
+                    .map(|(r, square)| if square > 0.0 { r / square } else { 0.0 })
+                    .collect(),
+            );
+        }
+        let (hessian, error) = (self.system.at(&self.response.give, &self.image), self.errors[0].min(1.0));
+        let damping = |row: usize| {
+            let least = self.full_diagonal.as_ref().map_or(0.0, |full| LEAST_MOVING * full[row]);
+            if pulls[row].softness > 0.0 {
+                pulls[row].softness
+            } else {
+                self.damping * error * hessian.diagonal[row].max(least)
+            }
+        };
+        // A multiplier that its own row would take past zero goes just there, and leaves the system.
+        let is_leaving = |row: usize| {
+            pulls[row].sign * (self.y[row] * (hessian.diagonal[row] + damping(row)) + residuals[row]) < 0.0
+        };
+        let shifts: Vec<f64> =
+            (0..pulls.len()).map(|row| if is_leaving(row) { f64::INFINITY } else { damping(row) }).collect();
+        let accuracy = error.sqrt().max(0.1 * self.tolerance / error).min(0.1);
+        let rising = self
+            .are_positive
+            .then(|| hessian.solve(&shifts, &logarithmic, accuracy))
+            .flatten()
+            .filter(|d| dot(d, &residuals) > 0.0);
+        let mut direction = rising.or_else(|| hessian.solve(&shifts, &residuals, accuracy))?;
+        (0..pulls.len()).filter(|&row| is_leaving(row)).for_each(|row| direction[row] = -self.y[row]);
+        Some(direction)
+    }
+
+    /// Moves along the direction, and returns the share of it that was taken.
+    fn search(&mut self, pulls: &[Pull], direction: &[f64]) -> Option<f64> {
+        let (value, mut step) = (self.value_at(&self.y).0, 1.0);
+        for _ in (0..MOST_TRIALS).take_while(|_| self.model.halt.reason().is_none()) {
+            let moved = |((y, d), pull): ((&f64, &f64), &Pull)| {
+                Some(y + step * d).filter(|y| pull.sign * y >= 0.0).unwrap_or(0.0)
+            };
+            let y: Vec<f64> = self.y.iter().zip(direction).zip(pulls).map(moved).collect();
+            let slope = |pulls: &[Pull], from: &[f64]| {
+                (0..y.len()).map(|row| pulls[row].residual * (y[row] - from[row])).sum::<f64>()
+            };
+            let (promised, (reached, rounding)) = (slope(pulls, &self.y), self.dual_value(&y));
+            let rise = reached - value;
+            if promised > 0.0 && reached.is_finite() && rise >= ARMIJO * promised - rounding {
+                let image = self.image_of(&self.response.x);
+                // Where rounding hides the rise, the slope at the far end still shows it.
+                if rise >= ARMIJO * promised + rounding
+                    || slope(&self.rows.pulls(&image, &y), &self.y) >= -0.9 * promised
+                {
+                    (self.y, self.image) = (y, image);
+                    return Some(step);
+                }
+            }
+            let vertex = 0.5 * promised / (promised - rise);
+            step *= if vertex.is_finite() && promised > 0.0 { vertex.clamp(0.1, 0.5) } else { 0.1 };
+        }
+        None
+    }
+}
+
+impl Iteration for DualNewton<'_> {
+    fn assess(&mut self) -> Assessment {
+        let ([of_squares, gap, infeasibility], [added, distortion]) =
+            (self.rows.measure(&self.image, &self.y), self.response.distortion());
+        let separable = self.minimum + dot(&self.y, &self.image) - added;
+        let own = self.model.form.assessment(
+            separable + of_squares,
+            separable.abs() + of_squares,
+            gap + distortion,
+        );
+        self.errors = [(gap / own.scale).max(infeasibility), distortion / own.scale];
+        Assessment { infeasibility, ..own }
+    }
+
+    fn step(&mut self) -> bool {
+        let [of_rows, of_proximal] = self.errors;
+        if of_proximal == 0.0 || of_rows > INNER_SHARE * of_proximal.min(1.0) {
+            let pulls = self.rows.pulls(&self.image, &self.y);
+            let direction = (!pulls.is_empty()).then(|| self.direction(&pulls)).flatten();
+            if let Some(step) = direction.and_then(|direction| self.search(&pulls, &direction)) {
+                log::trace!("step {step:.2e} with a damping of {:.1e}", self.damping);
+                self.damping *= if self.has_just_scaled {
+                    1.0
+                } else if step == 1.0 {
+                    EASING
+                } else {
+                    STIFFENING
+                };
+                return true;
+            }
+            if of_proximal <= of_rows {
+                return false;
+            }
+            self.dual_value(&self.y.clone());
+        }
+        self.response.recentre();
+        self.settle();
+        true
+    }
+
+    fn patience(&self) -> Patience {
+        let usual = Patience::second_order(self.model.backend.traits());
+        Patience { iterations: 2 * usual.iterations, ..usual }
+    }
+
+    fn remember(&mut self) {
+        self.model.backend.assign(&self.response.x, &mut self.best_x);
+        self.best.clone_from(&self.y);
+    }
+}
+
+impl Solver for DualNewton<'_> {
+    fn point(&self) -> Point {
+        let y = self.best[..self.model.form.row_counts().1].to_vec();
+        Point { x: self.model.backend.to_vec(&self.best_x), y, slopes: self.rows.slopes(&self.best) }
+    }
+}

@@ -1,0 +1,93 @@
+//! Which problems Newton's method on the multipliers takes, and when it pays.
+
+use super::DualNewton;
+use crate::method::{Description, Family, Offer, Outline, unless};
+use crate::problem::{Curve, Kind, Matrix, Problem, Shape, Sum, Values};
+
+const LIKELY_STEPS: f64 = 10.0;
+const TRIAL_STEPS: usize = 100;
+/// The passes of a step apart from its linear system, the dense rows whose Gram matrix takes as long as
+/// one more, and the passes of conjugate gradients.
+const PASSES_PER_STEP: f64 = 3.0;
+const ROWS_PER_PASS: f64 = 16.0;
+const GRADIENT_PASSES: f64 = 20.0;
+/// Sparse rows make a benign system if there are this many times more variables.
+const WIDE: usize = 20;
+
+pub(crate) static DUAL_NEWTON: Description = Description {
+    obstacle: |outline, _| {
+        unless(
+            !outline.convex || least_weight(outline.problem).is_none(),
+            "it needs costs, squares of Bx, and either squares and absolute values or else an entropy of every variable",
+        )
+        .or(unless(outline.any_shape(|shape| matches!(shape, Shape::L1Ball { .. })), "it needs a box or simplices"))
+    },
+    can_be_split: true,
+    takes_kinks: true,
+    needs_scaling: |_| false,
+    offer,
+    ..Description::of(Family::Plain, |model, launch| Ok(Box::new(DualNewton::new(model, launch))))
+};
+
+pub(super) fn separable(terms: &[Kind]) -> impl Iterator<Item = &Sum> {
+    terms.iter().filter_map(Kind::as_sum).filter(|sum| sum.matrix.is_none())
+}
+
+pub(super) fn is_entropic(sum: &Sum) -> bool {
+    matches!(sum.curve, Curve::Entropy | Curve::Kl)
+}
+
+/// The sum of the separable terms' weights.
+pub(super) fn weights(terms: &[Kind]) -> Values {
+    separable(terms)
+        .map(|sum| sum.weight.clone())
+        .reduce(|sum, next| sum.zip(&next, |a, b| a + b))
+        .unwrap_or(0.0.into())
+}
+
+/// The least such weight of a variable that can move, if the best x for given costs has a closed form.
+fn least_weight(problem: &Problem) -> Option<f64> {
+    let is_entropic_term =
+        |term: &Kind| term.as_sum().is_some_and(|sum| sum.matrix.is_none() && is_entropic(sum));
+    let has_entropy = problem.terms.iter().any(is_entropic_term);
+    let fits = |term: &Kind| match term {
+        Kind::Linear { .. } => true,
+        Kind::Sum(Sum { curve: Curve::Square, matrix, .. }) => matrix.is_some() || !has_entropy,
+        _ => is_entropic_term(term),
+    };
+    let (weights, (lower, upper)) = (weights(&problem.terms), problem.bounds());
+    let movable =
+        (0..weights.count().unwrap_or(1)).filter(|&i| weights.count().is_none() || lower.at(i) < upper.at(i));
+    let least = movable.map(|i| weights.at(i)).fold(f64::INFINITY, f64::min);
+    // The slack of a simplex has no entropy.
+    let is_exponential = || {
+        least > 0.0
+            && problem.kinked.is_empty()
+            && !problem.blocks.iter().any(|block| block.shape.has_slack())
+    };
+    (problem.terms.iter().all(fits) && (!has_entropy || is_exponential())).then_some(least)
+}
+
+fn offer(outline: &Outline<'_>) -> Option<Offer> {
+    let problem = outline.problem;
+    let rows: usize = outline.matrices().map(Matrix::nrows).sum();
+    if (outline.is_tiny() && !outline.is_repeated)
+        || rows > outline.variables()
+        || least_weight(problem)? <= 0.0
+    {
+        return None;
+    }
+    let system = match outline.matrices().any(Matrix::is_dense) {
+        true => rows as f64 / ROWS_PER_PASS,
+        false if rows == 0 => 0.0,
+        false if separable(&problem.terms).any(is_entropic) || WIDE * rows <= outline.variables() => {
+            GRADIENT_PASSES
+        }
+        false => outline.fills_in().then_some(GRADIENT_PASSES)?,
+    };
+    Some(Offer {
+        cost: LIKELY_STEPS * (PASSES_PER_STEP + system) * outline.pass(),
+        trial: Some(TRIAL_STEPS),
+        reason: "the multipliers of a separable objective tell its variables",
+    })
+}

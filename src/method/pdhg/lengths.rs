@@ -1,0 +1,151 @@
+//! A step length for each variable and each row.
+//!
+//! Diagonal factors T and S even out the lengths of A's columns and rows, and make ‖S^½AT^½‖ just
+//! under 1. With a weight ω between the two sides, a row's step is ω·S. A variable's is 1/(ω/T + H),
+//! for a diagonal H that is no less than the objective's Hessian (Condat 2013).
+
+use crate::backend::cpu::product;
+use crate::backend::{Operator, Product, Vector};
+use crate::method::{Form, Iterate, Model};
+use crate::problem::{Kind, Matrix};
+
+const SWEEPS: usize = 3;
+/// The power method ends when its estimate grows by less than this share, and falls short by less than that one.
+const SETTLED: f64 = 1e-4;
+const MARGIN: f64 = 0.03;
+const MOST_POWERS: usize = 100;
+/// A restart takes the weight this share of the way, in logarithms, to where the two sides moved alike.
+const REBALANCE: f64 = 0.5;
+/// The most by which it changes at a time.
+const MOST_CHANGE: f64 = 100.0;
+
+pub(super) struct Lengths {
+    pub primal: Vector,
+    pub dual: Vector,
+    /// How far a step may be carried on: a reflection, unless the objective is curved.
+    pub reach: f64,
+    /// 1/T, S and H.
+    columns: Vector,
+    rows: Vector,
+    bends: Vector,
+    weight: f64,
+}
+
+/// A little more than the greatest eigenvalue of diag(scale)·M, for a positive semidefinite M.
+fn greatest_eigenvalue(model: &Model<'_>, scale: &[f64], mut apply: impl FnMut(&Vector, &mut Vector)) -> f64 {
+    let (backend, first) = (model.backend, model.form.share.before);
+    let uneven =
+        |(i, scale): (usize, &f64)| scale.sqrt() * (0.5 + (((first + i) as f64).powi(2) * 0.618).sin());
+    let mut v = backend.vector(scale.iter().enumerate().map(uneven).collect());
+    let (scale, mut image, mut estimate) = (backend.vector(scale.to_vec()), model.zeros(), 0.0);
+    for _ in (0..MOST_POWERS).take_while(|_| model.halt.reason().is_none()) {
+        apply(&v, &mut image);
+        backend.scale(&scale, &mut image);
+        let [before, after] = [&v, &image].map(|vector| backend.metric_norm(vector, &scale));
+        let earlier = std::mem::replace(&mut estimate, (after.value() / before.value()).sqrt());
+        if !estimate.is_normal() || estimate <= (1.0 + SETTLED) * earlier {
+            break;
+        }
+        backend.combine(estimate.recip(), 0.0, &image, &mut v);
+    }
+    if estimate.is_normal() { (1.0 + MARGIN) * estimate } else { 1.0 }
+}
+
+/// T and S, up to a factor.
+fn even_out(model: &Model<'_>, form: &Form, matrix: &Matrix) -> (Vec<f64>, Vec<f64>) {
+    let square = |i: usize| {
+        Some(form.sizes.variables.at(i).powi(2)).filter(|square| square.is_normal()).unwrap_or(1.0)
+    };
+    let (mut columns, mut rows): (Vec<f64>, _) =
+        ((0..form.variables).map(square).collect(), vec![1.0; matrix.nrows()]);
+    let invert = |factors: &mut [f64], squares: Vec<f64>| {
+        factors
+            .iter_mut()
+            .zip(squares)
+            .filter(|entry| entry.1 > 0.0)
+            .for_each(|(factor, square)| *factor = square.recip())
+    };
+    for _ in 0..SWEEPS {
+        let mut squares = product(matrix, Product::Squared, &columns);
+        model.add_up(&mut squares);
+        invert(&mut rows, squares);
+        invert(&mut columns, product(matrix, Product::SquaredTransposed, &rows));
+    }
+    (columns, rows)
+}
+
+/// H.
+fn bends(model: &Model<'_>, iterate: &mut Iterate<'_>) -> Vector {
+    let (backend, mut own, mut coupled) = (model.backend, model.zeros(), model.zeros());
+    iterate.add_curvature(0.0, &mut own);
+    if !model.form.is_separable() {
+        iterate.add_coupled_diagonal(&mut coupled);
+        let scale: Vec<f64> = backend
+            .download(&coupled)
+            .iter()
+            .map(|&bend| if bend > 0.0 { bend.recip() } else { 1.0 })
+            .collect();
+        let factor = greatest_eigenvalue(model, &scale, |v, out| {
+            backend.assign(0.0, out);
+            iterate.add_coupled_product(v, out);
+        });
+        backend.combine(factor, 1.0, &coupled, &mut own);
+    }
+    own
+}
+
+impl Lengths {
+    pub fn new(
+        model: &Model<'_>,
+        form: &Form,
+        (matrix, operator): (&Matrix, &Operator),
+        iterate: &mut Iterate<'_>,
+    ) -> Self {
+        let (backend, (columns, factors)) = (model.backend, even_out(model, form, matrix));
+        let (mut rows, mut image) = (backend.vector(factors.clone()), backend.zeros(matrix.nrows()));
+        let square = greatest_eigenvalue(model, &columns, |v, out| {
+            backend.multiply(operator, Product::Plain, v, &mut image);
+            backend.scale(&rows, &mut image);
+            backend.multiply(operator, Product::Transposed, &image, out);
+        });
+        backend.combine(0.0, square.recip(), 0.0, &mut rows);
+        let (costs, side) = (Kind::costs(&form.terms), |[lower, upper]: [f64; 2]| 0f64.clamp(lower, upper));
+        let of_costs =
+            model.total(columns.iter().enumerate().map(|(i, factor)| factor * costs.at(i).powi(2)).sum());
+        let of_sides: f64 = form
+            .row_bounds()
+            .zip(factors)
+            .map(|(bounds, factor)| factor / square * side(bounds).powi(2))
+            .sum();
+        // Failing those, the variables are taken to be of their sizes, and each to hold an equal stake.
+        let sizes = columns.iter().enumerate().map(|(i, factor)| form.sizes.variables.at(i).powi(2) / factor);
+        let guesses = [(of_costs / of_sides).sqrt(), form.sizes.objective / model.total(sizes.sum())];
+        let mut lengths = Self {
+            primal: model.zeros(),
+            dual: image,
+            reach: if form.is_linear() { 2.0 } else { 1.5 },
+            columns: backend.vector(columns.into_iter().map(f64::recip).collect()),
+            rows,
+            bends: bends(model, iterate),
+            weight: guesses.into_iter().find(|guess| guess.is_normal()).unwrap_or(1.0),
+        };
+        lengths.apply_weight(model);
+        lengths
+    }
+
+    fn apply_weight(&mut self, &Model { backend, .. }: &Model<'_>) {
+        backend.mix(self.weight, 1.0, &self.columns, &self.bends, &mut self.primal);
+        backend.invert(0.0, &mut self.primal);
+        backend.combine(self.weight, 0.0, &self.rows, &mut self.dual);
+    }
+
+    /// Takes how far the variables and the multipliers have come since the last restart.
+    pub fn rebalance(&mut self, model: &Model<'_>, primal: &Vector, dual: &Vector) {
+        model.backend.scaled_difference(&self.columns, primal, 0.0, &mut self.primal);
+        let (primal, dual) =
+            (model.backend.inner(primal, &self.primal), model.row_backend.metric_norm(dual, &self.rows));
+        let change = ((dual.value() / primal.get()[0]).sqrt() / self.weight).powf(REBALANCE);
+        self.weight *= if change.is_normal() { change.clamp(MOST_CHANGE.recip(), MOST_CHANGE) } else { 1.0 };
+        self.apply_weight(model);
+    }
+}

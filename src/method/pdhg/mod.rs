@@ -1,0 +1,251 @@
+//! The restarted primal-dual hybrid gradient method, with Halpern's anchor and a reflection (Lu and Yang 2024).
+//!
+//! A step is a product with A, one with Aᵀ and two kernels. An iteration is a batch of steps, during
+//! which nothing is read back from the device.
+
+mod lengths;
+
+use lengths::Lengths;
+
+use super::{
+    Assessment, Description, Family, Form, Iterate, Iteration, Launch, Model, Offer, Patience, Point, REACH,
+    Solver, unless,
+};
+use crate::backend::{Operator, Pending, Product, Vector};
+use crate::problem::{Kind, Matrix, Shape};
+
+/// The steps in an iteration, and those between two looks at the clock.
+const BATCH: usize = 40;
+const GLANCE: usize = 8;
+/// The anchor moves once a step is this share of the first from it, or this share and no longer
+/// shrinking, or once it has stood for this share of the whole run.
+const SUFFICIENT: f64 = 0.2;
+const NECESSARY: f64 = 0.5;
+const OVERDUE: f64 = 0.36;
+const LIKELY_PASSES: f64 = 2000.0;
+/// On trial it must gain a tenth within this many iterations, and else within this many.
+const TRIAL_PATIENCE: usize = 400;
+const PATIENCE: usize = 5000;
+
+pub(crate) static PDHG: Description = Description {
+    obstacle: |outline, _| {
+        unless(
+            !outline.problem.terms.iter().all(Kind::is_quadratic) || !outline.convex,
+            "it needs a linear or convex quadratic objective",
+        )
+        .or(unless(
+            outline.any_shape(|shape| matches!(shape, Shape::L1Ball { .. })),
+            "it needs a box or simplices",
+        ))
+    },
+    can_be_split: true,
+    vectors: 9,
+    offer: |outline| {
+        let is_program = outline.convex
+            && outline.problem.terms.iter().all(Kind::is_quadratic)
+            && outline.problem.kinked.is_empty();
+        (is_program && outline.problem.rows() > 0 && outline.fills_in()).then(|| Offer {
+            cost: LIKELY_PASSES * outline.pass(),
+            trial: Some(usize::MAX),
+            reason: "a factorisation of its sparse rows would fill in",
+        })
+    },
+    ..Description::of(Family::Plain, |model, launch| Ok(Box::new(Pdhg::new(model, launch))))
+};
+
+/// The variables and the multipliers.
+struct Pair {
+    x: Vector,
+    y: Vector,
+}
+
+impl Pair {
+    fn assign(&mut self, model: &Model<'_>, other: &Self) {
+        model.backend.assign(&other.x, &mut self.x);
+        model.backend.assign(&other.y, &mut self.y);
+    }
+}
+
+struct Pdhg<'a> {
+    model: &'a Model<'a>,
+    /// The model's form, with its simplices as rows.
+    form: Form,
+    operator: Operator,
+    row_bounds: [Vector; 2],
+    lengths: Lengths,
+    /// Its x and `y` are Halpern's iterate, which need not lie within the bounds.
+    iterate: Iterate<'a>,
+    y: Vector,
+    anchor: Pair,
+    /// A plain step from the iterate, and the best of those so far.
+    candidate: Pair,
+    best: Pair,
+    extrapolated: Vector,
+    image: Vector,
+    /// The steps in all, and since the anchor moved.
+    steps: usize,
+    age: usize,
+    /// The lengths of the first step from the anchor, and of the last two to a candidate.
+    first_move: f64,
+    moves: [f64; 2],
+    is_on_trial: bool,
+}
+
+impl<'a> Pdhg<'a> {
+    fn new(model: &'a Model<'a>, launch: &Launch<'_>) -> Self {
+        let (backend, mut form) = (model.backend, model.form.clone());
+        form.simplices_to_rows();
+        let rows = form.row_counts().1;
+        let matrix = form
+            .equalities
+            .as_ref()
+            .map_or(Matrix::dense(0, form.variables, Vec::new()), |rows| rows.matrix.clone());
+        let mut iterate = Iterate::new(model);
+        let nearest = || form.lower.zip(&form.upper, |lower, upper| 0f64.clamp(lower, upper));
+        iterate.move_to(&launch.given.map_or_else(nearest, |given| given.x.clone().into()));
+        let mut y = launch.given.map_or(Vec::new(), |given| given.y.clone());
+        y.resize(rows, 0.0);
+        let (y, operator) = (backend.vector(y), backend.operator(&matrix));
+        let pair = || Pair { x: backend.copy_of(form.variables, &iterate.x), y: backend.copy_of(rows, &y) };
+        let (anchor, candidate, best) = (pair(), pair(), pair());
+        Self {
+            model,
+            row_bounds: [0, 1]
+                .map(|side| backend.vector(form.row_bounds().map(|bounds| bounds[side]).collect())),
+            lengths: Lengths::new(model, &form, (&matrix, &operator), &mut iterate),
+            form,
+            operator,
+            iterate,
+            y,
+            anchor,
+            candidate,
+            best,
+            extrapolated: model.zeros(),
+            image: backend.zeros(rows),
+            steps: 0,
+            age: 0,
+            first_move: f64::INFINITY,
+            moves: [f64::INFINITY; 2],
+            is_on_trial: launch.is_on_trial(),
+        }
+    }
+
+    /// Leaves ∇f − Aᵀy in the iterate's gradient.
+    fn price(&mut self) {
+        self.iterate.refresh();
+        self.iterate.differentiate();
+        self.model.backend.multiply_add(
+            &self.operator,
+            Product::Transposed,
+            -1.0,
+            &self.y,
+            &mut self.iterate.gradient,
+        );
+    }
+
+    /// One step, and the squares of its two parts' lengths.
+    fn advance(&mut self, keep: f64, reach: f64) -> [Pending<'a, 1>; 2] {
+        self.price();
+        let (
+            Model { backend, row_backend, lower, upper, .. },
+            Self { iterate, lengths, anchor, extrapolated, image, y, operator, row_bounds, .. },
+        ) = (self.model, &mut *self);
+        let primal = backend.primal_step(
+            keep,
+            reach,
+            &iterate.gradient,
+            &lengths.primal,
+            lower,
+            upper,
+            &anchor.x,
+            &mut iterate.x,
+            extrapolated,
+        );
+        backend.multiply(operator, Product::Plain, extrapolated, image);
+        let [lower, upper] = &*row_bounds;
+        [primal, row_backend.dual_step(keep, reach, &*image, &lengths.dual, lower, upper, &anchor.y, y)]
+    }
+
+    fn swap_with_candidate(&mut self) {
+        std::mem::swap(&mut self.iterate.x, &mut self.candidate.x);
+        std::mem::swap(&mut self.y, &mut self.candidate.y);
+    }
+
+    fn copy_candidate(&mut self) {
+        self.model.backend.assign(&self.candidate.x, &mut self.iterate.x);
+        self.model.backend.assign(&self.candidate.y, &mut self.y);
+    }
+
+    /// Anchors at the candidate, and weighs the two sides anew by how far each has come.
+    fn restart(&mut self) {
+        let (model, Self { anchor, candidate, .. }) = (self.model, &mut *self);
+        model.backend.combine(1.0, -1.0, &candidate.x, &mut anchor.x);
+        model.backend.combine(1.0, -1.0, &candidate.y, &mut anchor.y);
+        self.lengths.rebalance(model, &self.anchor.x, &self.anchor.y);
+        self.anchor.assign(model, &self.candidate);
+        self.copy_candidate();
+        self.age = 0;
+    }
+}
+
+fn length(squares: &[Pending<'_, 1>; 2]) -> f64 {
+    squares.iter().map(Pending::value).sum::<f64>().sqrt()
+}
+
+impl Iteration for Pdhg<'_> {
+    fn assess(&mut self) -> Assessment {
+        let Model { backend, lower, upper, .. } = self.model;
+        self.swap_with_candidate();
+        self.copy_candidate();
+        let step = self.advance(1.0, 1.0);
+        self.price();
+        let gap = backend.duality_gap(&self.iterate.x, &self.iterate.gradient, lower, upper);
+        let value = self.iterate.value();
+        backend.multiply(&self.operator, Product::Plain, &self.iterate.x, &mut self.image);
+        let (of_rows, infeasibility) =
+            self.form.row_errors(&backend.download(&self.image), &backend.download(&self.y));
+        self.swap_with_candidate();
+        self.moves = [self.moves[1], length(&step)];
+        let [bounded, open] = gap.get();
+        Assessment { infeasibility, ..self.model.assessment(&value, bounded + REACH * open + of_rows) }
+    }
+
+    fn step(&mut self) -> bool {
+        let [before, now] = self.moves;
+        let has_paid =
+            now <= SUFFICIENT * self.first_move || (now <= NECESSARY * self.first_move && now > before);
+        if self.age > 0 && (has_paid || self.age as f64 >= OVERDUE * self.steps as f64) {
+            self.restart();
+        }
+        let mut first = None;
+        for k in 1..=BATCH {
+            let step = self.advance((self.age + 1) as f64 / (self.age + 2) as f64, self.lengths.reach);
+            first = if self.age == 0 { Some(step) } else { first };
+            (self.age, self.steps) = (self.age + 1, self.steps + 1);
+            if k % GLANCE == 0 && self.model.halt.reason().is_some() {
+                break;
+            }
+        }
+        if let Some(first) = first {
+            (self.first_move, self.moves) = (length(&first), [f64::INFINITY; 2]);
+        }
+        now > 0.0
+    }
+
+    fn patience(&self) -> Patience {
+        let is_hasty = self.is_on_trial || self.model.backend.traits().is_single();
+        Patience { iterations: if is_hasty { TRIAL_PATIENCE } else { PATIENCE }, share: 0.1 }
+    }
+
+    fn remember(&mut self) {
+        self.best.assign(self.model, &self.candidate);
+    }
+}
+
+impl Solver for Pdhg<'_> {
+    fn point(&self) -> Point {
+        let [x, mut y] = [&self.best.x, &self.best.y].map(|part| self.model.backend.to_vec(part));
+        y.truncate(self.model.form.row_counts().1);
+        Point::new(x, y)
+    }
+}

@@ -1,0 +1,87 @@
+//! Newton's method on a working set, with each quadratic model minimised by coordinate descent.
+//!
+//! It goes on from the present point, and stops as soon as pricing the other variables would be worth more.
+
+use super::quadratic::{Goal, Quadratic};
+use super::restriction::Restriction;
+use crate::backend::cpu::CPU;
+use crate::geometry::{combination, dot};
+use crate::halt::Halt;
+use crate::method::line_search::armijo;
+use crate::method::{Iterate, Model, Point};
+
+/// The share of the whole problem's allowance that a working set's gap may use.
+pub(super) const INNER_SHARE: f64 = 0.3;
+/// Each round cuts the gap within the working set to this share at least, and each model to this.
+const ROUND_SHARE: f64 = 0.1;
+const MODEL_SHARE: f64 = 0.1;
+/// A round goes further while it has read less than this many passes would.
+const PASSES_PER_ROUND: f64 = 8.0;
+const MOST_MODELS: usize = 30;
+/// The most of the predicted decrease that the objective's departure from its tangent may use up.
+const ARMIJO: f64 = 0.99;
+
+#[derive(Clone, Copy)]
+pub(super) struct Aim {
+    /// The gap and the rows' relative error that are small enough.
+    pub gap: f64,
+    pub infeasibility: f64,
+    /// The numbers that a pass over all the variables reads.
+    pub worth: f64,
+}
+
+/// Takes what it reads from the budget. Nothing if none is left, or if it could not move.
+pub(super) fn minimise(restriction: &Restriction, aim: Aim, budget: &mut f64, halt: &Halt) -> Option<Point> {
+    let (mut form, start) = (restriction.form.clone(), &restriction.start);
+    form.simplices_to_rows();
+    let model = Model::new(CPU, &form, halt);
+    let (mut iterate, mut y) = (Iterate::new(&model), start.y.clone());
+    iterate.move_to(&start.x.clone().into());
+    let (mut first_gap, mut spent, mut has_moved) = (None, 0.0, false);
+    for _ in (0..MOST_MODELS).take_while(|_| !halt.is_due()) {
+        iterate.evaluate();
+        let mut quadratic = Quadratic::new(&form, &mut iterate, y.clone(), halt);
+        let gap = quadratic.gap();
+        let enough = ROUND_SHARE * *first_gap.get_or_insert(gap);
+        let goal = Goal {
+            gap: if form.is_quadratic() {
+                aim.gap.min(enough)
+            } else {
+                aim.gap.min(enough).max(MODEL_SHARE * gap)
+            },
+            infeasibility: aim.infeasibility,
+            passable: enough,
+            patience: PASSES_PER_ROUND * aim.worth - spent,
+            most: *budget - spent,
+        };
+        let reached = quadratic.minimise(goal, halt);
+        spent += quadratic.spent;
+        let (x, gradient) = (CPU.download(&iterate.x), quadratic.lagrangian_slope());
+        let direction = combination(1.0, &quadratic.x, -1.0, &x);
+        (y, has_moved) = (quadratic.y.clone(), has_moved || quadratic.y != y || quadratic.x != *x);
+        drop(x);
+        if form.is_quadratic() {
+            iterate.x = CPU.vector(quadratic.x);
+            break;
+        }
+        let (slope, direction) = (dot(&gradient, &direction), CPU.vector(direction));
+        iterate.aim(&direction);
+        let Some(found) = armijo(CPU, &iterate, &direction, 1.0, ARMIJO * slope.abs()) else { break };
+        iterate.advance(found.step, &direction);
+        if found.step == 1.0 {
+            // The model's own point is exactly on its bounds.
+            iterate.x = CPU.vector(quadratic.x);
+        }
+        let is_done =
+            reached <= aim.gap.min(enough) || (reached <= enough && spent >= PASSES_PER_ROUND * aim.worth);
+        if (is_done && found.step == 1.0) || spent >= *budget {
+            break;
+        }
+    }
+    *budget -= spent;
+    let mut x = CPU.to_vec(&iterate.x);
+    restriction.form.simplices.iter().for_each(|simplices| simplices.rescale(&mut x, halt.ranks));
+    y.truncate(start.y.len());
+    (has_moved && *budget > 0.0 && x.iter().chain(&y).all(|value| value.is_finite()))
+        .then(|| Point::new(x, y))
+}

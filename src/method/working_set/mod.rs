@@ -1,0 +1,258 @@
+//! The working-set method, for answers that are sparse or mostly at their bounds.
+//!
+//! One pass over the matrices prices all the variables ([`pricing`]). The most promising join those in
+//! use, and the others rest at a bound or a kink. What is left is a small smooth problem
+//! ([`restriction`]), for whichever inner solver suits it: the network simplex method ([`network`]),
+//! coordinate descent ([`coordinates`]) or the barrier method ([`barrier`]).
+//!
+//! On simplices without rows, this is fully corrective Frank–Wolfe.
+
+mod barrier;
+mod coordinates;
+mod network;
+mod offer;
+mod pricing;
+mod quadratic;
+mod restriction;
+mod tree;
+
+use std::sync::Arc;
+
+use network::Network;
+pub(crate) use offer::{FW_CORRECTIVE, WORKING_SET};
+use pricing::Prices;
+use restriction::Restriction;
+
+use super::{
+    Assessment, Infinite, Iterate, Iteration, Launch, Model, Patience, Point, Polish, Solver, start,
+};
+use crate::backend::Product;
+
+/// The fewest variables that a pass adds.
+const BATCH: usize = 64;
+/// The share of the tolerance that a working set is solved to, at first and at the least.
+const INNER_SHARE: f64 = 0.01;
+const LEAST_TOLERANCE: f64 = 1e-14;
+/// If only one in this many of the best candidates was of use, the others are unlikely to be.
+const FEW_IN: f64 = 6.0;
+/// The point comes from `f64`, so it can be this much better than a gap in `f32` shows.
+const SINGLE_NOISE: f64 = 100.0;
+/// What a unit of a row's error costs at first, as a multiple of the objective's size, and how that grows.
+const FIRST_FINE: f64 = 10.0;
+const FINE_GROWTH: f64 = 30.0;
+
+pub(crate) struct WorkingSet<'a> {
+    model: &'a Model<'a>,
+    iterate: Iterate<'a>,
+    x: Arc<Vec<f64>>,
+    y: Vec<f64>,
+    network: Option<Network<'a>>,
+    /// The working set, and the numbers left for coordinate descent to read, at which to give up.
+    largest: usize,
+    budget: f64,
+    tolerance: f64,
+    fine: f64,
+    latest: Assessment,
+    /// The variables that a move would gain by, at the last assessment.
+    tempted: usize,
+    /// The gap within the working set, if the next pass is left to the certificate.
+    presumed_gap: Option<f64>,
+    may_presume: bool,
+}
+
+impl<'a> WorkingSet<'a> {
+    fn new(model: &'a Model<'a>, launch: &Launch<'_>) -> Result<Self, Infinite> {
+        let (mut iterate, form) = (Iterate::new(model), model.form);
+        let given = launch.given.map(|given| given.x.clone().into());
+        match &form.simplices {
+            Some(_) => start::sparse(model, &mut iterate, given.as_ref(), BATCH / 2)?,
+            None => start::resting(model, &mut iterate, given.as_ref())?,
+        }
+        let (rows, given_y) = (form.row_counts().1, launch.given.map(|given| given.y.clone()));
+        Ok(Self {
+            model,
+            x: model.backend.download(&iterate.x),
+            y: given_y.filter(|y| y.len() == rows).unwrap_or_else(|| vec![0.0; rows]),
+            iterate,
+            network: Network::of(form),
+            largest: if launch.is_on_trial() { offer::largest_on_trial(form) } else { usize::MAX },
+            budget: launch.budget,
+            tolerance: INNER_SHARE * launch.tolerance,
+            fine: FIRST_FINE,
+            latest: Assessment::UNKNOWN,
+            tempted: 0,
+            presumed_gap: None,
+            may_presume: model.backend.traits().on_host && rows == 0,
+        })
+    }
+
+    fn move_to(&mut self, x: Vec<f64>) {
+        self.x = Arc::new(x);
+        self.iterate.x = self.model.backend.upload(Arc::clone(&self.x));
+        self.iterate.refresh();
+    }
+
+    /// Takes x off the device, to be changed and moved to.
+    fn take_point(&mut self) -> Vec<f64> {
+        self.iterate.x = self.model.backend.zeros(0);
+        Arc::unwrap_or_clone(std::mem::take(&mut self.x))
+    }
+
+    /// The objective with its kinks, and a gap.
+    fn measure(&self, value: &super::iterate::Value<'_>, gap: f64) -> Assessment {
+        let form = self.model.form;
+        let of_kinks = form.corners.as_ref().map_or(0.0, |corners| corners.value(&self.x));
+        form.assessment(value.get() + of_kinks, value.size() + of_kinks, gap)
+    }
+
+    /// The variables that are in use, and the best of the others, in increasing order.
+    fn choose(&self, prices: &Prices<'_>) -> Vec<usize> {
+        let (model, form) = (self.model, self.model.form);
+        let mut working = if self.network.is_some() { Vec::new() } else { prices.in_use(self.tolerance) };
+        let share = form.variables as f64 / form.all_variables() as f64;
+        let doubled = (model.total(working.len() as f64) as usize).next_power_of_two().max(BATCH);
+        let mut count = ((doubled as f64 * share) as usize).max(4).max(2 * form.row_counts().1);
+        // A sweep over sparse columns costs no more than pricing them, and soon leaves out the idle ones.
+        if self.network.is_none() && offer::is_for_coordinates(form, form.variables) && !form.has_dense_term()
+        {
+            count = count.max(self.tempted + self.tempted / 4);
+        }
+        working.extend(prices.candidates(count, self.network.is_some()));
+        working.sort_unstable();
+        working.dedup();
+        working
+    }
+
+    fn step_on(&mut self, restriction: &Restriction) -> bool {
+        let (model, Assessment { objective, gap, scale, .. }) = (self.model, self.latest);
+        if offer::is_for_coordinates(model.form, restriction.len()) {
+            let aim = coordinates::Aim {
+                gap: self.tolerance / INNER_SHARE * coordinates::INNER_SHARE * scale,
+                infeasibility: self.tolerance,
+                worth: offer::pass(model.form),
+            };
+            let Some(point) = coordinates::minimise(restriction, aim, &mut self.budget, model.halt) else {
+                return false;
+            };
+            self.adopt(restriction, point);
+            return true;
+        }
+        // Near the reference point the scale has yet to open up, and the gap tells how far it may.
+        let scale_within = scale.max(INNER_SHARE * gap.min(objective.abs()));
+        let aim = barrier::Aim { tolerance: self.tolerance, scale: scale_within, fine: self.fine };
+        let Some(point) = barrier::minimise(restriction, aim, model.halt) else { return false };
+        let previous = Arc::clone(&self.x);
+        self.adopt(restriction, point);
+        let slack = self.tolerance * scale + 16.0 * model.backend.traits().epsilon * objective.abs();
+        let value = self.iterate.value();
+        let value = self.measure(&value, 0.0).objective;
+        // An interrupted or local solve may end above where it began.
+        if value.is_nan() || (value > objective + slack && self.y.is_empty()) {
+            self.move_to(Arc::unwrap_or_clone(previous));
+            return false;
+        }
+        if (value - objective).abs() < slack {
+            self.tolerance = (0.1 * self.tolerance).max(LEAST_TOLERANCE);
+            self.fine *=
+                if self.latest.infeasibility > self.tolerance / INNER_SHARE { FINE_GROWTH } else { 1.0 };
+        }
+        // The certificate makes the same pass as an assessment would, so once in a run it goes first.
+        let used = model.total(self.x.iter().filter(|&&x| x != 0.0).count() as f64);
+        if FEW_IN * used <= model.total(restriction.len() as f64) && std::mem::take(&mut self.may_presume) {
+            self.presumed_gap = Some(slack);
+        }
+        true
+    }
+
+    fn adopt(&mut self, restriction: &Restriction, point: Point) {
+        let mut x = self.take_point();
+        restriction.place(&point.x, &mut x);
+        self.y = point.y;
+        self.move_to(x);
+    }
+}
+
+impl Iteration for WorkingSet<'_> {
+    fn assess(&mut self) -> Assessment {
+        if let Some(gap) = self.presumed_gap {
+            let value = self.iterate.value();
+            return self.measure(&value, gap);
+        }
+        let (Model { backend, form, equalities, .. }, value) = (self.model, self.iterate.evaluate());
+        let (mut of_rows, mut infeasibility) = (0.0, 0.0);
+        if let Some(rows) = equalities {
+            let (y, mut image) = (backend.vector(self.y.clone()), backend.zeros(self.y.len()));
+            backend.multiply_add(&rows.operator, Product::Transposed, -1.0, &y, &mut self.iterate.gradient);
+            backend.multiply_add(&rows.operator, Product::Plain, 1.0, &self.iterate.x, &mut image);
+            (of_rows, infeasibility) = form.row_errors(&backend.download(&image), &self.y);
+        }
+        let reduced = backend.download(&self.iterate.gradient);
+        let (gap, tempted) = Prices { form, x: &self.x, reduced: &reduced }.gap();
+        self.tempted = tempted;
+        self.latest = Assessment { infeasibility, ..self.measure(&value, gap + of_rows) };
+        self.latest
+    }
+
+    fn step(&mut self) -> bool {
+        if self.presumed_gap.take().is_some() {
+            self.assess();
+        }
+        let (model, reduced) = (self.model, self.model.backend.download(&self.iterate.gradient));
+        let prices = Prices { form: model.form, x: &self.x, reduced: &reduced };
+        let working = self.choose(&prices);
+        if model.backend.fault().is_some() {
+            return false;
+        }
+        if let Some(mut network) = self.network.take() {
+            let mut x = self.take_point();
+            let has_pivoted = network.solve(&working, &mut x, &mut self.y, model.halt);
+            self.network = Some(network);
+            self.move_to(x);
+            return has_pivoted;
+        }
+        if model.total(working.len() as f64) as usize > self.largest {
+            return false;
+        }
+        let restriction = Restriction::new(&prices, &self.y, working);
+        drop(reduced);
+        self.step_on(&restriction)
+    }
+
+    fn optimism(&self) -> f64 {
+        if self.model.backend.traits().is_single() { SINGLE_NOISE } else { 1.0 }
+    }
+
+    fn patience(&self) -> Patience {
+        // Multipliers can take many rounds to reach across a network, while nothing else improves.
+        let iterations = match (self.model.backend.traits().is_single(), &self.network) {
+            (true, _) => 1,
+            (false, Some(_)) => 200,
+            (false, None) => 6,
+        };
+        Patience { iterations, ..Patience::first_order(self.model.backend.traits()) }
+    }
+}
+
+impl Solver for WorkingSet<'_> {
+    fn point(&self) -> Point {
+        Point::new(self.x.to_vec(), self.y.clone())
+    }
+
+    /// Clears the traces that the barrier leaves in the unused variables of a simplex.
+    fn polish(&mut self, _: f64) -> Polish {
+        let Some(simplices) = self.model.form.simplices.as_ref().filter(|_| self.y.is_empty()) else {
+            return Polish::Needless;
+        };
+        let is_trace = |x: f64, total: f64| 0.0 < x && x <= self.tolerance * total;
+        let has_any =
+            simplices.blocks().any(|(block, total)| self.x[block].iter().any(|&x| is_trace(x, total)));
+        if self.model.greatest(has_any.into()) == 0.0 {
+            return Polish::Needless;
+        }
+        let mut x = self.x.to_vec();
+        for (block, total) in simplices.blocks() {
+            x[block].iter_mut().filter(|x| is_trace(**x, total)).for_each(|x| *x = 0.0);
+        }
+        Polish::Done(x.into())
+    }
+}

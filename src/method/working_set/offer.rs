@@ -1,0 +1,144 @@
+//! When a working set pays, and which inner solver it takes.
+
+use super::{BATCH, WorkingSet};
+use crate::method::{Description, Family, Form, Offer, Outline, Site, unless};
+use crate::problem::{Curve, Kind, Matrix, Problem};
+
+/// The rounds that a sparse answer takes, without rows and with them.
+const LIKELY_ROUNDS: f64 = 5.0;
+const LIKELY_ROUNDS_WITH_ROWS: f64 = 12.0;
+/// The passes that coordinate descent and the network simplex method are likely to amount to.
+const LIKELY_PASSES: f64 = 100.0;
+/// On trial, the barrier method is given no more dense columns than this, beside four for each row.
+const MOST_DENSE_COLUMNS: usize = 2000;
+/// Coordinate descent keeps up to this many rows and simplices by a penalty, and then only on
+/// more variables than the barrier method solves for in a moment.
+const FEW_ROWS: usize = 8;
+const FEW_VARIABLES: usize = 300;
+
+pub(crate) static WORKING_SET: Description = Description {
+    takes_kinks: true,
+    needs_scaling: |problem| {
+        !problem.is_on_a_box() || problem.rows() > 0 || !suits_coordinates(&problem.terms, false)
+    },
+    site: Site::DeviceInPart,
+    offer,
+    ..Description::of(Family::Plain, |model, launch| Ok(Box::new(WorkingSet::new(model, launch)?)))
+};
+
+pub(crate) static FW_CORRECTIVE: Description = Description {
+    obstacle: |outline, _| {
+        unless(outline.simplices().is_none(), "its working set needs simplices or an l1-ball")
+            .or_else(|| outline.obstacle_to(Family::Oracle))
+    },
+    can_be_split: true,
+    takes_kinks: false,
+    offer: |outline| {
+        let working = 2 * (BATCH + outline.simplices()?);
+        let most = outline.variables() / 2;
+        let most = if has_dense_matrix(outline) { most.min(MOST_DENSE_COLUMNS) } else { most };
+        (may_be_sparse(outline) && outline.is_coupled() && working <= most).then(|| Offer {
+            cost: LIKELY_ROUNDS * (2.0 * outline.pass() + outline.newton_cost(working)),
+            trial: Some(usize::MAX),
+            reason: "a convex fit on simplices often uses few of its variables",
+        })
+    },
+    ..WORKING_SET
+};
+
+fn may_be_sparse(outline: &Outline<'_>) -> bool {
+    outline.convex && !outline.problem.terms.iter().any(Kind::repels_bounds)
+}
+
+fn has_dense_matrix(outline: &Outline<'_>) -> bool {
+    outline.matrices().any(Matrix::is_dense)
+}
+
+fn offer(outline: &Outline<'_>) -> Option<Offer> {
+    let (problem, simplices) = (outline.problem, outline.budgets().unwrap_or(0));
+    let (rows, has_kinks) = (problem.rows(), !problem.kinked.is_empty());
+    let is_worthwhile = outline.is_repeated || !outline.is_tiny();
+    // The inner solvers stay on the host, and `fw-corrective` speaks for simplices alone.
+    if !may_be_sparse(outline)
+        || !is_worthwhile
+        || outline.prefers_device && !has_kinks
+        || simplices > 0 && rows == 0
+    {
+        return None;
+    }
+    let by_passes = |reason| Offer { cost: LIKELY_PASSES * outline.pass(), trial: Some(usize::MAX), reason };
+    if outline.is_linear() && !has_kinks && has_short_columns(problem, 2 - simplices.min(1)) {
+        return Some(by_passes("each variable joins two rows, as an arc of a network does"));
+    }
+    // A sparse Hessian is often a mesh's, over which coordinate descent spreads a change very slowly.
+    let is_mesh = problem.terms.iter().filter(|term| term.is_coupled()).all(|term| match term {
+        Kind::Quadratic { matrix, .. } => !matrix.is_dense(),
+        _ => false,
+    });
+    if !is_mesh && rows + simplices <= FEW_ROWS && suits_coordinates(&problem.terms, rows > 0) {
+        let has_rests = has_kinks || outline.any_shape(|shape| !shape.is_free());
+        return has_rests
+            .then(|| by_passes("most variables of a convex fit often rest at a bound or a kink"));
+    }
+    let working = 2 * BATCH + 6 * (rows + simplices);
+    let is_wide = rows > 0 && 8 * working <= outline.variables() && (outline.is_linear() || !is_mesh);
+    is_wide.then(|| Offer {
+        cost: LIKELY_ROUNDS_WITH_ROWS * (2.0 * outline.pass() + outline.newton_cost(working)),
+        trial: Some(usize::MAX),
+        reason: "few rows leave most of the variables at a bound",
+    })
+}
+
+/// Whether the rows are sparse, and no variable is in more than so many of them.
+fn has_short_columns(problem: &Problem, most: usize) -> bool {
+    let matrices = || problem.constraints.iter().map(|rows| &rows.matrix);
+    if problem.rows() == 0 || matrices().map(Matrix::stored).sum::<usize>() > most * problem.variables {
+        return false;
+    }
+    let mut counts = vec![0u8; problem.variables];
+    for matrix in matrices() {
+        let rows = matrix.sparse_rows();
+        rows.indices.iter().for_each(|&col| counts[col as usize] = counts[col as usize].saturating_add(1));
+    }
+    counts.into_iter().max() <= Some(most as u8)
+}
+
+/// Whether the terms have a curvature that a quadratic model can rely on. Beside rows, which a step
+/// only approaches, they must be finite everywhere too.
+fn suits_coordinates(terms: &[Kind], has_rows: bool) -> bool {
+    let suits = |term: &Kind| match term {
+        Kind::Linear { .. } | Kind::Quadratic { .. } => true,
+        Kind::Sum(sum) => match sum.curve {
+            Curve::Square | Curve::Logistic | Curve::Huber | Curve::Exp => true,
+            Curve::Poisson | Curve::NegLog => sum.matrix.is_some() && !has_rows,
+            _ => false,
+        },
+        Kind::Custom(_) => false,
+    };
+    terms.iter().all(suits) && terms.iter().any(Kind::is_coupled)
+}
+
+/// Whether coordinate descent is the solver for this many of the variables.
+pub(super) fn is_for_coordinates(form: &Form, variables: usize) -> bool {
+    let rows = form.row_counts().0 + form.row_counts().1 + usize::from(form.radius.is_some());
+    let keeps_the_rows = rows == 0 || (rows <= FEW_ROWS && variables > FEW_VARIABLES);
+    keeps_the_rows
+        && form.convex
+        && !form.share.ranks.are_several()
+        && suits_coordinates(&form.terms, rows > 0)
+}
+
+/// The working set at which a trial ends, because the answer is not sparse.
+pub(super) fn largest_on_trial(form: &Form) -> usize {
+    let (all, rows) = (form.all_variables(), form.row_counts().1);
+    match (is_for_coordinates(form, all), form.has_dense_term()) {
+        (true, _) if form.simplices.is_none() => all,
+        (false, true) => (all / 2).min(MOST_DENSE_COLUMNS + 4 * rows),
+        _ => all / 2,
+    }
+}
+
+/// The numbers that pricing all the variables reads.
+pub(super) fn pass(form: &Form) -> f64 {
+    (form.terms.iter().filter_map(Kind::matrix).map(Matrix::stored).sum::<usize>() + form.variables) as f64
+}

@@ -1,0 +1,183 @@
+//! The problem in the working variables alone.
+//!
+//! Each is confined to one side of its kink, and in an l1-ball to one sign. So the small problem is
+//! smooth, and has only bounds, simplices and equalities. A variable that should cross over comes to
+//! rest first, and enters again on the other side.
+
+use super::pricing::Prices;
+use crate::backend::Product;
+use crate::backend::cpu::product;
+use crate::geometry::combination;
+use crate::method::{Form, Point, Sizes};
+use crate::problem::{Equalities, Kind, Simplices, Substitution, Sum, Values};
+
+pub(super) struct Restriction {
+    /// Under MPI it is whole on every rank. After the working variables come a ball's slack, and
+    /// one for each row with a range.
+    pub form: Form,
+    /// The present point, for this rank's variables.
+    pub start: Point,
+    /// This rank's working variables, the factor of each, and where the first stands in the form.
+    indices: Vec<usize>,
+    signs: Vec<f64>,
+    first: usize,
+    /// Whether all the others are at zero.
+    clears_the_rest: bool,
+}
+
+/// Whether variables that rest away from zero can be folded into the terms' targets.
+pub(super) fn may_rest_off_zero(form: &Form) -> bool {
+    form.terms.iter().all(|term| match term {
+        Kind::Sum(sum) => sum.matrix.is_none() || sum.curve.is_of_residual(),
+        Kind::Custom(_) => false,
+        Kind::Linear { .. } | Kind::Quadratic { .. } => true,
+    })
+}
+
+/// The terms in the working variables, with the others held at `rest`, up to a constant.
+fn terms(form: &Form, subset: &Substitution, rest: Option<&[f64]>) -> Vec<Kind> {
+    let mut terms = Vec::new();
+    for term in &form.terms {
+        let image = term.matrix().zip(rest).map(|(matrix, rest)| product(matrix, Product::Plain, rest));
+        match (subset.term(term), image) {
+            (Kind::Sum(sum), Some(image)) => {
+                let target = sum.target.zip(&image.into(), |target, image| target - image);
+                terms.push(Kind::Sum(Sum { target, ..sum }));
+            }
+            (own @ Kind::Quadratic { weight, .. }, Some(image)) => terms
+                .extend([own, Kind::Linear { coefficients: subset.pull_back(|i| weight * image[i]).into() }]),
+            (own, _) => terms.push(own),
+        }
+    }
+    terms
+}
+
+impl Restriction {
+    /// `indices` increase, and meet every simplex.
+    pub fn new(prices: &Prices<'_>, y: &[f64], indices: Vec<usize>) -> Self {
+        let (&Prices { form, x, .. }, len) = (prices, indices.len());
+        let rises = |i: usize, from: f64| {
+            let [below, above] = prices.slopes(i);
+            x[i] > from || (x[i] == from && below + above <= 0.0)
+        };
+        let sign = |&i: &usize| if form.radius.is_none() || rises(i, 0.0) { 1.0 } else { -1.0 };
+        let signs: Vec<f64> = indices.iter().map(sign).collect();
+        let subset = Substitution::signed(form.variables, indices.clone(), signs.clone());
+        let clears_the_rest = form.simplices.is_some() || form.radius.is_some();
+        let rest = (!clears_the_rest).then(|| {
+            let mut rest = x.to_vec();
+            indices.iter().for_each(|&i| rest[i] = 0.0);
+            rest
+        });
+        let (rest, ranks) = (rest.filter(|rest| rest.iter().any(|&x| x != 0.0)), form.share.ranks);
+        let terms = terms(form, &subset, rest.as_deref()).into_iter().map(|term| term.gathered(len, ranks));
+        let mut small = Form {
+            lower: form.lower.select(&indices),
+            upper: form.upper.select(&indices),
+            convex: form.convex,
+            offset: form.offset,
+            sizes: Sizes { variables: form.sizes.variables.select(&indices), ..form.sizes.clone() },
+            ..Form::orthant(ranks.sum(len as f64) as usize, terms.collect())
+        };
+        if let Some(corners) = &form.corners {
+            let (mut lower, mut upper) = (small.lower.to_vec(len), small.upper.to_vec(len));
+            let mut costs = Vec::with_capacity(len);
+            for ((&i, lower), upper) in indices.iter().zip(&mut lower).zip(&mut upper) {
+                let at = corners.at.at(i);
+                let is_above = at <= *lower || (at < *upper && rises(i, at));
+                (*lower, *upper) = if is_above { (at.max(*lower), *upper) } else { (*lower, at.min(*upper)) };
+                costs.push(if is_above { corners.above.at(i) } else { corners.below.at(i) });
+            }
+            (small.lower, small.upper) = (lower.into(), upper.into());
+            small.terms.push(Kind::Linear { coefficients: costs.into() });
+        }
+        let place = |&offset: &usize| {
+            if offset == form.variables { small.variables } else { indices.partition_point(|&i| i < offset) }
+        };
+        small.simplices = form.simplices.as_ref().map(|simplices| Simplices {
+            offsets: simplices.offsets.iter().map(place).collect(),
+            totals: simplices.totals.clone(),
+        });
+        let start = Point::new(subset.pull_back(|i| x[i]), y.to_vec());
+        let first = ranks.share_of(len).before;
+        let mut restriction = Self { form: small, start, indices, signs, first, clears_the_rest };
+        if let Some(radius) = form.radius {
+            restriction.add_ball(radius);
+        }
+        if let Some(rows) = &form.equalities {
+            let taken = rest.map_or(vec![0.0; y.len()], |rest| product(&rows.matrix, Product::Plain, &rest));
+            restriction.add_rows(form, subset.matrix(&rows.matrix), &taken);
+        }
+        restriction
+    }
+
+    /// Within one sign for each variable, a ball is a simplex with a slack.
+    fn add_ball(&mut self, radius: f64) {
+        self.start.x.push((radius - self.start.x.iter().sum::<f64>()).max(0.0));
+        self.form.lower = 0.0.into();
+        self.form.append(&[([0.0, f64::INFINITY], radius)]);
+        self.form.simplices = Some(Simplices::new(&[self.form.variables], vec![radius]));
+    }
+
+    /// `taken` is what the resting variables add to each row.
+    fn add_rows(&mut self, whole: &Form, matrix: crate::problem::Matrix, taken: &[f64]) {
+        let bounds: Vec<[f64; 2]> = whole.row_bounds().collect();
+        let ranged: Vec<usize> = (0..bounds.len()).filter(|&row| bounds[row][0] < bounds[row][1]).collect();
+        let values = combination(1.0, &product(&matrix, Product::Plain, &self.start.x), 1.0, taken);
+        let level =
+            |([lower, upper], taken): (&[f64; 2], &f64)| if lower < upper { -taken } else { lower - taken };
+        self.form.equalities =
+            Some(Equalities { matrix, rhs: bounds.iter().zip(taken).map(level).collect() });
+        if !ranged.is_empty() {
+            self.start.x.extend(ranged.iter().map(|&row| values[row].clamp(bounds[row][0], bounds[row][1])));
+            let slack = |&row: &usize| (row, -1.0, bounds[row], whole.sizes.rows.at(row));
+            add_row_variables(&mut self.form, &ranged.iter().map(slack).collect::<Vec<_>>());
+        }
+    }
+
+    /// The number of this rank's working variables.
+    pub fn len(&self) -> usize {
+        self.indices.len()
+    }
+
+    /// Puts a point of the small problem into one of the whole.
+    pub fn place(&self, small: &[f64], whole: &mut [f64]) {
+        if self.clears_the_rest {
+            whole.fill(0.0);
+        }
+        for ((&index, sign), value) in self.indices.iter().zip(&self.signs).zip(&small[self.first..]) {
+            whole[index] = if *value == 0.0 { 0.0 } else { sign * value };
+        }
+    }
+}
+
+/// Adds variables that each enter one row: with the row, the entry, their bounds and their size. They
+/// belong to no simplex, so those become rows, after the others.
+pub(super) fn add_row_variables(form: &mut Form, added: &[(usize, f64, [f64; 2], f64)]) {
+    form.simplices_to_rows();
+    let first = form.variables;
+    form.append(&added.iter().map(|&(_, _, bounds, size)| (bounds, size)).collect::<Vec<_>>());
+    if let Some(Equalities { matrix, .. }) = &mut form.equalities {
+        let entries: Vec<_> =
+            (first..).zip(added).map(|(col, &(row, entry, ..))| (row, col, entry)).collect();
+        *matrix = crate::problem::Matrix::stacked(std::slice::from_ref(matrix), form.variables, &entries);
+    }
+}
+
+impl Form {
+    /// Adds variables with these bounds and sizes, which no term depends on.
+    fn append(&mut self, added: &[([f64; 2], f64)]) {
+        let (n, total) = (self.variables, self.variables + added.len());
+        let extend = |own: &mut Values, pick: fn(&([f64; 2], f64)) -> f64| {
+            *own = Values::joined([
+                (own.clone(), n),
+                (Values::compact(added.iter().map(pick).collect()), added.len()),
+            ])
+        };
+        extend(&mut self.lower, |new| new.0[0]);
+        extend(&mut self.upper, |new| new.0[1]);
+        extend(&mut self.sizes.variables, |new| new.1);
+        self.terms = self.terms.iter().map(|term| term.padded(n, total)).collect();
+        self.variables = total;
+    }
+}

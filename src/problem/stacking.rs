@@ -1,0 +1,118 @@
+//! Matrices that are put together from the rows or the columns of others.
+
+use rayon::prelude::*;
+
+use super::{Csr, Dense, Entry, Layout, Matrix};
+
+/// Columns that are gathered together from a matrix that lies by rows, so that each of its cache lines
+/// is fetched once.
+const BAND: usize = 8;
+/// Entries that a thread takes at a time.
+const TASK: usize = 1 << 14;
+
+/// The chosen columns, one after another.
+fn dense_columns<T: Entry>(
+    matrix: Dense<'_, T>,
+    rows: usize,
+    indices: &[usize],
+    factors: &[f64],
+) -> Vec<f64> {
+    let (mut values, cols) =
+        (vec![0.0; rows * indices.len()], if matrix.by_columns { matrix.lines } else { matrix.width });
+    let bands = values
+        .par_chunks_mut((BAND * rows).max(1))
+        .zip(indices.par_chunks(BAND).zip(factors.par_chunks(BAND)));
+    bands.with_min_len(TASK.div_ceil((BAND * rows).max(1))).for_each(|(band, (indices, factors))| {
+        let chosen = || indices.iter().zip(factors).enumerate().filter(|(_, (col, _))| **col < cols);
+        if matrix.by_columns {
+            for (k, (&col, factor)) in chosen() {
+                band[k * rows..]
+                    .iter_mut()
+                    .zip(matrix.line(col))
+                    .for_each(|(to, &from)| *to = factor * from.into());
+            }
+            return;
+        }
+        for row in 0..rows {
+            let line = matrix.line(row);
+            chosen().for_each(|(k, (&col, factor))| band[k * rows + row] = factor * line[col].into());
+        }
+    });
+    values
+}
+
+impl Matrix {
+    /// The matrix whose column `k` is `factors[k]` times column `indices[k]` of this one, with each
+    /// column together in memory. An index past the last column selects zeros.
+    pub(crate) fn select_columns(&self, indices: &[usize], factors: &[f64]) -> Self {
+        let (rows, flipped) = (self.nrows(), self.transposed());
+        let of_values = |values| Self::dense(indices.len(), rows, values).transposed();
+        if self.is_dense() {
+            return match self.layout() {
+                Layout::Dense(dense) => of_values(dense_columns(dense, rows, indices, factors)),
+                Layout::Single(dense) => of_values(dense_columns(dense, rows, indices, factors)),
+                Layout::Sparse(_) => unreachable!("it is dense"),
+            };
+        }
+        let (columns, mut selected) = (flipped.sparse_rows(), Csr::with_width(rows));
+        let span = |&col: &usize| if col < columns.rows() { columns.span(col) } else { 0..0 };
+        selected.reserve(indices.iter().map(|col| span(col).len()).sum());
+        for (span, factor) in indices.iter().map(span).zip(factors) {
+            selected.indices.extend_from_slice(&columns.indices[span.clone()]);
+            selected.values.extend(columns.values[span].iter().map(|value| factor * value));
+            selected.offsets.push(selected.values.len());
+        }
+        Self::sparse(selected).transposed()
+    }
+
+    pub(crate) fn select_rows(&self, indices: &[usize]) -> Self {
+        self.transposed().select_columns(indices, &vec![1.0; indices.len()]).transposed()
+    }
+
+    /// The same matrix in `f64`, with each row together in memory.
+    pub(crate) fn by_rows(&self) -> Self {
+        match self.layout() {
+            Layout::Dense(Dense { by_columns: false, .. }) | Layout::Sparse(_) => self.clone(),
+            _ => self.select_rows(&(0..self.nrows()).collect::<Vec<_>>()),
+        }
+    }
+
+    /// These matrices one above another, each padded with zeros to `cols` columns. The `extra` entries,
+    /// as `(row, column, value)`, lie in that padding. A lone matrix without any is not copied.
+    pub(crate) fn stacked(blocks: &[Self], cols: usize, extra: &[(usize, usize, f64)]) -> Self {
+        if let ([only], []) = (blocks, extra) {
+            return only.clone();
+        }
+        let rows: usize = blocks.iter().map(Self::nrows).sum();
+        let dense_entries: usize = blocks.iter().filter(|block| block.is_dense()).map(Self::stored).sum();
+        if 2 * dense_entries >= rows * cols {
+            let mut values = vec![0.0; rows * cols];
+            blocks.iter().fold(0, |top, block| {
+                block.for_each_entry(|row, col, value| values[(top + row) * cols + col] = value);
+                top + block.nrows()
+            });
+            extra.iter().for_each(|&(row, col, value)| values[row * cols + col] = value);
+            return Self::dense(rows, cols, values);
+        }
+        let (mut all, mut extra) = (Csr::with_width(cols), extra.to_vec());
+        extra.sort_by_key(|&(row, col, _)| (row, col));
+        all.reserve(blocks.iter().map(Self::stored).sum::<usize>() + extra.len());
+        let mut extra = extra.into_iter().peekable();
+        for block in blocks.iter().map(Self::sparse_rows) {
+            for row in 0..block.rows() {
+                let place = all.rows();
+                let more = std::iter::from_fn(|| extra.next_if(|entry| entry.0 == place));
+                all.push_row(
+                    block.row(row).filter(|entry| entry.1 != 0.0).chain(more.map(|entry| (entry.1, entry.2))),
+                );
+            }
+        }
+        Self::sparse(all)
+    }
+
+    /// This matrix followed by a column of ones.
+    pub(crate) fn with_column_of_ones(&self) -> Self {
+        let ones: Vec<_> = (0..self.nrows()).map(|row| (row, self.ncols(), 1.0)).collect();
+        Self::stacked(std::slice::from_ref(self), self.ncols() + 1, &ones)
+    }
+}

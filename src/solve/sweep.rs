@@ -1,0 +1,185 @@
+//! Many solves of one problem, in which one term's weight or target changes.
+
+use std::time::Instant;
+
+use nalgebra::DMatrix;
+use rayon::prelude::*;
+use serde::Serialize;
+
+use super::task::{self, Request, Role};
+use super::{Place, Placement, Settings, Solution, carry_out, convexity, saved};
+use crate::error::{Error, Result, ensure, require};
+use crate::halt::Halt;
+use crate::method::{Driver, Point};
+use crate::problem::{Matrix, Part, Posed, Problem, Term, Values};
+
+/// What differs between the members of a [`sweep`].
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Variation {
+    /// A path. Each number in turn takes the place of the term's weight, and each member starts where the
+    /// one before it ended. A term with a weight for each summand keeps those, multiplied by the number.
+    Weights(Vec<f64>),
+    /// A batch. Each row takes the place of the term's target, and the members are solved side by side.
+    /// A row of one number stands for all the summands.
+    Targets(Matrix),
+}
+
+/// The results of a [`sweep`].
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Sweep {
+    /// One for each weight or target, in their order. Each has its own status and certificate.
+    pub members: Vec<Solution>,
+    /// The wall time of them all.
+    pub seconds: f64,
+}
+
+impl Sweep {
+    /// The members' points, one in each row.
+    pub fn x(&self) -> DMatrix<f64> {
+        let variables = self.members.first().map_or(0, |member| member.x.len());
+        DMatrix::from_fn(self.members.len(), variables, |member, i| self.members[member].x[i])
+    }
+}
+
+impl Variation {
+    fn len(&self) -> usize {
+        match self {
+            Self::Weights(weights) => weights.len(),
+            Self::Targets(rows) => rows.nrows(),
+        }
+    }
+
+    fn applied(&self, term: Term, member: usize) -> Term {
+        match self {
+            Self::Weights(weights) => term.with_weight(weights[member]),
+            Self::Targets(rows) if rows.ncols() == 1 => term.target(rows.get(member, 0)),
+            Self::Targets(rows) => term
+                .target(Values::from((0..rows.ncols()).map(|col| rows.get(member, col)).collect::<Vec<_>>())),
+        }
+    }
+}
+
+/// What the members share.
+struct Family<'a> {
+    problem: &'a Problem,
+    term: usize,
+    variation: &'a Variation,
+    settings: &'a Settings,
+}
+
+impl Family<'_> {
+    fn member(&self, index: usize) -> Result<Problem> {
+        let (origin, term) = (&self.problem.origin, self.term);
+        let varied = self.problem.with_term(term, self.variation.applied(origin.terms[term].clone(), index));
+        varied.map_err(|error| {
+            origin.blame(Part::Term(term), error.at(format_args!("member {} of the sweep", index + 1)))
+        })
+    }
+
+    /// Whether every member is convex, if one check can tell that of them all.
+    fn shared_convexity(&self, halt: &Halt) -> Result<Option<bool>> {
+        let is_convex = |member: usize| Ok(convexity::is_convex(&self.member(member)?, halt));
+        let Variation::Weights(weights) = self.variation else { return is_convex(0).map(Some) };
+        // The weights at which a sum is convex form an interval.
+        let by_weight = |a: &usize, b: &usize| weights[*a].total_cmp(&weights[*b]);
+        let ends = [(0..weights.len()).min_by(by_weight), (0..weights.len()).max_by(by_weight)]
+            .map(|end| end.unwrap_or(0));
+        Ok((is_convex(ends[0])? && is_convex(ends[1])?).then_some(true))
+    }
+
+    fn solve(&self, driver: &Driver<'_>) -> Result<Vec<Solution>> {
+        let (&Self { problem, settings, .. }, members) = (self, 0..self.variation.len());
+        members
+            .clone()
+            .into_par_iter()
+            .find_map_first(|index| self.member(index).err())
+            .map_or(Ok(()), Err)?;
+        task::validate(problem)?;
+        let start = settings.warm_start.as_ref().map(|x| saved::warm(problem, x.as_slice())).transpose()?;
+        let (halt, max_iterations) = (driver.halt, driver.max_iterations);
+        let (convex, placement) =
+            (self.shared_convexity(halt)?, Placement::new(&settings.resources, problem.stored())?);
+        let solve = |index: usize, earlier: Option<&Point>| {
+            let request =
+                Request { given: &self.member(index)?, settings, earlier, convex, role: Role::Member };
+            carry_out(
+                request,
+                &|_| Ok(placement.clone()),
+                &mut Driver { max_iterations, ..Driver::inner(settings.tolerance, halt) },
+            )
+        };
+        if let Variation::Targets(_) = self.variation {
+            // A GPU has one queue, which the members take in turn.
+            let at_a_time = if placement.places == [Place::Cpu] { 1 } else { usize::MAX };
+            return members
+                .into_par_iter()
+                .with_min_len(at_a_time)
+                .map(|index| solve(index, start.as_ref()))
+                .collect();
+        }
+        let mut earlier = start;
+        let follow = |index: usize| {
+            let solution = solve(index, earlier.as_ref())?;
+            log::debug!(
+                "member {}: {} by {} in {} iterations",
+                index + 1,
+                solution.status,
+                solution.method,
+                solution.run.iterations
+            );
+            if solution.status.is_solved() {
+                let (duals, sign) =
+                    (&solution.multipliers, if problem.origin.posed == Posed::Maximum { -1.0 } else { 1.0 });
+                let y = duals.equalities.iter().chain(&duals.inequalities).map(|y| sign * y).collect();
+                earlier = Some(Point::new(solution.x.as_slice().to_vec(), y));
+            }
+            Ok(solution)
+        };
+        members.map(follow).collect()
+    }
+}
+
+/// Solves a problem for each of many weights or targets of one term, which is counted from 0 in the order
+/// that the terms were given.
+///
+/// A time limit is for the whole sweep, and an iteration limit for each member.
+///
+/// ```
+/// use dikin::{Domain, Function, Problem, Settings, Term, Variation};
+///
+/// let problem = Problem::builder(Domain::free())
+///     .term(Term::new(Function::Square).target([3.0, -1.0]))
+///     .term(Term::new(Function::Absolute))
+///     .build()?;
+/// let path = dikin::sweep(&problem, 1, &Variation::Weights(vec![2.0, 0.5]), &Settings::default())?;
+/// assert!((path.x() - dikin::nalgebra::dmatrix![1.0, 0.0; 2.5, -0.5]).amax() < 1e-6);
+/// # Ok::<(), dikin::Error>(())
+/// ```
+pub fn sweep(problem: &Problem, term: usize, variation: &Variation, settings: &Settings) -> Result<Sweep> {
+    let (started, resources, terms) = (Instant::now(), &settings.resources, problem.origin.terms.len());
+    settings.validate()?;
+    require(
+        resources.checkpoint.is_none() && resources.resume.is_none(),
+        format_args!("a sweep keeps no checkpoints"),
+    )?;
+    require(!problem.is_split(), format_args!("a sweep does not run under MPI"))?;
+    ensure!(
+        problem.origin.posed != Posed::Dual,
+        "an SDPA problem is solved through its dual, and has no terms to vary"
+    );
+    ensure!(variation.len() > 0, "a sweep needs at least one weight or target");
+    if term >= terms {
+        return Err(problem.origin.blame(
+            Part::Whole,
+            Error::input(format!("the term to vary lies beyond the problem's {terms}")),
+        ));
+    }
+    let bytes = (2 * size_of::<f64>()) as f64 * problem.variables as f64 * variation.len() as f64;
+    crate::memory::require(format_args!("the points of {} members", variation.len()), bytes)?;
+    let family = Family { problem, term, variation, settings };
+    let members = resources
+        .drive(settings.tolerance, problem.share.ranks, &mut |_| {}, |driver| family.solve(driver))?;
+    Ok(Sweep { members, seconds: started.elapsed().as_secs_f64() })
+}
