@@ -7,6 +7,10 @@ use crate::problem::{Csr, Matrix};
 
 /// A node with this many times √nodes neighbours is eliminated last, and connects nothing until then.
 const CROWDED: usize = 10;
+/// Twenty factorisations take as long as a first-order method's fifty thousand passes if each has this many
+/// flops for an entry or a variable. Below that many flops in all, they are over within seconds.
+const MOST_FLOPS_PER_ENTRY: f64 = 2e4;
+const BRIEF: f64 = 8e9;
 const UNSEEN: u32 = u32::MAX;
 
 /// The variables, and then the rows.
@@ -59,8 +63,18 @@ fn leader(leaders: &mut [u32], mut node: u32) -> u32 {
     node
 }
 
+/// Whether these matrices are sparse, and yet so dear to factorise that a first-order method would be quicker.
+pub(super) fn is_too_much(blocks: &[Matrix], variables: usize) -> bool {
+    let (rows, entries) =
+        blocks.iter().fold((0, 0), |sums, block| (sums.0 + block.nrows(), sums.1 + block.stored()));
+    let most = (MOST_FLOPS_PER_ENTRY * (entries + 10 * variables) as f64).max(BRIEF);
+    let is_possible =
+        !blocks.iter().any(Matrix::is_dense) && (rows.min(variables) as f64).powi(3) / 3.0 > most;
+    is_possible && factorisation_flops(blocks, variables) > most
+}
+
 /// The flops of factorising CDCᵀ or CᵀDC, whichever takes fewer, for C these sparse matrices stacked.
-pub(super) fn factorisation_flops(blocks: &[Matrix], variables: usize) -> f64 {
+fn factorisation_flops(blocks: &[Matrix], variables: usize) -> f64 {
     let stack = Matrix::stacked(blocks, variables, &[]);
     let flipped = stack.transposed();
     let graph = Graph { columns: &flipped.sparse_rows(), rows: &stack.sparse_rows() };

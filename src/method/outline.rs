@@ -1,9 +1,11 @@
 //! A problem's structure, from which methods tell whether they fit and what they would cost.
 
-use super::Form;
+use std::cell::OnceCell;
+
 use super::description::{Family, Obstacle, unless};
 use super::kkt::Direct;
 use super::primal::Separable;
+use super::{Form, fill};
 use crate::halt::Halt;
 use crate::problem::{Kind, Matrix, Problem, Shape};
 
@@ -19,9 +21,6 @@ const GRADIENT_PASSES: f64 = 100.0;
 /// The numbers that are read in about a tenth of a second.
 const BLINK: f64 = 4e8;
 const SHORT_PASS: f64 = 5e4;
-/// Factorisations are too dear if they take longer than this many passes, and this many blinks.
-const FILLED_PASSES: f64 = 5e4;
-const FILLED_BLINKS: f64 = 50.0;
 
 pub(crate) struct Outline<'a> {
     pub problem: &'a Problem,
@@ -33,6 +32,7 @@ pub(crate) struct Outline<'a> {
     /// The form that a barrier method would get, which is made only if it is asked for.
     pub barrier_form: &'a dyn Fn() -> &'a Form,
     pub halt: &'a Halt,
+    pub fill: OnceCell<bool>,
 }
 
 impl Outline<'_> {
@@ -94,18 +94,11 @@ impl Outline<'_> {
         NEWTON_ITERATIONS * (system + NEWTON_PASSES * pass)
     }
 
-    /// Whether its matrices are sparse, and yet their factorisations would take as long as a first-order
-    /// method's thousands of passes.
+    /// See [`fill::is_too_much`].
     pub fn fills_in(&self) -> bool {
-        let cost = |flops: f64| NEWTON_ITERATIONS * flops / FLOPS_PER_READ;
-        let (matrices, too_much) = (
-            self.matrices().cloned().collect::<Vec<_>>(),
-            (FILLED_PASSES * self.pass()).max(FILLED_BLINKS * BLINK),
-        );
-        let order = self.variables().min(matrices.iter().map(Matrix::nrows).sum()) as f64;
-        !matrices.iter().any(Matrix::is_dense)
-            && cost(order.powi(3) / 3.0) > too_much
-            && cost(super::fill::factorisation_flops(&matrices, self.problem.variables)) > too_much
+        *self.fill.get_or_init(|| {
+            fill::is_too_much(&self.matrices().cloned().collect::<Vec<_>>(), self.problem.variables)
+        })
     }
 
     /// Whether an interior-point solve is over so soon that a less exact method has nothing to gain.

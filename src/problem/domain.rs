@@ -430,6 +430,15 @@ pub(crate) struct Simplices {
 }
 
 impl Simplices {
+    /// The simplex of a variable. It is quick if that is the one after `last`.
+    #[inline]
+    pub fn holder(&self, variable: usize, last: usize) -> usize {
+        match self.offsets.get(last + 1..last + 3) {
+            Some(&[start, end]) if (start..end).contains(&variable) => last + 1,
+            _ => self.offsets.partition_point(|&offset| offset <= variable) - 1,
+        }
+    }
+
     pub fn new(sizes: &[usize], totals: Vec<f64>) -> Self {
         let mut offsets = vec![0];
         sizes.iter().for_each(|size| offsets.push(offsets[offsets.len() - 1] + size));

@@ -202,6 +202,11 @@ impl Matrix {
         Self { storage: Arc::clone(&self.storage), by_columns: false }
     }
 
+    /// Whether its columns are together in memory, and not its rows.
+    pub(crate) fn is_by_columns(&self) -> bool {
+        self.by_columns
+    }
+
     /// The number of stored entries.
     pub(crate) fn stored(&self) -> usize {
         match &*self.storage {
@@ -328,10 +333,15 @@ impl Matrix {
                 Storage::Dense { lines, width, values: Numbers::Owned(values) }
             }
             Storage::Sparse { lines, .. } => {
-                let values = (0..lines.rows())
-                    .flat_map(|line| lines.row(line).map(move |(position, value)| (line, position, value)));
-                let values = values.map(|(line, position, value)| value * factor(line, position)).collect();
-                Storage::Sparse { lines: Csr { values, ..lines.clone() }, across: OnceLock::new() }
+                let mut values = Vec::with_capacity(lines.values.len());
+                for line in 0..lines.rows() {
+                    values.extend(lines.row(line).map(|(position, value)| value * factor(line, position)));
+                }
+                let (offsets, indices) = (lines.offsets.clone(), lines.indices.clone());
+                Storage::Sparse {
+                    lines: Csr { cols: lines.cols, offsets, indices, values },
+                    across: OnceLock::new(),
+                }
             }
         };
         Self { storage: Arc::new(storage), ..*self }

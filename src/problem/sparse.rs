@@ -2,6 +2,12 @@
 
 use std::ops::Range;
 
+use rayon::prelude::*;
+
+/// A transpose of this many entries is shared among threads, if the rows are long enough to search.
+const LARGE: usize = 1 << 17;
+const ENTRIES_PER_SEARCH: usize = 4;
+
 /// A sparse matrix by rows. Within a row the column indices increase strictly.
 #[derive(Clone, Debug)]
 pub(crate) struct Csr {
@@ -33,29 +39,20 @@ impl Csr {
 
     /// Sorts `(row, column, value)` entries, which must be in range, and adds up repeated ones.
     pub fn from_entries(rows: usize, cols: usize, entries: &[(u32, u32, f64)]) -> Self {
-        let by_column = Self::bucket(cols, rows, || entries.iter().map(|&(i, j, v)| (j, i, v)));
-        let mut sorted = by_column.transposed();
+        // A counting sort by column, and then the transpose, which is one by row.
+        let mut offsets = vec![0; cols + 1];
+        entries.iter().for_each(|&(_, col, _)| offsets[col as usize + 1] += 1);
+        (0..cols).for_each(|col| offsets[col + 1] += offsets[col]);
+        let (mut indices, mut values, mut next) =
+            (vec![0; entries.len()], vec![0.0; entries.len()], offsets.clone());
+        for &(row, col, value) in entries {
+            let slot = &mut next[col as usize];
+            (indices[*slot], values[*slot]) = (row, value);
+            *slot += 1;
+        }
+        let mut sorted = Self { cols: rows, offsets, indices, values }.transposed_in(1);
         sorted.merge_repeats();
         sorted
-    }
-
-    /// A stable counting sort by row.
-    fn bucket<I: Iterator<Item = (u32, u32, f64)>>(
-        rows: usize,
-        cols: usize,
-        entries: impl Fn() -> I,
-    ) -> Self {
-        let mut offsets = vec![0; rows + 1];
-        entries().for_each(|(row, ..)| offsets[row as usize + 1] += 1);
-        (0..rows).for_each(|row| offsets[row + 1] += offsets[row]);
-        let (mut indices, mut values) = (vec![0; offsets[rows]], vec![0.0; offsets[rows]]);
-        let mut next = offsets.clone();
-        entries().for_each(|(row, col, value)| {
-            let slot = &mut next[row as usize];
-            (indices[*slot], values[*slot]) = (col, value);
-            *slot += 1;
-        });
-        Self { cols, offsets, indices, values }
     }
 
     fn merge_repeats(&mut self) {
@@ -77,8 +74,58 @@ impl Csr {
     }
 
     pub fn transposed(&self) -> Self {
-        let flipped = |i: usize| self.row(i).map(move |(j, value)| (j as u32, i as u32, value));
-        Self::bucket(self.cols, self.rows(), || (0..self.rows()).flat_map(flipped))
+        let most = if self.values.len() < LARGE {
+            1
+        } else {
+            self.values.len() / (ENTRIES_PER_SEARCH * self.rows())
+        };
+        self.transposed_in(if most > 1 { rayon::current_num_threads().min(most) } else { 1 })
+    }
+
+    /// Each part is a run of the new rows with an equal share of the entries. A single one needs no order
+    /// within the old rows.
+    fn transposed_in(&self, parts: usize) -> Self {
+        let (entries, mut offsets) = (self.values.len(), vec![0; self.cols + 1]);
+        self.indices.iter().for_each(|&col| offsets[col as usize + 1] += 1);
+        (0..self.cols).for_each(|col| offsets[col + 1] += offsets[col]);
+        let first = |part: usize| offsets.partition_point(|&offset| offset < part * entries / parts);
+        let edge = |part: usize| if part == parts { self.cols } else { first(part) };
+        let (mut indices, mut values) = (vec![0; entries], vec![0.0; entries]);
+        let (mut rest, mut runs) = ((&mut indices[..], &mut values[..]), Vec::new());
+        for cols in (0..parts).map(|part| edge(part)..edge(part + 1)) {
+            let own = ..offsets[cols.end] - offsets[cols.start];
+            runs.extend(rest.0.split_off_mut(own).zip(rest.1.split_off_mut(own)).map(|run| (cols, run)));
+        }
+        let fill = |(cols, (indices, values)): (Range<usize>, (&mut [u32], &mut [f64]))| {
+            let mut next: Vec<usize> =
+                offsets[cols.clone()].iter().map(|offset| offset - offsets[cols.start]).collect();
+            for row in 0..self.rows() {
+                let span = self.span_within(row, &cols);
+                for (&col, &value) in self.indices[span.clone()].iter().zip(&self.values[span]) {
+                    let slot = &mut next[col as usize - cols.start];
+                    (indices[*slot], values[*slot]) = (row as u32, value);
+                    *slot += 1;
+                }
+            }
+        };
+        if parts == 1 {
+            runs.into_iter().for_each(fill)
+        } else {
+            runs.into_par_iter().for_each(fill)
+        }
+        Self { cols: self.rows(), offsets, indices, values }
+    }
+
+    /// The entries of a row that lie in these columns.
+    pub fn span_within(&self, row: usize, cols: &Range<usize>) -> Range<usize> {
+        let span = self.span(row);
+        let place =
+            |col: usize| span.start + self.indices[span.clone()].partition_point(|&own| (own as usize) < col);
+        (if cols.start == 0 { span.start } else { place(cols.start) })..(if cols.end >= self.cols {
+            span.end
+        } else {
+            place(cols.end)
+        })
     }
 
     pub fn rows(&self) -> usize {

@@ -88,7 +88,14 @@ impl Matrix {
         if 2 * dense_entries >= rows * cols {
             let mut values = vec![0.0; rows * cols];
             blocks.iter().fold(0, |top, block| {
-                block.for_each_entry(|row, col, value| values[(top + row) * cols + col] = value);
+                match block.layout() {
+                    Layout::Dense(dense @ Dense { by_columns: false, .. }) => {
+                        (0..dense.lines).for_each(|row| {
+                            values[(top + row) * cols..][..dense.width].copy_from_slice(dense.line(row))
+                        })
+                    }
+                    _ => block.for_each_entry(|row, col, value| values[(top + row) * cols + col] = value),
+                }
                 top + block.nrows()
             });
             extra.iter().for_each(|&(row, col, value)| values[row * cols + col] = value);

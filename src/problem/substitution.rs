@@ -59,7 +59,8 @@ impl Substitution {
     }
 
     pub fn matrix(&self, matrix: &Matrix) -> Matrix {
-        matrix.select_columns(&self.indices, &self.factors)
+        let keeps_all = self.is_subset && self.indices.iter().copied().eq(0..matrix.ncols());
+        if keeps_all { matrix.clone() } else { matrix.select_columns(&self.indices, &self.factors) }
     }
 
     /// The term as a function of the new variables, up to a constant.

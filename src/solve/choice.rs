@@ -47,7 +47,15 @@ pub(super) fn choose(
     let form = LazyCell::new(|| Lifting::new(problem, Family::Barrier, false, Yardstick::Fixed(1.0)).form);
     let (is_repeated, prefers_device) =
         (request.role == Role::Member, settings.resources.device == Device::Gpu);
-    let outline = Outline { problem, convex, is_repeated, prefers_device, barrier_form: &|| &form, halt };
+    let outline = Outline {
+        problem,
+        convex,
+        is_repeated,
+        prefers_device,
+        barrier_form: &|| &form,
+        halt,
+        fill: Default::default(),
+    };
     let obstacle = |description: &Description| {
         let own = description.obstacle(&outline, &settings.constants());
         problem.anywhere(own.is_some()).then(|| own.unwrap_or("it does not fit another rank's variables"))

@@ -59,6 +59,13 @@ impl Line<'_> {
         }
     }
 
+    /// Reads the entries of x that a sparse line meets, and returns something that depends on them all.
+    #[inline]
+    pub fn touch(&self, x: &[f64]) -> u64 {
+        let Self::Sparse(indices, _) = self else { return 0 };
+        indices.iter().fold(0, |bits, &i| bits | x[i as usize].to_bits())
+    }
+
     /// y ← y + factor·line.
     #[inline]
     pub fn add_to(&self, factor: f64, y: &mut [f64]) {
@@ -69,6 +76,25 @@ impl Line<'_> {
             Self::Dense(values) => add_line(values, factor, y),
             Self::Sparse(indices, values) => {
                 indices.iter().zip(values).for_each(|(&i, value)| y[i as usize] += factor * value)
+            }
+        }
+    }
+
+    /// y ← y + factor·weights∘line.
+    #[inline]
+    pub fn add_weighted(&self, factor: f64, weights: &[f64], y: &mut [f64]) {
+        match *self {
+            Self::Dense(values) => y
+                .iter_mut()
+                .zip(values)
+                .zip(weights)
+                .for_each(|((y, value), weight)| *y += factor * value * weight),
+            Self::Sparse(indices, values) => {
+                let weights = &weights[..y.len()];
+                indices
+                    .iter()
+                    .zip(values)
+                    .for_each(|(&i, value)| y[i as usize] += factor * value * weights[i as usize])
             }
         }
     }

@@ -7,7 +7,7 @@ use pulp::WithSimd;
 use rayon::prelude::*;
 
 use super::registers::{packs, packs_mut};
-use super::{Pack, Registers, Simd, TASK};
+use super::{Pack, Registers, SHARED_FROM, Simd, TASK};
 use crate::backend::{Call, Fold, MAX_TOTALS, Operand};
 use crate::problem::Curve;
 
@@ -149,14 +149,15 @@ pub(crate) fn map<E: Element<I, O>, const I: usize, const O: usize, const N: usi
         return tasks.next().map_or([0.0; MAX_TOTALS], run);
     }
     let tasks: Vec<_> = tasks.map(|task| Box::new(move || run(task)) as Job<'_>).collect();
-    run_in_parallel(tasks, E::FOLDS)
+    run_in_parallel(tasks, E::FOLDS, len < SHARED_FROM)
 }
 
 type Job<'a> = Box<dyn FnOnce() -> [f64; MAX_TOTALS] + Send + 'a>;
 
 /// Not generic, so that the thread pool's machinery is compiled once and not for every kernel.
-fn run_in_parallel(jobs: Vec<Job<'_>>, folds: &[Fold]) -> [f64; MAX_TOTALS] {
-    let parts: Vec<_> = jobs.into_par_iter().map(|job| job()).collect();
+fn run_in_parallel(jobs: Vec<Job<'_>>, folds: &[Fold], is_brief: bool) -> [f64; MAX_TOTALS] {
+    let parts: Vec<_> =
+        jobs.into_par_iter().with_min_len(if is_brief { usize::MAX } else { 1 }).map(|job| job()).collect();
     let mut totals = [0.0; MAX_TOTALS];
     for (k, fold) in folds.iter().enumerate() {
         totals[k] = parts.iter().fold(0.0, |total, part| fold.apply(total, part[k]));

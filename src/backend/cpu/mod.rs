@@ -35,6 +35,10 @@ use crate::problem::{Layout, Matrix};
 
 /// Elements that a thread takes at a time: enough to hide the cost of handing them over.
 const TASK: usize = 1 << 14;
+/// The entries of a vector that stay in a core's own cache.
+pub(crate) const CACHED: usize = 1 << 16;
+/// Less work than this is over before another thread would have woken.
+const SHARED_FROM: usize = 4 * TASK;
 
 /// Runs kernels on the threads of the current rayon pool.
 pub(crate) struct Cpu;
@@ -46,13 +50,14 @@ pub(crate) const CPU: &dyn Backend = &Cpu;
 pub(crate) fn multiply_add(matrix: &Matrix, product: Product, scale: f64, x: &[f64], y: &mut [f64]) {
     let matrix = if product.is_transposed() { matrix.transposed() } else { matrix.clone() };
     let (x, y) = (&x[..matrix.ncols()], &mut y[..matrix.nrows()]);
-    match (matrix.layout(), product.is_squared()) {
-        (Layout::Dense(dense), false) => dense::multiply_add::<_, false>(dense, scale, x, y),
-        (Layout::Dense(dense), true) => dense::multiply_add::<_, true>(dense, scale, x, y),
-        (Layout::Single(dense), false) => dense::multiply_add::<_, false>(dense, scale, x, y),
-        (Layout::Single(dense), true) => dense::multiply_add::<_, true>(dense, scale, x, y),
-        (Layout::Sparse(_), false) => sparse::multiply_add::<false>(&matrix, scale, x, y),
-        (Layout::Sparse(_), true) => sparse::multiply_add::<true>(&matrix, scale, x, y),
+    // Asking a sparse matrix for its layout would transpose it.
+    match (matrix.is_dense().then(|| matrix.layout()), product.is_squared()) {
+        (Some(Layout::Dense(dense)), false) => dense::multiply_add::<_, false>(dense, scale, x, y),
+        (Some(Layout::Dense(dense)), true) => dense::multiply_add::<_, true>(dense, scale, x, y),
+        (Some(Layout::Single(dense)), false) => dense::multiply_add::<_, false>(dense, scale, x, y),
+        (Some(Layout::Single(dense)), true) => dense::multiply_add::<_, true>(dense, scale, x, y),
+        (_, false) => sparse::multiply_add::<false>(&matrix, scale, x, y),
+        (_, true) => sparse::multiply_add::<true>(&matrix, scale, x, y),
     }
 }
 

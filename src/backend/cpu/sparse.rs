@@ -1,29 +1,63 @@
-//! The product of a sparse matrix and a vector. The transpose is stored by rows too, so either
-//! direction can gather along rows, or scatter only the columns that x uses.
+//! The product of a sparse matrix and a vector.
+//!
+//! It gathers along rows or scatters along columns. A transpose costs twenty products and the matrix's
+//! memory again, so one is made only where the way that the matrix lies would be slow.
 
 use rayon::prelude::*;
 
-use super::TASK;
 use super::line::sparse_dot;
+use super::{CACHED, SHARED_FROM, TASK};
 use crate::problem::{Csr, Matrix};
 
+/// A task scatters into a y of its own for this many entries for each of y's, and into a strip of y if a
+/// column has this many in it.
+const ENTRIES_PER_ROW: usize = 8;
+const ENTRIES_PER_STRIP: usize = 32;
+/// Rows of this many entries on average are summed in several chains.
+const LONG_ROW: usize = 12;
+
 pub(super) fn multiply_add<const SQUARED: bool>(matrix: &Matrix, scale: f64, x: &[f64], y: &mut [f64]) {
+    let (stored, by_columns, flipped) = (matrix.stored(), matrix.is_by_columns(), matrix.transposed());
     let count = |part: &[f64]| part.iter().filter(|&&x| x != 0.0).count();
-    let used = if matrix.stored() >= 16 * TASK { x.par_chunks(4 * TASK).map(count).sum() } else { x.len() };
-    if 3 * used < x.len() {
-        let entries = matrix.stored() as f64 * used as f64 / x.len() as f64;
-        scatter::<SQUARED>(&matrix.transposed().sparse_rows(), entries as usize, scale, x, y);
+    // Columns of an entry or two are no quicker to pick out than to gather.
+    let has_long_columns = stored >= 4 * x.len();
+    let used = if has_long_columns && stored >= 16 * TASK {
+        x.par_chunks(4 * TASK).map(count).sum()
+    } else {
+        x.len()
+    };
+    if x.iter().all(|&x| x == 0.0) {
+        return;
+    }
+    if by_columns && y.len() > CACHED && stored >= ENTRIES_PER_STRIP * x.len() * y.len().div_ceil(CACHED) {
+        scatter_in_strips::<SQUARED>(&flipped.sparse_rows(), scale, x, y);
+    } else if 3 * used < x.len() || (by_columns && y.len() <= CACHED && has_long_columns) {
+        let entries = stored as f64 * used as f64 / x.len() as f64;
+        scatter::<SQUARED>(&flipped.sparse_rows(), entries as usize, scale, x, y);
     } else {
         gather::<SQUARED>(&matrix.sparse_rows(), scale, x, y);
     }
 }
 
+#[inline(always)]
+fn add_entries<const SQUARED: bool>(
+    indices: &[u32],
+    values: &[f64],
+    factor: f64,
+    first: usize,
+    y: &mut [f64],
+) {
+    for (&row, &value) in indices.iter().zip(values) {
+        y[row as usize - first] += factor * if SQUARED { value * value } else { value };
+    }
+}
+
 /// Each task adds some columns into a y of its own, which must be worth its `entries`.
 fn scatter<const SQUARED: bool>(columns: &Csr, entries: usize, scale: f64, x: &[f64], y: &mut [f64]) {
-    let (rows, per_task) =
-        (y.len(), x.len().div_ceil((entries / (2 * y.len()).max(TASK)).clamp(1, 16).next_power_of_two()));
-    let task = |(task, x): (usize, &[f64])| {
-        let (mut sum, mut used) = (vec![0.0; rows], [0; 1024]);
+    let tasks = (entries / (ENTRIES_PER_ROW * y.len()).max(TASK)).clamp(2, 16).next_power_of_two();
+    let (rows, per_task) = (y.len(), x.len().div_ceil(tasks).max(1));
+    let add = |task: usize, x: &[f64], sum: &mut [f64]| {
+        let mut used = [0; 1024];
         for (first, x) in (task * per_task..).step_by(used.len()).zip(x.chunks(used.len())) {
             // Listing the columns first takes a branch that would be mispredicted out of the loop.
             let count = x.iter().enumerate().fold(0, |count, (col, &x)| {
@@ -31,30 +65,67 @@ fn scatter<const SQUARED: bool>(columns: &Csr, entries: usize, scale: f64, x: &[
                 count + usize::from(x != 0.0)
             });
             for &col in &used[..count] {
-                columns.row(first + col).for_each(|(row, value)| {
-                    sum[row] += if SQUARED { value * value } else { value } * x[col]
-                });
+                let span = columns.span(first + col);
+                add_entries::<SQUARED>(
+                    &columns.indices[span.clone()],
+                    &columns.values[span],
+                    scale * x[col],
+                    0,
+                    sum,
+                );
             }
         }
+    };
+    if entries < SHARED_FROM.max(2 * rows) {
+        return add(0, x, y);
+    }
+    let task = |(task, x): (usize, &[f64])| {
+        let mut sum = vec![0.0; rows];
+        add(task, x, &mut sum);
         sum
     };
     let sums: Vec<Vec<f64>> = x.par_chunks(per_task).enumerate().map(task).collect();
     y.par_chunks_mut(TASK).enumerate().for_each(|(task, y)| {
-        sums.iter()
-            .for_each(|sum| y.iter_mut().zip(&sum[task * TASK..]).for_each(|(y, part)| *y += scale * part));
+        sums.iter().for_each(|sum| y.iter_mut().zip(&sum[task * TASK..]).for_each(|(y, part)| *y += part));
+    });
+}
+
+/// Each task owns a strip of y, and finds the part of every column that falls into it.
+fn scatter_in_strips<const SQUARED: bool>(columns: &Csr, scale: f64, x: &[f64], y: &mut [f64]) {
+    y.par_chunks_mut(CACHED).enumerate().for_each(|(strip, y)| {
+        let rows = strip * CACHED..strip * CACHED + y.len();
+        for (col, x) in x.iter().enumerate().filter(|entry| *entry.1 != 0.0) {
+            let span = columns.span_within(col, &rows);
+            add_entries::<SQUARED>(
+                &columns.indices[span.clone()],
+                &columns.values[span],
+                scale * x,
+                rows.start,
+                y,
+            );
+        }
     });
 }
 
 /// Reads 12 bytes an entry, and 8 of x at random.
 fn gather<const SQUARED: bool>(matrix: &Csr, scale: f64, x: &[f64], y: &mut [f64]) {
-    let rows_per_task = (TASK * matrix.rows() / (matrix.values.len() + matrix.rows()).max(1)).max(1);
+    let (entries, rows) = (matrix.values.len(), matrix.rows());
+    let rows_per_task = (TASK * rows / (entries + rows).max(1)).max(1);
     let task = |(task, y): (usize, &mut [f64])| {
-        for (y, ends) in y.iter_mut().zip(matrix.offsets[task * rows_per_task..].windows(2)) {
-            let (indices, values) = (&matrix.indices[ends[0]..ends[1]], &matrix.values[ends[0]..ends[1]]);
-            *y += scale * sparse_dot::<SQUARED>(indices, values, x);
+        let lines = y.iter_mut().zip(matrix.offsets[task * rows_per_task..].windows(2));
+        let lines =
+            lines.map(|(y, ends)| (y, &matrix.indices[ends[0]..ends[1]], &matrix.values[ends[0]..ends[1]]));
+        if entries >= LONG_ROW * rows {
+            return lines
+                .for_each(|(y, indices, values)| *y += scale * sparse_dot::<SQUARED>(indices, values, x));
+        }
+        for (y, indices, values) in lines {
+            let term =
+                |(&col, &value): (&u32, &f64)| x[col as usize] * if SQUARED { value * value } else { value };
+            *y += scale * indices.iter().zip(values).map(term).sum::<f64>();
         }
     };
-    if y.len() <= rows_per_task {
+    if entries + rows < SHARED_FROM {
         task((0, y));
     } else {
         y.par_chunks_mut(rows_per_task).enumerate().for_each(task);

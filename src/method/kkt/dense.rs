@@ -4,14 +4,16 @@ use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
 use faer::linalg::matmul::triangular::{BlockStructure, matmul};
 use faer::linalg::triangular_solve::{solve_lower_triangular_in_place, solve_upper_triangular_in_place};
-use faer::{Accum, Mat, MatMut, MatRef, Par};
+use faer::{Accum, ColMut, Mat, MatMut, Par};
 use rayon::prelude::*;
 
 use crate::halt::Halt;
 use crate::problem::{Dense, Entry, Layout, Matrix};
 
 /// Columns in one rank-k update. A panel of a few hundred rows then stays in cache.
-const PANEL: usize = 192;
+const PANEL: usize = 384;
+/// What keeps the lines of a panel from all falling into the same sets of the cache.
+const PADDING: usize = 8;
 /// The share of its diagonal that rounding may take from a singular matrix.
 pub(super) const LEAST_SHIFT: f64 = 1e-14;
 
@@ -27,17 +29,37 @@ pub(crate) fn gram(blocks: &[Matrix], weights: &[f64], halt: &Halt) -> Mat<f64> 
     let groups =
         (rows * rows * weights.len() / 1_000_000).clamp(1, (8_000_000 / (rows * rows).max(1)).clamp(2, 16));
     let per_group = PANEL * panels.div_ceil(groups);
-    let transposes: Vec<Matrix> = blocks.iter().map(Matrix::transposed).collect();
+    // The panel lies as most of the entries do, so that those are copied in runs.
+    let entries = |by_rows: bool| {
+        blocks.iter().filter(|block| lies_by_rows(block) == by_rows).map(Matrix::stored).sum::<usize>()
+    };
+    let (by_rows, longest) = (entries(true) > entries(false), PANEL.min(weights.len()));
     let part = |(group, weights): (usize, &[f64])| {
-        let (mut sum, mut panel) = (Mat::zeros(rows, rows), vec![0.0; rows * PANEL]);
+        let (mut sum, mut numbers) = (Mat::zeros(rows, rows), vec![0.0; rows * (longest + PADDING)]);
         for (index, weights) in weights.chunks(PANEL).enumerate().take_while(|_| !halt.is_due()) {
             let roots: Vec<f64> = weights.iter().map(|weight| weight.sqrt()).collect();
-            let panel = fill_panel(
-                &transposes,
-                group * per_group + index * PANEL,
-                &roots,
-                &mut panel[..rows * roots.len()],
-            );
+            let mut panel = match by_rows {
+                true => MatMut::from_column_major_slice_with_stride_mut(
+                    &mut numbers,
+                    roots.len(),
+                    rows,
+                    longest + PADDING,
+                )
+                .transpose_mut(),
+                false => {
+                    MatMut::from_column_major_slice_mut(&mut numbers[..rows * roots.len()], rows, roots.len())
+                }
+            };
+            blocks.iter().fold(0, |top, block| {
+                fill_panel(
+                    block,
+                    group * per_group + index * PANEL,
+                    &roots,
+                    panel.as_mut().subrows_mut(top, block.nrows()),
+                );
+                top + block.nrows()
+            });
+            let panel = panel.as_ref();
             let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
             matmul(sum.as_mut(), lower, Accum::Add, panel, full, panel.transpose(), full, 1.0, Par::Seq);
         }
@@ -87,69 +109,48 @@ fn sparse_gram(blocks: &[Matrix], weights: &[f64], rows: usize) -> Mat<f64> {
     sum
 }
 
-/// Columns of the stacked blocks from `first` on, each times its factor. The blocks come transposed.
-fn fill_panel<'p>(
-    transposes: &[Matrix],
-    first: usize,
-    factors: &[f64],
-    panel: &'p mut [f64],
-) -> MatRef<'p, f64> {
-    let (width, rows) = (factors.len(), panel.len() / factors.len());
-    let mut top = 0;
-    for block in transposes {
-        let (height, stored) = (block.ncols(), block.nrows().saturating_sub(first).min(width));
-        if stored < width || !block.is_dense() {
-            panel.chunks_mut(rows).for_each(|column| column[top..top + height].fill(0.0));
-        }
-        match block.layout() {
-            _ if stored == 0 => {}
-            Layout::Dense(dense) => copy_columns(dense, first, &factors[..stored], &mut panel[top..], rows),
-            Layout::Single(dense) => copy_columns(dense, first, &factors[..stored], &mut panel[top..], rows),
-            Layout::Sparse(columns) => {
-                for (col, (column, factor)) in panel.chunks_mut(rows).zip(&factors[..stored]).enumerate() {
-                    columns.row(first + col).for_each(|(row, value)| column[top + row] = factor * value);
-                }
+fn lies_by_rows(block: &Matrix) -> bool {
+    block.is_dense() && !block.is_by_columns()
+}
+
+/// Takes a block's columns from `first` on, each times its factor.
+fn fill_panel(block: &Matrix, first: usize, factors: &[f64], mut panel: MatMut<'_, f64>) {
+    let (factors, flipped) =
+        (&factors[..block.ncols().saturating_sub(first).min(factors.len())], block.transposed());
+    if factors.len() < panel.ncols() || !block.is_dense() {
+        panel.fill(0.0);
+    }
+    match flipped.layout() {
+        _ if factors.is_empty() => {}
+        Layout::Dense(dense) => copy_columns(dense, first, factors, panel),
+        Layout::Single(dense) => copy_columns(dense, first, factors, panel),
+        Layout::Sparse(columns) => {
+            for (col, factor) in factors.iter().enumerate() {
+                columns.row(first + col).for_each(|(row, value)| panel[(row, col)] = factor * value);
             }
         }
-        top += height;
     }
-    MatRef::from_column_major_slice(panel, rows, width)
 }
 
-/// Fills the tops of a panel's columns, which are `stride` apart, from a transposed dense block.
-fn copy_columns<T: Entry>(
-    block: Dense<'_, T>,
-    first: usize,
-    factors: &[f64],
-    panel: &mut [f64],
-    stride: usize,
-) {
-    if !block.by_columns {
-        for (col, (column, factor)) in panel.chunks_mut(stride).zip(factors).enumerate() {
-            column
-                .iter_mut()
-                .zip(block.line(first + col))
-                .for_each(|(entry, &value)| *entry = factor * value.into());
+/// The same for a dense block, which comes transposed.
+fn copy_columns<T: Entry>(block: Dense<'_, T>, first: usize, factors: &[f64], panel: MatMut<'_, f64>) {
+    fn write(mut line: ColMut<'_, f64>, values: impl Iterator<Item = f64>) {
+        match line.as_mut().try_as_col_major_mut() {
+            Some(run) => run.as_slice_mut().iter_mut().zip(values).for_each(|(entry, value)| *entry = value),
+            None => line.iter_mut().zip(values).for_each(|(entry, value)| *entry = value),
         }
-        return;
     }
-    // Eight rows at a time, so that each cache line of the panel is written whole.
-    let whole = block.lines - block.lines % 8;
-    (0..whole).step_by(8).for_each(|top| copy_rows::<T, 8>(block, (top, first), factors, panel, stride));
-    (whole..block.lines).for_each(|top| copy_rows::<T, 1>(block, (top, first), factors, panel, stride));
-}
-
-fn copy_rows<T: Entry, const N: usize>(
-    block: Dense<'_, T>,
-    (top, first): (usize, usize),
-    factors: &[f64],
-    panel: &mut [f64],
-    stride: usize,
-) {
-    let lines: [_; N] = std::array::from_fn(|k| &block.line(top + k)[first..][..factors.len()]);
-    for (col, factor) in factors.iter().enumerate() {
-        let entries: [f64; N] = std::array::from_fn(|k| factor * lines[k][col].into());
-        panel[col * stride + top..][..N].copy_from_slice(&entries);
+    if block.by_columns {
+        for (row, line) in panel.transpose_mut().col_iter_mut().enumerate() {
+            write(
+                line,
+                block.line(row)[first..].iter().zip(factors).map(|(&value, factor)| factor * value.into()),
+            );
+        }
+    } else {
+        for ((col, line), factor) in panel.col_iter_mut().enumerate().zip(factors) {
+            write(line, block.line(first + col).iter().map(|&value| factor * value.into()));
+        }
     }
 }
 

@@ -25,7 +25,8 @@ const FLOPS_TO_ORDER: f64 = 1e4;
 /// iteration, which does it for free.
 const LARGE_DENSE: f64 = 1e6;
 const MOST_REFINEMENTS: usize = 12;
-/// The share of the right-hand side that refinement may leave.
+/// Refinement may leave this share of the error that the caller allows, and this of the right-hand side.
+const REFINED_SHARE: f64 = 1e-4;
 const REFINED: f64 = 1e-12;
 /// A singular system leaves an error that only a longer step than this would dent.
 const LONGEST_REFINEMENT: f64 = 1e6;
@@ -192,6 +193,7 @@ impl Direct {
         backend: &dyn Backend,
         force: &Vector,
         residual: &Rows,
+        accuracy: f64,
         dx: &mut Vector,
         dy: &mut Rows,
     ) {
@@ -199,7 +201,7 @@ impl Direct {
         let target = [&parts[0][..], &parts[1], &parts[2]].concat();
         let first = self.approximate(target.clone());
         let mut x = if self.refinements > 0 && self.factorisation.is_some() {
-            self.refine(target, first)
+            self.refine(target, first, if self.structure.is_careful { 0.0 } else { REFINED_SHARE * accuracy })
         } else {
             first
         };
@@ -238,11 +240,11 @@ impl Direct {
 
     /// Takes out the factorisation's regularisation and rounding by generalised conjugate residuals.
     /// Plain refinement would crawl along the few directions in which the regularisation dominates.
-    fn refine(&mut self, target: Vec<f64>, mut solution: Vec<f64>) -> Vec<f64> {
+    fn refine(&mut self, target: Vec<f64>, mut solution: Vec<f64>, share: f64) -> Vec<f64> {
         let subtract = |from: &mut [f64], factor: f64, v: &[f64]| {
             from.iter_mut().zip(v).for_each(|(entry, part)| *entry -= factor * part)
         };
-        let (enough, mut error) = (REFINED * self.norm(&target), target);
+        let (enough, mut error) = (share.max(REFINED) * self.norm(&target), target);
         subtract(&mut error, 1.0, &self.image(&solution));
         let (mut earlier, mut size, mut idle) =
             (Vec::<(Vec<f64>, Vec<f64>, f64)>::new(), self.norm(&error), 0);

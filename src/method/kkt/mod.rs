@@ -12,6 +12,7 @@ pub(crate) mod conjugate;
 pub(crate) mod dense;
 mod direct;
 pub(crate) mod ldlt;
+mod multilevel;
 mod newton;
 mod preconditioner;
 mod projection;

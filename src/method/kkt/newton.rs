@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::conjugate::{Conjugate, Ending, System};
 use super::direct::Direct;
+use super::multilevel::Multilevel;
 use super::projection::Projection;
 use super::system::Structure;
 use crate::backend::Vector;
@@ -44,6 +45,7 @@ enum Solver<'a> {
 struct Projected<'a> {
     diagonal: Vector,
     projection: Projection<'a>,
+    multilevel: Option<Multilevel>,
     conjugate: Conjugate<'a>,
     no_residual: Rows,
     change: Rows,
@@ -58,6 +60,7 @@ struct Metric<'s, 'a> {
     diagonal: &'s Vector,
     shift: f64,
     projection: &'s mut Projection<'a>,
+    multilevel: &'s mut Option<Multilevel>,
     no_residual: &'s Rows,
     change: &'s mut Rows,
     multipliers: &'s mut Rows,
@@ -71,6 +74,7 @@ impl System for Metric<'_, '_> {
 
     fn precondition(&mut self, residual: &mut Vector, out: &mut Vector) {
         self.projection.solve(residual, self.no_residual, PROJECTION_ACCURACY, out, self.change);
+        self.multilevel.iter_mut().for_each(|levels| levels.correct(self.model.backend, residual, out));
         // Moving the multipliers' part out of the residual at every step keeps it from swamping
         // the rest in rounding, and leaves the multipliers summed up at the end.
         self.model.add_transposed(1.0, self.change, residual);
@@ -102,6 +106,7 @@ impl<'a> NewtonSystem<'a> {
             None => Solver::Conjugate(Box::new(Projected {
                 diagonal: model.zeros(),
                 projection: Projection::new(model, true),
+                multilevel: Multilevel::of(model),
                 conjugate: Conjugate::new(model.backend, form.variables),
                 no_residual: model.rows(),
                 change: model.rows(),
@@ -172,7 +177,9 @@ impl<'a> NewtonSystem<'a> {
         let model = self.model;
         match (&mut self.solver, iterate) {
             (Solver::Diagonal(projection), _) => projection.solve(force, residual, accuracy, dx, dy),
-            (Solver::Direct { direct, .. }, _) => direct.solve(model.backend, force, residual, dx, dy),
+            (Solver::Direct { direct, .. }, _) => {
+                direct.solve(model.backend, force, residual, accuracy, dx, dy)
+            }
             (Solver::Conjugate(projected), None) => {
                 projected.projection.solve(force, residual, accuracy, dx, dy)
             }
@@ -205,6 +212,7 @@ impl<'a> Projected<'a> {
         iterate.into_iter().for_each(|iterate| iterate.add_coupled_diagonal(weights));
         model.backend.invert(self.shift, weights);
         self.projection.prepare(true);
+        self.multilevel.iter_mut().for_each(|levels| levels.prepare(model.backend, &self.diagonal));
     }
 
     /// Returns whether conjugate gradients converged.
@@ -219,7 +227,7 @@ impl<'a> Projected<'a> {
     ) -> bool {
         let backend = model.backend;
         for _ in 0..MOST_SHIFTS {
-            let Self { diagonal, projection, conjugate, no_residual, change, shift, .. } = self;
+            let Self { diagonal, projection, multilevel, conjugate, no_residual, change, shift, .. } = self;
             backend.assign(0.0, &mut conjugate.residual);
             projection.solve(&conjugate.residual, residual, PROJECTION_ACCURACY, dx, dy);
             dy.clear(backend);
@@ -229,6 +237,7 @@ impl<'a> Projected<'a> {
                 diagonal,
                 shift: *shift,
                 projection,
+                multilevel,
                 no_residual,
                 change,
                 multipliers: dy,

@@ -188,7 +188,7 @@ impl<'a> Projection<'a> {
         let Self { model, weights, blocks, .. } = self;
         let backend = model.backend;
         if let Equalities::Direct(direct) = &mut self.equalities {
-            return direct.solve(backend, force, residual, dx, dy);
+            return direct.solve(backend, force, residual, accuracy, dx, dy);
         }
         blocks.project(weights, force, Some(&residual.simplices), dx);
         if let (Equalities::Conjugate(iterative), Some(equalities)) =

@@ -8,8 +8,8 @@ mod lengths;
 use lengths::Lengths;
 
 use super::{
-    Assessment, Description, Family, Form, Iterate, Iteration, Launch, Model, Offer, Patience, Point, REACH,
-    Solver, unless,
+    Assessment, Description, Family, Form, Iterate, Iteration, Model, Offer, Patience, Point, REACH, Solver,
+    unless,
 };
 use crate::backend::{Operator, Pending, Product, Vector};
 use crate::problem::{Kind, Matrix, Shape};
@@ -50,7 +50,9 @@ pub(crate) static PDHG: Description = Description {
             reason: "a factorisation of its sparse rows would fill in",
         })
     },
-    ..Description::of(Family::Plain, |model, launch| Ok(Box::new(Pdhg::new(model, launch))))
+    ..Description::of(Family::Plain, |model, launch| {
+        Ok(Box::new(Pdhg::new(model, launch.given, launch.is_on_trial())))
+    })
 };
 
 /// The variables and the multipliers.
@@ -66,7 +68,7 @@ impl Pair {
     }
 }
 
-struct Pdhg<'a> {
+pub(super) struct Pdhg<'a> {
     model: &'a Model<'a>,
     /// The model's form, with its simplices as rows.
     form: Form,
@@ -92,7 +94,7 @@ struct Pdhg<'a> {
 }
 
 impl<'a> Pdhg<'a> {
-    fn new(model: &'a Model<'a>, launch: &Launch<'_>) -> Self {
+    pub fn new(model: &'a Model<'a>, given: Option<&Point>, is_on_trial: bool) -> Self {
         let (backend, mut form) = (model.backend, model.form.clone());
         form.simplices_to_rows();
         let rows = form.row_counts().1;
@@ -102,8 +104,8 @@ impl<'a> Pdhg<'a> {
             .map_or(Matrix::dense(0, form.variables, Vec::new()), |rows| rows.matrix.clone());
         let mut iterate = Iterate::new(model);
         let nearest = || form.lower.zip(&form.upper, |lower, upper| 0f64.clamp(lower, upper));
-        iterate.move_to(&launch.given.map_or_else(nearest, |given| given.x.clone().into()));
-        let mut y = launch.given.map_or(Vec::new(), |given| given.y.clone());
+        iterate.move_to(&given.map_or_else(nearest, |given| given.x.clone().into()));
+        let mut y = given.map_or(Vec::new(), |given| given.y.clone());
         y.resize(rows, 0.0);
         let (y, operator) = (backend.vector(y), backend.operator(&matrix));
         let pair = || Pair { x: backend.copy_of(form.variables, &iterate.x), y: backend.copy_of(rows, &y) };
@@ -126,7 +128,7 @@ impl<'a> Pdhg<'a> {
             age: 0,
             first_move: f64::INFINITY,
             moves: [f64::INFINITY; 2],
-            is_on_trial: launch.is_on_trial(),
+            is_on_trial,
         }
     }
 

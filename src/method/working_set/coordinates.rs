@@ -7,8 +7,9 @@ use super::restriction::Restriction;
 use crate::backend::cpu::CPU;
 use crate::geometry::{combination, dot};
 use crate::halt::Halt;
-use crate::method::line_search::armijo;
+use crate::method::line_search::backtrack;
 use crate::method::{Iterate, Model, Point};
+use crate::problem::Kind;
 
 /// The share of the whole problem's allowance that a working set's gap may use.
 pub(super) const INNER_SHARE: f64 = 0.3;
@@ -18,6 +19,9 @@ const MODEL_SHARE: f64 = 0.1;
 /// A round goes further while it has read less than this many passes would.
 const PASSES_PER_ROUND: f64 = 8.0;
 const MOST_MODELS: usize = 30;
+/// The sweeps for a model that may well prove wrong, and the step that is tried if it does.
+const UNTRUSTED_SWEEPS: usize = 3;
+const NEARLY_WHOLE: f64 = 0.9;
 /// The most of the predicted decrease that the objective's departure from its tangent may use up.
 const ARMIJO: f64 = 0.99;
 
@@ -32,12 +36,14 @@ pub(super) struct Aim {
 
 /// Takes what it reads from the budget. Nothing if none is left, or if it could not move.
 pub(super) fn minimise(restriction: &Restriction, aim: Aim, budget: &mut f64, halt: &Halt) -> Option<Point> {
-    let (mut form, start) = (restriction.form.clone(), &restriction.start);
+    let (mut form, start) = restriction.with_slacks();
     form.simplices_to_rows();
     let model = Model::new(CPU, &form, halt);
     let (mut iterate, mut y) = (Iterate::new(&model), start.y.clone());
     iterate.move_to(&start.x.clone().into());
     let (mut first_gap, mut spent, mut has_moved) = (None, 0.0, false);
+    let mut is_trusted =
+        form.is_quadratic() || !form.terms.iter().filter_map(Kind::as_sum).any(|sum| sum.floor().is_some());
     for _ in (0..MOST_MODELS).take_while(|_| !halt.is_due()) {
         iterate.evaluate();
         let mut quadratic = Quadratic::new(&form, &mut iterate, y.clone(), halt);
@@ -53,6 +59,8 @@ pub(super) fn minimise(restriction: &Restriction, aim: Aim, budget: &mut f64, ha
             passable: enough,
             patience: PASSES_PER_ROUND * aim.worth - spent,
             most: *budget - spent,
+            sweeps: if is_trusted { usize::MAX } else { UNTRUSTED_SWEEPS },
+            is_thorough: !restriction.is_whole,
         };
         let reached = quadratic.minimise(goal, halt);
         spent += quadratic.spent;
@@ -65,12 +73,21 @@ pub(super) fn minimise(restriction: &Restriction, aim: Aim, budget: &mut f64, ha
             break;
         }
         let (slope, direction) = (dot(&gradient, &direction), CPU.vector(direction));
-        iterate.aim(&direction);
-        let Some(found) = armijo(CPU, &iterate, &direction, 1.0, ARMIJO * slope.abs()) else { break };
+        // An argument that the model takes to zero then lands exactly there.
+        let target = CPU.vector(quadratic.x);
+        iterate.aim_at(&target);
+        // The model's point may be just on the edge of a function's domain, and all but the whole step be good.
+        let step = |k: usize| if k == 1 { NEARLY_WHOLE } else { 0.5f64.powi(k.saturating_sub(1) as i32) };
+        let Some(found) =
+            backtrack(CPU, &iterate, &direction, step, |_, step, bend| bend <= step * ARMIJO * slope.abs())
+        else {
+            break;
+        };
+        is_trusted = found.step == 1.0;
         iterate.advance(found.step, &direction);
         if found.step == 1.0 {
             // The model's own point is exactly on its bounds.
-            iterate.x = CPU.vector(quadratic.x);
+            iterate.x = target;
         }
         let is_done =
             reached <= aim.gap.min(enough) || (reached <= enough && spent >= PASSES_PER_ROUND * aim.worth);
@@ -80,6 +97,7 @@ pub(super) fn minimise(restriction: &Restriction, aim: Aim, budget: &mut f64, ha
     }
     *budget -= spent;
     let mut x = CPU.to_vec(&iterate.x);
+    x.truncate(restriction.form.variables);
     restriction.form.simplices.iter().for_each(|simplices| simplices.rescale(&mut x, halt.ranks));
     y.truncate(start.y.len());
     (has_moved && *budget > 0.0 && x.iter().chain(&y).all(|value| value.is_finite()))

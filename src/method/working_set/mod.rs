@@ -3,14 +3,16 @@
 //! One pass over the matrices prices all the variables ([`pricing`]). The most promising join those in
 //! use, and the others rest at a bound or a kink. What is left is a small smooth problem
 //! ([`restriction`]), for whichever inner solver suits it: the network simplex method ([`network`]),
-//! coordinate descent ([`coordinates`]) or the barrier method ([`barrier`]).
+//! coordinate descent ([`coordinates`]), `pdhg` ([`first_order`]) or the barrier method ([`barrier`]).
 //!
 //! On simplices without rows, this is fully corrective Frank–Wolfe.
 
 mod barrier;
 mod coordinates;
+mod first_order;
 mod network;
 mod offer;
+mod part;
 mod pricing;
 mod quadratic;
 mod restriction;
@@ -18,6 +20,7 @@ mod tree;
 
 use std::sync::Arc;
 
+use first_order::FirstOrder;
 use network::Network;
 pub(crate) use offer::{FW_CORRECTIVE, WORKING_SET};
 use pricing::Prices;
@@ -28,8 +31,12 @@ use super::{
 };
 use crate::backend::Product;
 
-/// The fewest variables that a pass adds.
+/// The fewest variables that a pass adds, unless there are not many more.
 const BATCH: usize = 64;
+/// Coordinate descent sweeps this share of the variables for a tenth of the cost of a pass. Beyond the next
+/// share of sparse columns, a copy of them would cost more than it saves.
+const CHEAP_SHARE: usize = 64;
+const COPIED_SHARE: usize = 3;
 /// The share of the tolerance that a working set is solved to, at first and at the least.
 const INNER_SHARE: f64 = 0.01;
 const LEAST_TOLERANCE: f64 = 1e-14;
@@ -41,12 +48,17 @@ const SINGLE_NOISE: f64 = 100.0;
 const FIRST_FINE: f64 = 10.0;
 const FINE_GROWTH: f64 = 30.0;
 
+fn batch(variables: usize) -> usize {
+    (variables / 8).clamp(BATCH / 4, BATCH)
+}
+
 pub(crate) struct WorkingSet<'a> {
     model: &'a Model<'a>,
     iterate: Iterate<'a>,
     x: Arc<Vec<f64>>,
     y: Vec<f64>,
     network: Option<Network<'a>>,
+    first_order: Option<FirstOrder>,
     /// The working set, and the numbers left for coordinate descent to read, at which to give up.
     largest: usize,
     budget: f64,
@@ -65,16 +77,18 @@ impl<'a> WorkingSet<'a> {
         let (mut iterate, form) = (Iterate::new(model), model.form);
         let given = launch.given.map(|given| given.x.clone().into());
         match &form.simplices {
-            Some(_) => start::sparse(model, &mut iterate, given.as_ref(), BATCH / 2)?,
+            Some(_) => start::sparse(model, &mut iterate, given.as_ref(), batch(form.all_variables()) / 2)?,
             None => start::resting(model, &mut iterate, given.as_ref())?,
         }
         let (rows, given_y) = (form.row_counts().1, launch.given.map(|given| given.y.clone()));
+        let network = Network::of(form);
         Ok(Self {
             model,
             x: model.backend.download(&iterate.x),
             y: given_y.filter(|y| y.len() == rows).unwrap_or_else(|| vec![0.0; rows]),
             iterate,
-            network: Network::of(form),
+            first_order: network.is_none().then(|| FirstOrder::of(form)).flatten(),
+            network,
             largest: if launch.is_on_trial() { offer::largest_on_trial(form) } else { usize::MAX },
             budget: launch.budget,
             tolerance: INNER_SHARE * launch.tolerance,
@@ -108,16 +122,28 @@ impl<'a> WorkingSet<'a> {
     /// The variables that are in use, and the best of the others, in increasing order.
     fn choose(&self, prices: &Prices<'_>) -> Vec<usize> {
         let (model, form) = (self.model, self.model.form);
-        let mut working = if self.network.is_some() { Vec::new() } else { prices.in_use(self.tolerance) };
+        let (mut working, rows) = (prices.in_use(self.tolerance), form.row_counts().1);
         let share = form.variables as f64 / form.all_variables() as f64;
-        let doubled = (model.total(working.len() as f64) as usize).next_power_of_two().max(BATCH);
-        let mut count = ((doubled as f64 * share) as usize).max(4).max(2 * form.row_counts().1);
-        // A sweep over sparse columns costs no more than pricing them, and soon leaves out the idle ones.
-        if self.network.is_none() && offer::is_for_coordinates(form, form.variables) && !form.has_dense_term()
+        let doubled =
+            (model.total(working.len() as f64) as usize).next_power_of_two().max(batch(form.all_variables()));
+        let mut count = ((doubled as f64 * share) as usize).max(4).max(2 * rows);
+        if self.first_order.is_some() {
+            count =
+                (2 * rows).saturating_sub(2 * working.len()).max(2 * self.tempted.min(rows)).max(rows / 2);
+        } else if offer::is_for_coordinates(form, form.variables)
+            && form.simplices.is_none()
+            && form.radius.is_none()
         {
-            count = count.max(self.tempted + self.tempted / 4);
+            count = match form.has_dense_term() {
+                true => count.max(form.variables / CHEAP_SHARE).min(BATCH + 4 * self.tempted),
+                // A sweep over sparse columns costs no more than pricing them, and soon leaves out the idle ones.
+                false if COPIED_SHARE * (working.len() + self.tempted) <= form.variables => {
+                    BATCH + self.tempted + self.tempted / 4
+                }
+                false => return (0..form.variables).collect(),
+            };
         }
-        working.extend(prices.candidates(count, self.network.is_some()));
+        working.extend(prices.candidates(count));
         working.sort_unstable();
         working.dedup();
         working
@@ -125,6 +151,16 @@ impl<'a> WorkingSet<'a> {
 
     fn step_on(&mut self, restriction: &Restriction) -> bool {
         let (model, Assessment { objective, gap, scale, .. }) = (self.model, self.latest);
+        if let Some(inner) = &mut self.first_order {
+            let point = inner.minimise(
+                model.form,
+                restriction,
+                (&self.latest, self.tolerance / INNER_SHARE),
+                model.halt,
+            );
+            self.adopt(restriction, point);
+            return true;
+        }
         if offer::is_for_coordinates(model.form, restriction.len()) {
             let aim = coordinates::Aim {
                 gap: self.tolerance / INNER_SHARE * coordinates::INNER_SHARE * scale,
@@ -199,17 +235,22 @@ impl Iteration for WorkingSet<'_> {
         }
         let (model, reduced) = (self.model, self.model.backend.download(&self.iterate.gradient));
         let prices = Prices { form: model.form, x: &self.x, reduced: &reduced };
-        let working = self.choose(&prices);
         if model.backend.fault().is_some() {
             return false;
         }
         if let Some(mut network) = self.network.take() {
+            let entering = if network.is_empty() && self.y.iter().all(|&y| y == 0.0) {
+                prices.sample()
+            } else {
+                prices.arcs()
+            };
             let mut x = self.take_point();
-            let has_pivoted = network.solve(&working, &mut x, &mut self.y, model.halt);
+            let has_pivoted = network.solve(entering, &mut x, &mut self.y, model.halt);
             self.network = Some(network);
             self.move_to(x);
             return has_pivoted;
         }
+        let working = self.choose(&prices);
         if model.total(working.len() as f64) as usize > self.largest {
             return false;
         }

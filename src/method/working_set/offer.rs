@@ -1,12 +1,17 @@
 //! When a working set pays, and which inner solver it takes.
 
-use super::{BATCH, WorkingSet};
+use super::{BATCH, WorkingSet, batch};
 use crate::method::{Description, Family, Form, Offer, Outline, Site, unless};
 use crate::problem::{Curve, Kind, Matrix, Problem};
 
 /// The rounds that a sparse answer takes, without rows and with them.
 const LIKELY_ROUNDS: f64 = 5.0;
 const LIKELY_ROUNDS_WITH_ROWS: f64 = 12.0;
+/// The vertices of a linear program with dense rows give multipliers that swing about for many more.
+const LIKELY_ROUNDS_AT_VERTICES: f64 = 60.0;
+/// A first-order method gains by a working set from this many variables for each row, and amounts to these passes.
+const WIDE: usize = 5;
+const LIKELY_FIRST_ORDER_PASSES: f64 = 1000.0;
 /// The passes that coordinate descent and the network simplex method are likely to amount to.
 const LIKELY_PASSES: f64 = 100.0;
 /// On trial, the barrier method is given no more dense columns than this, beside four for each row.
@@ -34,7 +39,8 @@ pub(crate) static FW_CORRECTIVE: Description = Description {
     can_be_split: true,
     takes_kinks: false,
     offer: |outline| {
-        let working = 2 * (BATCH + outline.simplices()?);
+        let batch = if outline.is_small() { BATCH } else { batch(outline.variables()) };
+        let working = 2 * (batch + outline.simplices()?);
         let most = outline.variables() / 2;
         let most = if has_dense_matrix(outline) { most.min(MOST_DENSE_COLUMNS) } else { most };
         (may_be_sparse(outline) && outline.is_coupled() && working <= most).then(|| Offer {
@@ -70,6 +76,16 @@ fn offer(outline: &Outline<'_>) -> Option<Offer> {
     if outline.is_linear() && !has_kinks && has_short_columns(problem, 2 - simplices.min(1)) {
         return Some(by_passes("each variable joins two rows, as an arc of a network does"));
     }
+    if rows > 0
+        && WIDE * rows <= outline.variables()
+        && problem.terms.iter().all(Kind::is_quadratic)
+        && outline.fills_in()
+    {
+        return Some(Offer {
+            cost: LIKELY_FIRST_ORDER_PASSES * outline.pass(),
+            ..by_passes("its rows would fill in, and leave most of the variables at a bound")
+        });
+    }
     // A sparse Hessian is often a mesh's, over which coordinate descent spreads a change very slowly.
     let is_mesh = problem.terms.iter().filter(|term| term.is_coupled()).all(|term| match term {
         Kind::Quadratic { matrix, .. } => !matrix.is_dense(),
@@ -82,9 +98,14 @@ fn offer(outline: &Outline<'_>) -> Option<Offer> {
     }
     let working = 2 * BATCH + 6 * (rows + simplices);
     let is_wide = rows > 0 && 8 * working <= outline.variables() && (outline.is_linear() || !is_mesh);
+    let rounds = if outline.is_linear() && has_dense_matrix(outline) {
+        LIKELY_ROUNDS_AT_VERTICES
+    } else {
+        LIKELY_ROUNDS_WITH_ROWS
+    };
     is_wide.then(|| Offer {
-        cost: LIKELY_ROUNDS_WITH_ROWS * (2.0 * outline.pass() + outline.newton_cost(working)),
-        trial: Some(usize::MAX),
+        cost: rounds * (2.0 * outline.pass() + outline.newton_cost(working)),
+        trial: Some(2 * rounds as usize),
         reason: "few rows leave most of the variables at a bound",
     })
 }

@@ -2,18 +2,20 @@
 
 use std::ops::Range;
 
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
 
 use crate::geometry::dot;
 use crate::method::Form;
 use crate::method::model::counted_distance;
-use crate::problem::Simplices;
+use crate::problem::{Kind, Matrix, Simplices};
 
 /// Variables that a thread takes at a time.
 const CHUNK: usize = 1 << 14;
-/// The candidates for each of many simplices, and for each row of a network.
-const PER_SIMPLEX: usize = 4;
-const PER_NODE: usize = 5;
+/// The candidates for each node of a network: by their prices, and at random.
+const PER_NODE: usize = 16;
+const SAMPLED: usize = 32;
 
 /// A point with its reduced costs, which leave out the kinks and the simplices' multipliers.
 pub(super) struct Prices<'a> {
@@ -27,7 +29,7 @@ type Bid = (usize, f64);
 
 /// The highest bids, in no order.
 fn highest(count: usize, bids: impl Iterator<Item = Bid>) -> Vec<Bid> {
-    let (mut kept, mut threshold) = (Vec::new(), f64::NEG_INFINITY);
+    let (mut kept, mut threshold) = (Vec::with_capacity(2 * count.min(CHUNK)), f64::NEG_INFINITY);
     let trim = |kept: &mut Vec<Bid>| {
         let least = kept.select_nth_unstable_by(count - 1, |a, b| b.1.total_cmp(&a.1)).1.1;
         kept.truncate(count);
@@ -139,40 +141,76 @@ impl Prices<'_> {
         by_chunks(self.x.len(), |chunk| chunk.filter(is_used).collect::<Vec<_>>()).concat()
     }
 
+    fn bid(&self, i: usize) -> f64 {
+        if self.is_at_rest(i) { self.gain(i) } else { f64::NEG_INFINITY }
+    }
+
+    /// The variables of least reduced cost in each simplex.
+    fn best_of_each(&self, simplices: &Simplices, count: usize) -> Vec<usize> {
+        let best = by_simplices(simplices, |block, _| {
+            highest(count, block.clone().zip(&self.reduced[block]).map(|(i, cost)| (i, -cost)))
+        });
+        best.into_iter().flatten().map(|bid| bid.0).collect()
+    }
+
     /// About `count` of the resting variables that would gain most by a move, and some for each simplex.
-    /// A network takes some for each of its nodes instead.
-    pub fn candidates(&self, count: usize, is_network: bool) -> Vec<usize> {
+    pub fn candidates(&self, count: usize) -> Vec<usize> {
+        let Some(simplices) = &self.form.simplices else { return self.overall(count, |i| self.bid(i)) };
+        if simplices.totals.len() > 1 {
+            let each = count.div_ceil(4 * simplices.totals.len());
+            return self.best_at_each_node(each, |rows| (each * simplices.totals.len()).div_ceil(rows));
+        }
+        // Neighbouring columns are often near copies of each other, so wide stripes each add their best.
+        let stripes = self.reduced.chunks(self.x.len().div_ceil(count / 4)).scan(0, |first, stripe| {
+            let (start, least) = (std::mem::replace(first, *first + stripe.len()), least(stripe));
+            Some(start + stripe.iter().position(|&cost| cost == least).unwrap_or(0))
+        });
+        stripes.chain(self.overall(count, |i| -self.reduced[i])).collect()
+    }
+
+    /// The variables to let into a network.
+    pub fn arcs(&self) -> Vec<usize> {
+        self.best_at_each_node(PER_NODE, |_| PER_NODE)
+    }
+
+    /// The best few variables of each simplex, and of each row of the matrices that are as sparse as a network's.
+    /// Else all the simplices would turn to the same few rows.
+    fn best_at_each_node(&self, per_simplex: usize, per_row: impl Fn(usize) -> usize + Sync) -> Vec<usize> {
         let Some(simplices) = &self.form.simplices else {
-            let bid = |i: usize| if self.is_at_rest(i) { self.gain(i) } else { f64::NEG_INFINITY };
-            return if is_network { self.for_each_row(bid) } else { self.overall(count, bid) };
-        };
-        let best = |count| {
-            by_simplices(simplices, |block, _| highest(count, block.map(|i| (i, -self.reduced[i]))))
-                .into_iter()
-                .flatten()
-                .map(|bid| bid.0)
-        };
-        if simplices.totals.len() == 1 && !is_network {
-            // Neighbouring columns are often near copies of each other, so wide stripes each add their best.
-            let stripes = self.reduced.chunks(self.x.len().div_ceil(count / 4)).scan(0, |first, stripe| {
-                let (start, least) = (std::mem::replace(first, *first + stripe.len()), least(stripe));
-                Some(start + stripe.iter().position(|&cost| cost == least).unwrap_or(0))
+            return self.for_each_row(|rows, cols| {
+                highest(per_row(rows), cols.iter().map(|&i| (i as usize, self.bid(i as usize))))
             });
-            return stripes.chain(self.overall(count, |i| -self.reduced[i])).collect();
-        }
-        if !is_network {
-            return best(PER_SIMPLEX.max(count.div_ceil(2 * simplices.totals.len()))).collect();
-        }
+        };
         // A row compares the variables of many simplices, each by its excess over its simplex's best.
-        let mut bids = vec![0.0; self.x.len()];
-        for (block, _) in simplices.blocks() {
-            let least = least(&self.reduced[block.clone()]);
-            bids[block.clone()]
-                .iter_mut()
-                .zip(&self.reduced[block])
-                .for_each(|(bid, cost)| *bid = least - cost);
-        }
-        best(PER_NODE).chain(self.for_each_row(|i| bids[i])).collect()
+        let floors = by_simplices(simplices, |block, _| least(&self.reduced[block]));
+        let of_rows = self.for_each_row(|rows, cols| {
+            let mut simplex = 0;
+            let bid = |&i: &u32| {
+                simplex = simplices.holder(i as usize, simplex);
+                (i as usize, floors[simplex] - self.reduced[i as usize])
+            };
+            highest(per_row(rows), cols.iter().map(bid))
+        });
+        [self.best_of_each(simplices, per_simplex), of_rows].concat()
+    }
+
+    /// Some variables of each row and each simplex at random. They can usually meet the rows, and so give
+    /// multipliers of the right size, which the cheapest ones alone would take many rounds to.
+    pub fn sample(&self) -> Vec<usize> {
+        let positions = |seed: usize, len: usize| {
+            let (mut random, count) = (ChaCha8Rng::seed_from_u64(seed as u64), SAMPLED.min(len));
+            (0..count).map(move |k| random.random_range(k * len / count..(k + 1) * len / count))
+        };
+        let of_rows = self.for_each_row(|_, cols| {
+            positions(cols.first().map_or(0, |&i| !(i as usize)), cols.len())
+                .map(|k| (cols[k] as usize, 0.0))
+                .collect()
+        });
+        let blocks = self.form.simplices.iter().flat_map(Simplices::blocks);
+        blocks
+            .flat_map(|(block, _)| positions(block.start, block.len()).map(move |k| block.start + k))
+            .chain(of_rows)
+            .collect()
     }
 
     fn overall(&self, count: usize, bid: impl Fn(usize) -> f64 + Sync) -> Vec<usize> {
@@ -180,14 +218,20 @@ impl Prices<'_> {
         highest(count, finalists.into_iter().flatten()).into_iter().map(|bid| bid.0).collect()
     }
 
-    fn for_each_row(&self, bid: impl Fn(usize) -> f64 + Sync) -> Vec<usize> {
-        let Some(rows) = self.form.equalities.as_ref().map(|rows| rows.matrix.sparse_rows()) else {
-            return Vec::new();
+    /// What `choose` makes of the variables of each row of such a matrix, given the number of its rows.
+    fn for_each_row(&self, choose: impl Fn(usize, &[u32]) -> Vec<Bid> + Sync) -> Vec<usize> {
+        let matrices = self
+            .form
+            .terms
+            .iter()
+            .filter_map(Kind::matrix)
+            .chain(self.form.equalities.iter().map(|rows| &rows.matrix));
+        let of_matrix = |matrix: &Matrix| {
+            let rows = matrix.sparse_rows();
+            let chosen =
+                |row: usize| choose(rows.rows(), &rows.indices[rows.span(row)]).into_iter().map(|bid| bid.0);
+            (0..rows.rows()).into_par_iter().with_min_len(64).flat_map_iter(chosen).collect::<Vec<_>>()
         };
-        let best = |row: usize| {
-            let bids = rows.indices[rows.span(row)].iter().map(|&i| (i as usize, bid(i as usize)));
-            highest(PER_NODE, bids).into_iter().map(|bid| bid.0)
-        };
-        (0..rows.rows()).into_par_iter().with_min_len(64).flat_map_iter(best).collect()
+        matrices.filter(|matrix| matrix.stored() <= 2 * self.x.len()).flat_map(of_matrix).collect()
     }
 }

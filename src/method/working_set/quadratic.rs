@@ -2,7 +2,7 @@
 //!
 //! The order is shuffled for each sweep, which keeps a few large eigenvalues from slowing it down.
 //! Variables that are pressed against a bound drop out of the sweeps until the others have settled.
-//! Where the Hessian is a dense matrix, a Newton step on the free variables takes over from slow sweeps.
+//! Where the sweeps would cost more than a Newton step on the free variables, it takes one.
 //! A few rows are kept by an augmented Lagrangian, whose multipliers move after every sweep.
 
 use faer::Mat;
@@ -10,25 +10,35 @@ use rand::SeedableRng;
 use rand::seq::SliceRandom;
 use rand_chacha::ChaCha8Rng;
 
+use super::part::{Part, View};
 use crate::backend::Product;
-use crate::backend::cpu::{self, CPU, Line, Lines, product};
+use crate::backend::cpu::{self, CPU, product};
 use crate::geometry::combination;
 use crate::halt::Halt;
-use crate::method::kkt::dense::{Cholesky, gram};
+use crate::method::kkt::dense::Cholesky;
 use crate::method::model::counted_distance;
 use crate::method::outline::FLOPS_PER_READ;
 use crate::method::{Form, Iterate};
 use crate::problem::{Kind, Matrix};
 
-/// A dense BᵀWB is multiplied out for up to this many variables, unless they far outnumber its rows.
-const MOST_MULTIPLIED_OUT: usize = 1500;
-/// A sparse entry takes as long as this many dense ones, and so does a visit to a variable.
-const READS_PER_SPARSE_ENTRY: usize = 3;
+/// A visit to a variable takes as long as reading this many numbers.
 const READS_PER_VISIT: usize = 40;
+/// Many variables are shuffled in runs, so that memory still streams: in about this many, of at most this length.
+const RUNS: usize = 4096;
+const LONGEST_RUN: usize = 128;
+const MOST_NEWTON_VARIABLES: usize = 4000;
+/// Marks a variable that leaves the sweeps.
+const GONE: u32 = u32::MAX;
 /// The rows' penalty adds this share to a typical variable's curvature.
 const PENALTY: f64 = 0.1;
 /// A variable without curvature moves no more than this many times its size at a time.
 const LONGEST: f64 = 1e3;
+/// A variable leaves the sweeps if its bound holds back this share of the greatest gain of the last one.
+const PRESSED_SHARE: f64 = 0.1;
+/// Each step goes this many times as far as the minimum.
+const RELAXATION: f64 = 1.3;
+/// A trend is trusted for this many times as long as it has been seen.
+const FORESIGHT: f64 = 3.0;
 const MOST_SWEEPS: usize = 2000;
 const MOST_HALVINGS: i32 = 12;
 
@@ -40,16 +50,9 @@ pub(super) struct Goal {
     pub passable: f64,
     pub patience: f64,
     pub most: f64,
-}
-
-/// A summand of the Hessian: weight·CᵀC for a factor C, or else weight times a symmetric matrix.
-struct Part {
-    /// The transpose of C, or the symmetric matrix.
-    columns: Matrix,
-    weight: f64,
-    is_factor: bool,
-    /// weight·C, or weight times the matrix, times the way from the model's centre.
-    image: Vec<f64>,
+    pub sweeps: usize,
+    /// Whether to look again at the variables that have dropped out, and not leave that to the caller.
+    pub is_thorough: bool,
 }
 
 pub(super) struct Quadratic<'a> {
@@ -69,53 +72,10 @@ pub(super) struct Quadratic<'a> {
     penalties: Vec<f64>,
 }
 
-impl Part {
-    fn new(columns: Matrix, weight: f64, is_factor: bool) -> Self {
-        Self { image: vec![0.0; columns.ncols()], columns, weight, is_factor }
-    }
-
-    /// Bᵀ·diag(bends)·B, with each column's entries together in memory.
-    fn of_factor(matrix: &Matrix, bends: &[f64], halt: &Halt) -> Self {
-        let (columns, order) = (matrix.transposed(), matrix.ncols());
-        if matrix.is_dense() && order <= MOST_MULTIPLIED_OUT.min(2 * matrix.nrows()) {
-            let lower = gram(std::slice::from_ref(&columns), bends, halt);
-            let entries = (0..order).flat_map(|j| (0..order).map(move |i| (i.max(j), i.min(j))));
-            return Self::new(
-                Matrix::dense(order, order, entries.map(|place| lower[place]).collect()),
-                1.0,
-                false,
-            );
-        }
-        if bends.iter().all(|&bend| bend == bends[0]) {
-            return Self::new(columns.by_rows(), bends[0], true);
-        }
-        let roots: Vec<f64> = bends.iter().map(|bend| bend.sqrt()).collect();
-        Self::new(columns.by_rows().scaled(|_| 1.0, |row| roots[row]), 1.0, true)
-    }
-
-    fn add_diagonal(&self, out: &mut [f64]) {
-        if self.is_factor {
-            return cpu::multiply_add(
-                &self.columns,
-                Product::Squared,
-                self.weight,
-                &vec![1.0; self.image.len()],
-                out,
-            );
-        }
-        (0..self.columns.nrows()).for_each(|i| out[i] += self.weight * self.columns.get(i, i));
-    }
-
-    /// Its entry of the Hessian, which is quick only for a symmetric matrix or a factor of few rows.
-    fn entry(&self, i: usize, j: usize) -> f64 {
-        match self.is_factor {
-            _ if i.max(j) >= self.columns.nrows() => 0.0,
-            false => self.weight * self.columns.get(j, i),
-            true => (0..self.image.len())
-                .map(|k| self.weight * self.columns.get(i, k) * self.columns.get(j, k))
-                .sum(),
-        }
-    }
+/// The sweeps that these gaps are likely to need to come down to the goal, once they show a trend.
+fn sweeps_left(gaps: &[f64], goal: f64) -> f64 {
+    let [.., _, earlier, _, last] = *gaps else { return 0.0 };
+    (2.0 * (last / goal).ln() / (earlier / last).ln().max(0.0)).min(FORESIGHT * gaps.len() as f64).max(0.0)
 }
 
 /// What a sweep has found.
@@ -124,6 +84,8 @@ struct Sweep {
     gap: f64,
     /// The greatest g²/h of a variable that could move.
     keenest: f64,
+    /// The variables that it has left off their bounds.
+    free: usize,
 }
 
 impl<'a> Quadratic<'a> {
@@ -133,11 +95,8 @@ impl<'a> Quadratic<'a> {
         iterate.add_curvature(0.0, &mut separable);
         let (mut bends, separable) = (iterate.host_curvature().bends.into_iter(), CPU.take_vec(separable));
         let of_term = |term: &Kind| match term {
-            // A symmetric matrix is its own transpose, so whichever way it lies will do.
-            Kind::Quadratic { matrix, weight } => {
-                Some(Part::new(matrix.as_stored().by_rows(), *weight, false))
-            }
-            _ => Some(Part::of_factor(term.matrix()?, &bends.next()?, halt)),
+            Kind::Quadratic { matrix, weight } => Some(Part::symmetric(matrix, *weight)),
+            _ => Some(Part::of_factor(term.matrix()?, bends.next()?, halt)),
         };
         let (parts, mut diagonal): (Vec<Part>, _) =
             (form.terms.iter().filter_map(of_term).collect(), separable.clone());
@@ -148,11 +107,11 @@ impl<'a> Quadratic<'a> {
         let (centre, own_slope, penalties) = (x.clone(), slope.clone(), Vec::new());
         let mut model =
             Self { form, x, y, spent, centre, own_slope, slope, separable, diagonal, parts, penalties };
-        model.add_rows();
+        model.add_rows(halt);
         model
     }
 
-    fn add_rows(&mut self) {
+    fn add_rows(&mut self, halt: &Halt) {
         let Some(rows) = &self.form.equalities else { return };
         let gives: Vec<f64> =
             self.diagonal.iter().map(|&bend| if bend > 0.0 { bend.recip() } else { 0.0 }).collect();
@@ -169,8 +128,7 @@ impl<'a> Quadratic<'a> {
             self.residuals().iter().zip(&self.penalties).map(|(left, rho)| left * rho).collect();
         self.slope = self.lagrangian_slope();
         cpu::multiply_add(&rows.matrix, Product::Transposed, -1.0, &pulls, &mut self.slope);
-        let scaled = rows.matrix.scaled(|row| self.penalties[row].sqrt(), |_| 1.0);
-        let part = Part::new(scaled.transposed().by_rows(), 1.0, true);
+        let part = Part::of_factor(&rows.matrix, self.penalties.clone(), halt);
         part.add_diagonal(&mut self.diagonal);
         self.parts.push(part);
     }
@@ -214,56 +172,44 @@ impl<'a> Quadratic<'a> {
         (0..self.x.len()).map(|i| self.gap_of(i, self.slope[i])).sum()
     }
 
-    /// Minimises over each of these variables in turn. One that is pressed against its bound more
-    /// than `keenest` is taken off the list.
-    fn sweep(&mut self, active: &mut Vec<u32>, keenest: f64) -> Sweep {
-        let (mut parts, mut sweep, mut reads) = (std::mem::take(&mut self.parts), Sweep::default(), 0);
-        let mut views: Vec<(Lines<'_>, f64, bool, &mut [f64])> = (parts.iter_mut())
-            .map(|Part { columns, weight, is_factor, image }| {
-                (Lines::of(columns), *weight, *is_factor, &mut image[..])
-            })
-            .collect();
-        let cost = |line: &Line<'_>| line.len() * if line.is_dense() { 1 } else { READS_PER_SPARSE_ENTRY };
-        active.retain(|&i| {
-            let (i, Form { lower, upper, sizes, .. }) = (i as usize, self.form);
-            let (x, bend) = (self.x[i], self.diagonal[i]);
-            let mut slope = self.slope[i] + self.separable[i] * (x - self.centre[i]);
-            for (lines, _, is_factor, image) in &views {
-                let Some(line) = lines.get(i) else { continue };
-                slope += if *is_factor { line.dot(image) } else { image[i] };
-                reads += if *is_factor { cost(&line) } else { 0 };
-            }
-            reads += READS_PER_VISIT;
-            let (longest, keenness) = (LONGEST * (sizes.variables.at(i) + x.abs()), slope * slope / bend);
-            let step = if slope == 0.0 { 0.0 } else { (-slope / bend).clamp(-longest, longest) };
-            let next = (x + step).clamp(lower.at(i), upper.at(i));
-            sweep.gap += self.gap_of(i, slope);
-            if next == x {
-                return x + step == x || keenness <= keenest;
-            }
-            (self.x[i], sweep.keenest) = (next, sweep.keenest.max(keenness));
-            for (lines, weight, _, image) in &mut views {
-                let Some(line) = lines.get(i) else { continue };
-                line.add_to(*weight * (next - x), image);
-                reads += cost(&line) / 2;
-            }
-            true
-        });
-        drop(views);
-        (self.parts, self.spent) = (parts, self.spent + reads as f64);
-        sweep
+    /// The model's slope at x.
+    #[inline]
+    fn slope_at(&self, i: usize, views: &mut [View<'_>]) -> f64 {
+        let own = self.slope[i] + self.separable[i] * (self.x[i] - self.centre[i]);
+        views.iter_mut().fold(own, |slope, view| slope + view.slope(i))
     }
 
-    /// The model's slope at x, for a Hessian that is given entry by entry.
-    fn slope_at(&self, i: usize) -> f64 {
-        let of_part = |part: &Part| match Lines::of(&part.columns).get(i) {
-            Some(line) if part.is_factor => line.dot(&part.image),
-            Some(_) => part.image[i],
-            None => 0.0,
-        };
-        self.slope[i]
-            + self.separable[i] * (self.x[i] - self.centre[i])
-            + self.parts.iter().map(of_part).sum::<f64>()
+    /// Minimises over each of these variables in turn. One that is pressed against its bound more
+    /// than `keenest` is taken off the list.
+    fn sweep(&mut self, active: &mut Vec<u32>, keenest: f64, random: &mut ChaCha8Rng) -> Sweep {
+        let (mut parts, mut sweep, visits) =
+            (std::mem::take(&mut self.parts), Sweep::default(), active.len());
+        let mut views: Vec<View<'_>> = parts.iter_mut().map(Part::view).collect();
+        let mut runs: Vec<&mut [u32]> = active.chunks_mut((visits / RUNS).clamp(1, LONGEST_RUN)).collect();
+        runs.shuffle(random);
+        for run in runs {
+            views.iter().for_each(|view| view.fetch(run));
+            for place in run {
+                let (i, Form { lower, upper, sizes, .. }) = (*place as usize, self.form);
+                let (x, slope) = (self.x[i], self.slope_at(i, &mut views));
+                let (longest, newton) =
+                    (LONGEST * (sizes.variables.at(i) + x.abs()), -slope / self.diagonal[i]);
+                let step = if slope == 0.0 { 0.0 } else { (RELAXATION * newton).max(-longest).min(longest) };
+                let (next, keenness) = ((x + step).max(lower.at(i)).min(upper.at(i)), -slope * newton);
+                sweep.gap += self.gap_of(i, slope);
+                sweep.free += usize::from(lower.at(i) < next && next < upper.at(i));
+                if next != x {
+                    (self.x[i], sweep.keenest) = (next, sweep.keenest.max(keenness));
+                    views.iter_mut().for_each(|view| view.follow(i, next - x));
+                } else if x + step != x && keenness > keenest {
+                    *place = GONE;
+                }
+            }
+        }
+        active.retain(|&i| i != GONE);
+        self.spent += (READS_PER_VISIT * visits + views.iter().map(|view| view.reads).sum::<usize>()) as f64;
+        self.parts = parts;
+        sweep
     }
 
     fn free(&self) -> Vec<usize> {
@@ -271,30 +217,28 @@ impl<'a> Quadratic<'a> {
         (0..self.x.len()).filter(|&i| lower.at(i) < self.x[i] && self.x[i] < upper.at(i)).collect()
     }
 
-    /// What a Newton step on the free variables would read, if the Hessian's entries are at hand.
-    fn newton_cost(&self) -> Option<f64> {
-        let rows = self.penalties.len();
-        let is_at_hand =
-            |part: &Part| if part.is_factor { part.image.len() <= rows } else { part.columns.is_dense() };
-        let free = self.parts.iter().all(is_at_hand).then(|| self.free().len() as f64)?;
-        Some(free * free * (free / 3.0 / FLOPS_PER_READ + 10.0 * (1 + rows) as f64))
+    /// What a Newton step on this many free variables would read.
+    fn newton_cost(&self, free: usize) -> f64 {
+        let (size, is_possible) = (free as f64, (1..=MOST_NEWTON_VARIABLES).contains(&free));
+        let of_parts: f64 = self.parts.iter().map(|part| part.block_cost(size)).sum();
+        if is_possible { of_parts + size * size * (size / 3.0 / FLOPS_PER_READ + 6.0) } else { f64::INFINITY }
     }
 
     /// Newton's step on the free variables, cut back to the bounds and halved until the model falls.
     fn newton_step(&mut self, halt: &Halt) {
         let (free, Form { lower, upper, .. }) = (self.free(), self.form);
-        let entry = |i: usize, j: usize| {
-            if i == j { self.diagonal[i] } else { self.parts.iter().map(|part| part.entry(i, j)).sum() }
-        };
-        let hessian =
-            Mat::from_fn(free.len(), free.len(), |i, j| if i < j { 0.0 } else { entry(free[i], free[j]) });
+        let mut hessian = Mat::zeros(free.len(), free.len());
+        self.parts.iter().for_each(|part| part.add_block(&free, &mut hessian, halt));
+        free.iter().enumerate().for_each(|(k, &i)| hessian[(k, k)] += self.separable[i]);
         let factorise = move || Cholesky::semidefinite(&hessian).map(|factor| (factor, hessian));
         let Some((factor, hessian)) =
             halt.unless_stopped((free.len() as f64).powi(3) / 3.0, factorise).flatten()
         else {
             return;
         };
-        let slopes: Vec<f64> = free.iter().map(|&i| self.slope_at(i)).collect();
+        let mut parts = std::mem::take(&mut self.parts);
+        let mut views: Vec<View<'_>> = parts.iter_mut().map(Part::view).collect();
+        let slopes: Vec<f64> = free.iter().map(|&i| self.slope_at(i, &mut views)).collect();
         let mut direction = slopes.clone();
         factor.solve(&mut direction);
         let room =
@@ -316,26 +260,30 @@ impl<'a> Quadratic<'a> {
             (0..moves.len()).map(of_column).sum::<f64>() < 0.0
         };
         let steps = (0..MOST_HALVINGS).map(|k| 0.5f64.powi(k)).take_while(|&step| step > first_bound);
-        let Some(next) = steps.chain([first_bound]).map(at).find(falls) else { return };
-        for (i, next) in free.into_iter().zip(next) {
+        let next = steps.chain([first_bound]).map(at).find(falls);
+        for (i, next) in free.into_iter().zip(next.into_iter().flatten()) {
             let change = next - std::mem::replace(&mut self.x[i], next);
-            for Part { columns, weight, image, .. } in &mut self.parts {
-                Lines::of(columns).get(i).into_iter().for_each(|line| line.add_to(*weight * change, image));
-            }
+            views.iter_mut().for_each(|view| view.follow(i, change));
         }
+        self.parts = parts;
     }
 
     /// Returns the gap that it has reached.
     pub fn minimise(&mut self, goal: Goal, halt: &Halt) -> f64 {
         let (all, mut random) = (self.x.len(), ChaCha8Rng::seed_from_u64(0));
-        let (mut active, mut last, mut since) = (Vec::new(), Sweep::default(), self.spent);
-        for _ in 0..MOST_SWEEPS {
+        let Form { lower, upper, .. } = self.form;
+        let is_pressed = |i: usize| self.x[i] == if self.slope[i] > 0.0 { lower.at(i) } else { upper.at(i) };
+        let mut active: Vec<u32> =
+            (0..all as u32).filter(|&i| goal.is_thorough || !is_pressed(i as usize)).collect();
+        let (mut last, mut since) = (Sweep { keenest: f64::INFINITY, ..Sweep::default() }, self.spent);
+        let mut gaps = Vec::new();
+        for _ in 0..goal.sweeps.min(MOST_SWEEPS) {
             if active.is_empty() {
                 (active, last.keenest) = ((0..all as u32).collect(), f64::INFINITY);
             }
-            let is_complete = active.len() == all;
-            active.shuffle(&mut random);
-            last = self.sweep(&mut active, last.keenest);
+            let is_complete = active.len() == all || !goal.is_thorough;
+            last = self.sweep(&mut active, PRESSED_SHARE * last.keenest, &mut random);
+            gaps.push(last.gap);
             let (of_rows, infeasibility) = self.follow_rows();
             last.gap += of_rows;
             let is_met = last.gap <= goal.gap && infeasibility <= goal.infeasibility;
@@ -348,9 +296,11 @@ impl<'a> Quadratic<'a> {
             {
                 break;
             }
+            let (cost, used) = (self.newton_cost(last.free), self.spent - since);
             if is_met {
                 active.clear();
-            } else if let Some(cost) = self.newton_cost().filter(|&cost| self.spent - since >= cost) {
+            } else if used * (1.0 + sweeps_left(&gaps, goal.gap) / gaps.len() as f64) >= cost {
+                gaps.clear();
                 self.newton_step(halt);
                 self.follow_rows();
                 self.spent += cost;

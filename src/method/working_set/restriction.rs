@@ -1,22 +1,22 @@
 //! The problem in the working variables alone.
 //!
 //! Each is confined to one side of its kink, and in an l1-ball to one sign. So the small problem is
-//! smooth, and has only bounds, simplices and equalities. A variable that should cross over comes to
+//! smooth, and has only bounds, simplices and rows. A variable that should cross over comes to
 //! rest first, and enters again on the other side.
 
 use super::pricing::Prices;
 use crate::backend::Product;
 use crate::backend::cpu::product;
-use crate::geometry::combination;
 use crate::method::{Form, Point, Sizes};
 use crate::problem::{Equalities, Kind, Simplices, Substitution, Sum, Values};
 
 pub(super) struct Restriction {
-    /// Under MPI it is whole on every rank. After the working variables come a ball's slack, and
-    /// one for each row with a range.
+    /// Under MPI it is whole on every rank. After the working variables comes a ball's slack.
     pub form: Form,
     /// The present point, for this rank's variables.
     pub start: Point,
+    /// Whether it has left no variable out.
+    pub is_whole: bool,
     /// This rank's working variables, the factor of each, and where the first stands in the form.
     indices: Vec<usize>,
     signs: Vec<f64>,
@@ -100,7 +100,15 @@ impl Restriction {
         });
         let start = Point::new(subset.pull_back(|i| x[i]), y.to_vec());
         let first = ranks.share_of(len).before;
-        let mut restriction = Self { form: small, start, indices, signs, first, clears_the_rest };
+        let mut restriction = Self {
+            form: small,
+            start,
+            is_whole: len == form.variables,
+            indices,
+            signs,
+            first,
+            clears_the_rest,
+        };
         if let Some(radius) = form.radius {
             restriction.add_ball(radius);
         }
@@ -121,18 +129,27 @@ impl Restriction {
 
     /// `taken` is what the resting variables add to each row.
     fn add_rows(&mut self, whole: &Form, matrix: crate::problem::Matrix, taken: &[f64]) {
-        let bounds: Vec<[f64; 2]> = whole.row_bounds().collect();
-        let ranged: Vec<usize> = (0..bounds.len()).filter(|&row| bounds[row][0] < bounds[row][1]).collect();
-        let values = combination(1.0, &product(&matrix, Product::Plain, &self.start.x), 1.0, taken);
-        let level =
-            |([lower, upper], taken): (&[f64; 2], &f64)| if lower < upper { -taken } else { lower - taken };
-        self.form.equalities =
-            Some(Equalities { matrix, rhs: bounds.iter().zip(taken).map(level).collect() });
-        if !ranged.is_empty() {
-            self.start.x.extend(ranged.iter().map(|&row| values[row].clamp(bounds[row][0], bounds[row][1])));
-            let slack = |&row: &usize| (row, -1.0, bounds[row], whole.sizes.rows.at(row));
-            add_row_variables(&mut self.form, &ranged.iter().map(slack).collect::<Vec<_>>());
-        }
+        let ranges: Vec<[f64; 2]> =
+            whole.row_bounds().zip(taken).map(|(bounds, taken)| bounds.map(|bound| bound - taken)).collect();
+        let level = |&[lower, upper]: &[f64; 2]| if lower < upper { 0.0 } else { lower };
+        self.form.equalities = Some(Equalities { matrix, rhs: ranges.iter().map(level).collect() });
+        self.form.ranges = whole.ranges.is_some().then_some(ranges);
+    }
+
+    /// The form and the present point, with a slack at the end for each row with a range.
+    pub fn with_slacks(&self) -> (Form, Point) {
+        let (mut form, mut start) = (self.form.clone(), self.start.clone());
+        let Some((ranges, rows)) = form.ranges.take().zip(self.form.equalities.as_ref()) else {
+            return (form, start);
+        };
+        let ranged = (0..ranges.len()).filter(|&row| ranges[row][0] < ranges[row][1]);
+        let values = product(&rows.matrix, Product::Plain, &start.x);
+        start.x.extend(ranged.clone().map(|row| values[row].clamp(ranges[row][0], ranges[row][1])));
+        add_row_variables(
+            &mut form,
+            &ranged.map(|row| (row, -1.0, ranges[row], self.form.sizes.rows.at(row))).collect::<Vec<_>>(),
+        );
+        (form, start)
     }
 
     /// The number of this rank's working variables.

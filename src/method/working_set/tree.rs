@@ -5,7 +5,7 @@
 
 use crate::halt::Halt;
 
-const NONE: u32 = u32::MAX;
+pub(super) const NONE: u32 = u32::MAX;
 /// A reduced cost within this share of the potentials' sizes is rounding.
 const ROUNDING: f64 = 1e-14;
 /// The search for an arc to enter looks at this many at least.
@@ -91,6 +91,38 @@ impl Tree {
         self.capacities.push(capacity);
         self.flows.push(0.0);
         self.arcs.len() - 1
+    }
+
+    pub fn arcs(&self) -> usize {
+        self.arcs.len()
+    }
+
+    /// Of the arcs from `first` on, removes the empty ones beyond the `most` cheapest, and closes the gaps.
+    /// Returns whether each has stayed.
+    pub fn prune(&mut self, first: usize, most: usize) -> Vec<bool> {
+        let excess = |arc: &Priced| if arc.side > 0.0 { self.reduced_cost(arc) } else { f64::NEG_INFINITY };
+        let mut excesses: Vec<f64> = self.arcs[first..].iter().map(excess).collect();
+        let limit = if most < excesses.len() {
+            excesses.select_nth_unstable_by(most, f64::total_cmp).1.max(0.0)
+        } else {
+            f64::INFINITY
+        };
+        let stays: Vec<bool> = self.arcs[first..].iter().map(|arc| excess(arc) <= limit).collect();
+        let (mut places, mut next): (Vec<u32>, _) = ((0..self.arcs.len() as u32).collect(), first);
+        for arc in (first..self.arcs.len()).filter(|arc| stays[arc - first]) {
+            (self.arcs[next], self.capacities[next], self.flows[next]) =
+                (self.arcs[arc], self.capacities[arc], self.flows[arc]);
+            (places[arc], next) = (next as u32, next + 1);
+        }
+        self.arcs.truncate(next);
+        self.capacities.truncate(next);
+        self.flows.truncate(next);
+        self.nodes
+            .iter_mut()
+            .filter(|node| node.arc != NONE)
+            .for_each(|node| node.arc = places[node.arc as usize]);
+        self.cursor = 0;
+        stays
     }
 
     pub fn flow(&self, arc: usize) -> f64 {

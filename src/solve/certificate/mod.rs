@@ -102,7 +102,8 @@ impl Judge {
 
     /// The largest relative error of a row at x.
     pub fn infeasibility(&self, x: &[f64]) -> f64 {
-        rows::errors(&self.problem, (&self.units, self.trust(x)), x, &mut vec![0.0; self.problem.rows()]).1
+        rows::errors(&self.problem, (&self.units, self.trust(x)), 0.0, x, &mut vec![0.0; self.problem.rows()])
+            .1
     }
 
     /// x lies in the domain. The gap is the least that any of the dual estimates at hand gives.
@@ -127,7 +128,8 @@ impl Judge {
         let mut found = objective::evaluate(problem, &units.variables, x, slopes);
         let (objective, trust) = (found.value, self.trust(&point));
         let scale = yardstick.with_floor_times(trust).scale(objective, found.size);
-        let (of_rows, infeasibility) = rows::errors(problem, (units, trust), &point, &mut y);
+        let (of_rows, infeasibility) =
+            rows::errors(problem, (units, trust), SLIGHT * self.tolerance, &point, &mut y);
         let mut reduced = std::mem::take(&mut found.gradient);
         rows::charge(problem, &y, &mut reduced);
         found.slack += objective::absorb_corners(problem, &point, &mut reduced);

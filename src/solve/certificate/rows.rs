@@ -1,5 +1,7 @@
 //! The linear constraints' part of a certificate.
 
+use std::cell::LazyCell;
+
 use crate::backend::Product;
 use crate::backend::cpu::{multiply_add, product};
 use crate::problem::{Constraints, Matrix, Problem};
@@ -44,10 +46,12 @@ pub(super) fn with_multipliers<'a>(
 
 /// The rows' part of the gap, and their largest error. A multiplier that points at a bound
 /// which is infinite, or so far away that it only stands for that, is set to zero.
-/// `trust` is the share of the units that the floors may rest on.
+/// `trust` is the share of the units that the floors may rest on. An error that is `slight` even without
+/// the row's terms is not worth a pass to find those.
 pub(super) fn errors(
     problem: &Problem,
     (units, trust): (&Units, f64),
+    slight: f64,
     x: &[f64],
     y: &mut [f64],
 ) -> (f64, f64) {
@@ -55,21 +59,23 @@ pub(super) fn errors(
     let images = |kind: Product, x: &[f64]| {
         problem.constraints.iter().flat_map(|rows| image(problem, &rows.matrix, kind, x)).collect::<Vec<_>>()
     };
-    let squares: Vec<f64> = x.iter().take_while(|_| !y.is_empty()).map(|x| x * x).collect();
-    let (values, squares) = (images(Product::Plain, x), images(Product::Squared, &squares));
+    let values = images(Product::Plain, x);
+    let squares = LazyCell::new(|| images(Product::Squared, &x.iter().map(|x| x * x).collect::<Vec<_>>()));
     for (row, ([lower, upper], y)) in problem.row_bounds().zip(y).enumerate() {
-        let (value, terms, unit) = (values[row], squares[row].sqrt(), units.rows[row]);
+        let (value, terms, unit) = (values[row], || squares[row].sqrt(), units.rows[row]);
         let (nearest, bound) = (value.clamp(lower, upper), if *y > 0.0 { lower } else { upper });
-
-        if (nearest - bound).abs() <= FAR * (terms + unit) {
+        let distance = (nearest - bound).abs();
+        if distance <= FAR * unit || (distance.is_finite() && distance <= FAR * (terms() + unit)) {
             gap += *y * (nearest - bound);
             cost += *y * (value - nearest);
         } else {
             *y = 0.0;
         }
         if value != nearest {
-            let counted = terms.min(RUNAWAY * unit.max(nearest.abs()));
-            let own = (value - nearest).abs() / counted.max(least_size(nearest, trust * unit));
+            let (miss, least) = ((value - nearest).abs(), least_size(nearest, trust * unit));
+            let counted =
+                if miss <= slight * least { 0.0 } else { terms().min(RUNAWAY * unit.max(nearest.abs())) };
+            let own = miss / counted.max(least);
             error = if own.is_nan() { f64::INFINITY } else { error.max(own) };
         }
     }

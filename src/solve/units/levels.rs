@@ -3,6 +3,8 @@
 //! A part whose sets or rows demand a size has that size. Every other takes the size at which its
 //! variables matter to the objective as much as a typical one does, as far as its bounds allow.
 
+use rayon::prelude::*;
+
 use super::objective::{Law, Wish};
 use super::ratios::Ratios;
 use super::{Outliers, exp, given_sizes, log, sample};
@@ -20,6 +22,7 @@ const NEGLIGIBLE: f64 = 33.0;
 const LOOSEST: f64 = 10.0;
 /// How far beyond its natural argument a saturating function still has a slope, as a power of 2.
 const SATURATION: f64 = 2.0;
+const PER_TASK: usize = 4096;
 
 /// The logarithms of sizes that the data suggest, apart from those that may stand for infinity.
 #[derive(Default)]
@@ -198,14 +201,31 @@ impl Survey<'_> {
         }
     }
 
+    /// The size at which a variable holds this stake.
+    fn matters_at(&self, index: usize, stake: Option<f64>) -> Option<f64> {
+        let growing = self.laws.iter().filter(|law| law.exponent > 0.0);
+        growing.filter_map(|law| Some((stake? - law.log_coefficient(index)?) / law.exponent)).reduce(f64::min)
+    }
+
+    /// The level that [`Self::settle`] would give a lone variable, where the rest of its evidence has no say.
+    fn settle_at_once(&self, index: usize, stake: Option<f64>) -> Option<f64> {
+        let ([lower, upper], level) =
+            ([self.bounds.0.at(index), self.bounds.1.at(index)], self.matters_at(index, stake)?);
+        let extent =
+            if lower.is_finite() && upper.is_finite() { lower.abs().max(upper.abs()) } else { f64::INFINITY };
+        let is_plain =
+            self.given.at(index) == 0.0 && self.allowed.at(index) == 0.0 && (lower..=upper).contains(&0.0);
+        let cap = self.wish(index, Wish::AtMost).fold(log(extent), |cap, wish| cap.min(wish + SATURATION));
+        (is_plain
+            && level.is_finite()
+            && (extent.is_infinite() || (extent.is_normal() && extent < NEVER_MEANT)))
+            .then(|| level.min(cap) - self.ratios.logs[index])
+    }
+
     /// A part's level, given the logarithm of a typical variable's stake if that is known.
     fn settle(&self, members: &[u32], evidence: Evidence, stake: Option<f64>) -> f64 {
-        let matters_at = |i: usize| {
-            let growing = self.laws.iter().filter(|law| law.exponent > 0.0);
-            growing.filter_map(|law| Some((stake? - law.log_coefficient(i)?) / law.exponent)).reduce(f64::min)
-        };
         (evidence.demanded)
-            .or_else(|| evidence.within_bounds(self.level(members, matters_at)?))
+            .or_else(|| evidence.within_bounds(self.level(members, |i| self.matters_at(i, stake))?))
             .or(evidence.first_guess())
             .or(evidence.plainly_bounded())
             .or_else(|| self.level(members, |_| Some(0.0)))
@@ -305,19 +325,22 @@ pub(super) fn sizes(
     let has_slope = problem.anywhere(laws.iter().any(|law| !law.coefficients.are(0.0)));
     let levels = [Evidence::first_guess, Evidence::plainly_bounded, |evidence: &Evidence| evidence.bounded];
     let stake = levels.into_iter().find_map(stake_by).or(has_slope.then_some(0.0));
-    let mut sizes = vec![0.0; n];
-    for part in parts() {
-        let (members, _) = nodes_of(part);
-        let level = survey.settle(members, evidence(part), stake);
-        for i in members.iter().map(|&i| i as usize) {
-            let (width, found) = (upper.at(i) - lower.at(i), exp(level + ratios.logs[i]));
-            sizes[i] = match (survey.given.at(i), survey.allowed.at(i)) {
-                _ if width == 0.0 => lower.at(i).abs(),
-                (0.0, 0.0) => found.min(width),
-                (0.0, allowed) => found.min(allowed),
-                (given, _) => given,
-            };
+    let level_of = |part: usize| survey.settle(nodes_of(part).0, evidence(part), stake);
+    // Ranks must survey a shared part together, so only the lone variables are left to the threads.
+    let levels: Vec<f64> = kept.iter().map(|entry| level_of(entry.0)).collect();
+    let size = |i: usize| {
+        let part = ratios.parts[i] as usize;
+        let level = kept.binary_search_by_key(&part, |entry| entry.0).map_or_else(
+            |_| survey.settle_at_once(i, stake).unwrap_or_else(|| level_of(part)),
+            |found| levels[found],
+        );
+        let (width, found) = (upper.at(i) - lower.at(i), exp(level + ratios.logs[i]));
+        match (survey.given.at(i), survey.allowed.at(i)) {
+            _ if width == 0.0 => lower.at(i).abs(),
+            (0.0, 0.0) => found.min(width),
+            (0.0, allowed) => found.min(allowed),
+            (given, _) => given,
         }
-    }
-    (sizes.into(), stake)
+    };
+    ((0..n).into_par_iter().with_min_len(PER_TASK).map(size).collect::<Vec<_>>().into(), stake)
 }

@@ -75,7 +75,9 @@ fn given_sizes(problem: &Problem, Block { range, shape }: &Block) -> Option<Valu
         Shape::Simplex { total, at_most: false } => {
             Some((total / problem.share.total(range.len()) as f64).into())
         }
-        Shape::Simplices { .. } => Some(shape.centre(range.len()).into()),
+        Shape::Simplices { ref sizes, ref totals } => Some(Values::joined(
+            sizes.iter().enumerate().map(|(k, &size)| ((totals.at(k) / size as f64).into(), size)),
+        )),
         Shape::Spectraplex { order, trace } => Some((trace / order as f64).into()),
         _ if shape.is_own() => {
             let inside = if let Shape::Cone(cone) = shape {

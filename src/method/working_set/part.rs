@@ -1,0 +1,136 @@
+//! A summand of a quadratic model's Hessian, laid out for one variable at a time.
+
+use faer::Mat;
+
+use crate::backend::Product;
+use crate::backend::cpu::{self, Line, Lines};
+use crate::halt::Halt;
+use crate::method::kkt::dense::gram;
+use crate::method::outline::FLOPS_PER_READ;
+use crate::problem::{Matrix, Values};
+
+/// A dense BᵀWB is multiplied out for up to this many variables, if it has this many times more rows.
+const MOST_MULTIPLIED_OUT: usize = 1500;
+const TALL: usize = 4;
+/// A sparse entry takes as long as this many dense ones.
+const READS_PER_SPARSE_ENTRY: usize = 3;
+
+/// BᵀWB for a factor B, or else a multiple of a symmetric matrix.
+pub(super) struct Part {
+    /// The transpose of B, or the symmetric matrix.
+    columns: Matrix,
+    weights: Values,
+    is_factor: bool,
+    /// WB, or the weighted matrix, times the way from the model's centre.
+    image: Vec<f64>,
+}
+
+/// A part with all that is the same for every variable looked up.
+pub(super) struct View<'a> {
+    lines: Lines<'a>,
+    weights: &'a [f64],
+    is_factor: bool,
+    image: &'a mut [f64],
+    /// The numbers read so far.
+    pub reads: usize,
+}
+
+impl Part {
+    fn new(columns: Matrix, weights: Values, is_factor: bool) -> Self {
+        Self { image: vec![0.0; columns.ncols()], columns: columns.by_rows(), weights, is_factor }
+    }
+
+    pub fn symmetric(matrix: &Matrix, weight: f64) -> Self {
+        // It is its own transpose, so whichever way it lies will do.
+        Self::new(matrix.as_stored(), weight.into(), false)
+    }
+
+    pub fn of_factor(matrix: &Matrix, weights: Vec<f64>, halt: &Halt) -> Self {
+        let (columns, order) = (matrix.transposed(), matrix.ncols());
+        if !matrix.is_dense() || order > MOST_MULTIPLIED_OUT.min(matrix.nrows() / TALL) {
+            return Self::new(columns, Values::compact(weights), true);
+        }
+        let lower = gram(std::slice::from_ref(&columns), &weights, halt);
+        let entries = (0..order).flat_map(|j| (0..order).map(move |i| (i.max(j), i.min(j))));
+        Self::symmetric(&Matrix::dense(order, order, entries.map(|place| lower[place]).collect()), 1.0)
+    }
+
+    pub fn add_diagonal(&self, out: &mut [f64]) {
+        if self.is_factor {
+            return cpu::multiply_add(
+                &self.columns,
+                Product::Squared,
+                1.0,
+                &self.weights.to_vec(self.image.len()),
+                out,
+            );
+        }
+        (0..self.columns.nrows()).for_each(|i| out[i] += self.weights.at(0) * self.columns.get(i, i));
+    }
+
+    /// What [`Self::add_block`] would read for this many variables.
+    pub fn block_cost(&self, variables: f64) -> f64 {
+        let length = self.columns.stored() as f64 / self.columns.nrows() as f64;
+        let for_each_entry = match (self.is_factor, self.columns.is_dense()) {
+            (true, true) => length / (2.0 * FLOPS_PER_READ),
+            (true, false) => length * length / self.image.len() as f64 * READS_PER_SPARSE_ENTRY as f64,
+            (false, _) => 0.0,
+        };
+        variables * variables * (for_each_entry + 4.0)
+    }
+
+    /// Adds the lower triangle of its entries for these variables, which increase.
+    pub fn add_block(&self, variables: &[usize], block: &mut Mat<f64>, halt: &Halt) {
+        let own = &variables[..variables.partition_point(|&i| i < self.columns.nrows())];
+        if self.is_factor {
+            let mut corner = block.as_mut().submatrix_mut(0, 0, own.len(), own.len());
+            corner += gram(&[self.columns.select_rows(own)], &self.weights.to_vec(self.image.len()), halt);
+            return;
+        }
+        for (j, &col) in own.iter().enumerate() {
+            (j..own.len()).for_each(|i| block[(i, j)] += self.weights.at(0) * self.columns.get(col, own[i]));
+        }
+    }
+
+    pub fn view(&mut self) -> View<'_> {
+        let Self { columns, weights, is_factor, image } = self;
+        View { lines: Lines::of(columns), weights: weights.stored(), is_factor: *is_factor, image, reads: 0 }
+    }
+}
+
+fn cost(line: &Line<'_>) -> usize {
+    line.len() * if line.is_dense() { 1 } else { READS_PER_SPARSE_ENTRY }
+}
+
+impl View<'_> {
+    /// Brings what these variables will read into the cache. Their steps wait for each other, but these reads do not.
+    #[inline]
+    pub fn fetch(&self, variables: &[u32]) {
+        if self.is_factor && self.image.len() > cpu::CACHED {
+            let lines = variables.iter().filter_map(|&i| self.lines.get(i as usize));
+            std::hint::black_box(lines.fold(0, |bits, line| bits | line.touch(self.image)));
+        }
+    }
+
+    /// Its share of a variable's slope.
+    #[inline]
+    pub fn slope(&mut self, i: usize) -> f64 {
+        let Some(line) = self.lines.get(i) else { return 0.0 };
+        if !self.is_factor {
+            return self.image[i];
+        }
+        self.reads += cost(&line);
+        line.dot(self.image)
+    }
+
+    /// Follows a variable's move.
+    #[inline]
+    pub fn follow(&mut self, i: usize, change: f64) {
+        let Some(line) = self.lines.get(i) else { return };
+        match self.weights {
+            [weight] => line.add_to(weight * change, self.image),
+            weights => line.add_weighted(change, weights, self.image),
+        }
+        self.reads += cost(&line) / 2;
+    }
+}
