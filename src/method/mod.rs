@@ -38,6 +38,7 @@ pub(crate) use model::{FAR, Model, REACH, counted_distance};
 pub(crate) use outline::Outline;
 pub use primal::Kernel;
 pub(crate) use start::Infinite;
+pub(crate) use working_set::Bowl;
 pub(crate) use yardstick::{Marks, Yardstick};
 
 use crate::backend::Traits;

@@ -4,7 +4,7 @@ use super::primal_dual::Newton;
 use super::{Driver, Form, Iterate, Model, Solver};
 use crate::backend::Product;
 use crate::backend::cpu::{self, CPU};
-use crate::problem::{Csr, Curve, Equalities, Kind, Matrix, Simplices, Sum, Values};
+use crate::problem::{Csr, Curve, Equalities, Kind, Matrix, Simplices, Substitution, Sum, Values};
 
 /// An argument within this many roundings of its terms from the edge of its function's domain is on it.
 const EDGE_ROUNDINGS: f64 = 256.0;
@@ -145,10 +145,16 @@ fn tempered(model: &Model<'_>, iterate: &mut Iterate<'_>, mut centre: Values) ->
 /// The point of the domain at which the terms' arguments are furthest above their floors, from the
 /// linear program: maximise τ ≤ 1 subject to (Bx)ⱼ − τ‖Bⱼ‖ − sⱼ = floorⱼ and s ≥ 0.
 fn deepest_point(model: &Model<'_>) -> Option<Values> {
-    let (form, n) = (model.form, model.form.variables);
+    let (form, variables) = (model.form, model.form.variables);
+    // An l1-ball is a simplex over x = p − q.
+    let halves = form.radius.map(|radius| {
+        (Substitution::signed_halves(variables), Simplices::new(&[2 * variables], vec![radius]))
+    });
+    let (n, lower) = if halves.is_some() { (2 * variables, &0.0.into()) } else { (variables, &form.lower) };
     let (mut rows, mut rhs) = (Csr::with_width(0), Vec::new());
     for (_, sum, matrix) in composites(form) {
         let Some(floor) = sum.floor() else { continue };
+        let matrix = &halves.as_ref().map_or_else(|| matrix.clone(), |halves| halves.0.matrix(matrix));
         let (entries, norms) = (matrix.sparse_rows(), row_norms(model, matrix));
         for row in (0..norms.len()).filter(|&row| norms[row] > 0.0 && floor.at(row).is_finite()) {
             let scaled = entries.row(row).map(|(col, value)| (col, value / norms[row]));
@@ -157,7 +163,9 @@ fn deepest_point(model: &Model<'_>) -> Option<Values> {
         }
     }
     let slacks = rhs.len();
-    for (block, total) in form.simplices.iter().flat_map(Simplices::blocks) {
+    for (block, total) in
+        form.simplices.iter().chain(halves.iter().map(|halves| &halves.1)).flat_map(Simplices::blocks)
+    {
         rows.push_row(block.map(|col| (col, 1.0)));
         rhs.push(total);
     }
@@ -166,7 +174,7 @@ fn deepest_point(model: &Model<'_>) -> Option<Values> {
         Values::from([values.to_vec(n), vec![depth], vec![slack; slacks]].concat())
     };
     let program = Form {
-        lower: extended(&form.lower, f64::NEG_INFINITY, 0.0),
+        lower: extended(lower, f64::NEG_INFINITY, 0.0),
         upper: extended(&form.upper, 1.0, f64::INFINITY),
         cones: form.cones.clone(),
         equalities: Some(Equalities { matrix: Matrix::sparse(rows), rhs }).filter(|_| slacks > 0),
@@ -179,7 +187,7 @@ fn deepest_point(model: &Model<'_>) -> Option<Values> {
     (x[n] > LEAST_DEPTH).then(|| {
         x.truncate(n);
         model.rescale(&mut x);
-        x.into()
+        halves.iter().fold(x, |x, halves| halves.0.expand(&x)).into()
     })
 }
 
@@ -248,9 +256,5 @@ pub(crate) fn resting(
     if !form.repels_bounds() && try_point(model, iterate, &given.cloned().unwrap_or_else(rest)).is_ok() {
         return Ok(());
     }
-    interior(model, iterate, given)?;
-    let Some(radius) = form.radius else { return Ok(()) };
-    let x = Values::from(model.backend.to_vec(&iterate.x));
-    let shrink = (radius / x.stored().iter().map(|x| x.abs()).sum::<f64>()).min(1.0);
-    try_point(model, iterate, &x.map(|x| shrink * x))
+    interior(model, iterate, given)
 }

@@ -59,10 +59,14 @@ pub(super) struct Task<'a> {
 }
 
 impl<'a> Task<'a> {
-    pub fn new(request: Request<'a>, mut reading: Reading, convex: bool, halt: &Halt) -> Self {
+    pub fn new(request: Request<'a>, reading: Reading, convex: bool, halt: &Halt) -> Self {
+        let units = Units::of(&reading.exact.problem, Outliers::StandForInfinity, halt);
+        Self::with_units(request, reading, units, convex)
+    }
+
+    pub fn with_units(request: Request<'a>, mut reading: Reading, units: Units, convex: bool) -> Self {
         let Request { given, settings, earlier, role, .. } = request;
         let (constant, problem) = (std::mem::take(&mut reading.exact.problem.offset), &reading.exact.problem);
-        let units = Units::of(problem, Outliers::StandForInfinity, halt);
         let tolerances = (settings.tolerance, settings.absolute_tolerance);
         let judge = Arc::new(Judge::new(problem.clone(), units, constant, tolerances, convex));
         Self { given, settings, earlier, role, reading, judge, constant }

@@ -112,19 +112,22 @@ fn auto_tries_the_cheapest_offer_first_and_ends_with_a_sure_one() {
         Problem::builder(domain).term(Term::new(function).matrix(matrix)).build().unwrap()
     };
     let cases = [
-        (softmax(50).0, Some(Method::MirrorDescent)),
-        (fit(Domain::simplex(1.0), Function::NegLog, 300, 3000), Some(Method::FwCorrective)),
-        (fit(Domain::simplex(1.0), Function::NegLog, 300, 30), None),
-        (fit(Domain::orthant(), Function::Square, 1000, 1000), Some(Method::WorkingSet)),
-        (fit(Domain::orthant(), Function::Square, 10_000, 20), None),
-        (fit(Domain::l2_ball(1.0), Function::Square, 20, 2000), Some(Method::FwPairwise)),
+        (softmax(50).0, &[Method::MirrorDescent][..]),
+        (fit(Domain::simplex(1.0), Function::NegLog, 300, 3000), &[Method::FwCorrective]),
+        (fit(Domain::simplex(1.0), Function::NegLog, 300, 30), &[]),
+        (
+            fit(Domain::orthant(), Function::Square, 1000, 1000),
+            &[Method::WorkingSet, Method::ProjectedGradient],
+        ),
+        (fit(Domain::orthant(), Function::Square, 1000, 20), &[]),
+        (fit(Domain::l2_ball(1.0), Function::Square, 20, 2000), &[Method::FwPairwise]),
     ];
     for (problem, first) in cases {
         let (settings, halt) = (Settings::default(), Halt::default());
         let choices = planned(&problem, &settings, &halt).1;
-        assert!(
-            choices.iter().map(|choice| choice.method).eq(first.into_iter().chain([Method::BarrierNewton])),
-            "{first:?}"
+        assert_eq!(
+            choices.iter().map(|choice| choice.method).collect::<Vec<_>>(),
+            [first, &[Method::BarrierNewton]].concat()
         );
     }
 }

@@ -186,9 +186,10 @@ fn auto_turns_to_the_barrier_when_the_answer_is_dense() {
 }
 
 #[test]
-fn projected_gradients_solve_a_wide_well_conditioned_box_and_give_way_on_another() {
+fn first_order_methods_solve_a_wide_well_conditioned_box_and_give_way_on_another() {
     let (problem, optimum) = sparse_least_squares(40_000, 3);
-    assert_eq!(assert_optimum(&problem, &Default::default(), optimum).method, Method::ProjectedGradient);
+    assert_eq!(assert_optimum(&problem, &Default::default(), optimum).method, Method::WorkingSet);
+    assert_optimum(&problem, &settings(Method::ProjectedGradient, Device::Cpu), optimum);
 
     // The differences along a chain have a condition number of about n².
     let n = 10_000;

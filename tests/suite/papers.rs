@@ -10,10 +10,9 @@ fn every_method_solves_a_small_portfolio_on_both_devices() {
     let matrix: Vec<f64> = returns(20, 6, 3).iter().map(|ratio| ratio.powi(4)).collect();
     let problem = log_likelihood(20, &matrix);
     let optimum = dikin::solve(&problem, &Settings::default()).unwrap().objective;
-    // The first of the others needs a linear objective, and the second a box.
-    for &method in
-        Method::ALL.iter().filter(|method| !matches!(method, Method::GreedyPath | Method::ProjectedGradient))
-    {
+    // These need a linear objective, a box, a separable objective and a quadratic one.
+    let unfit = [Method::GreedyPath, Method::ProjectedGradient, Method::DualNewton, Method::Pdhg];
+    for &method in Method::ALL.iter().filter(|method| !unfit.contains(method)) {
         for device in devices() {
             let mut settings = settings(method, device);
             settings.tolerance = if device == Device::Gpu { 1e-1 } else { 1e-3 };

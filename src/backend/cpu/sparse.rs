@@ -13,7 +13,9 @@ use crate::problem::{Csr, Matrix};
 /// column has this many in it.
 const ENTRIES_PER_ROW: usize = 8;
 const ENTRIES_PER_STRIP: usize = 32;
-/// Rows of this many entries on average are summed in several chains.
+/// Rows of up to this many entries on average are no quicker to gather, and from this many on they are
+/// summed in several chains.
+const SHORT_ROW: usize = 6;
 const LONG_ROW: usize = 12;
 
 pub(super) fn multiply_add<const SQUARED: bool>(matrix: &Matrix, scale: f64, x: &[f64], y: &mut [f64]) {
@@ -31,7 +33,9 @@ pub(super) fn multiply_add<const SQUARED: bool>(matrix: &Matrix, scale: f64, x: 
     }
     if by_columns && y.len() > CACHED && stored >= ENTRIES_PER_STRIP * x.len() * y.len().div_ceil(CACHED) {
         scatter_in_strips::<SQUARED>(&flipped.sparse_rows(), scale, x, y);
-    } else if 3 * used < x.len() || (by_columns && y.len() <= CACHED && has_long_columns) {
+    } else if 3 * used < x.len()
+        || (by_columns && has_long_columns && (y.len() <= CACHED || stored <= SHORT_ROW * y.len()))
+    {
         let entries = stored as f64 * used as f64 / x.len() as f64;
         scatter::<SQUARED>(&flipped.sparse_rows(), entries as usize, scale, x, y);
     } else {

@@ -8,7 +8,9 @@
 //! On simplices without rows, this is fully corrective Frank–Wolfe.
 
 mod barrier;
+mod bowl;
 mod coordinates;
+mod face;
 mod first_order;
 mod network;
 mod offer;
@@ -20,6 +22,7 @@ mod tree;
 
 use std::sync::Arc;
 
+pub(crate) use bowl::Bowl;
 use first_order::FirstOrder;
 use network::Network;
 pub(crate) use offer::{FW_CORRECTIVE, WORKING_SET};

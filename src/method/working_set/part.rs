@@ -68,7 +68,7 @@ impl Part {
         (0..self.columns.nrows()).for_each(|i| out[i] += self.weights.at(0) * self.columns.get(i, i));
     }
 
-    /// What [`Self::add_block`] would read for this many variables.
+    /// What [`Self::add_to`] would read within this many variables.
     pub fn block_cost(&self, variables: f64) -> f64 {
         let length = self.columns.stored() as f64 / self.columns.nrows() as f64;
         let for_each_entry = match (self.is_factor, self.columns.is_dense()) {
@@ -79,17 +79,30 @@ impl Part {
         variables * variables * (for_each_entry + 4.0)
     }
 
-    /// Adds the lower triangle of its entries for these variables, which increase.
-    pub fn add_block(&self, variables: &[usize], block: &mut Mat<f64>, halt: &Halt) {
+    /// The part in only these variables, which increase.
+    pub fn within(&self, variables: &[usize]) -> Self {
         let own = &variables[..variables.partition_point(|&i| i < self.columns.nrows())];
-        if self.is_factor {
-            let mut corner = block.as_mut().submatrix_mut(0, 0, own.len(), own.len());
-            corner += gram(&[self.columns.select_rows(own)], &self.weights.to_vec(self.image.len()), halt);
-            return;
+        let columns = self.columns.select_rows(own);
+        let columns = if self.is_factor { columns } else { columns.transposed().select_rows(own) };
+        Self { columns, weights: self.weights.clone(), is_factor: self.is_factor, image: Vec::new() }
+    }
+
+    /// Adds it to the lower triangle of a matrix.
+    pub fn add_to(&self, hessian: &mut Mat<f64>, halt: &Halt) {
+        if !self.is_factor {
+            return self.columns.for_each_entry(|j, i, value| hessian[(i, j)] += self.weights.at(0) * value);
         }
-        for (j, &col) in own.iter().enumerate() {
-            (j..own.len()).for_each(|i| block[(i, j)] += self.weights.at(0) * self.columns.get(col, own[i]));
+        let mut corner = hessian.as_mut().submatrix_mut(0, 0, self.columns.nrows(), self.columns.nrows());
+        corner += gram(std::slice::from_ref(&self.columns), &self.weights.to_vec(self.columns.ncols()), halt);
+    }
+
+    pub fn add_product(&self, v: &[f64], out: &mut [f64]) {
+        if !self.is_factor {
+            return cpu::multiply_add(&self.columns, Product::Plain, self.weights.at(0), v, out);
         }
+        let mut image = cpu::product(&self.columns, Product::Transposed, v);
+        image.iter_mut().enumerate().for_each(|(row, entry)| *entry *= self.weights.at(row));
+        cpu::multiply_add(&self.columns, Product::Plain, 1.0, &image, out);
     }
 
     pub fn view(&mut self) -> View<'_> {

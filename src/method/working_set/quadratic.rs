@@ -5,20 +5,18 @@
 //! Where the sweeps would cost more than a Newton step on the free variables, it takes one.
 //! A few rows are kept by an augmented Lagrangian, whose multipliers move after every sweep.
 
-use faer::Mat;
 use rand::SeedableRng;
 use rand::seq::SliceRandom;
 use rand_chacha::ChaCha8Rng;
 
+use super::face::Face;
 use super::part::{Part, View};
 use crate::backend::Product;
 use crate::backend::cpu::{self, CPU, product};
 use crate::geometry::combination;
 use crate::halt::Halt;
-use crate::method::kkt::dense::Cholesky;
 use crate::method::model::counted_distance;
-use crate::method::outline::FLOPS_PER_READ;
-use crate::method::{Form, Iterate};
+use crate::method::{Form, Iterate, Model};
 use crate::problem::{Kind, Matrix};
 
 /// A visit to a variable takes as long as reading this many numbers.
@@ -26,7 +24,6 @@ const READS_PER_VISIT: usize = 40;
 /// Many variables are shuffled in runs, so that memory still streams: in about this many, of at most this length.
 const RUNS: usize = 4096;
 const LONGEST_RUN: usize = 128;
-const MOST_NEWTON_VARIABLES: usize = 4000;
 /// Marks a variable that leaves the sweeps.
 const GONE: u32 = u32::MAX;
 /// The rows' penalty adds this share to a typical variable's curvature.
@@ -39,6 +36,11 @@ const PRESSED_SHARE: f64 = 0.1;
 const RELAXATION: f64 = 1.3;
 /// A trend is trusted for this many times as long as it has been seen.
 const FORESIGHT: f64 = 3.0;
+/// Conjugate gradients cost about this many sweeps. They take over once a sweep leaves this share of the
+/// gap, and frees or holds no more than one in so many variables.
+const GRADIENT_SWEEPS: f64 = 12.0;
+const SLOW: f64 = 0.75;
+const SETTLED: usize = 200;
 const MOST_SWEEPS: usize = 2000;
 const MOST_HALVINGS: i32 = 12;
 
@@ -72,10 +74,10 @@ pub(super) struct Quadratic<'a> {
     penalties: Vec<f64>,
 }
 
-/// The sweeps that these gaps are likely to need to come down to the goal, once they show a trend.
-fn sweeps_left(gaps: &[f64], goal: f64) -> f64 {
-    let [.., _, earlier, _, last] = *gaps else { return 0.0 };
-    (2.0 * (last / goal).ln() / (earlier / last).ln().max(0.0)).min(FORESIGHT * gaps.len() as f64).max(0.0)
+/// The share of the gap that each of the last sweeps has left, once they show a trend.
+fn rate(gaps: &[f64]) -> Option<f64> {
+    let [.., _, earlier, _, last] = *gaps else { return None };
+    Some((last / earlier).sqrt().min(1.0))
 }
 
 /// What a sweep has found.
@@ -98,17 +100,40 @@ impl<'a> Quadratic<'a> {
             Kind::Quadratic { matrix, weight } => Some(Part::symmetric(matrix, *weight)),
             _ => Some(Part::of_factor(term.matrix()?, bends.next()?, halt)),
         };
-        let (parts, mut diagonal): (Vec<Part>, _) =
-            (form.terms.iter().filter_map(of_term).collect(), separable.clone());
+        let (parts, at) = (
+            form.terms.iter().filter_map(of_term).collect(),
+            [&iterate.x, &iterate.gradient].map(|vector| CPU.to_vec(vector)),
+        );
+        let mut model = Self { y, ..Self::of_parts(form, parts, separable, at) };
+        model.add_rows(halt);
+        model
+    }
+
+    /// The model with this Hessian, at a point with this slope. It leaves out the form's rows.
+    pub fn of_parts(
+        form: &'a Form,
+        parts: Vec<Part>,
+        separable: Vec<f64>,
+        [x, slope]: [Vec<f64>; 2],
+    ) -> Self {
+        let mut diagonal = separable.clone();
         parts.iter().for_each(|part| part.add_diagonal(&mut diagonal));
-        let (x, slope) = (CPU.to_vec(&iterate.x), CPU.to_vec(&iterate.gradient));
         let spent =
             4.0 * form.terms.iter().filter_map(Kind::matrix).map(Matrix::stored).sum::<usize>() as f64;
         let (centre, own_slope, penalties) = (x.clone(), slope.clone(), Vec::new());
-        let mut model =
-            Self { form, x, y, spent, centre, own_slope, slope, separable, diagonal, parts, penalties };
-        model.add_rows(halt);
-        model
+        Self {
+            form,
+            x,
+            y: Vec::new(),
+            spent,
+            centre,
+            own_slope,
+            slope,
+            separable,
+            diagonal,
+            parts,
+            penalties,
+        }
     }
 
     fn add_rows(&mut self, halt: &Halt) {
@@ -217,30 +242,20 @@ impl<'a> Quadratic<'a> {
         (0..self.x.len()).filter(|&i| lower.at(i) < self.x[i] && self.x[i] < upper.at(i)).collect()
     }
 
-    /// What a Newton step on this many free variables would read.
-    fn newton_cost(&self, free: usize) -> f64 {
-        let (size, is_possible) = (free as f64, (1..=MOST_NEWTON_VARIABLES).contains(&free));
-        let of_parts: f64 = self.parts.iter().map(|part| part.block_cost(size)).sum();
-        if is_possible { of_parts + size * size * (size / 3.0 / FLOPS_PER_READ + 6.0) } else { f64::INFINITY }
-    }
-
     /// Newton's step on the free variables, cut back to the bounds and halved until the model falls.
-    fn newton_step(&mut self, halt: &Halt) {
+    /// With an `accuracy` it is found by conjugate gradients.
+    fn newton_step(&mut self, accuracy: Option<f64>, halt: &Halt) {
         let (free, Form { lower, upper, .. }) = (self.free(), self.form);
-        let mut hessian = Mat::zeros(free.len(), free.len());
-        self.parts.iter().for_each(|part| part.add_block(&free, &mut hessian, halt));
-        free.iter().enumerate().for_each(|(k, &i)| hessian[(k, k)] += self.separable[i]);
-        let factorise = move || Cholesky::semidefinite(&hessian).map(|factor| (factor, hessian));
-        let Some((factor, hessian)) =
-            halt.unless_stopped((free.len() as f64).powi(3) / 3.0, factorise).flatten()
-        else {
-            return;
-        };
-        let mut parts = std::mem::take(&mut self.parts);
+        let (mut face, mut parts) = (
+            Face::new(&self.parts, [&self.separable, &self.diagonal], &free),
+            std::mem::take(&mut self.parts),
+        );
         let mut views: Vec<View<'_>> = parts.iter_mut().map(Part::view).collect();
         let slopes: Vec<f64> = free.iter().map(|&i| self.slope_at(i, &mut views)).collect();
-        let mut direction = slopes.clone();
-        factor.solve(&mut direction);
+        let direction = match accuracy {
+            Some(accuracy) => face.approximate(&Model::new(CPU, self.form, halt), &slopes, accuracy),
+            None => face.solve(&slopes, halt).unwrap_or_else(|| vec![0.0; free.len()]),
+        };
         let room =
             |(&i, d): (&usize, &f64)| (self.x[i] - if *d > 0.0 { lower.at(i) } else { upper.at(i) }) / d;
         let first_bound =
@@ -253,11 +268,7 @@ impl<'a> Quadratic<'a> {
         };
         let falls = |next: &Vec<f64>| {
             let moves: Vec<f64> = free.iter().zip(next).map(|(&i, next)| next - self.x[i]).collect();
-            let of_column = |j: usize| {
-                let below = cpu::dot(&hessian.col_as_slice(j)[j..], &moves[j..]);
-                moves[j] * (slopes[j] + below - 0.5 * hessian[(j, j)] * moves[j])
-            };
-            (0..moves.len()).map(of_column).sum::<f64>() < 0.0
+            cpu::dot(&moves, &slopes) + 0.5 * face.bend(&moves) < 0.0
         };
         let steps = (0..MOST_HALVINGS).map(|k| 0.5f64.powi(k)).take_while(|&step| step > first_bound);
         let next = steps.chain([first_bound]).map(at).find(falls);
@@ -281,7 +292,7 @@ impl<'a> Quadratic<'a> {
             if active.is_empty() {
                 (active, last.keenest) = ((0..all as u32).collect(), f64::INFINITY);
             }
-            let is_complete = active.len() == all || !goal.is_thorough;
+            let (is_complete, free_before) = (active.len() == all || !goal.is_thorough, last.free);
             last = self.sweep(&mut active, PRESSED_SHARE * last.keenest, &mut random);
             gaps.push(last.gap);
             let (of_rows, infeasibility) = self.follow_rows();
@@ -296,16 +307,28 @@ impl<'a> Quadratic<'a> {
             {
                 break;
             }
-            let (cost, used) = (self.newton_cost(last.free), self.spent - since);
             if is_met {
                 active.clear();
-            } else if used * (1.0 + sweeps_left(&gaps, goal.gap) / gaps.len() as f64) >= cost {
-                gaps.clear();
-                self.newton_step(halt);
+                continue;
+            }
+            let (count, used, rate) = (gaps.len() as f64, self.spent - since, rate(&gaps));
+            let left = rate.map_or(0.0, |rate| {
+                ((last.gap / goal.gap).ln() / rate.recip().ln()).min(FORESIGHT * count).max(0.0)
+            });
+            let is_crawling =
+                rate.is_some_and(|rate| rate > SLOW) && SETTLED * last.free.abs_diff(free_before) < last.free;
+            let [direct, iterative] = [
+                Face::cost(&self.parts, last.free),
+                if is_crawling { GRADIENT_SWEEPS * used / count } else { f64::INFINITY },
+            ];
+            if used * (1.0 + left / count) >= direct.min(iterative) {
+                self.newton_step((iterative < direct).then_some((0.5 * goal.gap / last.gap).min(0.1)), halt);
                 self.follow_rows();
-                self.spent += cost;
-                since = self.spent;
-                active.clear();
+                self.spent += direct.min(iterative);
+                (since, gaps) = (self.spent, Vec::new());
+                if goal.is_thorough {
+                    active.clear();
+                }
             }
         }
         last.gap

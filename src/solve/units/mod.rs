@@ -19,6 +19,7 @@ use crate::problem::{Block, Problem, Shape, Values};
 /// An average is taken over about this many of its numbers.
 const SAMPLE: usize = 2048;
 
+#[derive(Clone)]
 pub(super) struct Units {
     /// A typical size of each variable; 0 for one that is fixed at 0.
     pub variables: Values,

@@ -1,7 +1,10 @@
 //! Many solves of one problem, in which one term's weight or target changes.
 
+mod fits;
+
 use std::time::Instant;
 
+use fits::Fits;
 use nalgebra::DMatrix;
 use rayon::prelude::*;
 use serde::Serialize;
@@ -10,7 +13,7 @@ use super::task::{self, Request, Role};
 use super::{Place, Placement, Settings, Solution, carry_out, convexity, saved};
 use crate::error::{Error, Result, ensure, require};
 use crate::halt::Halt;
-use crate::method::{Driver, Point};
+use crate::method::{Driver, Method, Point};
 use crate::problem::{Matrix, Part, Posed, Problem, Term, Values};
 
 /// What differs between the members of a [`sweep`].
@@ -101,18 +104,24 @@ impl Family<'_> {
         let (halt, max_iterations) = (driver.halt, driver.max_iterations);
         let (convex, placement) =
             (self.shared_convexity(halt)?, Placement::new(&settings.resources, problem.stored())?);
+        let is_on_the_cpu = placement.places == [Place::Cpu];
+        let may_share = is_on_the_cpu && convex == Some(true) && settings.method == Method::Auto;
+        let fits = match self.variation {
+            Variation::Targets(rows) if may_share => {
+                Fits::of(problem, (self.term, rows), |index| self.member(index), halt)
+            }
+            _ => None,
+        };
         let solve = |index: usize, earlier: Option<&Point>| {
             let request =
                 Request { given: &self.member(index)?, settings, earlier, convex, role: Role::Member };
-            carry_out(
-                request,
-                &|_| Ok(placement.clone()),
-                &mut Driver { max_iterations, ..Driver::inner(settings.tolerance, halt) },
-            )
+            let driver = &mut Driver { max_iterations, ..Driver::inner(settings.tolerance, halt) };
+            let fitted = fits.as_ref().and_then(|fits| fits.solve(index, request, driver));
+            fitted.map_or_else(|| carry_out(request, &|_| Ok(placement.clone()), driver), Ok)
         };
         if let Variation::Targets(_) = self.variation {
             // A GPU has one queue, which the members take in turn.
-            let at_a_time = if placement.places == [Place::Cpu] { 1 } else { usize::MAX };
+            let at_a_time = if is_on_the_cpu { 1 } else { usize::MAX };
             return members
                 .into_par_iter()
                 .with_min_len(at_a_time)
