@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from . import assignment, families, programs
+from . import assignment, families, jobs, programs, sweeps
 from .common import Dikin
 
 
@@ -11,16 +11,21 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="scripts/peers", description=__doc__)
     parser.add_argument("--dikin", type=Path, default=Path("target/release/dikin"), help="the program to time")
     parser.add_argument("--limit", type=float, default=120, help="seconds after which a peer is stopped")
-    jobs = parser.add_subparsers(dest="job", required=True)
+    kinds = parser.add_subparsers(dest="job", required=True)
 
-    job = jobs.add_parser("families", help="generated problems, to a relative error of 1e-6")
+    job = kinds.add_parser("jobs", help="generated jobs, each beside its specialist")
+    job.add_argument("cases", nargs="*", metavar="JOB[:SIZE]", default=list(jobs.JOBS), help=", ".join(jobs.JOBS))
+
+    kinds.add_parser("sweeps", help="a lasso's path, and a batch of non-negative fits")
+
+    job = kinds.add_parser("families", help="generated problems, to a relative error of 1e-6")
     job.add_argument("cases", nargs="*", metavar="FAMILY[:SIZE[:PEER,...]]", default=list(families.FAMILIES))
     job.add_argument("--write", type=Path, metavar="FOLDER", help="only write the problems there")
 
-    job = jobs.add_parser("programs", help="MPS and QPS files")
+    job = kinds.add_parser("programs", help="MPS and QPS files")
     job.add_argument("folders", nargs="+", type=Path, help="each with gzipped files and optima.csv: name, optimum")
 
-    job = jobs.add_parser("traffic", help="a TNTP network")
+    job = kinds.add_parser("traffic", help="a TNTP network")
     job.add_argument("net", type=Path)
     job.add_argument("trips", type=Path)
     job.add_argument("--gap", type=float, default=1e-10)
@@ -31,7 +36,13 @@ def main() -> None:
 
     args = parser.parse_args()
     dikin = Dikin(args.dikin)
-    if args.job == "families":
+    if args.job == "jobs":
+        for case in args.cases:
+            jobs.compare(dikin, case, args.limit)
+    elif args.job == "sweeps":
+        sweeps.path(dikin)
+        sweeps.batch(dikin)
+    elif args.job == "families":
         for case in args.cases:
             families.compare(dikin, case, args.limit, args.write)
     elif args.job == "programs":

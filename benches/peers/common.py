@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import io, sparse
 
 Array = NDArray[np.float64]
 
@@ -22,6 +23,24 @@ class Dikin:
         runs = [json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=False).stdout) for _ in range(repeats)]
         median: dict[str, Any] = sorted(runs, key=lambda run: run["seconds"])[repeats // 2]
         return median
+
+
+def write_problem(folder: Path, tables: list[tuple[str, dict[str, Any]]]) -> Path:
+    """Writes a problem file, with its arrays beside it. A key whose value is None is left out."""
+    folder.mkdir(parents=True, exist_ok=True)
+    text = ""
+    for index, (heading, keys) in enumerate(tables):
+        text += f"[{heading}]\n"
+        for key, value in keys.items():
+            if sparse.issparse(value):
+                io.mmwrite(folder / f"{key}-{index}.mtx", value)
+                value = f"{key}-{index}.mtx"
+            elif isinstance(value, np.ndarray):
+                np.save(folder / f"{key}-{index}.npy", value)
+                value = f"{key}-{index}.npy"
+            text += "" if value is None else f"{key} = {json.dumps(value)}\n"
+    (folder / "problem.toml").write_text(text)
+    return folder / "problem.toml"
 
 
 def show(case: str, solver: str, seconds: float, error: float, own_seconds: float) -> None:

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import io, sparse, special
+from scipy import special
 
-from .common import Array
+from .common import Array, write_problem
 
 
 @dataclass
@@ -55,28 +55,11 @@ class Model:
         return float(max(abs(excess) / max(1, abs(value)), abs(off_simplex), off_rows, -x.min()))
 
     def write(self, folder: Path) -> Path:
-        def table(heading: str, **keys: Any) -> str:
-            return (
-                heading
-                + "\n"
-                + "".join(f"{key} = '{save(value)}'\n" for key, value in keys.items() if value is not None)
-            )
-
-        def save(value: Any) -> str:
-            if isinstance(value, str):
-                return value
-            name = next(key for key, own in vars(self).items() if own is value)
-            name += ".mtx" if sparse.issparse(value) else ".npy"
-            (io.mmwrite if sparse.issparse(value) else np.save)(folder / name, value)
-            return name
-
-        folder.mkdir(parents=True, exist_ok=True)
-        text = table("[domain]", kind=self.domain)
+        tables: list[tuple[str, dict[str, Any]]] = [("domain", {"kind": self.domain})]
         if self.function:
-            text += table("[[term]]", function=self.function, matrix=self.matrix, target=self.target)
+            tables.append(("[term]", {"function": self.function, "matrix": self.matrix, "target": self.target}))
         if self.costs is not None:
-            text += table("[[term]]", function="linear", coefficients=self.costs)
+            tables.append(("[term]", {"function": "linear", "coefficients": self.costs}))
         if self.rows is not None:
-            text += table("[equalities]", matrix=self.rows, rhs=self.sides)
-        (folder / "problem.toml").write_text(text)
-        return folder / "problem.toml"
+            tables.append(("equalities", {"matrix": self.rows, "rhs": self.sides}))
+        return write_problem(folder, tables)

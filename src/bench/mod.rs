@@ -16,7 +16,7 @@ use serde::Serialize;
 pub use solves::SolveTime;
 
 use crate::backend::Backend;
-use crate::backend::cpu::CPU;
+use crate::backend::cpu::{CPU, instruction_set};
 use crate::backend::gpu::{Connection, Gpu, Real, adapters};
 use crate::error::Result;
 use crate::solve::{Precision, Resources};
@@ -26,6 +26,8 @@ pub struct Report {
     /// The CPU comes first.
     pub devices: Vec<DeviceReport>,
     pub agrees: bool,
+    /// The CPU's instruction set.
+    pub simd: &'static str,
 }
 
 #[derive(Serialize)]
@@ -147,7 +149,7 @@ pub fn run(largest: usize, largest_in_software: usize, threads: Option<usize>) -
         devices.first().into_iter().for_each(|cpu| device.compare_with(cpu));
         devices.push(device);
     }
-    Ok(Report { agrees: devices.iter().all(DeviceReport::agrees), devices })
+    Ok(Report { agrees: devices.iter().all(DeviceReport::agrees), devices, simd: instruction_set()? })
 }
 
 /// Numbers between ½ and 1½ that look random, and that `f32` holds exactly.

@@ -43,13 +43,17 @@ impl Problem {
         self
     }
 
-    /// The problem with another term, which has the same matrix, in place of the user's one of this index.
-    pub(crate) fn with_term(&self, index: usize, term: Term) -> Result<Self> {
+    /// Checks a term that differs from one of its own only in the weight or the target.
+    pub(crate) fn admits(&self, term: &Term) -> Result<()> {
         term.validate_vectors(self.variables)?;
-        term.require_finite_below(&limits(&self.blocks).1)?;
+        term.require_finite_below(&limits(&self.blocks).1)
+    }
+
+    /// The problem with such a term in place of the user's one of this index.
+    pub(crate) fn with_term(&self, index: usize, term: Term) -> Self {
         let mut terms = self.origin.terms.to_vec();
         terms[index] = term;
-        Ok(self.clone().with_terms(terms.into()))
+        self.clone().with_terms(terms.into())
     }
 }
 

@@ -79,10 +79,8 @@ impl<'a, T> Dense<'a, T> {
     }
 }
 
-fn are_finite<T: Entry>(values: &[T]) -> bool {
-    values
-        .par_chunks(1 << 16)
-        .all(|block| block.iter().fold(true, |all, &value| all & value.into().is_finite()))
+fn hold_for_all<T: Entry>(values: &[T], holds: impl Fn(f64) -> bool + Sync) -> bool {
+    values.par_chunks(1 << 16).all(|block| block.iter().fold(true, |all, &value| all & holds(value.into())))
 }
 
 impl Matrix {
@@ -295,6 +293,23 @@ impl Matrix {
         }
     }
 
+    /// Whether something holds for every stored entry.
+    pub(crate) fn all(&self, holds: impl Fn(f64) -> bool + Sync) -> bool {
+        match &*self.storage {
+            Storage::Dense { values, .. } => hold_for_all(values, holds),
+            Storage::Single { values, .. } => hold_for_all(values, holds),
+            Storage::Sparse { lines, .. } => hold_for_all(&lines.values, holds),
+        }
+    }
+
+    /// A row with its zeros.
+    pub(crate) fn row(&self, row: usize) -> Vec<f64> {
+        match self.is_dense().then(|| self.layout()) {
+            Some(Layout::Dense(dense)) if !dense.by_columns => dense.line(row).to_vec(),
+            _ => (0..self.ncols()).map(|col| self.get(row, col)).collect(),
+        }
+    }
+
     /// The first entry, in storage order, that is `faulty`.
     pub(crate) fn find_entry(
         &self,
@@ -355,12 +370,7 @@ impl Matrix {
     /// The same for the part of a larger matrix that begins at this row and column.
     pub(crate) fn validate_from(&self, (top, left): (usize, usize)) -> Result<()> {
         Self::require_shape(self.nrows(), self.ncols())?;
-        let is_finite = match &*self.storage {
-            Storage::Dense { values, .. } => are_finite(values),
-            Storage::Single { values, .. } => are_finite(values),
-            Storage::Sparse { lines, .. } => are_finite(&lines.values),
-        };
-        if is_finite {
+        if self.all(f64::is_finite) {
             return Ok(());
         }
         let (row, col, value) = self.find_entry(|_, _, value| !value.is_finite()).expect("one was just seen");

@@ -19,10 +19,7 @@ fn dense_columns<T: Entry>(
 ) -> Vec<f64> {
     let (mut values, cols) =
         (vec![0.0; rows * indices.len()], if matrix.by_columns { matrix.lines } else { matrix.width });
-    let bands = values
-        .par_chunks_mut((BAND * rows).max(1))
-        .zip(indices.par_chunks(BAND).zip(factors.par_chunks(BAND)));
-    bands.with_min_len(TASK.div_ceil((BAND * rows).max(1))).for_each(|(band, (indices, factors))| {
+    let fill = |band: &mut [f64], indices: &[usize], factors: &[f64]| {
         let chosen = || indices.iter().zip(factors).enumerate().filter(|(_, (col, _))| **col < cols);
         if matrix.by_columns {
             for (k, (&col, factor)) in chosen() {
@@ -37,7 +34,16 @@ fn dense_columns<T: Entry>(
             let line = matrix.line(row);
             chosen().for_each(|(k, (&col, factor))| band[k * rows + row] = factor * line[col].into());
         }
-    });
+    };
+    if values.len() <= TASK {
+        fill(&mut values, indices, factors);
+        return values;
+    }
+    let bands =
+        values.par_chunks_mut(BAND * rows).zip(indices.par_chunks(BAND).zip(factors.par_chunks(BAND)));
+    bands
+        .with_min_len(TASK.div_ceil(BAND * rows))
+        .for_each(|(band, (indices, factors))| fill(band, indices, factors));
     values
 }
 

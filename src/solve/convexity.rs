@@ -1,9 +1,11 @@
 //! Decides whether an objective is known to be convex. A doubt counts as no.
 
-use faer::Mat;
+use faer::MatMut;
+use rayon::prelude::*;
 
+use crate::geometry::combination;
 use crate::halt::{FLOPS_PER_ENTRY, Halt};
-use crate::method::kkt::dense::Cholesky;
+use crate::method::kkt::dense::factorise;
 use crate::method::kkt::ldlt::{Ldlt, Order, lower_triangle};
 use crate::problem::{Kind, Kink, Matrix, Problem};
 
@@ -33,26 +35,51 @@ pub(super) fn is_convex(problem: &Problem, halt: &Halt) -> bool {
     kinks_are && others_are && (stored == 0.0 || quadratics_are() == Some(true))
 }
 
+/// With the sum scaled to a unit diagonal, and built in the factor's own memory.
+fn is_dense_semidefinite(n: usize, terms: &[(f64, Matrix)]) -> bool {
+    let mut sum = vec![0.0; n * n];
+    sum.par_chunks_mut(n).enumerate().for_each(|(j, column)| {
+        for (weight, matrix) in terms {
+            column.iter_mut().zip(matrix.as_stored().row(j)).for_each(|(sum, entry)| *sum += weight * entry);
+        }
+    });
+    let diagonal: Vec<f64> = sum.iter().step_by(n + 1).copied().collect();
+    let totals: Vec<f64> =
+        sum.par_chunks(n).map(|column| column.iter().map(|entry| entry.abs()).sum()).collect();
+    if let Some(verdict) = by_the_diagonal(&diagonal, &combination(1.0, &totals, -1.0, &diagonal)) {
+        return verdict;
+    }
+    let scales: Vec<f64> =
+        diagonal.iter().map(|&entry| if entry > 0.0 { entry.sqrt().recip() } else { 0.0 }).collect();
+    sum.par_chunks_mut(n).enumerate().for_each(|(j, column)| {
+        column[j..].iter_mut().zip(&scales[j..]).for_each(|(entry, scale)| *entry *= scale * scales[j]);
+        column[j] = 1.0 + ROUNDING;
+    });
+    factorise(MatMut::from_column_major_slice_mut(&mut sum, n, n))
+}
+
+/// The answer, if the diagonal tells it beside the sums of the other entries' sizes.
+fn by_the_diagonal(diagonal: &[f64], others: &[f64]) -> Option<bool> {
+    let pairs = || diagonal.iter().zip(others);
+    if pairs().any(|(&own, &others)| own < 0.0 || (own == 0.0 && others > 0.0)) {
+        return Some(false);
+    }
+    pairs().all(|(own, others)| own >= others).then_some(true)
+}
+
 fn is_semidefinite(n: usize, terms: &[(f64, Matrix)]) -> bool {
+    let is_dense = terms.iter().any(|(_, matrix)| matrix.is_dense());
+    if is_dense && (n as f64).powi(3) / 3.0 <= BUDGET {
+        return is_dense_semidefinite(n, terms);
+    }
     let (mut diagonal, mut others) = (vec![0.0; n], vec![0.0; n]);
     for (weight, matrix) in terms {
         matrix.for_each_entry(|i, j, value| {
             if i == j { diagonal[i] += weight * value } else { others[i] += (weight * value).abs() }
         });
     }
-    if (0..n).all(|i| diagonal[i] >= others[i]) {
-        return true;
-    }
-    if (0..n).any(|i| diagonal[i] < 0.0 || (diagonal[i] == 0.0 && others[i] > 0.0)) {
-        return false;
-    }
-    if terms.iter().any(|(_, matrix)| matrix.is_dense()) {
-        return (n as f64).powi(3) / 3.0 <= BUDGET && {
-            let sum = Mat::from_fn(n, n, |i, j| {
-                terms.iter().map(|(weight, matrix)| weight * matrix.get(j, i)).sum()
-            });
-            Cholesky::new(&sum, ROUNDING).is_some()
-        };
+    if let Some(verdict) = by_the_diagonal(&diagonal, &others).or(is_dense.then_some(false)) {
+        return verdict;
     }
     let lower = lower_triangle(n, terms, &[]);
     let order = Order::minimum_degree(&lower);

@@ -3,7 +3,7 @@
 use std::io::{BufRead, BufReader};
 use std::process::{Command, Stdio};
 
-use crate::support::{Folder, has_gpu};
+use crate::support::{Exit, Folder, has_gpu};
 
 const PROBLEM: &str = "[[term]]\nfunction = 'neg-log'\nmatrix = 'returns.csv'\n[domain]\nkind = 'simplex'\n";
 
@@ -160,4 +160,15 @@ fn files_may_hold_infinite_costs() {
         );
     }
     folder.run("solve problem.toml --absolute-tol=-1").assert_refused(&["absolute tolerance"]);
+}
+
+#[test]
+fn an_instruction_set_can_be_forced_but_not_one_that_the_machine_lacks() {
+    let folder = portfolio();
+    let run = |arguments: &str, set: &str| {
+        Exit::of(folder.command(arguments).env("DIKIN_SIMD", set).env("WGPU_BACKEND", "noop"))
+    };
+    assert!((run("solve problem.toml --json", "none").optimum() + 1.5625f64.ln()).abs() < 1e-6);
+    assert_eq!(run("bench --largest 4096 --json", "none").json()["simd"], "none");
+    run("solve problem.toml", "mmx").assert_refused(&["DIKIN_SIMD", "mmx", "none"]);
 }

@@ -1,6 +1,6 @@
 //! Large problems whose answers are planted or can be checked directly.
 
-use dikin::{Domain, Function, Matrix, Method, Problem, Status, Term};
+use dikin::{Device, Domain, Function, Matrix, Method, Problem, Status, Term};
 
 use crate::support::{Random, apply, apply_transposed, assert_optimum, dense, devices, dot, settings};
 

@@ -108,3 +108,37 @@ fn so_do_all_of_them_together() {
         Units::CHANGES.iter().for_each(|change| change(units, model, random))
     });
 }
+
+/// These models are too small for `auto` to offer them to such a method, so each is asked for wherever it fits.
+#[test]
+fn the_methods_that_take_a_problem_as_it_stands_are_never_wrong() {
+    for method in [Method::DualNewton, Method::Pdhg, Method::WorkingSet] {
+        let mut settings = settings(method, Device::Cpu);
+        (settings.resources.threads, settings.resources.max_iterations) = (Some(1), Some(500));
+        let (mut faults, mut unsolved, mut runs) = (Vec::new(), Vec::new(), 0);
+        for seed in seeds(0..1500) {
+            let model = Model::random(seed);
+            let mut units = Units::own(&model);
+            Units::CHANGES
+                .iter()
+                .filter(|_| seed % 2 == 1)
+                .for_each(|change| change(&mut units, &model, &mut Random::new(!seed)));
+            let solution = match dikin::solve(&units.clone().with_true_infinities().pose(&model), &settings) {
+                Err(error) if error.to_string().contains("does not fit") => continue,
+                result => result.unwrap(),
+            };
+            let (status, x) = (solution.status, units.back(solution.x.as_slice()));
+            if matches!(model.truth, Truth::Optimum(_)) {
+                runs += 1;
+                unsolved.extend((status != Status::Optimal).then_some(seed));
+            }
+            let fault = (status != Status::IterationLimit)
+                .then(|| check(&model, &units, &(solution, x)).err())
+                .flatten();
+            faults.extend(fault.map(|fault| format!("seed {seed}: {fault}")));
+        }
+        println!("{method} left {} of {runs} unsolved: {unsolved:?}", unsolved.len());
+        assert!(faults.is_empty(), "{method}: {faults:#?}");
+        assert!(runs > 0 && (runs - unsolved.len()) as f64 >= 0.9 * runs as f64, "{method}");
+    }
+}

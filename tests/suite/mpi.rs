@@ -123,6 +123,15 @@ mod ranks {
     }
 
     #[test]
+    fn the_methods_on_the_multipliers_agree() {
+        let squares = "[[term]]\nfunction = 'square'\n[domain]\nkind = 'box'\nlower = 0\nupper = 'upper.npy'";
+        let entropy = "[[term]]\nfunction = 'entropy'\n[domain]\nkind = 'simplex'\ntotal = 200";
+        for (method, parts) in [("dual-newton", squares), ("dual-newton", entropy), ("pdhg", squares)] {
+            assert_agrees(&with_equalities(parts), &[3], &format!("--method {method}"), 1e-6);
+        }
+    }
+
+    #[test]
     fn every_method_and_domain_that_is_offered_agrees() {
         let folder = portfolio(50, 101);
         for method in

@@ -33,6 +33,9 @@ pub(super) fn multiply_add<T: Entry, const SQUARED: bool>(
 
 /// yᵢ += scale · lineᵢ · x.
 fn line_dots<T: Entry, const SQUARED: bool>(matrix: Dense<'_, T>, scale: f64, x: &[f64], y: &mut [f64]) {
+    if matrix.values.len() <= TASK {
+        return dots::<T, SQUARED>(matrix.values, scale, x, y);
+    }
     // Below one entry in 32, fetching single entries beats streaming whole cache lines.
     let few = x.len() / 32;
     let support: Vec<usize> = (0..x.len()).filter(|&j| x[j] != 0.0).take(few + 1).collect();
@@ -53,8 +56,11 @@ fn line_dots<T: Entry, const SQUARED: bool>(matrix: Dense<'_, T>, scale: f64, x:
 
 /// y += scale · Σᵢ xᵢ · lineᵢ.
 fn line_sums<T: Entry, const SQUARED: bool>(matrix: Dense<'_, T>, scale: f64, x: &[f64], y: &mut [f64]) {
-    let lines: Vec<(&[T], f64)> =
-        (0..matrix.lines).filter(|&i| x[i] != 0.0).map(|i| (matrix.line(i), scale * x[i])).collect();
+    let mut lines = Vec::with_capacity(matrix.lines.min(TASK));
+    lines.extend((0..matrix.lines).filter(|&i| x[i] != 0.0).map(|i| (matrix.line(i), scale * x[i])));
+    if lines.len() * matrix.width <= TASK {
+        return add_lines::<T, SQUARED>(&lines, 0, y);
+    }
     if 2 * matrix.width >= STRIP || lines.len() * matrix.width <= 2 * TASK {
         // Each entry is summed alike in any strip, so the threads may decide their number.
         let strips = matrix.width.div_ceil(STRIP).max(1).next_multiple_of(rayon::current_num_threads());

@@ -144,7 +144,7 @@ pub(crate) fn map<E: Element<I, O>, const I: usize, const O: usize, const N: usi
         len: TASK.min(len - start),
         body: std::marker::PhantomData,
     });
-    let run = |task| pulp::Arch::new().dispatch(task);
+    let run = |task| super::instructions().dispatch(task);
     if len <= TASK {
         return tasks.next().map_or([0.0; MAX_TOTALS], run);
     }

@@ -3,6 +3,7 @@
 pub(super) mod barrier;
 pub(super) mod conjugate;
 mod dense;
+mod instructions;
 mod line;
 mod map;
 pub(super) mod math;
@@ -21,6 +22,7 @@ use std::cell::OnceCell;
 use std::rc::Rc;
 use std::sync::Arc;
 
+pub(crate) use instructions::{instruction_set, instructions};
 pub(crate) use line::{Line, Lines};
 pub(super) use map::{Element, Shares, map};
 pub(crate) use registers::{Registers, Simd};

@@ -199,7 +199,7 @@ impl<S: Simd> Not for Mask<S> {
     }
 }
 
-/// Defines a function whose body sees `simd`, the widest instruction set of the running machine.
+/// Defines a function whose body sees `simd`, the instruction set in use.
 ///
 /// Everything that the body calls must be `#[inline(always)]`, and it must not do its arithmetic
 /// in closures: code that is not inlined is compiled for the baseline instruction set.
@@ -221,7 +221,7 @@ macro_rules! vectorised {
                     $body
                 }
             }
-            pulp::Arch::new().dispatch(Arguments$(::<$entry, $flag>)? { $($argument),* })
+            $crate::backend::cpu::instructions().dispatch(Arguments$(::<$entry, $flag>)? { $($argument),* })
         }
     };
 }

@@ -139,7 +139,7 @@ impl Summary for Devices {
 
 impl Summary for Report {
     fn lines(&self) -> Vec<(&'static str, String)> {
-        let mut lines = Vec::new();
+        let mut lines = vec![("simd", self.simd.to_owned())];
         for device in &self.devices {
             let note =
                 if device.software { "; SOFTWARE, so these times say nothing about a GPU" } else { "" };

@@ -17,14 +17,17 @@ use system::System;
 use super::{Assessment, Iteration, Launch, Model, Patience, Point, Solver};
 use crate::backend::{Product, Vector};
 use crate::geometry::dot;
-use crate::problem::Layout;
 
 /// The share of the rise that the slope promises which a step must bring.
 const ARMIJO: f64 = 1e-4;
-const MOST_TRIALS: usize = 40;
-/// The first damping of the constraints' rows, as a share of their curvature, and how it changes
-/// after a full step and after a short one.
+/// A step that brings this share has met no curvature yet.
+const STRAIGHT: f64 = 0.9;
+const MOST_BISECTIONS: usize = 30;
+const MOST_TRIALS: usize = 50;
+/// The damping of the constraints' rows, as a share of their curvature: at first, and at least for a new
+/// proximal term. Then how it changes after a full step and after a short one.
 const DAMPING: f64 = 0.1;
+const FRESH_DAMPING: f64 = 1e-3;
 const EASING: f64 = 1.0 / 3.0;
 const STIFFENING: f64 = 4.0;
 /// A row is damped as if at least this share of its variables could move.
@@ -55,6 +58,7 @@ struct DualNewton<'a> {
     /// Whether the rows are sums of exponentials, whose logarithms are nearly linear.
     are_positive: bool,
     has_just_scaled: bool,
+    is_on_trial: bool,
 }
 
 impl<'a> DualNewton<'a> {
@@ -64,8 +68,9 @@ impl<'a> DualNewton<'a> {
             Response::new(model, launch.given.map(|given| &given.x[..])),
             Rows::new(model.form, keeps_simplices),
         );
-        let are_positive = response.is_exponential()
-            && matches!(rows.matrix.layout(), Layout::Sparse(entries) if entries.values.iter().all(|&value| value >= 0.0));
+        // A simplex keeps x at the right size, so only sparse rows can then be far off.
+        let are_positive = response.is_exponential() && !(keeps_simplices && rows.matrix.is_dense());
+        let are_positive = model.form.share.ranks.all(are_positive && rows.matrix.all(|entry| entry >= 0.0));
         let mut method = Self {
             model,
             system: System::new(model, &rows.matrix, keeps_simplices),
@@ -83,6 +88,7 @@ impl<'a> DualNewton<'a> {
             errors: [f64::INFINITY; 2],
             are_positive,
             has_just_scaled: false,
+            is_on_trial: launch.is_on_trial(),
         };
         if let Some(given) = launch.given {
             // A start's multipliers are of use only if they are better than none.
@@ -160,7 +166,7 @@ impl<'a> DualNewton<'a> {
         self.response.differentiate();
         let residuals: Vec<f64> = pulls.iter().map(|pull| pull.residual).collect();
         let (logarithmic, miss) = if self.are_positive { self.logarithmic(pulls) } else { (Vec::new(), 0.0) };
-        self.has_just_scaled = miss > FAR_OFF && !self.has_just_scaled;
+        self.has_just_scaled = miss > FAR_OFF && !self.has_just_scaled && !self.rows.matrix.is_dense();
         if self.has_just_scaled {
             let squares = self
                 .system
@@ -204,8 +210,9 @@ impl<'a> DualNewton<'a> {
 
     /// Moves along the direction, and returns the share of it that was taken.
     fn search(&mut self, pulls: &[Pull], direction: &[f64]) -> Option<f64> {
-        let (value, mut step) = (self.value_at(&self.y).0, 1.0);
-        for _ in (0..MOST_TRIALS).take_while(|_| self.model.halt.reason().is_none()) {
+        // The longest step that was too short, and the shortest that was too long.
+        let (value, mut step, mut bracket) = (self.value_at(&self.y).0, 1.0, [0.0, 1.0]);
+        for trial in (0..MOST_TRIALS).take_while(|_| self.model.halt.reason().is_none()) {
             let moved = |((y, d), pull): ((&f64, &f64), &Pull)| {
                 Some(y + step * d).filter(|y| pull.sign * y >= 0.0).unwrap_or(0.0)
             };
@@ -215,6 +222,15 @@ impl<'a> DualNewton<'a> {
             };
             let (promised, (reached, rounding)) = (slope(pulls, &self.y), self.dual_value(&y));
             let rise = reached - value;
+            // A shortened step must still reach the bend that stopped the longer one (Goldstein 1965).
+            if step < 1.0
+                && trial < MOST_BISECTIONS
+                && promised > 0.0
+                && rise > STRAIGHT * promised + rounding
+            {
+                (bracket[0], step) = (step, 0.5 * (step + bracket[1]));
+                continue;
+            }
             if promised > 0.0 && reached.is_finite() && rise >= ARMIJO * promised - rounding {
                 let image = self.image_of(&self.response.x);
                 // Where rounding hides the rise, the slope at the far end still shows it.
@@ -226,7 +242,9 @@ impl<'a> DualNewton<'a> {
                 }
             }
             let vertex = 0.5 * promised / (promised - rise);
-            step *= if vertex.is_finite() && promised > 0.0 { vertex.clamp(0.1, 0.5) } else { 0.1 };
+            let share = if vertex.is_finite() && promised > 0.0 { vertex.clamp(0.1, 0.5) } else { 0.1 };
+            (bracket[1], step) =
+                (step, if bracket[0] > 0.0 { 0.5 * (bracket[0] + step) } else { share * step });
         }
         None
     }
@@ -268,13 +286,14 @@ impl Iteration for DualNewton<'_> {
             self.dual_value(&self.y.clone());
         }
         self.response.recentre();
+        self.damping = self.damping.max(FRESH_DAMPING);
         self.settle();
         true
     }
 
     fn patience(&self) -> Patience {
         let usual = Patience::second_order(self.model.backend.traits());
-        Patience { iterations: 2 * usual.iterations, ..usual }
+        Patience { iterations: usual.iterations * if self.is_on_trial { 2 } else { 10 }, ..usual }
     }
 
     fn remember(&mut self) {

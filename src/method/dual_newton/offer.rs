@@ -4,8 +4,9 @@ use super::DualNewton;
 use crate::method::{Description, Family, Offer, Outline, unless};
 use crate::problem::{Curve, Kind, Matrix, Problem, Shape, Sum, Values};
 
-const LIKELY_STEPS: f64 = 10.0;
-const TRIAL_STEPS: usize = 100;
+/// The steps that it is likely to take: as it is, and with a proximal term beside kinks or on a linear program.
+const LIKELY_STEPS: [f64; 3] = [10.0, 30.0, 50.0];
+const TRIAL_STEPS: usize = 150;
 /// The passes of a step apart from its linear system, the dense rows whose Gram matrix takes as long as
 /// one more, and the passes of conjugate gradients.
 const PASSES_PER_STEP: f64 = 3.0;
@@ -13,6 +14,8 @@ const ROWS_PER_PASS: f64 = 16.0;
 const GRADIENT_PASSES: f64 = 20.0;
 /// Sparse rows make a benign system if there are this many times more variables.
 const WIDE: usize = 20;
+/// A proximal term leaves systems that only a factorisation solves well, which is cheap up to this many sparse rows.
+const FEW_ROWS: usize = 100;
 
 pub(crate) static DUAL_NEWTON: Description = Description {
     obstacle: |outline, _| {
@@ -58,7 +61,7 @@ fn least_weight(problem: &Problem) -> Option<f64> {
     let (weights, (lower, upper)) = (weights(&problem.terms), problem.bounds());
     let movable =
         (0..weights.count().unwrap_or(1)).filter(|&i| weights.count().is_none() || lower.at(i) < upper.at(i));
-    let least = movable.map(|i| weights.at(i)).fold(f64::INFINITY, f64::min);
+    let least = -problem.greatest(-movable.map(|i| weights.at(i)).fold(f64::INFINITY, f64::min));
     // The slack of a simplex has no entropy.
     let is_exponential = || {
         least > 0.0
@@ -71,22 +74,24 @@ fn least_weight(problem: &Problem) -> Option<f64> {
 fn offer(outline: &Outline<'_>) -> Option<Offer> {
     let problem = outline.problem;
     let rows: usize = outline.matrices().map(Matrix::nrows).sum();
-    if (outline.is_tiny() && !outline.is_repeated)
-        || rows > outline.variables()
-        || least_weight(problem)? <= 0.0
-    {
+    if (outline.is_tiny() && !outline.is_repeated) || rows > outline.variables() {
         return None;
     }
-    let system = match outline.matrices().any(Matrix::is_dense) {
-        true => rows as f64 / ROWS_PER_PASS,
-        false if rows == 0 => 0.0,
-        false if separable(&problem.terms).any(is_entropic) || WIDE * rows <= outline.variables() => {
-            GRADIENT_PASSES
+    let (is_dense, is_wide) = (outline.matrices().any(Matrix::is_dense), WIDE * rows <= outline.variables());
+    let steps = match least_weight(problem)? > 0.0 {
+        true => LIKELY_STEPS[0],
+        false if rows == 0 || !is_wide || outline.is_coupled() || (!is_dense && rows > FEW_ROWS) => {
+            return None;
         }
+        false => LIKELY_STEPS[if problem.kinked.is_empty() { 2 } else { 1 }],
+    };
+    let system = match is_dense || rows <= FEW_ROWS {
+        true => rows as f64 / ROWS_PER_PASS,
+        false if is_wide || separable(&problem.terms).any(is_entropic) => GRADIENT_PASSES,
         false => outline.fills_in().then_some(GRADIENT_PASSES)?,
     };
     Some(Offer {
-        cost: LIKELY_STEPS * (PASSES_PER_STEP + system) * outline.pass(),
+        cost: steps * (PASSES_PER_STEP + system) * outline.pass(),
         trial: Some(TRIAL_STEPS),
         reason: "the multipliers of a separable objective tell its variables",
     })

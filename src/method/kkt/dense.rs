@@ -14,6 +14,7 @@ use crate::problem::{Dense, Entry, Layout, Matrix};
 const PANEL: usize = 384;
 /// What keeps the lines of a panel from all falling into the same sets of the cache.
 const PADDING: usize = 8;
+const BAND: usize = 256;
 /// The share of its diagonal that rounding may take from a singular matrix.
 pub(super) const LEAST_SHIFT: f64 = 1e-14;
 
@@ -154,6 +155,53 @@ fn copy_columns<T: Entry>(block: Dense<'_, T>, first: usize, factors: &[f64], pa
     }
 }
 
+/// Replaces a lower triangle by its Cholesky factor, if it is positive. It goes by bands of columns, and the
+/// threads share each band's update of the rest in pieces of a fixed size.
+pub(crate) fn factorise(mut rest: MatMut<'_, f64>) -> bool {
+    let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
+    loop {
+        let width = if rest.nrows() > 2 * BAND { BAND } else { rest.nrows() };
+        let (mut corner, _, mut band, mut trailing) = rest.split_at_mut(width, width);
+        let mut scratch =
+            MemBuffer::new(cholesky_in_place_scratch::<f64>(width, Par::Seq, Default::default()));
+        let result = cholesky_in_place(
+            corner.as_mut(),
+            Default::default(),
+            Par::Seq,
+            MemStack::new(&mut scratch),
+            Default::default(),
+        );
+        if result.is_err() || band.nrows() == 0 {
+            return result.is_ok();
+        }
+        pieces(band.as_mut().transpose_mut())
+            .into_par_iter()
+            .for_each(|piece| solve_lower_triangular_in_place(corner.as_ref(), piece, Par::Seq));
+        pieces(trailing.as_mut()).into_par_iter().enumerate().with_max_len(1).for_each(|(index, piece)| {
+            let (top, own) = (index * BAND, piece.ncols());
+            let ((square, below), (left, others)) = (
+                piece.get_mut(top.., ..).split_at_row_mut(own),
+                band.as_ref().get(top.., ..).split_at_row(own),
+            );
+            matmul(square, lower, Accum::Add, left, full, left.transpose(), full, -1.0, Par::Seq);
+            matmul(below, full, Accum::Add, others, full, left.transpose(), full, -1.0, Par::Seq);
+        });
+        rest = trailing;
+    }
+}
+
+/// A matrix's bands of columns.
+fn pieces(mut matrix: MatMut<'_, f64>) -> Vec<MatMut<'_, f64>> {
+    let mut pieces = Vec::new();
+    while matrix.ncols() > 0 {
+        let width = BAND.min(matrix.ncols());
+        let (piece, rest) = matrix.split_at_col_mut(width);
+        pieces.push(piece);
+        matrix = rest;
+    }
+    pieces
+}
+
 /// M ≈ L·Lᵀ, computed on M scaled to a unit diagonal.
 pub(crate) struct Cholesky {
     factor: Mat<f64>,
@@ -179,16 +227,7 @@ impl Cholesky {
                 .for_each(|((to, from), scale)| *to = from * scale * scales[j]);
             to[0] = 1.0 + shift;
         }
-        let mut scratch = MemBuffer::new(cholesky_in_place_scratch::<f64>(n, Par::Seq, Default::default()));
-        cholesky_in_place(
-            factor.as_mut(),
-            Default::default(),
-            Par::Seq,
-            MemStack::new(&mut scratch),
-            Default::default(),
-        )
-        .ok()?;
-        Some(Self { factor, scales })
+        factorise(factor.as_mut()).then_some(Self { factor, scales })
     }
 
     /// Factorises a matrix that may be singular, with the least shift that rounding allows.

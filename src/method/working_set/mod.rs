@@ -40,6 +40,8 @@ const BATCH: usize = 64;
 /// share of sparse columns, a copy of them would cost more than it saves.
 const CHEAP_SHARE: usize = 64;
 const COPIED_SHARE: usize = 3;
+/// A round is slow if it leaves this share of the gap.
+const SLOW: f64 = 0.3;
 /// The share of the tolerance that a working set is solved to, at first and at the least.
 const INNER_SHARE: f64 = 0.01;
 const LEAST_TOLERANCE: f64 = 1e-14;
@@ -70,6 +72,8 @@ pub(crate) struct WorkingSet<'a> {
     latest: Assessment,
     /// The variables that a move would gain by, at the last assessment.
     tempted: usize,
+    /// The candidates that the last round took, and the gap before it.
+    last_round: (usize, f64),
     /// The gap within the working set, if the next pass is left to the certificate.
     presumed_gap: Option<f64>,
     may_presume: bool,
@@ -90,7 +94,9 @@ impl<'a> WorkingSet<'a> {
             x: model.backend.download(&iterate.x),
             y: given_y.filter(|y| y.len() == rows).unwrap_or_else(|| vec![0.0; rows]),
             iterate,
-            first_order: network.is_none().then(|| FirstOrder::of(form)).flatten(),
+            first_order: (network.is_none() && !offer::is_for_coordinates(form, form.variables))
+                .then(|| FirstOrder::of(form))
+                .flatten(),
             network,
             largest: if launch.is_on_trial() { offer::largest_on_trial(form) } else { usize::MAX },
             budget: launch.budget,
@@ -98,6 +104,7 @@ impl<'a> WorkingSet<'a> {
             fine: FIRST_FINE,
             latest: Assessment::UNKNOWN,
             tempted: 0,
+            last_round: (0, f64::INFINITY),
             presumed_gap: None,
             may_presume: model.backend.traits().on_host && rows == 0,
         })
@@ -123,7 +130,7 @@ impl<'a> WorkingSet<'a> {
     }
 
     /// The variables that are in use, and the best of the others, in increasing order.
-    fn choose(&self, prices: &Prices<'_>) -> Vec<usize> {
+    fn choose(&mut self, prices: &Prices<'_>) -> Vec<usize> {
         let (model, form) = (self.model, self.model.form);
         let (mut working, rows) = (prices.in_use(self.tolerance), form.row_counts().1);
         let share = form.variables as f64 / form.all_variables() as f64;
@@ -146,6 +153,11 @@ impl<'a> WorkingSet<'a> {
                 false => return (0..form.variables).collect(),
             };
         }
+        // Variables that cross from one bound to the other never come into use, so a slow round must grow the next.
+        if self.latest.gap > SLOW * self.last_round.1 && self.first_order.is_none() {
+            count = count.max((2 * self.last_round.0).min(self.tempted));
+        }
+        self.last_round = (count, self.latest.gap);
         working.extend(prices.candidates(count));
         working.sort_unstable();
         working.dedup();
@@ -237,7 +249,8 @@ impl Iteration for WorkingSet<'_> {
             self.assess();
         }
         let (model, reduced) = (self.model, self.model.backend.download(&self.iterate.gradient));
-        let prices = Prices { form: model.form, x: &self.x, reduced: &reduced };
+        let x = Arc::clone(&self.x);
+        let prices = Prices { form: model.form, x: &x, reduced: &reduced };
         if model.backend.fault().is_some() {
             return false;
         }
@@ -247,6 +260,7 @@ impl Iteration for WorkingSet<'_> {
             } else {
                 prices.arcs()
             };
+            drop(x);
             let mut x = self.take_point();
             let has_pivoted = network.solve(entering, &mut x, &mut self.y, model.halt);
             self.network = Some(network);
@@ -258,7 +272,7 @@ impl Iteration for WorkingSet<'_> {
             return false;
         }
         let restriction = Restriction::new(&prices, &self.y, working);
-        drop(reduced);
+        drop((x, reduced));
         self.step_on(&restriction)
     }
 

@@ -97,7 +97,11 @@ fn offer(outline: &Outline<'_>) -> Option<Offer> {
             .then(|| by_passes("most variables of a convex fit often rest at a bound or a kink"));
     }
     let working = 2 * BATCH + 6 * (rows + simplices);
-    let is_wide = rows > 0 && 8 * working <= outline.variables() && (outline.is_linear() || !is_mesh);
+    // Between two bounds, half of a linear program's variables may have to cross over.
+    let is_boxed = || problem.is_on_a_box() && problem.bounds().1.all(f64::is_finite);
+    let is_wide = rows > 0
+        && 8 * working <= outline.variables()
+        && if outline.is_linear() { !has_kinks && !is_boxed() } else { !is_mesh };
     let rounds = if outline.is_linear() && has_dense_matrix(outline) {
         LIKELY_ROUNDS_AT_VERTICES
     } else {

@@ -55,6 +55,10 @@ impl Part {
         Self::symmetric(&Matrix::dense(order, order, entries.map(|place| lower[place]).collect()), 1.0)
     }
 
+    pub fn stored(&self) -> usize {
+        self.columns.stored()
+    }
+
     pub fn add_diagonal(&self, out: &mut [f64]) {
         if self.is_factor {
             return cpu::multiply_add(

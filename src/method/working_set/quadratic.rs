@@ -21,9 +21,10 @@ use crate::problem::{Kind, Matrix};
 
 /// A visit to a variable takes as long as reading this many numbers.
 const READS_PER_VISIT: usize = 40;
-/// Many variables are shuffled in runs, so that memory still streams: in about this many, of at most this length.
-const RUNS: usize = 4096;
-const LONGEST_RUN: usize = 128;
+/// Variables are shuffled in runs of about this many entries, so that memory still streams, but in no fewer
+/// than this many runs.
+const ENTRIES_PER_RUN: usize = 1000;
+const FEWEST_RUNS: usize = 256;
 /// Marks a variable that leaves the sweeps.
 const GONE: u32 = u32::MAX;
 /// The rows' penalty adds this share to a typical variable's curvature.
@@ -40,7 +41,7 @@ const FORESIGHT: f64 = 3.0;
 /// gap, and frees or holds no more than one in so many variables.
 const GRADIENT_SWEEPS: f64 = 12.0;
 const SLOW: f64 = 0.75;
-const SETTLED: usize = 200;
+const SETTLED: usize = 30;
 const MOST_SWEEPS: usize = 2000;
 const MOST_HALVINGS: i32 = 12;
 
@@ -209,8 +210,10 @@ impl<'a> Quadratic<'a> {
     fn sweep(&mut self, active: &mut Vec<u32>, keenest: f64, random: &mut ChaCha8Rng) -> Sweep {
         let (mut parts, mut sweep, visits) =
             (std::mem::take(&mut self.parts), Sweep::default(), active.len());
+        let entries = parts.iter().map(Part::stored).sum::<usize>() / self.x.len().max(1);
         let mut views: Vec<View<'_>> = parts.iter_mut().map(Part::view).collect();
-        let mut runs: Vec<&mut [u32]> = active.chunks_mut((visits / RUNS).clamp(1, LONGEST_RUN)).collect();
+        let run = (ENTRIES_PER_RUN / entries.max(1)).min(visits / FEWEST_RUNS).max(1);
+        let mut runs: Vec<&mut [u32]> = active.chunks_mut(run).collect();
         runs.shuffle(random);
         for run in runs {
             views.iter().for_each(|view| view.fetch(run));

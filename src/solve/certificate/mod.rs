@@ -141,14 +141,22 @@ impl Judge {
         if gap != f64::INFINITY && excess <= gap.max(self.tolerance * scale) {
             gap = gap.min(excess);
         } else if problem.anywhere(!within.unopposed.is_empty()) {
-            let (sizes, least) = (
-                objective::reduced_cost_sizes(problem, units, &point, &y, &found),
-                SLIGHT * scale.max(trust * units.least_stake),
-            );
-            let error = |(range, cost): &(std::ops::Range<usize>, f64)| {
-                cost / range.clone().map(|i| sizes[i] + least / units.size(i, point[i])).fold(*cost, f64::max)
+            let least = SLIGHT * scale.max(trust * units.least_stake);
+            let largest = |size: &dyn Fn(usize) -> f64| {
+                let error = |(range, cost): &(std::ops::Range<usize>, f64)| {
+                    cost / range
+                        .clone()
+                        .map(|i| size(i) + least / units.size(i, point[i]))
+                        .fold(*cost, f64::max)
+                };
+                problem.greatest(within.unopposed.iter().map(error).fold(0.0, f64::max))
             };
-            dual_infeasibility = problem.greatest(within.unopposed.iter().map(error).fold(0.0, f64::max));
+            // An error that is slight even without the terms is not worth a pass to find those.
+            dual_infeasibility = largest(&|_| 0.0);
+            if dual_infeasibility > SLIGHT * self.tolerance {
+                let sizes = objective::reduced_cost_sizes(problem, units, &point, &y, &found);
+                dual_infeasibility = largest(&|i| sizes[i]);
+            }
         }
         let mut parts = [
             if objective.is_finite() { gap / scale } else { f64::INFINITY },

@@ -7,7 +7,6 @@ use std::collections::hash_map::{Entry, HashMap};
 
 use crate::backend::Product;
 use crate::backend::cpu::product;
-use crate::error::Result;
 use crate::halt::{Halt, Stop};
 use crate::method::{Bowl, Driver, Family, Method, Sizes, Yardstick};
 use crate::problem::{Curve, Kind, Matrix, Problem, Sum, Values};
@@ -31,8 +30,8 @@ pub(super) struct Fits<'a> {
 
 /// A member's target, with each entry times its weight, and the power of 2 in its size.
 fn weighted(targets: &Matrix, member: usize, weight: &Values) -> (Vec<f64>, i32) {
-    let entries: Vec<f64> =
-        (0..targets.ncols()).map(|col| weight.at(col) * targets.get(member, col)).collect();
+    let mut entries = targets.row(member);
+    entries.iter_mut().enumerate().for_each(|(row, entry)| *entry *= weight.at(row));
     let size = entries.iter().map(|entry| entry.abs()).sum::<f64>();
     (entries, size.log2().floor() as i32)
 }
@@ -42,7 +41,7 @@ impl<'a> Fits<'a> {
     pub fn of(
         problem: &'a Problem,
         (term, targets): (usize, &'a Matrix),
-        member: impl Fn(usize) -> Result<Problem>,
+        member: impl Fn(usize) -> Problem,
         halt: &Halt,
     ) -> Option<Self> {
         let varied = &problem.origin.terms[term];
@@ -63,13 +62,13 @@ impl<'a> Fits<'a> {
         let mut units = HashMap::new();
         for index in (0..targets.nrows()).take_while(|_| !halt.is_due()) {
             if let Entry::Vacant(slot) = units.entry(weighted(targets, index, weight).1) {
-                slot.insert(Units::of(&member(index).ok()?, Outliers::StandForInfinity, halt));
+                slot.insert(Units::of(&member(index), Outliers::StandForInfinity, halt));
             }
         }
-        let centred = problem.with_term(term, varied.clone().target(0.0)).ok()?;
+        let centred = problem.with_term(term, varied.clone().target(0.0));
         let mut form = Lifting::new(&centred, Family::Plain, true, Yardstick::Fixed(1.0)).form;
         form.sizes = Sizes {
-            variables: Units::of(&member(0).ok()?, Outliers::StandForInfinity, halt).variables,
+            variables: Units::of(&member(0), Outliers::StandForInfinity, halt).variables,
             ..form.sizes
         };
         Some(Self { bowl: Bowl::new(form, halt), matrix, weight, targets, units })

@@ -14,7 +14,7 @@ use super::{Place, Placement, Settings, Solution, carry_out, convexity, saved};
 use crate::error::{Error, Result, ensure, require};
 use crate::halt::Halt;
 use crate::method::{Driver, Method, Point};
-use crate::problem::{Matrix, Part, Posed, Problem, Term, Values};
+use crate::problem::{Matrix, Part, Posed, Problem, Term};
 
 /// What differs between the members of a [`sweep`].
 #[derive(Clone, Debug)]
@@ -58,8 +58,7 @@ impl Variation {
         match self {
             Self::Weights(weights) => term.with_weight(weights[member]),
             Self::Targets(rows) if rows.ncols() == 1 => term.target(rows.get(member, 0)),
-            Self::Targets(rows) => term
-                .target(Values::from((0..rows.ncols()).map(|col| rows.get(member, col)).collect::<Vec<_>>())),
+            Self::Targets(rows) => term.target(rows.row(member)),
         }
     }
 }
@@ -73,23 +72,33 @@ struct Family<'a> {
 }
 
 impl Family<'_> {
-    fn member(&self, index: usize) -> Result<Problem> {
-        let (origin, term) = (&self.problem.origin, self.term);
-        let varied = self.problem.with_term(term, self.variation.applied(origin.terms[term].clone(), index));
-        varied.map_err(|error| {
-            origin.blame(Part::Term(term), error.at(format_args!("member {} of the sweep", index + 1)))
-        })
+    /// The term as a member has it.
+    fn varied(&self, index: usize) -> Term {
+        self.variation.applied(self.problem.origin.terms[self.term].clone(), index)
+    }
+
+    fn validate(&self, index: usize) -> Result<()> {
+        let blame = |error: Error| {
+            self.problem
+                .origin
+                .blame(Part::Term(self.term), error.at(format_args!("member {} of the sweep", index + 1)))
+        };
+        self.problem.admits(&self.varied(index)).map_err(blame)
+    }
+
+    fn member(&self, index: usize) -> Problem {
+        self.problem.with_term(self.term, self.varied(index))
     }
 
     /// Whether every member is convex, if one check can tell that of them all.
-    fn shared_convexity(&self, halt: &Halt) -> Result<Option<bool>> {
-        let is_convex = |member: usize| Ok(convexity::is_convex(&self.member(member)?, halt));
-        let Variation::Weights(weights) = self.variation else { return is_convex(0).map(Some) };
+    fn shared_convexity(&self, halt: &Halt) -> Option<bool> {
+        let is_convex = |member: usize| convexity::is_convex(&self.member(member), halt);
+        let Variation::Weights(weights) = self.variation else { return Some(is_convex(0)) };
         // The weights at which a sum is convex form an interval.
         let by_weight = |a: &usize, b: &usize| weights[*a].total_cmp(&weights[*b]);
         let ends = [(0..weights.len()).min_by(by_weight), (0..weights.len()).max_by(by_weight)]
             .map(|end| end.unwrap_or(0));
-        Ok((is_convex(ends[0])? && is_convex(ends[1])?).then_some(true))
+        ends.into_iter().all(is_convex).then_some(true)
     }
 
     fn solve(&self, driver: &Driver<'_>) -> Result<Vec<Solution>> {
@@ -97,13 +106,13 @@ impl Family<'_> {
         members
             .clone()
             .into_par_iter()
-            .find_map_first(|index| self.member(index).err())
+            .find_map_first(|index| self.validate(index).err())
             .map_or(Ok(()), Err)?;
         task::validate(problem)?;
         let start = settings.warm_start.as_ref().map(|x| saved::warm(problem, x.as_slice())).transpose()?;
         let (halt, max_iterations) = (driver.halt, driver.max_iterations);
         let (convex, placement) =
-            (self.shared_convexity(halt)?, Placement::new(&settings.resources, problem.stored())?);
+            (self.shared_convexity(halt), Placement::new(&settings.resources, problem.stored())?);
         let is_on_the_cpu = placement.places == [Place::Cpu];
         let may_share = is_on_the_cpu && convex == Some(true) && settings.method == Method::Auto;
         let fits = match self.variation {
@@ -114,7 +123,7 @@ impl Family<'_> {
         };
         let solve = |index: usize, earlier: Option<&Point>| {
             let request =
-                Request { given: &self.member(index)?, settings, earlier, convex, role: Role::Member };
+                Request { given: &self.member(index), settings, earlier, convex, role: Role::Member };
             let driver = &mut Driver { max_iterations, ..Driver::inner(settings.tolerance, halt) };
             let fitted = fits.as_ref().and_then(|fits| fits.solve(index, request, driver));
             fitted.map_or_else(|| carry_out(request, &|_| Ok(placement.clone()), driver), Ok)

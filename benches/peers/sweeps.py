@@ -1,0 +1,57 @@
+"""A path of penalties beside scikit-learn, and a batch of fits beside a loop over SciPy."""
+
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import optimize
+
+from .common import Array, Dikin, show, write_problem
+from .jobs import regression
+
+
+def sweep(dikin: Dikin, tables: list[tuple[str, dict[str, Any]]], option: str, values: Array) -> tuple[float, Array]:
+    """Varies the last term. Returns the seconds and each member's objective."""
+    with tempfile.TemporaryDirectory() as folder:
+        np.save(f"{folder}/values.npy", values)
+        problem = write_problem(Path(folder), tables)
+        result = dikin.run("sweep", problem, "--term", len(tables) - 1, option, f"{folder}/values.npy")
+    objectives = [member["objective"] if member["status"] == "optimal" else np.nan for member in result["members"]]
+    return result["seconds"], np.array(objectives)
+
+
+def path(dikin: Dikin) -> None:
+    from sklearn.linear_model import lasso_path
+
+    features, y = regression(5000, np.random.default_rng(0))
+    penalties = np.abs(y @ features).max() * np.logspace(0, -2, 100)
+    terms = [("[term]", {"function": "square", "matrix": features, "target": y}), ("[term]", {"function": "absolute"})]
+    own, optima = sweep(dikin, [("domain", {"kind": "free"}), *terms], "--weight", penalties)
+    for tolerance in np.logspace(-4, -8, 5):
+        started = time.perf_counter()
+        x = lasso_path(features, y, alphas=penalties / len(y), tol=tolerance, max_iter=10**6)[1].T
+        seconds = time.perf_counter() - started
+        values = np.square(x @ features.T - y).sum(axis=1) / 2 + penalties * np.abs(x).sum(axis=1)
+        if (error := (values / optima).max() - 1) <= 1e-6:
+            break
+    show("lasso path", "dikin", own, (optima / values).max() - 1, own)
+    show("lasso path", "scikit-learn", seconds, error, own)
+
+
+def batch(dikin: Dikin) -> None:
+    """Pixels of 100 bands, each a mix of some of twelve spectra."""
+    random = np.random.default_rng(0)
+    spectra = random.random((100, 12))
+    pixels = random.normal(random.normal(size=(10_000, 12)).clip(0) @ spectra.T, 0.1)
+    tables = [("domain", {"kind": "orthant"}), ("[term]", {"function": "square", "matrix": spectra})]
+    own, optima = sweep(dikin, tables, "--target", pixels)
+    times = []
+    for _ in range(3):
+        started = time.perf_counter()
+        misfits = np.array([optimize.nnls(spectra, pixel)[1] for pixel in pixels])
+        times.append(time.perf_counter() - started)
+    errors = optima / (np.square(misfits) / 2) - 1
+    show("10,000 fits", "dikin", own, errors.max(), own)
+    show("10,000 fits", "SciPy nnls", float(np.median(times)), -errors.min(), own)
