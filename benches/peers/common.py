@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 from scipy import io, sparse
 
 Array = NDArray[np.float64]
+# The headings of a problem file, each with its keys.
+Tables = list[tuple[str, dict[str, Any]]]
 
 
 @dataclass
@@ -25,7 +27,7 @@ class Dikin:
         return median
 
 
-def write_problem(folder: Path, tables: list[tuple[str, dict[str, Any]]]) -> Path:
+def write_problem(folder: Path, tables: Tables) -> Path:
     """Writes a problem file, with its arrays beside it. A key whose value is None is left out."""
     folder.mkdir(parents=True, exist_ok=True)
     text = ""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from .common import Array, write_problem
+from .common import Array, Tables, write_problem
 
 Keys = dict[str, Any]
 
@@ -40,7 +40,7 @@ def term_value(function: str, keys: Keys, x: Array) -> float:
 class Job:
     """The keys are those of a problem file, with arrays in place of files."""
 
-    terms: list[tuple[str, Keys]]
+    terms: Tables
     domain: Keys
     specialist: Specialist
     rows: tuple[str, Keys] | None = None

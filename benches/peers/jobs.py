@@ -10,7 +10,7 @@ from numpy.random import Generator
 from scipy import sparse, spatial, special
 
 from . import specialists
-from .common import Array, Dikin, show
+from .common import Array, Dikin, Tables, show
 from .job import Job
 
 
@@ -65,7 +65,7 @@ def transport(size: float, random: Generator, entropy: float = 0) -> Job:
     side = int(1000 * np.sqrt(size))
     palettes = [random.normal(random.random((6, 3))[random.integers(6, size=side)], 0.12) for _ in range(2)]
     costs, masses = spatial.distance.cdist(*palettes, "sqeuclidean"), np.full(side, 1 / side)
-    terms: list[tuple[str, dict[str, Any]]] = [("linear", {"coefficients": costs.ravel()})]
+    terms: Tables = [("linear", {"coefficients": costs.ravel()})]
     return Job(
         terms + ([("entropy", {"weight": entropy})] if entropy else []),
         {"kind": "simplices", "sizes": [side] * side, "totals": masses},

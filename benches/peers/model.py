@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from .common import Array, write_problem
+from .common import Array, Tables, write_problem
 
 
 @dataclass
@@ -55,7 +55,7 @@ class Model:
         return float(max(abs(excess) / max(1, abs(value)), abs(off_simplex), off_rows, -x.min()))
 
     def write(self, folder: Path) -> Path:
-        tables: list[tuple[str, dict[str, Any]]] = [("domain", {"kind": self.domain})]
+        tables: Tables = [("domain", {"kind": self.domain})]
         if self.function:
             tables.append(("[term]", {"function": self.function, "matrix": self.matrix, "target": self.target}))
         if self.costs is not None:

@@ -68,7 +68,7 @@ def mixsqp(likelihoods: Array) -> Specialist:
         with tempfile.TemporaryDirectory() as folder:
             likelihoods.tofile(f"{folder}/in")
             steps = [
-                f'L <- matrix(readBin("in", double(), {likelihoods.size}), ncol = {likelihoods.shape[1]}, byrow = TRUE)',
+                f'L <- t(matrix(readBin("in", double(), {likelihoods.size}), {likelihoods.shape[1]}))',
                 f"options <- list(verbose = FALSE, convtol.sqp = {tolerance}, eps = {tolerance / 100})",
                 "clock <- system.time(result <- mixsqp::mixsqp(L, control = options))",
                 'writeBin(c(clock[[3]], unname(result$x)), "out")',

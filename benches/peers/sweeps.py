@@ -3,16 +3,15 @@
 import tempfile
 import time
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from scipy import optimize
 
-from .common import Array, Dikin, show, write_problem
+from .common import Array, Dikin, Tables, show, write_problem
 from .jobs import regression
 
 
-def sweep(dikin: Dikin, tables: list[tuple[str, dict[str, Any]]], option: str, values: Array) -> tuple[float, Array]:
+def sweep(dikin: Dikin, tables: Tables, option: str, values: Array) -> tuple[float, Array]:
     """Varies the last term. Returns the seconds and each member's objective."""
     with tempfile.TemporaryDirectory() as folder:
         np.save(f"{folder}/values.npy", values)
@@ -27,7 +26,10 @@ def path(dikin: Dikin) -> None:
 
     features, y = regression(5000, np.random.default_rng(0))
     penalties = np.abs(y @ features).max() * np.logspace(0, -2, 100)
-    terms = [("[term]", {"function": "square", "matrix": features, "target": y}), ("[term]", {"function": "absolute"})]
+    terms: Tables = [
+        ("[term]", {"function": "square", "matrix": features, "target": y}),
+        ("[term]", {"function": "absolute"}),
+    ]
     own, optima = sweep(dikin, [("domain", {"kind": "free"}), *terms], "--weight", penalties)
     for tolerance in np.logspace(-4, -8, 5):
         started = time.perf_counter()
@@ -45,7 +47,7 @@ def batch(dikin: Dikin) -> None:
     random = np.random.default_rng(0)
     spectra = random.random((100, 12))
     pixels = random.normal(random.normal(size=(10_000, 12)).clip(0) @ spectra.T, 0.1)
-    tables = [("domain", {"kind": "orthant"}), ("[term]", {"function": "square", "matrix": spectra})]
+    tables: Tables = [("domain", {"kind": "orthant"}), ("[term]", {"function": "square", "matrix": spectra})]
     own, optima = sweep(dikin, tables, "--target", pixels)
     times = []
     for _ in range(3):

@@ -79,7 +79,10 @@ pub(super) fn choose(
     let (mut choices, mut refusal) = (Vec::<Choice>::new(), None);
     for choice in offers {
         let is_sure = choice.offer.trial.is_none();
-        let is_left_for_later = is_sure && reading.is_structured && settings.method == Method::Auto;
+        // A dual problem that is large enough for a trial is a better form than the general one for any method.
+        let is_better = dual.is_some() && !choices.is_empty();
+        let is_left_for_later =
+            is_sure && reading.is_structured && settings.method == Method::Auto && !is_better;
         match (!is_left_for_later).then(|| obstacle(choice.description)).flatten() {
             Some(reason) if is_sure => _ = refusal.get_or_insert((choice.method, reason)),
             Some(_) => {}

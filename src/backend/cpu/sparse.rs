@@ -31,8 +31,9 @@ pub(super) fn multiply_add<const SQUARED: bool>(matrix: &Matrix, scale: f64, x: 
     if x.iter().all(|&x| x == 0.0) {
         return;
     }
-    if by_columns && y.len() > CACHED && stored >= ENTRIES_PER_STRIP * x.len() * y.len().div_ceil(CACHED) {
-        scatter_in_strips::<SQUARED>(&flipped.sparse_rows(), scale, x, y);
+    let strip = (ENTRIES_PER_STRIP * x.len()).saturating_mul(y.len()).div_ceil(stored.max(1)).max(CACHED);
+    if by_columns && 2 * strip <= y.len() {
+        scatter_in_strips::<SQUARED>(&flipped.sparse_rows(), strip, scale, x, y);
     } else if 3 * used < x.len()
         || (by_columns && has_long_columns && (y.len() <= CACHED || stored <= SHORT_ROW * y.len()))
     {
@@ -95,9 +96,9 @@ fn scatter<const SQUARED: bool>(columns: &Csr, entries: usize, scale: f64, x: &[
 }
 
 /// Each task owns a strip of y, and finds the part of every column that falls into it.
-fn scatter_in_strips<const SQUARED: bool>(columns: &Csr, scale: f64, x: &[f64], y: &mut [f64]) {
-    y.par_chunks_mut(CACHED).enumerate().for_each(|(strip, y)| {
-        let rows = strip * CACHED..strip * CACHED + y.len();
+fn scatter_in_strips<const SQUARED: bool>(columns: &Csr, strip: usize, scale: f64, x: &[f64], y: &mut [f64]) {
+    y.par_chunks_mut(strip).enumerate().for_each(|(task, y)| {
+        let rows = task * strip..task * strip + y.len();
         for (col, x) in x.iter().enumerate().filter(|entry| *entry.1 != 0.0) {
             let span = columns.span_within(col, &rows);
             add_entries::<SQUARED>(

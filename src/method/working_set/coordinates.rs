@@ -8,19 +8,20 @@ use crate::backend::cpu::CPU;
 use crate::geometry::{combination, dot};
 use crate::halt::Halt;
 use crate::method::line_search::backtrack;
-use crate::method::{Iterate, Model, Point};
+use crate::method::{Form, Iterate, Model, Point};
 use crate::problem::Kind;
 
 /// The share of the whole problem's allowance that a working set's gap may use.
-pub(super) const INNER_SHARE: f64 = 0.3;
+pub(super) const INNER_SHARE: f64 = 0.7;
 /// Each round cuts the gap within the working set to this share at least, and each model to this.
 const ROUND_SHARE: f64 = 0.1;
 const MODEL_SHARE: f64 = 0.1;
 /// A round goes further while it has read less than this many passes would.
 const PASSES_PER_ROUND: f64 = 8.0;
+const LEISURE: f64 = 3.0;
 const MOST_MODELS: usize = 30;
 /// The sweeps for a model that may well prove wrong, and the step that is tried if it does.
-const UNTRUSTED_SWEEPS: usize = 3;
+const UNTRUSTED_SWEEPS: usize = 2;
 const NEARLY_WHOLE: f64 = 0.9;
 /// The most of the predicted decrease that the objective's departure from its tangent may use up.
 const ARMIJO: f64 = 0.99;
@@ -30,8 +31,13 @@ pub(super) struct Aim {
     /// The gap and the rows' relative error that are small enough.
     pub gap: f64,
     pub infeasibility: f64,
-    /// The numbers that a pass over all the variables reads.
-    pub worth: f64,
+    /// The numbers to read before a lesser gain will do.
+    pub patience: f64,
+}
+
+/// The passes that a round is worth. Where the next would have the same variables, there is less hurry.
+pub(super) fn passes(restriction: &Restriction, whole: &Form) -> f64 {
+    PASSES_PER_ROUND * if restriction.is_whole && whole.corners.is_none() { LEISURE } else { 1.0 }
 }
 
 /// Takes what it reads from the budget. Nothing if none is left, or if it could not move.
@@ -42,6 +48,7 @@ pub(super) fn minimise(restriction: &Restriction, aim: Aim, budget: &mut f64, ha
     let (mut iterate, mut y) = (Iterate::new(&model), start.y.clone());
     iterate.move_to(&start.x.clone().into());
     let (mut first_gap, mut spent, mut has_moved) = (None, 0.0, false);
+    let (mut share, mut foretold) = (MODEL_SHARE, 0.0);
     let mut is_trusted =
         form.is_quadratic() || !form.terms.iter().filter_map(Kind::as_sum).any(|sum| sum.floor().is_some());
     for _ in (0..MOST_MODELS).take_while(|_| !halt.is_due()) {
@@ -49,21 +56,19 @@ pub(super) fn minimise(restriction: &Restriction, aim: Aim, budget: &mut f64, ha
         let mut quadratic = Quadratic::new(&form, &mut iterate, y.clone(), halt);
         let gap = quadratic.gap();
         let enough = ROUND_SHARE * *first_gap.get_or_insert(gap);
+        // A model that has foretold the gap well is worth solving further.
+        share = MODEL_SHARE * if gap <= foretold && is_trusted { share } else { 1.0 };
         let goal = Goal {
-            gap: if form.is_quadratic() {
-                aim.gap.min(enough)
-            } else {
-                aim.gap.min(enough).max(MODEL_SHARE * gap)
-            },
+            gap: if form.is_quadratic() { aim.gap.min(enough) } else { aim.gap.min(enough).max(share * gap) },
             infeasibility: aim.infeasibility,
             passable: enough,
-            patience: PASSES_PER_ROUND * aim.worth - spent,
+            patience: aim.patience - spent,
             most: *budget - spent,
             sweeps: if is_trusted { usize::MAX } else { UNTRUSTED_SWEEPS },
             is_thorough: !restriction.is_whole,
         };
         let reached = quadratic.minimise(goal, halt);
-        spent += quadratic.spent;
+        (spent, foretold) = (spent + quadratic.spent, reached);
         let (x, gradient) = (CPU.download(&iterate.x), quadratic.lagrangian_slope());
         let direction = combination(1.0, &quadratic.x, -1.0, &x);
         (y, has_moved) = (quadratic.y.clone(), has_moved || quadratic.y != y || quadratic.x != *x);
@@ -89,8 +94,7 @@ pub(super) fn minimise(restriction: &Restriction, aim: Aim, budget: &mut f64, ha
             // The model's own point is exactly on its bounds.
             iterate.x = target;
         }
-        let is_done =
-            reached <= aim.gap.min(enough) || (reached <= enough && spent >= PASSES_PER_ROUND * aim.worth);
+        let is_done = reached <= aim.gap.min(enough) || (reached <= enough && spent >= aim.patience);
         if (is_done && found.step == 1.0) || spent >= *budget {
             break;
         }

@@ -40,6 +40,7 @@ const BATCH: usize = 64;
 /// share of sparse columns, a copy of them would cost more than it saves.
 const CHEAP_SHARE: usize = 64;
 const COPIED_SHARE: usize = 3;
+const LONG_COLUMN: f64 = 32.0;
 /// A round is slow if it leaves this share of the gap.
 const SLOW: f64 = 0.3;
 /// The share of the tolerance that a working set is solved to, at first and at the least.
@@ -144,13 +145,16 @@ impl<'a> WorkingSet<'a> {
             && form.simplices.is_none()
             && form.radius.is_none()
         {
+            let wanted = working.len() + self.tempted;
+            // A copy of long sparse columns streams no better than they do where they lie.
+            let is_long = offer::pass(form) >= LONG_COLUMN * form.variables as f64 && form.corners.is_none();
             count = match form.has_dense_term() {
                 true => count.max(form.variables / CHEAP_SHARE).min(BATCH + 4 * self.tempted),
-                // A sweep over sparse columns costs no more than pricing them, and soon leaves out the idle ones.
-                false if COPIED_SHARE * (working.len() + self.tempted) <= form.variables => {
-                    BATCH + self.tempted + self.tempted / 4
+                false if wanted * if is_long { CHEAP_SHARE } else { COPIED_SHARE } > form.variables => {
+                    return (0..form.variables).collect();
                 }
-                false => return (0..form.variables).collect(),
+                // A sweep over sparse columns costs no more than pricing them, and soon leaves out the idle ones.
+                false => BATCH + self.tempted + self.tempted / 4,
             };
         }
         // Variables that cross from one bound to the other never come into use, so a slow round must grow the next.
@@ -180,7 +184,7 @@ impl<'a> WorkingSet<'a> {
             let aim = coordinates::Aim {
                 gap: self.tolerance / INNER_SHARE * coordinates::INNER_SHARE * scale,
                 infeasibility: self.tolerance,
-                worth: offer::pass(model.form),
+                patience: coordinates::passes(restriction, model.form) * offer::pass(model.form),
             };
             let Some(point) = coordinates::minimise(restriction, aim, &mut self.budget, model.halt) else {
                 return false;

@@ -40,7 +40,7 @@ const FORESIGHT: f64 = 3.0;
 /// Conjugate gradients cost about this many sweeps. They take over once a sweep leaves this share of the
 /// gap, and frees or holds no more than one in so many variables.
 const GRADIENT_SWEEPS: f64 = 12.0;
-const SLOW: f64 = 0.75;
+const SLOW: f64 = 0.78;
 const SETTLED: usize = 30;
 const MOST_SWEEPS: usize = 2000;
 const MOST_HALVINGS: i32 = 12;

@@ -44,8 +44,14 @@ fn terms(form: &Form, subset: &Substitution, rest: Option<&[f64]>) -> Vec<Kind> 
                 let target = sum.target.zip(&image.into(), |target, image| target - image);
                 terms.push(Kind::Sum(Sum { target, ..sum }));
             }
-            (own @ Kind::Quadratic { weight, .. }, Some(image)) => terms
-                .extend([own, Kind::Linear { coefficients: subset.pull_back(|i| weight * image[i]).into() }]),
+            (own @ Kind::Quadratic { weight, .. }, Some(image)) => terms.extend([
+                own,
+                Kind::Linear {
+                    coefficients: subset
+                        .pull_back(|i| image.get(i).map_or(0.0, |entry| weight * entry))
+                        .into(),
+                },
+            ]),
             (own, _) => terms.push(own),
         }
     }
