@@ -54,7 +54,10 @@ impl Posed {
         let is_dual = stack.push(Dual::of(&stack.problem)).is_some();
         stack.push(posing.is_split.then(|| Split::of(&stack.problem)));
         let is_other = is_dual || posing.is_split || posing.outliers == Outliers::AreMeant;
-        let own = is_other.then(|| Units::of(&stack.problem, posing.outliers, halt));
+        let own = is_other.then(|| match is_dual && !(method.needs_scaling)(&stack.problem) {
+            true => judge.units.of_dual(&judge.problem, &stack.problem),
+            false => Units::of(&stack.problem, posing.outliers, halt),
+        });
         let units = own.as_ref().unwrap_or(&judge.units);
         let presolve = stack.push(method.is_second_order.then(|| Presolve::of(&stack.problem)).flatten());
         let rows = presolve.map_or_else(|| units.rows.clone(), |presolve| presolve.of_kept_rows(&units.rows));

@@ -125,7 +125,9 @@ fn the_methods_that_take_a_problem_as_it_stands_are_never_wrong() {
                 .for_each(|change| change(&mut units, &model, &mut Random::new(!seed)));
             let solution = match dikin::solve(&units.clone().with_true_infinities().pose(&model), &settings) {
                 Err(error) if error.to_string().contains("does not fit") => continue,
-                result => result.unwrap(),
+                result => {
+                    result.unwrap_or_else(|error| panic!("{method}, seed {seed}, {:?}: {error}", model.truth))
+                }
             };
             let (status, x) = (solution.status, units.back(solution.x.as_slice()));
             if matches!(model.truth, Truth::Optimum(_)) {

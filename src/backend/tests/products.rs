@@ -81,6 +81,18 @@ fn products_match_with_rows_and_columns_of_over_100_000_entries() {
     });
 }
 
+#[test]
+fn the_cpu_multiplies_by_a_sparse_matrix_in_every_way_that_it_has() {
+    // Long rows go in strips, short ones are scattered or gathered, and their transposes are shared among threads.
+    for (rows, cols, each) in [(40, 200_000, 9000), (30_000, 9000, 12), (20_000, 70_000, 30)] {
+        let entries = (0..rows * each).map(|k| (k / each, k * 7919 % cols, (k as f64).sin()));
+        let matrix = Matrix::from_triplets(rows, cols, entries).unwrap();
+        [1.0, 0.05]
+            .into_iter()
+            .for_each(|density| check_products(crate::backend::cpu::CPU, "the CPU", &matrix, density));
+    }
+}
+
 fn check_segments(backend: &dyn Backend, place: &str, sizes: &[usize]) {
     let offsets = crate::problem::Simplices::new(sizes, Vec::new()).offsets;
     let (len, partition, mut random) = (offsets[sizes.len()], backend.partition(&offsets), random(6));

@@ -11,6 +11,7 @@ pub(super) const FREE: f64 = 1e-4;
 /// Each system is solved to this share of the present error, within these limits.
 const ACCURACY_SHARE: f64 = 0.01;
 const ACCURACY_LIMITS: [f64; 2] = [1e-12, 1e-3];
+const ROUGH_PREDICTOR: f64 = 100.0;
 /// μ keeps up with these shares of the dual residual and of the gap.
 const RESIDUAL_SHARE: f64 = 0.1;
 const GAP_SHARE: f64 = 1e-6;
@@ -100,6 +101,8 @@ impl Newton<'_> {
         } else {
             (RESIDUAL_SHARE * self.dual_error() / product).min(1.0)
         };
+        // A factorisation's predictor only sets μ, and needs less refinement than a step does.
+        let accuracy = accuracy * if self.system.is_direct() { ROUGH_PREDICTOR } else { 1.0 };
         self.model.backend.mix(-1.0, 0.0, &self.iterate.gradient, 0.0, &mut self.force);
         self.system.solve(
             Some(&mut self.iterate),

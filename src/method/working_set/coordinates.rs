@@ -18,7 +18,7 @@ const ROUND_SHARE: f64 = 0.1;
 const MODEL_SHARE: f64 = 0.1;
 /// A round goes further while it has read less than this many passes would.
 const PASSES_PER_ROUND: f64 = 8.0;
-const LEISURE: f64 = 3.0;
+const LEISURE: f64 = 5.0;
 const MOST_MODELS: usize = 30;
 /// The sweeps for a model that may well prove wrong, and the step that is tried if it does.
 const UNTRUSTED_SWEEPS: usize = 2;

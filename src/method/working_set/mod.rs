@@ -36,10 +36,11 @@ use crate::backend::Product;
 
 /// The fewest variables that a pass adds, unless there are not many more.
 const BATCH: usize = 64;
-/// Coordinate descent sweeps this share of the variables for a tenth of the cost of a pass. Beyond the next
-/// share of sparse columns, a copy of them would cost more than it saves.
+/// Coordinate descent sweeps one in this many of the variables for next to nothing.
 const CHEAP_SHARE: usize = 64;
+/// Beyond one in this many sparse columns, a copy would cost more than it saves.
 const COPIED_SHARE: usize = 3;
+/// The entries from which a sparse column is long.
 const LONG_COLUMN: f64 = 32.0;
 /// A round is slow if it leaves this share of the gap.
 const SLOW: f64 = 0.3;
@@ -84,12 +85,19 @@ impl<'a> WorkingSet<'a> {
     fn new(model: &'a Model<'a>, launch: &Launch<'_>) -> Result<Self, Infinite> {
         let (mut iterate, form) = (Iterate::new(model), model.form);
         let given = launch.given.map(|given| given.x.clone().into());
-        match &form.simplices {
-            Some(_) => start::sparse(model, &mut iterate, given.as_ref(), batch(form.all_variables()) / 2)?,
-            None => start::resting(model, &mut iterate, given.as_ref())?,
-        }
+        let mut network = None;
+        rayon::in_place_scope(|scope| {
+            if form.is_linear() {
+                scope.spawn(|_| network = Network::of(form));
+            }
+            match &form.simplices {
+                Some(_) => {
+                    start::sparse(model, &mut iterate, given.as_ref(), batch(form.all_variables()) / 2)
+                }
+                None => start::resting(model, &mut iterate, given.as_ref()),
+            }
+        })?;
         let (rows, given_y) = (form.row_counts().1, launch.given.map(|given| given.y.clone()));
-        let network = Network::of(form);
         Ok(Self {
             model,
             x: model.backend.download(&iterate.x),

@@ -24,7 +24,9 @@ const FEW_VARIABLES: usize = 300;
 pub(crate) static WORKING_SET: Description = Description {
     takes_kinks: true,
     needs_scaling: |problem| {
-        !problem.is_on_a_box() || problem.rows() > 0 || !suits_coordinates(&problem.terms, false)
+        // The search for a start inside a function's domain is a barrier solve.
+        let has_floor = problem.terms.iter().filter_map(Kind::as_sum).any(|sum| sum.floor().is_some());
+        has_floor || !problem.is_on_a_box() || problem.rows() > 0 || !suits_coordinates(&problem.terms, false)
     },
     site: Site::DeviceInPart,
     offer,

@@ -64,6 +64,18 @@ impl Units {
         Self { variables, rows, stake, least_stake, arguments }
     }
 
+    /// Rough units of a problem's dual on a box without rows, which take no pass over its matrix.
+    pub fn of_dual(&self, primal: &Problem, dual: &Problem) -> Self {
+        let ((lower, upper), share) = (dual.bounds(), primal.variables as f64 / dual.variables as f64);
+        Self {
+            variables: upper.zip(&lower, |upper, lower| upper - lower),
+            rows: Vec::new(),
+            stake: share * self.stake,
+            least_stake: self.least_stake,
+            arguments: vec![None; dual.terms.len()],
+        }
+    }
+
     /// The size of a variable at x.
     pub fn size(&self, index: usize, x: f64) -> f64 {
         self.variables.at(index) + x.abs()
