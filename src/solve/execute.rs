@@ -50,6 +50,7 @@ struct State {
     posed: Option<((Method, Posing), Posed)>,
     resume: Option<Point>,
     has_presumed: bool,
+    is_diagnosed: bool,
     relaxed: Option<Vec<Constraints>>,
     finding: Option<Finding>,
     /// Why the first attempt that found no start did not.
@@ -65,7 +66,7 @@ pub(super) fn execute(
 ) -> Result<Ending> {
     let (mut state, mut stop, mut method) = (State::default(), Stop::Stalled, Method::Auto);
     for (step, number) in steps.iter().zip(1..) {
-        if matches!(step, Step::Attempt(attempt) if !state.calls_for(attempt, placement)) {
+        if !state.calls_for(step, placement) {
             continue;
         }
         if task.role == Role::Single {
@@ -76,13 +77,17 @@ pub(super) fn execute(
                 method = attempt.choice.method;
                 state.try_attempt(task, attempt, placement, driver)?
             }
-            Step::Diagnosis => {
+            Step::Diagnosis(_) => {
+                state.is_diagnosed = true;
                 Diagnosis { finding: state.finding, relaxed: state.relaxed } = diagnose(task, auxiliary);
                 driver.halt.reason().unwrap_or(Stop::Stalled)
             }
         };
         let is_solved = state.best.as_ref().is_some_and(|best| task.judge.passes(&best.judged));
-        if is_solved || !matches!(stop, Stop::Stalled | Stop::Certified) {
+        if is_solved
+            || (state.finding.is_some() && state.relaxed.is_none())
+            || !matches!(stop, Stop::Stalled | Stop::Certified)
+        {
             break;
         }
     }
@@ -104,8 +109,16 @@ pub(super) fn execute(
 }
 
 impl State {
-    fn calls_for(&self, attempt: &Attempt, placement: &Placement) -> bool {
-        match attempt.only_if {
+    fn calls_for(&self, step: &Step, placement: &Placement) -> bool {
+        let condition = match step {
+            Step::Attempt(attempt) => attempt.only_if,
+            Step::Diagnosis(_) if self.is_diagnosed => return false,
+            Step::Diagnosis(condition) => *condition,
+        };
+        match condition {
+            Condition::FarFromFeasible => {
+                self.best.as_ref().is_some_and(|best| best.judged.certificate.infeasibility > NEARLY)
+            }
             Condition::Always => true,
             Condition::DeviceWasLost => placement.has_lost_its_device(),
             Condition::NearlySolved => {

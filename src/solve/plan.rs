@@ -18,7 +18,7 @@ const FEW_STEPS: usize = 10;
 pub(super) enum Step {
     Attempt(Attempt),
     /// A search for a proof that the problem has no solution.
-    Diagnosis,
+    Diagnosis(Condition),
 }
 
 #[derive(Clone, Copy)]
@@ -50,6 +50,8 @@ pub(super) enum Condition {
     Always,
     DeviceWasLost,
     NearlySolved,
+    /// Even the best point misses its rows by far.
+    FarFromFeasible,
     /// An earlier attempt took a bound or a cost for infinite.
     SomethingWasPresumed,
     /// The diagnosis found that the rows disagree, but by less than the tolerance.
@@ -109,7 +111,10 @@ pub(super) fn steps(task: &Task<'_>, choices: &[Choice], places: &[Place]) -> Ve
         Condition::SomethingWasPresumed,
         "a huge bound or cost may be meant as it stands",
     ));
+    // A fixed μ is meant to stop short of the tolerance.
+    let may_diagnose = !task.is_auxiliary() && !task.problem().is_split() && task.settings.mu.is_none();
     if is_thorough {
+        steps.extend(may_diagnose.then_some(Step::Diagnosis(Condition::FarFromFeasible)));
         steps.push(again(Posing::PLAIN, Start::Careful, Condition::Always, "slower steps are safer"));
         if Split::applies_to(task.problem()) {
             let split = Posing { is_split: true, ..Posing::PLAIN };
@@ -134,9 +139,8 @@ pub(super) fn steps(task: &Task<'_>, choices: &[Choice], places: &[Place]) -> Ve
             "the best point may only need its multipliers found afresh",
         ));
     }
-    // A fixed μ is meant to stop short of the tolerance.
-    if !task.is_auxiliary() && !task.problem().is_split() && task.settings.mu.is_none() {
-        steps.push(Step::Diagnosis);
+    if may_diagnose {
+        steps.push(Step::Diagnosis(Condition::Always));
         let relaxed = Posing { is_relaxed: true, ..Posing::PLAIN };
         for start in [Start::Given, Start::Careful]
             .into_iter()

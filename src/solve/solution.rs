@@ -147,7 +147,7 @@ pub struct Solution {
     /// The proof, if the status is `infeasible` or `unbounded`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub proof: Option<Proof>,
-    /// The method that found `x`; never `auto`.
+    /// The method that found `x`. It is `auto` only for a member that a sweep had no time for.
     pub method: Method,
     /// What the run used.
     #[serde(flatten)]

@@ -138,7 +138,7 @@ fn a_bad_member_is_named_before_any_is_solved() {
         [Term::linear([1.0, 1.0]), Term::new(Function::Poisson), Term::new(Function::Absolute)],
     );
     let cases: [(usize, Variation, &[&str]); 7] = [
-        (3, Variation::Weights(vec![1.0]), &["beyond the problem's 3"]),
+        (3, Variation::Weights(vec![1.0]), &["only 3"]),
         (2, Variation::Weights(Vec::new()), &["at least one"]),
         (2, Variation::Weights(vec![1.0, -1.0]), &["term 3", "member 2", "at least 0"]),
         (1, Variation::Weights(vec![f64::NAN]), &["term 2", "member 1", "finite"]),
@@ -172,5 +172,6 @@ fn the_command_writes_a_row_for_each_member() {
     assert_eq!(folder.run("sweep p.toml --term 1 --weight 1,-1").code, 1);
     folder.run("sweep p.toml --term 2 --weight 1,-1").assert_refused(&["p.toml", "term 2", "member 2"]);
     folder.run("sweep p.toml --term 2 --weight 1 --checkpoint run.ckpt").assert_refused(&["checkpoints"]);
+    folder.run("sweep p.toml --term 2 --weight 1,x").assert_refused(&["`x` is not a number"]);
     folder.run("sweep p.toml --term 2 --weight 1 --report page.html").assert_refused(&["report"]);
 }

@@ -1,11 +1,13 @@
 //! The options of `sweep`.
 
 use std::num::NonZeroUsize;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::{ArgGroup, Args};
+use dikin::Variation;
 use dikin::io::{read_matrix, read_vector};
-use dikin::{Result, Variation};
+
+use crate::session::Outcome;
 
 #[derive(Args)]
 #[command(group = ArgGroup::new("variation").required(true))]
@@ -22,14 +24,17 @@ pub struct SweepOptions {
 }
 
 impl SweepOptions {
-    pub fn variation(&self) -> Result<Variation> {
+    pub fn variation(&self) -> Outcome<Variation> {
         if let Some(path) = &self.target {
-            return read_matrix(path).map(Variation::Targets);
+            return Ok(Variation::Targets(read_matrix(path)?));
         }
         let text = self.weight.as_deref().unwrap_or_default();
-        match text.split(',').map(|number| number.trim().parse()).collect() {
+        match text.split(',').map(|number| number.trim().parse().map_err(|_| number)).collect() {
             Ok(weights) => Ok(Variation::Weights(weights)),
-            Err(_) => read_vector(text).map(|weights| Variation::Weights(weights.data.into())),
+            Err(_) if Path::new(text).exists() => Ok(Variation::Weights(read_vector(text)?.data.into())),
+            Err(word) => {
+                Err(format!("--weight: `{word}` is not a number, and there is no file {text}").into())
+            }
         }
     }
 }
