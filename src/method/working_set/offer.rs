@@ -14,6 +14,8 @@ const WIDE: usize = 5;
 const LIKELY_FIRST_ORDER_PASSES: f64 = 1000.0;
 /// The passes that coordinate descent and the network simplex method are likely to amount to.
 const LIKELY_PASSES: f64 = 100.0;
+/// The rows from which a vector of them is well beyond a core's own cache.
+const UNCACHED_ROWS: usize = 4 * crate::backend::cpu::CACHED;
 /// On trial, the barrier method is given no more dense columns than this, beside four for each row.
 const MOST_DENSE_COLUMNS: usize = 2000;
 /// Coordinate descent keeps up to this many rows and simplices by a penalty, and then only on
@@ -95,8 +97,14 @@ fn offer(outline: &Outline<'_>) -> Option<Offer> {
     });
     if !is_mesh && rows + simplices <= FEW_ROWS && suits_coordinates(&problem.terms, rows > 0) {
         let has_rests = has_kinks || outline.any_shape(|shape| !shape.is_free());
-        return has_rests
-            .then(|| by_passes("most variables of a convex fit often rest at a bound or a kink"));
+        // One core that waits on memory at every step is slower than products, which all cores share.
+        let is_scattered = |matrix: &Matrix| !matrix.is_dense() && matrix.nrows() > UNCACHED_ROWS;
+        let is_slow = !has_kinks && rows == 0 && outline.matrices().any(is_scattered);
+        let cost = outline.pass() * if is_slow { LIKELY_FIRST_ORDER_PASSES } else { LIKELY_PASSES };
+        return has_rests.then(|| Offer {
+            cost,
+            ..by_passes("most variables of a convex fit often rest at a bound or a kink")
+        });
     }
     let working = 2 * BATCH + 6 * (rows + simplices);
     // Between two bounds, half of a linear program's variables may have to cross over.
