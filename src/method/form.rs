@@ -77,6 +77,11 @@ impl Form {
         !self.terms.iter().any(Kind::is_coupled)
     }
 
+    /// The point within the variables' bounds that is nearest to the origin.
+    pub fn nearest_to_origin(&self) -> Values {
+        self.lower.zip(&self.upper, |lower, upper| 0f64.clamp(lower, upper))
+    }
+
     pub fn is_linear(&self) -> bool {
         self.terms.iter().all(|term| matches!(term, Kind::Linear { .. }))
     }

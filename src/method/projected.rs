@@ -75,8 +75,7 @@ impl<'a> ProjectedGradient<'a> {
     /// If it `is_on_trial`, it stalls as soon as it converges slowly.
     pub fn new(model: &'a Model<'a>, given: Option<&Point>, is_on_trial: bool) -> Result<Self, Infinite> {
         let (mut iterate, form) = (Iterate::new(model), model.form);
-        let nearest = || form.lower.zip(&form.upper, |lower, upper| 0f64.clamp(lower, upper));
-        let first = given.map_or_else(nearest, |given| given.x.clone().into());
+        let first = given.map_or_else(|| form.nearest_to_origin(), |given| given.x.clone().into());
         if form.repels_bounds() || start::try_point(model, &mut iterate, &first).is_err() {
             start::interior(model, &mut iterate, given.map(|_| &first))?;
         }

@@ -125,7 +125,7 @@ fn tempered(model: &Model<'_>, iterate: &mut Iterate<'_>, mut centre: Values) ->
     let cut = composites(form).filter_map(|(_, sum, _)| worthwhile_cut(sum.curve)).reduce(f64::min);
     let is_box = form.simplices.is_none() && form.cones.is_empty() && form.oracles.is_empty();
     let Some(cut) = cut.filter(|_| is_box) else { return centre };
-    let nearest = form.lower.zip(&form.upper, |lower, upper| 0f64.clamp(lower, upper));
+    let nearest = form.nearest_to_origin();
     let mut value_at = |x: &Values| {
         iterate.move_to(x);
         iterate.value().get()

@@ -103,8 +103,7 @@ impl<'a> Pdhg<'a> {
             .as_ref()
             .map_or(Matrix::dense(0, form.variables, Vec::new()), |rows| rows.matrix.clone());
         let mut iterate = Iterate::new(model);
-        let nearest = || form.lower.zip(&form.upper, |lower, upper| 0f64.clamp(lower, upper));
-        iterate.move_to(&given.map_or_else(nearest, |given| given.x.clone().into()));
+        iterate.move_to(&given.map_or_else(|| form.nearest_to_origin(), |given| given.x.clone().into()));
         let mut y = given.map_or(Vec::new(), |given| given.y.clone());
         y.resize(rows, 0.0);
         let (y, operator) = (backend.vector(y), backend.operator(&matrix));

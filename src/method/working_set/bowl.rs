@@ -22,8 +22,7 @@ pub(crate) struct Bowl {
 
 impl Bowl {
     pub fn new(form: Form, halt: &Halt) -> Self {
-        let (n, start) =
-            (form.variables, form.lower.zip(&form.upper, |lower, upper| 0f64.clamp(lower, upper)));
+        let (n, start) = (form.variables, form.nearest_to_origin());
         let model = Model::new(CPU, &form, halt);
         let mut iterate = Iterate::new(&model);
         iterate.move_to(&start);
