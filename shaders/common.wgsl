@@ -26,13 +26,18 @@ fn constant(index: u32) -> real {
 
 struct Place {
     @builtin(workgroup_id) group: vec3<u32>,
-    @builtin(num_workgroups) groups: vec3<u32>,
     @builtin(local_invocation_index) local: u32,
+}
+
+// The workgroups along x, which the host puts into the last word. The built-in for it is not to be trusted:
+// on DirectX 12 it is the workgroup's own id once it has been passed to a function.
+fn groups_across() -> u32 {
+    return word(15u);
 }
 
 // A dispatch too long for one dimension continues in the second.
 fn group_index(place: Place) -> u32 {
-    return place.group.y * place.groups.x + place.group.x;
+    return place.group.y * groups_across() + place.group.x;
 }
 
 fn thread_index(place: Place) -> u32 {

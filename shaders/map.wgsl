@@ -11,7 +11,7 @@ var<workgroup> folded: array<Shares, WORKGROUP>;
 
 fn sweep(place: Place) -> Shares {
     var totals = Shares();
-    for (var i = thread_index(place); i < word(0u); i += place.groups.x * WORKGROUP) {
+    for (var i = thread_index(place); i < word(0u); i += groups_across() * WORKGROUP) {
         totals = fold(totals, element(i));
     }
     return totals;

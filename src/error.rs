@@ -21,12 +21,13 @@ pub enum ErrorKind {
 }
 
 /// A refusal, displayed as `file: place: cause`.
-#[derive(Clone, Debug, thiserror::Error)]
+#[derive(Clone, Debug)]
 pub struct Error {
     kind: ErrorKind,
     file: Option<PathBuf>,
     place: Option<String>,
     cause: String,
+    draft: Option<PathBuf>,
 }
 
 impl Error {
@@ -40,8 +41,17 @@ impl Error {
         self.file.as_deref()
     }
 
+    /// Where a result is kept that was written whole, but could not take the place of [`Self::file`].
+    pub fn draft(&self) -> Option<&Path> {
+        self.draft.as_deref()
+    }
+
+    pub(crate) fn with_draft(self, draft: PathBuf) -> Self {
+        Self { draft: Some(draft), ..self }
+    }
+
     pub(crate) fn new(kind: ErrorKind, cause: impl fmt::Display) -> Self {
-        Self { kind, file: None, place: None, cause: cause.to_string() }
+        Self { kind, file: None, place: None, cause: cause.to_string(), draft: None }
     }
 
     pub(crate) fn input(cause: impl fmt::Display) -> Self {
@@ -91,6 +101,8 @@ impl Error {
         self
     }
 }
+
+impl std::error::Error for Error {}
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

@@ -1,5 +1,6 @@
 //! Time limits and interrupts, and how long work is kept from ignoring them.
 
+use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, mpsc};
@@ -81,6 +82,12 @@ impl Halt {
         if flops < BRIEF || !may_stop || self.ranks.are_several() {
             return Some(work());
         }
+        let result = self.watch(Box::new(move || Box::new(work())))?;
+        Some(*result.downcast().expect("it is what the work returned"))
+    }
+
+    /// Not generic, so that the channel and the pool's job are compiled once.
+    fn watch(&self, work: Box<dyn FnOnce() -> Box<dyn Any + Send> + Send>) -> Option<Box<dyn Any + Send>> {
         if self.is_due() {
             return None;
         }

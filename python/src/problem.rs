@@ -154,8 +154,10 @@ pub fn solve<'py>(
         &settings,
         || dikin::solve_with(&own.problem, &settings, observer.watching()),
         |solution| {
-            output.iter().try_for_each(|output| output.write_solution(&own.problem, solution))?;
-            report.iter().try_for_each(|report| report.write_solution_report(&own.problem, solution))
+            let written = output.iter().try_for_each(|output| output.write_solution(&own.problem, solution));
+            written.and(
+                report.iter().try_for_each(|report| report.write_solution_report(&own.problem, solution)),
+            )
         },
     )?;
     observer.finish()?;

@@ -172,11 +172,10 @@ impl Scenario {
         keywords.finish()?;
         let work = || {
             let assignment = traffic::assign_with(&scenario, &settings, observer.watching())?;
-            output.iter().try_for_each(|output| output.write_flows(&scenario, &assignment))?;
-            report
-                .iter()
-                .try_for_each(|report| report.write_assignment_report(&scenario, &assignment))
-                .map(|()| assignment)
+            let written = output.iter().try_for_each(|output| output.write_flows(&scenario, &assignment));
+            let reported =
+                report.iter().try_for_each(|report| report.write_assignment_report(&scenario, &assignment));
+            written.and(reported).map(|()| assignment)
         };
         let assignment = watched(py, &settings.resources, || false, work)?.or_raise()?;
         observer.finish().map(|()| Assignment { scenario, assignment })

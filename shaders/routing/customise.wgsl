@@ -41,6 +41,22 @@ fn by_panel(last: u32, to_lower: u32, to_higher: u32, best: ptr<function, Best>)
     }
 }
 
+struct Cheapest {
+    cost: real,
+    arc: u32,
+}
+
+// Of the arcs that go along a way.
+fn cheapest_arc(way: u32) -> Cheapest {
+    var cheapest = Cheapest(HUGE, NONE);
+    for (var arc = arcs[way]; arc != NONE; arc = arcs[word(2u) + arc]) {
+        if arc_costs[arc] < cheapest.cost {
+            cheapest = Cheapest(arc_costs[arc], arc);
+        }
+    }
+    return cheapest;
+}
+
 // A thread for each edge of a level: its own arcs, and the ways round by lower panels.
 @compute @workgroup_size(WORKGROUP)
 fn from_below(place: Place) {
@@ -50,15 +66,9 @@ fn from_below(place: Place) {
     }
     let edge = schedule[index].x;
     let node = schedule[index].y;
-    var best = Best(vec2(HUGE), vec4(NONE));
-    for (var direction = 0u; direction < 2u; direction++) {
-        for (var arc = arcs[2u * edge + direction]; arc != NONE; arc = arcs[word(2u) + arc]) {
-            if arc_costs[arc] < best.costs[direction] {
-                best.costs[direction] = arc_costs[arc];
-                best.halves[2u * direction] = arc;
-            }
-        }
-    }
+    let there = cheapest_arc(2u * edge);
+    let back = cheapest_arc(2u * edge + 1u);
+    var best = Best(vec2(there.cost, back.cost), vec4(there.arc, NONE, back.arc, NONE));
     let depth = depths[edge];
     for (var k = nodes[node].sources; k < nodes[node + 1u].sources; k++) {
         let source = sources[k];

@@ -40,7 +40,7 @@ pub(crate) struct Kernel {
     pub shader: &'static str,
     pub folds: &'static [Fold],
     pub series: usize,
-    pub on_cpu: fn(Call<'_>) -> [f64; MAX_TOTALS],
+    pub on_cpu: fn(cpu::Task<'_>) -> [f64; MAX_TOTALS],
     /// The names of its scalars, inputs and outputs.
     #[cfg(test)]
     pub arguments: [&'static [&'static str]; 3],
@@ -123,7 +123,7 @@ macro_rules! kernels {
                     shader: include_str!(concat!("../../shaders/", stringify!($file), ".wgsl")),
                     folds: Body::FOLDS,
                     series: 0 $(+ $series)?,
-                    on_cpu: cpu::map::<Body, { count!($($input)*) }, { count!($($output)*) }, { 1 $(* $registers)? }>,
+                    on_cpu: cpu::compute::<Body, { count!($($input)*) }, { count!($($output)*) }, { 1 $(* $registers)? }>,
                     #[cfg(test)]
                     arguments: [&[$(stringify!($scalar)),*], &[$(stringify!($input)),*], &[$(stringify!($output)),*]],
                     #[cfg(test)]

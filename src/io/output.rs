@@ -11,7 +11,8 @@ use crate::solve::{Multipliers, Solution, Sweep};
 use crate::storage::AtomicFile;
 
 /// A file to write, which is afterwards either whole or as it was before. Making one checks that it
-/// can be written, so a long run does not end in vain.
+/// can be written, so a long run does not end in vain. If it then cannot be replaced, the result is kept as
+/// the error's [draft](Error::draft).
 #[derive(Clone, Debug)]
 pub struct Output {
     file: AtomicFile,
@@ -60,8 +61,8 @@ impl Output {
         &self.extension
     }
 
-    pub(crate) fn write(&self, fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
-        self.file.write(fill)
+    pub(crate) fn write(&self, mut fill: impl FnMut(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+        self.file.write_or_keep_draft(&mut fill)
     }
 
     /// Writes x. A CSV file has a line for each variable, `name,value,reduced_cost`, and beside those

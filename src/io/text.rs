@@ -6,9 +6,9 @@ use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use flate2::bufread::MultiGzDecoder;
-use rayon::prelude::*;
 
 use crate::error::{Error, Result, ensure};
+use crate::parallel;
 
 /// A compressed file may expand to this many bytes, and this many more for each of its own.
 const EXPANSION_ALLOWANCE: u64 = 256 << 20;
@@ -199,7 +199,7 @@ pub(crate) fn parse_lines<T: Default + Send>(
         }
         Ok(result)
     };
-    blocks.into_par_iter().map(parse_block).collect::<Vec<_>>().into_iter().collect()
+    parallel::map_items(blocks.into_iter(), parse_block).into_iter().collect()
 }
 
 /// Refuses sizes that only a header claims, which would take far more memory than the file could fill.

@@ -4,10 +4,10 @@ use std::borrow::Cow;
 use std::sync::{Arc, OnceLock};
 
 use nalgebra::DMatrix;
-use rayon::prelude::*;
 
 use super::sparse::Csr;
 use crate::error::{Error, Result, ensure};
+use crate::parallel;
 
 /// The most rows, columns or variables: positions are 32-bit numbers in the kernels.
 pub(crate) const MAX_DIMENSION: usize = i32::MAX as usize;
@@ -79,8 +79,13 @@ impl<'a, T> Dense<'a, T> {
     }
 }
 
+/// The entries that a thread takes at a time.
+pub(super) const TASK: usize = 1 << 14;
+
 fn hold_for_all<T: Entry>(values: &[T], holds: impl Fn(f64) -> bool + Sync) -> bool {
-    values.par_chunks(1 << 16).all(|block| block.iter().fold(true, |all, &value| all & holds(value.into())))
+    parallel::all(values.len().div_ceil(TASK), |task| {
+        values[task * TASK..].iter().take(TASK).fold(true, |all, &value| all & holds(value.into()))
+    })
 }
 
 impl Matrix {
@@ -340,10 +345,13 @@ impl Matrix {
         let storage = match &*self.storage {
             &(Storage::Dense { lines, width, .. } | Storage::Single { lines, width, .. }) => {
                 let mut values = vec![0.0; lines * width];
-                values.par_chunks_mut(width.max(1)).enumerate().for_each(|(line, entries)| {
-                    entries.iter_mut().enumerate().for_each(|(position, entry)| {
-                        *entry = self.at(line, position) * factor(line, position)
-                    })
+                let per_task = width.max(1) * TASK.div_ceil(width.max(1));
+                parallel::for_chunks(&mut values, per_task, |first, values| {
+                    for (line, entries) in (first / width..).zip(values.chunks_mut(width)) {
+                        entries.iter_mut().enumerate().for_each(|(position, entry)| {
+                            *entry = self.at(line, position) * factor(line, position)
+                        });
+                    }
                 });
                 Storage::Dense { lines, width, values: Numbers::Owned(values) }
             }

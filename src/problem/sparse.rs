@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use rayon::prelude::*;
+use crate::parallel;
 
 /// A transpose of this many entries is shared among threads, if the rows are long enough to search.
 const LARGE: usize = 1 << 17;
@@ -82,7 +82,7 @@ impl Csr {
         } else {
             self.values.len() / (ENTRIES_PER_SEARCH * self.rows())
         };
-        self.transposed_in(if most > 1 { rayon::current_num_threads().min(most) } else { 1 })
+        self.transposed_in(if most > 1 { parallel::threads().min(most) } else { 1 })
     }
 
     /// Each part is a run of the new rows with an equal share of the entries. A single one needs no order
@@ -128,11 +128,7 @@ impl Csr {
                 }
             }
         };
-        if parts == 1 {
-            runs.into_iter().for_each(fill)
-        } else {
-            runs.into_par_iter().for_each(fill)
-        }
+        parallel::for_each(runs.into_iter(), fill);
         Self { cols: self.rows(), offsets, indices, values }
     }
 

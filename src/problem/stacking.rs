@@ -1,14 +1,12 @@
 //! Matrices that are put together from the rows or the columns of others.
 
-use rayon::prelude::*;
-
+use super::matrix::TASK;
 use super::{Csr, Dense, Entry, Layout, Matrix};
+use crate::parallel;
 
 /// Columns that are gathered together from a matrix that lies by rows, so that each of its cache lines
 /// is fetched once.
 const BAND: usize = 8;
-/// Entries that a thread takes at a time.
-const TASK: usize = 1 << 14;
 
 /// The chosen columns, one after another.
 fn dense_columns<T: Entry>(
@@ -35,15 +33,14 @@ fn dense_columns<T: Entry>(
             chosen().for_each(|(k, (&col, factor))| band[k * rows + row] = factor * line[col].into());
         }
     };
-    if values.len() <= TASK {
-        fill(&mut values, indices, factors);
-        return values;
-    }
-    let bands =
-        values.par_chunks_mut(BAND * rows).zip(indices.par_chunks(BAND).zip(factors.par_chunks(BAND)));
-    bands
-        .with_min_len(TASK.div_ceil(BAND * rows))
-        .for_each(|(band, (indices, factors))| fill(band, indices, factors));
+    let per_task = BAND * TASK.div_ceil(BAND * rows.max(1));
+    parallel::for_chunks(&mut values, per_task * rows.max(1), |first, values| {
+        let bands = indices[first / rows..].chunks(BAND).zip(factors[first / rows..].chunks(BAND));
+        values
+            .chunks_mut(BAND * rows)
+            .zip(bands)
+            .for_each(|(band, (indices, factors))| fill(band, indices, factors));
+    });
     values
 }
 

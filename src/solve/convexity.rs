@@ -1,12 +1,12 @@
 //! Decides whether an objective is known to be convex. A doubt counts as no.
 
 use faer::MatMut;
-use rayon::prelude::*;
 
 use crate::geometry::combination;
 use crate::halt::{FLOPS_PER_ENTRY, Halt};
 use crate::method::kkt::dense::factorise;
 use crate::method::kkt::ldlt::{Ldlt, Order, lower_triangle};
+use crate::parallel;
 use crate::problem::{Kind, Kink, Matrix, Problem};
 
 /// The share of its diagonal that may be added to Q to make it positive: room for rounding.
@@ -38,20 +38,19 @@ pub(super) fn is_convex(problem: &Problem, halt: &Halt) -> bool {
 /// With the sum scaled to a unit diagonal, and built in the factor's own memory.
 fn is_dense_semidefinite(n: usize, terms: &[(f64, Matrix)]) -> bool {
     let mut sum = vec![0.0; n * n];
-    sum.par_chunks_mut(n).enumerate().for_each(|(j, column)| {
+    parallel::for_each(sum.chunks_mut(n).enumerate(), |(j, column)| {
         for (weight, matrix) in terms {
             column.iter_mut().zip(matrix.as_stored().row(j)).for_each(|(sum, entry)| *sum += weight * entry);
         }
     });
     let diagonal: Vec<f64> = sum.iter().step_by(n + 1).copied().collect();
-    let totals: Vec<f64> =
-        sum.par_chunks(n).map(|column| column.iter().map(|entry| entry.abs()).sum()).collect();
+    let totals = parallel::map(n, |j| sum[j * n..][..n].iter().map(|entry| entry.abs()).sum());
     if let Some(verdict) = by_the_diagonal(&diagonal, &combination(1.0, &totals, -1.0, &diagonal)) {
         return verdict;
     }
     let scales: Vec<f64> =
         diagonal.iter().map(|&entry| if entry > 0.0 { entry.sqrt().recip() } else { 0.0 }).collect();
-    sum.par_chunks_mut(n).enumerate().for_each(|(j, column)| {
+    parallel::for_each(sum.chunks_mut(n).enumerate(), |(j, column)| {
         column[j..].iter_mut().zip(&scales[j..]).for_each(|(entry, scale)| *entry *= scale * scales[j]);
         column[j] = 1.0 + ROUNDING;
     });

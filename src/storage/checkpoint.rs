@@ -128,7 +128,7 @@ impl Keeper {
             .for_each(|word| header.word(word));
         let (Some(body), Some(file)) = (body(), &self.file) else { return };
         let parts = [&header.0[..], &body.0, &checksum(&[&header.0, &body.0])];
-        if let Err(error) = file.write(|out| parts.iter().try_for_each(|part| out.write_all(part))) {
+        if let Err(error) = file.write(&mut |out| parts.iter().try_for_each(|part| out.write_all(part))) {
             log::warn!("{error}; the earlier checkpoint stands");
         }
         self.next = Instant::now() + (19 * started.elapsed()).max(Duration::from_secs(1));

@@ -1,17 +1,19 @@
 //! Passes over all arcs, on all threads.
 
-use rayon::prelude::*;
-
 use super::law::Law;
+use crate::parallel;
 
 /// The arcs that a thread takes at a time. Sums do not depend on the threads.
 pub(super) const TASK: usize = 1 << 13;
 
 pub(super) fn times_and_slopes(laws: &[Law], volumes: &[f64]) -> (Vec<f64>, Vec<f64>) {
     let (mut times, mut slopes) = (vec![0.0; laws.len()], vec![0.0; laws.len()]);
-    (laws, volumes, &mut times, &mut slopes).into_par_iter().with_min_len(TASK).for_each(
-        |(law, &volume, time, slope)| {
-            (*time, *slope) = law.time_and_slope(volume);
+    parallel::for_each(
+        times.chunks_mut(TASK).zip(slopes.chunks_mut(TASK)).enumerate(),
+        |(task, (times, slopes))| {
+            for (arc, (time, slope)) in (task * TASK..).zip(times.iter_mut().zip(slopes)) {
+                (*time, *slope) = laws[arc].time_and_slope(volumes[arc]);
+            }
         },
     );
     (times, slopes)
@@ -22,8 +24,9 @@ pub(super) fn sum_over_arcs<const N: usize>(
     terms: impl Fn(usize) -> [f64; N] + Sync,
 ) -> [f64; N] {
     let add = |sums: [f64; N], more: [f64; N]| std::array::from_fn(|k| sums[k] + more[k]);
-    let task = |first: usize| (first..arcs.min(first + TASK)).map(&terms).fold([0.0; N], add);
-    (0..arcs).into_par_iter().step_by(TASK).map(task).collect::<Vec<_>>().into_iter().fold([0.0; N], add)
+    parallel::map_ranges(arcs, TASK, |some| some.map(&terms).fold([0.0; N], add))
+        .into_iter()
+        .fold([0.0; N], add)
 }
 
 /// The step from 0 to 1 along `changes` in the volumes that minimises the objective, given its slope at 0 and the

@@ -1,10 +1,9 @@
 //! A class's trips by origin, without those that cannot be assigned.
 
-use rayon::prelude::*;
-
 use super::Class;
 use super::graph::Graph;
 use super::routing::{Origin, Pair};
+use crate::parallel;
 
 /// Origin, destination and trips, with zones by their number in the graph.
 pub(super) type Entry = (u32, u32, f64);
@@ -30,8 +29,9 @@ impl Trips {
             let pair = |&(_, to, trips): &Entry| Pair { zone: zones[to as usize], hubs: 0, trips };
             rows[zones[run[0].0 as usize] as usize].extend(run.iter().map(pair));
         }
-        let (mut origins, within): (Vec<_>, Vec<Option<f64>>) =
-            rows.into_par_iter().enumerate().map(|(zone, pairs)| merge(graph, zone as u32, pairs)).unzip();
+
+        let merged = parallel::map_items((0..).zip(rows), |(zone, pairs)| merge(graph, zone, pairs));
+        let (mut origins, within): (Vec<_>, Vec<Option<f64>>) = merged.into_iter().unzip();
         origins.retain(|origin| !origin.pairs.is_empty());
 
         let distinct =
@@ -41,7 +41,7 @@ impl Trips {
             to_top[origin.zone as usize] && origin.pairs.iter().all(|pair| from_top[pair.zone as usize])
         };
         let mut stranded = Vec::new();
-        if !origins.par_iter().all(is_linked) {
+        if !parallel::all(origins.len(), |row| is_linked(&origins[row])) {
             let distances = graph.exact_search(costs).distances(&origins);
             for (Origin { zone, pairs }, distances) in origins.iter_mut().zip(distances) {
                 let mut distances = distances.into_iter();

@@ -4,11 +4,12 @@
 //! requests in flight to approach the machine's bandwidth. Zeros in x are skipped, so the product
 //! with a Frank–Wolfe vertex touches only its own columns.
 
-use rayon::prelude::*;
+use std::ops::Range;
 
 use super::registers::{packs, packs_mut};
 use super::simd::vectorised;
 use super::{Pack, Simd, TASK};
+use crate::parallel;
 use crate::problem::{Dense, Entry};
 
 /// Lines that stream together.
@@ -43,8 +44,8 @@ fn line_dots<T: Entry, const SQUARED: bool>(matrix: Dense<'_, T>, scale: f64, x:
     let per_task = (2 * TASK / if gather { 8 * support.len() } else { matrix.width }.max(1))
         .max(1)
         .next_multiple_of(GROUP);
-    y.par_chunks_mut(per_task).enumerate().for_each(|(task, y)| {
-        let values = &matrix.values[task * per_task * matrix.width..];
+    parallel::for_chunks(y, per_task, |first, y| {
+        let values = &matrix.values[first * matrix.width..];
         if !gather {
             return dots::<T, SQUARED>(values, scale, x, y);
         }
@@ -63,21 +64,19 @@ fn line_sums<T: Entry, const SQUARED: bool>(matrix: Dense<'_, T>, scale: f64, x:
     }
     if 2 * matrix.width >= STRIP || lines.len() * matrix.width <= 2 * TASK {
         // Each entry is summed alike in any strip, so the threads may decide their number.
-        let strips = matrix.width.div_ceil(STRIP).max(1).next_multiple_of(rayon::current_num_threads());
+        let strips = matrix.width.div_ceil(STRIP).max(1).next_multiple_of(parallel::threads());
         let strip = matrix.width.div_ceil(strips).next_multiple_of(1024).max(1024);
-        y.par_chunks_mut(strip)
-            .enumerate()
-            .for_each(|(index, y)| add_lines::<T, SQUARED>(&lines, index * strip, y));
+        parallel::for_chunks(y, strip, |first, y| add_lines::<T, SQUARED>(&lines, first, y));
         return;
     }
     // Too narrow to share out by strips: each task sums some of the lines on its own.
     let per_task = (2 * TASK / matrix.width).max(lines.len() / 64).next_multiple_of(GROUP);
-    let partial = |lines| {
+    let partial = |some: Range<usize>| {
         let mut sum = vec![0.0; matrix.width];
-        add_lines::<T, SQUARED>(lines, 0, &mut sum);
+        add_lines::<T, SQUARED>(&lines[some], 0, &mut sum);
         sum
     };
-    for sum in lines.par_chunks(per_task).map(partial).collect::<Vec<_>>() {
+    for sum in parallel::map_ranges(lines.len(), per_task, partial) {
         y.iter_mut().zip(sum).for_each(|(y, part)| *y += part);
     }
 }

@@ -24,7 +24,7 @@ use std::sync::Arc;
 
 pub(crate) use instructions::{instruction_set, instructions};
 pub(crate) use line::{Line, Lines};
-pub(super) use map::{Element, Shares, map};
+pub(super) use map::{Element, Shares, Task, compute};
 pub(crate) use registers::{Registers, Simd};
 pub(super) use simd::Pack;
 pub(crate) use simd::vectorised;
@@ -97,7 +97,7 @@ impl Backend for Cpu {
     }
 
     fn run(&self, call: Call<'_>) -> Totals {
-        Rc::new(OnceCell::from((call.kernel.on_cpu)(call)))
+        Rc::new(OnceCell::from(map::map(call)))
     }
 
     fn flush(&self) {}

@@ -2,29 +2,26 @@
 
 use std::ops::Range;
 
-use rayon::prelude::*;
-
 use super::TASK;
 use super::dense::dot as dense_dot;
+use crate::parallel;
 
 static ONES: [f64; TASK] = [1.0; TASK];
 
-/// Reduces each segment. Short ones share a task, and a long one is cut into tasks of its own.
-fn reduce<'a, T: Copy + Send + 'a>(
-    offsets: &'a [usize],
-    piece: impl Fn(Range<usize>) -> T + Sync + Send + 'a,
-    merge: fn(T, T) -> T,
-) -> impl IndexedParallelIterator<Item = T> + 'a {
-    let per_task = TASK * offsets.len() / offsets[offsets.len() - 1].max(1);
-    offsets.par_windows(2).with_min_len(per_task.max(1)).map(move |ends| {
-        let (start, end) = (ends[0], ends[1]);
-        if end - start <= TASK {
-            return piece(start..end);
-        }
-        let firsts = (start..end).into_par_iter().step_by(TASK);
-        let pieces: Vec<T> = firsts.map(|first| piece(first..end.min(first + TASK))).collect();
-        pieces.into_iter().reduce(merge).expect("the segment is not empty")
-    })
+/// The segments that share a task.
+fn per_task(offsets: &[usize]) -> usize {
+    (TASK * offsets.len() / offsets[offsets.len() - 1].max(1)).max(1)
+}
+
+/// Reduces the segment between these ends. A long one is cut into tasks of its own.
+#[inline(always)]
+fn reduce<T: Send>(ends: &[usize], piece: impl Fn(Range<usize>) -> T + Sync, merge: fn(T, T) -> T) -> T {
+    let (start, end) = (ends[0], ends[1]);
+    if end - start <= TASK {
+        return piece(start..end);
+    }
+    let pieces = parallel::map_ranges(end - start, TASK, |part| piece(start + part.start..start + part.end));
+    pieces.into_iter().reduce(merge).expect("the segment is not empty")
 }
 
 pub(super) fn dot(offsets: &[usize], a: &[f64], b: Option<&[f64]>, sums: &mut [f64]) {
@@ -34,7 +31,11 @@ pub(super) fn dot(offsets: &[usize], a: &[f64], b: Option<&[f64]>, sums: &mut [f
         (None, len) => dense_dot::<_, false>(&a[range], &ONES[..len]),
         (Some(b), _) => dense_dot::<_, false>(&a[range.clone()], &b[range]),
     };
-    reduce(offsets, piece, |a, b| a + b).zip(sums).for_each(|(total, sum)| *sum = total);
+    parallel::for_chunks(sums, per_task(offsets), |first, sums| {
+        for (sum, ends) in sums.iter_mut().zip(offsets[first..].windows(2)) {
+            *sum = reduce(ends, piece, |a, b| a + b);
+        }
+    });
 }
 
 pub(super) fn argmin(offsets: &[usize], values: &[f64]) -> (Vec<u32>, Vec<f64>) {
@@ -51,17 +52,29 @@ pub(super) fn argmin(offsets: &[usize], values: &[f64]) -> (Vec<u32>, Vec<f64>) 
         }
         best
     };
-    reduce(offsets, piece, lesser).unzip()
+    let (segments, size) = (offsets.len() - 1, per_task(offsets));
+    let (mut positions, mut least) = (vec![0; segments], vec![0.0; segments]);
+    parallel::for_each(
+        positions.chunks_mut(size).zip(least.chunks_mut(size)).enumerate(),
+        |(task, (positions, least))| {
+            for ((position, least), ends) in
+                positions.iter_mut().zip(least).zip(offsets[task * size..].windows(2))
+            {
+                (*position, *least) = reduce(ends, piece, lesser);
+            }
+        },
+    );
+    (positions, least)
 }
 
 pub(super) fn spread(offsets: &[usize], amounts: &[f64], only: Option<&[u32]>, out: &mut [f64]) {
     if let Some(positions) = only {
-        out.par_chunks_mut(TASK).for_each(|part| part.fill(0.0));
+        parallel::for_chunks(out, TASK, |_, part| part.fill(0.0));
         positions.iter().zip(amounts).for_each(|(&position, &amount)| out[position as usize] = amount);
         return;
     }
-    out.par_chunks_mut(TASK).enumerate().for_each(|(task, part)| {
-        let (start, end) = (task * TASK, task * TASK + part.len());
+    parallel::for_chunks(out, TASK, |start, part| {
+        let end = start + part.len();
         let first = offsets.partition_point(|&offset| offset <= start) - 1;
         for k in (first..amounts.len()).take_while(|&k| offsets[k] < end) {
             part[offsets[k].max(start) - start..offsets[k + 1].min(end) - start].fill(amounts[k]);

@@ -3,10 +3,11 @@
 //! It gathers along rows or scatters along columns. A transpose costs twenty products and the matrix's
 //! memory again, so one is made only where the way that the matrix lies would be slow.
 
-use rayon::prelude::*;
+use std::ops::Range;
 
 use super::line::sparse_dot;
 use super::{CACHED, SHARED_FROM, TASK};
+use crate::parallel;
 use crate::problem::{Csr, Matrix};
 
 /// A task scatters into a y of its own for this many entries for each of y's, and into a strip of y if a
@@ -24,7 +25,7 @@ pub(super) fn multiply_add<const SQUARED: bool>(matrix: &Matrix, scale: f64, x: 
     // Columns of an entry or two are no quicker to pick out than to gather.
     let has_long_columns = stored >= 4 * x.len();
     let used = if has_long_columns && stored >= 16 * TASK {
-        x.par_chunks(4 * TASK).map(count).sum()
+        parallel::map_ranges(x.len(), 4 * TASK, |part| count(&x[part])).iter().sum()
     } else {
         x.len()
     };
@@ -61,9 +62,9 @@ fn add_entries<const SQUARED: bool>(
 fn scatter<const SQUARED: bool>(columns: &Csr, entries: usize, scale: f64, x: &[f64], y: &mut [f64]) {
     let tasks = (entries / (ENTRIES_PER_ROW * y.len()).max(TASK)).clamp(2, 16).next_power_of_two();
     let (rows, per_task) = (y.len(), x.len().div_ceil(tasks).max(1));
-    let add = |task: usize, x: &[f64], sum: &mut [f64]| {
+    let add = |start: usize, x: &[f64], sum: &mut [f64]| {
         let mut used = [0; 1024];
-        for (first, x) in (task * per_task..).step_by(used.len()).zip(x.chunks(used.len())) {
+        for (first, x) in (start..).step_by(used.len()).zip(x.chunks(used.len())) {
             // Listing the columns first takes a branch that would be mispredicted out of the loop.
             let count = x.iter().enumerate().fold(0, |count, (col, &x)| {
                 used[count] = col;
@@ -84,21 +85,21 @@ fn scatter<const SQUARED: bool>(columns: &Csr, entries: usize, scale: f64, x: &[
     if entries < SHARED_FROM.max(2 * rows) {
         return add(0, x, y);
     }
-    let task = |(task, x): (usize, &[f64])| {
+    let task = |part: Range<usize>| {
         let mut sum = vec![0.0; rows];
-        add(task, x, &mut sum);
+        add(part.start, &x[part], &mut sum);
         sum
     };
-    let sums: Vec<Vec<f64>> = x.par_chunks(per_task).enumerate().map(task).collect();
-    y.par_chunks_mut(TASK).enumerate().for_each(|(task, y)| {
-        sums.iter().for_each(|sum| y.iter_mut().zip(&sum[task * TASK..]).for_each(|(y, part)| *y += part));
+    let sums = parallel::map_ranges(x.len(), per_task, task);
+    parallel::for_chunks(y, TASK, |first, y| {
+        sums.iter().for_each(|sum| y.iter_mut().zip(&sum[first..]).for_each(|(y, part)| *y += part));
     });
 }
 
 /// Each task owns a strip of y, and finds the part of every column that falls into it.
 fn scatter_in_strips<const SQUARED: bool>(columns: &Csr, strip: usize, scale: f64, x: &[f64], y: &mut [f64]) {
-    y.par_chunks_mut(strip).enumerate().for_each(|(task, y)| {
-        let rows = task * strip..task * strip + y.len();
+    parallel::for_chunks(y, strip, |first, y| {
+        let rows = first..first + y.len();
         for (col, x) in x.iter().enumerate().filter(|entry| *entry.1 != 0.0) {
             let span = columns.span_within(col, &rows);
             add_entries::<SQUARED>(
@@ -116,8 +117,8 @@ fn scatter_in_strips<const SQUARED: bool>(columns: &Csr, strip: usize, scale: f6
 fn gather<const SQUARED: bool>(matrix: &Csr, scale: f64, x: &[f64], y: &mut [f64]) {
     let (entries, rows) = (matrix.values.len(), matrix.rows());
     let rows_per_task = (TASK * rows / (entries + rows).max(1)).max(1);
-    let task = |(task, y): (usize, &mut [f64])| {
-        let lines = y.iter_mut().zip(matrix.offsets[task * rows_per_task..].windows(2));
+    let task = |first: usize, y: &mut [f64]| {
+        let lines = y.iter_mut().zip(matrix.offsets[first..].windows(2));
         let lines =
             lines.map(|(y, ends)| (y, &matrix.indices[ends[0]..ends[1]], &matrix.values[ends[0]..ends[1]]));
         if entries >= LONG_ROW * rows {
@@ -131,8 +132,8 @@ fn gather<const SQUARED: bool>(matrix: &Csr, scale: f64, x: &[f64], y: &mut [f64
         }
     };
     if entries + rows < SHARED_FROM {
-        task((0, y));
+        task(0, y);
     } else {
-        y.par_chunks_mut(rows_per_task).enumerate().for_each(task);
+        parallel::for_chunks(y, rows_per_task, task);
     }
 }

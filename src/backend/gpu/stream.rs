@@ -17,7 +17,7 @@ use crate::backend::{Fold, MAX_TOTALS, Totals};
 
 /// Bytes between the arguments of consecutive dispatches: the coarsest alignment that wgpu allows.
 const ARGUMENT_STRIDE: usize = 256;
-/// The shape of `Arguments` in `common.wgsl`.
+/// The shape of `Arguments` in `common.wgsl`. The last word is the number of workgroups along x.
 pub(crate) const WORDS: usize = 16;
 pub(crate) const REALS: usize = 12;
 /// A submission ends at this many dispatches, or once they read this many entries. A slow integrated GPU
@@ -175,10 +175,11 @@ impl Stream {
         self.queued.borrow_mut().push(Dispatch { pipeline, bindings, groups });
         self.usage.borrow_mut().count(work);
 
-        debug_assert!(words.len() <= WORDS && reals.len() <= REALS);
+        debug_assert!(words.len() < WORDS && reals.len() <= REALS);
         let mut bytes = self.argument_bytes.borrow_mut();
         let start = bytes.len();
-        bytes.extend((0..WORDS).flat_map(|k| words.get(k).map_or(0, |&word| word as u32).to_ne_bytes()));
+        bytes.extend((0..WORDS - 1).flat_map(|k| words.get(k).map_or(0, |&word| word as u32).to_ne_bytes()));
+        bytes.extend(groups.0.to_ne_bytes());
         self.real.encode(reals, &mut bytes);
         bytes.resize(start + ARGUMENT_STRIDE, 0);
     }

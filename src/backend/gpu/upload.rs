@@ -1,9 +1,8 @@
 //! Sends data to the device, converted on all threads straight into the driver's memory.
 
-use rayon::prelude::*;
-
 use super::source::Real;
 use super::stream::{Buffer, Stream};
+use crate::parallel;
 use crate::problem::Entry;
 
 /// Entries that a thread takes at a time, and those that it converts within its nearest cache.
@@ -47,9 +46,8 @@ impl Stream {
             let size = wgpu::BufferSize::new(bytes as u64).expect("some entries are left");
             let Some(mut staging) = queue.write_buffer_with(&buffer, offset as u64, size) else { break };
             let mut rest = staging.slice(..);
-            let parts: Vec<_> =
-                piece.iter().filter_map(|&task| Some((rest.split_off(..N * task.len())?, task))).collect();
-            parts.into_par_iter().for_each(|(mut out, task)| {
+            let parts = piece.iter().filter_map(|&task| Some((rest.split_off(..N * task.len())?, task)));
+            parallel::for_each(parts, |(mut out, task)| {
                 let mut block = [[0; N]; BLOCK];
                 for (values, first) in task.chunks(BLOCK).zip((0..).step_by(N * BLOCK)) {
                     block.iter_mut().zip(values).for_each(|(bytes, &value)| *bytes = convert(value));

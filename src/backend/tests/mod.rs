@@ -1,5 +1,6 @@
 //! Every kernel on every backend, against plain references.
 
+mod directx;
 mod elementwise;
 mod products;
 mod reference;

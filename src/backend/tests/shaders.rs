@@ -1,7 +1,9 @@
-//! Every shader passes naga, and translates to the languages of all three graphics interfaces.
+//! Every shader passes naga, and translates for Vulkan and for Metal.
 
-use naga::back::{hlsl, msl, spv};
-use naga::valid::{Capabilities, ValidationFlags, Validator};
+use std::process::Command;
+
+use naga::back::{msl, spv};
+use naga::valid::{Capabilities, ModuleInfo, ValidationFlags, Validator};
 
 use super::elementwise::CURVES;
 use crate::backend::gpu::Real;
@@ -11,7 +13,7 @@ use crate::backend::gpu::source::{Input, Map, Shader};
 use crate::backend::gpu::stream::{REALS, WORDS};
 use crate::backend::kernels::ALL;
 
-fn every_shader() -> Vec<Shader> {
+pub(super) fn every_shader() -> Vec<Shader> {
     let teams = |program: &&'static Program| [1, 8, 32, 256].map(|lanes| program.in_teams_of(lanes));
     let mut shaders: Vec<_> = program::ALL.iter().flat_map(teams).collect();
     for &kernel in ALL {
@@ -39,58 +41,57 @@ fn parse(shader: &Shader, real: Real) -> naga::Module {
     naga::front::wgsl::parse_str(&text).unwrap_or_else(|error| panic!("{}", error.emit_to_string(&text)))
 }
 
+pub(super) fn name(shader: &Shader) -> &'static str {
+    if let Shader::Map(map) = shader { map.kernel.name } else { shader.entry_point() }
+}
+
+/// The valid module of the shader's entry point alone, as wgpu hands it to a translator.
+pub(super) fn validated(shader: &Shader, real: Real) -> (naga::Module, ModuleInfo) {
+    let mut module = parse(shader, real);
+    module.entry_points.retain(|entry| entry.name == shader.entry_point());
+    assert_eq!(module.entry_points.len(), 1);
+    let mut capabilities = Capabilities::empty();
+    capabilities.set(Capabilities::FLOAT64 | Capabilities::SHADER_INT64, real == Real::F64);
+    capabilities.set(Capabilities::SUBGROUP, matches!(shader, Shader::Map(map) if map.subgroups));
+    let validate =
+        |module: &_| Validator::new(ValidationFlags::all(), capabilities).validate(module).unwrap();
+    validate(&module);
+    naga::compact::compact(&mut module, naga::compact::KeepUnused::No);
+    let info = validate(&module);
+    (module, info)
+}
+
 #[test]
 fn every_shader_validates_and_translates() {
-    let (folder, mut modules) = (tempfile::tempdir().unwrap(), Vec::new());
+    let folder = tempfile::tempdir().unwrap();
     for (shader, real) in every_shader().iter().flat_map(|shader| [(shader, Real::F32), (shader, Real::F64)])
     {
-        let mut module = parse(shader, real);
-        module.entry_points.retain(|entry| entry.name == shader.entry_point());
-        assert_eq!(module.entry_points.len(), 1);
-        let capabilities = if real == Real::F64 {
-            Capabilities::FLOAT64 | Capabilities::SHADER_INT64
-        } else {
-            Capabilities::empty()
-        };
-        let subgroups = if matches!(shader, Shader::Map(map) if map.subgroups) {
-            Capabilities::SUBGROUP
-        } else {
-            Capabilities::empty()
-        };
-        let validate = |module: &naga::Module| {
-            Validator::new(ValidationFlags::all(), capabilities | subgroups).validate(module).unwrap()
-        };
-        validate(&module);
-        naga::compact::compact(&mut module, naga::compact::KeepUnused::No);
-        let info = validate(&module);
+        let (module, info) = validated(shader, real);
         let options = spv::Options { lang_version: (1, 3), ..Default::default() };
         let words = spv::write_vec(&module, &info, &options, None).unwrap();
-        let name = if let Shader::Map(map) = shader { map.kernel.name } else { shader.entry_point() };
-        modules.push(folder.path().join(format!("{}-{name}-{real:?}.spv", modules.len())));
-        std::fs::write(modules.last().unwrap(), bytemuck::cast_slice(&words)).unwrap();
+        let file = folder.path().join(format!("{}-{real:?}.spv", name(shader)));
+        std::fs::write(&file, bytemuck::cast_slice(&words)).unwrap();
+        // Khronos's validator is stricter than naga and than the software adapter.
+        assert_accepted(Command::new("spirv-val").args(["--target-env", "vulkan1.1"]).arg(file));
         if real == Real::F32 {
             let options = msl::Options { lang_version: (2, 1), ..Default::default() };
             let (_, metal) = msl::write_string(&module, &info, &options, &Default::default()).unwrap();
             assert!(metal.entry_point_names[0].is_ok(), "{:?}", metal.entry_point_names);
-            let direct = hlsl::Writer::new(&mut String::new(), &Default::default(), &Default::default())
-                .write(&module, &info, None)
-                .unwrap();
-            assert!(direct.entry_point_names[0].is_ok(), "{:?}", direct.entry_point_names);
         }
     }
-    modules.iter().for_each(|module| assert_valid_spirv(module));
 }
 
-/// Khronos's validator is stricter than naga and than the software adapter.
-fn assert_valid_spirv(module: &std::path::Path) {
-    match std::process::Command::new("spirv-val").args(["--target-env", "vulkan1.1"]).arg(module).output() {
+/// Runs another's compiler or validator, if it is there.
+pub(super) fn assert_accepted(command: &mut Command) {
+    match command.output() {
         Ok(verdict) => {
-            assert!(verdict.status.success(), "{module:?}: {}", String::from_utf8_lossy(&verdict.stderr))
+            let said = [verdict.stdout, verdict.stderr].concat();
+            assert!(verdict.status.success(), "{command:?}: {}", String::from_utf8_lossy(&said))
         }
         Err(_) if std::env::var_os("DIKIN_REQUIRE_GPU").is_none() => {
-            eprintln!("skipped: there is no spirv-val")
+            eprintln!("skipped: there is no {}", command.get_program().display())
         }
-        Err(error) => panic!("DIKIN_REQUIRE_GPU is set, but spirv-val does not run: {error}"),
+        Err(error) => panic!("DIKIN_REQUIRE_GPU is set, but {command:?} does not run: {error}"),
     }
 }
 

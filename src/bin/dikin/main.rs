@@ -41,6 +41,7 @@ fn main() -> ExitCode {
         Err(error) => Err(error.clone().into()),
     };
     match outcome {
+        Ok(_) if session::left_a_draft() => ExitCode::from(2),
         Ok(succeeded) => ExitCode::from(u8::from(!succeeded)),
         Err(error) => {
             ranks.is_first().then(|| console::say(format_args!("error: {error}")));

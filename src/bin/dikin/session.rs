@@ -1,6 +1,7 @@
 //! Who prints and writes: the first rank alone, and a failure there ends them all.
 
 use std::path::PathBuf;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use dikin::io::Output;
 use dikin::{Ranks, Result};
@@ -10,6 +11,13 @@ use crate::summary::Summary;
 pub type Outcome<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 
 type Writer<'a> = &'a dyn Fn(&Output) -> Result<()>;
+
+/// Whether an output was left as a draft. The command goes on, and fails at its end.
+static LEFT_A_DRAFT: AtomicBool = AtomicBool::new(false);
+
+pub fn left_a_draft() -> bool {
+    LEFT_A_DRAFT.load(Ordering::Relaxed)
+}
 
 #[derive(Clone, Copy)]
 pub struct Session {
@@ -31,8 +39,15 @@ impl Session {
 
     /// Tries every output, whatever becomes of the others.
     pub fn write(self, outputs: &[(&Option<Output>, Writer<'_>)]) -> Result<()> {
-        let results: Vec<_> =
-            outputs.iter().filter_map(|(output, write)| output.as_ref().map(write)).collect();
-        self.ranks.agree(results.into_iter().collect())
+        let mut outcome = Ok(());
+        for error in outputs.iter().filter_map(|(output, write)| write(output.as_ref()?).err()) {
+            if error.draft().is_some() {
+                crate::console::say(format_args!("error: {error}"));
+                LEFT_A_DRAFT.store(true, Ordering::Relaxed);
+            } else {
+                outcome = outcome.and(Err(error));
+            }
+        }
+        self.ranks.agree(outcome)
     }
 }

@@ -3,13 +3,13 @@
 mod layout;
 
 use layout::{Layout, is_data, width};
-use rayon::prelude::*;
 
 use super::Array;
 use super::columns::{Wish, classes_of, describe_skipped, doubt_text, drop_times};
 use super::table::{Decimals, Row, Table};
 use super::text::{any_number, excerpt};
 use crate::error::{Error, Result, ensure};
+use crate::parallel;
 use crate::problem::Matrix;
 
 /// Whether the last of three or more numbers adds up the others, as closely as a sheet would show it.
@@ -119,7 +119,7 @@ fn numbers(table: &Table<'_>, layout: &Layout, chosen: &[usize], wish: Wish<'_>)
         }
         Ok((values, decimals))
     };
-    let parts: Vec<_> = table.blocks().par_iter().map(read).collect();
+    let parts = parallel::map_items(table.blocks().iter(), read);
     let (values, marks): (Vec<_>, Vec<_>) = parts.into_iter().collect::<Result<_>>()?;
     // Where the blocks' decimal marks disagree, one pass over them all finds the place.
     let agreed = marks.into_iter().try_fold(table.decimals(), Decimals::and);

@@ -1,13 +1,15 @@
 //! Dense Gram matrices and Cholesky factors on the host.
 
+use std::ops::Range;
+
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
 use faer::linalg::matmul::triangular::{BlockStructure, matmul};
 use faer::linalg::triangular_solve::{solve_lower_triangular_in_place, solve_upper_triangular_in_place};
 use faer::{Accum, ColMut, Mat, MatMut, Par};
-use rayon::prelude::*;
 
 use crate::halt::Halt;
+use crate::parallel;
 use crate::problem::{Dense, Entry, Layout, Matrix};
 
 /// Columns in one rank-k update. A panel of a few hundred rows then stays in cache.
@@ -35,9 +37,11 @@ pub(crate) fn gram(blocks: &[Matrix], weights: &[f64], halt: &Halt) -> Mat<f64> 
         blocks.iter().filter(|block| lies_by_rows(block) == by_rows).map(Matrix::stored).sum::<usize>()
     };
     let (by_rows, longest) = (entries(true) > entries(false), PANEL.min(weights.len()));
-    let part = |(group, weights): (usize, &[f64])| {
+    let part = |group: Range<usize>| {
         let (mut sum, mut numbers) = (Mat::zeros(rows, rows), vec![0.0; rows * (longest + PADDING)]);
-        for (index, weights) in weights.chunks(PANEL).enumerate().take_while(|_| !halt.is_due()) {
+        for (index, weights) in
+            weights[group.clone()].chunks(PANEL).enumerate().take_while(|_| !halt.is_due())
+        {
             let roots: Vec<f64> = weights.iter().map(|weight| weight.sqrt()).collect();
             let mut panel = match by_rows {
                 true => MatMut::from_column_major_slice_with_stride_mut(
@@ -54,7 +58,7 @@ pub(crate) fn gram(blocks: &[Matrix], weights: &[f64], halt: &Halt) -> Mat<f64> 
             blocks.iter().fold(0, |top, block| {
                 fill_panel(
                     block,
-                    group * per_group + index * PANEL,
+                    group.start + index * PANEL,
                     &roots,
                     panel.as_mut().subrows_mut(top, block.nrows()),
                 );
@@ -66,7 +70,7 @@ pub(crate) fn gram(blocks: &[Matrix], weights: &[f64], halt: &Halt) -> Mat<f64> 
         }
         sum
     };
-    let parts: Vec<Mat<f64>> = weights.par_chunks(per_group).enumerate().map(part).collect();
+    let parts = parallel::map_ranges(weights.len(), per_group, part);
     parts.into_iter().reduce(|sum, part| sum + part).unwrap_or_else(|| Mat::zeros(rows, rows))
 }
 
@@ -180,10 +184,10 @@ pub(crate) fn factorise(mut rest: MatMut<'_, f64>) -> bool {
         if result.is_err() || band.nrows() == 0 {
             return result.is_ok();
         }
-        pieces(band.as_mut().transpose_mut())
-            .into_par_iter()
-            .for_each(|piece| solve_lower_triangular_in_place(corner.as_ref(), piece, Par::Seq));
-        pieces(trailing.as_mut()).into_par_iter().enumerate().with_max_len(1).for_each(|(index, piece)| {
+        parallel::for_each(pieces(band.as_mut().transpose_mut()).into_iter(), |piece| {
+            solve_lower_triangular_in_place(corner.as_ref(), piece, Par::Seq)
+        });
+        parallel::for_each(pieces(trailing.as_mut()).into_iter().enumerate(), |(index, piece)| {
             let (top, own) = (index * BAND, piece.ncols());
             let ((square, below), (left, others)) = (
                 piece.get_mut(top.., ..).split_at_row_mut(own),

@@ -2,11 +2,11 @@
 
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, Par};
-use rayon::prelude::*;
 
 use super::dense::{Cholesky, LEAST_SHIFT, add_up_triangle, gram, gram_flops};
 use super::system::{Factorisation, Metric, Structure, add_product};
 use crate::backend::Product;
+use crate::parallel;
 
 /// The largest order of a dense factor, which then fills about a gigabyte.
 const LARGEST_DENSE: f64 = 12_000.0;
@@ -157,9 +157,10 @@ impl ByRows {
                     .map(|(_, entries)| entries.iter().map(|&(col, value)| value * solved[col]).sum())
                     .collect::<Vec<f64>>()
             };
-            let columns: Vec<_> =
-                (0..rows.len()).into_par_iter().with_min_len(1 + 2000 / range.len()).map(column).collect();
-            for (k, column) in columns.into_iter().enumerate() {
+            let columns = parallel::map_ranges(rows.len(), 1 + 2000 / range.len(), |some| {
+                Vec::from_iter(some.map(column))
+            });
+            for (k, column) in columns.into_iter().flatten().enumerate() {
                 rows[k..].iter().zip(column).for_each(|(below, entry)| normal[(below.0, rows[k].0)] += entry);
             }
         }

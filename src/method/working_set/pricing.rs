@@ -4,11 +4,11 @@ use std::ops::Range;
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use rayon::prelude::*;
 
 use crate::geometry::dot;
 use crate::method::Form;
 use crate::method::model::counted_distance;
+use crate::parallel;
 use crate::problem::{Kind, Matrix, Simplices};
 
 /// Variables that a thread takes at a time.
@@ -51,16 +51,15 @@ fn highest(count: usize, bids: impl Iterator<Item = Bid>) -> Vec<Bid> {
 
 /// What `work` makes of each chunk of the variables.
 fn by_chunks<T: Send>(len: usize, work: impl Fn(Range<usize>) -> T + Sync) -> Vec<T> {
-    if len <= CHUNK {
-        return vec![work(0..len)];
-    }
-    (0..len.div_ceil(CHUNK)).into_par_iter().map(|k| work(k * CHUNK..len.min((k + 1) * CHUNK))).collect()
+    parallel::map_ranges(len, CHUNK, work)
 }
 
 fn by_simplices<T: Send>(simplices: &Simplices, work: impl Fn(Range<usize>, f64) -> T + Sync) -> Vec<T> {
-    let blocks = simplices.offsets.par_windows(2).zip(&simplices.totals);
-    let per_task = CHUNK * simplices.totals.len() / simplices.offsets[simplices.totals.len()];
-    blocks.with_min_len(per_task.max(1)).map(|(ends, &total)| work(ends[0]..ends[1], total)).collect()
+    let Simplices { offsets, totals, .. } = simplices;
+    let per_task = (CHUNK * totals.len() / offsets[totals.len()]).max(1);
+    let task =
+        |blocks: Range<usize>| Vec::from_iter(blocks.map(|k| work(offsets[k]..offsets[k + 1], totals[k])));
+    parallel::map_ranges(totals.len(), per_task, task).into_iter().flatten().collect()
 }
 
 /// The least of some numbers, by four running minima, which vectorise.
@@ -230,7 +229,7 @@ impl Prices<'_> {
             let rows = matrix.sparse_rows();
             let chosen =
                 |row: usize| choose(rows.rows(), &rows.indices[rows.span(row)]).into_iter().map(|bid| bid.0);
-            (0..rows.rows()).into_par_iter().with_min_len(64).flat_map_iter(chosen).collect::<Vec<_>>()
+            parallel::map_ranges(rows.rows(), 64, |rows| Vec::from_iter(rows.flat_map(chosen))).concat()
         };
         matrices.filter(|matrix| matrix.stored() <= 2 * self.x.len()).flat_map(of_matrix).collect()
     }

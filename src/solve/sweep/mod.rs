@@ -6,7 +6,6 @@ use std::time::Instant;
 
 use fits::Fits;
 use nalgebra::{DMatrix, DVector};
-use rayon::prelude::*;
 use serde::Serialize;
 
 use super::rewrite::centre;
@@ -18,6 +17,7 @@ use super::{
 use crate::error::{Error, Result, ensure, require};
 use crate::halt::{Halt, Stop};
 use crate::method::{Driver, Method, Point};
+use crate::parallel;
 use crate::problem::{Matrix, Part, Posed, Problem, Term};
 
 /// What differs between the members of a [`sweep`].
@@ -134,11 +134,7 @@ impl Family<'_> {
 
     fn solve(&self, driver: &Driver<'_>) -> Result<Vec<Solution>> {
         let (&Self { problem, settings, .. }, members) = (self, 0..self.variation.len());
-        members
-            .clone()
-            .into_par_iter()
-            .find_map_first(|index| self.validate(index).err())
-            .map_or(Ok(()), Err)?;
+        parallel::map(members.len(), |index| self.validate(index)).into_iter().collect::<Result<()>>()?;
         task::validate(problem)?;
         let start = settings.warm_start.as_ref().map(|x| saved::warm(problem, x.as_slice())).transpose()?;
         let (halt, max_iterations) = (driver.halt, driver.max_iterations);
@@ -174,12 +170,12 @@ impl Family<'_> {
         };
         if let Variation::Targets(_) = self.variation {
             // A GPU has one queue, which the members take in turn.
-            let at_a_time = if is_on_the_cpu { 1 } else { usize::MAX };
-            return members
-                .into_par_iter()
-                .with_min_len(at_a_time)
-                .map(|index| solve(index, start.as_ref()))
-                .collect();
+            let solve = |index| solve(index, start.as_ref());
+            return if is_on_the_cpu {
+                parallel::map(members.len(), solve).into_iter().collect()
+            } else {
+                members.map(solve).collect()
+            };
         }
         let mut earlier = start;
         let follow = |index: usize| {

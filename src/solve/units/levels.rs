@@ -3,11 +3,10 @@
 //! A part whose sets or rows demand a size has that size. Every other takes the size at which its
 //! variables matter to the objective as much as a typical one does, as far as its bounds allow.
 
-use rayon::prelude::*;
-
 use super::objective::{Law, Wish};
 use super::ratios::Ratios;
 use super::{Outliers, exp, given_sizes, log, sample};
+use crate::parallel;
 use crate::problem::{Problem, Shape, Values};
 
 /// From this size on, people write a bound or a cost to stand for infinity.
@@ -342,5 +341,9 @@ pub(super) fn sizes(
             (given, _) => given,
         }
     };
-    ((0..n).into_par_iter().with_min_len(PER_TASK).map(size).collect::<Vec<_>>().into(), stake)
+    let mut sizes = vec![0.0; n];
+    parallel::for_chunks(&mut sizes, PER_TASK, |first, sizes| {
+        (first..).zip(sizes).for_each(|(i, own)| *own = size(i))
+    });
+    (sizes.into(), stake)
 }

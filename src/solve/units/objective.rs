@@ -1,10 +1,11 @@
 //! What the objective says about sizes: how each term grows with each variable, and where it wants it.
 
-use rayon::prelude::*;
+use std::ops::Range;
 
 use super::{exp, lengths, log};
 use crate::backend::Product;
 use crate::backend::cpu::multiply_add;
+use crate::parallel;
 use crate::problem::{Curve, Kind, Problem, Sum, Values};
 use crate::solve::certificate::reference_point;
 
@@ -142,16 +143,15 @@ pub(super) fn laws(problem: &Problem) -> Vec<Law> {
 /// The least of the stakes that are not zero, and how many those are.
 fn least_of(len: usize, stake: impl Fn(usize) -> f64 + Sync) -> (f64, f64) {
     const CHUNK: usize = 1 << 16;
-    let of_chunk = |chunk: usize| {
-        let stakes = (chunk * CHUNK..len.min((chunk + 1) * CHUNK)).map(|i| stake(i).abs());
+    let of_chunk = |chunk: Range<usize>| {
+        let stakes = chunk.map(|i| stake(i).abs());
         stakes.fold((f64::INFINITY, 0), |(least, count), stake| {
             (if stake > 0.0 && stake < least { stake } else { least }, count + usize::from(stake > 0.0))
         })
     };
-    let (least, count) = (0..len.div_ceil(CHUNK))
-        .into_par_iter()
-        .map(of_chunk)
-        .reduce(|| (f64::INFINITY, 0), |a, b| (a.0.min(b.0), a.1 + b.1));
+    let (least, count) = parallel::map_ranges(len, CHUNK, of_chunk)
+        .into_iter()
+        .fold((f64::INFINITY, 0), |a, b| (a.0.min(b.0), a.1 + b.1));
     (least, count as f64)
 }
 

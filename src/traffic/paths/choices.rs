@@ -4,13 +4,14 @@
 //! only the links in which their paths differ, leaves a problem that is a small fraction of the
 //! size. Each pair then splits its trips in its choice's proportions.
 
-use rayon::prelude::*;
+use std::ops::Range;
 
 use super::Paths;
 use super::differences::{Differences, Pieces};
 use super::pool::Pool;
 use super::store::{Choice, Store};
 use crate::halt::Halt;
+use crate::parallel::{self, Scratch};
 use crate::traffic::instance::Instance;
 use crate::traffic::segments::QuickMap;
 
@@ -100,7 +101,7 @@ impl Choices {
         halt: &Halt,
         mut work: impl FnMut(&mut Pool, f64),
     ) {
-        let (pieces, urgent) = rayon::join(
+        let (pieces, urgent) = parallel::join(
             || Pieces::new(&paths.builder.segments, self.examples.len()),
             || self.urgent(instance.pairs()),
         );
@@ -110,16 +111,13 @@ impl Choices {
             self.examples.len(),
             paths.builder.segments.len()
         );
-        let rooms: Vec<_> = (0..rayon::current_num_threads())
-            .map(|_| std::sync::Mutex::new(Differences::new(&pieces)))
-            .collect();
+        let scratch = Scratch::new(|| Differences::new(&pieces));
         let (mut pool, mut first) = (Pool::default(), 0);
         for start in (0..count).step_by(BATCH).take_while(|_| !halt.is_due()) {
             let end = count.min(start + BATCH);
-            let describe = |start: usize| {
-                let room = &rooms[rayon::current_thread_index().unwrap_or(0)];
-                let (mut differences, mut part) = (room.lock().expect("no thread panics"), Pool::default());
-                for &choice in &urgent[start..end.min(start + TASK)] {
+            let describe = |some: Range<usize>| {
+                let (mut differences, mut part) = (scratch.get(), Pool::default());
+                for &choice in &urgent[start..][some] {
                     let [class, origin, pair] = self.examples[choice];
                     let lists = differences.of(paths.stores[class as usize][origin as usize].paths_of(pair));
                     part.push(
@@ -130,8 +128,7 @@ impl Choices {
                 }
                 part
             };
-            let parts: Vec<Pool> = (start..end).into_par_iter().step_by(TASK).map(describe).collect();
-            parts.iter().for_each(|part| pool.append(part));
+            parallel::map_ranges(end - start, TASK, describe).iter().for_each(|part| pool.append(part));
             if pool.links.len() >= MOST_LINKS || end == count {
                 work(&mut pool, (end - first) as f64 / count as f64);
                 let places = urgent[first..end]
@@ -149,15 +146,21 @@ impl Choices {
     /// Splits each pair's trips as its choice's flows are split.
     pub fn share_out(&self, instance: &Instance, stores: &mut [Vec<Store>]) {
         for ((class, stores), members) in instance.classes.iter().zip(stores).zip(&self.members) {
-            stores.par_iter_mut().zip(&class.origins).zip(members).for_each(|((store, origin), members)| {
-                for (index, &choice) in members.iter().enumerate() {
-                    let (pair, choice) = (store.choices[index].pair as usize, choice as usize);
-                    let (flows, span) =
-                        (&self.flows[self.starts[choice]..self.starts[choice + 1]], store.span(pair));
-                    let share = origin.pairs[pair].trips / flows.iter().sum::<f64>();
-                    store.paths[span].iter_mut().zip(flows).for_each(|(path, flow)| path.flow = share * flow);
-                }
-            });
+            parallel::for_each(
+                stores.iter_mut().zip(&class.origins).zip(members),
+                |((store, origin), members)| {
+                    for (index, &choice) in members.iter().enumerate() {
+                        let (pair, choice) = (store.choices[index].pair as usize, choice as usize);
+                        let (flows, span) =
+                            (&self.flows[self.starts[choice]..self.starts[choice + 1]], store.span(pair));
+                        let share = origin.pairs[pair].trips / flows.iter().sum::<f64>();
+                        store.paths[span]
+                            .iter_mut()
+                            .zip(flows)
+                            .for_each(|(path, flow)| path.flow = share * flow);
+                    }
+                },
+            );
         }
     }
 }

@@ -3,9 +3,8 @@
 //! Each dearer alternative gives flow to its choice's cheapest: the difference in cost over the sum of the slopes of
 //! the links that they do not share, which is Newton's step.
 
-use rayon::prelude::*;
-
 use super::pool::{Alternative, sum_over};
+use crate::parallel;
 use crate::traffic::arcs::{TASK, times_and_slopes};
 use crate::traffic::law::Law;
 
@@ -41,13 +40,15 @@ impl<'a> Loads<'a> {
 
     /// Makes every time exact again. Late in a run most links have not moved, and cost nothing.
     pub fn settle(&mut self) {
-        let links = (self.laws, &mut self.times, &mut self.loads).into_par_iter();
-        links.with_min_len(TASK).filter(|(_, _, load)| load.flow != load.anchor).for_each(
-            |(law, time, load)| {
+        let tasks = self.laws.chunks(TASK).zip(self.times.chunks_mut(TASK)).zip(self.loads.chunks_mut(TASK));
+        parallel::for_each(tasks, |((laws, times), loads)| {
+            for ((law, time), load) in
+                laws.iter().zip(times).zip(loads).filter(|(_, load)| load.flow != load.anchor)
+            {
                 (load.flow, load.anchor) = (load.flow.max(0.0), load.flow.max(0.0));
                 (*time, load.slope) = law.time_and_slope(load.flow);
-            },
-        );
+            }
+        });
     }
 
     pub fn volumes(&self) -> Vec<f64> {

@@ -16,7 +16,6 @@ mod store;
 pub(super) use barrier::Barrier;
 pub(super) use method::PathBased;
 use method::{Equilibrator, Round};
-use rayon::prelude::*;
 pub(super) use shift::Shifts;
 use store::{Path, Prices, Store};
 
@@ -24,6 +23,7 @@ use super::Routes;
 use super::instance::{Flows, Instance};
 use super::routing::{Origin, Tracer};
 use super::segments::{Builder, Segment, Segments};
+use crate::parallel::{self, Scratch};
 
 /// The segments that no path uses are dropped once all have grown by this factor, unless they are too few to matter.
 const GROWTH: f64 = 1.5;
@@ -62,7 +62,7 @@ impl Paths {
         let (mut least_cost, unit) = (0.0, instance.total_cost(&self.flows, times).max(f64::MIN_POSITIVE));
         for alike in &instance.alike {
             let first = &instance.classes[alike[0]];
-            let (search, mut prices) = rayon::join(
+            let (search, mut prices) = parallel::join(
                 || instance.graph.search(first.costs(times)),
                 || Prices::new(&self.builder.segments, first, times),
             );
@@ -83,11 +83,10 @@ impl Paths {
                 };
                 let found: Vec<_> = beaten.into_iter().zip(&travellers.origins).map(trace).collect();
                 prices.keep_up_with(&tracer.builder.segments);
-                let update = |room: &mut _, (store, origin, found): (&mut Store, _, Vec<_>)| {
-                    store.update(origin, &found, (&prices, unit), room)
-                };
-                let costs: Vec<f64> =
-                    (stores, &travellers.origins, found).into_par_iter().map_init(Vec::new, update).collect();
+                let scratch = Scratch::new(Vec::new);
+                let costs = parallel::map_items(stores.iter_mut().enumerate(), |(row, store)| {
+                    store.update(&travellers.origins[row], &found[row], (&prices, unit), &mut scratch.get())
+                });
                 least_cost += costs.iter().sum::<f64>() / travellers.equivalent;
             }
         }
@@ -100,11 +99,11 @@ impl Paths {
 
     fn load(&mut self) {
         let segments = &self.builder.segments;
-        let of_class = |stores: &Vec<Store>| {
-            let paths = stores.iter().flat_map(|store| &store.paths);
+        let of_class = |class: usize| {
+            let paths = self.stores[class].iter().flat_map(|store| &store.paths);
             segments.load(paths.map(|path| (path.halves, path.flow)))[..segments.arcs].to_vec()
         };
-        self.flows = self.stores.par_iter().map(of_class).collect();
+        self.flows = parallel::map(self.stores.len(), of_class);
     }
 
     fn drop_unused(&mut self) {
@@ -115,7 +114,7 @@ impl Paths {
         let paths =
             self.stores.iter().flatten().flat_map(|store| &store.paths).filter(|path| path.flow > 0.0);
         let (fewer, numbers) = self.builder.segments.only(paths.flat_map(|path| path.halves));
-        self.stores.par_iter_mut().flatten().for_each(|store| {
+        parallel::for_each(self.stores.iter_mut().flatten(), |store| {
             store
                 .paths
                 .iter_mut()

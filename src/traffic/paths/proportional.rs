@@ -3,12 +3,11 @@
 //! Link flows leave open who takes which of two equally good roads. Here each pair gets *all* its shortest paths,
 //! as forks, and [`entropy`] shares the trips among them.
 
-use rayon::prelude::*;
-
 use super::store::{Path, Prices, Store};
 use super::{Paths, entropy};
 use crate::halt::Halt;
 use crate::method::Assessment;
+use crate::parallel;
 use crate::traffic::Routes;
 use crate::traffic::instance::{Flows, Instance, Travellers};
 use crate::traffic::routing::{Origin, Search, Tracer};
@@ -72,7 +71,7 @@ impl Paths {
             / vehicles;
         let of_class = |(class, stores): (&Travellers, &Vec<Store>)| -> Vec<[Store; 2]> {
             let prices = Prices::new(segments, class, &times);
-            let of_origin = |(origin, store): (&Origin, &Store)| {
+            let of_origin = |origin: &Origin, store: &Store| {
                 let mut parts = [Store::new(origin), Store::new(origin)];
                 for index in 0..origin.pairs.len() {
                     for (part, paths) in parts.iter_mut().zip(<[_; 2]>::from(split(
@@ -86,7 +85,7 @@ impl Paths {
                 }
                 parts
             };
-            class.origins.par_iter().zip(stores).map(of_origin).collect()
+            parallel::map(stores.len(), |row| of_origin(&class.origins[row], &stores[row]))
         };
         let parts: Vec<_> = instance.classes.iter().zip(&self.stores).map(of_class).collect();
         let paths_of = |part: usize| {

@@ -2,9 +2,8 @@
 
 use std::collections::HashMap;
 
-use rayon::prelude::*;
-
 use super::store::{Path, Store};
+use crate::parallel;
 use crate::traffic::graph::Graph;
 use crate::traffic::instance::{Instance, Travellers};
 use crate::traffic::routes::{Bundle, End, Routes};
@@ -15,7 +14,7 @@ pub(super) fn routes(instance: &Instance, segments: &Segments, stores: &[Vec<Sto
     let paths = stores.iter().flatten().flat_map(|store| &store.paths).filter(|path| path.flow > 0.0);
     let (segments, numbers) = segments.only(paths.flat_map(|path| path.halves));
     let of_class = |(class, stores): (&Travellers, &Vec<Store>)| {
-        let bundle = |(origin, store): (&Origin, &Store)| {
+        let bundle = |origin: &Origin, store: &Store| {
             let mut ends = Vec::with_capacity(store.paths.len());
             for (index, pair) in (0..).zip(&origin.pairs) {
                 ends.extend(store.paths_of(index).iter().filter(|path| path.flow > 0.0).map(|path| End {
@@ -26,7 +25,7 @@ pub(super) fn routes(instance: &Instance, segments: &Segments, stores: &[Vec<Sto
             }
             Bundle { origin: origin.zone, ends }
         };
-        let mut bundles: Vec<Bundle> = class.origins.par_iter().zip(stores).map(bundle).collect();
+        let mut bundles = parallel::map(stores.len(), |row| bundle(&class.origins[row], &stores[row]));
         bundles.sort_by_key(|bundle| bundle.origin);
         bundles
     };

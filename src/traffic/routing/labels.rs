@@ -1,10 +1,9 @@
 //! The distances between nodes and their ancestors. `shaders/routing/labels.wgsl` is its twin.
 
-use rayon::prelude::*;
-
 use super::NONE;
 use super::metric::Metric;
 use crate::backend::cpu::vectorised;
+use crate::parallel::{self, Scratch};
 
 /// Nodes that climb together. Neighbours in rank have most of their ancestors in common.
 const LANES: usize = 8;
@@ -29,7 +28,9 @@ pub(super) fn labels(metric: &Metric<'_>, nodes: &[u32], direction: usize) -> Ve
     let mut labels = vec![Label::default(); nodes.len()];
     let mut sorted: Vec<_> = nodes.iter().copied().zip(&mut labels).filter(|entry| entry.0 != NONE).collect();
     sorted.sort_unstable_by_key(|entry| entry.0);
-    sorted.par_chunks_mut(LANES).for_each_init(Vec::new, |rungs, group| {
+    let scratch = Scratch::new(Vec::new);
+    parallel::for_chunks(&mut sorted, LANES, |_, group| {
+        let rungs = &mut *scratch.get();
         climb(
             metric,
             std::array::from_fn(|lane| group.get(lane).map_or(NONE, |entry| entry.0)),

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::{Hierarchy, NONE};
+use crate::parallel;
 
 /// Subtrees with fewer edges are not worth sharing among threads.
 const SMALL: usize = 1 << 13;
@@ -89,7 +90,7 @@ impl Part<'_> {
                 self.costs[..edges(top)].split_at_mut(edges(middle)),
                 self.halves[..edges(top)].split_at_mut(edges(middle)),
             );
-            rayon::join(
+            parallel::join(
                 || Part { hierarchy, nodes: start..middle, costs: costs.0, halves: halves.0 }.customise(),
                 || Part { hierarchy, nodes: middle..top, costs: costs.1, halves: halves.1 }.customise(),
             );

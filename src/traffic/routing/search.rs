@@ -1,11 +1,10 @@
 //! The distances between zones, from their labels.
 
-use rayon::prelude::*;
-
 use super::labels::{Label, labels};
 use super::metric::Metric;
 use super::{Hierarchy, NONE};
 use crate::backend::cpu::vectorised;
+use crate::parallel;
 
 /// Pairs are taken in tiles: of this many origins, and of zones whose labels have this many entries in all. Those stay
 /// in a core's own cache.
@@ -64,22 +63,18 @@ impl<'h> Search<'h> {
         let width = (CACHED * sinks.len()
             / sinks.iter().map(|label| label.costs.len()).sum::<usize>().max(1))
         .clamp(1, CACHED);
-        (results.par_chunks_mut(BAND), origins.par_chunks(BAND)).into_par_iter().enumerate().for_each(
-            |(band, (results, origins))| {
-                let (mut done, mut distances) = ([0; BAND], vec![0.0; width]);
-                for end in (1..=sinks.len().div_ceil(width)).map(|tile| (tile * width) as u32) {
-                    for (row, (result, origin)) in results.iter_mut().zip(origins).enumerate() {
-                        let (first, rest) = (done[row], &origin.pairs[done[row]..]);
-                        let pairs =
-                            &rest[..rest.iter().position(|pair| pair.zone >= end).unwrap_or(rest.len())];
-                        least_sums(&sources[origin.zone as usize].costs, sinks, pairs, &mut distances);
-                        (0..pairs.len())
-                            .for_each(|k| visit(result, band * BAND + row, first + k, distances[k]));
-                        done[row] += pairs.len();
-                    }
+        parallel::for_chunks(&mut results, BAND, |band, results| {
+            let (mut done, mut distances) = ([0; BAND], vec![0.0; width]);
+            for end in (1..=sinks.len().div_ceil(width)).map(|tile| (tile * width) as u32) {
+                for (row, (result, origin)) in results.iter_mut().zip(&origins[band..]).enumerate() {
+                    let (first, rest) = (done[row], &origin.pairs[done[row]..]);
+                    let pairs = &rest[..rest.iter().position(|pair| pair.zone >= end).unwrap_or(rest.len())];
+                    least_sums(&sources[origin.zone as usize].costs, sinks, pairs, &mut distances);
+                    (0..pairs.len()).for_each(|k| visit(result, band + row, first + k, distances[k]));
+                    done[row] += pairs.len();
                 }
-            },
-        );
+            }
+        });
         results
     }
 

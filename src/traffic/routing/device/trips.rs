@@ -2,9 +2,8 @@
 
 use std::ops::Range;
 
-use rayon::prelude::*;
-
 use crate::backend::gpu::{Buffer, Stream};
+use crate::parallel;
 use crate::traffic::routing::Origin;
 
 /// The side of a tile of pairs, as in `loading.wgsl`.
@@ -38,13 +37,8 @@ impl Trips {
             vec![0; span.len() * zones],
             vec![0; span.len().div_ceil(TILE) * across],
         );
-        let bands = (
-            table.par_chunks_mut(band),
-            hubs.par_chunks_mut(band),
-            most.par_chunks_mut(across),
-            rows[span.clone()].par_chunks(TILE),
-        );
-        bands.into_par_iter().for_each(|(table, hubs, most, rows)| {
+        let bands = table.chunks_mut(band).zip(hubs.chunks_mut(band)).zip(most.chunks_mut(across));
+        parallel::for_each(bands.zip(rows[span.clone()].chunks(TILE)), |(((table, hubs), most), rows)| {
             for (row, pair) in
                 rows.iter().enumerate().flat_map(|(row, pairs)| pairs.iter().map(move |pair| (row, pair)))
             {

@@ -1,10 +1,12 @@
 //! NumPy's `.npy` files.
 
+mod header;
+
 use std::io::{Read, Write};
 use std::ops::Range;
 use std::path::Path;
 
-use npyz::{DType, Endianness, NpyHeader, Order, TypeChar, WriterBuilder};
+use header::Header;
 
 use super::split::Extent;
 use super::text::{Reader, Source};
@@ -24,11 +26,11 @@ pub(super) fn parse(
     extent: Extent<'_>,
     may_be_infinite: bool,
 ) -> Result<Matrix> {
-    let header = read_header(&mut reader)?;
-    let (rows, cols) = match *header.shape() {
+    let header = Header::read(&mut reader)?;
+    let (rows, cols) = match header.shape[..] {
         [] => (1, 1),
-        [rows] => (rows as usize, 1),
-        [rows, cols] => (rows as usize, cols as usize),
+        [rows] => (rows, 1),
+        [rows, cols] => (rows, cols),
         ref shape => {
             return Err(Error::input(format!(
                 "the array has {} dimensions, but a matrix has 2",
@@ -37,19 +39,18 @@ pub(super) fn parse(
         }
     };
     Matrix::require_shape(rows, cols)?;
-    let (size, convert) = element(&header.dtype())?;
+    let (size, convert) = element(&header.descr)?;
     let needed = (rows * cols) as u128 * size as u128;
     ensure!(needed <= limit.into(), "it is cut short: a {rows} × {cols} array needs {needed} bytes");
 
-    let (by_rows, (own_rows, own_cols)) = (header.order() == Order::C, extent.window(rows, cols)?);
+    let (by_rows, (own_rows, own_cols)) = (!header.fortran_order, extent.window(rows, cols)?);
     let corner = (own_rows.start, own_cols.start);
     let (shape, lines, part) =
         if by_rows { ((rows, cols), own_rows, own_cols) } else { ((cols, rows), own_cols, own_rows) };
     let (height, width, window) = (lines.len(), part.len(), Window { shape, lines, part, size, convert });
 
     let damaged = |cause| Error::input(format!("it is cut short or damaged: {cause}"));
-    let is_single =
-        matches!(header.dtype(), DType::Plain(kind) if kind.type_char() == TypeChar::Float && size == 4);
+    let is_single = header.descr.ends_with("f4");
     crate::memory::require("the array", (height * width) as f64 * if is_single { 4.0 } else { 8.0 })?;
     let matrix = if is_single {
         Matrix::from_shared_f32(
@@ -106,70 +107,48 @@ impl Window {
     }
 }
 
-fn read_header(reader: &mut impl Read) -> Result<NpyHeader> {
-    const LONGEST: usize = 1 << 16;
-    let invalid = |cause: std::io::Error| Error::input(format!("it is not a valid .npy file: {cause}"));
-    let mut bytes = vec![0; 12];
-    reader.read_exact(&mut bytes).map_err(invalid)?;
-    ensure!(bytes.starts_with(b"\x93NUMPY"), "it is not a .npy file; write one array with numpy.save");
-    // The parser trusts the stated length and multiplies the dimensions unchecked, so look first.
-    let (start, width) = if bytes[6] == 1 { (10, 2) } else { (12, 4) };
-    let length = bytes[8..8 + width].iter().rev().fold(0, |length, &byte| length << 8 | usize::from(byte));
-    ensure!((2..=LONGEST).contains(&length), "its header claims to be {length} bytes long");
-    bytes.resize(start + length, 0);
-    reader.read_exact(&mut bytes[12..]).map_err(invalid)?;
-    let text = String::from_utf8_lossy(&bytes[start..]);
-    let size: f64 = text
-        .split(|c: char| !c.is_ascii_digit())
-        .filter_map(|digits| digits.parse::<f64>().ok())
-        .map(|n| n.max(1.0))
-        .product();
-    ensure!(size < 1e18, "its header claims an array of impossible size");
-    ensure!(text.matches(['(', '[', '{']).count() <= 4, "it holds records, but a matrix holds plain numbers");
-    NpyHeader::from_reader(&bytes[..]).map_err(invalid)
-}
-
 type Convert = fn(&[u8]) -> f64;
 
 /// The bytes in an element, and how to read one unless it is a native `f32` or `f64`.
-fn element(dtype: &DType) -> Result<(usize, Option<Convert>)> {
-    let unsupported = || {
-        Error::input(format!(
-            "its elements are {}, but must be real numbers; convert them with .astype(float)",
-            dtype.descr()
-        ))
-    };
-    let DType::Plain(kind) = dtype else { return Err(unsupported()) };
-    let big = kind.endianness() == Endianness::Big;
+fn element(descr: &str) -> Result<(usize, Option<Convert>)> {
+    let (order, kind) = descr.split_at(usize::from(descr.starts_with(['<', '>', '|', '='])));
+    let is_native = order != if cfg!(target_endian = "big") { "<" } else { ">" };
+    let big = is_native == cfg!(target_endian = "big");
     macro_rules! read_as {
         ($number:ty) => {
-            Some(if big {
-                |bytes| <$number>::from_be_bytes(bytes.try_into().unwrap_or_default()) as f64
-            } else {
-                |bytes| <$number>::from_le_bytes(bytes.try_into().unwrap_or_default()) as f64
-            })
+            (
+                size_of::<$number>(),
+                Some(if big {
+                    |bytes| <$number>::from_be_bytes(bytes.try_into().unwrap_or_default()) as f64
+                } else {
+                    |bytes| <$number>::from_le_bytes(bytes.try_into().unwrap_or_default()) as f64
+                }),
+            )
         };
     }
-    let convert: Option<Convert> = match (kind.type_char(), kind.size_field()) {
-        (TypeChar::Float, 4 | 8) if big == cfg!(target_endian = "big") => None,
-        (TypeChar::Float, 8) => read_as!(f64),
-        (TypeChar::Float, 4) => read_as!(f32),
-        (TypeChar::Int, 8) => read_as!(i64),
-        (TypeChar::Int, 4) => read_as!(i32),
-        (TypeChar::Int, 2) => read_as!(i16),
-        (TypeChar::Int, 1) => read_as!(i8),
-        (TypeChar::Uint, 8) => read_as!(u64),
-        (TypeChar::Uint, 4) => read_as!(u32),
-        (TypeChar::Uint, 2) => read_as!(u16),
-        (TypeChar::Uint | TypeChar::Bool, 1) => read_as!(u8),
-        _ => return Err(unsupported()),
-    };
-    Ok((kind.size_field() as usize, convert))
+    Ok(match kind {
+        "f8" if is_native => (8, None),
+        "f4" if is_native => (4, None),
+        "f8" => read_as!(f64),
+        "f4" => read_as!(f32),
+        "i8" => read_as!(i64),
+        "i4" => read_as!(i32),
+        "i2" => read_as!(i16),
+        "i1" => read_as!(i8),
+        "u8" => read_as!(u64),
+        "u4" => read_as!(u32),
+        "u2" => read_as!(u16),
+        "u1" | "b1" => read_as!(u8),
+        _ => {
+            return Err(Error::input(format!(
+                "its elements are '{descr}', but must be real numbers; convert them with .astype(float)"
+            )));
+        }
+    })
 }
 
-pub(super) fn write(out: impl Write, shape: &[usize], values: &[f64]) -> std::io::Result<()> {
-    let shape: Vec<u64> = shape.iter().map(|&size| size as u64).collect();
-    let mut writer = npyz::WriteOptions::new().default_dtype().shape(&shape).writer(out).begin_nd()?;
-    writer.extend(values.iter().copied())?;
-    writer.finish()
+pub(super) fn write(out: &mut dyn Write, shape: &[usize], values: &[f64]) -> std::io::Result<()> {
+    let descr = if cfg!(target_endian = "big") { ">f8" } else { "<f8" }.to_owned();
+    out.write_all(&Header { descr, fortran_order: false, shape: shape.to_vec() }.to_bytes())?;
+    out.write_all(bytemuck::cast_slice(values))
 }
