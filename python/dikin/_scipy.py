@@ -14,6 +14,10 @@ from dikin._run import Progress
 from dikin._solve import solve
 from dikin._term import Term
 
+# A central difference is best at about the cube root of the rounding, times the variable's scale.
+_STEP = 6e-6
+_MOST_TRIES = 4
+
 
 def scipy_method(
     fun: Callable[..., Any],
@@ -135,8 +139,18 @@ def _differences(value: Callable[[Array], float], x: Array, lower: Array, upper:
     """The slope of the parabola through three points, which lie to one side where a bound is near."""
     gradient, here = np.zeros_like(x), value(x)
     for i in np.flatnonzero(lower < upper):
-        step = min(6e-6 * max(1.0, abs(x[i])), (upper[i] - lower[i]) / 4)
-        a, b = (step, 2 * step) if x[i] - step <= lower[i] else (-step, -2 * step if x[i] + step >= upper[i] else step)
-        rises = [value(np.concatenate([x[:i], [x[i] + offset], x[i + 1 :]])) - here for offset in (a, b)]
-        gradient[i] = (rises[0] * b / a - rises[1] * a / b) / (b - a)
+        step = min(_STEP * max(1.0, abs(x[i])), (upper[i] - lower[i]) / 4)
+        for _ in range(_MOST_TRIES):
+            sign = 1 if x[i] - step <= lower[i] else -1
+            is_inside = lower[i] < x[i] - step and x[i] + step < upper[i]
+            ends = x[i] + sign * step * np.array([1, -1 if is_inside else 2])
+            (a, b), rises = ends - x[i], [value(np.r_[x[:i], end, x[i + 1 :]]) - here for end in ends]
+            gradient[i] = (rises[0] * b / a - rises[1] * a / b) / (b - a)
+            # A parabola that bends by more than _STEP² of the value shows that the variable's scale is smaller.
+            bend = abs(rises[0] - gradient[i] * a)
+            shrink = _STEP * np.sqrt(abs(here) / bend) if 0 < bend < np.inf else float(bend == 0)
+            shorter = max(step * max(shrink, _STEP), _STEP * abs(x[i]))
+            if shorter > step / 10:
+                break
+            step = shorter
     return gradient

@@ -59,3 +59,16 @@ def test_the_hessian_is_taken_once_for_each_point():
 
     assert minimize(rosen, np.zeros(6), jac=rosen_der, hess=hess, method=dikin.scipy_method).success
     assert 3 < len(points) == len(set(points))
+
+
+@pytest.mark.parametrize("size", [1e-4, 1e-3, 1e-1])
+@pytest.mark.parametrize("start", [4.0, 0.1, 400.0])
+def test_differences_follow_the_size_of_a_variable(size, start):
+    returns = size * np.array([3, -5, 8, -2, 1, -7, 4, -6])
+    variance = np.mean(returns**2)
+
+    def deviance(x):
+        return np.sum(np.log(x[0]) + returns**2 / x[0])
+
+    result = minimize(deviance, [start * variance], bounds=[(1e-14, None)], method=dikin.scipy_method)
+    assert result.success and result.x[0] == pytest.approx(variance, rel=2e-3)

@@ -5,14 +5,16 @@ use std::time::Instant;
 use crate::halt::{Halt, Stop};
 use crate::storage::{Encoder, Keeper};
 
-/// Iterations before the history begins to thin out.
-const HISTORY_IN_FULL: usize = 1000;
+/// After this many iterations the history thins out, and the point is certified whenever their number has doubled.
+const LONG_RUN: usize = 1000;
 /// Ten times what an interior-point method should need on a subproblem.
 const MOST_INNER_ITERATIONS: usize = 200;
 /// Below these shares of the tolerance, the gap and the infeasibility could fall for ever without
 /// bringing the answer closer.
 const NEGLIGIBLE_GAP: f64 = 1e-9;
 const NEGLIGIBLE_INFEASIBILITY: f64 = 1e-6;
+/// An objective that moves by less than this share of what the tolerance allows is level.
+const LEVEL: f64 = 1e-3;
 /// The share of the objective that rounding alone can take off it.
 const ROUNDING: f64 = 16.0 * f64::EPSILON;
 
@@ -190,8 +192,12 @@ impl<'a> Driver<'a> {
                 return self.halt.reason().unwrap_or(Stop::Stalled);
             }
             self.report(&assessment);
-            let ask = error <= self.tolerance * method.optimism() && self.iterations >= next_request;
-            if ask || error < least_error {
+            // Rounding can keep a method's own gap above the tolerance, which the certificate allows for.
+            let is_level = records.level_for(&assessment, self.tolerance) >= method.patience().iterations;
+            let is_near = error <= self.tolerance * method.optimism();
+            let is_overdue = self.iterations >= LONG_RUN && self.iterations.is_power_of_two();
+            let ask = (is_near || is_level || is_overdue) && self.iterations >= next_request;
+            if (ask && is_near) || error < least_error {
                 least_error = error;
                 method.remember();
             }
@@ -239,7 +245,7 @@ impl<'a> Driver<'a> {
         };
         // The newest entry always stands. An older one stays if it is a hundredth past the one before.
         if let [.., earlier, later] = self.history[..]
-            && 100 * (later.iteration - earlier.iteration) < earlier.iteration.saturating_sub(HISTORY_IN_FULL)
+            && 100 * (later.iteration - earlier.iteration) < earlier.iteration.saturating_sub(LONG_RUN)
         {
             self.history.pop();
         }
@@ -255,9 +261,19 @@ struct Records {
     /// The first objective. A steady fall without end counts for ever less beside the way from there.
     first: Option<f64>,
     idle: usize,
+    /// The objective when it last moved, and the iterations since.
+    level: (f64, usize),
 }
 
 impl Records {
+    /// For how many iterations the point has been feasible, and its objective level.
+    fn level_for(&mut self, now: &Assessment, tolerance: f64) -> usize {
+        let is_level = (now.objective - self.level.0).abs() <= LEVEL * tolerance * now.scale
+            && now.infeasibility <= tolerance;
+        self.level = if is_level { (self.level.0, self.level.1 + 1) } else { (now.objective, 0) };
+        self.level.1
+    }
+
     fn have_stalled(&mut self, now: &Assessment, patience: Patience, tolerance: f64) -> bool {
         let values = [
             now.gap.max(NEGLIGIBLE_GAP * tolerance * now.scale),

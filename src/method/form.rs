@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Assessment, Yardstick};
+use super::{Assessment, GapScale};
 use crate::problem::{Block, Cone, Corners, Csr, Equalities, Kind, Matrix, Simplices, Values};
 use crate::ranks::Share;
 
@@ -31,7 +31,7 @@ pub(crate) struct Form {
     pub sizes: Sizes,
     /// Whether the objective is known to be convex.
     pub convex: bool,
-    pub yardstick: Yardstick,
+    pub gap_scale: GapScale,
     pub share: Share,
 }
 
@@ -62,7 +62,7 @@ impl Form {
             ranges: None,
             sizes: Sizes { variables: 1.0.into(), rows: 1.0.into(), objective: 1.0 },
             convex: true,
-            yardstick: Yardstick::Fixed(1.0),
+            gap_scale: GapScale::Fixed(1.0),
             share: Share::default(),
         }
     }
@@ -161,7 +161,8 @@ impl Form {
 
     /// The measure of a feasible point. `size` is the sum of the terms' sizes.
     pub fn assessment(&self, objective: f64, size: f64, gap: f64) -> Assessment {
-        let (scale, excess) = (self.yardstick.scale(objective, size), self.yardstick.excess(objective));
+        let scale = self.gap_scale.scale(objective, size);
+        let excess = scale * self.gap_scale.relative_excess(objective, size);
         Assessment { objective, gap, scale, excess, ..Assessment::UNKNOWN }
     }
 

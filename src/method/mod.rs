@@ -9,6 +9,7 @@ mod dual_newton;
 mod fill;
 mod form;
 pub(crate) mod frank_wolfe;
+mod gap_scale;
 mod iterate;
 pub(crate) mod kkt;
 mod line_search;
@@ -25,12 +26,12 @@ mod subspace;
 #[cfg(test)]
 mod tests;
 mod working_set;
-mod yardstick;
 
 pub(crate) use description::{Constants, Description, Family, Launch, Offer, unless};
 pub use driver::Progress;
 pub(crate) use driver::{Assessment, Driver, Iteration, Patience};
 pub(crate) use form::{Form, Sizes, pushed_inside};
+pub(crate) use gap_scale::{GapScale, Marks};
 pub(crate) use iterate::Iterate;
 pub(crate) use list::METHODS;
 pub use list::Method;
@@ -39,7 +40,6 @@ pub(crate) use outline::Outline;
 pub use primal::Kernel;
 pub(crate) use start::Infinite;
 pub(crate) use working_set::Bowl;
-pub(crate) use yardstick::{Marks, Yardstick};
 
 use crate::backend::Traits;
 

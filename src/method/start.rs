@@ -1,7 +1,7 @@
 //! Starting points at which the objective is finite.
 
 use super::primal_dual::Newton;
-use super::{Driver, Form, Iterate, Model, Solver};
+use super::{Driver, Form, Iterate, Model, Solver, pushed_inside};
 use crate::backend::Product;
 use crate::backend::cpu::{self, CPU};
 use crate::problem::{Csr, Curve, Equalities, Kind, Matrix, Simplices, Substitution, Sum, Values};
@@ -64,8 +64,10 @@ pub(crate) fn try_point(model: &Model<'_>, iterate: &mut Iterate<'_>, x: &Values
     if iterate.value().get().is_finite() {
         return Ok(());
     }
-    let may_be_infinite =
-        |term: &Kind| term.as_sum().map_or(matches!(term, Kind::Custom(_)), |sum| sum.curve == Curve::Exp);
+    let may_be_infinite = |term: &Kind| {
+        term.as_sum()
+            .map_or(matches!(term, Kind::Custom(_)), |sum| matches!(sum.curve, Curve::Exp | Curve::Own(_)))
+    };
     Err(Infinite { term: model.form.terms.iter().position(may_be_infinite).unwrap_or(0), row: None })
 }
 
@@ -99,6 +101,7 @@ pub(crate) fn interior(
         }
     }
     let first = tempered(model, iterate, centre.clone());
+    let first = deflated(model, iterate, first);
     let fault = match try_point(model, iterate, &first) {
         Ok(()) => return Ok(()),
         Err(fault) => fault,
@@ -140,6 +143,35 @@ fn tempered(model: &Model<'_>, iterate: &mut Iterate<'_>, mut centre: Values) ->
         (centre, value) = (closer, lesser);
     }
     centre
+}
+
+/// Brings an objective that is astronomical down by Polyak's steps on its logarithm, which is nearly linear there.
+fn deflated(model: &Model<'_>, iterate: &mut Iterate<'_>, first: Values) -> Values {
+    /// Newton's method would need some thirty iterations from this value. The steps aim at its root.
+    const ASTRONOMICAL: f64 = 1e12;
+    let form = model.form;
+    if form.is_quadratic() || form.simplices.is_some() || !form.oracles.is_empty() || model.is_split() {
+        return first;
+    }
+    let (mut x, mut best) = (first.clone(), (f64::INFINITY, first));
+    for _ in (0..MOST_QUARTERINGS.pow(2)).take_while(|_| !model.halt.is_due()) {
+        iterate.move_to(&x);
+        let value = iterate.value().get();
+        best = if value < best.0 { (value, x.clone()) } else { best };
+        if !(ASTRONOMICAL..f64::INFINITY).contains(&value) {
+            break;
+        }
+        iterate.evaluate();
+        let inside = |i: usize, x: f64| pushed_inside(x, form.lower.at(i), form.upper.at(i), INWARDS);
+        let mut slopes = model.backend.to_vec(&iterate.gradient);
+        form.cones.iter().for_each(|cone| slopes[cone.0.clone()].fill(0.0));
+        for (i, slope) in slopes.iter_mut().enumerate() {
+            *slope = if inside(i, x.at(i) - slope.signum()) == x.at(i) { 0.0 } else { *slope / value };
+        }
+        let step = (value / ASTRONOMICAL.sqrt()).ln() / cpu::dot(&slopes, &slopes);
+        x = (0..form.variables).map(|i| inside(i, x.at(i) - step * slopes[i])).collect::<Vec<_>>().into();
+    }
+    best.1
 }
 
 /// The point of the domain at which the terms' arguments are furthest above their floors, from the

@@ -335,12 +335,13 @@ impl Matrix {
         row_factor: impl Fn(usize) -> f64 + Sync,
         col_factor: impl Fn(usize) -> f64 + Sync,
     ) -> Self {
-        let factor = |line, position| {
-            if self.by_columns {
-                row_factor(position) * col_factor(line)
-            } else {
-                row_factor(line) * col_factor(position)
-            }
+        self.mapped(|row, col, value| value * (row_factor(row) * col_factor(col)))
+    }
+
+    /// The matrix with each stored entry replaced by a function of its row, its column and its value.
+    pub(crate) fn mapped(&self, new: impl Fn(usize, usize, f64) -> f64 + Sync) -> Self {
+        let new = |line, position, value| {
+            if self.by_columns { new(position, line, value) } else { new(line, position, value) }
         };
         let storage = match &*self.storage {
             &(Storage::Dense { lines, width, .. } | Storage::Single { lines, width, .. }) => {
@@ -349,7 +350,7 @@ impl Matrix {
                 parallel::for_chunks(&mut values, per_task, |first, values| {
                     for (line, entries) in (first / width..).zip(values.chunks_mut(width)) {
                         entries.iter_mut().enumerate().for_each(|(position, entry)| {
-                            *entry = self.at(line, position) * factor(line, position)
+                            *entry = new(line, position, self.at(line, position))
                         });
                     }
                 });
@@ -358,7 +359,7 @@ impl Matrix {
             Storage::Sparse { lines, .. } => {
                 let mut values = Vec::with_capacity(lines.values.len());
                 for line in 0..lines.rows() {
-                    values.extend(lines.row(line).map(|(position, value)| value * factor(line, position)));
+                    values.extend(lines.row(line).map(|(position, value)| new(line, position, value)));
                 }
                 let (offsets, indices) = (lines.offsets.clone(), lines.indices.clone());
                 Storage::Sparse {

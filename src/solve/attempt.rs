@@ -1,6 +1,6 @@
 //! One method's run on one form and one backend: its steps, its polish and its certificate.
 
-use super::certificate::Judged;
+use super::certificate::Candidate;
 use super::plan::{Attempt, Start};
 use super::posing::Posed;
 use super::rewrite::Rewriting;
@@ -21,12 +21,12 @@ const FIRST_RESCUE: usize = 8;
 pub(super) struct Outcome {
     pub stop: Stop,
     /// Nothing if the device failed before the host had a point.
-    pub judged: Option<Judged>,
+    pub candidate: Option<Candidate>,
     /// The method's own point in standard form, if it stalled and may go on from it elsewhere.
     pub resume: Option<Point>,
 }
 
-/// What turns a method's points into judged points of the exact problem.
+/// What turns a method's points into candidates for the exact problem.
 struct Examiner<'a> {
     task: &'a Task<'a>,
     posed: &'a Posed,
@@ -34,38 +34,38 @@ struct Examiner<'a> {
 }
 
 impl Examiner<'_> {
-    fn judge(&self, point: Point, curvature: Option<f64>) -> Judged {
-        let mut judged = self.task.judge(self.posed.back(point));
-        judged.certificate.curvature =
-            curvature.map(|curvature| curvature / (self.posed.factor * judged.scale));
-        judged
+    fn certify(&self, point: Point, curvature: Option<f64>) -> Candidate {
+        let mut candidate = self.task.certify(self.posed.back(point));
+        candidate.certificate.curvature =
+            curvature.map(|curvature| curvature / (self.posed.factor * candidate.scale));
+        candidate
     }
 
-    /// The reference point, if it is the answer. No interior point reaches the apex of a cone, and no
-    /// polish takes one there.
-    fn reference(&self, y: &[f64]) -> Option<Judged> {
+    /// This point, if it is the answer. No interior point reaches the apex of a cone, and no polish takes one there.
+    fn guess(&self, point: Point) -> Option<Candidate> {
         // An auxiliary program is asked for a point inside.
-        let may_be =
-            self.task.judge.convex && !self.posed.form().cones.is_empty() && !self.task.is_auxiliary();
-        let judged =
-            may_be.then(|| self.task.judge(Point::new(self.task.judge.reference(false), y.to_vec())));
-        judged.filter(|judged| self.task.judge.passes(judged))
+        let may_be = self.task.certifier.convex && !self.task.is_auxiliary();
+        may_be.then(|| self.task.certify(point)).filter(|candidate| self.task.certifier.passes(candidate))
     }
 
     /// The method's point, polished if that will do, and for how many certificates a better one is worth waiting.
-    fn examine(&self, solver: &mut dyn Solver) -> (Judged, usize) {
-        let (judge, has_cones) = (&self.task.judge, !self.posed.form().cones.is_empty());
-        let waits = |judged: &Judged, otherwise| {
-            if self.is_second_order && judge.is_marginal(judged) { WAITS_FOR_DIGITS } else { otherwise }
+    fn examine(&self, solver: &mut dyn Solver) -> (Candidate, usize) {
+        let (certifier, has_cones) = (&self.task.certifier, !self.posed.form().cones.is_empty());
+        let waits = |candidate: &Candidate, otherwise| {
+            if self.is_second_order && certifier.is_marginal(candidate) {
+                WAITS_FOR_DIGITS
+            } else {
+                otherwise
+            }
         };
-        let (polished, otherwise) = match solver.polish(judge.tolerance) {
+        let (polished, otherwise) = match solver.polish(certifier.tolerance) {
             Polish::Needless => (None, 0),
             Polish::Failed => (None, WAITS_FOR_A_FACE),
-            Polish::Done(point) => (Some(self.judge(point, None)), WAITS_FOR_A_FACE),
+            Polish::Done(point) => (Some(self.certify(point, None)), WAITS_FOR_A_FACE),
         };
         match polished {
             // A polish is as exact as rounding allows, except within cones.
-            Some(polished) if judge.passes(&polished) => {
+            Some(polished) if certifier.passes(&polished) => {
                 if !self.task.is_auxiliary() {
                     log::debug!("the variables that belong at a bound were put there");
                 }
@@ -73,13 +73,14 @@ impl Examiner<'_> {
                 (polished, waits)
             }
             _ => {
-                let own = self.judge(solver.point(), solver.curvature());
+                let own = self.certify(solver.point(), solver.curvature());
                 let waits = waits(&own, otherwise);
-                let is_likely = judge.yardstick.is_reference_as_good(own.objective, judge.tolerance);
-                if let Some(apex) = is_likely.then(|| self.reference(&own.point.y)).flatten() {
+                let is_in_doubt = has_cones || !certifier.passes(&own) || certifier.is_marginal(&own);
+                let limit = is_in_doubt.then(|| certifier.limit_of(&own)).flatten();
+                if let Some(apex) = limit.and_then(|x| self.guess(Point::new(x, own.point.y.clone()))) {
                     return (apex, 0);
                 }
-                (polished.into_iter().fold(own, |own, polished| judge.better(own, polished)), waits)
+                (polished.into_iter().fold(own, |own, polished| certifier.better(own, polished)), waits)
             }
         }
     }
@@ -93,7 +94,7 @@ pub(super) fn attempt(
     backend: &dyn Backend,
     driver: &mut Driver<'_>,
 ) -> Result<Outcome, Infinite> {
-    let (method, halt, judge) = (attempt.choice.description, driver.halt, &task.judge);
+    let (method, halt, certifier) = (attempt.choice.description, driver.halt, &task.certifier);
     let examiner = Examiner { task, posed, is_second_order: method.is_second_order };
     let (sign, constant) = task.as_posed();
     driver.as_posed = (sign / posed.factor, constant);
@@ -101,27 +102,28 @@ pub(super) fn attempt(
     let at_once = match given {
         _ if !method.is_second_order => None,
         Some(given) if task.earlier.is_some() && attempt.start == Start::Given => {
-            Some(examiner.judge(given.clone(), None)).filter(|judged| judge.passes(judged))
+            Some(examiner.certify(given.clone(), None)).filter(|candidate| certifier.passes(candidate))
         }
         Some(_) => None,
-        None => examiner.reference(&[]),
+        None if posed.form().cones.is_empty() => None,
+        None => examiner.guess(certifier.reference(false).into()),
     };
-    if let Some(judged) = at_once {
-        let Certificate { gap, infeasibility, .. } = judged.certificate;
+    if let Some(candidate) = at_once {
+        let Certificate { gap, infeasibility, .. } = candidate.certificate;
         driver.report(&Assessment {
-            objective: posed.factor * judged.objective,
+            objective: posed.factor * candidate.objective,
             gap,
             infeasibility,
             ..Assessment::UNKNOWN
         });
-        return Ok(Outcome { stop: Stop::Certified, judged: Some(judged), resume: None });
+        return Ok(Outcome { stop: Stop::Certified, candidate: Some(candidate), resume: None });
     }
     let team = Team::new(backend, halt);
     let model = Model::on(&team, posed.form(), halt);
     let launch = Launch {
         given,
         constants: task.settings.constants(),
-        tolerance: judge.tolerance,
+        tolerance: certifier.tolerance,
         budget: attempt.choice.budget,
         fills_in: attempt.choice.fills_in,
         is_careful: matches!(attempt.start, Start::Careful | Start::Best),
@@ -129,18 +131,18 @@ pub(super) fn attempt(
     let mut solver = (method.start)(&model, &launch)?;
     driver.patience_ends = driver.iterations.saturating_add(attempt.patience.unwrap_or(usize::MAX));
 
-    let (mut best, mut passed) = (None::<Judged>, 0);
-    let mut keep = |judged: Judged| {
+    let (mut best, mut passed) = (None::<Candidate>, 0);
+    let mut keep = |candidate: Candidate| {
         // Of two that pass, the later is the cleaner.
-        let earlier = best.take().filter(|_| !judge.passes(&judged));
-        judge.passes(
-            best.insert(earlier.into_iter().fold(judged, |judged, earlier| judge.better(earlier, judged))),
-        )
+        let earlier = best.take().filter(|_| !certifier.passes(&candidate));
+        certifier.passes(best.insert(
+            earlier.into_iter().fold(candidate, |candidate, earlier| certifier.better(earlier, candidate)),
+        ))
     };
     let certify = |solver: &mut (dyn Solver + '_), _| {
-        let (judged, waits) = examiner.examine(solver);
-        let waits = if judge.passes(&judged) { waits } else { WAITS_FOR_DIGITS };
-        passed += usize::from(keep(judged));
+        let (candidate, waits) = examiner.examine(solver);
+        let waits = if certifier.passes(&candidate) { waits } else { WAITS_FOR_DIGITS };
+        passed += usize::from(keep(candidate));
         passed > waits
     };
     let is_usable = |point: &Point| {
@@ -157,16 +159,16 @@ pub(super) fn attempt(
     let stop =
         driver.run_watched(&mut *solver, certify, rescue, |solver| task.encode(posed.back(solver.point())));
     if model.backend.fault().is_some() {
-        let judged = rescued.clone().map(|point| examiner.judge(point, None));
-        let judged = best.into_iter().chain(judged).reduce(|a, b| judge.better(a, b));
+        let candidate = rescued.clone().map(|point| examiner.certify(point, None));
+        let candidate = best.into_iter().chain(candidate).reduce(|a, b| certifier.better(a, b));
         let stop = halt.reason().unwrap_or(Stop::Stalled);
-        return Ok(Outcome { stop, judged, resume: rescued.map(|point| posed.settled(point)) });
+        return Ok(Outcome { stop, candidate, resume: rescued.map(|point| posed.settled(point)) });
     }
     let resume = (stop == Stop::Stalled).then(|| posed.settled(solver.point())).filter(is_usable);
     match stop {
         Stop::Certified => {}
         Stop::Stalled => _ = keep(examiner.examine(&mut *solver).0),
-        _ => _ = keep(examiner.judge(solver.point(), solver.curvature())),
+        _ => _ = keep(examiner.certify(solver.point(), solver.curvature())),
     }
-    Ok(Outcome { stop, judged: best, resume })
+    Ok(Outcome { stop, candidate: best, resume })
 }

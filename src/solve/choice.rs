@@ -9,7 +9,7 @@ use super::task::{Request, Role};
 use super::{Device, Estimate, Placer, Resources};
 use crate::error::{Error, Result};
 use crate::halt::Halt;
-use crate::method::{Description, Family, METHODS, Method, Offer, Outline, Yardstick, unless};
+use crate::method::{Description, Family, GapScale, METHODS, Method, Offer, Outline, unless};
 use crate::problem::{Kind, Matrix};
 
 /// A trial may cost this many times the estimate of the sure method, which is often too hopeful.
@@ -58,7 +58,7 @@ pub(super) fn may_gain_by_structure(Request { settings, role, .. }: Request<'_>)
 pub(super) fn choose(request: Request<'_>, reading: &Reading, convex: bool, halt: &Halt) -> Result<Choices> {
     let (dual, settings) = (Dual::of(&reading.exact.problem), request.settings);
     let problem = dual.as_ref().map_or(&reading.exact.problem, |dual| &dual.1);
-    let form = LazyCell::new(|| Lifting::new(problem, Family::Barrier, false, Yardstick::Fixed(1.0)).form);
+    let form = LazyCell::new(|| Lifting::new(problem, Family::Barrier, false, GapScale::Fixed(1.0)).form);
     let mut outline = Outline {
         problem,
         convex,

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::attempt::{Outcome, attempt};
-use super::certificate::Judged;
+use super::certificate::Candidate;
 use super::diagnose::{Auxiliary, Diagnosis, Finding, diagnose};
 use super::placement::{Place, Placement};
 use super::plan::{Attempt, Condition, Start, Step};
@@ -20,7 +20,7 @@ const NEARLY: f64 = 0.1;
 
 /// The best point, and where it came from.
 pub(super) struct Best {
-    pub judged: Judged,
+    pub candidate: Candidate,
     pub method: Method,
     pub place: Place,
 }
@@ -33,12 +33,12 @@ pub(super) struct Ending {
 
 impl Ending {
     pub fn error(&self) -> f64 {
-        self.best.judged.certificate.error()
+        self.best.candidate.merit
     }
 
     /// Whether there is an answer, or no time for one.
     pub fn is_final(&self, task: &Task<'_>) -> bool {
-        task.judge.passes(&self.best.judged) || !matches!(self.stop, Stop::Stalled | Stop::Certified)
+        task.certifier.passes(&self.best.candidate) || !matches!(self.stop, Stop::Stalled | Stop::Certified)
     }
 }
 
@@ -83,7 +83,7 @@ pub(super) fn execute(
                 driver.halt.reason().unwrap_or(Stop::Stalled)
             }
         };
-        let is_solved = state.best.as_ref().is_some_and(|best| task.judge.passes(&best.judged));
+        let is_solved = state.best.as_ref().is_some_and(|best| task.certifier.passes(&best.candidate));
         if is_solved
             || (state.finding.is_some() && state.relaxed.is_none())
             || !matches!(stop, Stop::Stalled | Stop::Certified)
@@ -92,18 +92,18 @@ pub(super) fn execute(
         }
     }
     let State { best, mut finding, infinite, .. } = state;
-    let is_finite = best.as_ref().is_some_and(|best| best.judged.objective.is_finite());
+    let is_finite = best.as_ref().is_some_and(|best| best.candidate.objective.is_finite());
     if let Some(infinite) =
         infinite.filter(|_| !is_finite && stop == Stop::Stalled && !task.reading.is_structured)
     {
         return Err(task.explain(infinite));
     }
     // A run that had to stop during its set-up still returns a point of the domain.
-    let central = || task.judge(task.judge.reference(true).into());
-    let mut best = best.unwrap_or_else(|| Best { judged: central(), method, place: Place::Cpu });
-    finding = finding.filter(|_| !task.judge.passes(&best.judged));
+    let central = || task.certify(task.certifier.reference(true).into());
+    let mut best = best.unwrap_or_else(|| Best { candidate: central(), method, place: Place::Cpu });
+    finding = finding.filter(|_| !task.certifier.passes(&best.candidate));
     if let Some(start) = finding.as_mut().and_then(|finding| finding.start.take()) {
-        best.judged = start;
+        best.candidate = start;
     }
     Ok(Ending { best, stop, finding })
 }
@@ -117,13 +117,11 @@ impl State {
         };
         match condition {
             Condition::FarFromFeasible => {
-                self.best.as_ref().is_some_and(|best| best.judged.certificate.infeasibility > NEARLY)
+                self.best.as_ref().is_some_and(|best| best.candidate.certificate.infeasibility > NEARLY)
             }
             Condition::Always => true,
             Condition::DeviceWasLost => placement.has_lost_its_device(),
-            Condition::NearlySolved => {
-                self.best.as_ref().is_some_and(|best| best.judged.certificate.error() <= NEARLY)
-            }
+            Condition::NearlySolved => self.best.as_ref().is_some_and(|best| best.candidate.merit <= NEARLY),
             Condition::SomethingWasPresumed => self.has_presumed,
             Condition::RowsNearlyAgree => self.relaxed.is_some(),
         }
@@ -136,13 +134,13 @@ impl State {
         {
             return Some(posed);
         }
-        let (judge, halt) = (Arc::clone(&task.judge), driver.halt.clone());
+        let (certifier, halt) = (Arc::clone(&task.certifier), driver.halt.clone());
         let posing = (attempt.posing, self.relaxed.clone().filter(|_| attempt.posing.is_relaxed));
         let method = (attempt.choice.description, task.settings.constants());
         let rewritten: usize = task.problem().constraints.iter().map(|rows| rows.matrix.stored()).sum();
         let entries = if attempt.posing.is_split { task.problem().stored() } else { rewritten };
         driver.halt.unless_stopped(FLOPS_PER_ENTRY * entries as f64, move || {
-            Posed::new(&judge, posing, method, &halt)
+            Posed::new(&certifier, posing, method, &halt)
         })
     }
 
@@ -164,7 +162,7 @@ impl State {
         let chosen = || match plan.start {
             Start::Given | Start::Continued => task.start(plan.choice.description),
             Start::Careful => None,
-            Start::Best => self.best.as_ref().map(|best| best.judged.point.clone()),
+            Start::Best => self.best.as_ref().map(|best| best.candidate.point.clone()),
         };
         let start = resumed.or_else(|| chosen().map(|point| posed.forward(point)));
 
@@ -175,11 +173,11 @@ impl State {
         self.posed = Some(((method, plan.posing), posed));
         self.resume = start;
         match ran {
-            Some(Ok(Outcome { stop, judged, resume })) => {
+            Some(Ok(Outcome { stop, candidate, resume })) => {
                 self.resume = resume.or(self.resume.take());
-                let found = judged.map(|judged| Best { judged, method, place });
+                let found = candidate.map(|candidate| Best { candidate, method, place });
                 let better = |earlier: Best, best: Best| {
-                    if task.judge.prefers(&earlier.judged, &best.judged) { earlier } else { best }
+                    if task.certifier.prefers(&earlier.candidate, &best.candidate) { earlier } else { best }
                 };
                 self.best = self.best.take().into_iter().chain(found).reduce(better);
                 return Ok(stop);

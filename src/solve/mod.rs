@@ -105,8 +105,11 @@ fn carry_out(request: Request<'_>, place: &Placer<'_>, driver: &mut Driver<'_>) 
         let ending =
             execute::execute(&task, &steps, &mut placement, driver, &|problem| auxiliary(problem, halt))?;
         let (is_over, stop) = (ending.is_final(&task), ending.stop);
-        let earlier =
-            best.take().filter(|earlier| ending.finding.is_none() && earlier.1.error() < ending.error());
+        let earlier = best.take().filter(|earlier| {
+            ending.finding.is_none()
+                && !task.certifier.passes(&ending.best.candidate)
+                && earlier.1.error() < ending.error()
+        });
         let (task, ending) = earlier.unwrap_or((task, ending));
         (best, usage) = (Some((task, execute::Ending { stop, ..ending })), placement.usage);
         if is_over {
@@ -114,7 +117,7 @@ fn carry_out(request: Request<'_>, place: &Placer<'_>, driver: &mut Driver<'_>) 
         }
     }
     let (task, ending) = best.expect("the general reading has a method, or else it is an error");
-    driver.save(|| task.encode(ending.best.judged.point.clone()));
+    driver.save(|| task.encode(ending.best.candidate.point.clone()));
     let run = Run::new(ending.best.place, usage, driver);
     let mut solution = report::solution(&task, ending, run);
     if !task.is_auxiliary() {

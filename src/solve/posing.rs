@@ -1,13 +1,13 @@
 //! The stack of rewritings that takes the exact problem to the form that an attempt works on.
 
-use super::certificate::Judge;
+use super::certificate::Certifier;
 use super::rewrite::{
     Dual, Holding, LARGE, Lifting, Presolve, Rewriting, Scaling, Split, Stack, Touch, without_far_limits,
     without_prohibitive_costs, without_wide_balls,
 };
 use super::units::{Outliers, Units};
 use crate::halt::Halt;
-use crate::method::{Constants, Description, Family, Form, Point, Sizes};
+use crate::method::{Constants, Description, Family, Form, GapScale, Point, Sizes};
 use crate::problem::{Constraints, Problem, Values};
 
 /// The choices in which attempts differ.
@@ -44,21 +44,21 @@ fn touch(method: &Description, problem: &Problem) -> Touch {
 
 impl Posed {
     pub fn new(
-        judge: &Judge,
+        certifier: &Certifier,
         (posing, relaxed): (Posing, Option<Vec<Constraints>>),
         (method, constants): (&Description, Constants),
         halt: &Halt,
     ) -> Self {
-        let constraints = relaxed.unwrap_or_else(|| judge.problem.constraints.clone());
-        let mut stack = Stack::new(Problem { constraints, ..judge.problem.clone() });
+        let constraints = relaxed.unwrap_or_else(|| certifier.problem.constraints.clone());
+        let mut stack = Stack::new(Problem { constraints, ..certifier.problem.clone() });
         let is_dual = stack.push(Dual::of(&stack.problem)).is_some();
         stack.push(posing.is_split.then(|| Split::of(&stack.problem)));
         let is_other = is_dual || posing.is_split || posing.outliers == Outliers::AreMeant;
         let own = is_other.then(|| match is_dual && !(method.needs_scaling)(&stack.problem) {
-            true => judge.units.of_dual(&judge.problem, &stack.problem),
+            true => certifier.units.of_dual(&certifier.problem, &stack.problem),
             false => Units::of(&stack.problem, posing.outliers, halt),
         });
-        let units = own.as_ref().unwrap_or(&judge.units);
+        let units = own.as_ref().unwrap_or(&certifier.units);
         let presolve = stack.push(method.is_second_order.then(|| Presolve::of(&stack.problem)).flatten());
         let rows = presolve.map_or_else(|| units.rows.clone(), |presolve| presolve.of_kept_rows(&units.rows));
         let objective = units.stake * stack.problem.all_variables() as f64;
@@ -80,8 +80,12 @@ impl Posed {
             presumes |= !holdings.is_empty();
         }
         holdings.extend(stack.push(Holding::of_points(&stack.problem)));
-        let mut lifting =
-            Lifting::new(&stack.problem, method.family, judge.convex, judge.yardstick.times(factor));
+        let mut lifting = Lifting::new(
+            &stack.problem,
+            method.family,
+            certifier.convex,
+            GapScale::OfData(certifier.marks).times(factor),
+        );
         if method.family == Family::Plain {
             let (n, all) = (stack.problem.variables, lifting.form.variables);
             let kept = holdings.iter().fold(sizes.variables, |sizes, holding| holding.of_kept(sizes));

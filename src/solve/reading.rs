@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use super::rewrite::{Dual, Epigraph, Holding, Likelihoods, Stack, Tiling};
+use super::rewrite::{Centring, Dual, Epigraph, Holding, Likelihoods, Stack, Tiling};
 use crate::error::Result;
 use crate::problem::Problem;
 
@@ -14,6 +14,7 @@ pub(super) struct Reading {
     /// The rewritings that lead to it, and the problem before any of them took out a kink.
     pub exact: Stack,
     pub kinked: Problem,
+    pub centring: Option<Arc<Centring>>,
     pub epigraph: Option<Arc<Epigraph>>,
     pub tiling: Option<Arc<Tiling>>,
     /// Whether the general reading is still to come, should this one fall short.
@@ -26,7 +27,15 @@ impl Reading {
         let mut exact = Stack::new(Problem { start: None, ..given.clone() });
         exact.push(Holding::of_infinities(&exact.problem)?);
         exact.push(Likelihoods::of(&exact.problem));
-        Ok(Self { kinked: exact.problem.clone(), exact, epigraph: None, tiling: None, is_structured: false })
+        let centring = exact.push(Centring::of(&exact.problem));
+        Ok(Self {
+            kinked: exact.problem.clone(),
+            exact,
+            centring,
+            epigraph: None,
+            tiling: None,
+            is_structured: false,
+        })
     }
 
     pub fn general(&self) -> Self {

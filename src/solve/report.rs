@@ -1,7 +1,8 @@
 //! The result of a run, in the terms that the problem was posed in.
 
-use super::certificate::Judged;
+use super::certificate::Candidate;
 use super::execute::Ending;
+use super::rewrite::Rewriting;
 use super::task::Task;
 use super::{Multipliers, Run, Solution, Status};
 use crate::geometry::scaled;
@@ -9,11 +10,12 @@ use crate::method::Point;
 use crate::problem::Posed;
 
 pub(super) fn solution(task: &Task<'_>, Ending { best, stop, finding }: Ending, run: Run) -> Solution {
-    let (given, solved) = (task.given, if task.judge.convex { Status::Optimal } else { Status::Stationary });
-    let mut status = if task.judge.passes(&best.judged) { solved } else { Status::unsolved(stop) };
-    let Judged { point, objective, certificate, reduced_costs, mut totals, .. } = best.judged;
+    let (given, solved) =
+        (task.given, if task.certifier.convex { Status::Optimal } else { Status::Stationary });
+    let mut status = if task.certifier.passes(&best.candidate) { solved } else { Status::unsolved(stop) };
+    let Candidate { point, objective, certificate, reduced_costs, mut totals, .. } = best.candidate;
     let (Point { x, mut y, .. }, mut reduced_costs) =
-        (task.reading.exact.back(point), task.reading.exact.back(reduced_costs.into()).x);
+        (task.reading.exact.back(point), task.reading.exact.back_reduced_costs(reduced_costs));
     task.reading.tiling.iter().for_each(|tiling| tiling.return_totals(std::mem::take(&mut totals), &mut y));
     let costs = given.costs();
     if !costs.all(f64::is_finite) {

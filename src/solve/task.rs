@@ -1,10 +1,10 @@
-//! The problem that gets solved and certified: one reading of the user's own, with its judge.
+//! The problem that gets solved and certified: one reading of the user's own, with its certifier.
 
 use std::sync::Arc;
 
-use super::certificate::{Judge, Judged};
+use super::certificate::{Candidate, Certifier};
 use super::reading::Reading;
-use super::rewrite::centre;
+use super::rewrite::{Rewriting, centre};
 use super::units::{Outliers, Units};
 use super::{Settings, saved};
 use crate::backend::gpu::validate_own;
@@ -53,7 +53,7 @@ pub(super) struct Task<'a> {
     pub earlier: Option<&'a Point>,
     pub role: Role,
     pub reading: Reading,
-    pub judge: Arc<Judge>,
+    pub certifier: Arc<Certifier>,
     /// The constant of the objective, which the exact problem is without.
     pub constant: f64,
 }
@@ -68,8 +68,8 @@ impl<'a> Task<'a> {
         let Request { given, settings, earlier, role, .. } = request;
         let (constant, problem) = (std::mem::take(&mut reading.exact.problem.offset), &reading.exact.problem);
         let tolerances = (settings.tolerance, settings.absolute_tolerance);
-        let judge = Arc::new(Judge::new(problem.clone(), units, constant, tolerances, convex));
-        Self { given, settings, earlier, role, reading, judge, constant }
+        let certifier = Arc::new(Certifier::new(problem.clone(), units, constant, tolerances, convex));
+        Self { given, settings, earlier, role, reading, certifier, constant }
     }
 
     pub fn is_auxiliary(&self) -> bool {
@@ -94,9 +94,10 @@ impl<'a> Task<'a> {
     }
 
     /// An epigraph's variables are put on the graph first, where the objective is the original's.
-    pub fn judge(&self, point: Point) -> Judged {
-        let Some(epigraph) = &self.reading.epigraph else { return self.judge.judge(point) };
-        self.judge.judge(Point { x: epigraph.settle(point.x), ..point })
+    pub fn certify(&self, mut point: Point) -> Candidate {
+        self.reading.centring.iter().for_each(|centring| centring.round(&mut point.x));
+        let Some(epigraph) = &self.reading.epigraph else { return self.certifier.certify(point) };
+        self.certifier.certify(Point { x: epigraph.settle(point.x), ..point })
     }
 
     /// The factor and the constant that turn the exact problem's objective into the one that was posed.

@@ -138,7 +138,7 @@ fn every_method_works_across_chunk_edges() {
         let steps = plan::steps(&task, &choices, &[Place::Cpu]);
         let Step::Attempt(first) = &steps[0] else { panic!("a plan begins with an attempt") };
         let posed = Posed::new(
-            &task.judge,
+            &task.certifier,
             (Posing::PLAIN, None),
             (first.choice.description, settings.constants()),
             &halt,
@@ -146,7 +146,7 @@ fn every_method_works_across_chunk_edges() {
         let outcome = attempt::attempt(&task, first, (&posed, None), &gpu, &mut driver).unwrap();
         assert_eq!(outcome.stop, Stop::Certified, "{method}");
         assert!(
-            (outcome.judged.unwrap().objective - reference).abs() <= 1e-3 * reference.max(1.0),
+            (outcome.candidate.unwrap().objective - reference).abs() <= 1e-3 * reference.max(1.0),
             "{method}"
         );
     }

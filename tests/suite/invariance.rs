@@ -25,23 +25,49 @@ fn solve(model: &Model, units: &Units) -> Result<(Solution, Vec<f64>), String> {
     let mut settings = settings(Method::Auto, Device::Cpu);
     // The limit is there to turn a hang into a failure.
     (settings.resources.threads, settings.resources.time_limit) = (Some(1), Some(Duration::from_secs(60)));
+    settings.tolerance = units.tolerance;
     let solution = dikin::solve(&units.pose(model), &settings).map_err(|error| error.to_string())?;
     let x = units.back(solution.x.as_slice());
     Ok((solution, x))
 }
 
+/// The error that is left where the objective's terms cancel, or vanish.
+fn cancelled(model: &Model, units: &Units, x: &[f64]) -> f64 {
+    1e-9 * (model.size(x) + units.shift())
+}
+
+/// The multipliers of an optimum leave the Lagrangian no lower, and no reduced cost pulls a variable far.
+fn check_multipliers(model: &Model, units: &Units, solution: &Solution, x: &[f64]) -> Result<(), String> {
+    let [y, reduced] = units.back_multipliers(model, &solution.multipliers);
+    let allowed = 2.0 * units.tolerance * units.scale(model, x) + cancelled(model, units, x);
+    let fall = model.lagrangian_fall(x, &y, |relaxed| solve(relaxed, &Units::own(relaxed)).unwrap().1);
+    // A curved term takes up a reduced cost at the price of its square.
+    let promise = model.promise(x, &reduced);
+    let holds = fall <= allowed && promise <= allowed.max(allowed.sqrt());
+    holds.then_some(()).ok_or(format!(
+        "the Lagrangian falls by {fall:.1e}, and reduced costs promise {promise:.1e}, at {:.0e}",
+        units.tolerance
+    ))
+}
+
 /// Checks a result against what is known of the model. Returns its value if it claims an optimum.
 fn check(model: &Model, units: &Units, (solution, x): &(Solution, Vec<f64>)) -> Result<Option<f64>, String> {
     let (value, status) = (model.value(x), solution.status);
-    let is_feasible = model.violation(x) <= 1e-5 && !value.is_nan();
+    // A row is met relative to its terms, which a shift makes larger.
+    let is_feasible = model.violation(x) <= (10.0 + units.shift()) * units.tolerance && !value.is_nan();
+    if status == Status::Optimal {
+        check_multipliers(model, units, solution, x)?;
+    }
     let holds = match (status, model.truth) {
         (Status::Stalled, _) | (Status::Infeasible, Truth::Infeasible) => true,
         (Status::Optimal, Truth::Optimum(optimum)) => {
-            is_feasible && (value - optimum).abs() <= 2e-6 * model.size(x)
+            let relative = units.tolerance * units.size(optimum).min(2.0 * units.scale(model, x));
+            is_feasible && (value - optimum).abs() <= relative + cancelled(model, units, x)
         }
         (Status::Optimal, Truth::Feasible) | (Status::Stationary, Truth::NotConvex) => is_feasible,
+        (Status::Optimal, Truth::Infeasible) => is_feasible && units.blurs_the_rows(),
         (Status::Unbounded, Truth::Feasible) => {
-            let ray = units.back(&solution.proof.as_ref().unwrap().vector);
+            let ray = units.back_ray(&solution.proof.as_ref().unwrap().vector);
             let length = ray.iter().fold(0.0, |most, entry| entry.abs().max(most));
             let along = |distance: f64| {
                 x.iter().zip(&ray).map(|(x, ray)| x + distance * ray / length).collect::<Vec<_>>()
@@ -53,8 +79,14 @@ fn check(model: &Model, units: &Units, (solution, x): &(Solution, Vec<f64>)) -> 
         }
         _ => false,
     };
-    let fault =
-        || format!("{status} at {value}, violation {:.1e}, for {:?}", model.violation(x), model.truth);
+    let fault = || {
+        format!(
+            "{status} at {value}, violation {:.1e}, for {:?} at {:.0e}",
+            model.violation(x),
+            model.truth,
+            units.tolerance
+        )
+    };
     holds.then_some((status == Status::Optimal).then_some(value)).ok_or_else(fault)
 }
 
@@ -81,8 +113,16 @@ fn assert_invariant(seeds: Range<u64>, change: impl Fn(u64, &mut Units, &Model, 
             let statuses = [first.0.status, second.0.status];
             stalls.extend((0..2).filter(|&run| statuses[run] == Status::Stalled).map(|run| (seed, run)));
             let agree = match values {
-                [Some(a), Some(b)] => (a - b).abs() <= 4e-6 * model.size(&first.1),
-                _ => statuses[0] == statuses[1] || statuses.contains(&Status::Stalled),
+                [Some(a), Some(b)] => {
+                    (a - b).abs()
+                        <= 4.0 * other.tolerance.max(own.tolerance) * other.scale(&model, &first.1)
+                            + cancelled(&model, &other, &first.1)
+                }
+                _ => {
+                    statuses[0] == statuses[1]
+                        || statuses.contains(&Status::Stalled)
+                        || model.truth == Truth::Infeasible && other.blurs_the_rows()
+                }
             };
             agree.then_some(()).ok_or(format!("{statuses:?} at {values:?}"))
         };
@@ -123,7 +163,10 @@ fn the_methods_that_take_a_problem_as_it_stands_are_never_wrong() {
                 .iter()
                 .filter(|_| seed % 2 == 1)
                 .for_each(|change| change(&mut units, &model, &mut Random::new(!seed)));
+            settings.tolerance = units.tolerance;
             let solution = match dikin::solve(&units.clone().with_true_infinities().pose(&model), &settings) {
+                // The user's own function can overflow at the origin, once that is shifted.
+                Err(error) if error.to_string().contains("the own function is not finite") => continue,
                 Err(error) if error.to_string().contains("does not fit") => continue,
                 result => {
                     result.unwrap_or_else(|error| panic!("{method}, seed {seed}, {:?}: {error}", model.truth))

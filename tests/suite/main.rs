@@ -1,6 +1,7 @@
 //! The tests that use only the public interface, in one program so that it is linked once.
 
 mod agencies;
+mod certificate;
 mod checkpoints;
 mod columns;
 mod command;

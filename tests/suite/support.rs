@@ -95,8 +95,13 @@ pub fn assert_optimum(problem: &Problem, settings: &Settings, optimum: f64) -> S
         settings.method, settings.resources.device, solution.certificate, solution.run.iterations
     );
     assert_eq!(solution.status, Status::Optimal, "{context}");
-    let error = (solution.objective - optimum).abs() / optimum.abs().max(1.0);
-    assert!(error <= 1.01 * settings.tolerance, "{context}: {} should be {optimum}", solution.objective);
+    // No error is relative to 0. The tests whose optimum is 0 have data near 1.
+    let size = if optimum == 0.0 { 1e-3 } else { optimum.abs() };
+    assert!(
+        (solution.objective - optimum).abs() <= 1.01 * settings.tolerance * size,
+        "{context}: {} should be {optimum}",
+        solution.objective
+    );
     solution
 }
 

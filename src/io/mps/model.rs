@@ -16,6 +16,8 @@ struct Row<'t> {
     kind: char,
     rhs: Option<f64>,
     range: Option<f64>,
+    /// Both sides, where the file gives them. A range from the far one would round the near one away.
+    sides: Option<(f64, f64)>,
 }
 
 #[derive(Default)]
@@ -142,7 +144,7 @@ impl<'t> Model<'t> {
             excerpt(name)
         );
         self.objective = self.objective.or((kind == 'N').then_some(name));
-        self.rows.push(Row { name: name.into(), kind, rhs: None, range: None });
+        self.rows.push(Row { name: name.into(), kind, rhs: None, range: None, sides: None });
         Ok(())
     }
 
@@ -177,7 +179,8 @@ impl<'t> Model<'t> {
             name,
             kind,
             rhs: Some(rhs),
-            range: (kind == 'L' && lower > -1e20).then_some(upper - lower),
+            range: None,
+            sides: (kind == 'L' && lower > -1e20).then_some((lower, upper)),
         });
         self.entries.extend(entries.iter().map(|&(col, value)| (index as u32, col as u32, value)));
     }
@@ -378,12 +381,12 @@ impl<'t> Model<'t> {
 impl Row<'_> {
     fn bounds(&self) -> Result<(f64, f64)> {
         let rhs = self.rhs.unwrap_or(0.0);
-        let (lower, upper) = match (self.kind, self.range) {
+        let (lower, upper) = self.sides.unwrap_or(match (self.kind, self.range) {
             ('N', _) => (-INFINITY, INFINITY),
             ('E', range) => (rhs + range.unwrap_or(0.0).min(0.0), rhs + range.unwrap_or(0.0).max(0.0)),
             ('L', range) => (range.map_or(-INFINITY, |range| rhs - range.abs()), rhs),
             (_, range) => (rhs, range.map_or(INFINITY, |range| rhs + range.abs())),
-        };
+        });
         ensure!(
             lower < INFINITY && upper > -INFINITY,
             "no number meets the infinite right-hand side of the row {}",

@@ -162,7 +162,7 @@ impl<'a> Newton<'a> {
             let before = self.latest;
             let enough = SETTLED
                 * tolerance
-                * form.yardstick.strict(before.objective).max(SETTLED * tolerance * before.scale);
+                * form.gap_scale.strict(before.objective).max(SETTLED * tolerance * before.scale);
             backend.mix(-1.0, 0.0, &self.iterate.gradient, 0.0, &mut self.force);
             self.cones.add_duals(&mut self.force);
             backend.scale(&is_free, &mut self.force);

@@ -4,7 +4,7 @@ use super::restriction::{Restriction, add_row_variables};
 use crate::backend::cpu::CPU;
 use crate::halt::Halt;
 use crate::method::primal_dual::Newton;
-use crate::method::{Driver, Form, Model, Point, Polish, Solver, Yardstick};
+use crate::method::{Driver, Form, GapScale, Model, Point, Polish, Solver};
 use crate::problem::{Kind, Values};
 
 pub(super) struct Aim {
@@ -30,7 +30,7 @@ fn with_fines(mut form: Form, rows: usize, fine: f64) -> Form {
 /// Under MPI the first rank solves, and tells the others.
 pub(super) fn minimise(restriction: &Restriction, aim: Aim, halt: &Halt) -> Option<Point> {
     let (ranks, halt, rows) = (halt.ranks, halt.alone(), restriction.start.y.len());
-    let form = Form { yardstick: Yardstick::Fixed(aim.scale), ..restriction.with_slacks().0 };
+    let form = Form { gap_scale: GapScale::Fixed(aim.scale), ..restriction.with_slacks().0 };
     let form = if rows > 0 { with_fines(form, rows, aim.fine) } else { form };
     let solve = || {
         let model = Model::new(CPU, &form, &halt);

@@ -33,7 +33,7 @@ impl Bowl {
         Self { form: Form { terms: Vec::new(), ..form.clone() }, hessian, start: start.to_vec(n), slope }
     }
 
-    /// The minimiser once these costs are added, for a certificate to judge.
+    /// The minimiser once these costs are added, for a certificate to check.
     pub fn minimiser(&self, mut costs: Vec<f64>, halt: &Halt) -> Vec<f64> {
         costs.iter_mut().zip(&self.slope).for_each(|(cost, slope)| *cost += slope);
         let (parts, separable) = (vec![Part::symmetric(&self.hessian, 1.0)], vec![0.0; costs.len()]);

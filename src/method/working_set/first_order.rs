@@ -50,7 +50,7 @@ impl FirstOrder {
             iterate.move_to(&restriction.start.x.clone().into());
             restriction.form.offset + latest.objective - iterate.value().get()
         };
-        let form = Form { offset, yardstick: whole.form.yardstick, ..restriction.form.clone() };
+        let form = Form { offset, gap_scale: whole.form.gap_scale, ..restriction.form.clone() };
         let model = Model::new(whole.backend, &form, halt);
         let mut method = Pdhg::new(&model, Some(&restriction.start), true);
         let aim = (ROUND_SHARE * latest.error().min(1.0)).max(TOLERANCE_SHARE * tolerance);

@@ -216,8 +216,8 @@ impl<'a> Network<'a> {
             self.has_entered[arc.variable] = stays.next() == Some(true);
             self.has_entered[arc.variable]
         });
-        let potentials: Vec<f64> = self.tree.potentials().collect();
-        let level = if self.is_grounded { 0.0 } else { potentials[0] };
+        let potentials = self.tree.potentials();
+        let level = potentials[if self.is_grounded { self.factors.len() } else { 0 }];
         y.iter_mut()
             .zip(potentials)
             .zip(&self.factors)

@@ -42,7 +42,8 @@ pub(super) struct Tree {
     flows: Vec<f64>,
     nodes: Vec<Node>,
     potentials: Vec<f64>,
-    artificial_cost: f64,
+    /// The least gain for which an arc enters.
+    least_gain: f64,
     cursor: usize,
     stack: Vec<u32>,
 }
@@ -66,7 +67,7 @@ impl Tree {
             flows: Vec::new(),
             nodes: vec![leaf; supplies.len() + 1],
             potentials: vec![0.0; supplies.len() + 1],
-            artificial_cost,
+            least_gain: ROUNDING * artificial_cost,
             cursor: 0,
             stack: Vec::new(),
         };
@@ -133,10 +134,9 @@ impl Tree {
         self.flows[arc] >= self.capacities[arc]
     }
 
-    /// An arc in the tree costs its tail's potential less its head's. The root's is 0.
-    pub fn potentials(&self) -> impl Iterator<Item = f64> {
-        let (root, others) = self.potentials.split_last().expect("there is a root");
-        others.iter().map(move |potential| potential - root)
+    /// An arc in the tree costs its tail's potential less its head's. The root's comes last.
+    pub fn potentials(&self) -> &[f64] {
+        &self.potentials
     }
 
     fn attach(&mut self, node: u32, parent: u32, arc: u32, points_up: bool) {
@@ -165,7 +165,7 @@ impl Tree {
 
     /// The best arc of the next block that has any to offer.
     fn entering(&mut self) -> Option<usize> {
-        let (count, mut best) = (self.arcs.len(), (None, -ROUNDING * self.artificial_cost));
+        let (count, mut best) = (self.arcs.len(), (None, -self.least_gain));
         let (block, mut seen) = (count.isqrt().max(LEAST_BLOCK), 0);
         while seen < count && best.0.is_none() {
             let end = count.min(self.cursor + block);
@@ -286,10 +286,15 @@ impl Tree {
         }
     }
 
-    /// Takes the potentials from the tree afresh, without the rounding of their many shifts.
+    /// Takes the potentials from the tree afresh, without the rounding of their many shifts. Those of the root's
+    /// largest subtree start from 0, so that no artificial cost takes their digits.
     fn settle_potentials(&mut self) {
         let root = self.nodes.len() - 1;
-        self.potentials[root] = 0.0;
+        let first = self.nodes.get(self.nodes[root].first_child as usize);
+        let children = std::iter::successors(first, |child| self.nodes.get(child.next as usize));
+        self.potentials[root] = children.max_by_key(|child| child.size).map_or(0.0, |child| {
+            self.arcs[child.arc as usize].cost * if child.points_up { -1.0 } else { 1.0 }
+        });
         let mut open = vec![self.nodes[root].first_child];
         while let Some(node) = open.pop() {
             let Some(&Node { parent, arc, points_up, first_child, next, .. }) = self.nodes.get(node as usize)
@@ -306,17 +311,25 @@ impl Tree {
     /// Pivots until no arc is worth entering. Returns the number of pivots, unless the cost has no lower bound.
     pub fn optimise(&mut self, halt: &Halt) -> Option<usize> {
         let mut pivots = 0usize;
-        while let Some(arc) = self.entering() {
-            self.pivot(arc).then_some(())?;
-            pivots += 1;
-            if pivots.is_multiple_of(PIVOTS_PER_GLANCE) && halt.is_due() {
-                break;
+        loop {
+            while let Some(arc) = self.entering() {
+                self.pivot(arc).then_some(())?;
+                pivots += 1;
+                if pivots.is_multiple_of(PIVOTS_PER_GLANCE) && halt.is_due() {
+                    break;
+                }
+                if pivots.is_multiple_of(self.nodes.len()) {
+                    self.settle_potentials();
+                }
             }
-            if pivots.is_multiple_of(self.nodes.len()) {
-                self.settle_potentials();
+            self.settle_potentials();
+            // Once the artificial costs have left the potentials, far smaller gains are no longer rounding.
+            let others = &self.potentials[..self.nodes.len() - 1];
+            let least_gain = ROUNDING * others.iter().fold(0.0, |most, own| own.abs().max(most));
+            if halt.is_due() || !(f64::MIN_POSITIVE..0.5 * self.least_gain).contains(&least_gain) {
+                return Some(pivots);
             }
+            self.least_gain = least_gain;
         }
-        self.settle_potentials();
-        Some(pivots)
     }
 }

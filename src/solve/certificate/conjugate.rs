@@ -4,17 +4,19 @@
 //! the gap in Fenchel and Young's inequality. It is zero at v = φ′(t), and grows only with the
 //! square of the difference.
 
-use crate::problem::Curve;
+use crate::problem::{Curve, Sum};
 
 /// a·ln(a/b) − a + b.
 fn relative_entropy(a: f64, b: f64) -> f64 {
     if a == 0.0 { b } else { a * (a / b).ln() - a + b }
 }
 
-/// The nearest slope that φ can have, and its cost at t, unless the function is not known to be convex.
-pub(super) fn slope_and_cost(curve: Curve, t: f64, y: f64, p: f64, v: f64) -> Option<(f64, f64)> {
-    let e = t - y;
-    let (v, cost) = match curve {
+/// The nearest slope that summand j can have, and its cost at t, unless it is not known to be convex.
+pub(super) fn slope_and_cost(sum: &Sum, j: usize, t: f64, slope: f64) -> Option<(f64, f64)> {
+    let (weight, y, p) = (sum.weight.at(j), sum.target.at(j), sum.parameter.at(j));
+    let (e, v) = (t - y, slope / weight);
+    let (v, cost) = match sum.curve {
+        _ if weight <= 0.0 => return None,
         Curve::Square => (v, 0.5 * (e - v).powi(2)),
         Curve::NegLog => (v, relative_entropy(1.0, -v * t)),
         Curve::Entropy => (v, relative_entropy(t, (v - 1.0).exp())),
@@ -38,12 +40,17 @@ pub(super) fn slope_and_cost(curve: Curve, t: f64, y: f64, p: f64, v: f64) -> Op
         }
         Curve::Root | Curve::Own(_) => return None,
     };
-    cost.is_finite().then_some((v, cost.abs()))
+    cost.is_finite().then_some((weight * v, weight * cost.abs()))
+}
+
+/// The cost of a slope, given the nearest one that can be had.
+pub(super) fn cost_if_met(slope: f64, nearest: Option<(f64, f64)>) -> f64 {
+    let is_met = |nearest: &(f64, f64)| (nearest.0 - slope).abs() <= 4.0 * f64::EPSILON * slope.abs();
+    nearest.filter(is_met).map_or(f64::INFINITY, |nearest| nearest.1)
 }
 
 #[test]
 fn a_slope_with_its_cost_gives_the_highest_line_below_the_function() {
-    use crate::problem::Sum;
     let curves = [
         (Curve::Square, 0.0),
         (Curve::NegLog, 0.0),
@@ -57,11 +64,11 @@ fn a_slope_with_its_cost_gives_the_highest_line_below_the_function() {
         (Curve::InversePower, -2.0),
     ];
     for (curve, p) in curves {
-        let sum = Sum { curve, parameter: p.into(), matrix: None, target: 0.7.into(), weight: 1.0.into() };
+        let sum = Sum { curve, parameter: p.into(), matrix: None, target: 0.7.into(), weight: 1.5.into() };
         let value = |t: f64| super::sum_at(&sum, &t.into(), 1);
         let slope = |t: f64| (value(t + 1e-6) - value(t - 1e-6)) / 2e-6;
         for (t, touch) in [(1.3, 0.9), (0.8, 2.5), (2.0, 2.0)] {
-            let (v, cost) = slope_and_cost(curve, t, 0.7, p, slope(touch)).unwrap();
+            let (v, cost) = slope_and_cost(&sum, 0, t, slope(touch)).unwrap();
             assert!((value(t) + v * (touch - t) - cost - value(touch)).abs() < 1e-6, "{curve:?} at {t}");
         }
     }

@@ -4,23 +4,45 @@ use std::ops::Range;
 
 use crate::geometry::dot;
 use crate::method::{FAR, REACH, counted_distance};
+use crate::parallel;
 use crate::problem::{Block, Problem, Shape, Simplices, Values};
 
 /// The share of a budget by which the rounding of a long sum can miss it.
 const ROUNDING: f64 = 1e-7;
+const PER_TASK: usize = 1 << 14;
+
+/// What it costs the gap if a variable's own terms take up its reduced cost, given what it would cost otherwise.
+pub(super) type Absorber<'a> = dyn Fn(usize, f64, f64) -> f64 + Sync + 'a;
 
 #[derive(Default)]
 pub(super) struct Within {
-    /// For this rank's variables.
+    /// For this rank's variables, without the open ones.
     pub gap: f64,
     /// The multipliers of the budgets.
     pub totals: Vec<f64>,
-    /// Reduced costs that no bound opposes, each with the variables that it concerns.
-    pub unopposed: Vec<(Range<usize>, f64)>,
+    pub open: Vec<Open>,
+    /// The variables whose own terms have taken up their reduced costs.
+    pub absorbed: Vec<usize>,
+}
+
+/// A reduced cost that points where no bound is near, or out of the dual of a cone.
+pub(super) struct Open {
+    pub variables: Range<usize>,
+    pub cost: f64,
+    /// Its true part of the gap, which is often infinite.
+    pub bound: f64,
+    /// How far an estimate of that part looks.
+    pub reach: f64,
 }
 
 /// Takes each budget's multiplier out of the reduced costs.
-pub(super) fn gap(problem: &Problem, units: &Values, x: &[f64], reduced: &mut [f64]) -> Within {
+pub(super) fn gap(
+    problem: &Problem,
+    units: &Values,
+    x: &[f64],
+    reduced: &mut [f64],
+    absorb: &Absorber<'_>,
+) -> Within {
     let (mut within, bounds) = (Within::default(), problem.bounds());
     for Block { range, shape } in &problem.blocks {
         let (x, reduced) = (&x[range.clone()], &mut reduced[range.clone()]);
@@ -31,19 +53,31 @@ pub(super) fn gap(problem: &Problem, units: &Values, x: &[f64], reduced: &mut [f
             let spent = problem.total(x.iter().map(|x| x.abs()).sum());
             radius > (2.0 * spent).max(FAR * least * problem.share.total(range.len()) as f64)
         };
-
         match shape {
-            Shape::Box { .. } => within.add_box(range.start, x, reduced, &bounds, units),
-            _ if shape.radius().is_some_and(is_far) => {
+            _ if matches!(shape, Shape::Box { .. }) || shape.radius().is_some_and(is_far) => {
                 within.totals.extend(shape.has_slack().then_some(0.0));
-                within.add_box(range.start, x, reduced, &bounds, units);
+                let parts = parallel::map_ranges(x.len(), PER_TASK, |part| {
+                    Within::of_box(
+                        range.start + part.start,
+                        (&x[part.clone()], &reduced[part]),
+                        &bounds,
+                        units,
+                        absorb,
+                    )
+                });
+                for part in parts {
+                    within.gap += part.gap;
+                    within.open.extend(part.open);
+                    within.absorbed.extend(part.absorbed);
+                }
             }
             Shape::Simplex { .. } | Shape::Simplices { .. } | Shape::L1Ball { .. } => {
                 within.add_budgets(problem, shape, x, reduced)
             }
             Shape::Cone(cone) => {
-                let (gap, shortfall) = cone.gap(x, reduced, REACH, units.at(range.start));
-                within.unopposed.extend((shortfall > 0.0).then(|| (range.clone(), shortfall)));
+                let (gap, cost) = cone.gap(x, reduced, REACH, units.at(range.start));
+                let open = Open { variables: range.clone(), cost, bound: f64::INFINITY, reach: 0.0 };
+                within.open.extend((cost > 0.0).then_some(open));
                 within.gap += gap;
             }
             _ => within.gap += (dot(reduced, x) - dot(reduced, &shape.vertex(reduced))).abs(),
@@ -53,25 +87,31 @@ pub(super) fn gap(problem: &Problem, units: &Values, x: &[f64], reduced: &mut [f
 }
 
 impl Within {
-    /// For a box whose first variable has the index `first`.
-    fn add_box(
-        &mut self,
+    /// For a part of a box whose first variable has the index `first`.
+    fn of_box(
         first: usize,
-        x: &[f64],
-        reduced: &[f64],
+        (x, reduced): (&[f64], &[f64]),
         (lower, upper): &(Values, Values),
         units: &Values,
-    ) {
+        absorb: &Absorber<'_>,
+    ) -> Self {
+        let mut own = Self::default();
         if (first..).zip(x).any(|(i, x)| !(lower.at(i)..=upper.at(i)).contains(x)) {
-            self.gap = f64::INFINITY;
+            own.gap = f64::INFINITY;
         }
-        for (i, (&x, &cost)) in (first..).zip(x.iter().zip(reduced)).filter(|entry| *entry.1.1 != 0.0) {
-            let (distance, size) =
-                (if cost > 0.0 { x - lower.at(i) } else { upper.at(i) - x }, units.at(i) + x.abs());
-            let (counted, is_unopposed) = counted_distance(distance, size);
-            self.gap += cost.abs() * counted;
-            self.unopposed.extend(is_unopposed.then(|| (i..i + 1, cost.abs())));
+        for (i, (&x, &signed)) in (first..).zip(x.iter().zip(reduced)).filter(|entry| *entry.1.1 != 0.0) {
+            let (cost, distance) =
+                (signed.abs(), if signed > 0.0 { x - lower.at(i) } else { upper.at(i) - x });
+            let reach = counted_distance(distance, units.at(i) + x.abs()).0;
+            let bound = (cost * distance).min(absorb(i, signed, cost * distance));
+            if bound > cost * reach {
+                own.open.push(Open { variables: i..i + 1, cost, bound, reach });
+            } else {
+                own.gap += bound;
+                own.absorbed.extend((bound < cost * distance).then_some(i));
+            }
         }
+        own
     }
 
     /// For simplices or an l1-ball.

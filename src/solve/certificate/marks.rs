@@ -1,6 +1,6 @@
 //! The values of the objective that a gap is measured by, and that no point changes.
 
-use super::objective::sum_at;
+use super::objective::{is_fit_of_squares, sum_at};
 use super::rows::image;
 use crate::backend::Product;
 use crate::backend::cpu::CPU;
@@ -11,8 +11,13 @@ use crate::solve::units::Units;
 
 /// The least share of the objective's terms that a gap can be asked to reach: a few dozen roundings.
 const ROUNDING: f64 = 1e-14;
-/// The least floor, as a share of the stake, within cones: no polish reaches their boundary.
-const CONIC_FLOOR: f64 = 1e-4;
+/// No floor lets through a larger gap than it does at this tolerance.
+const LOOSEST: f64 = 1e-6;
+/// Where the objective's terms cancel, it still counts as this share of their sizes. That asks for ten of their
+/// digits, which is what a factorisation leaves. It is also the floor within cones, whose boundary no polish reaches.
+const CANCELLING: f64 = 1e-4;
+/// Residuals of this share of their targets make an exact fit.
+const EXACT_FIT: f64 = 1e-9;
 /// On a simplex of many times more variables, the mean of this many vertices stands for the centre.
 /// A product with it then reads only their columns.
 const VERTICES: usize = 32;
@@ -29,16 +34,33 @@ pub(super) fn of(
         .or_else(|| at(reference_point(problem, &units.variables, false)))
         .or_else(|| at(reference_point(problem, &units.variables, true)));
     let has_cones = problem.blocks.iter().any(|block| block.shape.is_conic());
+    let tight = tolerance.min(LOOSEST);
+    let zero = (tight * if has_cones { CANCELLING } else { tight }).max(ROUNDING);
     Marks {
         constant,
         reference: reference.unwrap_or(f64::INFINITY),
         least: problem.offset + convex.then(|| least_value(problem)).flatten().unwrap_or(f64::NEG_INFINITY),
-        floor: tolerance.max(ROUNDING / tolerance).max(if has_cones { CONIC_FLOOR } else { 0.0 })
-            * units.least_stake,
+        floor: zero * units.least_stake / tolerance,
+        exact_fit: exact_fit(problem).unwrap_or(f64::INFINITY) / tolerance,
         ceiling: units.stake * problem.all_variables() as f64,
+        cancelling: CANCELLING * tight / tolerance,
         rounding: ROUNDING / tolerance,
         absolute: absolute / tolerance,
     }
+}
+
+/// The value of the fits of squares, if there are any, when each residual is [`EXACT_FIT`] of its target.
+fn exact_fit(problem: &Problem) -> Option<f64> {
+    let of_sum = |sum: &Sum| {
+        let own = sum_at(
+            &Sum { target: 0.0.into(), ..sum.clone() },
+            &sum.target.map(|y| EXACT_FIT * y),
+            sum.len(problem.variables),
+        );
+        if sum.matrix.is_some() { own } else { problem.total(own) }.abs()
+    };
+    let sums = problem.terms.iter().filter_map(Kind::as_sum);
+    sums.filter(|sum| problem.anywhere(is_fit_of_squares(sum))).map(of_sum).reduce(|a, b| a + b)
 }
 
 /// The centre of each bounded set but a box. A box or a cone has its point nearest the origin or, if it

@@ -1,80 +1,104 @@
-//! Judges a point on the problem itself, in `f64`, apart from whatever method found it.
+//! Certifies a point on the problem itself, in `f64`, apart from whatever method found it.
 //!
-//! With r = ∇f(x) − Aᵀy, convexity gives, for every feasible s,
-//! f(x) − f(s) ≤ rᵀ(x − s) + yᵀ(Ax − As). The gap is the greatest that this can be.
+//! Any slopes v for the terms φ(Bx), and any multipliers y, give the reduced costs r = ∇g(x) + Bᵀv − Aᵀy. For
+//! every feasible s, f(x) − f(s) ≤ rᵀ(x − s) + yᵀ(Ax − As) + Σ (φ + φ* − v·Bx). The gap is the greatest that this
+//! can be. [`bound`] moves the multipliers until it is finite, and [`estimate`] stands in where no move does.
 
+mod bound;
 mod conjugate;
 mod domain;
+mod dual;
+mod estimate;
 mod marks;
+mod newton;
 mod objective;
 mod rows;
+mod separation;
 
+use std::sync::Arc;
+
+use bound::{Gap, Site};
+use dual::Multipliers;
+pub(super) use dual::gradient;
 pub(super) use marks::reference_point;
-pub(super) use objective::{gradient, sum_at};
+use objective::Evaluation;
+pub(super) use objective::sum_at;
+use rows::Rows;
 pub(super) use rows::{image, least_size};
+pub(super) use separation::separation;
 
 use super::Certificate;
 use super::units::Units;
-use crate::backend::Vector;
-use crate::backend::cpu::CPU;
-use crate::geometry::{dot, norm};
-use crate::method::{Point, Yardstick};
-use crate::problem::{Problem, Values};
+use crate::method::{Marks, Point};
+use crate::problem::Problem;
 
-/// A reduced cost is slight if a move of its variable's size gains no more than this share of what
-/// the tolerance allows, however small the terms that it sums.
+/// An error below this share of the tolerance is not worth a pass to measure it more closely.
 const SLIGHT: f64 = 1e-3;
 
 /// A problem whose terms are smooth but for one sum of corners at most, and what its points are measured by.
-pub(super) struct Judge {
+pub(super) struct Certifier {
     pub problem: Problem,
     pub units: Units,
-    pub yardstick: Yardstick,
+    pub marks: Marks,
     pub tolerance: f64,
     pub convex: bool,
 }
 
 /// A point with everything that the result says about it.
-pub(super) struct Judged {
+pub(super) struct Candidate {
     pub point: Point,
     pub objective: f64,
     pub certificate: Certificate,
     /// What the gap is relative to.
     pub scale: f64,
+    /// The certificate's error if the floor always held. It ranks points on their way to an optimum of 0.
+    pub merit: f64,
     pub reduced_costs: Vec<f64>,
     /// The multipliers of the simplices' totals and the l1-balls' radii.
     pub totals: Vec<f64>,
 }
 
-impl Judge {
+impl Certifier {
     /// `constant` is what the user's objective adds to this problem's.
     pub fn new(problem: Problem, units: Units, constant: f64, tolerances: (f64, f64), convex: bool) -> Self {
-        let yardstick = Yardstick::OfData(marks::of(&problem, &units, constant, tolerances, convex));
-        Self { problem, units, yardstick, tolerance: tolerances.0, convex }
+        let marks = marks::of(&problem, &units, constant, tolerances, convex);
+        Self { problem, units, marks, tolerance: tolerances.0, convex }
     }
 
-    pub fn passes(&self, judged: &Judged) -> bool {
-        judged.certificate.error() <= self.tolerance
+    pub fn passes(&self, candidate: &Candidate) -> bool {
+        candidate.certificate.error() <= self.tolerance
     }
 
     /// Whether it takes a floor of the scale for the gap to pass.
-    pub fn is_marginal(&self, judged: &Judged) -> bool {
-        judged.certificate.gap * judged.scale > self.tolerance * self.yardstick.strict(judged.objective)
+    pub fn is_marginal(&self, candidate: &Candidate) -> bool {
+        candidate.certificate.gap * candidate.scale
+            > self.tolerance * self.marks.scale(candidate.objective, 0.0, 0.0)
     }
 
-    /// Whether the first point is the better. A convex problem's gap that rests on a limited reach can be
+    /// A point at which the gap would be relative to 0, if the candidate is closing in on one: the origin, or the
+    /// reference point.
+    pub fn limit_of(&self, Candidate { point, objective, .. }: &Candidate) -> Option<Vec<f64>> {
+        if self.trust(&point.x) <= SLIGHT {
+            let (lower, upper) = self.problem.bounds();
+            return Some(lower.zip(&upper, |lower, upper| 0f64.clamp(lower, upper)).to_vec(point.x.len()));
+        }
+        let is_level = (objective - self.marks.reference).abs() <= self.tolerance * self.marks.ceiling;
+        is_level.then(|| self.reference(false))
+    }
+
+    /// Whether the first point is the better. A convex problem's gap that is only an estimate can be
     /// wrong, and is shown to be by a point that is as feasible and lower by more.
-    pub fn prefers(&self, first: &Judged, second: &Judged) -> bool {
-        let refutes = |a: &Judged, b: &Judged| {
+    pub fn prefers(&self, first: &Candidate, second: &Candidate) -> bool {
+        let refutes = |a: &Candidate, b: &Candidate| {
             self.convex
                 && a.certificate.infeasibility <= b.certificate.infeasibility.min(self.tolerance.powi(2))
                 && b.objective - a.objective > 2.0 * b.certificate.error().max(self.tolerance) * b.scale
         };
-        refutes(first, second)
-            || !refutes(second, first) && first.certificate.error() < second.certificate.error()
+        let rank = |candidate: &Candidate| (!self.passes(candidate), candidate.merit);
+        refutes(first, second) || !refutes(second, first) && rank(first) < rank(second)
     }
 
-    pub fn better(&self, first: Judged, second: Judged) -> Judged {
+    pub fn better(&self, first: Candidate, second: Candidate) -> Candidate {
         if self.prefers(&first, &second) { first } else { second }
     }
 
@@ -102,97 +126,73 @@ impl Judge {
 
     /// The largest relative error of a row at x.
     pub fn infeasibility(&self, x: &[f64]) -> f64 {
-        rows::errors(&self.problem, (&self.units, self.trust(x)), 0.0, x, &mut vec![0.0; self.problem.rows()])
-            .1
+        Rows::at(&self.problem, &self.units, x).error(self.trust(x), 0.0)
     }
 
-    /// x lies in the domain. The gap is the least that any of the dual estimates at hand gives.
-    pub fn judge(&self, Point { x, mut y, slopes }: Point) -> Judged {
-        let x = CPU.vector(x);
-        y.resize(self.problem.rows(), 0.0);
-        self.problem.unify(&mut y);
+    /// What the gap is relative to. `dual_terms` is the sum of the sizes of the dual objective's terms.
+    fn scale(&self, found: &Evaluation<'_>, dual_terms: f64, floor: f64) -> f64 {
+        let (marks, tolerance) = (&self.marks, self.tolerance);
+        let (size, terms) = (marks.size(found.value), marks.counted(found.size));
+        let is_zero = size <= tolerance * floor && found.misfit <= tolerance * marks.exact_fit;
+        let least = if is_zero { floor } else { floor.min(marks.cancelling * dual_terms) };
+        // The optimum may be smaller than the objective, by as much as the tolerance.
+        let size = (size / (1.0 + tolerance)).max(marks.cancelling * terms).max(least);
+        let rounding = marks.rounding * marks.counted(found.size + found.sensitivity());
+        size.min(marks.fall(found.value).max(floor)).max(rounding).max(marks.absolute)
+    }
+
+    /// x lies in the domain.
+    pub fn certify(&self, Point { x, mut y, slopes }: Point) -> Candidate {
+        let (Self { problem, units, marks, tolerance, .. }, x) = (self, Arc::new(x));
+        y.resize(problem.rows(), 0.0);
+        problem.unify(&mut y);
+        let (found, rows) = (Evaluation::at(problem, &units.variables, &x), Rows::at(problem, units, &x));
+        rows.clear_idle(&mut y);
+        let (objective, trust) = (found.value, self.trust(&x));
+        let infeasibility = rows.error(trust, SLIGHT * tolerance).max(found.overshoot);
+        let of_corners =
+            found.composites.iter().any(|term| term.corners.is_some()).then(|| found.sensitivity());
+        let of_rows: f64 = y.iter().zip(&rows.values).map(|(y, value)| (y * value).abs()).sum();
+        let is_curved = problem.kinked.is_empty() && !problem.anywhere(!problem.costs().are(0.0));
+        let floor = trust * if is_curved { trust } else { 1.0 } * marks.floor;
+        let mut scales = [
+            self.scale(&found, of_rows + of_corners.unwrap_or(0.0), floor),
+            marks.scale(objective, found.size, floor),
+        ];
+        problem.unify(&mut scales);
+        let [scale, lenient] = scales;
+
+        let site = Site::new(self, (&x, found, rows), [scale, floor], infeasibility <= *tolerance);
         // At a corner, x does not tell the slope.
         let (first, second) =
-            if self.problem.kinked.is_empty() { (&[][..], &slopes[..]) } else { (&slopes[..], &[][..]) };
-        let mut judged = self.judge_with(&x, y.clone(), first);
-        if !self.passes(&judged) && self.problem.anywhere(!second.is_empty()) {
-            let other = self.judge_with(&x, y, second);
-            judged = if other.certificate.error() < judged.certificate.error() { other } else { judged };
+            if problem.kinked.is_empty() { (&[][..], &slopes[..]) } else { (&slopes[..], &[][..]) };
+        let from = |given| site.search(Multipliers::at((problem, &site.found), &x, y.clone(), given));
+        let mut best = from(first);
+        if !site.accepts(&best) && problem.anywhere(!second.is_empty()) {
+            best = site.lesser(best, from(second));
         }
-        judged.point.x = CPU.take_vec(x);
-        judged
-    }
-
-    fn judge_with(&self, x: &Vector, mut y: Vec<f64>, slopes: &[(usize, Vec<f64>)]) -> Judged {
-        let (Self { problem, units, yardstick, .. }, point) = (self, CPU.download(x));
-        let mut found = objective::evaluate(problem, &units.variables, x, slopes);
-        let (objective, trust) = (found.value, self.trust(&point));
-        let scale = yardstick.with_floor_times(trust).scale(objective, found.size);
-        let (of_rows, infeasibility) =
-            rows::errors(problem, (units, trust), SLIGHT * self.tolerance, &point, &mut y);
-        let mut reduced = std::mem::take(&mut found.gradient);
-        rows::charge(problem, &y, &mut reduced);
-        found.slack += objective::absorb_corners(problem, &point, &mut reduced);
-        let within = domain::gap(problem, &units.variables, &point, &mut reduced);
-        let mut gap = found.slack + of_rows + problem.total(within.gap);
-
-        let mut dual_infeasibility = 0.0;
-        let excess = yardstick.excess(objective) + f64::EPSILON * found.size;
-        if gap != f64::INFINITY && excess <= gap.max(self.tolerance * scale) {
-            gap = gap.min(excess);
-        } else if problem.anywhere(!within.unopposed.is_empty()) {
-            let least = SLIGHT * scale.max(trust * units.least_stake);
-            let largest = |size: &dyn Fn(usize) -> f64| {
-                let error = |(range, cost): &(std::ops::Range<usize>, f64)| {
-                    cost / range
-                        .clone()
-                        .map(|i| size(i) + least / units.size(i, point[i]))
-                        .fold(*cost, f64::max)
-                };
-                problem.greatest(within.unopposed.iter().map(error).fold(0.0, f64::max))
-            };
-            // An error that is slight even without the terms is not worth a pass to find those.
-            dual_infeasibility = largest(&|_| 0.0);
-            if dual_infeasibility > SLIGHT * self.tolerance {
-                let sizes = objective::reduced_cost_sizes(problem, units, &point, &y, &found);
-                dual_infeasibility = largest(&|i| sizes[i]);
-            }
-        }
+        drop(site);
+        let Gap { value, dual_infeasibility, multipliers, mut reduced, within } = best;
+        within.absorbed.iter().for_each(|&i| reduced[i] = 0.0);
+        // Multipliers that cancel could hide any gap in their rounding.
+        let sizes = multipliers.y.iter().zip(&units.rows).map(|(y, unit)| y.abs() * trust * unit);
+        let value = if value.is_nan() { f64::INFINITY } else { value.max(f64::EPSILON * sizes.sum::<f64>()) };
         let mut parts = [
-            if objective.is_finite() { gap / scale } else { f64::INFINITY },
-            infeasibility.max(found.overshoot),
+            if objective.is_finite() { value / scale } else { f64::INFINITY },
+            infeasibility,
             dual_infeasibility,
         ];
         problem.unify(&mut parts);
         let [gap, infeasibility, dual_infeasibility] = parts;
-        Judged {
-            point: Point::new(Vec::new(), y),
+        let certificate = Certificate { gap, infeasibility, dual_infeasibility, curvature: None };
+        Candidate {
+            point: Point::new(Arc::unwrap_or_clone(x), multipliers.y.clone()),
             objective,
-            certificate: Certificate { gap, infeasibility, dual_infeasibility, curvature: None },
+            certificate,
             scale,
+            merit: Certificate { gap: gap * (scale / lenient).min(1.0), ..certificate }.error(),
             reduced_costs: reduced,
             totals: within.totals,
         }
     }
-}
-
-/// By how much yᵀAx stays below what the rows' bounds require of it throughout the domain, if it
-/// does, which proves them infeasible. x is any point of the domain. A multiplier that points at an
-/// infinite bound is set to zero.
-///
-/// Where no bound stops a variable, its entry of Aᵀy must vanish to within `exact` of the largest
-/// multiplier, and the margin must dwarf what is left. The problem must be scaled.
-pub(super) fn separation(problem: &Problem, x: &[f64], y: &mut [f64], exact: f64) -> Option<f64> {
-    /// The margin must hold this many times as far away as x is large.
-    const DISTANCE: f64 = 1e4;
-    let ((required, size), mut costs) = (rows::requirement(problem, y), vec![0.0; x.len()]);
-    rows::charge(problem, y, &mut costs);
-    let (here, spread) =
-        (-dot(&costs, x), costs.iter().zip(x).map(|(cost, x)| (cost * x).abs()).sum::<f64>());
-    let domain::Within { gap, unopposed, .. } = domain::gap(problem, &Values::from(1.0), x, &mut costs);
-    let (margin, largest) = (required - here - gap, y.iter().fold(0.0, |largest, y| y.abs().max(largest)));
-    let leak: f64 = unopposed.iter().map(|(range, cost)| cost * (1.0 + norm(&x[range.clone()]))).sum();
-    (unopposed.iter().all(|entry| entry.1 <= exact * largest)
-        && margin > DISTANCE * leak + 10.0 * exact * (size + spread).max(largest))
-    .then_some(margin)
 }

@@ -1,30 +1,42 @@
-//! The objective's part of a certificate.
+//! The objective at a point, with its terms sorted by how their slopes can be moved.
 
 use std::sync::Arc;
 
-use super::conjugate::slope_and_cost;
-use super::rows::{VANISHING, image, with_multipliers};
-use crate::backend::cpu::{self, CPU};
+use super::rows::{VANISHING, image};
+use crate::backend::cpu::CPU;
 use crate::backend::{Field, Operand, Product, Vector};
-use crate::method::Point;
-use crate::problem::{Kind, Matrix, Problem, Sum, Values};
-use crate::solve::units::{Units, lengths};
+use crate::geometry::dot;
+use crate::problem::{Corners, Curve, Kind, Matrix, Problem, Sum, Values};
+use crate::solve::units::lengths;
 
-/// The objective at a point, and a plane that lies below it if it is convex.
 #[derive(Default)]
-pub(super) struct Evaluation {
+pub(super) struct Evaluation<'a> {
     pub value: f64,
-    /// The sum of the terms' sizes.
+    /// The sum of the terms' sizes, and that of the [fits of squares](is_fit_of_squares) alone.
     pub size: f64,
-    /// The plane's slope, and how far below the objective it is at the point.
+    pub misfit: f64,
+    /// The slope of the costs, the separable terms and the user's own.
     pub gradient: Vec<f64>,
-    pub slack: f64,
+    /// The sum of Qx over the quadratics, if there are any.
+    pub quadratic: Option<Vec<f64>>,
+    pub composites: Vec<Composite<'a>>,
+    /// The corners of the variables themselves.
+    pub corners: Option<Corners>,
     /// The most by which an argument is beyond the edge of its function's domain, relative to its terms.
     pub overshoot: f64,
-    /// The arguments of the terms with a matrix, in their order.
-    arguments: Vec<Vector>,
-    /// The slopes of a sum of corners with a matrix.
-    corner_slopes: Vec<f64>,
+}
+
+/// A term Σ φ(Bx).
+pub(super) struct Composite<'a> {
+    /// Its place among the terms. A sum of corners comes last.
+    pub index: usize,
+    pub sum: &'a Sum,
+    pub matrix: &'a Matrix,
+    pub corners: Option<Corners>,
+    pub arguments: Arc<Vec<f64>>,
+    pub slopes: Vec<f64>,
+    /// The arguments that were moved onto the edge of the domain, and by how much.
+    pub raised: Vec<(usize, f64)>,
 }
 
 fn fields(sum: &Sum) -> [Field; 3] {
@@ -38,6 +50,17 @@ fn add_slopes<'a>(sum: &Sum, t: impl Into<Operand<'a>>, slopes: &mut Vector) -> 
     if infinite > 0.0 { f64::INFINITY } else { value }
 }
 
+pub(super) fn value_and_slopes(sum: &Sum, t: &Arc<Vec<f64>>) -> (f64, Vec<f64>) {
+    let mut slopes = CPU.zeros(t.len());
+    (add_slopes(sum, &CPU.upload(Arc::clone(t)), &mut slopes), CPU.take_vec(slopes))
+}
+
+pub(super) fn curvatures(sum: &Sum, t: &Arc<Vec<f64>>) -> Vec<f64> {
+    let (mut out, [target, weight, parameter]) = (CPU.zeros(t.len()), fields(sum));
+    CPU.curvature(sum.curve, 0.0, 0.0, &CPU.upload(Arc::clone(t)), &target, &weight, &parameter, &mut out);
+    CPU.take_vec(out)
+}
+
 /// The value of `len` summands at these arguments.
 pub(in crate::solve) fn sum_at(sum: &Sum, t: &Values, len: usize) -> f64 {
     let is_uniform =
@@ -49,7 +72,75 @@ pub(in crate::solve) fn sum_at(sum: &Sum, t: &Values, len: usize) -> f64 {
     }
 }
 
-impl Evaluation {
+/// Whether it squares a residual from a target. Its value then tells only half of that residual's digits.
+pub(super) fn is_fit_of_squares(sum: &Sum) -> bool {
+    matches!(sum.curve, Curve::Square | Curve::Huber) && !sum.target.are(0.0)
+}
+
+/// The smooth terms without a matrix.
+pub(super) fn separable(problem: &Problem) -> impl Iterator<Item = &Sum> {
+    problem.terms.iter().filter_map(Kind::as_sum).filter(|sum| sum.matrix.is_none())
+}
+
+/// Each Q with its weight.
+pub(super) fn quadratics(problem: &Problem) -> impl Iterator<Item = (&Matrix, f64)> {
+    problem.terms.iter().filter_map(|term| match term {
+        Kind::Quadratic { matrix, weight } => Some((matrix, *weight)),
+        _ => None,
+    })
+}
+
+impl<'a> Evaluation<'a> {
+    pub fn at(problem: &'a Problem, units: &Values, point: &Arc<Vec<f64>>) -> Self {
+        let (mut found, mut gradient, x) =
+            (Self::default(), CPU.zeros(point.len()), &CPU.upload(Arc::clone(point)));
+        for (index, term) in problem.terms.iter().enumerate() {
+            let of_product = |factor: f64, [sum, largest]: [f64; 2]| {
+                (factor * problem.total(sum), factor.abs() * problem.greatest(largest))
+            };
+            let (value, largest) = match term {
+                Kind::Linear { coefficients } => {
+                    CPU.combine(1.0, 1.0, &CPU.field(coefficients), &mut gradient);
+                    of_product(1.0, CPU.inner(&CPU.field(coefficients), x).get())
+                }
+                Kind::Quadratic { matrix, weight } => {
+                    let mut image = image(problem, matrix, Product::Plain, point);
+                    image.resize(point.len(), 0.0);
+                    let sum = found.quadratic.get_or_insert_with(|| vec![0.0; point.len()]);
+                    sum.iter_mut().zip(&image).for_each(|(sum, image)| *sum += weight * image);
+                    of_product(0.5 * weight, CPU.inner(&CPU.vector(image), x).get())
+                }
+                Kind::Sum(sum @ Sum { matrix: None, .. }) => {
+                    (problem.total(add_slopes(sum, x, &mut gradient)), 0.0)
+                }
+                Kind::Sum(sum @ Sum { matrix: Some(matrix), .. }) => {
+                    let (arguments, raised) = found.arguments(problem, units, (sum, matrix), point);
+                    let (value, slopes) = value_and_slopes(sum, &arguments);
+                    found.composites.push(Composite {
+                        index,
+                        sum,
+                        matrix,
+                        corners: None,
+                        arguments,
+                        slopes,
+                        raised,
+                    });
+                    (value, 0.0)
+                }
+                Kind::Custom(custom) => {
+                    let mut own = vec![0.0; x.len()];
+                    let value = custom.objective.evaluate(point, &mut own);
+                    CPU.combine(custom.weight, 1.0, &CPU.vector(own), &mut gradient);
+                    (custom.weight * value, 0.0)
+                }
+            };
+            (found.value, found.size) = (found.value + value, found.size + value.abs().max(largest));
+            found.misfit += if term.as_sum().is_some_and(is_fit_of_squares) { value.abs() } else { 0.0 };
+        }
+        found.add_corners(problem, point);
+        Self { value: problem.offset + found.value, gradient: CPU.take_vec(gradient), ..found }
+    }
+
     /// Bx. Where the function is finite on the edge of its domain, that edge is a constraint like any
     /// other: an argument just beyond it counts as on it, and as infeasible. Returns those distances too.
     fn arguments(
@@ -57,8 +148,8 @@ impl Evaluation {
         problem: &Problem,
         units: &Values,
         (sum, matrix): (&Sum, &Matrix),
-        x: &Arc<Vec<f64>>,
-    ) -> (Vector, Vec<(usize, f64)>) {
+        x: &[f64],
+    ) -> (Arc<Vec<f64>>, Vec<(usize, f64)>) {
         let (mut t, floor) = (image(problem, matrix, Product::Plain, x), sum.floor());
         let beyond = |floor: &Values| {
             (0..t.len())
@@ -68,172 +159,38 @@ impl Evaluation {
         };
         let beyond: Vec<(usize, f64)> = floor.as_ref().map_or(Vec::new(), beyond);
         if problem.anywhere(!beyond.is_empty()) {
-            let [terms, least] = [&Values::from(&x[..]), units].map(|sizes| lengths(problem, matrix, sizes));
+            let [terms, least] = [&Values::from(x), units].map(|sizes| lengths(problem, matrix, sizes));
             for &(j, by) in &beyond {
                 self.overshoot = self.overshoot.max(by / terms[j].max(VANISHING * least[j]));
                 t[j] += by;
             }
         }
-        (CPU.vector(t), beyond)
+        (Arc::new(t), beyond)
     }
 
-    /// The sum's value and its summands' slopes: the `given` ones, at their cost, where those can serve.
-    fn slopes(&mut self, sum: &Sum, t: &Vector, given: Option<&[f64]>) -> (f64, Vec<f64>) {
-        let mut slopes = CPU.zeros(t.len());
-        let value = add_slopes(sum, t, &mut slopes);
-        let (mut slopes, t) = (CPU.take_vec(slopes), CPU.download(t));
-        for (j, given) in given.into_iter().flatten().enumerate().filter(|&(j, _)| sum.weight.at(j) > 0.0) {
-            let weight = sum.weight.at(j);
-            if let Some((slope, cost)) =
-                slope_and_cost(sum.curve, t[j], sum.target.at(j), sum.parameter.at(j), given / weight)
-            {
-                (slopes[j], self.slack) = (weight * slope, self.slack + weight * cost);
-            }
-        }
-        (value, slopes)
-    }
-
-    /// Corners without a matrix add only their value here, since [`absorb_corners`] chooses their slopes.
-    fn add_corners(&mut self, problem: &Problem, x: &[f64], given: Option<&[f64]>) {
+    fn add_corners(&mut self, problem: &'a Problem, x: &[f64]) {
         let Some((corners, sum)) = problem.corners() else { return };
         let image = sum.matrix.as_ref().map(|matrix| image(problem, matrix, Product::Plain, x));
         let value = corners.value(image.as_deref().unwrap_or(x));
         (self.value, self.size) = (self.value + value, self.size + value);
-        let (Some(matrix), Some(t)) = (&sum.matrix, image) else { return };
-        for (j, &t) in t.iter().enumerate() {
-            let slope = given.map_or(corners.slopes(j, t)[0], |given| {
-                given[j].clamp(corners.below.at(j), corners.above.at(j))
-            });
-            self.slack += corners.height(j, t, slope);
-            self.corner_slopes.push(slope);
-        }
-        cpu::multiply_add(matrix, Product::Transposed, 1.0, &self.corner_slopes, &mut self.gradient);
+        let (Some(matrix), Some(t)) = (&sum.matrix, image) else { return self.corners = Some(corners) };
+        self.composites.push(Composite {
+            index: problem.terms.len(),
+            sum,
+            matrix,
+            slopes: t.iter().enumerate().map(|(j, &t)| corners.slopes(j, t)[0]).collect(),
+            corners: Some(corners),
+            arguments: Arc::new(t),
+            raised: Vec::new(),
+        });
     }
-}
 
-/// `slopes` stand in for those at x, as [`Point::slopes`] describes.
-pub(super) fn evaluate(
-    problem: &Problem,
-    units: &Values,
-    x: &Vector,
-    slopes: &[(usize, Vec<f64>)],
-) -> Evaluation {
-    let (mut found, mut gradient, point) = (Evaluation::default(), CPU.zeros(x.len()), CPU.download(x));
-    for (index, term) in problem.terms.iter().enumerate() {
-        let given = slopes.iter().find(|given| given.0 == index).map(|given| &given.1[..]);
-        let of_product = |factor: f64, [sum, largest]: [f64; 2]| {
-            (factor * problem.total(sum), factor.abs() * problem.greatest(largest))
+    /// By how much a unit of relative error in the terms' arguments could change the objective.
+    pub fn sensitivity(&self) -> f64 {
+        let of_term = |term: &Composite<'_>| {
+            let sizes = |values: &[f64]| values.iter().map(|value| value.abs()).collect::<Vec<_>>();
+            dot(&sizes(&term.slopes), &sizes(&term.arguments))
         };
-        let (value, largest) = match term {
-            Kind::Linear { coefficients } => {
-                CPU.combine(1.0, 1.0, &CPU.field(coefficients), &mut gradient);
-                of_product(1.0, CPU.inner(&CPU.field(coefficients), x).get())
-            }
-            Kind::Quadratic { matrix, weight } => {
-                let mut image = CPU.zeros(x.len());
-                CPU.multiply_add(&CPU.operator(matrix), Product::Plain, 1.0, x, &mut image);
-                CPU.combine(*weight, 1.0, &image, &mut gradient);
-                of_product(0.5 * weight, CPU.inner(&image, x).get())
-            }
-            Kind::Sum(sum @ Sum { matrix: None, .. }) if given.is_none() => {
-                (problem.total(add_slopes(sum, x, &mut gradient)), 0.0)
-            }
-            Kind::Sum(sum @ Sum { matrix: None, .. }) => {
-                let (value, slopes) = found.slopes(sum, x, given);
-                CPU.combine(1.0, 1.0, &CPU.vector(slopes), &mut gradient);
-                (value, 0.0)
-            }
-            Kind::Sum(sum @ Sum { matrix: Some(matrix), .. }) => {
-                let (t, beyond) = found.arguments(problem, units, (sum, matrix), &point);
-                let (value, slopes) = found.slopes(sum, &t, given);
-                found.slack += beyond.into_iter().map(|(j, by)| by * slopes[j].abs()).sum::<f64>();
-                found.arguments.push(t);
-                CPU.multiply_add(
-                    &CPU.operator(matrix),
-                    Product::Transposed,
-                    1.0,
-                    &CPU.vector(slopes),
-                    &mut gradient,
-                );
-                (value, 0.0)
-            }
-            Kind::Custom(custom) => {
-                let mut own = vec![0.0; x.len()];
-                let value = custom.objective.evaluate(&point, &mut own);
-                CPU.combine(custom.weight, 1.0, &CPU.vector(own), &mut gradient);
-                (custom.weight * value, 0.0)
-            }
-        };
-        (found.value, found.size) = (found.value + value, found.size + value.abs().max(largest));
+        self.composites.iter().map(of_term).filter(|sum| sum.is_finite()).sum()
     }
-    found.gradient = CPU.take_vec(gradient);
-    let given = slopes.iter().find(|given| given.0 == problem.terms.len());
-    found.add_corners(problem, &point, given.map(|given| &given.1[..]));
-    Evaluation { value: problem.offset + found.value, ..found }
-}
-
-/// Lets the corners of the variables themselves take up what they can of the reduced costs. Returns
-/// what that adds to the gap.
-pub(super) fn absorb_corners(problem: &Problem, x: &[f64], reduced: &mut [f64]) -> f64 {
-    let Some((corners, Sum { matrix: None, .. })) = problem.corners() else { return 0.0 };
-    let (lower, upper) = problem.bounds();
-    let absorb = |(i, reduced): (usize, &mut f64)| {
-        let slack;
-        (*reduced, slack) = corners.absorb(i, x[i], [lower.at(i), upper.at(i)], *reduced);
-        slack
-    };
-    reduced.iter_mut().enumerate().map(absorb).sum()
-}
-
-/// The objective's slope at a point, by its own estimates of the terms' slopes where it has any.
-pub(in crate::solve) fn gradient(problem: &Problem, point: &Point) -> Vec<f64> {
-    evaluate(problem, &1.0.into(), &CPU.vector(point.x.clone()), &point.slopes).gradient
-}
-
-/// What each reduced cost is to be measured against: the root of the sum of squares of its terms.
-///
-/// A term's size includes how much it changes when its argument does by its own size. So a reduced
-/// cost passes only if the variable is nearly at rest on its own scale, however small its column is.
-pub(super) fn reduced_cost_sizes(
-    problem: &Problem,
-    units: &Units,
-    x: &Arc<Vec<f64>>,
-    y: &[f64],
-    found: &Evaluation,
-) -> Vec<f64> {
-    let (mut squares, mut arguments, point) =
-        (vec![0.0; x.len()], found.arguments.iter(), CPU.upload(Arc::clone(x)));
-    let mut add = |matrix: Option<&Matrix>, sizes: &mut dyn Iterator<Item = f64>| {
-        let sizes: Vec<f64> = sizes.map(|size| (size * size).min(1e300)).collect();
-        match matrix {
-            Some(matrix) => cpu::multiply_add(matrix, Product::SquaredTransposed, 1.0, &sizes, &mut squares),
-            None => squares.iter_mut().zip(sizes).for_each(|(square, size)| *square += size),
-        }
-    };
-    let sizes = || x.iter().enumerate().map(|(i, &x)| units.size(i, x));
-    for term in &problem.terms {
-        match term {
-            Kind::Linear { coefficients } => add(None, &mut (0..x.len()).map(|i| coefficients.at(i))),
-            Kind::Quadratic { matrix, weight } => add(Some(matrix), &mut sizes().map(|size| weight * size)),
-            Kind::Custom(_) => add(None, &mut sizes().map(|size| found.size.max(units.least_stake) / size)),
-            Kind::Sum(sum) => {
-                let t = sum.matrix.as_ref().and_then(|_| arguments.next()).unwrap_or(&point);
-                let (mut slopes, mut bends, [target, weight, parameter]) =
-                    (CPU.zeros(t.len()), CPU.zeros(t.len()), fields(sum));
-                add_slopes(sum, t, &mut slopes);
-                CPU.curvature(sum.curve, 0.0, 0.0, t, &target, &weight, &parameter, &mut bends);
-                let [t, slopes, bends] = [t, &slopes, &bends].map(|vector| CPU.download(vector));
-                add(sum.matrix.as_ref(), &mut (0..t.len()).map(|j| slopes[j].abs() + bends[j] * t[j].abs()));
-            }
-        }
-    }
-    match problem.corners() {
-        Some((_, Sum { matrix: Some(matrix), .. })) => {
-            add(Some(matrix), &mut found.corner_slopes.iter().copied())
-        }
-        Some((corners, _)) => add(None, &mut x.iter().enumerate().map(|(i, &x)| corners.slopes(i, x)[0])),
-        None => {}
-    }
-    with_multipliers(problem, y).for_each(|(group, y)| add(Some(&group.matrix), &mut y.iter().copied()));
-    squares.into_iter().map(f64::sqrt).collect()
 }

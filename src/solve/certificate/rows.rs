@@ -1,11 +1,11 @@
 //! The linear constraints' part of a certificate.
 
-use std::cell::LazyCell;
+use std::cell::OnceCell;
 
 use crate::backend::Product;
 use crate::backend::cpu::{multiply_add, product};
 use crate::problem::{Constraints, Matrix, Problem};
-use crate::solve::units::Units;
+use crate::solve::units::{Units, lengths};
 
 /// A row whose terms all vanish still counts as this share of its unit.
 pub(super) const VANISHING: f64 = 1e-3;
@@ -44,42 +44,78 @@ pub(super) fn with_multipliers<'a>(
         .map(move |group| (group, y.split_off(..group.rows()).expect("there is a multiplier for each row")))
 }
 
-/// The rows' part of the gap, and their largest error. A multiplier that points at a bound
-/// which is infinite, or so far away that it only stands for that, is set to zero.
-/// `trust` is the share of the units that the floors may rest on. An error that is `slight` even without
-/// the row's terms is not worth a pass to find those.
-pub(super) fn errors(
-    problem: &Problem,
-    (units, trust): (&Units, f64),
-    slight: f64,
-    x: &[f64],
-    y: &mut [f64],
-) -> (f64, f64) {
-    let (mut gap, mut cost, mut error) = (0.0, 0.0, 0.0f64);
-    let images = |kind: Product, x: &[f64]| {
-        problem.constraints.iter().flat_map(|rows| image(problem, &rows.matrix, kind, x)).collect::<Vec<_>>()
-    };
-    let values = images(Product::Plain, x);
-    let squares = LazyCell::new(|| images(Product::Squared, &x.iter().map(|x| x * x).collect::<Vec<_>>()));
-    for (row, ([lower, upper], y)) in problem.row_bounds().zip(y).enumerate() {
-        let (value, terms, unit) = (values[row], || squares[row].sqrt(), units.rows[row]);
-        let (nearest, bound) = (value.clamp(lower, upper), if *y > 0.0 { lower } else { upper });
-        let distance = (nearest - bound).abs();
-        if distance <= FAR * unit || (distance.is_finite() && distance <= FAR * (terms() + unit)) {
-            gap += *y * (nearest - bound);
-            cost += *y * (value - nearest);
-        } else {
-            *y = 0.0;
-        }
-        if value != nearest {
-            let (miss, least) = ((value - nearest).abs(), least_size(nearest, trust * unit));
-            let counted =
-                if miss <= slight * least { 0.0 } else { terms().min(RUNAWAY * unit.max(nearest.abs())) };
-            let own = miss / counted.max(least);
-            error = if own.is_nan() { f64::INFINITY } else { error.max(own) };
+/// The rows at a point.
+pub(super) struct Rows<'a> {
+    problem: &'a Problem,
+    units: &'a [f64],
+    x: &'a [f64],
+    pub values: Vec<f64>,
+    /// The length of each row's terms aᵢxᵢ, which takes a pass.
+    terms: OnceCell<Vec<f64>>,
+}
+
+impl<'a> Rows<'a> {
+    pub fn at(problem: &'a Problem, units: &'a Units, x: &'a [f64]) -> Self {
+        let values =
+            problem.constraints.iter().flat_map(|rows| image(problem, &rows.matrix, Product::Plain, x));
+        Self { problem, units: &units.rows, x, values: values.collect(), terms: OnceCell::new() }
+    }
+
+    fn terms(&self, row: usize) -> f64 {
+        let of_group = |rows: &Constraints| lengths(self.problem, &rows.matrix, &self.x.into());
+        self.terms.get_or_init(|| self.problem.constraints.iter().flat_map(of_group).collect())[row]
+    }
+
+    /// The largest relative error. `trust` is the share of the units that the floors may rest on. An error that
+    /// is `slight` even without the row's terms is not worth a pass to find those.
+    pub fn error(&self, trust: f64, slight: f64) -> f64 {
+        let of_row = |(row, [lower, upper]): (usize, [f64; 2])| {
+            let (nearest, unit) = (self.values[row].clamp(lower, upper), self.units[row]);
+            let (miss, least) = ((self.values[row] - nearest).abs(), least_size(nearest, trust * unit));
+            match miss {
+                0.0 => 0.0,
+                _ if miss <= slight * least => miss / least,
+                _ => miss / self.terms(row).min(RUNAWAY * unit.max(nearest.abs())).max(least),
+            }
+        };
+        let errors = self.problem.row_bounds().enumerate().map(of_row);
+        errors.map(|error| if error.is_nan() { f64::INFINITY } else { error }).fold(0.0, f64::max)
+    }
+
+    /// Clears the multipliers that point at a bound which is infinite, or so far that their rounding would fill the gap.
+    pub fn clear_idle(&self, y: &mut [f64]) {
+        for (row, ([lower, upper], y)) in self.problem.row_bounds().zip(y).enumerate() {
+            let distance =
+                (self.values[row].clamp(lower, upper) - if *y > 0.0 { lower } else { upper }).abs();
+            let is_near = distance <= FAR * self.units[row]
+                || (distance.is_finite() && distance <= FAR * (self.terms(row) + self.units[row]));
+            *y = if is_near { *y } else { 0.0 };
         }
     }
-    (gap + cost.abs(), error)
+
+    /// Their part of the gap: complementarity, and what their errors are worth.
+    pub fn gap(&self, y: &[f64]) -> f64 {
+        let (mut gap, mut cost) = (0.0, 0.0);
+        for (([lower, upper], &value), &y) in self.problem.row_bounds().zip(&self.values).zip(y) {
+            let nearest = value.clamp(lower, upper);
+            gap += if y == 0.0 { 0.0 } else { y * (nearest - if y > 0.0 { lower } else { upper }) };
+            cost += y * (value - nearest);
+        }
+        gap + cost.abs()
+    }
+
+    /// The curvature of a penalty that holds each row: it comes to `scale` once a row that binds has moved
+    /// by its size, and to `allowance` once any other has used up its slack.
+    pub fn stiffness(&self, scale: f64, allowance: f64) -> Vec<f64> {
+        let of_row = |(row, [lower, upper]): (usize, [f64; 2])| {
+            let (value, size) = (self.values[row], self.terms(row).max(VANISHING * self.units[row]));
+            let slack = (value - lower).min(upper - value).max(0.0);
+            Some((size / scale * size + slack / allowance * slack).recip())
+                .filter(|own| own.is_finite())
+                .unwrap_or(0.0)
+        };
+        self.problem.row_bounds().enumerate().map(of_row).collect()
+    }
 }
 
 /// The least that yᵀAx can be within the rows' bounds, and the size of that sum's terms.

@@ -6,7 +6,7 @@
 mod elastic;
 mod rays;
 
-use super::certificate::{Judged, separation};
+use super::certificate::{Candidate, separation};
 use super::rewrite::{Rewriting, Scaling, Touch, without_far_limits};
 use super::task::Task;
 use super::{Proof, Settings, Solution, Status};
@@ -43,7 +43,7 @@ pub(super) struct Finding {
     /// In the variables or the rows of the problem as it was given.
     pub proof: Proof,
     /// The feasible point that a ray starts from.
-    pub start: Option<Judged>,
+    pub start: Option<Candidate>,
 }
 
 pub(super) fn diagnose(task: &Task<'_>, solve: &Auxiliary<'_>) -> Diagnosis {
@@ -51,7 +51,7 @@ pub(super) fn diagnose(task: &Task<'_>, solve: &Auxiliary<'_>) -> Diagnosis {
         return Diagnosis::default();
     }
     let (scaling, scaled) =
-        Scaling::of(task.problem(), &task.judge.units, &task.judge.units.rows, Touch::Full);
+        Scaling::of(task.problem(), &task.certifier.units, &task.certifier.units.rows, Touch::Full);
     // What is infeasible without its far bounds is so with them.
     let bare =
         elastic::feasibility(&without_far_limits(&scaled).map_or_else(|| scaled.clone(), |opened| opened.1));
@@ -59,7 +59,7 @@ pub(super) fn diagnose(task: &Task<'_>, solve: &Auxiliary<'_>) -> Diagnosis {
     if let Some(nearest) = (bare.rows() > 0).then(|| solve(&elastic::nearest(&bare))).flatten() {
         let (x, mut y) = (&nearest.x.as_slice()[..scaled.variables], elastic::multipliers(&bare, &nearest));
         let point = scaling.back(x.to_vec().into()).x;
-        let error = task.judge.infeasibility(&point);
+        let error = task.certifier.infeasibility(&point);
         log::debug!("the rows can be met to {error:.1e} of their sizes");
         diagnosis.finding = separation(&bare, x, &mut y, EXACT).map(|margin| {
             let y =
@@ -67,7 +67,7 @@ pub(super) fn diagnose(task: &Task<'_>, solve: &Auxiliary<'_>) -> Diagnosis {
             let vector = y.into_iter().map(|y| y * scaling.objective).collect();
             Finding { status: Status::Infeasible, proof: Proof { vector, margin }, start: None }
         });
-        if ROUNDING < error && error <= task.judge.tolerance {
+        if ROUNDING < error && error <= task.certifier.tolerance {
             diagnosis.relaxed = Some(elastic::widened_to(task.problem(), &point));
         }
     }
@@ -87,9 +87,9 @@ fn unboundedness(
         .map(|(ray, slope)| (scaling.back(ray.into()).x, -slope / scaling.objective));
     let (ray, margin) = steep.or_else(|| level_ray(task, Escape::Logarithm, solve))?;
     // A ray proves nothing until a point is known to be feasible.
-    let start = task.judge(scaling.back(Vec::from(solve(bare)?.x.data).into()));
-    let proof = Proof { vector: task.reading.exact.back(ray.into()).x, margin };
-    (start.certificate.infeasibility <= task.judge.tolerance.max(EXACT)).then_some(Finding {
+    let start = task.certify(scaling.back(Vec::from(solve(bare)?.x.data).into()));
+    let proof = Proof { vector: task.reading.exact.back_ray(ray), margin };
+    (start.certificate.infeasibility <= task.certifier.tolerance.max(EXACT)).then_some(Finding {
         status: Status::Unbounded,
         proof,
         start: Some(start),
@@ -113,8 +113,8 @@ fn steepest_ray(scaled: &Problem, solve: &Auxiliary<'_>) -> Option<(Vec<f64>, f6
 /// A ray along which no term rises and some escape in this way, and the sum of those ones' weights.
 fn level_ray(task: &Task<'_>, escape: Escape, solve: &Auxiliary<'_>) -> Option<(Vec<f64>, f64)> {
     let (problem, units) =
-        (&task.reading.kinked, task.judge.units.variables.to_vec(task.reading.kinked.variables));
-    let (rays, growths) = rays::level(problem, &units, escape).filter(|_| task.judge.convex)?;
+        (&task.reading.kinked, task.certifier.units.variables.to_vec(task.reading.kinked.variables));
+    let (rays, growths) = rays::level(problem, &units, escape).filter(|_| task.certifier.convex)?;
     let ray = by_few_rows(&rays, &units, solve)?;
     let of_term = |(matrix, weights): &(_, Vec<f64>)| {
         product(matrix, Product::Plain, &ray)

@@ -4,7 +4,7 @@ use super::rows::{Slack, slacks, stack};
 use super::{Rewriting, conic, identity};
 use crate::backend::Product;
 use crate::backend::cpu::product;
-use crate::method::{Family, Form, Point, Yardstick, pushed_inside};
+use crate::method::{Family, Form, GapScale, Point, pushed_inside};
 use crate::problem::{Block, Equalities, Kind, Problem, Shape, Substitution, Sum, Values, limits};
 
 pub(in crate::solve) struct Lifting {
@@ -23,7 +23,7 @@ enum Route {
 }
 
 impl Lifting {
-    pub fn new(problem: &Problem, family: Family, convex: bool, yardstick: Yardstick) -> Self {
+    pub fn new(problem: &Problem, family: Family, convex: bool, gap_scale: GapScale) -> Self {
         let (form, route) = match problem.plain_shape() {
             _ if family == Family::Plain => as_it_stands(problem),
             Some(shape) => on_simplices(problem, shape),
@@ -48,7 +48,7 @@ impl Lifting {
             usize::from(problem.plain_shape().is_some_and(Shape::has_slack) && !problem.has_the_last());
         Self {
             problem: problem.clone(),
-            form: Form { convex, offset: problem.offset, yardstick, share, ..form },
+            form: Form { convex, offset: problem.offset, gap_scale, share, ..form },
             route,
         }
     }

@@ -3,6 +3,7 @@
 //! Each turns one [`Problem`] into another, and knows the way there and back for points. The last
 //! one, [`Lifting`], ends in a [`Form`](crate::method::Form).
 
+mod centring;
 mod conic;
 mod dual;
 mod epigraph;
@@ -19,6 +20,7 @@ mod tiling;
 
 use std::sync::Arc;
 
+pub(super) use centring::Centring;
 pub(super) use dual::Dual;
 pub(super) use epigraph::Epigraph;
 pub(super) use extension::{Extension, identity};
@@ -43,6 +45,15 @@ pub(super) trait Rewriting: Send + Sync {
     fn forward(&self, point: Point) -> Point;
 
     fn back(&self, point: Point) -> Point;
+
+    fn back_ray(&self, ray: Vec<f64>) -> Vec<f64> {
+        self.back(ray.into()).x
+    }
+
+    /// Only for a rewriting that leaves the variables in their units.
+    fn back_reduced_costs(&self, reduced: Vec<f64>) -> Vec<f64> {
+        self.back(reduced.into()).x
+    }
 }
 
 /// A problem, and the rewritings that led to it.
@@ -65,12 +76,22 @@ impl Stack {
         self.problem = problem;
         Some(step)
     }
+}
 
-    pub fn forward(&self, point: Point) -> Point {
+impl Rewriting for Stack {
+    fn forward(&self, point: Point) -> Point {
         self.steps.iter().fold(point, |point, step| step.forward(point))
     }
 
-    pub fn back(&self, point: Point) -> Point {
+    fn back(&self, point: Point) -> Point {
         self.steps.iter().rev().fold(point, |point, step| step.back(point))
+    }
+
+    fn back_ray(&self, ray: Vec<f64>) -> Vec<f64> {
+        self.steps.iter().rev().fold(ray, |ray, step| step.back_ray(ray))
+    }
+
+    fn back_reduced_costs(&self, reduced: Vec<f64>) -> Vec<f64> {
+        self.steps.iter().rev().fold(reduced, |reduced, step| step.back_reduced_costs(reduced))
     }
 }

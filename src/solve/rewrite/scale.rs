@@ -12,8 +12,8 @@ const NEAR: f64 = 256.0;
 /// The same under a slight touch, for variables and for rows. The squares of such sizes still fit in `f32`.
 const NEARISH: f64 = 4096.0;
 const NEARISH_ROWS: f64 = 1e9;
-/// No factor is beyond 2³⁰⁰, so that products of a few stay finite.
-const WIDEST: f64 = f64::from_bits((1023 + 300) << 52);
+/// No factor is beyond 2¹⁰⁰⁰, so that it and its reciprocal are normal numbers.
+const WIDEST: f64 = f64::from_bits((1023 + 1000) << 52);
 
 /// How closely a scaling follows the units.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

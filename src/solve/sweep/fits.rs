@@ -1,14 +1,14 @@
 //! A batch of least-squares fits of a few variables on a box, in which the set-up would be most of the work.
 //!
 //! A target changes only the costs, so the members share their Hessian. Those whose targets are alike in size
-//! share their units too. Each point is still judged on its own problem.
+//! share their units too. Each point is still certified on its own problem.
 
 use std::collections::hash_map::{Entry, HashMap};
 
 use crate::backend::Product;
 use crate::backend::cpu::product;
 use crate::halt::{Halt, Stop};
-use crate::method::{Bowl, Driver, Family, Method, Sizes, Yardstick};
+use crate::method::{Bowl, Driver, Family, GapScale, Method, Sizes};
 use crate::problem::{Curve, Kind, Matrix, Problem, Sum, Values};
 use crate::solve::execute::{Best, Ending};
 use crate::solve::reading::Reading;
@@ -66,7 +66,7 @@ impl<'a> Fits<'a> {
             }
         }
         let centred = problem.with_term(term, varied.clone().target(0.0));
-        let mut form = Lifting::new(&centred, Family::Plain, true, Yardstick::Fixed(1.0)).form;
+        let mut form = Lifting::new(&centred, Family::Plain, true, GapScale::Fixed(1.0)).form;
         form.sizes = Sizes {
             variables: Units::of(&member(0), Outliers::StandForInfinity, halt).variables,
             ..form.sizes
@@ -81,11 +81,12 @@ impl<'a> Fits<'a> {
             self.units.get(&size).filter(|_| driver.max_iterations > 0 && !driver.halt.is_due())?.clone();
         pulls.iter_mut().for_each(|pull| *pull = -*pull);
         let x = self.bowl.minimiser(product(self.matrix, Product::Transposed, &pulls), driver.halt);
-        let task = Task::with_units(request, Reading::of(request.given).ok()?, units, true);
-        let judged = Some(task.judge(x.into())).filter(|judged| task.judge.passes(judged))?;
+        let reading = Reading::of(request.given).ok().filter(|reading| reading.centring.is_none())?;
+        let task = Task::with_units(request, reading, units, true);
+        let candidate = Some(task.certify(x.into())).filter(|candidate| task.certifier.passes(candidate))?;
         driver.iterations = 1;
         let ending = Ending {
-            best: Best { judged, method: Method::WorkingSet, place: Place::Cpu },
+            best: Best { candidate, method: Method::WorkingSet, place: Place::Cpu },
             stop: Stop::Certified,
             finding: None,
         };

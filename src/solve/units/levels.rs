@@ -163,16 +163,16 @@ impl Survey<'_> {
             let sizes = [lower.at(i), upper.at(i), self.allowed.at(i)]
                 .map(|bound| if is_meant(&bound) { bound.abs() } else { f64::INFINITY });
             let extent = sizes.into_iter().filter(|size| size.is_normal()).reduce(f64::max)?;
-            Some((
-                log(extent) - self.ratios.logs[i],
-                extent,
-                sizes[2].is_normal() || (sizes[0] + sizes[1]).is_finite(),
-            ))
+            // Of two bounds around the origin, the far one may only be there to be out of the way.
+            let nearest = Some(sizes[0].min(sizes[1])).filter(|_| lower.at(i) < 0.0 && upper.at(i) > 0.0);
+            let nearest = nearest.filter(|near| log(extent / near) > LOOSEST).unwrap_or(extent);
+            let is_closed = sizes[2].is_normal() || (sizes[0] + sizes[1]).is_finite();
+            Some(([nearest, extent].map(|bound| (log(bound) - self.ratios.logs[i], bound)), is_closed))
         });
-        for (level, extent, is_closed) in extents {
-            bounds.add(level, extent);
+        for ([nearest, extent], is_closed) in extents {
+            bounds.add(nearest.0, nearest.1);
             if is_closed {
-                caps.add(level, extent);
+                caps.add(extent.0, extent.1);
             }
         }
         let [caps, bounds] = [caps, bounds].map(|clues| clues.pooled(|own| self.pool(own)));

@@ -13,8 +13,9 @@ mod ratios;
 
 use super::certificate::image;
 use crate::backend::Product;
+use crate::backend::cpu::product;
 use crate::halt::Halt;
-use crate::problem::{Block, Problem, Shape, Values};
+use crate::problem::{Block, Matrix, Problem, Shape, Values};
 
 /// An average is taken over about this many of its numbers.
 const SAMPLE: usize = 2048;
@@ -108,9 +109,27 @@ fn given_sizes(problem: &Problem, Block { range, shape }: &Block) -> Option<Valu
 }
 
 /// The length of each row of a matrix, with each entry multiplied by the size of its variable.
-pub(super) fn lengths(problem: &Problem, matrix: &crate::problem::Matrix, sizes: &Values) -> Vec<f64> {
-    let squares: Vec<f64> = (0..matrix.ncols()).map(|i| sizes.at(i).powi(2)).collect();
-    image(problem, matrix, Product::Squared, &squares).into_iter().map(f64::sqrt).collect()
+pub(super) fn lengths(problem: &Problem, matrix: &Matrix, sizes: &Values) -> Vec<f64> {
+    let unit = problem.greatest(largest(sizes));
+    let squares = image(problem, matrix, Product::Squared, &squares_in(unit, sizes, matrix.ncols()));
+    squares.into_iter().map(|square| unit * square.sqrt()).collect()
+}
+
+/// The same for a matrix whose rows this rank has whole.
+pub(super) fn row_lengths(matrix: &Matrix, sizes: &Values) -> Vec<f64> {
+    let unit = largest(sizes);
+    let squares = product(matrix, Product::Squared, &squares_in(unit, sizes, matrix.ncols()));
+    squares.into_iter().map(|square| unit * square.sqrt()).collect()
+}
+
+/// The power of two below the largest size.
+fn largest(sizes: &Values) -> f64 {
+    exp(log(sizes.stored().iter().fold(0.0, |most, size| size.abs().max(most))).floor())
+}
+
+/// In a unit of their own, the squares neither vanish nor overflow.
+fn squares_in(unit: f64, sizes: &Values, len: usize) -> Vec<f64> {
+    (0..len).map(|i| (sizes.at(i) * unit.recip()).powi(2)).collect()
 }
 
 /// What `value` gives at evenly spread indices below `len`, or at all of them if few give anything.

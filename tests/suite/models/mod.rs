@@ -4,8 +4,9 @@ mod posing;
 mod sets;
 mod summands;
 
+use dikin::Function;
 pub use posing::Units;
-use sets::Set;
+use sets::{Kind, Set};
 use summands::{Form, Summands};
 
 use crate::support::{Random, apply, apply_transposed, dot};
@@ -136,6 +137,48 @@ impl Model {
         let fall =
             Some((self.value(&vec![0.0; x.len()]) - self.value(x)).abs()).filter(|fall| fall.is_finite());
         self.parts(x).iter().fold(1.0, |size, part| size + part.abs()).max(fall.unwrap_or(0.0))
+    }
+
+    /// How far the Lagrangian of y, plus a weak pull towards x, can be brought below the value at x. For an optimal
+    /// x and y it is 0. `minimise` only proposes a point, whose value is worked out here.
+    pub fn lagrangian_fall(&self, x: &[f64], y: &[f64], minimise: impl Fn(&Self) -> Vec<f64>) -> f64 {
+        const PULL: f64 = 0.1;
+        let n = x.len();
+        let mut relaxed = Self { matrix: Vec::new(), rows: Vec::new(), ..self.clone() };
+        let mut constant = 0.0;
+        for ((line, bounds), &y) in self.matrix.chunks(n).zip(&self.rows).zip(y).filter(|row| *row.1 != 0.0) {
+            relaxed.costs.iter_mut().zip(line).for_each(|(cost, entry)| *cost -= y * entry);
+            // A bound counts as no further away than the data are large.
+            let value = dot(line, x);
+            constant += y * bounds[usize::from(y < 0.0)].clamp(value - 1.0, value + 1.0);
+        }
+        relaxed.terms.push(Summands {
+            form: Form::Sum(Function::Square),
+            matrix: (0..n * n).map(|k| f64::from(k % (n + 1) == 0)).collect(),
+            is_separable: true,
+            targets: x.to_vec(),
+            weights: vec![PULL; n],
+        });
+        let lowest = minimise(&relaxed);
+        self.value(x)
+            - constant
+            - relaxed.value(if relaxed.violation(&lowest) <= 1e-12 { &lowest } else { x })
+    }
+
+    /// What the reduced costs of the boxes' variables promise for a move of up to 1 each.
+    pub fn promise(&self, x: &[f64], reduced: &[f64]) -> f64 {
+        let bounds = self.sets.iter().flat_map(|set| match &set.kind {
+            Kind::Box(bounds) => bounds.iter().copied().map(Some).collect(),
+            _ => vec![None; set.point.len()],
+        });
+        let of_variable = |(i, bounds): (usize, Option<[f64; 2]>)| {
+            let [lower, upper] = bounds?;
+            // The edge of a function's domain is a bound too.
+            let has_edge = |term: &Summands| term.is_separable && term.has_edge() && term.weights[i] > 0.0;
+            let lower = if self.terms.iter().any(has_edge) { lower.max(0.0) } else { lower };
+            Some(reduced[i].abs() * (x[i] - if reduced[i] < 0.0 { upper } else { lower }).abs().min(1.0))
+        };
+        bounds.enumerate().filter_map(of_variable).sum()
     }
 
     /// The most by which x misses a row or a set, beside its own size.

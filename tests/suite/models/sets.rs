@@ -150,17 +150,15 @@ impl Set {
 
     /// The set of x/unit, for the variables at these indices. Only a box has a unit for each.
     /// An infinite bound is written as `infinity`.
-    pub fn domain(&self, order: &[usize], units: &[f64], infinity: f64) -> Domain {
+    pub fn domain(&self, order: &[usize], (units, shifts): (&[f64], &[f64]), far: [f64; 2]) -> Domain {
         let (size, len) = (1.0 / units[0], order.len());
         match &self.kind {
             Kind::Box(bounds) => {
-                let written = |bound: f64| if bound.is_finite() { bound } else { infinity.copysign(bound) };
                 let side = |end: usize| {
-                    order
-                        .iter()
-                        .zip(units)
-                        .map(|(&i, unit)| written(bounds[i][end] / unit))
-                        .collect::<Vec<_>>()
+                    let written = |bound: f64| if bound.is_finite() { bound } else { far[end] };
+                    let bounds =
+                        order.iter().zip(units).map(|(&i, unit)| (bounds[i][end] + shifts[i]) / unit);
+                    bounds.map(written).collect::<Vec<_>>()
                 };
                 Domain::bounds(side(0), side(1))
             }

@@ -139,6 +139,14 @@ impl Summands {
         Self { form, matrix, is_separable, targets, weights }
     }
 
+    /// Whether it is infinite where an argument is negative.
+    pub fn has_edge(&self) -> bool {
+        matches!(
+            self.form,
+            Form::Sum(Function::NegLog | Function::Entropy | Function::Kl | Function::Poisson)
+        )
+    }
+
     pub fn value(&self, x: &[f64]) -> f64 {
         let t = apply(&self.matrix, x);
         let residuals = t.iter().zip(&self.targets).map(|(t, y)| t - y);

@@ -1,14 +1,11 @@
-//! What a duality gap is relative to. A method and the certificate measure with the same one.
+//! What a duality gap is relative to. A method and the certificate measure with the same marks.
 
-/// Where the objective's terms cancel, it still counts as this share of their sizes. At the default
-/// tolerance that asks for ten of their digits, which is what a factorisation leaves.
-const CANCELLING: f64 = 1e-4;
 /// Terms count up to this multiple of the ceiling, so that a point gains nothing by running off along a
 /// direction in which they cancel.
 const RUNAWAY: f64 = 1e4;
 
 #[derive(Clone, Copy, Debug)]
-pub(crate) enum Yardstick {
+pub(crate) enum GapScale {
     /// For a subproblem, whose caller knows what matters.
     Fixed(f64),
     OfData(Marks),
@@ -21,68 +18,73 @@ pub(crate) struct Marks {
     pub constant: f64,
     /// The value at a fixed reference point, which may be infinite.
     pub reference: f64,
-    /// The most that a fall from there counts for, as the reference may be far up a steep slope.
+    /// The most that a fall from there counts for, unless the value is larger, as the reference may be far up a steep slope.
     pub ceiling: f64,
     /// The sum of the summands' own minima, or −∞.
     pub least: f64,
     /// The scale of a problem whose terms all vanish at the optimum.
     pub floor: f64,
-    /// The share of the terms' sizes below which the scale would ask for more than rounding allows.
+    /// The scale at which a fit of squares is exact, or ∞ without one.
+    pub exact_fit: f64,
+    /// The share of the terms' sizes that the objective counts as where they cancel.
+    pub cancelling: f64,
+    /// The share of them below which the scale would ask for more than rounding allows.
     pub rounding: f64,
     /// The scale that the absolute tolerance amounts to.
     pub absolute: f64,
 }
 
 impl Marks {
-    fn fall(&self, objective: f64) -> f64 {
-        (objective - self.reference).abs().min(self.ceiling)
+    pub fn size(&self, objective: f64) -> f64 {
+        (objective + self.constant).abs()
+    }
+
+    pub fn fall(&self, objective: f64) -> f64 {
+        match (objective - self.reference).abs() {
+            f64::INFINITY => self.ceiling,
+            fall => fall.min(self.ceiling.max(objective.abs())),
+        }
+    }
+
+    /// What a sum of the terms' sizes counts for.
+    pub fn counted(&self, terms: f64) -> f64 {
+        terms.min(RUNAWAY * self.ceiling)
+    }
+
+    /// The objective's size, or its distance from the reference value if that is less: so a constant
+    /// cannot loosen it. `terms` is the sum of the terms' sizes.
+    pub fn scale(&self, objective: f64, terms: f64, floor: f64) -> f64 {
+        let terms = self.counted(terms);
+        let size = self.size(objective).max(self.cancelling * terms);
+        size.min(self.fall(objective)).max(self.absolute).max(floor).max(self.rounding * terms)
     }
 }
 
-impl Yardstick {
-    /// The objective's size, or its distance from the reference value if that is less: so a constant
-    /// cannot loosen it.
+impl GapScale {
+    /// The scale without its floors.
     pub fn strict(&self, objective: f64) -> f64 {
         match *self {
             Self::Fixed(scale) => scale,
-            Self::OfData(marks) => {
-                (objective + marks.constant).abs().min(marks.fall(objective)).max(marks.absolute)
-            }
+            Self::OfData(marks) => marks.scale(objective, 0.0, 0.0),
         }
     }
 
-    /// The same, with the floors that keep it from vanishing. `terms` is the sum of their sizes.
+    /// The scale that guides a method. Its floor always holds, so that the relative gap falls steadily.
     pub fn scale(&self, objective: f64, terms: f64) -> f64 {
         match *self {
             Self::Fixed(scale) => scale,
-            Self::OfData(marks) => {
-                let terms = terms.min(RUNAWAY * marks.ceiling);
-                let size = (objective + marks.constant).abs().max(CANCELLING * terms);
-                size.min(marks.fall(objective))
-                    .max(marks.absolute)
-                    .max(marks.floor)
-                    .max(marks.rounding * terms)
-            }
+            Self::OfData(marks) => marks.scale(objective, terms, marks.floor),
         }
     }
 
-    /// Whether the reference point is no worse than one with this value, to within this share of a fall.
-    pub fn is_reference_as_good(&self, objective: f64, share: f64) -> bool {
-        matches!(self, Self::OfData(marks) if (objective - marks.reference).abs() <= share * marks.ceiling)
-    }
-
-    /// A bound on how far the objective can fall that needs no multipliers.
-    pub fn excess(&self, objective: f64) -> f64 {
+    /// A bound on the relative gap that needs no multipliers.
+    pub fn relative_excess(&self, objective: f64, terms: f64) -> f64 {
         match *self {
             Self::Fixed(_) => f64::INFINITY,
-            Self::OfData(Marks { least, .. }) => (objective - least).abs(),
-        }
-    }
-
-    pub fn with_floor_times(&self, share: f64) -> Self {
-        match *self {
-            Self::Fixed(_) => *self,
-            Self::OfData(marks) => Self::OfData(Marks { floor: share * marks.floor, ..marks }),
+            Self::OfData(marks) => {
+                (objective - marks.least).abs()
+                    / marks.scale(objective, terms, marks.floor.min(marks.exact_fit))
+            }
         }
     }
 
@@ -96,10 +98,11 @@ impl Yardstick {
                 constant: factor * marks.constant,
                 reference: factor * marks.reference,
                 ceiling: size * marks.ceiling,
-                rounding: marks.rounding,
                 least: if factor > 0.0 { factor * marks.least } else { f64::NEG_INFINITY },
                 floor: size * marks.floor,
+                exact_fit: size * marks.exact_fit,
                 absolute: size * marks.absolute,
+                ..marks
             }),
         }
     }

@@ -1,0 +1,238 @@
+//! Newton's step on the Lagrangian in some of the variables, by conjugate gradients.
+//!
+//! Its Hessian is BᵀWB + Q + D. Rows, and corners of Bx, enter as penalties that hold them near where they are.
+
+use super::bound::{Gap, Site};
+use super::dual::Multipliers;
+use super::estimate::raise_to_columns;
+use super::objective::{Composite, curvatures, quadratics, separable};
+use super::rows::{image, with_multipliers};
+use crate::backend::Product;
+use crate::backend::cpu::{dot, multiply_add};
+use crate::problem::{Kind, Matrix, Problem, Shape, Substitution};
+use crate::solve::units::row_lengths;
+
+/// Columns that nearly cancel give an isolated eigenvalue, which takes a few dozen steps to stand out.
+const MOST_STEPS: usize = 50;
+/// The most free variables to project out. Conjugate gradients then end within their steps.
+const MOST_PROJECTED: usize = 16;
+/// The columns that move are copied if they are at most one in this many.
+const COPIED_SHARE: usize = 4;
+
+/// A variable that may move, with the Lagrangian's slope in it and its room below and above.
+struct Movable {
+    index: usize,
+    slope: f64,
+    room: [f64; 2],
+}
+
+/// The Hessian in a subset of the variables that holds all the movable ones.
+struct Hessian<'a> {
+    problem: &'a Problem,
+    kept: Vec<usize>,
+    /// Each B or A, with its W.
+    factors: Vec<(Matrix, Vec<f64>)>,
+    quadratics: Vec<(Matrix, f64)>,
+    separable: Vec<f64>,
+    diagonal: Vec<f64>,
+    /// The rounding of each slope.
+    noise: Vec<f64>,
+}
+
+impl Hessian<'_> {
+    fn times(&self, direction: &[f64]) -> Vec<f64> {
+        let mut out: Vec<f64> =
+            direction.iter().zip(&self.separable).map(|(own, entry)| own * entry).collect();
+        for (matrix, weights) in &self.factors {
+            multiply_add(
+                matrix,
+                Product::Transposed,
+                1.0,
+                &weighted_image(self.problem, matrix, weights, direction),
+                &mut out,
+            );
+        }
+        self.quadratics
+            .iter()
+            .for_each(|(matrix, weight)| multiply_add(matrix, Product::Plain, *weight, direction, &mut out));
+        out
+    }
+
+    /// A step within the variables' room, and the fall of the quadratic model along it. It ends once the fall
+    /// is `enough`, or what is left of the slopes is rounding.
+    fn descend(&self, movable: &[Movable], enough: f64) -> (Vec<f64>, f64) {
+        let (problem, n) = (self.problem, self.kept.len());
+        let (mut residual, mut inverse, mut rooms) = (vec![0.0; n], vec![0.0; n], vec![[0.0; 2]; n]);
+        for &Movable { index, slope, room } in movable {
+            let k = self.kept.partition_point(|&i| i < index);
+            // A variable that its own step would take to a bound stays, as in Bertsekas (1982).
+            let stays = slope.abs() >= self.diagonal[k] * room[usize::from(slope < 0.0)]
+                || !self.diagonal[k].is_normal();
+            (residual[k], inverse[k], rooms[k]) =
+                (-slope, if stays { 0.0 } else { self.diagonal[k].recip() }, room);
+        }
+        let (mut step, mut direction, mut fall, mut last) = (vec![0.0; n], vec![0.0; n], 0.0, f64::INFINITY);
+        for _ in 0..MOST_STEPS {
+            let is_left = (0..n).any(|k| inverse[k] > 0.0 && residual[k].abs() > self.noise[k]);
+            if !problem.anywhere(is_left && fall <= enough) {
+                break;
+            }
+            let scaled: Vec<f64> =
+                residual.iter().zip(&inverse).map(|(own, inverse)| own * inverse).collect();
+            let rate = problem.total(dot(&residual, &scaled));
+            direction.iter_mut().zip(scaled).for_each(|(own, scaled)| *own = scaled + rate / last * *own);
+            let change = self.times(&direction);
+            let curvature = problem.total(dot(&direction, &change));
+            let limit = |k: usize| match direction[k] {
+                0.0 => f64::INFINITY,
+                own if own > 0.0 => (rooms[k][1] - step[k]) / own,
+                own => (rooms[k][0] + step[k]) / -own,
+            };
+            let limits: Vec<f64> = (0..n).map(limit).collect();
+            let longest = -problem.greatest(-limits.iter().copied().fold(f64::INFINITY, f64::min));
+            if problem.anywhere(curvature <= 0.0 || !(rate / curvature).is_finite()) {
+                break;
+            }
+            let length = (rate / curvature).min(longest);
+            fall += length * (rate - 0.5 * length * curvature);
+            for k in 0..n {
+                (step[k], residual[k]) = (step[k] + length * direction[k], residual[k] - length * change[k]);
+                inverse[k] = if limits[k] <= length { 0.0 } else { inverse[k] };
+            }
+            last = if length == longest { f64::INFINITY } else { rate };
+        }
+        (step, fall)
+    }
+}
+
+/// W·B·d.
+fn weighted_image(problem: &Problem, matrix: &Matrix, weights: &[f64], direction: &[f64]) -> Vec<f64> {
+    image(problem, matrix, Product::Plain, direction)
+        .iter()
+        .zip(weights)
+        .map(|(own, weight)| own * weight)
+        .collect()
+}
+
+impl Site<'_> {
+    /// W for a term. A corner is stiff while its slope has room to change both ways.
+    fn weights(&self, term: &Composite<'_>, slopes: &[f64]) -> Vec<f64> {
+        let Some(corners) = &term.corners else { return curvatures(term.sum, &term.arguments) };
+        let of_corner = |(j, slope): (usize, &f64)| {
+            (slope - corners.below.at(j)) / self.allowance() * (corners.above.at(j) - slope)
+        };
+        slopes.iter().enumerate().map(of_corner).collect()
+    }
+
+    fn hessian(&self, multipliers: &Multipliers, movable: &[Movable]) -> Hessian<'_> {
+        let (Self { problem, found, x, .. }, n) = (self, self.x.len());
+        let is_few = movable.len() <= MOST_PROJECTED.max(n / COPIED_SHARE) && !problem.is_split();
+        let kept: Vec<usize> =
+            if is_few { movable.iter().map(|own| own.index).collect() } else { (0..n).collect() };
+        let (subset, stiffness) =
+            (Substitution::subset(n, kept.clone()), self.rows.stiffness(self.scale, self.allowance()));
+        let of_terms = found.composites.iter().zip(&multipliers.slopes);
+        let of_terms = of_terms.map(|(term, slopes)| (term.matrix, self.weights(term, slopes), &slopes[..]));
+        let of_rows = with_multipliers(problem, &stiffness).zip(with_multipliers(problem, &multipliers.y));
+        let of_rows = of_rows.map(|((group, weights), (_, y))| (&group.matrix, weights.to_vec(), y));
+
+        let (mut diagonal, mut terms) =
+            (vec![0.0; kept.len()], subset.pull_back(|i| found.gradient[i].abs()));
+        let (mut factors, mut squares) = (Vec::new(), Vec::new());
+        for (matrix, weights, slopes) in of_terms.chain(of_rows) {
+            let matrix = subset.matrix(matrix);
+            multiply_add(&matrix, Product::SquaredTransposed, 1.0, &weights, &mut diagonal);
+            raise_to_columns(&mut terms, &matrix, slopes);
+            factors.push((matrix, weights));
+        }
+        for (matrix, weight) in quadratics(problem) {
+            let (columns, point) = (subset.matrix(matrix).transposed(), x[..].into());
+            for (k, length) in row_lengths(&columns, &point).into_iter().enumerate() {
+                diagonal[k] +=
+                    if kept[k] < matrix.nrows() { weight * matrix.get(kept[k], kept[k]) } else { 0.0 };
+                terms[k] = terms[k].max(weight.abs() * length);
+            }
+            squares.push((subset.matrix(&columns), weight));
+        }
+        // With this much curvature, the rounding of all the slopes gains a fraction of the allowance at most.
+        let (noise, count): (Vec<f64>, _) = (
+            terms.iter().map(|terms| self.rounding() * terms).collect(),
+            problem.total(movable.len() as f64),
+        );
+        let mut own: Vec<f64> = noise.iter().map(|noise| noise / self.allowance() * noise * count).collect();
+        for curvatures in separable(problem).map(|sum| curvatures(sum, x)) {
+            own.iter_mut().zip(&kept).for_each(|(own, &i)| *own += curvatures[i]);
+        }
+        diagonal.iter_mut().zip(&own).for_each(|(diagonal, own)| *diagonal += own);
+        Hessian { problem, kept, factors, quadratics: squares, separable: own, diagonal, noise }
+    }
+
+    /// The variables of the boxes that are off their bounds and corners, or that are pulled off one.
+    fn movable(&self, gap: &Gap) -> impl Iterator<Item = Movable> {
+        let (Self { problem, found, x, .. }, (lower, upper)) = (self, self.problem.bounds());
+        let boxes = problem.blocks.iter().filter(|block| matches!(block.shape, Shape::Box { .. }));
+        boxes.flat_map(|block| block.range.clone()).filter_map(move |index| {
+            let (mut slope, mut room) =
+                (gap.reduced[index], [x[index] - lower.at(index), upper.at(index) - x[index]]);
+            if let Some(corners) =
+                found.corners.as_ref().filter(|own| own.below.at(index) < own.above.at(index))
+            {
+                let offset = x[index] - corners.at.at(index);
+                if offset != 0.0 {
+                    slope = found.gradient[index]
+                        + gap.multipliers.pull[index]
+                        + corners.slopes(index, x[index])[0];
+                }
+                let side = usize::from(if offset == 0.0 { slope > 0.0 } else { offset < 0.0 });
+                room[side] = room[side].min(offset.abs());
+            }
+            (room[0].min(room[1]) > 0.0 || slope != 0.0 && room[usize::from(slope < 0.0)] > 0.0)
+                .then_some(Movable { index, slope, room })
+        })
+    }
+
+    pub fn has_a_hessian(&self) -> bool {
+        !self.problem.terms.iter().any(|term| matches!(term, Kind::Custom(_)))
+    }
+
+    /// ½rᵀH⁻¹r: what a Newton step would gain. It is cut short once it is more than the tolerance allows.
+    pub fn decrement(&self, gap: &Gap) -> f64 {
+        let movable: Vec<Movable> = self.movable(gap).collect();
+        if !self.has_a_hessian() || !self.problem.anywhere(!movable.is_empty()) {
+            return 0.0;
+        }
+        self.hessian(&gap.multipliers, &movable).descend(&movable, self.allowance()).1
+    }
+
+    /// The change of the multipliers that clears the reduced costs of a few free variables, such as an intercept,
+    /// and the rounding that is left of each.
+    pub fn projection(&self, gap: &Gap) -> Option<(Multipliers, Vec<(usize, f64)>)> {
+        let Self { problem, found, .. } = self;
+        let is_bare = |own: &Movable| {
+            own.room == [f64::INFINITY; 2] && separable(problem).all(|sum| sum.weight.at(own.index) == 0.0)
+        };
+        if !self.has_a_hessian() || problem.is_split() || found.composites.is_empty() {
+            return None;
+        }
+        let free: Vec<Movable> = self.movable(gap).filter(is_bare).take(MOST_PROJECTED + 1).collect();
+        if !(1..=MOST_PROJECTED).contains(&free.len()) {
+            return None;
+        }
+        let hessian = self.hessian(&gap.multipliers, &free);
+        let step = hessian.descend(&free, self.allowance()).0;
+        let mut changes =
+            hessian.factors.iter().map(|(matrix, weights)| weighted_image(problem, matrix, weights, &step));
+        let slopes = changes.by_ref().take(found.composites.len()).collect();
+        let y = changes.flatten().map(|change| -change).collect();
+        let quadratic = found.quadratic.as_ref().map(|_| {
+            let step = Substitution::subset(problem.variables, hessian.kept.clone()).expand(&step);
+            let mut slope = vec![0.0; step.len()];
+            quadratics(problem)
+                .for_each(|(matrix, weight)| multiply_add(matrix, Product::Plain, weight, &step, &mut slope));
+            [step, slope]
+        });
+        let rounding =
+            hessian.kept.iter().copied().zip(hessian.noise.iter().map(|noise| 2.0 * noise)).collect();
+        Some((Multipliers::new((problem, found), slopes, y, quadratic), rounding))
+    }
+}
