@@ -35,6 +35,7 @@ mod named;
 mod parallel;
 mod problem;
 mod ranks;
+mod simd;
 mod solve;
 mod storage;
 pub mod traffic;

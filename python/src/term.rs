@@ -94,34 +94,22 @@ fn named(name: &str, keywords: &Keywords<'_>) -> PyResult<dikin::Term> {
             offset..offset.saturating_add(order.saturating_mul(order.saturating_add(1)) / 2),
         )
     };
-    Ok(dikin::Term::new(match name.replace('_', "-").as_str() {
-        "square" => Function::Square,
-        "neg-log" => Function::NegLog,
-        "entropy" => Function::Entropy,
-        "kl" => Function::Kl,
-        "poisson" => Function::Poisson,
-        "logistic" => Function::Logistic,
-        "exp" => Function::Exp,
-        "power" => Function::Power(keywords.require("exponent")?),
-        "huber" => Function::Huber(keywords.take("delta")?.unwrap_or(1.0)),
-        "absolute" => Function::Absolute,
-        "hinge" => Function::Hinge,
-        "scad" => Function::Scad { zeta: keywords.require("zeta")?, a: keywords.take("a")?.unwrap_or(3.7) },
-        "mcp" => Function::Mcp {
-            lambda: keywords.require("lambda_")?,
-            gamma: keywords.take("gamma")?.unwrap_or(3.0),
-        },
-        "norm" => return Ok(dikin::Term::norm()),
+    let parameter = |key: &'static str, default: Option<f64>| match (if key == "lambda" { "lambda_" } else { key }, default) {
+        (key, Some(default)) => Ok(keywords.take(key)?.unwrap_or(default)),
+        (key, None) => keywords.require(key),
+    };
+    match name.replace('_', "-").as_str() {
+        "norm" => Ok(dikin::Term::norm()),
         "max" => {
             let factors: Vec<Bound<'_, PyAny>> = keywords.take("factors")?.unwrap_or_default();
-            return Ok(dikin::Term::maximum_of_quadratics(
-                factors.iter().map(arrays::matrix).collect::<PyResult<_>>()?,
-            ));
+            Ok(dikin::Term::maximum_of_quadratics(factors.iter().map(arrays::matrix).collect::<PyResult<_>>()?))
         }
-        "neg-log-det" => return Ok(dikin::Term::neg_log_det(packed()?)),
-        "spectral-power" => return Ok(dikin::Term::spectral_power(packed()?, keywords.require("exponent")?)),
-        _ => return Err(PyValueError::new_err(format!("there is no function `{name}`"))),
-    }))
+        "neg-log-det" => Ok(dikin::Term::neg_log_det(packed()?)),
+        "spectral-power" => Ok(dikin::Term::spectral_power(packed()?, keywords.require("exponent")?)),
+        spelt => Function::named(spelt, parameter)?
+            .map(dikin::Term::new)
+            .ok_or_else(|| PyValueError::new_err(format!("there is no function `{name}`"))),
+    }
 }
 
 #[pymethods]

@@ -7,7 +7,8 @@
 //! through N registers at a time on the CPU, which hides a logarithm's latency but is slow to compile.
 //! `, N series` says that an element takes so many logarithms or exponentials, or values of its curve.
 
-use super::cpu::{self, Element, Pack, Simd};
+use super::cpu::{self, Element};
+use crate::simd::{Pack, Simd};
 use super::{Backend, Operand, Pending, Vector};
 use crate::problem::Curve;
 

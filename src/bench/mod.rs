@@ -19,7 +19,8 @@ use serde::Serialize;
 pub use solves::SolveTime;
 
 use crate::backend::Backend;
-use crate::backend::cpu::{CPU, instruction_set};
+use crate::backend::cpu::CPU;
+use crate::simd::instruction_set;
 use crate::backend::gpu::{Connection, Gpu, Real, adapters};
 use crate::error::Result;
 use crate::solve::{Precision, Resources};

@@ -1,6 +1,7 @@
 //! `problem.toml`: terms, a domain and constraints, with their data inline or in other files.
 
 use std::ops::Range;
+use std::sync::LazyLock;
 use std::path::Path;
 
 use super::Wish;
@@ -8,10 +9,10 @@ use super::array::{Array, reordered};
 use super::section::{Section, parse_document};
 use super::split::{Extent, Split};
 use crate::error::Result;
-use crate::problem::{Curve, Domain, Function, Matrix, Origin, Part, Problem, Term, Values, triangle};
+use crate::problem::{Domain, FUNCTION_NAMES, Function, Target, Matrix, Origin, Part, Problem, Term, Values, triangle};
 use crate::ranks::Ranks;
 
-const FUNCTIONS: &str = "linear quadratic square neg-log entropy kl poisson logistic exp power huber absolute hinge scad mcp max norm neg-log-det spectral-power";
+static FUNCTIONS: LazyLock<String> = LazyLock::new(|| format!("linear quadratic{FUNCTION_NAMES} max norm neg-log-det spectral-power"));
 const DOMAINS: &str = "free orthant box simplex simplices l1-ball l2-ball non-negative-l2-ball k-sparse spectraplex nuclear-ball birkhoff second-order semidefinite exponential power operator-norm";
 
 struct Reader {
@@ -159,7 +160,7 @@ impl Reader {
     }
 
     fn term(&mut self, section: &Section<'_>) -> Result<Term> {
-        let term = match section.required("function", |section, key| section.word(key, FUNCTIONS))? {
+        let term = match section.required("function", |section, key| section.word(key, &FUNCTIONS))? {
             "linear" => Term::linear(section.required("coefficients", |section, key| {
                 section.bounds(key, Extent::Entries(&self.split))
             })?),
@@ -175,18 +176,10 @@ impl Reader {
             }
             "max" => self.with_data(
                 Term::maximum_of_quadratics(section.matrices("factors", self.variables)?.unwrap_or_default()),
-                Target::Numbers,
                 section,
             )?,
-            "norm" => self.with_data(Term::norm(), Target::Numbers, section)?,
-            name => read_function(name, section).and_then(|function| {
-                let target = match function.curve() {
-                    Curve::Logistic => Target::Classes,
-                    curve if curve.takes_target() => Target::Numbers,
-                    _ => Target::None,
-                };
-                self.with_data(Term::new(function), target, section)
-            })?,
+            "norm" => self.with_data(Term::norm(), section)?,
+            name => self.with_data(Term::new(read_function(name, section)?), section)?,
         };
         Ok(section.values("weight", self.extent_of(&term))?.into_iter().fold(term, Term::weight))
     }
@@ -196,7 +189,8 @@ impl Reader {
         if term.kind.matrix().is_some() { Extent::Whole } else { Extent::Entries(&self.split) }
     }
 
-    fn with_data(&mut self, term: Term, kind: Target, section: &Section<'_>) -> Result<Term> {
+    fn with_data(&mut self, term: Term, section: &Section<'_>) -> Result<Term> {
+        let kind = term.kind_of_target();
         let column = if kind == Target::None { None } else { section.text("target_column")? };
         let (matrix, labels) = self
             .matrix(section, "matrix", column.as_ref())?
@@ -204,7 +198,7 @@ impl Reader {
             .unzip();
         let (term, wish) = (
             matrix.into_iter().fold(term, Term::matrix),
-            Wish { may_be_classes: kind == Target::Classes, ..Wish::default() },
+            Wish { may_be_classes: kind == Target::Label, ..Wish::default() },
         );
         if kind == Target::None {
             return Ok(term);
@@ -221,19 +215,11 @@ impl Reader {
             }
             (target, None) => target.or(labels.flatten().map(Into::into)),
         };
-        let are_classes = kind == Target::Classes && term.kind.matrix().is_some();
+        let are_classes = kind == Target::Label && term.kind.matrix().is_some();
         Ok(target
             .into_iter()
             .fold(term, |term, target| if are_classes { term.labels(target) } else { term.target(target) }))
     }
-}
-
-/// What a function takes as its target.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Target {
-    None,
-    Numbers,
-    Classes,
 }
 
 /// The variables of a symmetric matrix, which come after `offset` others.
@@ -243,25 +229,8 @@ fn read_triangle(section: &Section<'_>) -> Result<Range<usize>> {
 }
 
 fn read_function(name: &str, section: &Section<'_>) -> Result<Function> {
-    let required = |key| section.required(key, Section::number);
-    Ok(match name {
-        "square" => Function::Square,
-        "neg-log" => Function::NegLog,
-        "entropy" => Function::Entropy,
-        "kl" => Function::Kl,
-        "poisson" => Function::Poisson,
-        "logistic" => Function::Logistic,
-        "exp" => Function::Exp,
-        "power" => Function::Power(required("exponent")?),
-        "huber" => Function::Huber(section.number("delta")?.unwrap_or(1.0)),
-        "absolute" => Function::Absolute,
-        "hinge" => Function::Hinge,
-        "scad" => Function::Scad { zeta: required("zeta")?, a: section.number("a")?.unwrap_or(3.7) },
-        "mcp" => {
-            Function::Mcp { lambda: required("lambda")?, gamma: section.number("gamma")?.unwrap_or(3.0) }
-        }
-        _ => unreachable!("{name} is listed but not read"),
-    })
+    let parameter = |key, default: Option<f64>| section.required(key, |section, key| Ok(section.number(key)?.or(default)));
+    Ok(Function::named(name, parameter)?.expect("the name is one of the list's"))
 }
 
 fn read_bounds(section: &Section<'_>, extent: Extent<'_>) -> Result<(Values, Values)> {

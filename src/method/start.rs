@@ -4,7 +4,7 @@ use super::primal_dual::Newton;
 use super::{Driver, Form, Iterate, Model, Solver, pushed_inside};
 use crate::backend::Product;
 use crate::backend::cpu::{self, CPU};
-use crate::problem::{Csr, Curve, Equalities, Kind, Matrix, Simplices, Substitution, Sum, Values};
+use crate::problem::{Csr, Curve, Equalities, Kind, Matrix, Simplices, Substitution, Sum, Target, Values};
 
 /// An argument within this many roundings of its terms from the edge of its function's domain is on it.
 const EDGE_ROUNDINGS: f64 = 256.0;
@@ -30,6 +30,11 @@ pub(super) fn composites(form: &Form) -> impl Iterator<Item = (usize, &Sum, &Mat
         .iter()
         .enumerate()
         .filter_map(|(index, term)| term.as_sum().and_then(|sum| Some((index, sum, sum.matrix.as_ref()?))))
+}
+
+/// Whether a sum outgrows every line without a square's constant curvature, and so can overflow.
+fn is_explosive(Sum { curve, .. }: &Sum) -> bool {
+    curve.recession(1.0, 1.0)[1] == f64::INFINITY && curve.edge().is_none() && !curve.is_quadratic()
 }
 
 fn row_norms(model: &Model<'_>, matrix: &Matrix) -> Vec<f64> {
@@ -64,10 +69,8 @@ pub(crate) fn try_point(model: &Model<'_>, iterate: &mut Iterate<'_>, x: &Values
     if iterate.value().get().is_finite() {
         return Ok(());
     }
-    let may_be_infinite = |term: &Kind| {
-        term.as_sum()
-            .map_or(matches!(term, Kind::Custom(_)), |sum| matches!(sum.curve, Curve::Exp | Curve::Own(_)))
-    };
+    let may_be_infinite =
+        |term: &Kind| term.as_sum().map_or(matches!(term, Kind::Custom(_)), is_explosive);
     Err(Infinite { term: model.form.terms.iter().position(may_be_infinite).unwrap_or(0), row: None })
 }
 
@@ -120,12 +123,11 @@ pub(crate) fn interior(
 /// no curvature at all where a logistic loss is saturated.
 fn tempered(model: &Model<'_>, iterate: &mut Iterate<'_>, mut centre: Values) -> Values {
     let form = model.form;
-    let worthwhile_cut = |curve| match curve {
-        Curve::Exp | Curve::Power => Some(100.0),
-        Curve::Logistic => Some(1.5),
-        _ => None,
+    let worthwhile_cut = |sum: &Sum| match sum.curve.target() {
+        Target::Label => Some(1.5),
+        _ => is_explosive(sum).then_some(100.0),
     };
-    let cut = composites(form).filter_map(|(_, sum, _)| worthwhile_cut(sum.curve)).reduce(f64::min);
+    let cut = composites(form).filter_map(|(_, sum, _)| worthwhile_cut(sum)).reduce(f64::min);
     let is_box = form.simplices.is_none() && form.cones.is_empty() && form.oracles.is_empty();
     let Some(cut) = cut.filter(|_| is_box) else { return centre };
     let nearest = form.nearest_to_origin();

@@ -1,6 +1,7 @@
 //! Sums of absolute values and of hinges, as the two slopes of each summand and where they meet.
 
-use super::{Curve, Kind, Kink, Problem, Sum, Values};
+use super::function::QUANTILE;
+use super::{Curve, Kind, Kink, Matrix, Problem, Sum, Values};
 
 /// Σⱼ max(belowⱼ·(tⱼ − atⱼ), aboveⱼ·(tⱼ − atⱼ)), with below ≤ 0 ≤ above.
 #[derive(Clone, Debug)]
@@ -11,20 +12,21 @@ pub(crate) struct Corners {
 }
 
 impl Corners {
-    pub fn of((kink, Sum { target, weight, .. }): &(Kink, Sum)) -> Option<Self> {
-        let of_hinge =
-            |side: fn(f64, f64) -> f64| weight.zip(target, |weight, label| side(-weight * label, 0.0));
-        match kink {
-            Kink::Root(1.0) => {
-                Some(Self { at: target.clone(), below: weight.map(|weight| -weight), above: weight.clone() })
-            }
-            Kink::Hinge => Some(Self {
-                at: target.map(f64::recip),
-                below: of_hinge(f64::min),
-                above: of_hinge(f64::max),
-            }),
-            _ => None,
-        }
+    pub fn of((kink, Sum { target, parameter, weight, .. }): &(Kink, Sum)) -> Option<Self> {
+        let Kink::Linear(function) = kink else { return None };
+        let part = |k: usize| {
+            let values = target.zip(parameter, |y, p| (function.pieces)(y, p)[k]);
+            if values.are(values.at(0)) { values.at(0).into() } else { values }
+        };
+        let slope = |k: usize| weight.zip(&part(k), |weight, slope| weight * slope);
+        Some(Self { at: part(0), below: slope(1), above: slope(2) })
+    }
+
+    /// As pinball losses of these arguments.
+    pub fn into_term(self, matrix: Option<Matrix>) -> (Kink, Sum) {
+        let weight = self.above.zip(&self.below, |above, below| above - below);
+        let level = self.below.zip(&weight, |below, weight| if weight > 0.0 { -below / weight } else { 0.5 });
+        (Kink::Linear(&QUANTILE), Sum { parameter: level, matrix, target: self.at, ..Sum::squares(weight) })
     }
 
     /// The slopes just below t and just above it.
@@ -57,14 +59,6 @@ impl Corners {
     }
 }
 
-impl Kink {
-    /// A smooth sum that has the same units as this one of absolute values or of hinges.
-    pub fn stand_in(&self, sum: &Sum) -> Sum {
-        let curve = if let Self::Hinge = self { Curve::Logistic } else { Curve::Power };
-        Sum { curve, parameter: 1.0.into(), ..sum.clone() }
-    }
-}
-
 impl Problem {
     /// Its one term with kinks, if that is a sum of corners.
     pub(crate) fn corners(&self) -> Option<(Corners, &Sum)> {
@@ -72,9 +66,11 @@ impl Problem {
         Some((Corners::of(only)?, &only.1))
     }
 
-    /// The problem with a stand-in for each sum of corners, after its other terms.
+    /// The problem with a smooth sum of the same units for each nonsmooth one, after its other terms.
     pub(crate) fn smoothed(&self) -> Self {
-        let stand_ins = self.kinked.iter().map(|(kink, sum)| Kind::Sum(kink.stand_in(sum)));
+        let stand_ins = self.kinked.iter().map(|(_, sum)| {
+            Kind::Sum(Sum { curve: Curve::Power, parameter: 1.0.into(), weight: sum.weight.times(0.5), ..sum.clone() })
+        });
         Self {
             terms: self.terms.iter().cloned().chain(stand_ins).collect(),
             kinked: Vec::new(),

@@ -46,11 +46,10 @@ impl Taker<'_> {
             self.sum(kink.name(), sum);
             match *kink {
                 Kink::Root(constant) => self.print.numbers([constant]),
-                Kink::Scad { zeta: a, a: b } | Kink::Mcp { lambda: a, gamma: b } => {
-                    self.print.numbers([a, b])
-                }
+                // It is the power of 1.
+                Kink::Linear(_) if kink.name() == "absolute" => self.print.numbers([1.0]),
                 Kink::Maximum(ref factors) => factors.iter().for_each(|factor| self.matrix(factor, &[])),
-                Kink::Hinge | Kink::Norm => {}
+                Kink::Linear(_) | Kink::Norm => {}
             }
         }
     }

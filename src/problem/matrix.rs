@@ -8,6 +8,7 @@ use nalgebra::DMatrix;
 use super::sparse::Csr;
 use crate::error::{Error, Result, ensure};
 use crate::parallel;
+use crate::simd::Entry;
 
 /// The most rows, columns or variables: positions are 32-bit numbers in the kernels.
 pub(crate) const MAX_DIMENSION: usize = i32::MAX as usize;
@@ -57,12 +58,6 @@ pub(crate) enum Layout<'a> {
     Single(Dense<'a, f32>),
     Sparse(&'a Csr),
 }
-
-/// A type in which a dense matrix is stored.
-pub(crate) trait Entry: Copy + Into<f64> + Send + Sync + 'static {}
-
-impl Entry for f32 {}
-impl Entry for f64 {}
 
 /// `lines` consecutive runs of `width` numbers: the rows, or if `by_columns` the columns.
 #[derive(Clone, Copy)]

@@ -8,7 +8,6 @@ mod function;
 mod identity;
 mod kink;
 mod matrix;
-mod own;
 mod share;
 mod sparse;
 mod spectral;
@@ -26,12 +25,11 @@ pub(crate) use constraints::{Constraints, Equalities};
 pub(crate) use corners::Corners;
 pub use domain::{Barrier, Domain, Oracle};
 pub(crate) use domain::{Block, Cone, Shape, Simplices, limits, triangle};
-pub(crate) use function::Curve;
-pub use function::Function;
+pub(crate) use function::{Curve, Decay, Hint, Infimum, Kernels, NAMES as FUNCTION_NAMES, Target};
+pub use function::{Function, OwnFunction};
 pub(crate) use kink::Kink;
 pub use matrix::Matrix;
-pub(crate) use matrix::{Dense, Entry, Layout, MAX_DIMENSION};
-pub use own::OwnFunction;
+pub(crate) use matrix::{Dense, Layout, MAX_DIMENSION};
 pub(crate) use sparse::Csr;
 pub(crate) use substitution::Substitution;
 pub use symmetric::{pack_symmetric, unpack_symmetric};
@@ -42,6 +40,7 @@ pub use values::Values;
 
 use crate::error::Error;
 use crate::ranks::Share;
+pub(crate) use crate::simd::Entry;
 
 /// Minimise a sum of [`Term`]s over a [`Domain`], optionally subject to linear constraints.
 ///

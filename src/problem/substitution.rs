@@ -92,11 +92,7 @@ impl Substitution {
     pub fn sum(&self, sum: &Sum) -> Sum {
         let matrix = match &sum.matrix {
             Some(matrix) => self.matrix(matrix),
-            None if self.is_subset => {
-                let [parameter, target, weight] =
-                    [&sum.parameter, &sum.target, &sum.weight].map(|values| values.select(&self.indices));
-                return Sum { curve: sum.curve, parameter, matrix: None, target, weight };
-            }
+            None if self.is_subset => return sum.select(&self.indices),
             None => {
                 let mut columns = Csr::with_width(self.variables);
                 self.pairs().for_each(|pair| columns.push_row([pair]));

@@ -6,7 +6,8 @@ use std::sync::Arc;
 
 use super::spectral::Spectral;
 use super::symmetric::{order_of, require_symmetric, symmetric_part};
-use super::{Curve, Function, Kink, Matrix, Problem, Substitution, Values};
+use super::function::Edge;
+use super::{Curve, Function, Kink, Matrix, Problem, Substitution, Target, Values};
 use crate::error::{Error, Result, ensure};
 use crate::ranks::Ranks;
 
@@ -53,7 +54,8 @@ pub trait Objective: Send + Sync {
 #[derive(Clone, Debug)]
 pub struct Term {
     pub(crate) kind: Kind,
-    /// What becomes of a sum's arguments in place of its curve.
+    /// What becomes of a sum's arguments in place of its curve: a function, or else a norm or a maximum.
+    function: Option<Function>,
     kink: Option<Kink>,
     /// A sum's weights or the linear costs, before any one number multiplied them all.
     unweighted: Values,
@@ -99,19 +101,47 @@ impl From<Kind> for Term {
     fn from(kind: Kind) -> Self {
         let unweighted =
             if let Kind::Linear { coefficients } = &kind { coefficients.clone() } else { 1.0.into() };
-        Self { kind, kink: None, unweighted, packed: None, misuse: None }
+        Self { kind, function: None, kink: None, unweighted, packed: None, misuse: None }
     }
 }
 
 impl Term {
     /// Σᵢ φ(xᵢ), or Σⱼ φ((Bx)ⱼ) once a [`matrix`](Self::matrix) is given.
     pub fn new(function: Function) -> Self {
-        let curve = function.curve();
-        let (parameter, target) = (function.parameter().into(), curve.default_target().into());
-        Self {
-            kink: function.kink(),
-            ..Kind::Sum(Sum { curve, parameter, matrix: None, target, weight: 1.0.into() }).into()
-        }
+        let is_one = matches!(function.definition().target, Target::Mass | Target::Label);
+        let sum = Sum { target: f64::from(is_one).into(), ..Sum::squares(1.0.into()) };
+        Self { function: Some(function), ..Kind::Sum(sum).into() }
+    }
+
+    fn of_residuals(kink: Kink) -> Self {
+        Self { kink: Some(kink), ..Kind::Sum(Sum::squares(1.0.into())).into() }
+    }
+
+    /// What its target stands for.
+    pub(crate) fn kind_of_target(&self) -> Target {
+        self.function.map_or(Target::Offset, |function| function.definition().target)
+    }
+
+    fn name(&self) -> &'static str {
+        self.function.map(Function::name).or(self.kink.as_ref().map(Kink::name)).unwrap_or(self.kind.name())
+    }
+
+    /// Its nonsmooth part, if it has one, and its smooth ones.
+    fn parts(&self) -> (Option<(Kink, Sum)>, Vec<Kind>) {
+        let (Kind::Sum(sum), Some(function)) = (&self.kind, self.function) else {
+            let nonsmooth = self.kink.clone().zip(self.kind.as_sum().cloned());
+            let smooth = nonsmooth.is_none().then(|| self.kind.clone());
+            return (nonsmooth, smooth.into_iter().collect());
+        };
+        let part = |curve, factor: f64, parameter: f64| Sum {
+            curve,
+            parameter: parameter.into(),
+            weight: sum.weight.times(factor),
+            ..sum.clone()
+        };
+        let definition = function.definition();
+        let smooth = definition.smooth.into_iter().map(|(curve, factor, p)| Kind::Sum(part(curve, factor, p)));
+        (definition.nonsmooth.map(|(kink, factor, p)| (kink, part(sum.curve, factor, p))), smooth.collect())
     }
 
     /// cᵀx. An infinite cost holds its variable at the bound that it pushes towards.
@@ -131,12 +161,12 @@ impl Term {
 
     /// maxⱼ (½‖Fⱼx‖² + (Bx)ⱼ − yⱼ), with one factor Fⱼ for each row of the term's matrix B.
     pub fn maximum_of_quadratics(factors: Vec<Matrix>) -> Self {
-        Self { kink: Some(Kink::Maximum(factors)), ..Self::new(Function::Square) }
+        Self::of_residuals(Kink::Maximum(factors))
     }
 
     /// ‖Bx − y‖₂, for the term's [`matrix`](Self::matrix) and [`target`](Self::target).
     pub fn norm() -> Self {
-        Self { kink: Some(Kink::Norm), ..Self::new(Function::Square) }
+        Self::of_residuals(Kink::Norm)
     }
 
     /// −ln det X, for the symmetric matrix [packed](crate::pack_symmetric) in these variables.
@@ -174,8 +204,9 @@ impl Term {
     /// Sets the function's target y: one number, or one for each summand.
     #[must_use]
     pub fn target(mut self, target: impl Into<Values>) -> Self {
+        let takes_one = self.kind_of_target() != Target::None;
         match &mut self.kind {
-            Kind::Sum(sum) if sum.curve.takes_target() => sum.target = target.into(),
+            Kind::Sum(sum) if takes_one => sum.target = target.into(),
             _ => self.misuse = Some("`target`"),
         }
         self
@@ -241,37 +272,29 @@ impl Term {
 
     /// What keeps the term's variables from being split among ranks, if anything does.
     pub(super) fn obstacle_to_splitting(&self) -> Option<&'static str> {
-        match &self.kind {
-            _ if self.kink.is_some() => Some("a term with a kink"),
+        let (None, smooth) = self.parts() else { return Some("a term with a kink") };
+        smooth.iter().find_map(|term| match term {
             Kind::Quadratic { .. } => Some("a quadratic, whose rows are variables too,"),
             Kind::Custom(_) => Some("a function of all the variables"),
             Kind::Sum(Sum { matrix: Some(matrix), .. }) if !matrix.is_dense() => Some("a sparse matrix"),
-            Kind::Sum(sum)
-                if sum.matrix.is_none()
-                    && sum.floor().is_some_and(|floor| !floor.all(|floor| floor <= 0.0)) =>
-            {
+            Kind::Sum(sum) if sum.matrix.is_none() && sum.curve.edge() == Some(Edge::Target) && !sum.target.all(|edge| edge <= 0.0) => {
                 Some("a negative power with a positive target")
             }
             Kind::Sum(_) | Kind::Linear { .. } => None,
-        }
+        })
     }
 
     /// Adds the user's term of this index to a problem.
     pub(super) fn add_to(self, problem: &mut Problem, index: usize) {
-        match (self.kink, self.kind) {
-            (Some(kink), Kind::Sum(sum)) => {
-                let (kinked, smooth) = kink.unfolded(sum);
-                problem.kinked.push(kinked);
-                problem.terms.extend(smooth);
-            }
-            (_, kind) => problem.terms.push(kind),
-        }
+        let (nonsmooth, smooth) = self.parts();
+        problem.kinked.extend(nonsmooth);
+        problem.terms.extend(smooth);
         problem.origin.term_indices.resize(problem.terms.len(), index);
     }
 
     /// Refuses a separable term that is infinite for every value of a variable up to its `upper` bound.
     pub(crate) fn require_finite_below(&self, upper: &Values) -> Result<()> {
-        let Some(sum) = self.kind.as_sum().filter(|sum| sum.matrix.is_none()) else { return Ok(()) };
+        let [Kind::Sum(sum @ Sum { matrix: None, .. })] = &self.parts().1[..] else { return Ok(()) };
         let Some(floor) = sum.floor() else { return Ok(()) };
         for i in 0..upper.count().or(floor.count()).or(sum.target.count()).unwrap_or(1) {
             let (floor, upper) = (floor.at(i), upper.at(i));
@@ -287,7 +310,7 @@ impl Term {
 
     fn require_proper_use(&self) -> Result<()> {
         self.misuse
-            .map_or(Ok(()), |misuse| Err(Error::input(format!("{} takes no {misuse}", self.kind.name()))))
+            .map_or(Ok(()), |misuse| Err(Error::input(format!("{} takes no {misuse}", self.name()))))
     }
 
     pub(crate) fn validate(&self, variables: usize) -> Result<()> {
@@ -310,6 +333,20 @@ impl Term {
         if let Kind::Quadratic { matrix, .. } = &self.kind { require_symmetric(matrix) } else { Ok(()) }
     }
 
+    fn validate_function(&self, sum: &Sum, variables: usize) -> Result<()> {
+        let (definition, name) = (self.function.map(Function::definition), self.name());
+        if definition.as_ref().is_none_or(|definition| definition.nonsmooth.is_some()) {
+            sum.weight.require("weight", &format!("at least 0 for {name}"), |weight| weight >= 0.0)?;
+        }
+        match self.kind_of_target() {
+            Target::Mass => sum.target.require("target", &format!("at least 0 for {name}"), |y| y >= 0.0)?,
+            Target::Label => sum.target.require("target", &format!("a label such as -1 or 1 for {name}"), |y| y != 0.0)?,
+            Target::None | Target::Offset | Target::Any => {}
+        }
+        self.kink.iter().try_for_each(|kink| kink.validate(sum, variables))?;
+        definition.map_or(Ok(()), |definition| definition.validity)
+    }
+
     /// The checks that take no pass over the term's matrix.
     pub(super) fn validate_vectors(&self, variables: usize) -> Result<()> {
         self.require_proper_use()?;
@@ -324,10 +361,7 @@ impl Term {
                 sum.weight.require_count("weight", sum.len(variables), things)?;
                 sum.weight.require_finite("weight")?;
                 sum.target.require_finite("target")?;
-                self.kink.as_ref().map_or_else(
-                    || sum.curve.validate(&sum.parameter, &sum.target),
-                    |kink| kink.validate(sum, variables),
-                )
+                self.validate_function(sum, variables)
             }
             Kind::Quadratic { weight, .. } | Kind::Custom(Custom { weight, .. }) => {
                 Values::from(*weight).require_finite("weight")
@@ -362,7 +396,7 @@ impl Kind {
     pub fn is_quadratic(&self) -> bool {
         match self {
             Self::Linear { .. } | Self::Quadratic { .. } => true,
-            Self::Sum(sum) => sum.curve == Curve::Square,
+            Self::Sum(sum) => sum.curve.is_quadratic(),
             Self::Custom(_) => false,
         }
     }
@@ -440,6 +474,11 @@ impl Kind {
 }
 
 impl Sum {
+    /// Σ ½·weightᵢ·xᵢ².
+    pub fn squares(weight: Values) -> Self {
+        Self { curve: Curve::Square, parameter: 0.0.into(), matrix: None, target: 0.0.into(), weight }
+    }
+
     /// The number of summands.
     pub fn len(&self, variables: usize) -> usize {
         self.matrix.as_ref().map_or(variables, Matrix::nrows)
@@ -447,18 +486,34 @@ impl Sum {
 
     /// Whether the summand is finite when its argument is zero.
     pub fn is_finite_at_zero(&self, index: usize) -> bool {
-        match self.curve {
-            Curve::NegLog => false,
-            Curve::Poisson => self.target.at(index) == 0.0,
-            Curve::InversePower => self.target.at(index) < 0.0,
-            Curve::Root => self.target.at(index) <= 0.0,
-            _ => true,
-        }
+        self.curve.is_finite_at_zero(self.target.at(index))
+    }
+
+    /// Whether it is a function of Bx − y.
+    pub fn is_of_residual(&self) -> bool {
+        self.curve.target() == Target::Offset
+    }
+
+    /// The summands at these indices, as a function of their own arguments.
+    pub fn select(&self, indices: &[usize]) -> Self {
+        let [parameter, target, weight] = [&self.parameter, &self.target, &self.weight].map(|values| values.select(indices));
+        Self { curve: self.curve, parameter, matrix: None, target, weight }
+    }
+
+    /// The same in t/unit, with the costs of that and the constants that are left over.
+    pub fn rescaled(&self, unit: &Values) -> Option<(Self, [Values; 2])> {
+        let own = self.curve.rescaled(unit, &self.target, &self.parameter)?;
+        let weighted = |values: &Values| match values.are(0.0) {
+            true => 0.0.into(),
+            false => self.weight.zip(values, |weight, value| if weight == 0.0 { 0.0 } else { weight * value }),
+        };
+        let sum = Self { weight: weighted(&own.factor), target: own.target, parameter: own.parameter, ..self.clone() };
+        Some((sum, [weighted(&own.slope), weighted(&own.constant)]))
     }
 
     /// The argument below which each summand is infinite: −∞ for one of weight zero.
     pub fn floor(&self) -> Option<Values> {
-        let floor = self.curve.floor(&self.target)?;
+        let floor = if self.curve.edge()? == Edge::Zero { &0.0.into() } else { &self.target };
         Some(floor.zip(&self.weight, |floor, weight| if weight == 0.0 { f64::NEG_INFINITY } else { floor }))
     }
 }

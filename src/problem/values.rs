@@ -69,6 +69,16 @@ impl Values {
         self.zip(self, |value, _| f(value))
     }
 
+    /// Each times a factor. A factor of 1 makes no copy.
+    pub(crate) fn times(&self, factor: f64) -> Self {
+        if factor == 1.0 { self.clone() } else { self.map(|value| factor * value) }
+    }
+
+    /// The sum of `len` entries.
+    pub(crate) fn sum(&self, len: usize) -> f64 {
+        if self.count().is_some() { self.stored().iter().sum() } else { len as f64 * self.at(0) }
+    }
+
     /// Combines two sets of values entry by entry; the result is uniform if both are.
     pub(crate) fn zip(&self, other: &Self, f: impl Fn(f64, f64) -> f64) -> Self {
         let each: Vec<f64> = match (&self.0, &other.0) {

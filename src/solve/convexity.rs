@@ -27,7 +27,7 @@ pub(super) fn is_convex(problem: &Problem, halt: &Halt) -> bool {
             true
         }
     });
-    let kinks_are = problem.kinked.iter().all(|(kink, _)| !matches!(kink, Kink::Root(p) if *p < 1.0));
+    let kinks_are = problem.kinked.iter().all(|(kink, _)| !matches!(kink, Kink::Root(_)));
     let (n, stored) =
         (problem.variables, quadratics.iter().map(|term| term.1.stored()).sum::<usize>() as f64);
     let quadratics_are =

@@ -41,7 +41,7 @@ impl Resources {
             self.threads.is_none() || (1..=MOST_THREADS).contains(&threads),
             format_args!("{threads} threads were asked for, but there must be 1 to {MOST_THREADS}"),
         )?;
-        ranks.agree(crate::backend::cpu::instruction_set())?;
+        ranks.agree(crate::simd::instruction_set())?;
         let pool = crate::halt::workers(threads);
         let pool =
             ranks.agree(pool.map_err(|error| Error::settings(format!("cannot start threads: {error}"))))?;

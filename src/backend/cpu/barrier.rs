@@ -1,7 +1,7 @@
 //! Separable barriers. The kernel table describes the public functions.
 
-use super::math::{HUGE, TINY, exp, exp_excess, ln, log1p, pow};
-use super::{Pack, Simd};
+use crate::simd::math::{HUGE, TINY, exp, exp_excess, ln, log1p, pow};
+use crate::simd::{Pack, Simd};
 
 /// θ, θ′ and θ″ of one bound's slack, or zeros if the bound is infinite.
 #[inline(always)]

@@ -1,7 +1,7 @@
 //! The vector updates of conjugate gradients. The kernel table describes each function.
 
-use super::math::TINY;
-use super::{Pack, Simd};
+use crate::simd::math::TINY;
+use crate::simd::{Pack, Simd};
 
 #[inline(always)]
 fn ratio<S: Simd>(above: Pack<S>, below: Pack<S>) -> Pack<S> {

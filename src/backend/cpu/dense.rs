@@ -6,9 +6,10 @@
 
 use std::ops::Range;
 
-use super::registers::{packs, packs_mut};
-use super::simd::vectorised;
-use super::{Pack, Simd, TASK};
+use crate::simd::{packs, packs_mut};
+use crate::simd::vectorised;
+use super::TASK;
+use crate::simd::{Pack, Simd};
 use crate::parallel;
 use crate::problem::{Dense, Entry};
 

@@ -7,8 +7,9 @@ use std::marker::PhantomData;
 
 use pulp::WithSimd;
 
-use super::registers::{packs, packs_mut};
-use super::{Pack, Registers, SHARED_FROM, Simd, TASK};
+use crate::simd::{packs, packs_mut};
+use super::{SHARED_FROM, TASK};
+use crate::simd::{Pack, Registers, Simd};
 use crate::backend::{Call, Fold, MAX_TOTALS, Operand};
 use crate::parallel;
 use crate::problem::Curve;
@@ -134,7 +135,7 @@ pub(crate) fn compute<E: Element<I, O>, const I: usize, const O: usize, const N:
     task: Task<'_>,
 ) -> [f64; MAX_TOTALS] {
     const { assert!(I <= MAX_OPERANDS && O <= MAX_OPERANDS) };
-    super::instructions().dispatch(Typed::<E, I, O, N>(task, PhantomData))
+    crate::simd::instructions().dispatch(Typed::<E, I, O, N>(task, PhantomData))
 }
 
 pub(super) fn map(call: Call<'_>) -> [f64; MAX_TOTALS] {

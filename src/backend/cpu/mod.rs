@@ -3,17 +3,13 @@
 pub(super) mod barrier;
 pub(super) mod conjugate;
 mod dense;
-mod instructions;
 mod line;
 mod map;
-pub(super) mod math;
 pub(super) mod oracle;
 pub(super) mod primal_dual;
-mod registers;
 pub(super) mod response;
 pub(super) mod saddle;
 mod segments;
-mod simd;
 mod sparse;
 pub(super) mod terms;
 pub(super) mod vector;
@@ -22,12 +18,8 @@ use std::cell::OnceCell;
 use std::rc::Rc;
 use std::sync::Arc;
 
-pub(crate) use instructions::{instruction_set, instructions};
 pub(crate) use line::{Line, Lines};
 pub(super) use map::{Element, Shares, Task, compute};
-pub(crate) use registers::{Registers, Simd};
-pub(super) use simd::Pack;
-pub(crate) use simd::vectorised;
 
 use super::{
     Backend, Base, Call, Indices, Minima, Operator, Partition, Positions, Product, Totals, Traits, Vector,
@@ -77,7 +69,7 @@ pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
 
 impl Backend for Cpu {
     fn traits(&self) -> Traits {
-        Traits { epsilon: f64::EPSILON, huge: math::HUGE, on_host: true }
+        Traits { epsilon: f64::EPSILON, huge: crate::simd::math::HUGE, on_host: true }
     }
 
     fn fault(&self) -> Option<Error> {

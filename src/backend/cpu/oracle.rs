@@ -1,7 +1,7 @@
 //! Gaps, vertices and faces of boxes and simplices. The kernel table describes each function.
 
-use super::math::{HUGE, TINY};
-use super::{Pack, Simd};
+use crate::simd::math::{HUGE, TINY};
+use crate::simd::{Pack, Simd};
 
 #[inline(always)]
 pub(crate) fn duality_gap<S: Simd>(

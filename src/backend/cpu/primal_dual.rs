@@ -1,7 +1,7 @@
 //! Primal-dual steps on the bounds. The kernel table describes each function.
 
-use super::math::{HUGE, TINY};
-use super::{Pack, Simd};
+use crate::simd::math::{HUGE, TINY};
+use crate::simd::{Pack, Simd};
 
 #[inline(always)]
 pub(crate) fn unbarred_metric<S: Simd>(

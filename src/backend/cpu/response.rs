@@ -1,7 +1,7 @@
 //! The best x for given costs, under a separable objective. The kernel table describes each function.
 
-use super::math::{exp, ln};
-use super::{Pack, Simd};
+use crate::simd::math::{exp, ln};
+use crate::simd::{Pack, Simd};
 
 /// The range of an exponent, within which products of a few entries neither overflow nor lose digits.
 const EXPONENTS: [f64; 2] = [-230.0, 200.0];

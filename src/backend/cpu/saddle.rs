@@ -1,6 +1,6 @@
 //! The two halves of a primal-dual step. The kernel table describes each function.
 
-use super::{Pack, Simd};
+use crate::simd::{Pack, Simd};
 
 /// Moves `value` on, and returns the square of the plain step's length.
 #[inline(always)]

@@ -1,7 +1,7 @@
 //! Arithmetic on whole vectors. The kernel table describes each function.
 
-use super::math::TINY;
-use super::{Pack, Simd};
+use crate::simd::math::TINY;
+use crate::simd::{Pack, Simd};
 
 #[inline(always)]
 pub(crate) fn assign<S: Simd>(x: Pack<S>, y: &mut Pack<S>) {

@@ -35,7 +35,7 @@ impl Real {
     pub fn huge(self) -> f64 {
         match self {
             Self::F32 => 1e28f32.into(),
-            Self::F64 => crate::backend::cpu::math::HUGE,
+            Self::F64 => crate::simd::math::HUGE,
         }
     }
 
@@ -67,7 +67,7 @@ impl Real {
         let (precision, tiny, least, greatest) = match self {
             Self::F32 => (include_str!("../../../shaders/single.wgsl"), 1e-27, -80.0, 64.5),
             Self::F64 => {
-                (include_str!("../../../shaders/double.wgsl"), crate::backend::cpu::math::TINY, -700.0, 668.0)
+                (include_str!("../../../shaders/double.wgsl"), crate::simd::math::TINY, -700.0, 668.0)
             }
         };
         let mut text = precision.to_owned();
@@ -151,38 +151,15 @@ impl Shader {
     }
 }
 
-/// What `terms.wgsl` leaves to the host. A curve without a file of its own does not compile.
+/// What `terms.wgsl` leaves to the host.
 fn curve_text(curve: Curve) -> String {
-    macro_rules! file {
-        ($name:literal) => {
-            include_str!(concat!("../../../shaders/curves/", $name, ".wgsl"))
-        };
-    }
-    let text = match curve {
-        Curve::Square => file!("square"),
-        Curve::NegLog => file!("neg_log"),
-        Curve::Entropy => file!("entropy"),
-        Curve::Kl => file!("kl"),
-        Curve::Poisson => file!("poisson"),
-        Curve::Logistic => file!("logistic"),
-        Curve::Exp => file!("exp"),
-        Curve::Power => file!("power"),
-        Curve::InversePower => file!("inverse_power"),
-        Curve::Huber => file!("huber"),
-        Curve::Root => file!("root"),
-        Curve::Own(_) => file!("own"),
-    };
-    format!("{text}{}\n", curve.own().and_then(|own| own.wgsl).unwrap_or_default())
+    format!("{}{}\n", curve.shader().0, curve.own().and_then(|own| own.wgsl).unwrap_or_default())
 }
 
 impl Map {
     /// The multiply-adds of one element's logarithms and exponentials, a division counted as eight.
     pub fn multiply_adds(&self, real: Real) -> usize {
-        let of_curve = self.curve.map_or(1, |curve| match curve {
-            Curve::Square | Curve::Huber => 0,
-            Curve::NegLog | Curve::Entropy | Curve::Kl | Curve::Poisson | Curve::Exp => 1,
-            Curve::Logistic | Curve::Power | Curve::InversePower | Curve::Root | Curve::Own(_) => 2,
-        });
+        let of_curve = self.curve.map_or(1, |curve| curve.shader().1);
         self.kernel.series * of_curve * if real == Real::F64 { 24 } else { 18 }
     }
 

@@ -205,7 +205,7 @@ fn divergences_of_tiny_steps_keep_their_digits() {
 #[test]
 fn leaving_a_functions_domain_is_reported() {
     on_every_backend(|backend, place| {
-        for (curve, p) in CURVES.into_iter().filter(|(curve, _)| curve.floor(&0.0.into()).is_some()) {
+        for (curve, p) in CURVES.into_iter().filter(|(curve, _)| curve.edge().is_some()) {
             let (inside, y) = (
                 backend.vector(vec![1.0, 2.0, 3.0]),
                 if matches!(curve, Curve::InversePower | Curve::Root) { 0.0 } else { 1.0 },

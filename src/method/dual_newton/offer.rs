@@ -47,7 +47,7 @@ pub(super) fn separable(terms: &[Kind]) -> impl Iterator<Item = &Sum> {
 }
 
 pub(super) fn is_entropic(sum: &Sum) -> bool {
-    matches!(sum.curve, Curve::Entropy | Curve::Kl)
+    sum.curve.as_entropy(1.0).is_some()
 }
 
 /// The sum of the separable terms' weights.
@@ -65,7 +65,7 @@ fn least_weight(problem: &Problem) -> Option<f64> {
     let has_entropy = problem.terms.iter().any(is_entropic_term);
     let fits = |term: &Kind| match term {
         Kind::Linear { .. } => true,
-        Kind::Sum(Sum { curve: Curve::Square, matrix, .. }) => matrix.is_some() || !has_entropy,
+        Kind::Sum(Sum { curve, matrix, .. }) if curve.is_quadratic() => matrix.is_some() || !has_entropy,
         _ => is_entropic_term(term),
     };
     let (weights, (lower, upper)) = (weights(&problem.terms), problem.bounds());

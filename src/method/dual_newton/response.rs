@@ -48,27 +48,17 @@ pub(super) fn keeps_simplices(form: &Form) -> bool {
 }
 
 fn total(form: &Form, values: &Values) -> f64 {
-    let own = if values.count().is_some() {
-        values.stored().iter().sum()
-    } else {
-        form.variables as f64 * values.at(0)
-    };
-    form.share.ranks.sum(own)
+    form.share.ranks.sum(values.sum(form.variables))
 }
 
 /// The costs and the constant that are left of entropies, beside weight·(x ln x − x).
 fn of_entropies(form: &Form) -> (Values, f64) {
     separable(&form.terms).fold((Kind::costs(&form.terms), 0.0), |(costs, constant), sum| {
-        let by_target = |f: fn(f64) -> f64| {
-            sum.weight.zip(&sum.target, |weight, target| if target > 0.0 { weight * f(target) } else { 0.0 })
+        let part = |k: usize| {
+            let own = sum.target.map(|y| sum.curve.as_entropy(y).map_or(0.0, |parts| parts[k]));
+            sum.weight.zip(&own, |weight, own| weight * own)
         };
-        match sum.curve {
-            Curve::Kl => (
-                costs.zip(&by_target(f64::ln), |a, b| a - b),
-                constant + total(form, &by_target(|target| target)),
-            ),
-            _ => (costs.zip(&sum.weight, |a, b| a + b), constant),
-        }
+        (costs.zip(&part(0), |a, b| a + b), constant + if sum.target.are(0.0) { 0.0 } else { total(form, &part(1)) })
     })
 }
 

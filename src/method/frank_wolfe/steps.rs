@@ -51,7 +51,7 @@ fn of_sum(sum: &Sum, variables: usize) -> Option<(f64, f64)> {
     (0..squares.len()).filter(|&j| sum.weight.at(j) != 0.0).try_fold((0.0f64, 2.0), |(most, _), j| {
         let (m, nu) = sum
             .curve
-            .self_concordance(sum.parameter.at(j), sum.target.at(j))
+            .self_concordance(sum.target.at(j), sum.parameter.at(j))
             .filter(|_| sum.weight.at(j) > 0.0)?;
         Some((most.max(m * sum.weight.at(j).powf(1.0 - 0.5 * nu) * squares[j].powf(0.5 * (3.0 - nu))), nu))
     })

@@ -41,7 +41,7 @@ fn hessian(terms: &[Kind], variables: usize) -> Option<Csr> {
                 Kind::Quadratic { weight, .. } => {
                     entries.extend(rows.row(row).map(|(col, value)| (row as u32, col as u32, weight * value)))
                 }
-                Kind::Sum(Sum { curve: Curve::Square, weight, .. }) if rows.span(row).len() <= 2 => {
+                Kind::Sum(Sum { curve, weight, .. }) if curve.is_quadratic() && rows.span(row).len() <= 2 => {
                     let pairs =
                         rows.row(row).flat_map(|first| rows.row(row).map(move |second| (first, second)));
                     entries.extend(pairs.map(|((i, a), (j, b))| (i as u32, j as u32, weight.at(row) * a * b)))

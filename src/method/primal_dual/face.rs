@@ -33,9 +33,9 @@ impl<'a> Face<'a> {
         let form = model.form;
         let separable = form.terms.iter().filter_map(Kind::as_sum).filter(|sum| sum.matrix.is_none());
         let repelled =
-            separable.filter(|sum| sum.curve != Curve::Root).fold(0.0.into(), |any: Values, sum| {
+            separable.fold(0.0.into(), |any: Values, sum| {
                 let Some(floor) = sum.floor() else { return any };
-                let is_steep = sum.target.map(|count| f64::from(sum.curve != Curve::Poisson || count > 0.0));
+                let is_steep = sum.target.map(|y| f64::from(sum.curve.is_steep(y)));
                 let is_the_bound =
                     floor.zip(&form.lower, |floor, lower| f64::from(floor >= lower && lower.is_finite()));
                 any.zip(&is_the_bound.zip(&is_steep, f64::min), f64::max)

@@ -28,7 +28,7 @@ pub(super) struct Restriction {
 /// Whether variables that rest away from zero can be folded into the terms' targets.
 pub(super) fn may_rest_off_zero(form: &Form) -> bool {
     form.terms.iter().all(|term| match term {
-        Kind::Sum(sum) => sum.matrix.is_none() || sum.curve.is_of_residual(),
+        Kind::Sum(sum) => sum.matrix.is_none() || sum.is_of_residual(),
         Kind::Custom(_) => false,
         Kind::Linear { .. } | Kind::Quadratic { .. } => true,
     })

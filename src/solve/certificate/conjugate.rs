@@ -4,42 +4,12 @@
 //! the gap in Fenchel and Young's inequality. It is zero at v = φ′(t), and grows only with the
 //! square of the difference.
 
-use crate::problem::{Curve, Sum};
-
-/// a·ln(a/b) − a + b.
-fn relative_entropy(a: f64, b: f64) -> f64 {
-    if a == 0.0 { b } else { a * (a / b).ln() - a + b }
-}
+use crate::problem::Sum;
 
 /// The nearest slope that summand j can have, and its cost at t, unless it is not known to be convex.
 pub(super) fn slope_and_cost(sum: &Sum, j: usize, t: f64, slope: f64) -> Option<(f64, f64)> {
     let (weight, y, p) = (sum.weight.at(j), sum.target.at(j), sum.parameter.at(j));
-    let (e, v) = (t - y, slope / weight);
-    let (v, cost) = match sum.curve {
-        _ if weight <= 0.0 => return None,
-        Curve::Square => (v, 0.5 * (e - v).powi(2)),
-        Curve::NegLog => (v, relative_entropy(1.0, -v * t)),
-        Curve::Entropy => (v, relative_entropy(t, (v - 1.0).exp())),
-        Curve::Kl => (v, relative_entropy(t, y * v.exp())),
-        Curve::Poisson => (v.min(1.0), relative_entropy(y, (1.0 - v).max(0.0) * t)),
-        Curve::Exp => (v.max(0.0), relative_entropy(v.max(0.0), t.exp())),
-        Curve::Logistic => {
-            let (share, margin) = ((-v / y).clamp(0.0, 1.0), y * t);
-            let softplus = (-margin).max(0.0) + (-margin.abs()).exp().ln_1p();
-            let entropy = relative_entropy(share, 1.0) + relative_entropy(1.0 - share, 1.0) - 1.0;
-            (-y * share, softplus + share * margin + entropy)
-        }
-        Curve::Huber => {
-            let (v, own) = (v.clamp(-p, p), e.clamp(-p, p));
-            (v, (own - v) * (e - 0.5 * (own + v)))
-        }
-        Curve::InversePower if v >= 0.0 => (0.0, e.powf(p)),
-        Curve::Power | Curve::InversePower => {
-            let touch = (v / p).abs().powf(1.0 / (p - 1.0)).copysign(v / p);
-            (v, e.abs().powf(p) - touch.abs().powf(p) - v * (e - touch))
-        }
-        Curve::Root | Curve::Own(_) => return None,
-    };
+    let (v, cost) = sum.curve.conjugate(t, y, p, slope / weight).filter(|_| weight > 0.0)?;
     cost.is_finite().then_some((weight * v, weight * cost.abs()))
 }
 
@@ -51,6 +21,8 @@ pub(super) fn cost_if_met(slope: f64, nearest: Option<(f64, f64)>) -> f64 {
 
 #[test]
 fn a_slope_with_its_cost_gives_the_highest_line_below_the_function() {
+    use crate::problem::Curve;
+
     let curves = [
         (Curve::Square, 0.0),
         (Curve::NegLog, 0.0),

@@ -6,7 +6,7 @@ use crate::backend::Product;
 use crate::backend::cpu::CPU;
 use crate::geometry::{dot, scaled};
 use crate::method::{Marks, pushed_inside};
-use crate::problem::{Block, Curve, Kind, Problem, Shape, Sum, Values};
+use crate::problem::{Block, Infimum, Kind, Problem, Shape, Sum, Values};
 use crate::solve::units::Units;
 
 /// The least share of the objective's terms that a gap can be asked to reach: a few dozen roundings.
@@ -134,10 +134,10 @@ fn value_at(problem: &Problem, x: &Values) -> f64 {
 /// the optimum of a fit that is exact, and shows that far more closely than any slope could.
 fn least_value(problem: &Problem) -> Option<f64> {
     let of_sum = |sum: &Sum| {
-        let least = match sum.curve {
-            Curve::Poisson => sum_at(sum, &sum.target, sum.len(problem.variables)),
-            Curve::NegLog | Curve::Entropy | Curve::Own(_) => return None,
-            _ => 0.0,
+        let least = match sum.curve.infimum() {
+            Infimum::AtTarget => sum_at(sum, &sum.target, sum.len(problem.variables)),
+            Infimum::None => return None,
+            Infimum::Zero => 0.0,
         };
         Some(if sum.matrix.is_some() { least } else { problem.total(least) })
     };

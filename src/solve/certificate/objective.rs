@@ -74,7 +74,7 @@ pub(in crate::solve) fn sum_at(sum: &Sum, t: &Values, len: usize) -> f64 {
 
 /// Whether it squares a residual from a target. Its value then tells only half of that residual's digits.
 pub(super) fn is_fit_of_squares(sum: &Sum) -> bool {
-    matches!(sum.curve, Curve::Square | Curve::Huber) && !sum.target.are(0.0)
+    sum.curve.is_quadratic_near_its_target() && !sum.target.are(0.0)
 }
 
 /// The smooth terms without a matrix.

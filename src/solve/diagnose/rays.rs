@@ -5,22 +5,13 @@ use crate::backend::Product;
 use crate::backend::cpu::product;
 use crate::problem::symmetric::order_of;
 use crate::problem::{
-    Block, Cone, Constraints, Csr, Curve, Custom, Kind, Kink, Matrix, Problem, Shape, Sum, Values,
+    Block, Cone, Constraints, Corners, Csr, Curve, Custom, Decay, Hint, Kind, Kink, Matrix, Problem, Shape, Sum, Values,
 };
 use crate::solve::rewrite::identity;
 
 const INFINITY: f64 = f64::INFINITY;
 /// A summand of weight 1 that is below this may be on its way to 0.
 const FADED: f64 = 1e-3;
-
-/// How a summand can fall for ever without a slope at infinity.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Escape {
-    /// Without bound.
-    Logarithm,
-    /// Towards 0.
-    Fading,
-}
 
 /// The directions of about these sizes that never leave the feasible set, without an objective.
 fn directions(problem: &Problem, sizes: &[f64]) -> Problem {
@@ -65,30 +56,35 @@ fn vanishing(matrix: &Matrix) -> Constraints {
     Constraints { matrix: matrix.clone(), lower: 0.0.into(), upper: 0.0.into() }
 }
 
-/// Minimise a scaled, smooth problem's slope at infinity. Nothing if that is not known, or the domain is bounded.
+/// Minimise a scaled problem's slope at infinity. Nothing if that is not known, or the domain is bounded.
 pub(super) fn steepest(problem: &Problem) -> Option<Problem> {
     let mut rays = Some(directions(problem, &vec![1.0; problem.variables])).filter(has_any)?;
     for term in &problem.terms {
         match term {
             Kind::Linear { .. } => rays.terms.push(term.clone()),
             Kind::Quadratic { matrix, .. } => rays.constraints.push(vanishing(matrix)),
-            Kind::Sum(sum) => add_recession(&mut rays, sum),
+            Kind::Sum(sum) => add_recession(&mut rays, sum, |j| {
+                let (weight, slopes) = (sum.weight.at(j), sum.curve.recession(sum.target.at(j), sum.parameter.at(j)));
+                slopes.map(|slope| if weight != 0.0 && slope.is_infinite() { slope } else { weight.max(0.0) * slope.clamp(f64::MIN, f64::MAX) })
+            }),
             Kind::Custom(custom) => _ = keep_semidefinite(&mut rays, custom)?,
         }
+    }
+    for term in &problem.kinked {
+        let own = Corners::of(term)?;
+        add_recession(&mut rays, &term.1, |j| [own.below.at(j), own.above.at(j)]);
     }
     Some(rays)
 }
 
-/// The sign that an argument's change must have if its summand is never to rise, or 0 if it must not
-/// change, and how that summand then falls.
-fn way_down(sum: &Sum, j: usize) -> (f64, Option<Escape>) {
-    match sum.curve {
-        Curve::NegLog => (1.0, Some(Escape::Logarithm)),
-        Curve::InversePower => (1.0, Some(Escape::Fading)),
-        Curve::Logistic => (sum.target.at(j).signum(), Some(Escape::Fading)),
-        Curve::Exp => (-1.0, Some(Escape::Fading)),
-        _ => (0.0, None),
-    }
+/// The sign that an argument's change must have if a function with these slopes at −∞ and +∞ is never to rise, or 0
+/// if it must not change.
+fn downhill([below, above]: [f64; 2]) -> f64 {
+    f64::from(above <= 0.0) - f64::from(below >= 0.0)
+}
+
+fn way_down(sum: &Sum, j: usize) -> f64 {
+    sum.curve.decay().map_or(0.0, |_| downhill(sum.curve.recession(sum.target.at(j), sum.parameter.at(j))))
 }
 
 /// Whether a summand that can fade is near 0 at x, as one is where the minimum is not attained.
@@ -97,12 +93,14 @@ pub(super) fn has_faded_term(problem: &Problem, x: &[f64]) -> bool {
         .terms
         .iter()
         .filter_map(Kind::as_sum)
-        .filter(|sum| way_down(sum, 0).1 == Some(Escape::Fading));
+        .filter(|sum| sum.curve.decay() == Some(Decay::ToZero));
     sums.any(|sum| {
         let t = sum.matrix.as_ref().map_or_else(|| x.to_vec(), |matrix| product(matrix, Product::Plain, x));
         // A power has no size of its own to be small beside.
-        let exponent = |j: usize| if sum.curve == Curve::Exp { t[j] } else { -sum.target.at(j) * t[j] };
-        sum.curve == Curve::InversePower || (0..t.len()).any(|j| exponent(j) < FADED.ln())
+        (0..t.len()).any(|j| match sum.curve.natural_argument(sum.target.at(j)) {
+            (natural, Hint::AtMost) => -way_down(sum, j) * t[j] / natural < FADED.ln(),
+            _ => true,
+        })
     })
 }
 
@@ -111,7 +109,7 @@ pub(super) type Growth = (Matrix, Vec<f64>);
 
 /// Over the directions along which no term rises, maximise the growth of the summands that escape in
 /// this way. The problem may have kinks.
-pub(super) fn level(problem: &Problem, sizes: &[f64], escape: Escape) -> Option<(Problem, Vec<Growth>)> {
+pub(super) fn level(problem: &Problem, sizes: &[f64], escape: Decay) -> Option<(Problem, Vec<Growth>)> {
     let (n, mut rays) = (problem.variables, directions(problem, sizes));
     let mut escaping = Vec::new();
     for term in &problem.terms {
@@ -119,22 +117,17 @@ pub(super) fn level(problem: &Problem, sizes: &[f64], escape: Escape) -> Option<
             Kind::Linear { .. } => {}
             Kind::Quadratic { matrix, .. } => rays.constraints.push(vanishing(matrix)),
             Kind::Sum(sum) => {
-                keep_from_rising(&mut rays, sum, |j| way_down(sum, j).0);
-                escaping.extend((way_down(sum, 0).1 == Some(escape)).then(|| sum.clone()));
+                keep_from_rising(&mut rays, sum, |j| way_down(sum, j));
+                escaping.extend((sum.curve.decay() == Some(escape)).then(|| sum.clone()));
             }
             Kind::Custom(custom) => escaping
-                .extend(Some(keep_semidefinite(&mut rays, custom)?).filter(|_| escape == Escape::Logarithm)),
+                .extend(Some(keep_semidefinite(&mut rays, custom)?).filter(|_| escape == Decay::Logarithmic)),
         }
     }
-    for (kink, sum) in &problem.kinked {
-        match kink {
-            Kink::Hinge => keep_from_rising(&mut rays, sum, |j| sum.target.at(j).signum()),
-            Kink::Maximum(factors) => {
-                keep_from_rising(&mut rays, sum, |_| -1.0);
-                rays.constraints.extend(factors.iter().map(vanishing));
-            }
-            _ => keep_from_rising(&mut rays, sum, |_| 0.0),
-        }
+    for term @ (kink, sum) in &problem.kinked {
+        let (slopes, otherwise) = (Corners::of(term), -f64::from(matches!(kink, Kink::Maximum(_))));
+        keep_from_rising(&mut rays, sum, |j| slopes.as_ref().map_or(otherwise, |own| downhill([own.below.at(j), own.above.at(j)])));
+        rays.constraints.extend(kink.factors().iter().map(vanishing));
     }
     if escaping.is_empty() || !has_any(&rays) {
         return None;
@@ -147,7 +140,7 @@ pub(super) fn level(problem: &Problem, sizes: &[f64], escape: Escape) -> Option<
         let (lengths, weights) =
             (product(&matrix, Product::Squared, &squares), sum.weight.to_vec(matrix.nrows()));
         let factor = |j: usize| {
-            if lengths[j] > 0.0 && weights[j] > 0.0 { way_down(sum, j).0 / lengths[j].sqrt() } else { 0.0 }
+            if lengths[j] > 0.0 && weights[j] > 0.0 { way_down(sum, j) / lengths[j].sqrt() } else { 0.0 }
         };
         (matrix.scaled(factor, |_| 1.0), weights)
     };
@@ -205,35 +198,26 @@ fn keep_from_rising(rays: &mut Problem, sum: &Sum, sign: impl Fn(usize) -> f64) 
     rays.constraints.push(Constraints { matrix, lower: least.into(), upper: most.into() });
 }
 
-/// Adds a bound from above on the sum's slope at infinity.
-fn add_recession(rays: &mut Problem, sum: &Sum) {
-    let matrix = sum.matrix.clone().unwrap_or_else(|| identity(rays.variables));
-    let (len, weight) = (matrix.nrows(), sum.weight.map(|weight| weight.max(0.0)));
-    let mut absolute = |weight: Values| {
-        rays.kinked.push((
-            Kink::Root(1.0),
-            Sum { matrix: Some(matrix.clone()), target: 0.0.into(), weight, ..sum.clone() },
-        ))
+/// Adds a bound from above on the slope at infinity of a sum, given that of each summand at −∞ and at +∞. An argument
+/// must not move to where its slope is infinite.
+fn add_recession(rays: &mut Problem, sum: &Sum, slopes: impl Fn(usize) -> [f64; 2]) {
+    let (n, len) = (rays.variables, sum.len(rays.variables));
+    let each = |part: &dyn Fn([f64; 2]) -> f64| Values::compact((0..len).map(|j| part(slopes(j))).collect());
+    let finite = |[below, above]: [f64; 2]| match (below.is_finite(), above.is_finite()) {
+        (true, true) => [below, above],
+        (true, false) => [below; 2],
+        (false, true) => [above; 2],
+        (false, false) => [0.0; 2],
     };
-    // The bounds on (Bd)ⱼ, and the slope's part that is linear in it.
-    let (lower, upper, linear): (_, _, Values) = match sum.curve {
-        Curve::Square | Curve::Power | Curve::Entropy | Curve::Kl | Curve::Own(_) => (0.0, 0.0, 0.0.into()),
-        Curve::NegLog | Curve::InversePower | Curve::Root => (0.0, INFINITY, 0.0.into()),
-        Curve::Poisson => (0.0, INFINITY, weight),
-        Curve::Exp => (-INFINITY, 0.0, 0.0.into()),
-        Curve::Huber => {
-            absolute(weight.zip(&sum.parameter, |weight, delta| weight * delta));
-            (-INFINITY, INFINITY, 0.0.into())
-        }
-        Curve::Logistic => {
-            absolute(weight.zip(&sum.target, |weight, label| 0.5 * weight * label.abs()));
-            (-INFINITY, INFINITY, weight.zip(&sum.target, |weight, label| -0.5 * weight * label))
-        }
-    };
-    let mut coefficients = product(&matrix, Product::Transposed, &linear.to_vec(len));
-    coefficients.resize(rays.variables, 0.0);
+    let (matrix, line) = (sum.matrix.clone().unwrap_or_else(|| identity(n)), each(&|own| finite(own)[0]));
+    let mut coefficients = product(&matrix, Product::Transposed, &line.to_vec(len));
+    coefficients.resize(n, 0.0);
     rays.terms.push(Kind::Linear { coefficients: coefficients.into() });
-    let [lower, upper] = [(lower, -INFINITY), (upper, INFINITY)]
-        .map(|(bound, none)| sum.weight.map(|weight| if weight == 0.0 { none } else { bound }));
-    rays.constraints.push(Constraints { matrix, lower, upper });
+    let above = each(&|own| finite(own)[1] - finite(own)[0]);
+    let kinks = (!above.are(0.0)).then(|| Corners { at: 0.0.into(), below: 0.0.into(), above });
+    rays.kinked.extend(kinks.map(|kinks| kinks.into_term(Some(matrix.clone()))));
+    let [lower, upper] = [(0, -INFINITY), (1, INFINITY)].map(|(side, open)| each(&|own| if own[side].is_finite() { open } else { 0.0 }));
+    if !(lower.are(-INFINITY) && upper.are(INFINITY)) {
+        rays.constraints.push(Constraints { matrix, lower, upper });
+    }
 }

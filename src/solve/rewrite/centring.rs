@@ -6,7 +6,7 @@
 
 use super::Rewriting;
 use crate::method::Point;
-use crate::problem::{Kind, Kink, Matrix, Problem, Shape, Sum, Values};
+use crate::problem::{Kind, Matrix, Problem, Shape, Sum, Values};
 
 /// A column is centred if its deviation is below this share of its mean. One that varies more costs a solve few digits.
 const NARROW: f64 = 1.0 / 16.0;
@@ -42,8 +42,8 @@ fn level_column(matrix: &Matrix, col: usize) -> Option<Vec<f64>> {
 
 /// The smooth sums and then those with kinks, each with whether it is a function of Bx less its target.
 fn sums(problem: &Problem) -> impl Iterator<Item = (&Sum, bool)> {
-    let smooth = problem.terms.iter().filter_map(Kind::as_sum).map(|sum| (sum, sum.curve.is_of_residual()));
-    smooth.chain(problem.kinked.iter().map(|(kink, sum)| (sum, !matches!(kink, Kink::Hinge))))
+    let smooth = problem.terms.iter().filter_map(Kind::as_sum).map(|sum| (sum, sum.is_of_residual()));
+    smooth.chain(problem.kinked.iter().map(|(_, sum)| (sum, true)))
 }
 
 /// Whether a variable is in nothing but the sum at this place among [`sums`].
@@ -59,7 +59,7 @@ fn is_alone_in(problem: &Problem, place: usize, index: usize) -> bool {
     let factors = problem
         .kinked
         .iter()
-        .flat_map(|(kink, _)| if let Kink::Maximum(factors) = kink { &factors[..] } else { &[] });
+        .flat_map(|(kink, _)| kink.factors());
     from_others
         && sums(problem).enumerate().all(|(own, (sum, _))| own == place || is_absent(sum))
         && problem.constraints.iter().map(|rows| &rows.matrix).chain(factors).all(lacks)

@@ -6,7 +6,7 @@ use crate::backend::Product;
 use crate::backend::cpu::product;
 use crate::geometry::{dot, norm};
 use crate::method::Point;
-use crate::problem::{Block, Cone, Curve, Kind, Kink, Matrix, Problem, Shape, Sum, Values};
+use crate::problem::{Block, Cone, Corners, Curve, Kink, Matrix, Problem, Shape, Sum, Values};
 
 /// The share of its set's size by which a move may take a point out of that set.
 const ROUNDING: f64 = 1e-9;
@@ -29,69 +29,27 @@ struct Piece {
     first: usize,
 }
 
-/// Whether the bounds keep every variable above its kink.
-fn is_one_sided(sum: &Sum, lower: &Values, variables: usize) -> bool {
-    sum.matrix.is_none() && (0..variables).all(|i| sum.weight.at(i) == 0.0 || lower.at(i) >= sum.target.at(i))
-}
-
 impl Epigraph {
-    /// Whether it would add variables to a problem.
-    pub fn is_needed(problem: &Problem) -> bool {
-        let is_smooth = |(kink, sum): &(Kink, Sum)| {
-            matches!(kink, Kink::Root(_)) && is_one_sided(sum, &problem.bounds().0, problem.variables)
-        };
-        !problem.kinked.iter().all(is_smooth)
-    }
-
     pub fn of(problem: &Problem) -> Option<(Self, Problem)> {
-        let n = problem.variables;
-        if problem.kinked.is_empty() {
-            return None;
-        }
-        let (mut smooth, mut extension, lower) =
-            (Problem { kinked: Vec::new(), ..problem.clone() }, Extension::new(problem), problem.bounds().0);
-        let mut pieces = Vec::new();
-        for (kink, sum) in &problem.kinked {
-            let is_one_sided = is_one_sided(sum, &lower, n);
-            match *kink {
-                Kink::Root(1.0) if is_one_sided => {
-                    smooth.offset -= (0..n).map(|i| sum.weight.at(i) * sum.target.at(i)).sum::<f64>();
-                    smooth.terms.push(Kind::Linear { coefficients: sum.weight.clone() });
-                }
-                Kink::Root(exponent) if is_one_sided => smooth.terms.push(Kind::Sum(Sum {
-                    curve: Curve::Root,
-                    parameter: exponent.into(),
-                    ..sum.clone()
-                })),
-                _ => {
-                    let (piece, weights) = Piece::new(kink, sum, n, extension.variables);
-                    piece.extend(&mut extension, &weights);
-                    pieces.push(piece);
-                }
-            }
-        }
-        Some((
-            Self {
-                variables: n,
-                rows: problem.rows(),
-                bounds: problem.bounds(),
-                blocks: problem.blocks.clone(),
-                pieces,
-            },
-            extension.apply(smooth),
-        ))
-    }
-
-    /// Whether it added any variables.
-    pub fn is_lifted(&self) -> bool {
-        !self.pieces.is_empty()
+        let (n, mut extension) = (problem.variables, Extension::new(problem));
+        let add = |(kink, sum): &(Kink, Sum)| {
+            let (piece, summands) = Piece::new(kink, sum, n, extension.variables);
+            piece.extend(&mut extension, summands);
+            piece
+        };
+        let pieces: Vec<Piece> = problem.kinked.iter().map(add).collect();
+        (!pieces.is_empty()).then(|| {
+            let (rows, bounds, blocks) = (problem.rows(), problem.bounds(), problem.blocks.clone());
+            let smooth = extension.apply(Problem { kinked: Vec::new(), ..problem.clone() });
+            (Self { variables: n, rows, bounds, blocks, pieces }, smooth)
+        })
     }
 
     /// Puts the extra variables on the graph. A variable whose own residual has both of its halves at
     /// zero goes exactly to its kink first, if its set allows that.
     pub fn settle(&self, mut x: Vec<f64>) -> Vec<f64> {
         let (leeway, (lower, upper)) = (self.leeway(&x), &self.bounds);
-        for piece in self.pieces.iter().filter(|piece| matches!(piece.kink, Kink::Root(_) | Kink::Hinge)) {
+        for piece in self.pieces.iter().filter(|piece| piece.kink.is_a_sum()) {
             let (rows, count) = (piece.matrix.sparse_rows(), piece.target.len());
             for j in (0..count).filter(|&j| rows.span(j).len() == 1) {
                 if x[piece.first + j] == 0.0 && x[piece.first + count + j] == 0.0 {
@@ -132,8 +90,8 @@ impl Epigraph {
 }
 
 impl Rewriting for Epigraph {
-    fn forward(&self, Point { x, y, .. }: Point) -> Point {
-        Point::new(self.complete(x, 0.0), if self.is_lifted() { Vec::new() } else { y })
+    fn forward(&self, Point { x, .. }: Point) -> Point {
+        self.complete(x, 0.0).into()
     }
 
     fn back(&self, mut point: Point) -> Point {
@@ -144,28 +102,17 @@ impl Rewriting for Epigraph {
 }
 
 impl Piece {
-    /// Leaves out the summands of weight zero. Returns the others' weights.
-    fn new(kink: &Kink, sum: &Sum, variables: usize, first: usize) -> (Self, Vec<f64>) {
+    /// Leaves out the summands of weight zero. Returns the others.
+    fn new(kink: &Kink, sum: &Sum, variables: usize, first: usize) -> (Self, Sum) {
         let kept: Vec<usize> = (0..sum.len(variables)).filter(|&j| sum.weight.at(j) != 0.0).collect();
-        // The hinge's residual is 1 − y·(Bx).
-        let (factors, target): (Vec<f64>, _) = kept
-            .iter()
-            .map(
-                |&j| if let Kink::Hinge = kink { (-sum.target.at(j), -1.0) } else { (1.0, sum.target.at(j)) },
-            )
-            .unzip();
-        let matrix = sum
-            .matrix
-            .clone()
-            .unwrap_or_else(|| identity(variables))
-            .transposed()
-            .select_columns(&kept, &factors)
-            .transposed();
-        (Self { kink: kink.clone(), matrix, target, first }, kept.iter().map(|&j| sum.weight.at(j)).collect())
+        let (matrix, summands) = (sum.matrix.clone().unwrap_or_else(|| identity(variables)), sum.select(&kept));
+        let target = summands.target.to_vec(kept.len());
+        (Self { kink: kink.clone(), matrix: matrix.select_rows(&kept), target, first }, summands)
     }
 
     /// Adds the variables, in the order of [`Self::values`], and their rows.
-    fn extend(&self, extension: &mut Extension, weights: &[f64]) {
+    fn extend(&self, extension: &mut Extension, summands: Sum) {
+        let weights = summands.weight.to_vec(self.target.len());
         let (rows, count, first) = (self.matrix.sparse_rows(), self.target.len(), self.first);
         match &self.kink {
             _ if count == 0 => {}
@@ -199,7 +146,7 @@ impl Piece {
                 }
             }
             kink => {
-                // t = p − q. The hinge costs p, and a power of |t| costs that of p and that of q.
+                // t = p − q, and each of the two has the cost of its side.
                 extension.add(Shape::orthant(), 2 * count);
                 for j in 0..count {
                     extension.equality(
@@ -208,7 +155,7 @@ impl Piece {
                     );
                 }
                 match *kink {
-                    Kink::Root(exponent) if exponent < 1.0 => {
+                    Kink::Root(exponent) => {
                         let (parameter, target, weight) =
                             (exponent.into(), 0.0.into(), weights.repeat(2).into());
                         extension.curve(
@@ -218,8 +165,9 @@ impl Piece {
                         );
                     }
                     _ => {
-                        let priced = if let Kink::Hinge = kink { count } else { 2 * count };
-                        extension.costs.extend((0..priced).map(|k| (first + k, weights[k % count])));
+                        let own = Corners::of(&(kink.clone(), summands)).expect("the other kinds have been seen to");
+                        let sides = |j: usize| [(first + j, own.above.at(j)), (first + count + j, -own.below.at(j))];
+                        extension.costs.extend((0..count).flat_map(sides));
                     }
                 }
             }

@@ -27,6 +27,10 @@ fn can_hold(shape: &Shape) -> bool {
         || shape.budgets(1).is_some()
 }
 
+fn has_zero_seeds(sum: &Sum) -> bool {
+    sum.curve.is_finite_only_at_zero(0.0) && !sum.target.all(|seed| seed > 0.0)
+}
+
 fn shape_of(problem: &Problem, index: usize) -> &Shape {
     &problem.blocks[problem.blocks.partition_point(|block| block.range.end <= index)].shape
 }
@@ -50,7 +54,7 @@ impl Holding {
     pub fn of_infinities(problem: &Problem) -> Result<Option<(Self, Problem)>> {
         let has_any = |term: &Kind| match term {
             Kind::Linear { coefficients } => !coefficients.all(f64::is_finite),
-            Kind::Sum(sum) => sum.curve == Curve::Kl && !sum.target.all(|seed| seed > 0.0),
+            Kind::Sum(sum) => has_zero_seeds(sum),
             _ => false,
         };
         if !problem.anywhere(problem.terms.iter().any(has_any)) {
@@ -63,7 +67,7 @@ impl Holding {
                     Kind::Linear { coefficients } => {
                         take_infinite_costs(problem, coefficients, &mut pins, &mut rows)
                     }
-                    Kind::Sum(sum) if sum.curve == Curve::Kl => {
+                    Kind::Sum(sum) if has_zero_seeds(sum) => {
                         take_zero_seeds(problem, sum, &mut pins, &mut rows)
                     }
                     _ => Ok(()),

@@ -4,7 +4,7 @@
 
 use super::Rewriting;
 use crate::method::Point;
-use crate::problem::{Curve, Kind, Matrix, Problem, Sum};
+use crate::problem::{Decay, Kind, Matrix, Problem, Sum};
 
 /// Rows whose largest entries are all within 2 to this power of 1 are not worth a copy.
 const HARMLESS: f64 = 20.0;
@@ -40,9 +40,10 @@ impl Likelihoods {
     pub fn of(problem: &Problem) -> Option<(Self, Problem)> {
         let mut rewritten = None::<Problem>;
         for (index, term) in problem.terms.iter().enumerate() {
-            let Kind::Sum(sum @ Sum { curve: Curve::NegLog, matrix: Some(matrix), .. }) = term else {
+            let Kind::Sum(sum @ Sum { matrix: Some(matrix), .. }) = term else { continue };
+            if sum.curve.decay() != Some(Decay::Logarithmic) {
                 continue;
-            };
+            }
             let (rows, pooled) = (matrix.nrows(), problem.pooled(row_sizes(matrix)));
             let size = |row: usize| pooled[row..].iter().step_by(rows).copied().fold(0.0, f64::max);
             if (0..rows).map(size).all(|size| size == 0.0 || is_harmless(size)) {

@@ -62,11 +62,9 @@ fn is_within(factor: f64, exact: f64, preferred: f64) -> bool {
 
 /// Whether a function of c·t is one of the same kind in t.
 fn is_scalable(sum: &Sum) -> bool {
-    match sum.curve {
-        Curve::Exp | Curve::Own(_) => false,
-        Curve::Entropy => sum.matrix.is_none(),
-        _ => true,
-    }
+    let one = &1.0.into();
+    // Costs of the arguments of a matrix have no place among the terms.
+    sum.curve.rescaled(&2.0.into(), one, one).is_some_and(|own| sum.matrix.is_none() || own.slope.are(0.0))
 }
 
 /// The geometric mean of some of the numbers that are not zero.
@@ -119,44 +117,11 @@ fn columns(problem: &Problem, units: &Units, touch: Touch) -> Values {
 
 /// The same sum in t′ = t/unit, times a factor, and the constant and the costs of t′ that this leaves over.
 fn in_units(sum: &Sum, unit: &Values, factor: f64, len: usize) -> (Sum, f64, Option<Values>) {
-    let mut scaled = Sum {
-        weight: if factor == 1.0 { sum.weight.clone() } else { sum.weight.map(|weight| factor * weight) },
-        ..sum.clone()
-    };
-    if unit.are(1.0) || !is_scalable(sum) {
-        return (scaled, 0.0, None);
+    let weighted = Sum { weight: sum.weight.times(factor), ..sum.clone() };
+    match (!unit.are(1.0) && is_scalable(sum)).then(|| weighted.rescaled(unit)).flatten() {
+        Some((scaled, [costs, constants])) => (scaled, constants.sum(len), (!costs.are(0.0)).then_some(costs)),
+        None => (weighted, 0.0, None),
     }
-    let (weight, shrunk) =
-        (scaled.weight.clone(), |values: &Values| values.zip(unit, |value, unit| value / unit));
-    let logarithms = || weight.zip(unit, |weight, unit| weight * unit.ln());
-    let total = |values: Values| {
-        if values.count().is_some() { values.stored().iter().sum() } else { len as f64 * values.at(0) }
-    };
-    let growth = match sum.curve {
-        Curve::Square | Curve::Huber => unit.map(|unit| unit * unit),
-        Curve::Power | Curve::InversePower | Curve::Root => unit.zip(&sum.parameter, f64::powf),
-        Curve::Entropy | Curve::Kl | Curve::Poisson => unit.clone(),
-        Curve::NegLog | Curve::Logistic | Curve::Exp | Curve::Own(_) => 1.0.into(),
-    };
-    scaled.weight = weight.zip(&growth, |weight, growth| if weight == 0.0 { 0.0 } else { weight * growth });
-    match sum.curve {
-        Curve::Logistic => scaled.target = sum.target.zip(unit, |label, unit| label * unit),
-        _ if sum.target.are(0.0) => {}
-        _ => scaled.target = shrunk(&sum.target),
-    }
-    if sum.curve == Curve::Huber {
-        scaled.parameter = shrunk(&sum.parameter);
-    }
-    let constant = match sum.curve {
-        Curve::NegLog => -total(logarithms()),
-        Curve::Poisson => -total(logarithms().zip(&sum.target, |logarithm, count| logarithm * count)),
-        _ => 0.0,
-    };
-    (
-        scaled,
-        constant,
-        (sum.curve == Curve::Entropy).then(|| logarithms().zip(unit, |logarithm, unit| logarithm * unit)),
-    )
 }
 
 impl Scaling {
@@ -237,8 +202,14 @@ impl Scaling {
             }
         }
         scaled.terms.extend(extra_costs);
-        for (kink, sum) in &mut scaled.kinked {
-            *sum = in_units(&kink.stand_in(sum), columns, self.objective, n).0;
+        // Those are pinball losses here, which are homogeneous.
+        for (_, Sum { matrix, target, weight, .. }) in &mut scaled.kinked {
+            *weight = weight.times(self.objective);
+            match matrix {
+                Some(matrix) => *matrix = self.matrix(matrix, &1.0.into()),
+                None if is_identity => {}
+                None => (*target, *weight) = (target.zip(columns, |at, unit| at / unit), weight.zip(columns, |own, unit| own * unit)),
+            }
         }
         for Block { range, shape } in &mut scaled.blocks {
             let Shape::Box { lower, upper } = shape else {

@@ -32,7 +32,7 @@ struct Arguments {
 }
 
 fn has_sides(sum: &Sum) -> bool {
-    sum.curve == Curve::Huber || sum.curve == Curve::Power && sum.parameter.at(0) < 2.0
+    sum.curve.is_nearly_nonsmooth(sum.parameter.at(0))
 }
 
 fn gains(problem: &Problem, sum: &Sum) -> bool {
@@ -71,12 +71,10 @@ impl Arguments {
     fn new(term: usize, sum: &Sum, variables: usize, extension: &mut Extension) -> Self {
         let matrix = sum.matrix.clone().unwrap_or_else(|| identity(variables));
         let indices: Vec<usize> = (0..matrix.nrows()).filter(|&j| sum.weight.at(j) != 0.0).collect();
-        let [parameter, mut target, weight] =
-            [&sum.parameter, &sum.target, &sum.weight].map(|values| values.select(&indices));
-        let shift =
-            if sum.curve.is_of_residual() { std::mem::replace(&mut target, 0.0.into()) } else { 0.0.into() };
-        let (count, own) = (indices.len(), Sum { curve: sum.curve, parameter, matrix: None, target, weight });
-        let (has_sides, is_huber) = (has_sides(sum), sum.curve == Curve::Huber);
+        let (count, mut own) = (indices.len(), sum.select(&indices));
+        let shift = if sum.is_of_residual() { std::mem::replace(&mut own.target, 0.0.into()) } else { 0.0.into() };
+        // Such a function is a square between two lines.
+        let (has_sides, is_huber) = (has_sides(sum), has_sides(sum) && sum.curve.is_quadratic_near_its_target());
         let has_middle = is_huber || !has_sides;
         let mut parts = Vec::new();
         for sign in [-1.0, 1.0].into_iter().filter(|_| has_sides) {

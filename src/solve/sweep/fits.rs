@@ -45,7 +45,7 @@ impl<'a> Fits<'a> {
         halt: &Halt,
     ) -> Option<Self> {
         let varied = &problem.origin.terms[term];
-        let Kind::Sum(Sum { curve: Curve::Square, matrix: Some(matrix), weight, .. }) = &varied.kind else {
+        let Kind::Sum(Sum { matrix: Some(matrix), weight, .. }) = &varied.kind else {
             return None;
         };
         let is_plain = problem.is_on_a_box()

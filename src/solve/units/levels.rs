@@ -3,11 +3,11 @@
 //! A part whose sets or rows demand a size has that size. Every other takes the size at which its
 //! variables matter to the objective as much as a typical one does, as far as its bounds allow.
 
-use super::objective::{Law, Wish};
+use super::objective::Law;
 use super::ratios::Ratios;
 use super::{Outliers, exp, given_sizes, log, sample};
 use crate::parallel;
-use crate::problem::{Problem, Shape, Values};
+use crate::problem::{Hint, Problem, Shape, Values};
 
 /// From this size on, people write a bound or a cost to stand for infinity.
 const STAND_IN: f64 = 1e10;

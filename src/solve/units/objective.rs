@@ -6,7 +6,7 @@ use super::{exp, lengths, log};
 use crate::backend::Product;
 use crate::backend::cpu::multiply_add;
 use crate::parallel;
-use crate::problem::{Curve, Kind, Problem, Sum, Values};
+use crate::problem::{Hint, Kind, Problem, Sum, Target, Values};
 use crate::solve::certificate::reference_point;
 
 /// A variable of size d adds about |coefficient|·d^exponent to a term.
@@ -17,16 +17,6 @@ pub(super) struct Law {
     pub sizes: Values,
     pub wish: Wish,
     pub is_linear: bool,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Wish {
-    /// The size at which it meets its targets.
-    Firm,
-    /// The same, for a function that saturates or overflows not far beyond.
-    AtMost,
-    /// Only a hint, for when nothing else gives a size.
-    Faint,
 }
 
 impl Law {
@@ -42,25 +32,16 @@ impl Law {
 
 /// The size of a summand's natural argument, or 0 if it has none.
 fn natural_argument(sum: &Sum, j: usize) -> f64 {
-    match sum.curve {
-        Curve::NegLog => 0.0,
-        Curve::Entropy | Curve::Exp => 1.0,
-        Curve::Logistic => sum.target.at(j).abs().recip(),
-        Curve::Own(_) => sum.target.at(j).abs().max(1.0),
-        _ => sum.target.at(j).abs(),
-    }
+    sum.curve.natural_argument(sum.target.at(j)).0
 }
 
 /// The (c, p) for which a summand of weight 1 is about c·tᵖ, near an argument of this size.
 fn growth(sum: &Sum, j: usize, argument: f64) -> (f64, f64) {
-    match sum.curve {
-        Curve::NegLog => (1.0, 0.0),
-        Curve::Huber if argument > sum.parameter.at(j) => (sum.parameter.at(j), 1.0),
-        Curve::Square | Curve::Huber => (1.0, 2.0),
-        Curve::Power | Curve::InversePower | Curve::Root => (1.0, sum.parameter.at(j)),
-        Curve::Logistic => (sum.target.at(j).abs(), 1.0),
-        Curve::Entropy | Curve::Kl | Curve::Poisson | Curve::Exp | Curve::Own(_) => (1.0, 1.0),
-    }
+    sum.curve.growth(sum.target.at(j), sum.parameter.at(j), argument)
+}
+
+fn is_logarithmic(sum: &Sum) -> bool {
+    growth(sum, 0, 0.0).1 == 0.0
 }
 
 fn power(base: f64, exponent: f64) -> f64 {
@@ -73,11 +54,7 @@ fn power(base: f64, exponent: f64) -> f64 {
 }
 
 fn law_of_sum(problem: &Problem, sum: &Sum) -> Law {
-    let wish = match sum.curve {
-        Curve::Entropy | Curve::Own(_) => Wish::Faint,
-        Curve::Logistic | Curve::Exp => Wish::AtMost,
-        _ => Wish::Firm,
-    };
+    let wish = sum.curve.natural_argument(1.0).1;
     let Some(matrix) = &sum.matrix else {
         let each = |value: &dyn Fn(usize) -> f64| match sum.target.count().or(sum.parameter.count()) {
             Some(len) => Values::from((0..len).map(value).collect::<Vec<_>>()),
@@ -92,13 +69,13 @@ fn law_of_sum(problem: &Problem, sum: &Sum) -> Law {
     let (rows, n) = (matrix.nrows(), problem.variables);
     let mut weights: Vec<f64> = (0..rows).map(|j| sum.weight.at(j).abs()).collect();
     let total: f64 = weights.iter().sum();
-    if sum.curve == Curve::NegLog || total == 0.0 {
+    if is_logarithmic(sum) || total == 0.0 {
         return Law::without_wish((total / problem.all_variables() as f64).into(), 0.0);
     }
     let mut argument =
         ((0..rows).map(|j| weights[j] * natural_argument(sum, j).powi(2)).sum::<f64>() / total).sqrt();
     let (mut factor, exponent) = growth(sum, 0, argument);
-    if sum.curve == Curve::Logistic {
+    if sum.curve.target() == Target::Label {
         // A label is part of its row.
         weights.iter_mut().enumerate().for_each(|(j, weight)| *weight *= sum.target.at(j).powi(2));
         (argument, factor) = (1.0, 1.0);
@@ -157,10 +134,10 @@ fn least_of(len: usize, stake: impl Fn(usize) -> f64 + Sync) -> (f64, f64) {
 
 /// What a summand comes to when its argument is of this size beside its target.
 fn summand_stake(sum: &Sum, j: usize, size: f64) -> f64 {
-    let argument = match sum.curve {
-        Curve::Logistic | Curve::Exp => size.min(natural_argument(sum, j)),
-        Curve::Entropy | Curve::Own(_) | Curve::NegLog => size,
-        _ => size + sum.target.at(j).abs(),
+    let argument = match sum.curve.natural_argument(sum.target.at(j)) {
+        (natural, Wish::AtMost) => size.min(natural),
+        (natural, Wish::Firm) => size + natural,
+        (_, Wish::Faint) => size,
     };
     let (factor, exponent) = growth(sum, j, argument);
     if argument > 0.0 { sum.weight.at(j) * factor * power(argument, exponent) } else { 0.0 }
@@ -187,7 +164,7 @@ pub(super) fn least_stake(problem: &Problem, sizes: &Values) -> (f64, Vec<Option
             (over_variables((least, if is_uniform { count * n as f64 } else { count })), None)
         }
         Kind::Sum(sum @ Sum { matrix: Some(matrix), .. }) => {
-            let lengths = (sum.curve != Curve::NegLog).then(|| lengths(problem, matrix, sizes));
+            let lengths = (!is_logarithmic(sum)).then(|| lengths(problem, matrix, sizes));
             let (least, count) = least_of(matrix.nrows(), |j| {
                 summand_stake(sum, j, lengths.as_ref().map_or(1.0, |lengths| lengths[j]))
             });

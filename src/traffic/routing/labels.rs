@@ -2,7 +2,7 @@
 
 use super::NONE;
 use super::metric::Metric;
-use crate::backend::cpu::vectorised;
+use crate::simd::vectorised;
 use crate::parallel::{self, Scratch};
 
 /// Nodes that climb together. Neighbours in rank have most of their ancestors in common.

@@ -3,7 +3,7 @@
 use super::labels::{Label, labels};
 use super::metric::Metric;
 use super::{Hierarchy, NONE};
-use crate::backend::cpu::vectorised;
+use crate::simd::vectorised;
 use crate::parallel;
 
 /// Pairs are taken in tiles: of this many origins, and of zones whose labels have this many entries in all. Those stay

@@ -1,6 +1,7 @@
 //! Logarithms and exponentials in SIMD lanes, with the forms that line searches need near zero.
 
-use super::{Pack, Simd};
+use super::pack::Pack;
+use super::registers::Simd;
 
 /// Stands for infinity, and leaves room to add up 2³¹ of itself.
 pub(crate) const HUGE: f64 = 1e290;

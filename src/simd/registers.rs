@@ -65,13 +65,13 @@ instructions! {
 
 /// Whole packs, and the numbers left over.
 #[inline(always)]
-pub(super) fn packs<S: Simd>(values: &[f64]) -> (&[S::Numbers], &[f64]) {
+pub(crate) fn packs<S: Simd>(values: &[f64]) -> (&[S::Numbers], &[f64]) {
     let (head, tail) = values.split_at(values.len() - values.len() % S::LANES);
     (bytemuck::cast_slice(head), tail)
 }
 
 #[inline(always)]
-pub(super) fn packs_mut<S: Simd>(values: &mut [f64]) -> (&mut [S::Numbers], &mut [f64]) {
+pub(crate) fn packs_mut<S: Simd>(values: &mut [f64]) -> (&mut [S::Numbers], &mut [f64]) {
     let (head, tail) = values.split_at_mut(values.len() - values.len() % S::LANES);
     (bytemuck::cast_slice_mut(head), tail)
 }

@@ -2,8 +2,13 @@
 
 use std::ops::{Add, BitAnd, BitOr, Div, Mul, Neg, Not, Sub};
 
-use super::Simd;
-use crate::problem::Entry;
+use super::registers::Simd;
+
+/// A type in which a dense matrix is stored.
+pub(crate) trait Entry: Copy + Into<f64> + Send + Sync + 'static {}
+
+impl Entry for f32 {}
+impl Entry for f64 {}
 
 /// As many numbers as the registers of `S` hold.
 #[derive(Clone, Copy)]
@@ -216,12 +221,12 @@ macro_rules! vectorised {
 
                 #[inline(always)]
                 fn with_simd<S: pulp::Simd>(self, simd: S) -> Self::Output {
-                    let $simd = $crate::backend::cpu::Registers::<S, 1>(simd);
+                    let $simd = $crate::simd::Registers::<S, 1>(simd);
                     let Self { $($argument),* } = self;
                     $body
                 }
             }
-            $crate::backend::cpu::instructions().dispatch(Arguments$(::<$entry, $flag>)? { $($argument),* })
+            $crate::simd::instructions().dispatch(Arguments$(::<$entry, $flag>)? { $($argument),* })
         }
     };
 }

@@ -1,0 +1,9 @@
+//! |t − y|.
+
+use crate::problem::function::prelude::*;
+
+pub(super) static ABSOLUTE: PiecewiseLinear = PiecewiseLinear { name: "absolute", target: Target::Offset, pieces: |y, _| [y, -1.0, 1.0] };
+
+pub(super) fn definition() -> Definition {
+Definition::piecewise_linear(&ABSOLUTE, 0.0)
+}
