@@ -7,8 +7,8 @@ fn ratio(above: real, below: real) -> real {
     return 0.0;
 }
 
-fn conjugate_advance(rho: real, bend: real, p: real, q: real, x: Out, r: Out) {
-    let step = ratio(rho, bend);
+fn conjugate_advance(rho: real, curvature: real, p: real, q: real, x: Out, r: Out) {
+    let step = ratio(rho, curvature);
     *x += step * p;
     *r -= step * q;
 }

@@ -16,10 +16,10 @@ fn side_metric(slack: real, dual: real, diagonal: Out) -> Shares {
     return Shares(slack * dual, 0.0, 0.0, 0.0);
 }
 
-fn side_aim(sign: real, mu: real, second_order: real, slack: real, dual: real, affine: real, aim: Out, force: Out) {
+fn side_aim(sign: real, mu: real, second_order: real, slack: real, dual: real, affine: real, aim: Out, rhs: Out) {
     let relative = sign * affine / slack;
     *aim = select(ZERO, mu / slack + second_order * dual * relative * (1.0 + relative), dual > 0.0);
-    *force += sign * *aim;
+    *rhs += sign * *aim;
 }
 
 // Δdual, for Δslack/slack = `relative`.
@@ -29,14 +29,14 @@ fn dual_change(dual: real, aim: real, relative: real) -> real {
 
 fn side_recentre(
     sign: real, mu: real, primal_step: real, dual_step: real, slack: real, dual: real, earlier: real, direction: real,
-    aim: Out, force: Out,
+    aim: Out, rhs: Out,
 ) {
     let change = dual_change(dual, earlier, sign * direction / slack);
     let product = (slack + primal_step * sign * direction) * (dual + dual_step * change);
     let correction = max(min(max(product, 0.1 * mu), 10.0 * mu) - product, -10.0 * mu);
     let extra = select(ZERO, correction / slack, dual > 0.0);
     *aim = earlier + extra;
-    *force += sign * extra;
+    *rhs += sign * extra;
 }
 
 fn side_rates(sign: real, slack: real, dual: real, aim: real, direction: real) -> Shares {

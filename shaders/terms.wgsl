@@ -4,7 +4,7 @@
 //   outside(t, y)             whether φ is infinite at t; on the edge, a limit counts as finite
 //   blocked(t, y)             whether no step may end at t: outside, or on an edge of infinite slope
 //   value_and_slope(t, y, p)  φ(t) and φ′(t)
-//   bend(t, y, p)             φ″(t)
+//   second_derivative(t, y, p)             φ″(t)
 //   bregman(t, y, p, d)       φ(t + d) − φ(t) − d·φ′(t), for t + d in the domain
 
 // ln(1 + exp m) and 1/(1 + exp(−m)).
@@ -19,7 +19,7 @@ fn power_of(offset: real, p: real) -> vec2<real> {
     return vec2(reduced * abs(offset), p * select(reduced, -reduced, offset < 0.0));
 }
 
-fn power_bend(offset: real, p: real) -> real {
+fn power_second_derivative(offset: real, p: real) -> real {
     return p * (p - 1.0) * raise(max(abs(offset), 1e-30), p - 2.0);
 }
 
@@ -45,7 +45,7 @@ fn evaluate(keep: real, t: real, goal: real, weight: real, parameter: real, base
 }
 
 fn curvature(keep: real, floor: real, t: real, goal: real, weight: real, parameter: real, out: Out) {
-    *out = select(*out, ZERO, keep == 0.0) + max(weight * bend(t, goal, parameter), floor);
+    *out = select(*out, ZERO, keep == 0.0) + max(weight * second_derivative(t, goal, parameter), floor);
 }
 
 fn trial(t: real, y: real, weight: real, p: real, change: real) -> real {
@@ -70,7 +70,7 @@ fn divergence(
     );
 }
 
-fn directional_bend(t: real, goal: real, weight: real, parameter: real, d: real) -> Shares {
+fn directional_curvature(t: real, goal: real, weight: real, parameter: real, d: real) -> Shares {
     let rate = select(abs(d) / max(abs(t), TINY), ZERO, weight == 0.0);
-    return Shares(weight * bend(t, goal, parameter) * d * d, rate, 0.0, 0.0);
+    return Shares(weight * second_derivative(t, goal, parameter) * d * d, rate, 0.0, 0.0);
 }

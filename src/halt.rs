@@ -2,7 +2,7 @@
 
 use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
 
@@ -11,7 +11,7 @@ use rayon::{ThreadPool, ThreadPoolBuildError, ThreadPoolBuilder};
 use crate::ranks::Ranks;
 
 /// Work of fewer flops than this ends too soon to keep anyone waiting.
-const BRIEF: f64 = 1e9;
+pub(crate) const BRIEF: f64 = 1e9;
 /// What it costs to sort or to copy one entry of a sparse matrix, in the time of dense flops.
 pub(crate) const FLOPS_PER_ENTRY: f64 = 2000.0;
 /// How often a waiting run looks at the clock.
@@ -34,6 +34,8 @@ pub(crate) struct Halt {
     pub interrupt: Option<Arc<AtomicBool>>,
     /// Those who must stop together.
     pub ranks: Ranks,
+    /// The work that has been counted, in numbers read from memory. Unlike the clock, it is the same in every run.
+    pub work: Arc<AtomicU64>,
 }
 
 /// A pool of this many threads, or of one for each core if that is 0.
@@ -64,15 +66,29 @@ impl Halt {
         self.own_reasons().contains(&true)
     }
 
+    pub fn spend(&self, work: f64) {
+        self.work.fetch_add(work as u64, Ordering::Relaxed);
+    }
+
+    /// The work that this rank has counted.
+    pub fn spent(&self) -> f64 {
+        self.work.load(Ordering::Relaxed) as f64
+    }
+
+    /// The same limits with a count of its own, for one of several runs side by side.
+    pub fn apart(&self) -> Self {
+        Self { work: Arc::default(), ..self.clone() }
+    }
+
     /// The same limits, for work that one rank does alone.
     pub fn alone(&self) -> Self {
         Self { ranks: Ranks::default(), ..self.clone() }
     }
 
-    /// The result of work that cannot look at the clock itself, unless the run must stop first.
+    /// The result of work that cannot always look at the clock itself, unless the run must stop first.
     ///
     /// Long work runs on threads of its own while this one watches. If it is given up, it runs to
-    /// its end unseen. Work that is shared among ranks cannot be left behind, and is waited for.
+    /// its next look at the clock unseen. Work that is shared among ranks cannot be left behind, and is waited for.
     pub fn unless_stopped<T: Send + 'static>(
         &self,
         flops: f64,

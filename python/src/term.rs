@@ -94,7 +94,10 @@ fn named(name: &str, keywords: &Keywords<'_>) -> PyResult<dikin::Term> {
             offset..offset.saturating_add(order.saturating_mul(order.saturating_add(1)) / 2),
         )
     };
-    let parameter = |key: &'static str, default: Option<f64>| match (if key == "lambda" { "lambda_" } else { key }, default) {
+    let parameter = |key: &'static str, default: Option<f64>| match (
+        if key == "lambda" { "lambda_" } else { key },
+        default,
+    ) {
         (key, Some(default)) => Ok(keywords.take(key)?.unwrap_or(default)),
         (key, None) => keywords.require(key),
     };
@@ -102,7 +105,9 @@ fn named(name: &str, keywords: &Keywords<'_>) -> PyResult<dikin::Term> {
         "norm" => Ok(dikin::Term::norm()),
         "max" => {
             let factors: Vec<Bound<'_, PyAny>> = keywords.take("factors")?.unwrap_or_default();
-            Ok(dikin::Term::maximum_of_quadratics(factors.iter().map(arrays::matrix).collect::<PyResult<_>>()?))
+            Ok(dikin::Term::maximum_of_quadratics(
+                factors.iter().map(arrays::matrix).collect::<PyResult<_>>()?,
+            ))
         }
         "neg-log-det" => Ok(dikin::Term::neg_log_det(packed()?)),
         "spectral-power" => Ok(dikin::Term::spectral_power(packed()?, keywords.require("exponent")?)),

@@ -12,7 +12,7 @@ fn value_and_slope(t: real, y: real, p: real) -> vec2<real> {
     return vec2(exponential(t));
 }
 
-fn bend(t: real, y: real, p: real) -> real {
+fn second_derivative(t: real, y: real, p: real) -> real {
     return exponential(t);
 }
 

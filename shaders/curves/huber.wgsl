@@ -13,7 +13,7 @@ fn value_and_slope(t: real, y: real, p: real) -> vec2<real> {
     return vec2(slope * (t - y - 0.5 * slope), slope);
 }
 
-fn bend(t: real, y: real, p: real) -> real {
+fn second_derivative(t: real, y: real, p: real) -> real {
     return select(ZERO, ONE, abs(t - y) <= p);
 }
 

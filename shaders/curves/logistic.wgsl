@@ -12,7 +12,7 @@ fn value_and_slope(t: real, y: real, p: real) -> vec2<real> {
     return softplus(-y * t) * vec2(ONE, -y);
 }
 
-fn bend(t: real, y: real, p: real) -> real {
+fn second_derivative(t: real, y: real, p: real) -> real {
     let small = exponential(-abs(y * t));
     return y * y * small / ((1.0 + small) * (1.0 + small));
 }

@@ -12,7 +12,7 @@ fn value_and_slope(t: real, y: real, p: real) -> vec2<real> {
     return vec2(-ln(t), -1.0 / max(t, TINY));
 }
 
-fn bend(t: real, y: real, p: real) -> real {
+fn second_derivative(t: real, y: real, p: real) -> real {
     return 1.0 / max(t * t, TINY);
 }
 

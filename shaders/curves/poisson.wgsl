@@ -12,7 +12,7 @@ fn value_and_slope(t: real, y: real, p: real) -> vec2<real> {
     return vec2(t - y * ln(t), 1.0 - y / max(t, TINY));
 }
 
-fn bend(t: real, y: real, p: real) -> real {
+fn second_derivative(t: real, y: real, p: real) -> real {
     return y / max(t * t, TINY);
 }
 

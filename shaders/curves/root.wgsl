@@ -12,8 +12,8 @@ fn value_and_slope(t: real, y: real, p: real) -> vec2<real> {
     return raise(t - y, p - 1.0) * vec2(t - y, p);
 }
 
-fn bend(t: real, y: real, p: real) -> real {
-    return power_bend(t - y, p);
+fn second_derivative(t: real, y: real, p: real) -> real {
+    return power_second_derivative(t - y, p);
 }
 
 fn bregman(t: real, y: real, p: real, d: real) -> real {

@@ -8,9 +8,9 @@
 //! `, N series` says that an element takes so many logarithms or exponentials, or values of its curve.
 
 use super::cpu::{self, Element};
-use crate::simd::{Pack, Simd};
 use super::{Backend, Operand, Pending, Vector};
 use crate::problem::Curve;
+use crate::simd::{Pack, Simd};
 
 /// The most reductions that one kernel returns.
 pub(crate) const MAX_TOTALS: usize = 4;
@@ -192,7 +192,7 @@ kernels! {
         /// out ← keep·out + max(weight·φ″(t), floor), with `keep` 0 or 1.
         fn curvature<curve>(keep, floor; t, goal, weight, parameter; out) -> [], 1 series;
         /// Σ weight·φ″(t)·d², and the greatest |d/t| where the weight is not zero.
-        fn directional_bend<curve>(; t, goal, weight, parameter, d;) -> [Sum, Max], 1 series;
+        fn directional_curvature<curve>(; t, goal, weight, parameter, d;) -> [Sum, Max], 1 series;
         /// Σ weight·(φ(t + a·d) − φ(t) − a·d·φ′(t)) for four steps a, free of cancellation, and
         /// infinite if the step leaves φ's domain. A step of zero costs nothing.
         fn divergence<curve>(a0, a1, a2, a3; t, goal, weight, parameter, d;) -> [Sum, Sum, Sum, Sum], 4 series;
@@ -225,11 +225,11 @@ kernels! {
         /// diagonal ← diagonal + dual/slack. Returns Σ slack·dual.
         fn side_metric(; slack, dual; diagonal) -> [Sum];
         /// aim ← the product slack·dual that a step aims at, over the slack: μ less `second_order`
-        /// times the product of the changes along `affine`. force ← force + sign·aim.
-        fn side_aim(sign, mu, second_order; slack, dual, affine; aim, force) -> [];
-        /// aim ← earlier + c/slack and force ← force + sign·c/slack, where c takes the product after
+        /// times the product of the changes along `affine`. rhs ← rhs + sign·aim.
+        fn side_aim(sign, mu, second_order; slack, dual, affine; aim, rhs) -> [];
+        /// aim ← earlier + c/slack and rhs ← rhs + sign·c/slack, where c takes the product after
         /// these steps along `direction` back to between μ/10 and 10μ, but is at least −10μ.
-        fn side_recentre(sign, mu, primal_step, dual_step; slack, dual, earlier, direction; aim, force) -> [];
+        fn side_recentre(sign, mu, primal_step, dual_step; slack, dual, earlier, direction; aim, rhs) -> [];
         /// For the changes of slack and dual along `direction`: the reciprocal of each one's step
         /// to zero, then Σ dual·Δslack and Σ Δslack·Δdual.
         fn side_rates(sign; slack, dual, aim, direction;) -> [Max, Max, Sum, Sum];
@@ -260,18 +260,18 @@ kernels! {
         fn pairwise_amount(length; held, excess; amount) -> [];
     }
 
-    // The x that minimises cost·x plus a separable function within bounds. Its `give` is −dx/dcost.
-    mod response {
-        /// For ½·weight·(x − centre)² and a corner: cost ← cost + the corner's slope at that x, and
-        /// give ← 0 if x is held at the corner, or else 1. Returns Σ slope·at.
-        fn past_corner(; weight, centre, at, below, above; cost, give) -> [Sum];
-        /// For ½·weight·(x − centre)². If `keep` is 1, an x whose give is 0 only moves into its bounds.
+    // The x that minimises cost·x plus a separable function within bounds. Its inverse Hessian is −dx/dcost.
+    mod minimiser {
+        /// For ½·weight·(x − centre)² and a piecewise linear term: cost ← cost + that term's slope at that x, and
+        /// inverse_hessian ← 0 if x is held at the kink, or else 1. Returns Σ slope·at.
+        fn past_kink(; weight, centre, at, below, above; cost, inverse_hessian) -> [Sum];
+        /// For ½·weight·(x − centre)². If `keep` is 1, an x whose inverse Hessian is 0 only moves into its bounds.
         /// Returns the sum of the minima.
-        fn quadratic_response(keep; cost, weight, centre, lower, upper; x, give) -> [Sum];
+        fn quadratic_minimiser(keep; cost, weight, centre, lower, upper; x, inverse_hessian) -> [Sum];
         /// For weight·(x ln x − x) − shift·x. Returns the sum of the minima.
-        fn exponential_response(; cost, shift, weight, lower, upper; x) -> [Sum] by 2, 1 series;
-        /// The give of such an x.
-        fn exponential_give(; x, weight, lower, upper; give) -> [];
+        fn exponential_minimiser(; cost, shift, weight, lower, upper; x) -> [Sum] by 2, 1 series;
+        /// The inverse Hessian of such an x.
+        fn exponential_inverse_hessian(; x, weight, lower, upper; inverse_hessian) -> [];
     }
 
     // A step of Halpern's iteration: v ← keep·(v + reach·(next − v)) + (1 − keep)·anchor.
@@ -284,8 +284,8 @@ kernels! {
     }
 
     mod conjugate {
-        /// With α = rho/bend, or 0 unless that is positive: x ← x + α·p and r ← r − α·q.
-        fn conjugate_advance(; rho, bend, p, q; x, r) -> [];
+        /// With α = rho/curvature, or 0 unless that is positive: x ← x + α·p and r ← r − α·q.
+        fn conjugate_advance(; rho, curvature, p, q; x, r) -> [];
         /// p ← z + (rho/previous)·p, or z if `previous` is not positive.
         fn conjugate_turn(; rho, previous, z; p) -> [];
     }

@@ -20,9 +20,9 @@ pub use solves::SolveTime;
 
 use crate::backend::Backend;
 use crate::backend::cpu::CPU;
-use crate::simd::instruction_set;
 use crate::backend::gpu::{Connection, Gpu, Real, adapters};
 use crate::error::Result;
+use crate::simd::instruction_set;
 use crate::solve::{Precision, Resources};
 
 #[derive(Serialize)]

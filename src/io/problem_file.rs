@@ -1,18 +1,21 @@
 //! `problem.toml`: terms, a domain and constraints, with their data inline or in other files.
 
 use std::ops::Range;
-use std::sync::LazyLock;
 use std::path::Path;
+use std::sync::LazyLock;
 
 use super::Wish;
 use super::array::{Array, reordered};
 use super::section::{Section, parse_document};
 use super::split::{Extent, Split};
 use crate::error::Result;
-use crate::problem::{Domain, FUNCTION_NAMES, Function, Target, Matrix, Origin, Part, Problem, Term, Values, triangle};
+use crate::problem::{
+    Domain, FUNCTION_NAMES, Function, Matrix, Origin, Part, Problem, Target, Term, Values, triangle,
+};
 use crate::ranks::Ranks;
 
-static FUNCTIONS: LazyLock<String> = LazyLock::new(|| format!("linear quadratic{FUNCTION_NAMES} max norm neg-log-det spectral-power"));
+static FUNCTIONS: LazyLock<String> =
+    LazyLock::new(|| format!("linear quadratic{FUNCTION_NAMES} max norm neg-log-det spectral-power"));
 const DOMAINS: &str = "free orthant box simplex simplices l1-ball l2-ball non-negative-l2-ball k-sparse spectraplex nuclear-ball birkhoff second-order semidefinite exponential power operator-norm";
 
 struct Reader {
@@ -229,7 +232,9 @@ fn read_triangle(section: &Section<'_>) -> Result<Range<usize>> {
 }
 
 fn read_function(name: &str, section: &Section<'_>) -> Result<Function> {
-    let parameter = |key, default: Option<f64>| section.required(key, |section, key| Ok(section.number(key)?.or(default)));
+    let parameter = |key, default: Option<f64>| {
+        section.required(key, |section, key| Ok(section.number(key)?.or(default)))
+    };
     Ok(Function::named(name, parameter)?.expect("the name is one of the list's"))
 }
 

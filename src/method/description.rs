@@ -1,7 +1,7 @@
 //! What a plan needs to know of a method. Each method's description stands in its own file.
 
 use super::primal::{Kernel, Separable};
-use super::{Infinite, Model, Outline, Point, Solver};
+use super::{Infinite, Model, Point, Solver, Structure};
 use crate::problem::Problem;
 
 /// How a method sees a domain.
@@ -18,10 +18,12 @@ pub(crate) type Obstacle = Option<&'static str>;
 
 pub(crate) type Started<'a> = Result<Box<dyn Solver + 'a>, Infinite>;
 
+pub(crate) type Start = for<'a> fn(&'a Model<'a>, &Launch<'_>) -> Started<'a>;
+
 pub(crate) struct Description {
     pub family: Family,
     /// What it needs beyond its family's needs.
-    pub obstacle: fn(&Outline<'_>, &Constants) -> Obstacle,
+    pub obstacle: fn(&Structure<'_>, &Constants) -> Obstacle,
     /// Whether all that it does to the variables is a kernel, a product or a collective.
     pub can_be_split: bool,
     /// Whether it takes absolute values or hinges of the variables without an epigraph.
@@ -31,9 +33,9 @@ pub(crate) struct Description {
     /// Why it cannot work on a device, if it cannot.
     pub keeps_to_the_host: Obstacle,
     /// How many times longer the CPU takes over its passes than over products, which all cores share.
-    pub slowness: fn(&Outline<'_>) -> f64,
+    pub slowness: fn(&Structure<'_>) -> f64,
     /// On a device: the share of its work that is still the host's, and what comes with each pass.
-    pub host_share: fn(&Outline<'_>) -> f64,
+    pub host_share: fn(&Structure<'_>) -> f64,
     pub dispatches_per_pass: f64,
     pub round_trips_per_pass: f64,
     /// Whether its few steps solve linear systems, which `f32` is too coarse for.
@@ -43,14 +45,16 @@ pub(crate) struct Description {
     /// Whether it converges so fast that a few more steps are cheap, and its steps are the same in
     /// any units. Such a method is tried again on other forms of a problem that it stalls on.
     pub is_second_order: bool,
-    /// What it offers to `auto`, should it fit.
-    pub offer: fn(&Outline<'_>) -> Option<Offer>,
-    pub start: for<'a> fn(&'a Model<'a>, &Launch<'_>) -> Started<'a>,
+    /// Its work, if it fits and `auto` should consider it.
+    pub estimate: fn(&Structure<'_>) -> Option<CostEstimate>,
+    /// The same method with other inner solvers, each of which is an attempt of its own.
+    pub variants: &'static [&'static Self],
+    pub start: Start,
 }
 
 impl Description {
     /// The usual entries, for a description to take those from that it does not state.
-    pub const fn of(family: Family, start: for<'a> fn(&'a Model<'a>, &Launch<'_>) -> Started<'a>) -> Self {
+    pub const fn of(family: Family, start: Start) -> Self {
         Self {
             family,
             obstacle: |_, _| None,
@@ -65,19 +69,20 @@ impl Description {
             solves_systems: false,
             vectors: 5,
             is_second_order: false,
-            offer: |_| None,
+            estimate: |_| None,
+            variants: &[],
             start,
         }
     }
 
-    pub fn obstacle(&self, outline: &Outline<'_>, constants: &Constants) -> Obstacle {
-        unless(outline.is_split() && !self.can_be_split, "it does not run under MPI")
+    pub fn obstacle(&self, structure: &Structure<'_>, constants: &Constants) -> Obstacle {
+        unless(structure.is_split() && !self.can_be_split, "it does not run under MPI")
             .or(unless(
-                !outline.problem.kinked.is_empty() && !self.takes_kinks,
+                !structure.problem.nonsmooth.is_empty() && !self.takes_kinks,
                 "it needs a smooth objective",
             ))
-            .or_else(|| (self.obstacle)(outline, constants))
-            .or_else(|| outline.obstacle_to(self.family))
+            .or_else(|| (self.obstacle)(structure, constants))
+            .or_else(|| structure.obstacle_to(self.family))
     }
 }
 
@@ -86,14 +91,30 @@ pub(crate) fn unless(is_amiss: bool, reason: &'static str) -> Obstacle {
     is_amiss.then_some(reason)
 }
 
-/// A method's bid for a problem.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Offer {
-    /// An estimate of the whole run, in numbers read from memory.
-    pub cost: f64,
-    /// If the method may well fail, the steps after which the next one gets its turn.
-    pub trial: Option<usize>,
+pub(crate) struct CostEstimate {
+    /// For the whole run, in numbers read from memory.
+    pub work: f64,
+    pub course: Course,
     pub reason: &'static str,
+}
+
+/// How a method's error falls as it works.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Course {
+    /// In a number of iterations that hardly depends on the data. No other method needs to wait behind it.
+    Sure,
+    /// At a rate that depends on the data, and soon shows.
+    Steady,
+    /// Often not at all until shortly before the end.
+    Erratic,
+}
+
+impl Course {
+    /// For how many times the work so far a lack of progress is expected to last.
+    pub fn foresight(self) -> f64 {
+        if self == Self::Steady { 8.0 } else { 2.0 }
+    }
 }
 
 /// The constants of the papers' methods that the user gave.
@@ -125,17 +146,8 @@ pub(crate) struct Launch<'a> {
     pub given: Option<&'a Point>,
     pub constants: Constants,
     pub tolerance: f64,
-    /// The numbers that it may read before the next method gets its turn; infinite if none waits.
-    pub budget: f64,
-    /// Whether a factorisation would fill in too much, if the plan has found out.
-    pub fills_in: Option<bool>,
+    /// The work after which a step should end, so that its progress can be judged; infinite if no rival waits.
+    pub slice: f64,
     /// Whether to take slower and safer steps, if the method has any.
     pub is_careful: bool,
-}
-
-impl Launch<'_> {
-    /// Whether another method waits for its turn, so that this one should give up early.
-    pub fn is_on_trial(&self) -> bool {
-        self.budget.is_finite()
-    }
 }

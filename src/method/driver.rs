@@ -171,15 +171,16 @@ impl<'a> Driver<'a> {
         certify: impl FnMut(&mut M, f64) -> bool,
         encode: impl Fn(&M) -> Option<Encoder>,
     ) -> Stop {
-        self.run_watched(method, certify, |_, _| {}, encode)
+        self.run_watched(method, certify, |_, _, _| true, encode)
     }
 
-    /// The same, and shows `watch` the method before each step, with the number of the iteration.
+    /// The same, and shows `watch` the method before each step, with its measure and the number of the iteration.
+    /// The run counts as stalled if that returns `false`.
     pub fn run_watched<M: Iteration + ?Sized>(
         &mut self,
         method: &mut M,
         mut certify: impl FnMut(&mut M, f64) -> bool,
-        mut watch: impl FnMut(&M, usize),
+        mut watch: impl FnMut(&M, &Assessment, usize) -> bool,
         encode: impl Fn(&M) -> Option<Encoder>,
     ) -> Stop {
         let mut records = Records::default();
@@ -204,7 +205,7 @@ impl<'a> Driver<'a> {
             if ask && certify(method, error) {
                 return Stop::Certified;
             }
-            watch(method, self.iterations);
+            let may_go_on = watch(method, &assessment, self.iterations);
             if self.keeper.as_ref().is_some_and(Keeper::is_due) {
                 self.save(|| encode(method));
             }
@@ -214,7 +215,8 @@ impl<'a> Driver<'a> {
             if self.iterations >= self.max_iterations {
                 return Stop::IterationLimit;
             }
-            if self.iterations >= self.patience_ends
+            if !may_go_on
+                || self.iterations >= self.patience_ends
                 || records.have_stalled(&assessment, method.patience(), self.tolerance)
                 || !method.step()
             {

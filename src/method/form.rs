@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::{Assessment, GapScale};
-use crate::problem::{Block, Cone, Corners, Csr, Equalities, Kind, Matrix, Simplices, Values};
+use crate::problem::{Block, Cone, Csr, Equalities, Kind, Matrix, PiecewiseLinear, Simplices, Values};
 use crate::ranks::Share;
 
 /// Minimise the sum of `terms` subject to lower ≤ x ≤ upper, the simplices' totals and Ax = b.
@@ -25,7 +25,7 @@ pub(crate) struct Form {
     pub oracles: Vec<Block>,
     /// For the plain family: kinks of the variables in a box, the radius of an l1-ball that is the whole
     /// domain, and the bounds of every row in place of b if any two differ.
-    pub corners: Option<Corners>,
+    pub piecewise: Option<PiecewiseLinear>,
     pub radius: Option<f64>,
     pub ranges: Option<Vec<[f64; 2]>>,
     pub sizes: Sizes,
@@ -57,7 +57,7 @@ impl Form {
             equalities: None,
             cones: Vec::new(),
             oracles: Vec::new(),
-            corners: None,
+            piecewise: None,
             radius: None,
             ranges: None,
             sizes: Sizes { variables: 1.0.into(), rows: 1.0.into(), objective: 1.0 },
@@ -87,7 +87,7 @@ impl Form {
     }
 
     /// Whether the objective is linear in every variable that has a bound, but is not linear.
-    pub fn bends_only_where_free(&self) -> bool {
+    pub fn is_curved_only_where_free(&self) -> bool {
         let is_free = |i: usize| self.lower.at(i).is_infinite() && self.upper.at(i).is_infinite();
         let spares_the_rest = |term: &Kind| match (term, term.matrix()) {
             (_, Some(matrix)) => {

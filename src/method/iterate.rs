@@ -45,13 +45,13 @@ struct Composite {
     /// weight·φ′(Bx).
     slope: Vector,
     /// weight·φ″(Bx), after [`Iterate::add_curvature`].
-    bend: Vector,
+    curvature: Vector,
 }
 
 /// The part of the Hessian that is not diagonal, in host memory.
 pub(crate) struct HostCurvature<'a> {
     /// The diagonal of W in BᵀWB, for each term with a matrix B.
-    pub bends: Vec<Vec<f64>>,
+    pub curvatures: Vec<Vec<f64>>,
     pub custom: &'a [HostTerm],
 }
 
@@ -143,9 +143,9 @@ pub(crate) struct Divergences<'a> {
 
 impl Divergences<'_> {
     pub fn get(&self, trial: usize) -> f64 {
-        let bend: f64 = self.quadratics.iter().map(|(weight, product)| weight * product.get()[0]).sum();
+        let curvature: f64 = self.quadratics.iter().map(|(weight, product)| weight * product.get()[0]).sum();
         self.known[trial]
-            + 0.5 * self.steps[trial].powi(2) * bend
+            + 0.5 * self.steps[trial].powi(2) * curvature
             + self.sums.iter().map(|sum| sum.get()[trial]).sum::<f64>()
     }
 }
@@ -177,7 +177,7 @@ impl<'a> Iterate<'a> {
                     summands: Summands::new(backend, sum),
                     image: Image::new(backend, matrix, matrix.nrows()),
                     slope: backend.zeros(matrix.nrows()),
-                    bend: backend.zeros(matrix.nrows()),
+                    curvature: backend.zeros(matrix.nrows()),
                 }),
                 Kind::Custom(custom) => iterate.custom.push(HostTerm::new(custom, &form.lower, &form.upper)),
             }
@@ -390,16 +390,16 @@ impl<'a> Iterate<'a> {
         let backend = self.model.backend;
         self.separable.iter().for_each(|term| term.curvature(backend, &self.x, true, floor, diagonal));
         for term in &mut self.composite {
-            term.summands.curvature(backend, &term.image.point, false, floor, &mut term.bend);
+            term.summands.curvature(backend, &term.image.point, false, floor, &mut term.curvature);
         }
     }
 
     /// out ← out + (the coupled part of the Hessian)·v. It forgets the direction last aimed at.
     pub fn add_coupled_product(&mut self, v: &Vector, out: &mut Vector) {
         let backend = self.model.backend;
-        for Composite { image, bend, .. } in &mut self.composite {
+        for Composite { image, curvature, .. } in &mut self.composite {
             backend.multiply(&image.operator, Product::Plain, v, &mut image.direction);
-            backend.scale(&*bend, &mut image.direction);
+            backend.scale(&*curvature, &mut image.direction);
             backend.multiply_add(&image.operator, Product::Transposed, 1.0, &image.direction, out);
         }
         for (weight, image) in &self.quadratic {
@@ -414,7 +414,7 @@ impl<'a> Iterate<'a> {
     pub fn add_coupled_diagonal(&self, out: &mut Vector) {
         let (backend, variables) = (self.model.backend, self.x.len());
         for term in &self.composite {
-            backend.multiply_add(&term.image.operator, Product::SquaredTransposed, 1.0, &term.bend, out);
+            backend.multiply_add(&term.image.operator, Product::SquaredTransposed, 1.0, &term.curvature, out);
         }
         let mut add = |entries: Vec<f64>| {
             _ = backend.combine(1.0, 1.0, &backend.vector(entries.into_iter().map(f64::abs).collect()), out)
@@ -430,10 +430,13 @@ impl<'a> Iterate<'a> {
 
     /// dᵀ∇²f·d for the direction last aimed at, term by term: the separable sums, then those with a
     /// matrix, the quadratics and the user's own. A sum adds the greatest relative change of an argument.
-    pub fn bends(&self, direction: &Vector) -> Vec<[f64; 2]> {
+    pub fn curvatures(&self, direction: &Vector) -> Vec<[f64; 2]> {
         let backend = self.model.backend;
         let of_sum = |term: &Summands, t, d| {
-            (1.0, backend.directional_bend(term.curve, t, &term.target, &term.weight, &term.parameter, d))
+            (
+                1.0,
+                backend.directional_curvature(term.curve, t, &term.target, &term.weight, &term.parameter, d),
+            )
         };
         let pending: Vec<_> = (self.separable.iter().map(|term| of_sum(term, &self.x, direction)))
             .chain(
@@ -472,7 +475,11 @@ impl<'a> Iterate<'a> {
 
     pub fn host_curvature(&self) -> HostCurvature<'_> {
         HostCurvature {
-            bends: self.composite.iter().map(|term| self.model.backend.to_vec(&term.bend)).collect(),
+            curvatures: self
+                .composite
+                .iter()
+                .map(|term| self.model.backend.to_vec(&term.curvature))
+                .collect(),
             custom: &self.custom,
         }
     }

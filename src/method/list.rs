@@ -51,12 +51,12 @@ methods! {
     /// Blended pairwise Frank–Wolfe.
     FwPairwise = "fw-pairwise" => frank_wolfe::pairwise::FW_PAIRWISE,
     /// Fully corrective Frank–Wolfe on a working set.
-    FwCorrective = "fw-corrective" => working_set::FW_CORRECTIVE,
+    FwCorrective = "fw-corrective" => working_set::estimate::FW_CORRECTIVE,
     /// The spectral projected gradient method, on a box.
     ProjectedGradient = "projected-gradient" => projected::PROJECTED_GRADIENT,
     /// A working set of variables, while the others rest at a bound or a kink.
-    WorkingSet = "working-set" => working_set::WORKING_SET,
-    /// Newton's method on the multipliers, for a separable objective with rows or a few factors.
+    WorkingSet = "working-set" => working_set::estimate::WORKING_SET,
+    /// Semismooth Newton on the dual, for a separable objective with rows or a few factors.
     DualNewton = "dual-newton" => dual_newton::DUAL_NEWTON,
     /// The restarted primal-dual hybrid gradient method, for linear and quadratic programs.
     Pdhg = "pdhg" => pdhg::PDHG,

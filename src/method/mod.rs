@@ -6,28 +6,27 @@ mod custom;
 mod description;
 mod driver;
 mod dual_newton;
-mod fill;
 mod form;
 pub(crate) mod frank_wolfe;
 mod gap_scale;
 mod iterate;
-pub(crate) mod kkt;
+pub(crate) mod linalg;
 mod line_search;
 mod list;
 mod model;
-mod outline;
 mod pdhg;
 pub(crate) mod primal;
 pub(crate) mod primal_dual;
 mod projected;
 mod ranking;
 mod start;
+mod structure;
 mod subspace;
 #[cfg(test)]
 mod tests;
 mod working_set;
 
-pub(crate) use description::{Constants, Description, Family, Launch, Offer, unless};
+pub(crate) use description::{Constants, CostEstimate, Course, Description, Family, Launch, unless};
 pub use driver::Progress;
 pub(crate) use driver::{Assessment, Driver, Iteration, Patience};
 pub(crate) use form::{Form, Sizes, pushed_inside};
@@ -36,10 +35,10 @@ pub(crate) use iterate::Iterate;
 pub(crate) use list::METHODS;
 pub use list::Method;
 pub(crate) use model::{FAR, Model, REACH, counted_distance};
-pub(crate) use outline::Outline;
 pub use primal::Kernel;
 pub(crate) use start::Infinite;
-pub(crate) use working_set::Bowl;
+pub(crate) use structure::{BLINK, Structure};
+pub(crate) use working_set::BoxQp;
 
 use crate::backend::Traits;
 
@@ -98,6 +97,11 @@ impl Record {
 pub(crate) trait Solver: Iteration {
     /// The point to return.
     fn point(&self) -> Point;
+
+    /// The point that it has come to, if that is another.
+    fn latest(&self) -> Point {
+        self.point()
+    }
 
     /// A cleaner point near that one, which the method's own measure finds within the tolerance or
     /// plainly better.

@@ -3,6 +3,7 @@
 use std::cell::RefCell;
 
 use super::iterate::Value;
+use super::structure::VECTORS_PER_PASS;
 use super::{Assessment, Form};
 use crate::backend::{Backend, Base, Field, Minima, Operator, Partition, Pending, Product, Team, Vector};
 use crate::halt::Halt;
@@ -122,6 +123,11 @@ impl<'a> Model<'a> {
     /// Scales a non-negative point on the host to the simplices' totals.
     pub fn rescale(&self, x: &mut [f64]) {
         self.form.simplices.iter().for_each(|simplices| simplices.rescale(x, self.halt.ranks));
+    }
+
+    /// Counts the work of so many products with every matrix.
+    pub fn spend_passes(&self, passes: f64) {
+        self.halt.spend(passes * (self.form.stored() as f64 + VECTORS_PER_PASS * self.form.variables as f64));
     }
 
     /// A zero for each variable.

@@ -4,8 +4,8 @@ use std::collections::VecDeque;
 
 use super::line_search::backtrack;
 use super::{
-    Assessment, Description, Family, Infinite, Iterate, Iteration, Model, Offer, Patience, Point, Polish,
-    Solver, start, unless,
+    Assessment, CostEstimate, Course, Description, Family, Infinite, Iterate, Iteration, Model, Patience,
+    Point, Polish, Solver, start, unless,
 };
 use crate::backend::{Minima, Vector};
 use crate::problem::{Kind, Shape};
@@ -15,11 +15,8 @@ const MEMORY: usize = 10;
 /// Steps after which the diagonal of a changing Hessian is taken anew.
 const RESCALE: usize = 50;
 
-/// The passes that it takes where the free variables are well conditioned.
-const LIKELY_PASSES: f64 = 800.0;
-/// On trial it must halve its gap at this pace, and end within so many steps.
-const TRIAL_PACE: Patience = Patience { iterations: 40, share: 0.5 };
-const TRIAL_STEPS: usize = 1000;
+/// The passes that it takes for a digit, where the free variables are well conditioned.
+const PASSES_PER_DIGIT: f64 = 130.0;
 /// A variable without curvature counts as having this share of the mean.
 const LEAST_CURVATURE: f64 = 1e-8;
 const LONGEST: f64 = 1e6;
@@ -27,26 +24,26 @@ const LONGEST: f64 = 1e6;
 const UNCERTAIN: f64 = 10.0;
 
 pub(crate) static PROJECTED_GRADIENT: Description = Description {
-    obstacle: |outline, _| {
-        let is_box = !outline.any_shape(|shape| !matches!(shape, Shape::Box { .. }));
+    obstacle: |structure, _| {
+        let is_box = !structure.any_shape(|shape| !matches!(shape, Shape::Box { .. }));
         unless(
-            !is_box || !outline.problem.constraints.is_empty(),
+            !is_box || !structure.problem.constraints.is_empty(),
             "it needs a box, without linear constraints or a kink in the objective",
         )
     },
-    offer: |outline| {
-        let mut sums = outline.problem.terms.iter().filter_map(Kind::as_sum);
+    estimate: |structure| {
+        let mut sums = structure.problem.terms.iter().filter_map(Kind::as_sum);
         let is_smooth_to_the_edge = sums.all(|sum| sum.floor().is_none());
-        (outline.convex && outline.is_coupled() && is_smooth_to_the_edge && !outline.is_small()).then(|| {
-            Offer {
-                cost: LIKELY_PASSES * outline.pass(),
-                trial: Some(TRIAL_STEPS),
+        (structure.convex && structure.is_coupled() && is_smooth_to_the_edge && !structure.is_small()).then(
+            || CostEstimate {
+                work: PASSES_PER_DIGIT * structure.digits() * structure.pass(),
+                course: Course::Steady,
                 reason: "a smooth convex fit on a box needs no linear systems if it is well conditioned",
-            }
-        })
+            },
+        )
     },
     ..Description::of(Family::Barrier, |model, launch| {
-        Ok(Box::new(ProjectedGradient::new(model, launch.given, launch.is_on_trial())?))
+        Ok(Box::new(ProjectedGradient::new(model, launch.given)?))
     })
 };
 
@@ -68,12 +65,10 @@ pub(crate) struct ProjectedGradient<'a> {
     /// The last values, less the present one.
     earlier: VecDeque<f64>,
     steps: usize,
-    is_on_trial: bool,
 }
 
 impl<'a> ProjectedGradient<'a> {
-    /// If it `is_on_trial`, it stalls as soon as it converges slowly.
-    pub fn new(model: &'a Model<'a>, given: Option<&Point>, is_on_trial: bool) -> Result<Self, Infinite> {
+    pub fn new(model: &'a Model<'a>, given: Option<&Point>) -> Result<Self, Infinite> {
         let (mut iterate, form) = (Iterate::new(model), model.form);
         let first = given.map_or_else(|| form.nearest_to_origin(), |given| given.x.clone().into());
         if form.repels_bounds() || start::try_point(model, &mut iterate, &first).is_err() {
@@ -90,7 +85,6 @@ impl<'a> ProjectedGradient<'a> {
             aim: [0.0; 2],
             earlier: VecDeque::new(),
             steps: 0,
-            is_on_trial,
         })
     }
 
@@ -138,7 +132,7 @@ impl Iteration for ProjectedGradient<'_> {
     }
 
     fn patience(&self) -> Patience {
-        if self.is_on_trial { TRIAL_PACE } else { Patience::first_order(self.model.backend.traits()) }
+        Patience::first_order(self.model.backend.traits())
     }
 
     fn remember(&mut self) {
@@ -153,6 +147,10 @@ impl Iteration for ProjectedGradient<'_> {
 impl Solver for ProjectedGradient<'_> {
     fn point(&self) -> Point {
         self.model.backend.to_vec(&self.best).into()
+    }
+
+    fn latest(&self) -> Point {
+        self.model.backend.to_vec(&self.iterate.x).into()
     }
 
     /// A variable that is nearer to a bound than the point is to the optimum belongs on it.

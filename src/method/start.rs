@@ -69,8 +69,7 @@ pub(crate) fn try_point(model: &Model<'_>, iterate: &mut Iterate<'_>, x: &Values
     if iterate.value().get().is_finite() {
         return Ok(());
     }
-    let may_be_infinite =
-        |term: &Kind| term.as_sum().map_or(matches!(term, Kind::Custom(_)), is_explosive);
+    let may_be_infinite = |term: &Kind| term.as_sum().map_or(matches!(term, Kind::Custom(_)), is_explosive);
     Err(Infinite { term: model.form.terms.iter().position(may_be_infinite).unwrap_or(0), row: None })
 }
 
@@ -284,7 +283,7 @@ pub(crate) fn resting(
 ) -> Result<(), Infinite> {
     let form = model.form;
     let rest = || {
-        let wanted = form.corners.as_ref().map_or(0.0.into(), |corners| corners.at.clone());
+        let wanted = form.piecewise.as_ref().map_or(0.0.into(), |piecewise| piecewise.at.clone());
         wanted.zip(&form.lower, f64::max).zip(&form.upper, f64::min)
     };
     if !form.repels_bounds() && try_point(model, iterate, &given.cloned().unwrap_or_else(rest)).is_ok() {

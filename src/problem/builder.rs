@@ -37,7 +37,7 @@ impl Problem {
     }
 
     fn with_terms(mut self, terms: Arc<[Term]>) -> Self {
-        (self.terms, self.kinked, self.origin.term_indices) = Default::default();
+        (self.terms, self.nonsmooth, self.origin.term_indices) = Default::default();
         terms.iter().cloned().enumerate().for_each(|(index, term)| term.add_to(&mut self, index));
         self.origin.terms = terms;
         self
@@ -157,7 +157,7 @@ impl ProblemBuilder {
         let problem = Problem {
             variables,
             terms: Vec::new(),
-            kinked: Vec::new(),
+            nonsmooth: Vec::new(),
             offset: 0.0,
             blocks,
             constraints,

@@ -42,7 +42,7 @@ impl Taker<'_> {
                 Kind::Custom(custom) => self.print.numbers([custom.weight]),
             }
         }
-        for (kink, sum) in &self.problem.kinked {
+        for (kink, sum) in &self.problem.nonsmooth {
             self.sum(kink.name(), sum);
             match *kink {
                 Kink::Root(constant) => self.print.numbers([constant]),

@@ -2,12 +2,12 @@
 
 mod builder;
 mod constraints;
-mod corners;
 mod domain;
 mod function;
 mod identity;
 mod kink;
 mod matrix;
+mod piecewise;
 mod share;
 mod sparse;
 mod spectral;
@@ -22,7 +22,6 @@ use std::sync::Arc;
 
 pub use builder::ProblemBuilder;
 pub(crate) use constraints::{Constraints, Equalities};
-pub(crate) use corners::Corners;
 pub use domain::{Barrier, Domain, Oracle};
 pub(crate) use domain::{Block, Cone, Shape, Simplices, limits, triangle};
 pub(crate) use function::{Curve, Decay, Hint, Infimum, Kernels, NAMES as FUNCTION_NAMES, Target};
@@ -30,6 +29,7 @@ pub use function::{Function, OwnFunction};
 pub(crate) use kink::Kink;
 pub use matrix::Matrix;
 pub(crate) use matrix::{Dense, Layout, MAX_DIMENSION};
+pub(crate) use piecewise::PiecewiseLinear;
 pub(crate) use sparse::Csr;
 pub(crate) use substitution::Substitution;
 pub use symmetric::{pack_symmetric, unpack_symmetric};
@@ -50,7 +50,7 @@ pub struct Problem {
     pub(crate) variables: usize,
     /// The smooth terms, the others, and a constant.
     pub(crate) terms: Vec<Kind>,
-    pub(crate) kinked: Vec<(Kink, Sum)>,
+    pub(crate) nonsmooth: Vec<(Kink, Sum)>,
     pub(crate) offset: f64,
     pub(crate) blocks: Vec<Block>,
     /// Their rows are numbered throughout, and the first `equality_rows` were given as equalities.
@@ -141,6 +141,11 @@ impl Problem {
         self.budgeted_shape().filter(|_| self.row_bounds().all(|[lower, upper]| lower == upper))
     }
 
+    /// The set that a variable lies in.
+    pub(crate) fn shape_of(&self, index: usize) -> &Shape {
+        &self.blocks[self.blocks.partition_point(|block| block.range.end <= index)].shape
+    }
+
     /// Whether its domain is nothing but bounds.
     pub(crate) fn is_on_a_box(&self) -> bool {
         self.blocks.iter().all(|block| matches!(block.shape, Shape::Box { .. }))
@@ -166,7 +171,7 @@ impl Problem {
             .terms
             .iter()
             .filter_map(Kind::matrix)
-            .chain(self.kinked.iter().filter_map(|term| term.1.matrix.as_ref()));
+            .chain(self.nonsmooth.iter().filter_map(|term| term.1.matrix.as_ref()));
         of_terms.chain(self.constraints.iter().map(|rows| &rows.matrix)).map(Matrix::stored).sum()
     }
 

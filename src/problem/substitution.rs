@@ -42,6 +42,11 @@ impl Substitution {
         Self { variables: factors.len(), indices: (0..factors.len()).collect(), factors, is_subset: false }
     }
 
+    /// The number of new variables.
+    pub fn len(&self) -> usize {
+        self.indices.len()
+    }
+
     fn pairs(&self) -> impl Iterator<Item = (usize, f64)> + '_ {
         self.indices.iter().copied().zip(self.factors.iter().copied())
     }

@@ -4,9 +4,9 @@ use std::fmt;
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::function::Edge;
 use super::spectral::Spectral;
 use super::symmetric::{order_of, require_symmetric, symmetric_part};
-use super::function::Edge;
 use super::{Curve, Function, Kink, Matrix, Problem, Substitution, Target, Values};
 use crate::error::{Error, Result, ensure};
 use crate::ranks::Ranks;
@@ -140,7 +140,8 @@ impl Term {
             ..sum.clone()
         };
         let definition = function.definition();
-        let smooth = definition.smooth.into_iter().map(|(curve, factor, p)| Kind::Sum(part(curve, factor, p)));
+        let smooth =
+            definition.smooth.into_iter().map(|(curve, factor, p)| Kind::Sum(part(curve, factor, p)));
         (definition.nonsmooth.map(|(kink, factor, p)| (kink, part(sum.curve, factor, p))), smooth.collect())
     }
 
@@ -277,7 +278,11 @@ impl Term {
             Kind::Quadratic { .. } => Some("a quadratic, whose rows are variables too,"),
             Kind::Custom(_) => Some("a function of all the variables"),
             Kind::Sum(Sum { matrix: Some(matrix), .. }) if !matrix.is_dense() => Some("a sparse matrix"),
-            Kind::Sum(sum) if sum.matrix.is_none() && sum.curve.edge() == Some(Edge::Target) && !sum.target.all(|edge| edge <= 0.0) => {
+            Kind::Sum(sum)
+                if sum.matrix.is_none()
+                    && sum.curve.edge() == Some(Edge::Target)
+                    && !sum.target.all(|edge| edge <= 0.0) =>
+            {
                 Some("a negative power with a positive target")
             }
             Kind::Sum(_) | Kind::Linear { .. } => None,
@@ -287,7 +292,7 @@ impl Term {
     /// Adds the user's term of this index to a problem.
     pub(super) fn add_to(self, problem: &mut Problem, index: usize) {
         let (nonsmooth, smooth) = self.parts();
-        problem.kinked.extend(nonsmooth);
+        problem.nonsmooth.extend(nonsmooth);
         problem.terms.extend(smooth);
         problem.origin.term_indices.resize(problem.terms.len(), index);
     }
@@ -309,8 +314,7 @@ impl Term {
     }
 
     fn require_proper_use(&self) -> Result<()> {
-        self.misuse
-            .map_or(Ok(()), |misuse| Err(Error::input(format!("{} takes no {misuse}", self.name()))))
+        self.misuse.map_or(Ok(()), |misuse| Err(Error::input(format!("{} takes no {misuse}", self.name()))))
     }
 
     pub(crate) fn validate(&self, variables: usize) -> Result<()> {
@@ -340,7 +344,9 @@ impl Term {
         }
         match self.kind_of_target() {
             Target::Mass => sum.target.require("target", &format!("at least 0 for {name}"), |y| y >= 0.0)?,
-            Target::Label => sum.target.require("target", &format!("a label such as -1 or 1 for {name}"), |y| y != 0.0)?,
+            Target::Label => {
+                sum.target.require("target", &format!("a label such as -1 or 1 for {name}"), |y| y != 0.0)?
+            }
             Target::None | Target::Offset | Target::Any => {}
         }
         self.kink.iter().try_for_each(|kink| kink.validate(sum, variables))?;
@@ -496,7 +502,8 @@ impl Sum {
 
     /// The summands at these indices, as a function of their own arguments.
     pub fn select(&self, indices: &[usize]) -> Self {
-        let [parameter, target, weight] = [&self.parameter, &self.target, &self.weight].map(|values| values.select(indices));
+        let [parameter, target, weight] =
+            [&self.parameter, &self.target, &self.weight].map(|values| values.select(indices));
         Self { curve: self.curve, parameter, matrix: None, target, weight }
     }
 
@@ -505,9 +512,16 @@ impl Sum {
         let own = self.curve.rescaled(unit, &self.target, &self.parameter)?;
         let weighted = |values: &Values| match values.are(0.0) {
             true => 0.0.into(),
-            false => self.weight.zip(values, |weight, value| if weight == 0.0 { 0.0 } else { weight * value }),
+            false => {
+                self.weight.zip(values, |weight, value| if weight == 0.0 { 0.0 } else { weight * value })
+            }
         };
-        let sum = Self { weight: weighted(&own.factor), target: own.target, parameter: own.parameter, ..self.clone() };
+        let sum = Self {
+            weight: weighted(&own.factor),
+            target: own.target,
+            parameter: own.parameter,
+            ..self.clone()
+        };
         Some((sum, [weighted(&own.slope), weighted(&own.constant)]))
     }
 

@@ -1,14 +1,17 @@
 //! One method's run on one form and one backend: its steps, its polish and its certificate.
 
 use super::certificate::Candidate;
+use super::choice::Choice;
+use super::diagnose::{Auxiliary, Finding, Inspector};
 use super::plan::{Attempt, Start};
-use super::posing::Posed;
+use super::race::Race;
 use super::rewrite::Rewriting;
+use super::standardise::Standardised;
 use super::task::Task;
 use super::{Certificate, Device};
 use crate::backend::{Backend, Team};
 use crate::halt::Stop;
-use crate::method::{Assessment, Driver, Infinite, Launch, Model, Point, Polish, Solver};
+use crate::method::{Assessment, Driver, Infinite, Launch, Model, Point, Polish, Solver, Structure};
 
 /// A point that passes is kept, while the method goes on for up to so many more certificates to find
 /// a better one: if its variables are not yet on their bounds, or if only a floor of the scale lets it pass.
@@ -24,20 +27,32 @@ pub(super) struct Outcome {
     pub candidate: Option<Candidate>,
     /// The method's own point in standard form, if it stalled and may go on from it elsewhere.
     pub resume: Option<Point>,
+    /// Whether it was stopped only because its rival would be done first.
+    pub is_outpaced: bool,
+    pub finding: Option<Finding>,
 }
+
+impl Outcome {
+    fn new(stop: Stop, candidate: Option<Candidate>, resume: Option<Point>) -> Self {
+        Self { stop, candidate, resume, is_outpaced: false, finding: None }
+    }
+}
+
+/// What all the attempts on a formulation share.
+pub(super) type Context<'a> = (&'a Task<'a>, &'a Structure<'a>, &'a Auxiliary<'a>);
 
 /// What turns a method's points into candidates for the exact problem.
 struct Examiner<'a> {
     task: &'a Task<'a>,
-    posed: &'a Posed,
+    standardised: &'a Standardised,
     is_second_order: bool,
 }
 
 impl Examiner<'_> {
     fn certify(&self, point: Point, curvature: Option<f64>) -> Candidate {
-        let mut candidate = self.task.certify(self.posed.back(point));
+        let mut candidate = self.task.certify(self.standardised.back(point));
         candidate.certificate.curvature =
-            curvature.map(|curvature| curvature / (self.posed.factor * candidate.scale));
+            curvature.map(|curvature| curvature / (self.standardised.factor * candidate.scale));
         candidate
     }
 
@@ -50,7 +65,7 @@ impl Examiner<'_> {
 
     /// The method's point, polished if that will do, and for how many certificates a better one is worth waiting.
     fn examine(&self, solver: &mut dyn Solver) -> (Candidate, usize) {
-        let (certifier, has_cones) = (&self.task.certifier, !self.posed.form().cones.is_empty());
+        let (certifier, has_cones) = (&self.task.certifier, !self.standardised.form().cones.is_empty());
         let waits = |candidate: &Candidate, otherwise| {
             if self.is_second_order && certifier.is_marginal(candidate) {
                 WAITS_FOR_DIGITS
@@ -88,16 +103,16 @@ impl Examiner<'_> {
 
 /// `given` is a start in standard form.
 pub(super) fn attempt(
-    task: &Task<'_>,
+    (task, structure, auxiliary): Context<'_>,
     attempt: &Attempt,
-    (posed, given): (&Posed, Option<&Point>),
+    (standardised, given): (&Standardised, Option<&Point>),
     backend: &dyn Backend,
     driver: &mut Driver<'_>,
 ) -> Result<Outcome, Infinite> {
     let (method, halt, certifier) = (attempt.choice.description, driver.halt, &task.certifier);
-    let examiner = Examiner { task, posed, is_second_order: method.is_second_order };
+    let examiner = Examiner { task, standardised, is_second_order: method.is_second_order };
     let (sign, constant) = task.as_posed();
-    driver.as_posed = (sign / posed.factor, constant);
+    driver.as_posed = (sign / standardised.factor, constant);
     // An interior method would first move away from a start that is the answer already.
     let at_once = match given {
         _ if !method.is_second_order => None,
@@ -105,27 +120,27 @@ pub(super) fn attempt(
             Some(examiner.certify(given.clone(), None)).filter(|candidate| certifier.passes(candidate))
         }
         Some(_) => None,
-        None if posed.form().cones.is_empty() => None,
+        None if standardised.form().cones.is_empty() => None,
         None => examiner.guess(certifier.reference(false).into()),
     };
     if let Some(candidate) = at_once {
         let Certificate { gap, infeasibility, .. } = candidate.certificate;
         driver.report(&Assessment {
-            objective: posed.factor * candidate.objective,
+            objective: standardised.factor * candidate.objective,
             gap,
             infeasibility,
             ..Assessment::UNKNOWN
         });
-        return Ok(Outcome { stop: Stop::Certified, candidate: Some(candidate), resume: None });
+        return Ok(Outcome::new(Stop::Certified, Some(candidate), None));
     }
+    let (Choice { estimate, mut rival, .. }, before) = (attempt.choice, halt.spent());
     let team = Team::new(backend, halt);
-    let model = Model::on(&team, posed.form(), halt);
+    let model = Model::on(&team, standardised.form(), halt);
     let launch = Launch {
         given,
         constants: task.settings.constants(),
         tolerance: certifier.tolerance,
-        budget: attempt.choice.budget,
-        fills_in: attempt.choice.fills_in,
+        slice: rival / estimate.course.foresight(),
         is_careful: matches!(attempt.start, Start::Careful | Start::Best),
     };
     let mut solver = (method.start)(&model, &launch)?;
@@ -150,25 +165,48 @@ pub(super) fn attempt(
     };
     let may_be_lost = !backend.traits().on_host && task.settings.resources.device == Device::Auto;
     let (mut rescued, mut next_rescue) = (None, driver.iterations + FIRST_RESCUE);
-    let rescue = |solver: &(dyn Solver + '_), iteration| {
+    let (mut race, mut is_outpaced, mut finding) =
+        (Race::new(estimate.course, certifier.tolerance), false, None);
+    let mut work_to_order = structure.work_to_order().filter(|_| rival.is_finite());
+    // On a small problem the programs of the diagnosis take no time, and ranks share no search.
+    let may_inspect = task.may_diagnose() && !structure.is_tiny();
+    let mut inspector = may_inspect.then(|| Inspector::new(task, auxiliary, halt));
+    let watch = |solver: &(dyn Solver + '_), assessment: &Assessment, iteration| {
         if may_be_lost && iteration >= next_rescue {
             (rescued, next_rescue) =
                 (Some(solver.point()).filter(is_usable).or(rescued.take()), 2 * iteration);
         }
+        model.spend_passes(2.0);
+        let work = halt.spent() - before;
+        if work_to_order.take_if(|dear| work > *dear).is_some() {
+            rival = rival.min(structure.ordered_newton_work());
+        }
+        is_outpaced = rival.is_finite() && race.is_lost(model.total(work), assessment.error(), rival);
+        finding = inspector
+            .as_mut()
+            .and_then(|own| own.watch(work, assessment, || standardised.back(solver.latest())));
+        !is_outpaced && finding.is_none()
     };
-    let stop =
-        driver.run_watched(&mut *solver, certify, rescue, |solver| task.encode(posed.back(solver.point())));
+    let stop = driver
+        .run_watched(&mut *solver, certify, watch, |solver| task.encode(standardised.back(solver.point())));
     if model.backend.fault().is_some() {
         let candidate = rescued.clone().map(|point| examiner.certify(point, None));
         let candidate = best.into_iter().chain(candidate).reduce(|a, b| certifier.better(a, b));
         let stop = halt.reason().unwrap_or(Stop::Stalled);
-        return Ok(Outcome { stop, candidate, resume: rescued.map(|point| posed.settled(point)) });
+        return Ok(Outcome::new(stop, candidate, rescued.map(|point| standardised.settled(point))));
     }
-    let resume = (stop == Stop::Stalled).then(|| posed.settled(solver.point())).filter(is_usable);
+    let resume = (stop == Stop::Stalled).then(|| standardised.settled(solver.point())).filter(is_usable);
     match stop {
         Stop::Certified => {}
         Stop::Stalled => _ = keep(examiner.examine(&mut *solver).0),
         _ => _ = keep(examiner.certify(solver.point(), solver.curvature())),
     }
-    Ok(Outcome { stop, candidate: best, resume })
+    let is_open = stop == Stop::Stalled
+        && finding.is_none()
+        && !best.as_ref().is_some_and(|best| certifier.passes(best));
+    if let Some(inspector) = inspector.as_mut().filter(|_| is_open && !backend.traits().is_single()) {
+        let misses_rows = driver.latest.infeasibility > certifier.tolerance || driver.latest.error().is_nan();
+        finding = inspector.conclude(halt.spent() - before, misses_rows, standardised.back(solver.latest()));
+    }
+    Ok(Outcome { stop, candidate: best, resume, is_outpaced, finding })
 }

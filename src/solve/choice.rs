@@ -2,18 +2,18 @@
 
 use std::cell::LazyCell;
 
+use super::formulation::Formulation;
 use super::placement::{Placement, WITHIN_SINGLE};
-use super::reading::Reading;
 use super::rewrite::{Dual, Lifting};
 use super::task::{Request, Role};
 use super::{Device, Estimate, Placer, Resources};
 use crate::error::{Error, Result};
 use crate::halt::Halt;
-use crate::method::{Description, Family, GapScale, METHODS, Method, Offer, Outline, unless};
-use crate::problem::{Kind, Matrix};
+use crate::method::{
+    CostEstimate, Course, Description, Family, GapScale, METHODS, Method, Structure, unless,
+};
+use crate::problem::{Kind, Matrix, Problem};
 
-/// A trial may cost this many times the estimate of the sure method, which is often too hopeful.
-const PATIENCE: f64 = 4.0;
 /// The passes of a first-order method that was asked for.
 const LIKELY_PASSES: f64 = 500.0;
 /// The passes of the set-up and the certificate, which are the host's on any device.
@@ -26,10 +26,9 @@ const READS_TO_UPLOAD: [f64; 2] = [3.0, 80.0];
 pub(super) struct Choice {
     pub method: Method,
     pub description: &'static Description,
-    pub offer: Offer,
-    /// See [`Launch::budget`](crate::method::Launch::budget).
-    pub budget: f64,
-    pub fills_in: Option<bool>,
+    pub estimate: CostEstimate,
+    /// The work of the sure method that waits behind it; infinite if none does.
+    pub rival: f64,
     /// Why it cannot work on a device, if it cannot.
     pub keeps_to_the_host: Option<&'static str>,
 }
@@ -49,92 +48,114 @@ pub(super) struct Choices {
     pub estimate: Option<Estimate>,
 }
 
-/// Whether a method that takes a structured reading may be chosen.
-pub(super) fn may_gain_by_structure(Request { settings, role, .. }: Request<'_>) -> bool {
-    let is_plain = METHODS.iter().any(|entry| entry.0 == settings.method && entry.1.family == Family::Plain);
-    role != Role::Auxiliary && (is_plain || settings.method == Method::Auto)
+/// Whether a method that takes a provisional formulation may be chosen.
+pub(super) fn may_be_plain(method: Method) -> bool {
+    method == Method::Auto || METHODS.iter().any(|entry| entry.0 == method && entry.1.family == Family::Plain)
 }
 
-pub(super) fn choose(request: Request<'_>, reading: &Reading, convex: bool, halt: &Halt) -> Result<Choices> {
-    let (dual, settings) = (Dual::of(&reading.exact.problem), request.settings);
-    let problem = dual.as_ref().map_or(&reading.exact.problem, |dual| &dual.1);
+/// Analyses what the methods get of a problem: its dual, if that has no kinks where it has.
+pub(super) fn analysed<T>(
+    request: Request<'_>,
+    problem: &Problem,
+    convex: bool,
+    halt: &Halt,
+    with: impl FnOnce(Structure<'_>) -> T,
+) -> T {
+    let dual = Dual::of(problem);
+    let problem = dual.as_ref().map_or(problem, |dual| &dual.1);
     let form = LazyCell::new(|| Lifting::new(problem, Family::Barrier, false, GapScale::Fixed(1.0)).form);
-    let mut outline = Outline {
+    with(Structure {
         problem,
         convex,
+        tolerance: request.settings.tolerance,
         is_repeated: request.role == Role::Member,
-        prefers_device: settings.resources.device == Device::Gpu,
+        prefers_device: request.settings.resources.device == Device::Gpu,
         barrier_form: &|| &form,
         halt,
         fill: Default::default(),
-    };
-    let on_cpu = line_up(request, reading, &outline, dual.is_some())?;
-    let is_long = |first: &&Choice| !problem.anywhere(Estimate::is_brief(on_the_cpu(first, &outline)));
+    })
+}
+
+pub(super) fn choose(
+    request: Request<'_>,
+    formulation: &Formulation,
+    structure: &mut Structure<'_>,
+) -> Result<Choices> {
+    let (settings, on_cpu) = (request.settings, line_up(request, formulation, structure)?);
+    let is_long =
+        |first: &&Choice| !structure.problem.anywhere(Estimate::is_brief(on_the_cpu(first, structure)));
     let is_free = settings.resources.device == Device::Auto && request.role != Role::Auxiliary;
     let Some(rival) = on_cpu.first().filter(|_| is_free).filter(is_long) else {
         return Ok(Choices { on_gpu: on_cpu.clone(), on_cpu, estimate: None });
     };
-    outline.prefers_device = true;
-    let on_gpu = line_up(request, reading, &outline, dual.is_some())?;
-    let estimate = on_gpu.first().map(|first| estimate(rival, first, &outline, settings.tolerance));
+    structure.prefers_device = true;
+    let on_gpu = line_up(request, formulation, structure)?;
+    let estimate = on_gpu.first().map(|first| estimate(rival, first, structure, settings.tolerance));
     Ok(Choices { on_cpu, on_gpu, estimate })
 }
 
 /// The method that was asked for, or those that `auto` tries: the cheapest first, up to one that is sure.
-/// A structured reading leaves that one to the general reading, and may get none at all.
-fn line_up(
+/// A provisional formulation leaves that one to the last, and may get none at all.
+pub(super) fn line_up(
     request: Request<'_>,
-    reading: &Reading,
-    outline: &Outline<'_>,
-    is_dual: bool,
+    formulation: &Formulation,
+    structure: &Structure<'_>,
 ) -> Result<Vec<Choice>> {
-    let (settings, problem) = (request.settings, outline.problem);
+    let (settings, problem, is_auto) =
+        (request.settings, structure.problem, request.settings.method == Method::Auto);
     let obstacle = |description: &Description| {
-        let own = description.obstacle(outline, &settings.constants());
+        let own = description.obstacle(structure, &settings.constants());
         problem.anywhere(own.is_some()).then(|| own.unwrap_or("it does not fit another rank's variables"))
     };
-    let offer = |method: Method, description: &Description| match settings.method {
-        // An auxiliary program is asked for more digits than the plain methods are quick to give.
-        Method::Auto if request.role == Role::Auxiliary && description.family == Family::Plain => None,
-        Method::Auto => (description.offer)(outline),
-        asked => {
-            (method == asked).then_some(Offer { cost: f64::NAN, trial: None, reason: "it was asked for" })
+    let is_left_out = |description: &Description| {
+        description.family == Family::Plain && structure.is_tiny() && !structure.is_repeated
+    };
+    let mut candidates = Vec::new();
+    for &(method, own) in METHODS
+        .iter()
+        .filter(|entry| if is_auto { !is_left_out(entry.1) } else { entry.0 == settings.method })
+    {
+        for (place, &description) in [own].iter().chain(own.variants).enumerate() {
+            let mut estimate = (description.estimate)(structure);
+            if !is_auto && place == 0 {
+                // Only variants that are cheaper go before it.
+                let work =
+                    estimate.filter(|_| !own.variants.is_empty()).map_or(f64::NAN, |estimate| estimate.work);
+                estimate = Some(CostEstimate { work, course: Course::Sure, reason: "it was asked for" });
+            }
+            if let Some(estimate) = (!problem.anywhere(estimate.is_none())).then_some(estimate).flatten() {
+                let keeps_to_the_host = keeps_to_the_host(description, structure);
+                candidates.push(Choice {
+                    method,
+                    description,
+                    estimate,
+                    rival: f64::INFINITY,
+                    keeps_to_the_host,
+                });
+            }
         }
-    };
-    let choice = |&(method, description): &(Method, &'static Description)| {
-        let offer = offer(method, description);
-        let offer = (!problem.anywhere(offer.is_none())).then_some(offer)??;
-        let keeps_to_the_host = keeps_to_the_host(description, outline);
-        Some(Choice {
-            method,
-            description,
-            offer,
-            budget: f64::INFINITY,
-            fills_in: outline.fill.get().copied(),
-            keeps_to_the_host,
-        })
-    };
-    let mut offers: Vec<Choice> = METHODS.iter().filter_map(choice).collect();
-    offers.sort_by(|a, b| a.offer.cost.total_cmp(&b.offer.cost));
+    }
+    candidates.sort_by(|a, b| a.estimate.work.total_cmp(&b.estimate.work));
     let (mut choices, mut refusal) = (Vec::<Choice>::new(), None);
-    for choice in offers {
-        let is_sure = choice.offer.trial.is_none();
-        // A dual problem that is large enough for a trial is a better form than the general one for any method.
-        let is_better = is_dual && !choices.is_empty();
-        let is_left_for_later =
-            is_sure && reading.is_structured && settings.method == Method::Auto && !is_better;
+    for choice in candidates {
+        let is_sure = choice.estimate.course == Course::Sure;
+        // A dual problem that is large enough for a trial is a better form than an epigraph for any method.
+        let is_better = !choices.is_empty()
+            && formulation.side_rows.is_none()
+            && Dual::applies_to(&formulation.exact.problem);
+        let is_left_for_later = is_sure && formulation.is_provisional && is_auto && !is_better;
         match (!is_left_for_later).then(|| obstacle(choice.description)).flatten() {
             Some(reason) if is_sure => _ = refusal.get_or_insert((choice.method, reason)),
             Some(_) => {}
             None if is_sure => {
-                choices.iter_mut().for_each(|trial| trial.budget = PATIENCE * choice.offer.cost);
+                choices.iter_mut().filter(|_| is_auto).for_each(|trial| trial.rival = choice.estimate.work);
                 choices.extend((!is_left_for_later).then_some(choice));
                 return Ok(choices);
             }
             None => choices.push(choice),
         }
     }
-    let Some((method, reason)) = refusal.filter(|_| choices.is_empty() && !reading.is_structured) else {
+    let Some((method, reason)) = refusal.filter(|_| choices.is_empty() && !formulation.is_provisional) else {
         return Ok(choices);
     };
     let fitting: Vec<_> =
@@ -147,48 +168,48 @@ fn line_up(
     Err(Error::settings(format!("{method} does not fit this problem: {reason}; {others}")))
 }
 
-fn keeps_to_the_host(description: &Description, outline: &Outline<'_>) -> Option<&'static str> {
-    let mut own = outline.problem.terms.iter().filter_map(|term| term.as_sum()?.curve.own());
-    let has_cones = description.family == Family::Barrier && outline.has_cones();
+fn keeps_to_the_host(description: &Description, structure: &Structure<'_>) -> Option<&'static str> {
+    let mut own = structure.problem.terms.iter().filter_map(|term| term.as_sum()?.curve.own());
+    let has_cones = description.family == Family::Barrier && structure.has_cones();
     unless(own.any(|own| own.wgsl.is_none()), "a function of your own has no WGSL")
         .or(unless(has_cones, "cones need dense factorisations"))
         .or(description.keeps_to_the_host)
 }
 
-/// The numbers that a method is likely to read, also if it was asked for and made no offer.
-fn cost(choice: &Choice, outline: &Outline<'_>) -> f64 {
-    match choice.offer.cost {
+/// The numbers that a method is likely to read, also if it was asked for and has no estimate.
+fn cost(choice: &Choice, structure: &Structure<'_>) -> f64 {
+    match choice.estimate.work {
         cost if !cost.is_nan() => cost,
-        _ if choice.description.is_second_order => outline.newton_cost(outline.variables()),
-        _ => LIKELY_PASSES * outline.pass(),
+        _ if choice.description.is_second_order => structure.newton_work(None),
+        _ => LIKELY_PASSES * structure.pass(),
     }
 }
 
 /// Those that the CPU could stream in the time that the method takes there.
-fn on_the_cpu(choice: &Choice, outline: &Outline<'_>) -> f64 {
-    cost(choice, outline) * (choice.description.slowness)(outline)
+fn on_the_cpu(choice: &Choice, structure: &Structure<'_>) -> f64 {
+    cost(choice, structure) * (choice.description.slowness)(structure)
 }
 
 /// One rank's work if `rival` runs on the CPU, and if `choice` runs on a GPU.
-fn estimate(rival: &Choice, choice: &Choice, outline: &Outline<'_>, tolerance: f64) -> Estimate {
-    let (problem, description) = (outline.problem, choice.description);
+fn estimate(rival: &Choice, choice: &Choice, structure: &Structure<'_>, tolerance: f64) -> Estimate {
+    let (problem, description) = (structure.problem, choice.description);
     let has_host_oracle = description.family == Family::Oracle
-        && outline.simplices().is_none()
-        && outline.any_shape(|shape| !matches!(shape, crate::problem::Shape::Box { .. }));
+        && structure.simplices().is_none()
+        && structure.any_shape(|shape| !matches!(shape, crate::problem::Shape::Box { .. }));
     let has_host_term = problem.terms.iter().any(|term| matches!(term, Kind::Custom(_)));
     let is_on_the_host = has_host_oracle || has_host_term || choice.keeps_to_the_host.is_some();
-    let host_share = if is_on_the_host { 1.0 } else { (description.host_share)(outline) };
-    let (ranks, passes) = (problem.total(1.0), cost(choice, outline) / outline.pass());
-    let (own, around) = (cost(choice, outline) / ranks, HOST_PASSES * outline.pass() / ranks);
+    let host_share = if is_on_the_host { 1.0 } else { (description.host_share)(structure) };
+    let (ranks, passes) = (problem.total(1.0), cost(choice, structure) / structure.pass());
+    let (own, around) = (cost(choice, structure) / ranks, HOST_PASSES * structure.pass() / ranks);
     let to_upload =
         |matrix: &Matrix| matrix.stored() as f64 * READS_TO_UPLOAD[usize::from(!matrix.is_dense())];
     Estimate {
-        alone: around + on_the_cpu(rival, outline) / ranks,
+        alone: around + on_the_cpu(rival, structure) / ranks,
         host: around
-            + host_share * on_the_cpu(choice, outline) / ranks
-            + outline.matrices().map(to_upload).sum::<f64>(),
+            + host_share * on_the_cpu(choice, structure) / ranks
+            + structure.matrices().map(to_upload).sum::<f64>(),
         device: own,
-        uploaded: outline.pass() / ranks,
+        uploaded: structure.pass() / ranks,
         dispatches: passes * description.dispatches_per_pass,
         round_trips: passes * description.round_trips_per_pass,
         needs_f64: choice.needs_f64(tolerance),

@@ -4,8 +4,8 @@ use faer::MatMut;
 
 use crate::geometry::combination;
 use crate::halt::{FLOPS_PER_ENTRY, Halt};
-use crate::method::kkt::dense::factorise;
-use crate::method::kkt::ldlt::{Ldlt, Order, lower_triangle};
+use crate::method::linalg::dense::factorise;
+use crate::method::linalg::ldlt::{Ldlt, Order, lower_triangle};
 use crate::parallel;
 use crate::problem::{Kind, Kink, Matrix, Problem};
 
@@ -18,25 +18,24 @@ pub(super) fn is_convex(problem: &Problem, halt: &Halt) -> bool {
     let mut quadratics = Vec::new();
     let others_are = problem.terms.iter().all(|term| match term {
         Kind::Linear { .. } => true,
-        Kind::Sum(sum) => {
-            sum.weight.all(|weight| weight >= 0.0) && sum.curve.own().is_none_or(|own| own.is_convex)
-        }
+        Kind::Sum(sum) => sum.weight.all(|weight| weight >= 0.0) && sum.curve.is_convex(),
         Kind::Custom(custom) => custom.weight >= 0.0 && custom.objective.is_convex(),
         Kind::Quadratic { matrix, weight } => {
             quadratics.push((*weight, matrix.clone()));
             true
         }
     });
-    let kinks_are = problem.kinked.iter().all(|(kink, _)| !matches!(kink, Kink::Root(_)));
+    let kinks_are = problem.nonsmooth.iter().all(|(kink, _)| !matches!(kink, Kink::Root(_)));
     let (n, stored) =
         (problem.variables, quadratics.iter().map(|term| term.1.stored()).sum::<usize>() as f64);
+    let own = halt.clone();
     let quadratics_are =
-        || halt.unless_stopped(FLOPS_PER_ENTRY * stored, move || is_semidefinite(n, &quadratics));
+        || halt.unless_stopped(FLOPS_PER_ENTRY * stored, move || is_semidefinite(n, &quadratics, &own));
     kinks_are && others_are && (stored == 0.0 || quadratics_are() == Some(true))
 }
 
 /// With the sum scaled to a unit diagonal, and built in the factor's own memory.
-fn is_dense_semidefinite(n: usize, terms: &[(f64, Matrix)]) -> bool {
+fn is_dense_semidefinite(n: usize, terms: &[(f64, Matrix)], halt: &Halt) -> bool {
     let mut sum = vec![0.0; n * n];
     parallel::for_each(sum.chunks_mut(n).enumerate(), |(j, column)| {
         for (weight, matrix) in terms {
@@ -54,7 +53,7 @@ fn is_dense_semidefinite(n: usize, terms: &[(f64, Matrix)]) -> bool {
         column[j..].iter_mut().zip(&scales[j..]).for_each(|(entry, scale)| *entry *= scale * scales[j]);
         column[j] = 1.0 + ROUNDING;
     });
-    factorise(MatMut::from_column_major_slice_mut(&mut sum, n, n))
+    factorise(MatMut::from_column_major_slice_mut(&mut sum, n, n), halt)
 }
 
 /// The answer, if the diagonal tells it beside the sums of the other entries' sizes.
@@ -66,10 +65,10 @@ fn by_the_diagonal(diagonal: &[f64], others: &[f64]) -> Option<bool> {
     pairs().all(|(own, others)| own >= others).then_some(true)
 }
 
-fn is_semidefinite(n: usize, terms: &[(f64, Matrix)]) -> bool {
+fn is_semidefinite(n: usize, terms: &[(f64, Matrix)], halt: &Halt) -> bool {
     let is_dense = terms.iter().any(|(_, matrix)| matrix.is_dense());
     if is_dense && (n as f64).powi(3) / 3.0 <= BUDGET {
-        return is_dense_semidefinite(n, terms);
+        return is_dense_semidefinite(n, terms, halt);
     }
     let (mut diagonal, mut others) = (vec![0.0; n], vec![0.0; n]);
     for (weight, matrix) in terms {
@@ -86,6 +85,6 @@ fn is_semidefinite(n: usize, terms: &[(f64, Matrix)]) -> bool {
         (0..n).for_each(|i| {
             *ldlt.diagonal(i) = if diagonal[i] > 0.0 { (1.0 + ROUNDING) * diagonal[i] } else { 1.0 }
         });
-        ldlt.factorise(&vec![1; n], 0.0, 1e100) == Some(0)
+        ldlt.factorise(&vec![1; n], 0.0, 1e100, halt) == Some(0)
     })
 }

@@ -46,7 +46,7 @@ impl Resources {
         let pool =
             ranks.agree(pool.map_err(|error| Error::settings(format!("cannot start threads: {error}"))))?;
         let deadline = self.time_limit.and_then(|limit| started.checked_add(limit));
-        let halt = Halt { deadline, interrupt: self.interrupt.clone(), ranks };
+        let halt = Halt { deadline, interrupt: self.interrupt.clone(), ranks, work: Default::default() };
         let max_iterations = self.max_iterations.unwrap_or(1_000_000);
         // Running inside the pool makes this thread one of the workers, so handing out work is cheap.
         pool.install(|| {

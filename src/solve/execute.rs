@@ -2,17 +2,18 @@
 
 use std::sync::Arc;
 
-use super::attempt::{Outcome, attempt};
+use super::Status;
+use super::attempt::{Context, Outcome, attempt};
 use super::certificate::Candidate;
-use super::diagnose::{Auxiliary, Diagnosis, Finding, diagnose};
+use super::diagnose::{Diagnosis, Finding, diagnose};
 use super::placement::{Place, Placement};
 use super::plan::{Attempt, Condition, Start, Step};
-use super::posing::{Posed, Posing};
 use super::rewrite::Rewriting;
+use super::standardise::{Options, Standardised};
 use super::task::{Role, Task};
 use crate::error::Result;
 use crate::halt::{FLOPS_PER_ENTRY, Stop};
-use crate::method::{Driver, Infinite, Method, Point};
+use crate::method::{Description, Driver, Infinite, Method, Point};
 use crate::problem::Constraints;
 
 /// The error below which a point is a better start than none.
@@ -38,7 +39,9 @@ impl Ending {
 
     /// Whether there is an answer, or no time for one.
     pub fn is_final(&self, task: &Task<'_>) -> bool {
-        task.certifier.passes(&self.best.candidate) || !matches!(self.stop, Stop::Stalled | Stop::Certified)
+        task.certifier.passes(&self.best.candidate)
+            || self.finding.is_some()
+            || !matches!(self.stop, Stop::Stalled | Stop::Certified)
     }
 }
 
@@ -46,10 +49,13 @@ impl Ending {
 #[derive(Default)]
 struct State {
     best: Option<Best>,
-    /// The last form, with the method and the posing that it is for, and the last point on it.
-    posed: Option<((Method, Posing), Posed)>,
+    /// The last form, with the method and the options that it is for, and the last point on it.
+    standardised: Option<((*const Description, Options), Standardised)>,
     resume: Option<Point>,
-    has_presumed: bool,
+    /// The methods that lost their last race, with their points then, and whether the last attempt stalled instead.
+    outpaced: Vec<(*const Description, Option<Point>)>,
+    has_stalled: bool,
+    has_dropped_big_m: bool,
     is_diagnosed: bool,
     relaxed: Option<Vec<Constraints>>,
     finding: Option<Finding>,
@@ -58,15 +64,15 @@ struct State {
 }
 
 pub(super) fn execute(
-    task: &Task<'_>,
+    context @ (task, _, auxiliary): Context<'_>,
     steps: &[Step],
     placement: &mut Placement,
     driver: &mut Driver<'_>,
-    auxiliary: &Auxiliary<'_>,
 ) -> Result<Ending> {
     let (mut state, mut stop, mut method) = (State::default(), Stop::Stalled, Method::Auto);
     for (step, number) in steps.iter().zip(1..) {
         if !state.calls_for(step, placement) {
+            state.has_stalled = false;
             continue;
         }
         if task.role == Role::Single {
@@ -75,7 +81,7 @@ pub(super) fn execute(
         stop = match step {
             Step::Attempt(attempt) => {
                 method = attempt.choice.method;
-                state.try_attempt(task, attempt, placement, driver)?
+                state.try_attempt(context, attempt, placement, driver)?
             }
             Step::Diagnosis(_) => {
                 state.is_diagnosed = true;
@@ -94,7 +100,7 @@ pub(super) fn execute(
     let State { best, mut finding, infinite, .. } = state;
     let is_finite = best.as_ref().is_some_and(|best| best.candidate.objective.is_finite());
     if let Some(infinite) =
-        infinite.filter(|_| !is_finite && stop == Stop::Stalled && !task.reading.is_structured)
+        infinite.filter(|_| !is_finite && stop == Stop::Stalled && !task.formulation.is_provisional)
     {
         return Err(task.explain(infinite));
     }
@@ -104,6 +110,13 @@ pub(super) fn execute(
     finding = finding.filter(|_| !task.certifier.passes(&best.candidate));
     if let Some(start) = finding.as_mut().and_then(|finding| finding.start.take()) {
         best.candidate = start;
+    }
+    if let Some(rows) = &task.formulation.side_rows {
+        let Candidate { point, certificate, merit, .. } = &mut best.candidate;
+        certificate.infeasibility = certificate.infeasibility.max(rows.error(&point.x));
+        *merit = merit.max(certificate.infeasibility);
+        // Those rows may well stop a ray.
+        finding.take_if(|finding| finding.status == Status::Unbounded);
     }
     Ok(Ending { best, stop, finding })
 }
@@ -120,60 +133,78 @@ impl State {
                 self.best.as_ref().is_some_and(|best| best.candidate.certificate.infeasibility > NEARLY)
             }
             Condition::Always => true,
+            Condition::Stalled => self.has_stalled,
+            Condition::Outpaced => {
+                matches!(step, Step::Attempt(attempt) if self.outpaced.iter().any(|own| std::ptr::eq(own.0, attempt.choice.description)))
+            }
             Condition::DeviceWasLost => placement.has_lost_its_device(),
             Condition::NearlySolved => self.best.as_ref().is_some_and(|best| best.candidate.merit <= NEARLY),
-            Condition::SomethingWasPresumed => self.has_presumed,
+            Condition::BigMWasDropped => self.has_dropped_big_m,
             Condition::RowsNearlyAgree => self.relaxed.is_some(),
         }
     }
 
     /// The attempt's form, unless the run must stop before it is made.
-    fn pose(&mut self, task: &Task<'_>, attempt: &Attempt, driver: &Driver<'_>) -> Option<Posed> {
-        if let Some((_, posed)) =
-            self.posed.take().filter(|last| last.0 == (attempt.choice.method, attempt.posing))
+    fn standardise(
+        &mut self,
+        task: &Task<'_>,
+        attempt: &Attempt,
+        driver: &Driver<'_>,
+    ) -> Option<Standardised> {
+        if let Some((_, standardised)) = self
+            .standardised
+            .take()
+            .filter(|last| last.0 == (std::ptr::from_ref(attempt.choice.description), attempt.options))
         {
-            return Some(posed);
+            return Some(standardised);
         }
         let (certifier, halt) = (Arc::clone(&task.certifier), driver.halt.clone());
-        let posing = (attempt.posing, self.relaxed.clone().filter(|_| attempt.posing.is_relaxed));
+        let options = (attempt.options, self.relaxed.clone().filter(|_| attempt.options.is_relaxed));
         let method = (attempt.choice.description, task.settings.constants());
         let rewritten: usize = task.problem().constraints.iter().map(|rows| rows.matrix.stored()).sum();
-        let entries = if attempt.posing.is_split { task.problem().stored() } else { rewritten };
+        let entries = if attempt.options.is_split { task.problem().stored() } else { rewritten };
         driver.halt.unless_stopped(FLOPS_PER_ENTRY * entries as f64, move || {
-            Posed::new(&certifier, posing, method, &halt)
+            Standardised::new(&certifier, options, method, &halt)
         })
     }
 
     fn try_attempt(
         &mut self,
-        task: &Task<'_>,
+        context @ (task, ..): Context<'_>,
         plan: &Attempt,
         placement: &mut Placement,
         driver: &mut Driver<'_>,
     ) -> Result<Stop> {
         let (method, halt) = (plan.choice.method, driver.halt);
-        let Some(posed) = self.pose(task, plan, driver) else {
+        let Some(standardised) = self.standardise(task, plan, driver) else {
             return Ok(halt.reason().unwrap_or(Stop::Stalled));
         };
-        let bytes =
-            (size_of::<f64>() * plan.choice.description.vectors) as f64 * posed.form().variables as f64;
+        let bytes = (size_of::<f64>() * plan.choice.description.vectors) as f64
+            * standardised.form().variables as f64;
         task.problem().agreed(crate::memory::require(format_args!("{method} on this problem"), bytes))?;
         let resumed = self.resume.take().filter(|_| plan.start == Start::Continued);
+        let own = self.outpaced.iter().position(|own| std::ptr::eq(own.0, plan.choice.description));
+        let own = own.and_then(|place| self.outpaced.swap_remove(place).1);
         let chosen = || match plan.start {
+            Start::Resumed => own,
             Start::Given | Start::Continued => task.start(plan.choice.description),
             Start::Careful => None,
             Start::Best => self.best.as_ref().map(|best| best.candidate.point.clone()),
         };
-        let start = resumed.or_else(|| chosen().map(|point| posed.forward(point)));
+        let start = resumed.or_else(|| chosen().map(|point| standardised.forward(point)));
 
         let place = placement.in_place_of(plan.place);
-        let ran =
-            placement.run(place, |backend| attempt(task, plan, (&posed, start.as_ref()), backend, driver))?;
-        self.has_presumed |= posed.presumes;
-        self.posed = Some(((method, plan.posing), posed));
-        self.resume = start;
+        let ran = placement
+            .run(place, |backend| attempt(context, plan, (&standardised, start.as_ref()), backend, driver))?;
+        self.has_dropped_big_m |= standardised.drops_big_m;
+        self.standardised = Some(((plan.choice.description, plan.options), standardised));
+        (self.resume, self.has_stalled) = (start, true);
         match ran {
-            Some(Ok(Outcome { stop, candidate, resume })) => {
+            Some(Ok(Outcome { stop, candidate, resume, is_outpaced, finding })) => {
+                let point = || candidate.as_ref().map(|candidate| candidate.point.clone());
+                self.outpaced
+                    .extend(is_outpaced.then(|| (std::ptr::from_ref(plan.choice.description), point())));
+                (self.has_stalled, self.finding) = (!is_outpaced, finding.or(self.finding.take()));
                 self.resume = resume.or(self.resume.take());
                 let found = candidate.map(|candidate| Best { candidate, method, place });
                 let better = |earlier: Best, best: Best| {

@@ -1,10 +1,10 @@
 //! From a problem and settings to a certified solution.
 //!
 //! ```text
-//! Problem ─reading─▶ exact Problem ─plan─▶ [Step] ─execute─▶ Point ─certificate─▶ ─report─▶ Solution
+//! Problem ─presolve─▶ canonical form ─analyse─▶ Structure ─plan─▶ [Step] ─execute─▶ Point ─certify─▶ ─postsolve─▶ Solution
 //! ```
 //!
-//! Each step of the plan poses the exact problem as a form ([`posing`]), and runs a method on it
+//! Each step of the plan brings a [`formulation`] into standard form ([`standardise`]), and runs a method on it
 //! ([`attempt`]) or looks for the reason that none has succeeded ([`diagnose`]).
 
 mod attempt;
@@ -13,24 +13,27 @@ mod choice;
 mod convexity;
 mod diagnose;
 mod drive;
-mod estimate;
 mod execute;
+mod formulation;
+mod gain;
 mod placement;
 mod plan;
-mod posing;
-mod reading;
+mod presolve;
+mod race;
 mod report;
 mod rewrite;
 mod saved;
 mod settings;
 mod solution;
+mod standardise;
 mod sweep;
 mod task;
 #[cfg(test)]
 mod tests;
 mod units;
 
-pub(crate) use estimate::Estimate;
+use formulation::Formulation;
+pub(crate) use gain::Estimate;
 pub(crate) use placement::{Place, Placement};
 pub(crate) use saved::read_point;
 pub use settings::{Device, Precision, Resources, Settings};
@@ -40,8 +43,10 @@ use task::{Request, Role, Task};
 
 use crate::error::Result;
 use crate::halt::Halt;
-use crate::method::{Driver, Progress};
+use crate::method::{Driver, Method, Point, Progress};
 use crate::problem::Problem;
+use execute::Ending;
+use rewrite::Rewriting;
 
 /// Solves a problem. Reaching a limit is not an error: the [`Solution`] says how the run ended.
 pub fn solve(problem: &Problem, settings: &Settings) -> Result<Solution> {
@@ -80,57 +85,99 @@ pub(crate) fn run(
     })
 }
 
-/// Tries the structured reading of a problem, if it has one that a method bids for, and then the general one.
+/// The formulation without side conditions: without inequalities, which often do not bind, and without long
+/// equalities too if those alone would change the method. Its answer is at least a warm start.
+fn relaxation(
+    request: Request<'_>,
+    canonical: &Formulation,
+    convex: bool,
+    halt: &Halt,
+) -> Option<Formulation> {
+    let may_be = convex && request.settings.method == Method::Auto && request.role != Role::Auxiliary;
+    (may_be && canonical.canonical.rows() > 0 && !request.given.is_split() && canonical.is_native())
+        .then_some(())?;
+    let first = |formulation: &Formulation| {
+        let choices = choice::analysed(request, &formulation.canonical, convex, halt, |structure| {
+            choice::line_up(request, formulation, &structure)
+        });
+        Some(std::ptr::from_ref(choices.ok()?.first()?.description))
+    };
+    let without_ranges = canonical.relaxed(false);
+    let is_other = |own: &Formulation| {
+        first(own).is_some_and(|own| Some(own) != first(without_ranges.as_ref().unwrap_or(canonical)))
+    };
+    let relaxed = canonical.relaxed(true).filter(is_other).or(without_ranges)?;
+    let known = request.earlier.map(|earlier| canonical.exact.forward(earlier.clone()).y);
+    (!relaxed.side_rows.as_ref().zip(known).is_some_and(|(rows, y)| rows.bind_at(&y))).then_some(relaxed)
+}
+
+/// Tries each formulation of a problem in turn: without its side conditions, with its kinks as they are, and smooth.
 fn carry_out(request: Request<'_>, place: &Placer<'_>, driver: &mut Driver<'_>) -> Result<Solution> {
-    let (halt, finite) = (driver.halt, reading::Reading::of(request.given)?);
+    let (halt, settings) = (driver.halt, request.settings);
+    let canonical = Formulation::of(request.given, settings.tolerance)?;
     let convex = request
         .convex
-        .unwrap_or_else(|| !request.given.anywhere(!convexity::is_convex(&finite.kinked, halt)));
-    let structured = choice::may_gain_by_structure(request).then(|| finite.structured()).flatten();
-    let (mut best, mut usage) = (None::<(Task<'_>, execute::Ending)>, None);
-    for reading in structured.into_iter().chain(std::iter::once_with(|| finite.general())) {
-        let choices = choice::choose(request, &reading, convex, halt)?;
-        if choices.on_cpu.is_empty() {
-            continue;
-        }
-        let (own, task) =
-            choices.place(&request.settings.resources, place, || Task::new(request, reading, convex, halt));
-        let mut placement = Placement::among(task.problem().share.ranks, own)?;
-        placement.usage = usage;
-        let choices = if placement.has_a_gpu() { &choices.on_gpu } else { &choices.on_cpu };
-        let steps = plan::steps(&task, choices, &placement.places);
-        if task.role == Role::Single {
-            plan::log(&steps);
-        }
-        let ending =
-            execute::execute(&task, &steps, &mut placement, driver, &|problem| auxiliary(problem, halt))?;
+        .unwrap_or_else(|| !request.given.anywhere(!convexity::is_convex(&canonical.canonical, halt)));
+    let has_kinks = !canonical.canonical.nonsmooth.is_empty();
+    let native = (has_kinks && choice::may_be_plain(settings.method) && canonical.is_native())
+        .then(|| canonical.clone());
+    let formulations = relaxation(request, &canonical, convex, halt).into_iter().chain(native);
+    let solve = |problem: &Problem, settings: &Settings| auxiliary(problem, settings, halt);
+    let (mut best, mut usage, mut hint) = (None::<(Task<'_>, Ending)>, None, None::<Point>);
+    for formulation in formulations.chain(std::iter::once_with(|| canonical.smooth())) {
+        let ran = choice::analysed(request, &formulation.exact.problem, convex, halt, |mut structure| {
+            let choices = choice::choose(request, &formulation, &mut structure)?;
+            if choices.on_cpu.is_empty() {
+                return Ok(None);
+            }
+            let (own, mut task) = choices
+                .place(&settings.resources, place, || Task::new(request, formulation.clone(), convex, halt));
+            let mut placement = Placement::among(task.problem().share.ranks, own)?;
+            (placement.usage, task.hint) = (usage.take(), hint.take());
+            let choices = if placement.has_a_gpu() { &choices.on_gpu } else { &choices.on_cpu };
+            let steps = plan::steps(&task, choices, &placement.places);
+            if task.role == Role::Single {
+                plan::log(&task, &steps);
+            }
+            let ending = execute::execute((&task, &structure, &solve), &steps, &mut placement, driver)?;
+            usage = placement.usage;
+            Result::Ok(Some((task, ending)))
+        });
+        let Some((task, ending)) = ran? else { continue };
         let (is_over, stop) = (ending.is_final(&task), ending.stop);
+        if !is_over && task.formulation.side_rows.is_some() && ending.stop == crate::halt::Stop::Certified {
+            hint = Some(task.formulation.exact.back(ending.best.candidate.point.clone()));
+        }
         let earlier = best.take().filter(|earlier| {
             ending.finding.is_none()
                 && !task.certifier.passes(&ending.best.candidate)
                 && earlier.1.error() < ending.error()
         });
         let (task, ending) = earlier.unwrap_or((task, ending));
-        (best, usage) = (Some((task, execute::Ending { stop, ..ending })), placement.usage);
+        best = Some((task, Ending { stop, ..ending }));
         if is_over {
             break;
         }
     }
-    let (task, ending) = best.expect("the general reading has a method, or else it is an error");
+    let (task, ending) = best.expect("the smooth formulation has a method, or else it is an error");
     driver.save(|| task.encode(ending.best.candidate.point.clone()));
     let run = Run::new(ending.best.place, usage, driver);
     let mut solution = report::solution(&task, ending, run);
     if !task.is_auxiliary() {
-        diagnose::warn_if_not_attained(&task, &solution, &|problem| auxiliary(problem, halt));
+        diagnose::warn_if_not_attained(&task, &solution, &solve);
     }
     solution.run.seconds = driver.started.elapsed().as_secs_f64();
     Ok(solution)
 }
 
 /// Solves a program that tells something about another, on the CPU and unobserved.
-fn auxiliary(problem: &Problem, halt: &Halt) -> Option<Solution> {
-    let settings = diagnose::settings();
-    let (request, mut driver) =
-        (Request::new(problem, &settings, Role::Auxiliary), Driver::inner(settings.tolerance, halt));
-    carry_out(request, &|_| Placement::on(None, &settings.resources), &mut driver).ok()
+fn auxiliary(problem: &Problem, settings: &Settings, halt: &Halt) -> Option<Solution> {
+    let mut driver = Driver::inner(settings.tolerance, halt);
+    driver.max_iterations = settings.resources.max_iterations.unwrap_or(driver.max_iterations);
+    carry_out(
+        Request::new(problem, settings, Role::Auxiliary),
+        &|_| Placement::on(None, &settings.resources),
+        &mut driver,
+    )
+    .ok()
 }

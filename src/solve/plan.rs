@@ -3,13 +3,17 @@
 use super::Device;
 use super::choice::Choice;
 use super::placement::Place;
-use super::posing::Posing;
 use super::rewrite::Split;
+use super::standardise::Options;
 use super::task::Task;
 use super::units::Outliers;
+use crate::method::Course;
 
 /// A second-order method that needs more steps than this is crawling.
 const MOST_SECOND_ORDER_STEPS: usize = 500;
+/// Methods that may well fail take turns. In each round they race against this many times more work.
+const ESCALATION: f64 = 8.0;
+const MOST_ROUNDS: usize = 4;
 
 pub(super) enum Step {
     Attempt(Attempt),
@@ -20,7 +24,7 @@ pub(super) enum Step {
 #[derive(Clone, Copy)]
 pub(super) struct Attempt {
     pub choice: Choice,
-    pub posing: Posing,
+    pub options: Options,
     pub place: Place,
     pub start: Start,
     /// The steps after which the next attempt gets its turn.
@@ -35,6 +39,8 @@ pub(super) enum Start {
     Given,
     /// Where the attempt before it ended, on the same form.
     Continued,
+    /// Where it was itself when it lost its last race.
+    Resumed,
     /// The method's own, and with its most careful steps.
     Careful,
     /// The best point so far, with careful steps too.
@@ -44,20 +50,44 @@ pub(super) enum Start {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Condition {
     Always,
+    /// The attempt before it stalled, and did not just lose its race.
+    Stalled,
+    /// It lost its last race.
+    Outpaced,
     DeviceWasLost,
     NearlySolved,
     /// Even the best point misses its rows by far.
     FarFromFeasible,
     /// An earlier attempt took a bound or a cost for infinite.
-    SomethingWasPresumed,
+    BigMWasDropped,
     /// The diagnosis found that the rows disagree, but by less than the tolerance.
     RowsNearlyAgree,
+}
+
+/// The choices in their order, each with whether it has had a turn before.
+fn rounds(choices: &[Choice]) -> Vec<(Choice, bool)> {
+    let (trials, sure) =
+        choices.split_at(choices.iter().take_while(|choice| choice.estimate.course != Course::Sure).count());
+    let last = trials.first().map_or(0.0, |first| first.rival);
+    let first = trials.get(1).filter(|_| last.is_finite()).map(|second| ESCALATION * second.estimate.work);
+    let rivals =
+        std::iter::successors(first, |rival| Some(ESCALATION * rival)).take_while(|&rival| rival < last);
+    let round = |(round, rival): (usize, f64)| {
+        trials.iter().map(move |&trial| (Choice { rival, ..trial }, round > 0))
+    };
+    rivals
+        .take(MOST_ROUNDS - 1)
+        .chain([last])
+        .enumerate()
+        .flat_map(round)
+        .chain(sure.iter().map(|&sure| (sure, false)))
+        .collect()
 }
 
 /// `places` are those of the device, in the order of their use.
 pub(super) fn steps(task: &Task<'_>, choices: &[Choice], places: &[Place]) -> Vec<Step> {
     let (mut attempts, is_forced) = (Vec::new(), task.settings.resources.device == Device::Gpu);
-    for &choice in choices {
+    for (choice, is_resumed) in rounds(choices) {
         let places = match places {
             _ if choice.keeps_to_the_host.is_some() => &[Place::Cpu],
             [_, double @ Place::Gpu(_)] if choice.needs_f64(task.settings.tolerance) => {
@@ -67,35 +97,33 @@ pub(super) fn steps(task: &Task<'_>, choices: &[Choice], places: &[Place]) -> Ve
         };
         let first = Attempt {
             choice,
-            posing: Posing::PLAIN,
+            options: Options::PLAIN,
             place: places[0],
-            start: Start::Given,
-            patience: choice
-                .offer
-                .trial
-                .filter(|_| choice.budget.is_finite())
-                .or(choice.description.is_second_order.then_some(MOST_SECOND_ORDER_STEPS)),
-            only_if: Condition::Always,
-            reason: choice.offer.reason,
+            start: if is_resumed { Start::Resumed } else { Start::Given },
+            patience: choice.description.is_second_order.then_some(MOST_SECOND_ORDER_STEPS),
+            only_if: if is_resumed { Condition::Outpaced } else { Condition::Always },
+            reason: if is_resumed { "it goes on for longer" } else { choice.estimate.reason },
         };
         let next =
             |place, only_if, reason| Attempt { place, start: Start::Continued, only_if, reason, ..first };
         attempts.push(first);
         attempts.extend(
-            places[1..].iter().map(|&place| next(place, Condition::Always, "f32 has too few digits")),
+            places[1..].iter().map(|&place| next(place, Condition::Stalled, "f32 has too few digits")),
         );
         if !is_forced && !places.contains(&Place::Cpu) {
             attempts.push(next(Place::Cpu, Condition::DeviceWasLost, "the device has failed"));
         }
     }
-    if task.reading.is_structured {
+    if task.formulation.is_provisional {
         return attempts.into_iter().map(Step::Attempt).collect();
     }
-    let last =
-        *attempts.iter().rfind(|attempt| attempt.only_if == Condition::Always).expect("a method was chosen");
+    let last = *attempts
+        .iter()
+        .rfind(|attempt| attempt.only_if != Condition::DeviceWasLost)
+        .expect("a method was chosen");
     let again =
-        |posing, start, only_if, reason| Step::Attempt(Attempt { posing, start, only_if, reason, ..last });
-    let literal = Posing { outliers: Outliers::AreMeant, ..Posing::PLAIN };
+        |options, start, only_if, reason| Step::Attempt(Attempt { options, start, only_if, reason, ..last });
+    let literal = Options { outliers: Outliers::AreMeant, ..Options::PLAIN };
     let (is_thorough, mut steps) = (
         last.choice.description.is_second_order,
         attempts.into_iter().map(Step::Attempt).collect::<Vec<_>>(),
@@ -103,16 +131,15 @@ pub(super) fn steps(task: &Task<'_>, choices: &[Choice], places: &[Place]) -> Ve
     steps.push(again(
         literal,
         Start::Given,
-        Condition::SomethingWasPresumed,
+        Condition::BigMWasDropped,
         "a huge bound or cost may be meant as it stands",
     ));
-    // A fixed μ is meant to stop short of the tolerance.
-    let may_diagnose = !task.is_auxiliary() && !task.problem().is_split() && task.settings.mu.is_none();
+    let may_diagnose = !task.is_auxiliary() && task.may_diagnose();
     if is_thorough {
         steps.extend(may_diagnose.then_some(Step::Diagnosis(Condition::FarFromFeasible)));
-        steps.push(again(Posing::PLAIN, Start::Careful, Condition::Always, "slower steps are safer"));
+        steps.push(again(Options::PLAIN, Start::Careful, Condition::Always, "slower steps are safer"));
         if Split::applies_to(task.problem()) {
-            let split = Posing { is_split: true, ..Posing::PLAIN };
+            let split = Options { is_split: true, ..Options::PLAIN };
             steps.push(again(
                 split,
                 Start::Given,
@@ -124,11 +151,11 @@ pub(super) fn steps(task: &Task<'_>, choices: &[Choice], places: &[Place]) -> Ve
         steps.push(again(
             literal,
             Start::Careful,
-            Condition::SomethingWasPresumed,
+            Condition::BigMWasDropped,
             "a huge bound or cost may need slower steps",
         ));
         steps.push(again(
-            Posing::PLAIN,
+            Options::PLAIN,
             Start::Best,
             Condition::NearlySolved,
             "the best point may only need its multipliers found afresh",
@@ -136,7 +163,7 @@ pub(super) fn steps(task: &Task<'_>, choices: &[Choice], places: &[Place]) -> Ve
     }
     if may_diagnose {
         steps.push(Step::Diagnosis(Condition::Always));
-        let relaxed = Posing { is_relaxed: true, ..Posing::PLAIN };
+        let relaxed = Options { is_relaxed: true, ..Options::PLAIN };
         for start in [Start::Given, Start::Careful]
             .into_iter()
             .take(if is_thorough { 2 } else { 1 })
@@ -155,23 +182,30 @@ pub(super) fn steps(task: &Task<'_>, choices: &[Choice], places: &[Place]) -> Ve
 
 impl std::fmt::Display for Step {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let Self::Attempt(Attempt { choice, place, start, patience, posing, reason, .. }) = self else {
+        let Self::Attempt(Attempt { choice, place, start, options, reason, .. }) = self else {
             return f.write_str("a search for a proof that the problem is infeasible or unbounded");
         };
         write!(f, "{} on {place}", choice.method)?;
-        if let Some(steps) = patience.filter(|&steps| choice.offer.trial == Some(steps) && steps < usize::MAX)
-        {
-            write!(f, ", for up to {steps} steps")?;
+        if choice.rival.is_finite() {
+            write!(f, ", while it would be done within {:.0e} more numbers", choice.rival)?;
         }
         write!(f, ": {reason}")?;
-        if *start == Start::Given && *posing == Posing::PLAIN && choice.offer.cost.is_finite() {
-            write!(f, " (an estimated {:.0e} numbers to read)", choice.offer.cost)?;
+        if *start == Start::Given && *options == Options::PLAIN && choice.estimate.work.is_finite() {
+            write!(f, " (an estimated {:.0e} numbers to read)", choice.estimate.work)?;
         }
         Ok(())
     }
 }
 
-pub(super) fn log(steps: &[Step]) {
+pub(super) fn log(task: &Task<'_>, steps: &[Step]) {
+    let (given, own) = (task.given, task.problem());
+    log::debug!(
+        "{} variables and {} rows are formulated as {} and {}",
+        given.variables,
+        given.rows(),
+        own.variables,
+        own.rows()
+    );
     log::debug!("plan, in which each step is taken only if those before it fell short:");
     steps.iter().zip(1..).for_each(|(step, number)| log::debug!("{number:>4}. {step}"));
 }

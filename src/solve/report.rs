@@ -2,21 +2,20 @@
 
 use super::certificate::Candidate;
 use super::execute::Ending;
-use super::rewrite::Rewriting;
+use super::rewrite::{Duals, Rewriting};
 use super::task::Task;
 use super::{Multipliers, Run, Solution, Status};
 use crate::geometry::scaled;
-use crate::method::Point;
 use crate::problem::Posed;
 
 pub(super) fn solution(task: &Task<'_>, Ending { best, stop, finding }: Ending, run: Run) -> Solution {
     let (given, solved) =
         (task.given, if task.certifier.convex { Status::Optimal } else { Status::Stationary });
     let mut status = if task.certifier.passes(&best.candidate) { solved } else { Status::unsolved(stop) };
-    let Candidate { point, objective, certificate, reduced_costs, mut totals, .. } = best.candidate;
-    let (Point { x, mut y, .. }, mut reduced_costs) =
-        (task.reading.exact.back(point), task.reading.exact.back_reduced_costs(reduced_costs));
-    task.reading.tiling.iter().for_each(|tiling| tiling.return_totals(std::mem::take(&mut totals), &mut y));
+    let Candidate { point, objective, certificate, reduced_costs, totals, .. } = best.candidate;
+    let duals = Duals { y: point.y.clone(), reduced: reduced_costs, totals, is_a_ray: false };
+    let (x, Duals { mut y, reduced: mut reduced_costs, totals, .. }) =
+        (task.formulation.exact.back(point).x, task.formulation.exact.back_duals(duals));
     let costs = given.costs();
     if !costs.all(f64::is_finite) {
         (0..x.len()).filter(|&i| costs.at(i).is_infinite()).for_each(|i| reduced_costs[i] = costs.at(i));

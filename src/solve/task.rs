@@ -1,9 +1,9 @@
-//! The problem that gets solved and certified: one reading of the user's own, with its certifier.
+//! The problem that gets solved and certified: one formulation of the user's own, with its certifier.
 
 use std::sync::Arc;
 
-use super::certificate::{Candidate, Certifier};
-use super::reading::Reading;
+use super::certificate::{Candidate, Certifier, value_at};
+use super::formulation::Formulation;
 use super::rewrite::{Rewriting, centre};
 use super::units::{Outliers, Units};
 use super::{Settings, saved};
@@ -11,7 +11,7 @@ use crate::backend::gpu::validate_own;
 use crate::error::{Error, Result};
 use crate::geometry::{combination, norm};
 use crate::halt::Halt;
-use crate::method::{Description, Infinite, Point};
+use crate::method::{Description, Family, Infinite, Method, Point};
 use crate::problem::{Part, Posed, Problem, Shape};
 use crate::storage::Encoder;
 
@@ -51,52 +51,82 @@ pub(super) struct Task<'a> {
     pub given: &'a Problem,
     pub settings: &'a Settings,
     pub earlier: Option<&'a Point>,
+    /// The answer to the problem without its side conditions, for a method that gains by a warm start.
+    pub hint: Option<Point>,
     pub role: Role,
-    pub reading: Reading,
+    pub formulation: Formulation,
     pub certifier: Arc<Certifier>,
     /// The constant of the objective, which the exact problem is without.
     pub constant: f64,
 }
 
 impl<'a> Task<'a> {
-    pub fn new(request: Request<'a>, reading: Reading, convex: bool, halt: &Halt) -> Self {
-        let units = Units::of(&reading.exact.problem, Outliers::StandForInfinity, halt);
-        Self::with_units(request, reading, units, convex)
+    pub fn new(request: Request<'a>, formulation: Formulation, convex: bool, halt: &Halt) -> Self {
+        let units = Units::of(&formulation.exact.problem, Outliers::StandForInfinity, halt);
+        Self::with_units(request, formulation, units, convex)
     }
 
-    pub fn with_units(request: Request<'a>, mut reading: Reading, units: Units, convex: bool) -> Self {
+    pub fn with_units(
+        request: Request<'a>,
+        mut formulation: Formulation,
+        units: Units,
+        convex: bool,
+    ) -> Self {
         let Request { given, settings, earlier, role, .. } = request;
-        let (constant, problem) = (std::mem::take(&mut reading.exact.problem.offset), &reading.exact.problem);
+        let (constant, problem) =
+            (std::mem::take(&mut formulation.exact.problem.offset), &formulation.exact.problem);
         let tolerances = (settings.tolerance, settings.absolute_tolerance);
         let certifier = Arc::new(Certifier::new(problem.clone(), units, constant, tolerances, convex));
-        Self { given, settings, earlier, role, reading, certifier, constant }
+        Self { given, settings, earlier, hint: None, role, formulation, certifier, constant }
     }
 
     pub fn is_auxiliary(&self) -> bool {
         self.role == Role::Auxiliary
     }
 
+    /// Whether a run that falls short may be for want of a solution. A fixed μ is meant to stop short.
+    pub fn may_diagnose(&self) -> bool {
+        !self.problem().is_split()
+            && self.settings.mu.is_none()
+            && !self.problem().blocks.iter().any(|block| block.shape.is_own())
+    }
+
     pub fn problem(&self) -> &Problem {
-        &self.reading.exact.problem
+        &self.formulation.exact.problem
     }
 
     /// The user's start for this method. The papers' methods need a feasible one, which an epigraph
     /// offers above any point.
     pub fn start(&self, method: &Description) -> Option<Point> {
-        let epigraph = self.reading.epigraph.as_ref().filter(|epigraph| epigraph.is_lifted());
+        let epigraph = self.formulation.epigraph.as_ref();
         let central = || (epigraph.is_some() && !method.is_second_order).then(|| centre(self.given));
-        let given =
-            self.earlier.cloned().or_else(|| self.given.start.clone().or_else(central).map(Point::from))?;
+        let hint = self.hint.as_ref().filter(|_| method.family == Family::Plain);
+        let given = hint
+            .or(self.earlier)
+            .cloned()
+            .or_else(|| self.given.start.clone().or_else(central).map(Point::from))?;
         let height = if method.is_second_order { LOW_START } else { 1.0 } * (1.0 + norm(&given.x));
-        let point = self.reading.exact.forward(given);
+        let point = self.formulation.exact.forward(given);
+        (hint.is_some() || !self.is_worse_than_none(&point)).then_some(())?;
         let Some(epigraph) = epigraph else { return Some(point) };
         Some(epigraph.complete(point.x, self.settings.distance.unwrap_or(height)).into())
     }
 
+    /// Whether `auto` is better off without a start, which is far above the reference point. That may miss the
+    /// rows, and is then no fair measure for any but an absurd one.
+    fn is_worse_than_none(&self, start: &Point) -> bool {
+        let Certifier { problem, marks, convex, .. } = &*self.certifier;
+        let allowed = if problem.rows() > 0 { marks.counted(f64::INFINITY) } else { marks.ceiling };
+        let rise = || value_at(problem, &start.x[..].into()) - marks.reference;
+        *convex
+            && self.settings.method == Method::Auto
+            && problem.anywhere((allowed..f64::INFINITY).contains(&rise()))
+    }
+
     /// An epigraph's variables are put on the graph first, where the objective is the original's.
     pub fn certify(&self, mut point: Point) -> Candidate {
-        self.reading.centring.iter().for_each(|centring| centring.round(&mut point.x));
-        let Some(epigraph) = &self.reading.epigraph else { return self.certifier.certify(point) };
+        self.formulation.centring.iter().for_each(|centring| centring.round(&mut point.x));
+        let Some(epigraph) = &self.formulation.epigraph else { return self.certifier.certify(point) };
         self.certifier.certify(Point { x: epigraph.settle(point.x), ..point })
     }
 
@@ -107,13 +137,15 @@ impl<'a> Task<'a> {
     }
 
     pub fn encode(&self, point: Point) -> Option<Encoder> {
-        saved::encode(self.given, &self.reading.exact.back(point))
+        saved::encode(self.given, &self.formulation.exact.back(point))
     }
 
     /// The error of a problem on which no method found a start.
     pub fn explain(&self, Infinite { term, row }: Infinite) -> Error {
-        let (name, origin) =
-            (self.problem().terms.get(term).map_or("the objective", |term| term.name()), &self.given.origin);
+        let (name, origin) = (
+            self.problem().terms.get(term).map_or("the objective", |term| term.name()),
+            &self.problem().origin,
+        );
         let has_oracle = self.given.blocks.iter().any(|block| {
             !matches!(block.shape, Shape::Box { .. } | Shape::Cone(_)) && block.shape.budgets(1).is_none()
         });

@@ -28,8 +28,8 @@ fn power_barrier<S: Simd>(power: f64, t: Pack<S>) -> [Pack<S>; 3] {
     } else if power == 2.0 {
         [-ln(t), -1.0 / t, 1.0 / (t * t).max(TINY)]
     } else {
-        let bend = exp(-power * ln(t));
-        [bend * t * t / ((1.0 - power) * (2.0 - power)), bend * t / (1.0 - power), bend]
+        let curvature = exp(-power * ln(t));
+        [curvature * t * t / ((1.0 - power) * (2.0 - power)), curvature * t / (1.0 - power), curvature]
     }
 }
 

@@ -11,13 +11,13 @@ fn ratio<S: Simd>(above: Pack<S>, below: Pack<S>) -> Pack<S> {
 #[inline(always)]
 pub(crate) fn conjugate_advance<S: Simd>(
     rho: Pack<S>,
-    bend: Pack<S>,
+    curvature: Pack<S>,
     p: Pack<S>,
     q: Pack<S>,
     x: &mut Pack<S>,
     r: &mut Pack<S>,
 ) {
-    let step = ratio(rho, bend);
+    let step = ratio(rho, curvature);
     *x = *x + step * p;
     *r = *r - step * q;
 }

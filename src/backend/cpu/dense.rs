@@ -6,12 +6,12 @@
 
 use std::ops::Range;
 
-use crate::simd::{packs, packs_mut};
-use crate::simd::vectorised;
 use super::TASK;
-use crate::simd::{Pack, Simd};
 use crate::parallel;
 use crate::problem::{Dense, Entry};
+use crate::simd::vectorised;
+use crate::simd::{Pack, Simd};
+use crate::simd::{packs, packs_mut};
 
 /// Lines that stream together.
 const GROUP: usize = 8;

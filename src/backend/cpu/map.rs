@@ -7,12 +7,12 @@ use std::marker::PhantomData;
 
 use pulp::WithSimd;
 
-use crate::simd::{packs, packs_mut};
 use super::{SHARED_FROM, TASK};
-use crate::simd::{Pack, Registers, Simd};
 use crate::backend::{Call, Fold, MAX_TOTALS, Operand};
 use crate::parallel;
 use crate::problem::Curve;
+use crate::simd::{Pack, Registers, Simd};
+use crate::simd::{packs, packs_mut};
 
 /// Elements in the inner loop. A constant input is a buffer of this length, used over and over.
 const BLOCK: usize = 256;

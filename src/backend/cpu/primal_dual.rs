@@ -46,12 +46,12 @@ pub(crate) fn side_aim<S: Simd>(
     dual: Pack<S>,
     affine: Pack<S>,
     aim: &mut Pack<S>,
-    force: &mut Pack<S>,
+    rhs: &mut Pack<S>,
 ) {
     let inverse = 1.0 / slack;
     let relative = sign * affine * inverse;
     *aim = dual.gt(0.0).select(mu * inverse + second_order * dual * relative * (1.0 + relative), 0.0);
-    *force = *force + sign * *aim;
+    *rhs = *rhs + sign * *aim;
 }
 
 /// Δdual, for Δslack/slack = `relative`.
@@ -72,14 +72,14 @@ pub(crate) fn side_recentre<S: Simd>(
     earlier: Pack<S>,
     direction: Pack<S>,
     aim: &mut Pack<S>,
-    force: &mut Pack<S>,
+    rhs: &mut Pack<S>,
 ) {
     let inverse = 1.0 / slack;
     let change = dual_change(dual, earlier, sign * direction * inverse);
     let product = (slack + primal_step * sign * direction) * (dual + dual_step * change);
     let correction = (product.clamp(0.1 * mu, 10.0 * mu) - product).max(-10.0 * mu);
     let extra = dual.gt(0.0).select(correction * inverse, 0.0);
-    (*aim, *force) = (earlier + extra, *force + sign * extra);
+    (*aim, *rhs) = (earlier + extra, *rhs + sign * extra);
 }
 
 #[inline(always)]

@@ -65,7 +65,7 @@ pub(crate) fn divergence<S: Simd>(
 }
 
 #[inline(always)]
-pub(crate) fn directional_bend<S: Simd>(
+pub(crate) fn directional_curvature<S: Simd>(
     curve: Curve,
     t: Pack<S>,
     goal: Pack<S>,

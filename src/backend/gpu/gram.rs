@@ -99,9 +99,9 @@ impl DenseTiles {
         for (left, right) in bands.iter().flat_map(|left| bands.iter().map(move |right| (left, right))) {
             let meet = left.columns.start < right.columns.end && right.columns.start < left.columns.end;
             if meet && left.rows.start >= right.rows.start {
-                let corners = [left.rows.start, left.rows.end, right.rows.start, right.rows.end];
+                let piecewise = [left.rows.start, left.rows.end, right.rows.start, right.rows.end];
                 let size = left.rows.len() * right.rows.len() * bytes;
-                let (result, _) = results.entry(corners).or_insert_with(|| (stream.allocate(size), size));
+                let (result, _) = results.entry(piecewise).or_insert_with(|| (stream.allocate(size), size));
                 Block { stream, bands: [left, right], digits }.add_to(result, weights, partials);
             }
         }

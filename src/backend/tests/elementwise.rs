@@ -59,7 +59,7 @@ impl Case {
             "bound" if self.scalar("sign") < 0.0 => sometimes(f64::INFINITY, 1.5, 3.0),
             "upper" => sometimes(if finite { 2.0 } else { f64::INFINITY }, 1.5, 3.0),
             "lower" | "bound" => sometimes(if finite { -2.0 } else { f64::NEG_INFINITY }, -3.0, -1.5),
-            "dual" | "bend" | "previous" | "give" | "above" => sometimes(0.0, 0.5, 2.0),
+            "dual" | "curvature" | "previous" | "inverse_hessian" | "above" => sometimes(0.0, 0.5, 2.0),
             "below" => sometimes(0.0, -2.0, -0.5),
             "image" | "centre" => uniform(random, self.len, -3.0, 3.0),
             "parameter" => vec![self.curve.1; self.len],

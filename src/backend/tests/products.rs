@@ -102,8 +102,11 @@ fn gram_matrices_match_in_both_layouts_and_across_tiles() {
             shapes.into_iter().flat_map(|(rows, cols)| [dense(rows, cols), dense(cols, rows).transposed()])
         {
             let (order, weights) = (matrix.nrows(), uniform(&mut random(7), matrix.ncols() + 1, 0.0, 1e6));
-            let expected =
-                crate::method::kkt::dense::gram(std::slice::from_ref(&matrix), &weights, &Default::default());
+            let expected = crate::method::linalg::dense::gram(
+                std::slice::from_ref(&matrix),
+                &weights,
+                &Default::default(),
+            );
             let (operator, weights) = (backend.operator(&matrix), backend.vector(weights));
             for (digits, epsilon) in
                 [(Digits::All, backend.traits().epsilon), (Digits::Single { heaviest: 1e6 }, 1.2e-7)]

@@ -86,7 +86,7 @@ pub(super) fn element(name: &str, curve: Curve, arguments: &[f64]) -> Vec<f64> {
         ("curvature", &[keep, floor, t, y, weight, p, out]) => {
             vec![keep * out + (weight * derivatives(curve, t, y, p)[2]).max(floor)]
         }
-        ("directional_bend", &[t, y, weight, p, d]) => {
+        ("directional_curvature", &[t, y, weight, p, d]) => {
             vec![weight * derivatives(curve, t, y, p)[2] * d * d, (d / t).abs()]
         }
         ("divergence", &[a0, a1, a2, a3, t, y, weight, p, d]) => {
@@ -129,17 +129,17 @@ pub(super) fn element(name: &str, curve: Curve, arguments: &[f64]) -> Vec<f64> {
             vec![sign * (x - bound), (sign * r).max(0.0) + mu / (sign * (x - bound))]
         }
         ("side_metric", &[slack, dual, diagonal]) => vec![diagonal + dual / slack, slack * dual],
-        ("side_aim", &[sign, mu, second, slack, dual, affine, _, force]) => {
+        ("side_aim", &[sign, mu, second, slack, dual, affine, _, rhs]) => {
             let changes = sign * affine * dual_change(slack, dual, 0.0, sign * affine);
             let aim = when(dual > 0.0, (mu - second * changes) / slack);
-            vec![aim, force + sign * aim]
+            vec![aim, rhs + sign * aim]
         }
-        ("side_recentre", &[sign, mu, primal_step, dual_step, slack, dual, earlier, d, _, force]) => {
+        ("side_recentre", &[sign, mu, primal_step, dual_step, slack, dual, earlier, d, _, rhs]) => {
             let next_dual = dual + dual_step * dual_change(slack, dual, earlier, sign * d);
             let product = (slack + primal_step * sign * d) * next_dual;
             let correction = (0.1 * mu - product).max(0.0) - (product - 10.0 * mu).clamp(0.0, 10.0 * mu);
             let extra = when(dual > 0.0, correction / slack);
-            vec![earlier + extra, force + sign * extra]
+            vec![earlier + extra, rhs + sign * extra]
         }
         ("side_rates", &[sign, slack, dual, aim, d]) => {
             let change = dual_change(slack, dual, aim, sign * d);
@@ -172,14 +172,14 @@ pub(super) fn element(name: &str, curve: Curve, arguments: &[f64]) -> Vec<f64> {
         }
         ("support_key", &[sign, x, gradient, _]) => vec![if x > 0.0 { sign * gradient } else { INFINITY }],
         ("pairwise_amount", &[length, held, excess, _]) => vec![held.min(length * excess / 2.0)],
-        ("past_corner", &[weight, centre, at, below, above, cost, _]) => {
+        ("past_kink", &[weight, centre, at, below, above, cost, _]) => {
             let beyond = |slope: f64| centre - (cost + slope) / weight - at;
             let side = (beyond(above) >= 0.0).then_some(above).or((beyond(below) <= 0.0).then_some(below));
             let slope = side.unwrap_or(-cost - weight * (at - centre));
             vec![cost + slope, side.is_some().into(), slope * at]
         }
-        ("quadratic_response", &[keep, cost, weight, centre, lower, upper, x, give]) => {
-            let is_open = keep == 0.0 || give != 0.0;
+        ("quadratic_minimiser", &[keep, cost, weight, centre, lower, upper, x, inverse_hessian]) => {
+            let is_open = keep == 0.0 || inverse_hessian != 0.0;
             let x = if is_open { centre - cost / weight } else { x }.clamp(lower, upper);
             vec![
                 x,
@@ -187,11 +187,13 @@ pub(super) fn element(name: &str, curve: Curve, arguments: &[f64]) -> Vec<f64> {
                 cost * x + weight * (x - centre).powi(2) / 2.0,
             ]
         }
-        ("exponential_response", &[cost, shift, weight, lower, upper, _]) => {
+        ("exponential_minimiser", &[cost, shift, weight, lower, upper, _]) => {
             let x = ((shift - cost) / weight).exp().clamp(lower, upper);
             vec![x, (cost - shift) * x + weight * (x * x.ln() - x)]
         }
-        ("exponential_give", &[x, weight, lower, upper, _]) => vec![when(lower < x && x < upper, x / weight)],
+        ("exponential_inverse_hessian", &[x, weight, lower, upper, _]) => {
+            vec![when(lower < x && x < upper, x / weight)]
+        }
         ("primal_step", &[keep, reach, reduced, scale, lower, upper, anchor, x, _]) => {
             let change = (x - scale * reduced).clamp(lower, upper) - x;
             vec![
@@ -204,8 +206,8 @@ pub(super) fn element(name: &str, curve: Curve, arguments: &[f64]) -> Vec<f64> {
             let change = (y + scale * (lower - image)).max(0.0) + (y + scale * (upper - image)).min(0.0) - y;
             vec![keep * (y + reach * change) + (1.0 - keep) * anchor, change * change / scale]
         }
-        ("conjugate_advance", &[rho, bend, p, q, x, r]) => {
-            vec![x + ratio(rho, bend) * p, r - ratio(rho, bend) * q]
+        ("conjugate_advance", &[rho, curvature, p, q, x, r]) => {
+            vec![x + ratio(rho, curvature) * p, r - ratio(rho, curvature) * q]
         }
         ("conjugate_turn", &[rho, previous, z, p]) => vec![z + ratio(rho, previous) * p],
         _ => panic!("{name} with {} arguments has no reference", arguments.len()),

@@ -1,19 +1,18 @@
-//! Newton's method on the multipliers, for a separable objective with rows or with squares of Bx.
+//! Semismooth Newton on the dual, for a separable objective with rows or with squares of Bx.
 //!
-//! For multipliers y of those [`rows`] C, the best x has a closed form ([`response`]). That makes the
+//! For multipliers y of those [`rows`] C, the best x has a closed form ([`minimiser`]). That makes the
 //! dual function, which is concave, cheap to evaluate. Its slope is what the rows miss by, and its
-//! Hessian ([`system`]) holds only the variables that are off their bounds. No barrier is needed.
+//! Hessian ([`System`]) holds only the variables that are off their bounds. No barrier is needed.
 
-mod offer;
-mod response;
+mod estimate;
+mod minimiser;
 mod rows;
-mod system;
 
-pub(crate) use offer::DUAL_NEWTON;
-use response::Response;
-use rows::{Pull, Rows};
-use system::System;
+pub(crate) use estimate::DUAL_NEWTON;
+use minimiser::Minimiser;
+use rows::{Residual, Rows};
 
+use super::linalg::normal::System;
 use super::{Assessment, Iteration, Launch, Model, Patience, Point, Solver};
 use crate::backend::{Product, Vector};
 use crate::geometry::dot;
@@ -39,7 +38,7 @@ const INNER_SHARE: f64 = 0.1;
 
 struct DualNewton<'a> {
     model: &'a Model<'a>,
-    response: Response<'a>,
+    minimiser: Minimiser<'a>,
     rows: Rows,
     system: System<'a>,
     y: Vec<f64>,
@@ -58,18 +57,17 @@ struct DualNewton<'a> {
     /// Whether the rows are sums of exponentials, whose logarithms are nearly linear.
     are_positive: bool,
     has_just_scaled: bool,
-    is_on_trial: bool,
 }
 
 impl<'a> DualNewton<'a> {
     fn new(model: &'a Model<'a>, launch: &Launch<'_>) -> Self {
-        let keeps_simplices = response::keeps_simplices(model.form);
-        let (response, rows) = (
-            Response::new(model, launch.given.map(|given| &given.x[..])),
+        let keeps_simplices = minimiser::keeps_simplices(model.form);
+        let (minimiser, rows) = (
+            Minimiser::new(model, launch.given.map(|given| &given.x[..])),
             Rows::new(model.form, keeps_simplices),
         );
         // A simplex keeps x at the right size, so only sparse rows can then be far off.
-        let are_positive = response.is_exponential() && !(keeps_simplices && rows.matrix.is_dense());
+        let are_positive = minimiser.is_exponential() && !(keeps_simplices && rows.matrix.is_dense());
         let are_positive = model.form.share.ranks.all(are_positive && rows.matrix.all(|entry| entry >= 0.0));
         let mut method = Self {
             model,
@@ -78,7 +76,7 @@ impl<'a> DualNewton<'a> {
             best: Vec::new(),
             best_x: model.zeros(),
             costs: model.zeros(),
-            response,
+            minimiser,
             rows,
             image: Vec::new(),
             minimum: 0.0,
@@ -88,7 +86,6 @@ impl<'a> DualNewton<'a> {
             errors: [f64::INFINITY; 2],
             are_positive,
             has_just_scaled: false,
-            is_on_trial: launch.is_on_trial(),
         };
         if let Some(given) = launch.given {
             // A start's multipliers are of use only if they are better than none.
@@ -113,7 +110,8 @@ impl<'a> DualNewton<'a> {
     /// Moves x to its best for y. Returns the dual function's value, and how much of that may be rounding.
     fn dual_value(&mut self, y: &[f64]) -> (f64, f64) {
         let backend = self.model.backend;
-        backend.assign(&self.response.costs, &mut self.costs);
+        self.model.spend_passes(1.0);
+        backend.assign(&self.minimiser.costs, &mut self.costs);
         if y.iter().any(|&y| y != 0.0) {
             backend.multiply_add(
                 &self.system.operator,
@@ -123,7 +121,7 @@ impl<'a> DualNewton<'a> {
                 &mut self.costs,
             );
         }
-        self.minimum = self.response.respond(&mut self.costs);
+        self.minimum = self.minimiser.minimise(&mut self.costs);
         self.value_at(y)
     }
 
@@ -139,22 +137,23 @@ impl<'a> DualNewton<'a> {
     /// Brings all that depends on y and on the separable part up to date.
     fn settle(&mut self) {
         self.dual_value(&self.y.clone());
-        self.image = self.image_of(&self.response.x);
+        self.image = self.image_of(&self.minimiser.x);
         let has_constraints = self.model.form.row_counts() != (0, 0);
         self.full_diagonal = has_constraints
-            .then(|| self.response.full_give())
+            .then(|| self.minimiser.full_inverse_hessian())
             .flatten()
-            .map(|give| self.system.squares(&give));
+            .map(|inverse_hessian| self.system.squares(&inverse_hessian));
     }
 
     /// The residuals of the rows' logarithms, in the units of the rows, and the largest of those logarithms.
-    fn logarithmic(&self, pulls: &[Pull]) -> (Vec<f64>, f64) {
-        let logarithm = |(pull, value): (&Pull, &f64)| {
-            Some((pull.wanted / value).ln()).filter(|log| log.is_finite() && pull.softness == 0.0)
+    fn logarithmic(&self, rows_at: &[Residual]) -> (Vec<f64>, f64) {
+        let logarithm = |(own, value): (&Residual, &f64)| {
+            Some((own.wanted / value).ln()).filter(|log| log.is_finite() && own.dual_curvature == 0.0)
         };
-        let logarithms: Vec<Option<f64>> = pulls.iter().zip(&self.image).map(logarithm).collect();
-        let residual =
-            |(row, log): (usize, &Option<f64>)| log.map_or(pulls[row].residual, |log| self.image[row] * log);
+        let logarithms: Vec<Option<f64>> = rows_at.iter().zip(&self.image).map(logarithm).collect();
+        let residual = |(row, log): (usize, &Option<f64>)| {
+            log.map_or(rows_at[row].residual, |log| self.image[row] * log)
+        };
         (
             logarithms.iter().enumerate().map(residual).collect(),
             logarithms.iter().flatten().fold(0.0, |most, log| log.abs().max(most)),
@@ -162,18 +161,19 @@ impl<'a> DualNewton<'a> {
     }
 
     /// Newton's direction or, far from the answer, Sinkhorn's.
-    fn direction(&mut self, pulls: &[Pull]) -> Option<Vec<f64>> {
-        self.response.differentiate();
-        let residuals: Vec<f64> = pulls.iter().map(|pull| pull.residual).collect();
-        let (logarithmic, miss) = if self.are_positive { self.logarithmic(pulls) } else { (Vec::new(), 0.0) };
+    fn direction(&mut self, rows_at: &[Residual]) -> Option<Vec<f64>> {
+        self.minimiser.differentiate();
+        let residuals: Vec<f64> = rows_at.iter().map(|own| own.residual).collect();
+        let (logarithmic, miss) =
+            if self.are_positive { self.logarithmic(rows_at) } else { (Vec::new(), 0.0) };
         self.has_just_scaled = miss > FAR_OFF && !self.has_just_scaled && !self.rows.matrix.is_dense();
         if self.has_just_scaled {
             let squares = self
                 .system
-                .squares(&self.response.give)
+                .squares(&self.minimiser.inverse_hessian)
                 .into_iter()
-                .zip(pulls)
-                .map(|(square, pull)| square + pull.softness);
+                .zip(rows_at)
+                .map(|(square, own)| square + own.dual_curvature);
             return Some(
                 logarithmic
                     .iter()
@@ -182,21 +182,23 @@ impl<'a> DualNewton<'a> {
                     .collect(),
             );
         }
-        let (hessian, error) = (self.system.at(&self.response.give, &self.image), self.errors[0].min(1.0));
+        let (hessian, error) =
+            (self.system.at(&self.minimiser.inverse_hessian, &self.image), self.errors[0].min(1.0));
         let damping = |row: usize| {
             let least = self.full_diagonal.as_ref().map_or(0.0, |full| LEAST_MOVING * full[row]);
-            if pulls[row].softness > 0.0 {
-                pulls[row].softness
+            if rows_at[row].dual_curvature > 0.0 {
+                rows_at[row].dual_curvature
             } else {
                 self.damping * error * hessian.diagonal[row].max(least)
             }
         };
         // A multiplier that its own row would take past zero goes just there, and leaves the system.
         let is_leaving = |row: usize| {
-            pulls[row].sign * (self.y[row] * (hessian.diagonal[row] + damping(row)) + residuals[row]) < 0.0
+            rows_at[row].sign * (self.y[row] * (hessian.diagonal[row] + damping(row)) + residuals[row]) < 0.0
         };
-        let shifts: Vec<f64> =
-            (0..pulls.len()).map(|row| if is_leaving(row) { f64::INFINITY } else { damping(row) }).collect();
+        let shifts: Vec<f64> = (0..rows_at.len())
+            .map(|row| if is_leaving(row) { f64::INFINITY } else { damping(row) })
+            .collect();
         let accuracy = error.sqrt().max(0.1 * self.tolerance / error).min(0.1);
         let rising = self
             .are_positive
@@ -204,25 +206,25 @@ impl<'a> DualNewton<'a> {
             .flatten()
             .filter(|d| dot(d, &residuals) > 0.0);
         let mut direction = rising.or_else(|| hessian.solve(&shifts, &residuals, accuracy))?;
-        (0..pulls.len()).filter(|&row| is_leaving(row)).for_each(|row| direction[row] = -self.y[row]);
+        (0..rows_at.len()).filter(|&row| is_leaving(row)).for_each(|row| direction[row] = -self.y[row]);
         Some(direction)
     }
 
     /// Moves along the direction, and returns the share of it that was taken.
-    fn search(&mut self, pulls: &[Pull], direction: &[f64]) -> Option<f64> {
+    fn search(&mut self, rows_at: &[Residual], direction: &[f64]) -> Option<f64> {
         // The longest step that was too short, and the shortest that was too long.
         let (value, mut step, mut bracket) = (self.value_at(&self.y).0, 1.0, [0.0, 1.0]);
         for trial in (0..MOST_TRIALS).take_while(|_| self.model.halt.reason().is_none()) {
-            let moved = |((y, d), pull): ((&f64, &f64), &Pull)| {
-                Some(y + step * d).filter(|y| pull.sign * y >= 0.0).unwrap_or(0.0)
+            let moved = |((y, d), own): ((&f64, &f64), &Residual)| {
+                Some(y + step * d).filter(|y| own.sign * y >= 0.0).unwrap_or(0.0)
             };
-            let y: Vec<f64> = self.y.iter().zip(direction).zip(pulls).map(moved).collect();
-            let slope = |pulls: &[Pull], from: &[f64]| {
-                (0..y.len()).map(|row| pulls[row].residual * (y[row] - from[row])).sum::<f64>()
+            let y: Vec<f64> = self.y.iter().zip(direction).zip(rows_at).map(moved).collect();
+            let slope = |rows_at: &[Residual], from: &[f64]| {
+                (0..y.len()).map(|row| rows_at[row].residual * (y[row] - from[row])).sum::<f64>()
             };
-            let (promised, (reached, rounding)) = (slope(pulls, &self.y), self.dual_value(&y));
+            let (promised, (reached, rounding)) = (slope(rows_at, &self.y), self.dual_value(&y));
             let rise = reached - value;
-            // A shortened step must still reach the bend that stopped the longer one (Goldstein 1965).
+            // A shortened step must still reach the curvature that stopped the longer one (Goldstein 1965).
             if step < 1.0
                 && trial < MOST_BISECTIONS
                 && promised > 0.0
@@ -232,10 +234,10 @@ impl<'a> DualNewton<'a> {
                 continue;
             }
             if promised > 0.0 && reached.is_finite() && rise >= ARMIJO * promised - rounding {
-                let image = self.image_of(&self.response.x);
+                let image = self.image_of(&self.minimiser.x);
                 // Where rounding hides the rise, the slope at the far end still shows it.
                 if rise >= ARMIJO * promised + rounding
-                    || slope(&self.rows.pulls(&image, &y), &self.y) >= -0.9 * promised
+                    || slope(&self.rows.rows_at(&image, &y), &self.y) >= -0.9 * promised
                 {
                     (self.y, self.image) = (y, image);
                     return Some(step);
@@ -253,7 +255,7 @@ impl<'a> DualNewton<'a> {
 impl Iteration for DualNewton<'_> {
     fn assess(&mut self) -> Assessment {
         let ([of_squares, gap, infeasibility], [added, distortion]) =
-            (self.rows.measure(&self.image, &self.y), self.response.distortion());
+            (self.rows.measure(&self.image, &self.y), self.minimiser.distortion());
         let separable = self.minimum + dot(&self.y, &self.image) - added;
         let own = self.model.form.assessment(
             separable + of_squares,
@@ -267,9 +269,9 @@ impl Iteration for DualNewton<'_> {
     fn step(&mut self) -> bool {
         let [of_rows, of_proximal] = self.errors;
         if of_proximal == 0.0 || of_rows > INNER_SHARE * of_proximal.min(1.0) {
-            let pulls = self.rows.pulls(&self.image, &self.y);
-            let direction = (!pulls.is_empty()).then(|| self.direction(&pulls)).flatten();
-            if let Some(step) = direction.and_then(|direction| self.search(&pulls, &direction)) {
+            let rows_at = self.rows.rows_at(&self.image, &self.y);
+            let direction = (!rows_at.is_empty()).then(|| self.direction(&rows_at)).flatten();
+            if let Some(step) = direction.and_then(|direction| self.search(&rows_at, &direction)) {
                 log::trace!("step {step:.2e} with a damping of {:.1e}", self.damping);
                 self.damping *= if self.has_just_scaled {
                     1.0
@@ -285,7 +287,7 @@ impl Iteration for DualNewton<'_> {
             }
             self.dual_value(&self.y.clone());
         }
-        self.response.recentre();
+        self.minimiser.recentre();
         self.damping = self.damping.max(FRESH_DAMPING);
         self.settle();
         true
@@ -293,11 +295,11 @@ impl Iteration for DualNewton<'_> {
 
     fn patience(&self) -> Patience {
         let usual = Patience::second_order(self.model.backend.traits());
-        Patience { iterations: usual.iterations * if self.is_on_trial { 2 } else { 10 }, ..usual }
+        Patience { iterations: 10 * usual.iterations, ..usual }
     }
 
     fn remember(&mut self) {
-        self.model.backend.assign(&self.response.x, &mut self.best_x);
+        self.model.backend.assign(&self.minimiser.x, &mut self.best_x);
         self.best.clone_from(&self.y);
     }
 }
@@ -306,5 +308,12 @@ impl Solver for DualNewton<'_> {
     fn point(&self) -> Point {
         let y = self.best[..self.model.form.row_counts().1].to_vec();
         Point { x: self.model.backend.to_vec(&self.best_x), y, slopes: self.rows.slopes(&self.best) }
+    }
+
+    fn latest(&self) -> Point {
+        Point::new(
+            self.model.backend.to_vec(&self.minimiser.x),
+            self.y[..self.model.form.row_counts().1].to_vec(),
+        )
     }
 }

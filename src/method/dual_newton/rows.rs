@@ -15,14 +15,14 @@ pub(super) struct Rows {
 
 /// What the dual function's slope says of one row.
 #[derive(Clone, Copy)]
-pub(super) struct Pull {
+pub(super) struct Residual {
     /// The value that the row should have, and that less the one it has.
     pub wanted: f64,
     pub residual: f64,
     /// The sign that its multiplier must keep, or 0.
     pub sign: f64,
     /// The dual function's own curvature; infinite for a row whose multiplier stays as it is.
-    pub softness: f64,
+    pub dual_curvature: f64,
 }
 
 impl Rows {
@@ -78,18 +78,22 @@ impl Rows {
         constraints.chain(squares).fold((0.0, 0.0), |(sum, size), term| (sum + term, size + term.abs()))
     }
 
-    pub fn pulls(&self, image: &[f64], y: &[f64]) -> Vec<Pull> {
+    pub fn rows_at(&self, image: &[f64], y: &[f64]) -> Vec<Residual> {
         let of_row = |(row, (&value, &y)): (usize, (&f64, &f64))| {
-            let pull =
-                |wanted: f64, sign, softness| Pull { wanted, residual: wanted - value, sign, softness };
+            let own = |wanted: f64, sign, dual_curvature| Residual {
+                wanted,
+                residual: wanted - value,
+                sign,
+                dual_curvature,
+            };
             match self.bounds.get(row) {
-                Some(&[lower, upper]) if lower == upper => pull(lower, 0.0, 0.0),
-                Some(&[lower, _]) if y > 0.0 || (y == 0.0 && value < lower) => pull(lower, 1.0, 0.0),
-                Some(&[_, upper]) if y < 0.0 || value > upper => pull(upper, -1.0, 0.0),
-                Some(_) => pull(value, 0.0, f64::INFINITY),
+                Some(&[lower, upper]) if lower == upper => own(lower, 0.0, 0.0),
+                Some(&[lower, _]) if y > 0.0 || (y == 0.0 && value < lower) => own(lower, 1.0, 0.0),
+                Some(&[_, upper]) if y < 0.0 || value > upper => own(upper, -1.0, 0.0),
+                Some(_) => own(value, 0.0, f64::INFINITY),
                 None => match self.squares[row - self.bounds.len()] {
-                    [_, 0.0] => pull(value, 0.0, f64::INFINITY),
-                    [target, weight] => pull(target - y / weight, 0.0, weight.recip()),
+                    [_, 0.0] => own(value, 0.0, f64::INFINITY),
+                    [target, weight] => own(target - y / weight, 0.0, weight.recip()),
                 },
             }
         };

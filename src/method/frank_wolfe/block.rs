@@ -15,8 +15,8 @@ use crate::method::{
 use crate::problem::{Block, Csr, Kind, Matrix, Shape, Simplices, Substitution, Sum};
 
 pub(crate) static FW_BLOCK: Description = Description {
-    obstacle: |outline, _| {
-        let has_own = outline.problem.terms.iter().any(|term| matches!(term, Kind::Custom(_)));
+    obstacle: |structure, _| {
+        let has_own = structure.problem.terms.iter().any(|term| matches!(term, Kind::Custom(_)));
         unless(
             has_own,
             "a function of your own or of a matrix's spectrum has no gradient for one factor alone",

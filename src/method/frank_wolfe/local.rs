@@ -10,9 +10,10 @@ use crate::method::{
 use crate::problem::Shape;
 
 pub(crate) static FW_LLOO: Description = Description {
-    obstacle: |outline, _| {
-        let is_one = !matches!(outline.problem.plain_shape(), None | Some(Shape::Simplices { .. }));
-        unless(!is_one, "its local oracle needs one simplex or an l1-ball").or(Concordance::obstacle(outline))
+    obstacle: |structure, _| {
+        let is_one = !matches!(structure.problem.plain_shape(), None | Some(Shape::Simplices { .. }));
+        unless(!is_one, "its local oracle needs one simplex or an l1-ball")
+            .or(Concordance::obstacle(structure))
     },
     keeps_to_the_host: Some("fw-lloo's oracle sorts the variables"),
     ..Description::of(Family::Oracle, |model, launch| {
@@ -106,8 +107,8 @@ impl Iteration for LocalOracle<'_> {
         let (length, iterate, direction) =
             (norm(&direction), &mut self.plain.iterate, backend.vector(direction));
         iterate.aim(&direction);
-        let (nu, delta, bend) = self.concordance.along(iterate, &direction, length);
-        let step = analytic_step(nu, delta, 2.0 * bend / self.bound)
+        let (nu, delta, curvature) = self.concordance.along(iterate, &direction, length);
+        let step = analytic_step(nu, delta, 2.0 * curvature / self.bound)
             .min(if nu > 2.0 { 0.999 / delta } else { 1.0 })
             .min(1.0);
         iterate.advance(step, &direction);

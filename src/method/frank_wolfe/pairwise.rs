@@ -6,30 +6,34 @@ use super::{FrankWolfe, Rule};
 use crate::backend::Vector;
 use crate::method::line_search::armijo;
 use crate::method::{
-    Assessment, Description, Family, Infinite, Iteration, Model, Offer, Patience, Point, Solver,
+    Assessment, CostEstimate, Course, Description, Family, Infinite, Iteration, Model, Patience, Point,
+    Solver,
 };
 use crate::problem::Shape;
 
-/// On a curved set it converges in about this many passes, or else in far more than its trial.
+/// On a curved set it converges in about this many passes, or else in far more.
 const LIKELY_PASSES: f64 = 1000.0;
-const TRIAL_STEPS: usize = 3000;
 
 pub(crate) static FW_PAIRWISE: Description = Description {
     can_be_split: true,
-    offer: |outline| {
-        let cost = LIKELY_PASSES * outline.pass();
-        if outline.any_shape(|shape| matches!(shape, Shape::Oracle(_))) {
-            return Some(Offer { cost, trial: None, reason: "it needs no more than an oracle" });
+    estimate: |structure| {
+        let work = LIKELY_PASSES * structure.pass();
+        if structure.any_shape(|shape| matches!(shape, Shape::Oracle(_))) {
+            return Some(CostEstimate {
+                work,
+                course: Course::Sure,
+                reason: "it needs no more than an oracle",
+            });
         }
-        let (cost, reason) = match outline.any_shape(|shape| matches!(shape, Shape::Birkhoff { .. })) {
-            true if outline.is_linear() => (outline.pass(), "the oracle's assignment is the answer"),
-            true if !outline.convex => (cost, "steps towards permutations soon end at one"),
-            _ if outline.any_shape(Shape::is_curved) && !outline.is_small() => {
-                (cost, "a curved set's oracle is far cheaper than its barrier")
+        let (work, reason) = match structure.any_shape(|shape| matches!(shape, Shape::Birkhoff { .. })) {
+            true if structure.is_linear() => (structure.pass(), "the oracle's assignment is the answer"),
+            true if !structure.convex => (work, "steps towards permutations soon end at one"),
+            _ if structure.any_shape(Shape::is_curved) && !structure.is_small() => {
+                (work, "a curved set's oracle is far cheaper than its barrier")
             }
             _ => return None,
         };
-        Some(Offer { cost, trial: Some(TRIAL_STEPS), reason })
+        Some(CostEstimate { work, course: Course::Steady, reason })
     },
     ..Description::of(Family::Oracle, |model, launch| Ok(Box::new(Pairwise::new(model, launch.given)?)))
 };

@@ -28,7 +28,7 @@ pub(crate) static FW_LINE_SEARCH: Description = Description {
 };
 
 pub(crate) static FW_GSC: Description = Description {
-    obstacle: |outline, _| Concordance::obstacle(outline),
+    obstacle: |structure, _| Concordance::obstacle(structure),
     ..Description::of(Family::Oracle, |model, launch| {
         start(model, launch, Rule::Analytic(Concordance::of(model)))
     })
@@ -147,7 +147,7 @@ impl<'a> FrankWolfe<'a> {
     fn first_estimate(&self) -> f64 {
         const PROBE: f64 = 1e-3;
         Some(2.0 * self.divergence(PROBE) / (PROBE * PROBE * self.distance_squared))
-            .filter(|bend| bend.is_finite())
+            .filter(|curvature| curvature.is_finite())
             .unwrap_or(0.0)
     }
 
@@ -155,20 +155,20 @@ impl<'a> FrankWolfe<'a> {
         let last = if self.steps == 0 { self.first_estimate() } else { self.record.lipschitz };
         // An L below the one that gives a full step would only repeat that trial.
         let first = (SHRINK * last).max(self.gap / self.distance_squared);
-        let bend = |k: usize| first * GROW.powi(k as i32) * self.distance_squared;
-        let accept = |k, step: f64, divergence| divergence <= 0.5 * step * step * bend(k);
+        let curvature = |k: usize| first * GROW.powi(k as i32) * self.distance_squared;
+        let accept = |k, step: f64, divergence| divergence <= 0.5 * step * step * curvature(k);
         let found = backtrack(
             self.model.backend,
             &self.iterate,
             &self.direction,
-            |k| (self.gap / bend(k)).min(1.0),
+            |k| (self.gap / curvature(k)).min(1.0),
             accept,
         )?;
         Some(Record {
             step: found.step,
             promised: 0.5 * found.step * self.gap,
             trials: found.index + 1,
-            lipschitz: bend(found.index) / self.distance_squared,
+            lipschitz: curvature(found.index) / self.distance_squared,
         })
     }
 
@@ -190,13 +190,13 @@ impl<'a> FrankWolfe<'a> {
                 if self.steps == 0 { 0.5 } else { self.record.step },
             ))),
             Rule::Analytic(concordance) => {
-                let (nu, delta, bend) =
+                let (nu, delta, curvature) =
                     concordance.along(&self.iterate, &self.direction, self.distance_squared.sqrt());
-                let step = analytic_step(nu, delta, bend / self.gap)
+                let step = analytic_step(nu, delta, curvature / self.gap)
                     .min(if nu > 2.0 { 0.999 / delta } else { 1.0 })
                     .min(1.0);
                 Some(Record {
-                    promised: step * self.gap - omega(nu, step * delta) * step * step * bend,
+                    promised: step * self.gap - omega(nu, step * delta) * step * step * curvature,
                     ..plain(step)
                 })
             }

@@ -3,7 +3,7 @@
 use crate::backend::{Backend, Product, Vector, cpu};
 use crate::method::concordance::distance;
 use crate::method::description::Obstacle;
-use crate::method::{Iterate, Model, Outline, unless};
+use crate::method::{Iterate, Model, Structure, unless};
 use crate::problem::{Kind, Sum};
 
 /// The α in (0, 1] that minimises D(α) − α·gap, by the secant method on D′ within a bracket.
@@ -26,8 +26,8 @@ pub(super) fn exact_search(
         if slope.abs() <= spacing * gap || high.min(1.0) - low <= spacing * spacing * step {
             break;
         }
-        let bend = (slope - last.1) / (step - last.0);
-        let secant = (step - slope / bend.max(0.0)).min(1.0);
+        let curvature = (slope - last.1) / (step - last.0);
+        let secant = (step - slope / curvature.max(0.0)).min(1.0);
         // Near the edge of f's domain a secant is too steep to move the step, so one in three bisects
         // unless the slope is falling fast.
         let is_trusted = low < secant
@@ -39,7 +39,7 @@ pub(super) fn exact_search(
     best.0
 }
 
-/// Each term's (M, ν), in the order of [`Iterate::bends`].
+/// Each term's (M, ν), in the order of [`Iterate::curvatures`].
 pub(crate) struct Concordance(Vec<(f64, f64)>);
 
 /// A summand has M·weight^(1 − ν/2), and up to ν = 3 a row b multiplies that by ‖b‖^(3 − ν).
@@ -58,7 +58,7 @@ fn of_sum(sum: &Sum, variables: usize) -> Option<(f64, f64)> {
 }
 
 impl Concordance {
-    pub(super) fn obstacle(Outline { problem, .. }: &Outline<'_>) -> Obstacle {
+    pub(super) fn obstacle(Structure { problem, .. }: &Structure<'_>) -> Obstacle {
         unless(
             Self::new(&problem.terms, problem.variables).is_none(),
             "it needs every term to be generalised self-concordant, with ν from 2 to 4",
@@ -101,7 +101,7 @@ impl Concordance {
     /// Along it each term's curvature grows by at most exp(αδ) if ν = 2, or (1 − αδ)^(−2/(ν − 2)).
     /// The least ν above 2 and the greatest δ bound them all.
     pub(super) fn along(&self, iterate: &Iterate<'_>, direction: &Vector, length: f64) -> (f64, f64, f64) {
-        let bends = iterate.bends(direction);
+        let curvatures = iterate.curvatures(direction);
         let nu = self
             .0
             .iter()
@@ -109,17 +109,17 @@ impl Concordance {
             .map(|constants| constants.1)
             .reduce(f64::min)
             .unwrap_or(2.0);
-        let delta = |(&constants, &[bend, rate]): (&(f64, f64), &[f64; 2])| match constants.1 {
+        let delta = |(&constants, &[curvature, rate]): (&(f64, f64), &[f64; 2])| match constants.1 {
             // Above ν = 3 the bound in the Euclidean norm does not survive summing, but each
             // summand's own does: for the entropy it is the relative change of its argument.
             4.0 => rate,
             2.0 if nu > 2.0 => 0.5 * (nu - 2.0) * distance(constants, length, 0.0),
-            _ => distance(constants, length, bend.max(0.0).sqrt()),
+            _ => distance(constants, length, curvature.max(0.0).sqrt()),
         };
         (
             nu,
-            self.0.iter().zip(&bends).map(delta).fold(0.0, f64::max),
-            bends.iter().map(|bend| bend[0]).sum::<f64>().max(0.0),
+            self.0.iter().zip(&curvatures).map(delta).fold(0.0, f64::max),
+            curvatures.iter().map(|curvature| curvature[0]).sum::<f64>().max(0.0),
         )
     }
 }

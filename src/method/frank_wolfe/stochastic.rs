@@ -20,9 +20,9 @@ const FIRST_SHARE: f64 = 0.05;
 const LEAST_SHARE: f64 = 0.005;
 
 pub(crate) static FW_STOCHASTIC: Description = Description {
-    obstacle: |outline, _| {
+    obstacle: |structure, _| {
         let has_rows =
-            outline.problem.terms.iter().any(|term| term.as_sum().is_some_and(|sum| sum.matrix.is_some()));
+            structure.problem.terms.iter().any(|term| term.as_sum().is_some_and(|sum| sum.matrix.is_some()));
         unless(!has_rows, "it needs a term with a matrix, whose rows it samples")
     },
     keeps_to_the_host: Some("a device's products read every row, sampled or not"),

@@ -26,7 +26,7 @@ pub(super) struct Lengths {
     /// 1/T, S and H.
     columns: Vector,
     rows: Vector,
-    bends: Vector,
+    curvatures: Vector,
     weight: f64,
 }
 
@@ -69,7 +69,7 @@ fn even_out(model: &Model<'_>, form: &Form, operator: &Operator) -> (Vec<f64>, V
 }
 
 /// H.
-fn bends(model: &Model<'_>, iterate: &mut Iterate<'_>) -> Vector {
+fn curvatures(model: &Model<'_>, iterate: &mut Iterate<'_>) -> Vector {
     let (backend, mut own, mut coupled) = (model.backend, model.zeros(), model.zeros());
     iterate.add_curvature(0.0, &mut own);
     if !model.form.is_separable() {
@@ -77,7 +77,7 @@ fn bends(model: &Model<'_>, iterate: &mut Iterate<'_>) -> Vector {
         let scale: Vec<f64> = backend
             .download(&coupled)
             .iter()
-            .map(|&bend| if bend > 0.0 { bend.recip() } else { 1.0 })
+            .map(|&curvature| if curvature > 0.0 { curvature.recip() } else { 1.0 })
             .collect();
         let factor = greatest_eigenvalue(model, &scale, |v, out| {
             backend.assign(0.0, out);
@@ -115,7 +115,7 @@ impl Lengths {
             reach: if form.is_linear() { 2.0 } else { 1.5 },
             columns: backend.vector(columns.into_iter().map(f64::recip).collect()),
             rows,
-            bends: bends(model, iterate),
+            curvatures: curvatures(model, iterate),
             weight: guesses.into_iter().find(|guess| guess.is_normal()).unwrap_or(1.0),
         };
         lengths.apply_weight(model);
@@ -123,7 +123,7 @@ impl Lengths {
     }
 
     fn apply_weight(&mut self, &Model { backend, .. }: &Model<'_>) {
-        backend.mix(self.weight, 1.0, &self.columns, &self.bends, &mut self.primal);
+        backend.mix(self.weight, 1.0, &self.columns, &self.curvatures, &mut self.primal);
         backend.invert(0.0, &mut self.primal);
         backend.combine(self.weight, 0.0, &self.rows, &mut self.dual);
     }

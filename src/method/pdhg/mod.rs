@@ -8,8 +8,8 @@ mod lengths;
 use lengths::Lengths;
 
 use super::{
-    Assessment, Description, Family, Form, Iterate, Iteration, Model, Offer, Patience, Point, REACH, Solver,
-    unless,
+    Assessment, CostEstimate, Course, Description, Family, Form, Iterate, Iteration, Model, Patience, Point,
+    REACH, Solver, Structure, unless,
 };
 use crate::backend::{Operator, Pending, Product, Vector};
 use crate::problem::{Kind, Matrix, Shape};
@@ -22,19 +22,26 @@ const GLANCE: usize = 8;
 const SUFFICIENT: f64 = 0.2;
 const NECESSARY: f64 = 0.5;
 const OVERDUE: f64 = 0.36;
-const LIKELY_PASSES: f64 = 2000.0;
-/// On trial it must gain a tenth within this many iterations, and else within this many.
-const TRIAL_PATIENCE: usize = 400;
+/// It takes this many passes times the square of the digits.
+const PASSES: f64 = 500.0;
+/// It must gain a tenth within this many iterations, and in `f32` within a tenth of them.
 const PATIENCE: usize = 5000;
 
+/// Its work, if it is a linear or quadratic program with rows.
+pub(super) fn work(structure: &Structure<'_>) -> Option<f64> {
+    let problem = structure.problem;
+    let is_program = structure.convex && problem.terms.iter().all(Kind::is_quadratic) && problem.rows() > 0;
+    is_program.then(|| PASSES * structure.digits().powi(2) * structure.pass())
+}
+
 pub(crate) static PDHG: Description = Description {
-    obstacle: |outline, _| {
+    obstacle: |structure, _| {
         unless(
-            !outline.problem.terms.iter().all(Kind::is_quadratic) || !outline.convex,
+            !structure.problem.terms.iter().all(Kind::is_quadratic) || !structure.convex,
             "it needs a linear or convex quadratic objective",
         )
         .or(unless(
-            outline.any_shape(|shape| matches!(shape, Shape::L1Ball { .. })),
+            structure.any_shape(|shape| matches!(shape, Shape::L1Ball { .. })),
             "it needs a box or simplices",
         ))
     },
@@ -42,19 +49,14 @@ pub(crate) static PDHG: Description = Description {
     vectors: 9,
     dispatches_per_pass: 4.0,
     round_trips_per_pass: 2.0 / BATCH as f64,
-    offer: |outline| {
-        let is_program = outline.convex
-            && outline.problem.terms.iter().all(Kind::is_quadratic)
-            && outline.problem.kinked.is_empty();
-        (is_program && outline.problem.rows() > 0 && outline.fills_in()).then(|| Offer {
-            cost: LIKELY_PASSES * outline.pass(),
-            trial: Some(usize::MAX),
-            reason: "a factorisation of its sparse rows would fill in",
+    estimate: |structure| {
+        Some(CostEstimate {
+            work: work(structure)?,
+            course: Course::Steady,
+            reason: "its steps need no factorisation",
         })
     },
-    ..Description::of(Family::Plain, |model, launch| {
-        Ok(Box::new(Pdhg::new(model, launch.given, launch.is_on_trial())))
-    })
+    ..Description::of(Family::Plain, |model, launch| Ok(Box::new(Pdhg::new(model, launch.given))))
 };
 
 /// The variables and the multipliers.
@@ -92,11 +94,10 @@ pub(super) struct Pdhg<'a> {
     /// The lengths of the first step from the anchor, and of the last two to a candidate.
     first_move: f64,
     moves: [f64; 2],
-    is_on_trial: bool,
 }
 
 impl<'a> Pdhg<'a> {
-    pub fn new(model: &'a Model<'a>, given: Option<&Point>, is_on_trial: bool) -> Self {
+    pub fn new(model: &'a Model<'a>, given: Option<&Point>) -> Self {
         let (backend, mut form) = (model.backend, model.form.clone());
         form.simplices_to_rows();
         let rows = form.row_counts().1;
@@ -129,7 +130,6 @@ impl<'a> Pdhg<'a> {
             age: 0,
             first_move: f64::INFINITY,
             moves: [f64::INFINITY; 2],
-            is_on_trial,
         }
     }
 
@@ -144,6 +144,7 @@ impl<'a> Pdhg<'a> {
     /// One step, and the squares of its two parts' lengths.
     fn advance(&mut self, keep: f64, reach: f64) -> [Pending<'a, 1>; 2] {
         self.price();
+        self.model.spend_passes(1.5);
         let (
             Model { backend, row_backend, lower, upper, .. },
             Self { iterate, lengths, anchor, extrapolated, image, y, operator, row_bounds, .. },
@@ -231,8 +232,10 @@ impl Iteration for Pdhg<'_> {
     }
 
     fn patience(&self) -> Patience {
-        let is_hasty = self.is_on_trial || self.model.backend.traits().is_single();
-        Patience { iterations: if is_hasty { TRIAL_PATIENCE } else { PATIENCE }, share: 0.1 }
+        Patience {
+            iterations: PATIENCE / if self.model.backend.traits().is_single() { 10 } else { 1 },
+            share: 0.1,
+        }
     }
 
     fn remember(&mut self) {
@@ -240,10 +243,20 @@ impl Iteration for Pdhg<'_> {
     }
 }
 
-impl Solver for Pdhg<'_> {
-    fn point(&self) -> Point {
-        let [x, mut y] = [&self.best.x, &self.best.y].map(|part| self.model.backend.to_vec(part));
+impl Pdhg<'_> {
+    fn download(&self, Pair { x, y }: &Pair) -> Point {
+        let [x, mut y] = [x, y].map(|part| self.model.backend.to_vec(part));
         y.truncate(self.model.form.row_counts().1);
         Point::new(x, y)
+    }
+}
+
+impl Solver for Pdhg<'_> {
+    fn point(&self) -> Point {
+        self.download(&self.best)
+    }
+
+    fn latest(&self) -> Point {
+        self.download(&self.candidate)
     }
 }

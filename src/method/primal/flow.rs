@@ -7,7 +7,7 @@ use super::Separable;
 use crate::backend::{Field, Minima, Pending, Vector};
 use crate::geometry::{BlockMetric, combination, dot};
 use crate::method::iterate::Value;
-use crate::method::kkt::Projection;
+use crate::method::linalg::Projection;
 use crate::method::line_search::backtrack;
 use crate::method::model::{Gap, Rows};
 use crate::method::{Assessment, Infinite, Iterate, Model, Point, start};
@@ -72,10 +72,10 @@ impl<'a> Flow<'a> {
 
     /// Takes damped steps towards Ax = b, each the shortest in the logarithmic barrier's metric.
     fn become_feasible(&mut self) {
-        let (no_force, mut full_steps) = (self.model.zeros(), 0);
+        let (no_rhs, mut full_steps) = (self.model.zeros(), 0);
         for _ in 0..100 {
             self.update_metric(true);
-            self.descend(&no_force, 1.0);
+            self.descend(&no_rhs, 1.0);
             let Some(step) = self.move_at_most((0.7 / self.rates()()[0]).min(1.0)) else { break };
             // The second full step removes the error that an inexact solve left in the first.
             full_steps += usize::from(step == 1.0);

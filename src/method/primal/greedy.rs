@@ -5,7 +5,8 @@ use super::flow::Flow;
 use crate::backend::Vector;
 use crate::method::model::Rows;
 use crate::method::{
-    Assessment, Description, Family, Infinite, Iteration, Model, Offer, Patience, Point, Solver, unless,
+    Assessment, CostEstimate, Course, Description, Family, Infinite, Iteration, Model, Patience, Point,
+    Solver, unless,
 };
 use crate::problem::Kind;
 
@@ -20,13 +21,17 @@ const FREE: f64 = 1e-10;
 const STEPS_PER_NEWTON_STEP: f64 = 30.0;
 
 pub(crate) static GREEDY_PATH: Description = Description {
-    obstacle: |outline, _| {
-        let is_linear = outline.problem.terms.iter().all(|term| matches!(term, Kind::Linear { .. }));
+    obstacle: |structure, _| {
+        let is_linear = structure.problem.terms.iter().all(|term| matches!(term, Kind::Linear { .. }));
         unless(!is_linear, "it needs an objective of linear, max, norm, hinge and absolute terms")
     },
-    offer: |outline| {
-        let cost = STEPS_PER_NEWTON_STEP * outline.newton_cost(outline.variables());
-        Some(Offer { cost, trial: None, reason: "it needs no more than a barrier and a linear objective" })
+    estimate: |structure| {
+        let work = STEPS_PER_NEWTON_STEP * structure.newton_work(None);
+        Some(CostEstimate {
+            work,
+            course: Course::Sure,
+            reason: "it needs no more than a barrier and a linear objective",
+        })
     },
     ..Description::of(Family::Barrier, |model, launch| Ok(Box::new(GreedyPath::new(model, launch.given)?)))
 };

@@ -14,9 +14,9 @@ const SUFFICIENT_DECREASE: f64 = 0.25;
 const BOUNDARY_SHARE: f64 = 0.9;
 
 pub(crate) static HBA: Description = Description {
-    obstacle: |outline, constants| {
-        unless(outline.has_cones(), "it needs a domain of bounds and simplices")
-            .or_else(|| outline.obstacle_to_barrier(&constants.barrier(Kernel::Gibbs)))
+    obstacle: |structure, constants| {
+        unless(structure.has_cones(), "it needs a domain of bounds and simplices")
+            .or_else(|| structure.obstacle_to_barrier(&constants.barrier(Kernel::Gibbs)))
     },
     can_be_split: true,
     ..Description::of(Family::Barrier, |model, launch| {

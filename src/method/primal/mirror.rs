@@ -3,30 +3,28 @@
 use crate::backend::{Minima, Vector};
 use crate::method::model::Rows;
 use crate::method::{
-    Assessment, Description, Family, Infinite, Iterate, Iteration, Model, Offer, Patience, Point, Solver,
-    start, unless,
+    Assessment, CostEstimate, Course, Description, Family, Infinite, Iterate, Iteration, Model, Patience,
+    Point, Solver, start, unless,
 };
-use crate::problem::{Curve, Kind, Sum};
+use crate::problem::{Kind, Sum};
 
-/// Where one step is exact, these few make up for rounding.
-const EXACT_STEPS: usize = 10;
 const MOST_HALVINGS: usize = 100;
 const LONGEST_STEP: f64 = 1e20;
 
 pub(crate) static MIRROR_DESCENT: Description = Description {
-    obstacle: |outline, _| {
-        unless(outline.has_cones(), "it needs a domain of bounds and simplices").or_else(|| {
+    obstacle: |structure, _| {
+        unless(structure.has_cones(), "it needs a domain of bounds and simplices").or_else(|| {
             unless(
-                !outline.problem.constraints.is_empty() || (outline.barrier_form)().equalities.is_some(),
+                !structure.problem.constraints.is_empty() || (structure.barrier_form)().equalities.is_some(),
                 "its step has a closed form only on a box or on simplices, without linear constraints",
             )
         })
     },
     can_be_split: true,
-    offer: |outline| {
-        outline.simplices().and(entropy_weight(&outline.problem.terms)).map(|_| Offer {
-            cost: 2.0 * outline.pass(),
-            trial: Some(EXACT_STEPS),
+    estimate: |structure| {
+        structure.simplices().and(entropy_weight(&structure.problem.terms)).map(|_| CostEstimate {
+            work: 2.0 * structure.pass(),
+            course: Course::Steady,
             reason: "one step is exact for an entropy and a linear term on simplices",
         })
     },

@@ -6,8 +6,8 @@ use crate::method::concordance::{analytic_step, distance, omega};
 use crate::method::description::Started;
 use crate::method::line_search::backtrack;
 use crate::method::{
-    Assessment, Description, Family, Infinite, Iteration, Kernel, Launch, Model, Offer, Patience, Point,
-    Record, unless,
+    Assessment, CostEstimate, Course, Description, Family, Infinite, Iteration, Kernel, Launch, Model,
+    Patience, Point, Record, unless,
 };
 
 /// A first-order barrier method takes thousands of steps for each of Newton's.
@@ -16,13 +16,13 @@ const STEPS_PER_NEWTON_STEP: f64 = 1000.0;
 const LEAST_FIRST_GAP: f64 = 1e-3;
 
 pub(crate) static GSC_HBA: Description = Description {
-    obstacle: |outline, constants| {
+    obstacle: |structure, constants| {
         let barrier = constants.barrier(Kernel::Burg);
-        outline.obstacle_to_barrier(&barrier).or_else(|| {
+        structure.obstacle_to_barrier(&barrier).or_else(|| {
             unless(
                 constants
                     .lipschitz
-                    .or_else(|| barrier.relative_smoothness((outline.barrier_form)()))
+                    .or_else(|| barrier.relative_smoothness((structure.barrier_form)()))
                     .is_none(),
                 "no L that makes L·h − f convex is known for these terms; give one with --lipschitz",
             )
@@ -32,14 +32,14 @@ pub(crate) static GSC_HBA: Description = Description {
 };
 
 pub(crate) static AHBA: Description = Description {
-    obstacle: |outline, constants| outline.obstacle_to_barrier(&constants.barrier(Kernel::Burg)),
+    obstacle: |structure, constants| structure.obstacle_to_barrier(&constants.barrier(Kernel::Burg)),
     ..Description::of(Family::Barrier, |model, launch| start(model, launch, Rule::Adaptive))
 };
 
 pub(crate) static FAHBA: Description = Description {
-    offer: |outline| {
-        let cost = STEPS_PER_NEWTON_STEP * outline.newton_cost(outline.variables());
-        Some(Offer { cost, trial: None, reason: "it needs no more than a barrier" })
+    estimate: |structure| {
+        let work = STEPS_PER_NEWTON_STEP * structure.newton_work(None);
+        Some(CostEstimate { work, course: Course::Sure, reason: "it needs no more than a barrier" })
     },
     ..Description::of(Family::Barrier, |model, launch| start(model, launch, Rule::Conic))
 };
@@ -127,7 +127,7 @@ impl<'a> Potential<'a> {
         let mut flow = Flow::new(model, given, separable)?;
         let epochs = Epochs::begin(&mut flow, given.is_some(), mu);
         let has_own_metric =
-            rule != Rule::Known && separable.beta == 0.0 && model.form.bends_only_where_free();
+            rule != Rule::Known && separable.beta == 0.0 && model.form.is_curved_only_where_free();
         Ok(Self {
             flow,
             rule,
@@ -139,7 +139,7 @@ impl<'a> Potential<'a> {
         })
     }
 
-    /// A free variable has no barrier, so its metric is ours to choose. If f bends only along those, that metric takes
+    /// A free variable has no barrier, so its metric is ours to choose. If f curvatures only along those, that metric takes
     /// over their curvature and L falls with μ. Otherwise their L would hold back the bounded variables, whose error
     /// would then fall only as 1/k.
     fn next_epoch(&mut self) -> bool {

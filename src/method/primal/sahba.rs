@@ -4,7 +4,7 @@ use super::Separable;
 use super::flow::Flow;
 use super::potential::Epochs;
 use crate::geometry::{combination, dot, scaled};
-use crate::method::kkt::Projection;
+use crate::method::linalg::Projection;
 use crate::method::subspace::Subspace;
 use crate::method::{
     Assessment, Description, Family, Infinite, Iterate, Iteration, Model, Patience, Point, Record, Solver,
@@ -95,11 +95,11 @@ impl<'a> Sahba<'a> {
 
 /// H⁻¹·slope within the equalities. What they absorb is taken out of `slope`.
 fn project(model: &Model<'_>, projection: &mut Projection<'_>, slope: &mut Vec<f64>) -> Vec<f64> {
-    let (mut force, mut direction, mut multipliers) =
+    let (mut rhs, mut direction, mut multipliers) =
         (model.backend.vector(std::mem::take(slope)), model.zeros(), model.rows());
-    projection.solve(&force, &model.rows(), 1e-12, &mut direction, &mut multipliers);
-    model.add_transposed(1.0, &multipliers, &mut force);
-    *slope = model.backend.take_vec(force);
+    projection.solve(&rhs, &model.rows(), 1e-12, &mut direction, &mut multipliers);
+    model.add_transposed(1.0, &multipliers, &mut rhs);
+    *slope = model.backend.take_vec(rhs);
     model.backend.take_vec(direction)
 }
 

@@ -80,7 +80,9 @@ fn norm_squared(matrix: &Matrix) -> f64 {
 /// A constant and a q for which the sum's Hessian is at most constant·diag(x^−q).
 fn curvature_bound(sum: &Sum, variables: usize) -> Option<(f64, f64)> {
     let power = sum.curve.curvature_bound(1.0).map(|bound| bound.1);
-    let factor = |j: usize| (sum.curve.curvature_bound(sum.target.at(j)).map_or(1.0, |bound| bound.0) * sum.weight.at(j)).max(0.0);
+    let factor = |j: usize| {
+        (sum.curve.curvature_bound(sum.target.at(j)).map_or(1.0, |bound| bound.0) * sum.weight.at(j)).max(0.0)
+    };
     let factors = || (0..sum.len(variables)).map(factor);
     let (largest, matrix) = (factors().fold(0.0, f64::max), sum.matrix.as_ref());
     let positive = || matrix.is_none_or(|matrix| matrix.find_entry(|_, _, value| value < 0.0).is_none());
@@ -89,7 +91,9 @@ fn curvature_bound(sum: &Sum, variables: usize) -> Option<(f64, f64)> {
         Some(0.0) => Some((largest * matrix.map_or(1.0, norm_squared), 0.0)),
         // Both by Jensen's inequality, with the weights Bⱼᵢxᵢ/(Bx)ⱼ.
         Some(2.0) if positive() => Some((matrix.map_or(largest, |_| factors().sum()), 2.0)),
-        Some(1.0) if positive() => Some((largest * matrix.map_or(1.0, |matrix| absolute_sums(matrix)[1]), 1.0)),
+        Some(1.0) if positive() => {
+            Some((largest * matrix.map_or(1.0, |matrix| absolute_sums(matrix)[1]), 1.0))
+        }
         _ => None,
     }
 }

@@ -27,7 +27,7 @@ struct Dual<'a> {
     cone: &'a Cone,
     s: Vec<f64>,
     scaling: Option<(Scaling, Arc<BlockMetric>)>,
-    force: Vec<f64>,
+    rhs: Vec<f64>,
     change: Vec<f64>,
 }
 
@@ -38,7 +38,7 @@ impl<'a> ConeDuals<'a> {
             cone,
             s: Vec::new(),
             scaling: None,
-            force: Vec::new(),
+            rhs: Vec::new(),
             change: Vec::new(),
         };
         Self { model, blocks: model.form.cones.iter().map(dual).collect(), shortened: None }
@@ -69,10 +69,10 @@ impl<'a> ConeDuals<'a> {
     /// The metric's blocks, and Σ xᵀs.
     pub fn scale(&mut self, x: &Vector) -> Option<(Vec<Arc<BlockMetric>>, f64)> {
         let (x, mut metrics, mut product) = (self.fetch(x), Vec::new(), 0.0);
-        for Dual { range, cone, s, scaling, force, .. } in &mut self.blocks {
+        for Dual { range, cone, s, scaling, rhs, .. } in &mut self.blocks {
             let (own, metric) = Scaling::new(cone, &x[range.clone()], s)?;
             metrics.push(Arc::clone(&scaling.insert((own, Arc::new(metric))).1));
-            *force = vec![0.0; s.len()];
+            *rhs = vec![0.0; s.len()];
             product += dot(&x[range.clone()], s);
         }
         Some((metrics, product))
@@ -89,24 +89,24 @@ impl<'a> ConeDuals<'a> {
     }
 
     /// Adds the pull towards the central path, given the affine direction that was last followed.
-    pub fn add_force(&mut self, mu: f64, second_order: f64, affine: &Vector, total: &mut Vector) {
+    pub fn add_to_rhs(&mut self, mu: f64, second_order: f64, affine: &Vector, total: &mut Vector) {
         if self.blocks.is_empty() {
             return;
         }
         let (affine, mut sum) = (self.fetch(affine), self.model.backend.to_vec(total));
         // A step that the neighbourhood cut short calls for plain centring.
         let second_order = if self.shortened.is_some_and(|step| step < 0.1) { 0.0 } else { second_order };
-        for Dual { range, scaling, force, change, .. } in &mut self.blocks {
-            *force = scaling
+        for Dual { range, scaling, rhs, change, .. } in &mut self.blocks {
+            *rhs = scaling
                 .iter()
-                .flat_map(|(scaling, _)| scaling.force(mu, second_order, &affine[range.clone()], change))
+                .flat_map(|(scaling, _)| scaling.rhs(mu, second_order, &affine[range.clone()], change))
                 .collect();
-            sum[range.clone()].iter_mut().zip(&*force).for_each(|(sum, force)| *sum += force);
+            sum[range.clone()].iter_mut().zip(&*rhs).for_each(|(sum, rhs)| *sum += rhs);
         }
         *total = self.model.backend.vector(sum);
     }
 
-    /// Adds the duals to a force, which then leaves them as they are.
+    /// Adds the duals to a rhs, which then leaves them as they are.
     pub fn add_duals(&self, total: &mut Vector) {
         if !self.blocks.is_empty() {
             let mut sum = self.model.backend.to_vec(total);
@@ -121,9 +121,9 @@ impl<'a> ConeDuals<'a> {
     /// Finds the duals' changes along a direction, and how far both can go.
     pub fn follow(&mut self, x: &Vector, direction: &Vector) -> Reach {
         let (x, direction, mut reach) = (self.fetch(x), self.fetch(direction), Reach::UNLIMITED);
-        for Dual { range, cone, s, scaling, force, change } in &mut self.blocks {
+        for Dual { range, cone, s, scaling, rhs, change } in &mut self.blocks {
             let (Some((_, metric)), dx) = (scaling, &direction[range.clone()]) else { continue };
-            *change = combination(1.0, &combination(1.0, force, -1.0, s), -1.0, &metric.apply(dx));
+            *change = combination(1.0, &combination(1.0, rhs, -1.0, s), -1.0, &metric.apply(dx));
             let (primal, dual) = (1.0 / cone.rate(&x[range.clone()], dx), 1.0 / cone.dual_rate(s, change));
             reach = reach.and(Reach {
                 primal,

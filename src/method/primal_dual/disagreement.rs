@@ -6,7 +6,7 @@ use std::ops::Range;
 use crate::backend::Product;
 use crate::backend::cpu::multiply_add;
 use crate::method::Model;
-use crate::method::kkt::NewtonSystem;
+use crate::method::linalg::NewtonSystem;
 use crate::method::model::Rows;
 
 /// The errors of the rows that the rounding of `f64` cannot explain, and that of saved data can.

@@ -32,14 +32,13 @@ impl<'a> Face<'a> {
     pub fn new(model: &'a Model<'a>, x: &[f64]) -> Self {
         let form = model.form;
         let separable = form.terms.iter().filter_map(Kind::as_sum).filter(|sum| sum.matrix.is_none());
-        let repelled =
-            separable.fold(0.0.into(), |any: Values, sum| {
-                let Some(floor) = sum.floor() else { return any };
-                let is_steep = sum.target.map(|y| f64::from(sum.curve.is_steep(y)));
-                let is_the_bound =
-                    floor.zip(&form.lower, |floor, lower| f64::from(floor >= lower && lower.is_finite()));
-                any.zip(&is_the_bound.zip(&is_steep, f64::min), f64::max)
-            });
+        let repelled = separable.fold(0.0.into(), |any: Values, sum| {
+            let Some(floor) = sum.floor() else { return any };
+            let is_steep = sum.target.map(|y| f64::from(sum.curve.is_steep(y)));
+            let is_the_bound =
+                floor.zip(&form.lower, |floor, lower| f64::from(floor >= lower && lower.is_finite()));
+            any.zip(&is_the_bound.zip(&is_steep, f64::min), f64::max)
+        });
         let finite = |bound: f64| if bound.is_finite() { bound } else { 0.0 };
         let sizes = x.iter().enumerate().map(|(i, x)| x.abs().min((x - finite(form.lower.at(i))).abs()));
         let mean = model.total(sizes.sum()) / form.all_variables() as f64;

@@ -11,15 +11,15 @@ mod step;
 use cones::ConeDuals;
 use side::Side;
 
-use super::kkt::NewtonSystem;
+use super::linalg::NewtonSystem;
 use super::model::Rows;
-use super::{Assessment, Description, Family, Iterate, Model, Offer, unless};
+use super::{Assessment, CostEstimate, Course, Description, Family, Iterate, Model, unless};
 use crate::backend::{Minima, Vector};
 use crate::problem::{Cone, Shape};
 
 pub(crate) static BARRIER_NEWTON: Description = Description {
-    obstacle: |outline, _| {
-        let has_own = outline.any_shape(|shape| matches!(shape, Shape::Cone(Cone::Custom(_))));
+    obstacle: |structure, _| {
+        let has_own = structure.any_shape(|shape| matches!(shape, Shape::Cone(Cone::Custom(_))));
         unless(has_own, "its dual estimates need a cone, not just a barrier")
     },
     can_be_split: true,
@@ -27,14 +27,14 @@ pub(crate) static BARRIER_NEWTON: Description = Description {
     is_second_order: true,
     solves_systems: true,
     // The CPU forms the matrix of dense rows in its caches, and needs none of a device's conjugate gradients.
-    slowness: |outline| {
-        let has_dense_rows = outline.problem.constraints.iter().any(|rows| rows.matrix.is_dense());
-        if has_dense_rows && !outline.is_coupled() { 0.5 } else { 1.0 }
+    slowness: |structure| {
+        let has_dense_rows = structure.problem.constraints.iter().any(|rows| rows.matrix.is_dense());
+        if has_dense_rows && !structure.is_coupled() { 0.5 } else { 1.0 }
     },
-    host_share: |outline| if outline.is_factorised() { 1.0 } else { 0.02 },
-    offer: |outline| {
+    host_share: |structure| if structure.is_factorised() { 1.0 } else { 0.02 },
+    estimate: |structure| {
         let reason = "its few dozen iterations do not depend on the conditioning";
-        Some(Offer { cost: outline.newton_cost(outline.variables()), trial: None, reason })
+        Some(CostEstimate { work: structure.newton_work(None), course: Course::Sure, reason })
     },
     ..Description::of(Family::Barrier, |model, launch| {
         Ok(Box::new(Newton::launch(model, launch.given, launch.is_careful)?))
@@ -62,7 +62,7 @@ pub(crate) struct Newton<'a> {
     disagreement: Option<Rows>,
     minima: Minima,
     affine: Vector,
-    force: Vector,
+    rhs: Vector,
     direction: Vector,
     best: Best,
     /// The length of the last primal step, and the share of Σ slack·dual that it left.

@@ -75,18 +75,18 @@ impl<'a> Newton<'a> {
             self.move_to(&x);
             self.assess();
         }
-        let stake = self.size() / model.form.all_variables() as f64;
+        let objective_scale = self.size() / model.form.all_variables() as f64;
         let (before, reduced) = (backend.to_vec(&self.best.before), backend.to_vec(&self.iterate.gradient));
-        face.guess(&x, (&before, self.best.shrink), (&reduced, stake / face.size));
+        face.guess(&x, (&before, self.best.shrink), (&reduced, objective_scale / face.size));
         drop((before, reduced));
-        let mu =
-            (start.gap.min(start.excess) / model.form.all_variables() as f64).clamp(LEAST_MU * stake, stake);
+        let mu = (start.gap.min(start.excess) / model.form.all_variables() as f64)
+            .clamp(LEAST_MU * objective_scale, objective_scale);
 
         for _ in 0..MOST_FACES {
             face.place(&mut x);
             model.rescale(&mut x);
             self.move_to(&x);
-            if !self.assess().error().is_finite() || !self.prepare_face(&face, &x, mu, stake) {
+            if !self.assess().error().is_finite() || !self.prepare_face(&face, &x, mu, objective_scale) {
                 break;
             }
             let ending = self.descend(&mut face, tolerance);
@@ -119,10 +119,11 @@ impl<'a> Newton<'a> {
     }
 
     /// Factorises the metric of a face. `stake` is a typical variable's part of the objective.
-    fn prepare_face(&mut self, face: &Face<'_>, x: &[f64], mu: f64, stake: f64) -> bool {
+    fn prepare_face(&mut self, face: &Face<'_>, x: &[f64], mu: f64, objective_scale: f64) -> bool {
         let (backend, form) = (self.model.backend, self.model.form);
         let Some((blocks, _)) = self.cones.scale(&self.best.x) else { return false };
-        let (typical, huge, is_linear) = (stake / face.size.powi(2), backend.traits().huge, form.is_linear());
+        let (typical, huge, is_linear) =
+            (objective_scale / face.size.powi(2), backend.traits().huge, form.is_linear());
         let entry = |i: usize| {
             let (lower, upper, size) = (form.lower.at(i), form.upper.at(i), face.size + x[i].abs());
             match (x[i] - lower).min(upper - x[i]) {
@@ -163,21 +164,22 @@ impl<'a> Newton<'a> {
             let enough = SETTLED
                 * tolerance
                 * form.gap_scale.strict(before.objective).max(SETTLED * tolerance * before.scale);
-            backend.mix(-1.0, 0.0, &self.iterate.gradient, 0.0, &mut self.force);
-            self.cones.add_duals(&mut self.force);
-            backend.scale(&is_free, &mut self.force);
-            let Self { system, iterate, force, residual, affine, change, direction, .. } = self;
-            system.solve(Some(iterate), force, residual, ACCURACY, affine, change);
+            backend.mix(-1.0, 0.0, &self.iterate.gradient, 0.0, &mut self.rhs);
+            self.cones.add_duals(&mut self.rhs);
+            backend.scale(&is_free, &mut self.rhs);
+            let Self { system, iterate, rhs, residual, affine, change, direction, .. } = self;
+            system.solve(Some(iterate), rhs, residual, ACCURACY, affine, change);
             backend.scale(&is_free, affine);
-            let slope = backend.inner(&*force, &*affine).get()[0];
+            let slope = backend.inner(&*rhs, &*affine).get()[0];
             backend.combine(1.0, last_slope.take().map_or(0.0, |last| slope / last), &*affine, direction);
             iterate.aim(direction);
 
             let (mut length, mut gain) = (1.0, 0.5 * slope.abs());
             if may_lengthen {
                 let [along, largest] =
-                    [backend.inner(&*force, &*direction).get()[0], backend.inner(&*direction, 1.0).get()[1]];
-                let exact = along / iterate.bends(direction).iter().map(|bend| bend[0]).sum::<f64>();
+                    [backend.inner(&*rhs, &*direction).get()[0], backend.inner(&*direction, 1.0).get()[1]];
+                let exact =
+                    along / iterate.curvatures(direction).iter().map(|curvature| curvature[0]).sum::<f64>();
                 if 0.5 * exact * along > enough && exact * largest < FURTHEST {
                     (length, gain, last_slope) = (exact, 0.5 * exact * along, (exact > 2.0).then_some(slope));
                 }

@@ -65,10 +65,10 @@ impl Side {
         x: &Vector,
         (mu, second_order): (f64, f64),
         affine: &Vector,
-        force: &mut Vector,
+        rhs: &mut Vector,
     ) {
         let slack = self.slack.as_ref().unwrap_or(x);
-        backend.side_aim(self.sign, mu, second_order, slack, &self.dual, affine, &mut self.aim, force);
+        backend.side_aim(self.sign, mu, second_order, slack, &self.dual, affine, &mut self.aim, rhs);
     }
 
     /// Amends the aim where these steps along `direction` would leave a product far from μ.
@@ -79,7 +79,7 @@ impl Side {
         mu: f64,
         (primal, dual): (f64, f64),
         direction: &Vector,
-        force: &mut Vector,
+        rhs: &mut Vector,
     ) {
         let earlier = self.earlier_aim.get_or_insert_with(|| backend.zeros(x.len()));
         std::mem::swap(earlier, &mut self.aim);
@@ -94,7 +94,7 @@ impl Side {
             &*earlier,
             direction,
             &mut self.aim,
-            force,
+            rhs,
         );
     }
 

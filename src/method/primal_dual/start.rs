@@ -7,7 +7,7 @@ use super::{Best, Newton};
 
 use crate::geometry::combination;
 use crate::method::form::pushed_inside;
-use crate::method::kkt::NewtonSystem;
+use crate::method::linalg::NewtonSystem;
 
 use crate::method::{Assessment, Infinite, Iterate, Iteration, Model, Point, start};
 use crate::problem::Values;
@@ -48,7 +48,7 @@ impl<'a> Newton<'a> {
             residual: model.rows(),
             minima: model.minima(),
             affine: model.zeros(),
-            force: model.zeros(),
+            rhs: model.zeros(),
             direction: model.zeros(),
             best: Best {
                 x: model.zeros(),
@@ -88,14 +88,14 @@ impl<'a> Newton<'a> {
     /// Mehrotra's start: least-squares multipliers and, if x `may_move`, the nearest solution of
     /// Ax = b pushed back inside its bounds.
     fn fit_equalities(&mut self, may_move: bool) {
-        let Self { model, iterate, system, residual, change, direction, force, .. } = self;
+        let Self { model, iterate, system, residual, change, direction, rhs, .. } = self;
         let (backend, form) = (model.backend, model.form);
         backend.unbarred_metric(0.0, &iterate.x, &model.lower, &model.upper, system.diagonal());
         backend.combine(1.0, 1.0, 1.0, system.diagonal());
         let centred = form.cones.iter().filter_map(|(range, cone)| cone.barrier(&cone.centre(range.len())));
         system.prepare(centred.map(|local| local.hessian.into()).collect(), None);
         model.residual(&iterate.x, residual);
-        system.solve(None, force, residual, ACCURACY, direction, change);
+        system.solve(None, rhs, residual, ACCURACY, direction, change);
         backend.combine(1.0, 1.0, &iterate.x, direction);
         let mut left = model.rows();
         model.residual(direction, &mut left);

@@ -4,6 +4,7 @@ use super::side::Side;
 use super::{Newton, Reach};
 use crate::backend::Vector;
 use crate::method::line_search::armijo;
+use crate::method::structure::NEWTON_PASSES;
 use crate::method::{Assessment, Iteration, Patience, Point, Polish, Solver};
 
 /// A free variable's metric, as a share of that of one whose bounds are as far away as it is large.
@@ -79,17 +80,17 @@ impl Newton<'_> {
     /// The dual residual in the units of Σ slack·dual.
     fn dual_error(&mut self) -> f64 {
         let backend = self.model.backend;
-        backend.assign(&self.iterate.gradient, &mut self.force);
+        backend.assign(&self.iterate.gradient, &mut self.rhs);
         for side in &self.sides {
-            backend.combine(-side.sign, 1.0, &side.dual, &mut self.force);
+            backend.combine(-side.sign, 1.0, &side.dual, &mut self.rhs);
         }
         let errors: Vec<_> = self
             .sides
             .iter()
-            .map(|side| backend.side_residual(side.slack(&self.iterate.x), &side.dual, &self.force))
+            .map(|side| backend.side_residual(side.slack(&self.iterate.x), &side.dual, &self.rhs))
             .collect();
         errors.iter().map(|error| error.value()).reduce(f64::min).unwrap_or(0.0)
-            + self.cones.dual_error(&self.iterate.x, &self.force)
+            + self.cones.dual_error(&self.iterate.x, &self.rhs)
     }
 
     /// Solves for the affine direction. Returns the μ to aim at and the second-order weight.
@@ -103,10 +104,10 @@ impl Newton<'_> {
         };
         // A factorisation's predictor only sets μ, and needs less refinement than a step does.
         let accuracy = accuracy * if self.system.is_direct() { ROUGH_PREDICTOR } else { 1.0 };
-        self.model.backend.mix(-1.0, 0.0, &self.iterate.gradient, 0.0, &mut self.force);
+        self.model.backend.mix(-1.0, 0.0, &self.iterate.gradient, 0.0, &mut self.rhs);
         self.system.solve(
             Some(&mut self.iterate),
-            &self.force,
+            &self.rhs,
             &self.residual,
             accuracy,
             &mut self.affine,
@@ -136,13 +137,13 @@ impl Newton<'_> {
             }
             let wanted = ((2.0 * primal + 0.5).min(1.0), (2.0 * dual + 0.5).min(1.0));
             for side in &mut self.sides {
-                side.recentre(backend, &self.iterate.x, mu, wanted, &self.direction, &mut self.force);
+                side.recentre(backend, &self.iterate.x, mu, wanted, &self.direction, &mut self.rhs);
             }
             // The predictor has served, and its vector takes the trial.
             let mut change = self.model.rows();
             self.system.solve(
                 Some(&mut self.iterate),
-                &self.force,
+                &self.rhs,
                 &self.residual,
                 accuracy,
                 &mut self.affine,
@@ -176,6 +177,7 @@ impl Iteration for Newton<'_> {
 
     fn step(&mut self) -> bool {
         self.resume_after_polish();
+        self.model.spend_passes(NEWTON_PASSES);
         let (backend, form) = (self.model.backend, self.model.form);
         let accuracy = (ACCURACY_SHARE * self.latest.error()).clamp(ACCURACY_LIMITS[0], ACCURACY_LIMITS[1]);
         let Some(product) = self.prepare().filter(|_| self.model.halt.reason().is_none()) else {
@@ -190,14 +192,14 @@ impl Iteration for Newton<'_> {
         let (mu, second_order) =
             if self.degree == 0.0 { (0.0, 0.0) } else { self.predict(product, accuracy) };
 
-        backend.mix(-1.0, 0.0, &self.iterate.gradient, 0.0, &mut self.force);
+        backend.mix(-1.0, 0.0, &self.iterate.gradient, 0.0, &mut self.rhs);
         for side in &mut self.sides {
-            side.aim(backend, &self.iterate.x, (mu, second_order), &self.affine, &mut self.force);
+            side.aim(backend, &self.iterate.x, (mu, second_order), &self.affine, &mut self.rhs);
         }
-        self.cones.add_force(mu, second_order, &self.affine, &mut self.force);
+        self.cones.add_to_rhs(mu, second_order, &self.affine, &mut self.rhs);
         self.system.solve(
             Some(&mut self.iterate),
-            &self.force,
+            &self.rhs,
             &self.residual,
             accuracy,
             &mut self.direction,
@@ -220,12 +222,13 @@ impl Iteration for Newton<'_> {
         if !form.is_quadratic() {
             // ΔxᵀHΔx, from the two block rows of the Newton system.
             let parts = [
-                backend.inner(&self.direction, &self.force),
+                backend.inner(&self.direction, &self.rhs),
                 self.model.row_backend.inner(&self.change.simplices, &self.residual.simplices),
                 self.model.row_backend.inner(&self.change.equalities, &self.residual.equalities),
             ];
-            let bend: f64 = parts.iter().map(|part| part.get()[0]).sum();
-            let Some(found) = armijo(backend, &self.iterate, &self.direction, primal, ARMIJO * bend.abs())
+            let curvature: f64 = parts.iter().map(|part| part.get()[0]).sum();
+            let Some(found) =
+                armijo(backend, &self.iterate, &self.direction, primal, ARMIJO * curvature.abs())
             else {
                 return false;
             };
@@ -291,6 +294,10 @@ impl Iteration for Newton<'_> {
 impl Solver for Newton<'_> {
     fn point(&self) -> Point {
         self.download(&self.best.x, &self.best.multipliers, self.best.slopes.iter())
+    }
+
+    fn latest(&self) -> Point {
+        self.download(&self.iterate.x, &self.multipliers, self.iterate.slopes())
     }
 
     fn polish(&mut self, tolerance: f64) -> Polish {

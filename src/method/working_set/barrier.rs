@@ -12,13 +12,13 @@ pub(super) struct Aim {
     /// What the gap is relative to.
     pub scale: f64,
     /// What an error of a row's own size costs, as a multiple of the objective's size.
-    pub fine: f64,
+    pub penalty: f64,
 }
 
-/// The working set may be too small to meet the rows. So each can be missed either way, for a fine,
+/// The working set may be too small to meet the rows. So each can be missed either way, for a penalty,
 /// and its multiplier then tells which variables would help.
-fn with_fines(mut form: Form, rows: usize, fine: f64) -> Form {
-    let (n, cost) = (form.variables, fine * form.sizes.objective);
+fn with_penalties(mut form: Form, rows: usize, penalty: f64) -> Form {
+    let (n, cost) = (form.variables, penalty * form.sizes.objective);
     let miss = |k: usize| (k / 2, [1.0, -1.0][k % 2] * form.sizes.rows.at(k / 2), [0.0, f64::INFINITY], 1.0);
     let misses: Vec<_> = (0..2 * rows).map(miss).collect();
     add_row_variables(&mut form, &misses);
@@ -31,7 +31,7 @@ fn with_fines(mut form: Form, rows: usize, fine: f64) -> Form {
 pub(super) fn minimise(restriction: &Restriction, aim: Aim, halt: &Halt) -> Option<Point> {
     let (ranks, halt, rows) = (halt.ranks, halt.alone(), restriction.start.y.len());
     let form = Form { gap_scale: GapScale::Fixed(aim.scale), ..restriction.with_slacks().0 };
-    let form = if rows > 0 { with_fines(form, rows, aim.fine) } else { form };
+    let form = if rows > 0 { with_penalties(form, rows, aim.penalty) } else { form };
     let solve = || {
         let model = Model::new(CPU, &form, &halt);
         let mut newton = Newton::new(&model, None).ok()?;

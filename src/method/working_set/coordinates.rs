@@ -26,6 +26,33 @@ const NEARLY_WHOLE: f64 = 0.9;
 /// The most of the predicted decrease that the objective's departure from its tangent may use up.
 const ARMIJO: f64 = 0.99;
 
+/// Rows are kept by an augmented Lagrangian, and this many of them double its sweeps.
+pub(super) const ROWS_PER_DOUBLING: f64 = 8.0;
+/// With rows, the barrier method is the quicker on up to this many variables for each such doubling.
+const FEW_VARIABLES: f64 = 300.0;
+
+/// Whether the terms have a curvature that a quadratic model can rely on. Beside rows, which a step
+/// only approaches, they must be finite everywhere too.
+pub(super) fn suit(terms: &[Kind], has_rows: bool) -> bool {
+    let suits = |term: &Kind| match term {
+        Kind::Linear { .. } | Kind::Quadratic { .. } => true,
+        Kind::Sum(sum) => {
+            sum.curve.has_a_reliable_model()
+                && (sum.curve.edge().is_none() || sum.matrix.is_some() && !has_rows)
+        }
+        Kind::Custom(_) => false,
+    };
+    terms.iter().all(suits) && terms.iter().any(Kind::is_coupled)
+}
+
+/// Whether it is the solver for this many of the variables.
+pub(super) fn pay(form: &Form, variables: usize) -> bool {
+    let rows = form.row_counts().0 + form.row_counts().1 + usize::from(form.radius.is_some());
+    let keeps_the_rows =
+        rows == 0 || variables as f64 > FEW_VARIABLES * (rows as f64 / ROWS_PER_DOUBLING).max(1.0);
+    keeps_the_rows && form.convex && !form.share.ranks.are_several() && suit(&form.terms, rows > 0)
+}
+
 #[derive(Clone, Copy)]
 pub(super) struct Aim {
     /// The gap and the rows' relative error that are small enough.
@@ -33,15 +60,17 @@ pub(super) struct Aim {
     pub infeasibility: f64,
     /// The numbers to read before a lesser gain will do.
     pub patience: f64,
+    /// Those after which it ends in any case.
+    pub most: f64,
 }
 
 /// The passes that a round is worth. Where the next would have the same variables, there is less hurry.
 pub(super) fn passes(restriction: &Restriction, whole: &Form) -> f64 {
-    PASSES_PER_ROUND * if restriction.is_whole && whole.corners.is_none() { LEISURE } else { 1.0 }
+    PASSES_PER_ROUND * if restriction.is_whole && whole.piecewise.is_none() { LEISURE } else { 1.0 }
 }
 
-/// Takes what it reads from the budget. Nothing if none is left, or if it could not move.
-pub(super) fn minimise(restriction: &Restriction, aim: Aim, budget: &mut f64, halt: &Halt) -> Option<Point> {
+/// Nothing if it could not move.
+pub(super) fn minimise(restriction: &Restriction, aim: Aim, halt: &Halt) -> Option<Point> {
     let (mut form, start) = restriction.with_slacks();
     form.simplices_to_rows();
     let model = Model::new(CPU, &form, halt);
@@ -63,7 +92,7 @@ pub(super) fn minimise(restriction: &Restriction, aim: Aim, budget: &mut f64, ha
             infeasibility: aim.infeasibility,
             passable: enough,
             patience: aim.patience - spent,
-            most: *budget - spent,
+            most: aim.most - spent,
             sweeps: if is_trusted { usize::MAX } else { UNTRUSTED_SWEEPS },
             is_thorough: !restriction.is_whole,
         };
@@ -83,9 +112,9 @@ pub(super) fn minimise(restriction: &Restriction, aim: Aim, budget: &mut f64, ha
         iterate.aim_at(&target);
         // The model's point may be just on the edge of a function's domain, and all but the whole step be good.
         let step = |k: usize| if k == 1 { NEARLY_WHOLE } else { 0.5f64.powi(k.saturating_sub(1) as i32) };
-        let Some(found) =
-            backtrack(CPU, &iterate, &direction, step, |_, step, bend| bend <= step * ARMIJO * slope.abs())
-        else {
+        let Some(found) = backtrack(CPU, &iterate, &direction, step, |_, step, curvature| {
+            curvature <= step * ARMIJO * slope.abs()
+        }) else {
             break;
         };
         is_trusted = found.step == 1.0;
@@ -95,15 +124,14 @@ pub(super) fn minimise(restriction: &Restriction, aim: Aim, budget: &mut f64, ha
             iterate.x = target;
         }
         let is_done = reached <= aim.gap.min(enough) || (reached <= enough && spent >= aim.patience);
-        if (is_done && found.step == 1.0) || spent >= *budget {
+        if (is_done && found.step == 1.0) || spent >= aim.most {
             break;
         }
     }
-    *budget -= spent;
+    halt.spend(spent);
     let mut x = CPU.to_vec(&iterate.x);
     x.truncate(restriction.form.variables);
     restriction.form.simplices.iter().for_each(|simplices| simplices.rescale(&mut x, halt.ranks));
     y.truncate(start.y.len());
-    (has_moved && *budget > 0.0 && x.iter().chain(&y).all(|value| value.is_finite()))
-        .then(|| Point::new(x, y))
+    (has_moved && x.iter().chain(&y).all(|value| value.is_finite())).then(|| Point::new(x, y))
 }

@@ -6,9 +6,9 @@ use super::part::Part;
 use crate::backend::cpu;
 use crate::halt::Halt;
 use crate::method::Model;
-use crate::method::kkt::conjugate::solve_on_the_host;
-use crate::method::kkt::dense::Cholesky;
-use crate::method::outline::FLOPS_PER_READ;
+use crate::method::linalg::choice::FLOPS_PER_READ;
+use crate::method::linalg::conjugate::solve_on_the_host;
+use crate::method::linalg::dense::Cholesky;
 
 const MOST_FACTORISED: usize = 4000;
 const MOST_STEPS: usize = 30;
@@ -34,13 +34,14 @@ impl Face {
     }
 
     fn product(&self, v: &[f64]) -> Vec<f64> {
-        let mut product: Vec<f64> = self.separable.iter().zip(v).map(|(bend, v)| bend * v).collect();
+        let mut product: Vec<f64> =
+            self.separable.iter().zip(v).map(|(curvature, v)| curvature * v).collect();
         self.parts.iter().for_each(|part| part.add_product(v, &mut product));
         product
     }
 
     /// vᵀHv.
-    pub fn bend(&self, v: &[f64]) -> f64 {
+    pub fn curvature(&self, v: &[f64]) -> f64 {
         cpu::dot(v, &self.product(v))
     }
 
@@ -48,9 +49,8 @@ impl Face {
     pub fn solve(&self, slopes: &[f64], halt: &Halt) -> Option<Vec<f64>> {
         let (mut hessian, mut solution) = (Mat::zeros(slopes.len(), slopes.len()), slopes.to_vec());
         self.parts.iter().for_each(|part| part.add_to(&mut hessian, halt));
-        self.separable.iter().enumerate().for_each(|(i, bend)| hessian[(i, i)] += bend);
-        halt.unless_stopped((slopes.len() as f64).powi(3) / 3.0, move || Cholesky::semidefinite(&hessian))??
-            .solve(&mut solution);
+        self.separable.iter().enumerate().for_each(|(i, curvature)| hessian[(i, i)] += curvature);
+        Cholesky::semidefinite(&hessian, halt)?.solve(&mut solution);
         Some(solution)
     }
 

@@ -20,20 +20,7 @@ pub(super) struct FirstOrder {
 }
 
 impl FirstOrder {
-    /// Nothing unless it is a linear or quadratic program that is too dear to factorise.
-    pub fn of(form: &Form, fills_in: Option<bool>) -> Option<Self> {
-        let matrices: Vec<_> = form
-            .terms
-            .iter()
-            .filter_map(|term| term.matrix())
-            .chain([&form.equalities.as_ref()?.matrix])
-            .cloned()
-            .collect();
-        let fits = form.is_quadratic()
-            && form.convex
-            && fills_in.unwrap_or_else(|| crate::method::fill::is_too_much(&matrices, form.variables));
-        fits.then_some(Self { iterations: FIRST_ITERATIONS })
-    }
+    pub const FIRST: Self = Self { iterations: FIRST_ITERATIONS };
 
     /// `latest` is the measure of the whole problem, at the present point.
     pub fn minimise(
@@ -52,7 +39,7 @@ impl FirstOrder {
         };
         let form = Form { offset, gap_scale: whole.form.gap_scale, ..restriction.form.clone() };
         let model = Model::new(whole.backend, &form, halt);
-        let mut method = Pdhg::new(&model, Some(&restriction.start), true);
+        let mut method = Pdhg::new(&model, Some(&restriction.start));
         let aim = (ROUND_SHARE * latest.error().min(1.0)).max(TOLERANCE_SHARE * tolerance);
         let mut driver = Driver { max_iterations: self.iterations, ..Driver::inner(aim, halt) };
         driver.converge(&mut method);

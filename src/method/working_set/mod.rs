@@ -8,12 +8,12 @@
 //! On simplices without rows, this is fully corrective Frank–Wolfe.
 
 mod barrier;
-mod bowl;
+mod box_qp;
 mod coordinates;
+pub(super) mod estimate;
 mod face;
 mod first_order;
 mod network;
-mod offer;
 mod part;
 mod pricing;
 mod quadratic;
@@ -22,17 +22,16 @@ mod tree;
 
 use std::sync::Arc;
 
-pub(crate) use bowl::Bowl;
+pub(crate) use box_qp::BoxQp;
 use first_order::FirstOrder;
 use network::Network;
-pub(crate) use offer::{FW_CORRECTIVE, WORKING_SET};
 use pricing::Prices;
 use restriction::Restriction;
 
-use super::{
-    Assessment, Infinite, Iterate, Iteration, Launch, Model, Patience, Point, Polish, Solver, start,
-};
+use super::description::Started;
+use super::{Assessment, Form, Iterate, Iteration, Launch, Model, Patience, Point, Polish, Solver, start};
 use crate::backend::Product;
+use crate::problem::{Kind, Matrix};
 
 /// The fewest variables that a pass adds, unless there are not many more.
 const BATCH: usize = 64;
@@ -52,11 +51,25 @@ const FEW_IN: f64 = 6.0;
 /// The point comes from `f64`, so it can be this much better than a gap in `f32` shows.
 const SINGLE_NOISE: f64 = 100.0;
 /// What a unit of a row's error costs at first, as a multiple of the objective's size, and how that grows.
-const FIRST_FINE: f64 = 10.0;
-const FINE_GROWTH: f64 = 30.0;
+const FIRST_PENALTY: f64 = 10.0;
+const PENALTY_GROWTH: f64 = 30.0;
 
 fn batch(variables: usize) -> usize {
     (variables / 8).clamp(BATCH / 4, BATCH)
+}
+
+/// The numbers that pricing all the variables reads.
+fn pass(form: &Form) -> f64 {
+    (form.terms.iter().filter_map(Kind::matrix).map(Matrix::stored).sum::<usize>() + form.variables) as f64
+}
+
+/// The solver of the small problems. Where coordinate descent does not pay on one, the barrier method takes it.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Inner {
+    Network,
+    Coordinates,
+    FirstOrder,
+    Barrier,
 }
 
 pub(crate) struct WorkingSet<'a> {
@@ -66,14 +79,14 @@ pub(crate) struct WorkingSet<'a> {
     y: Vec<f64>,
     network: Option<Network<'a>>,
     first_order: Option<FirstOrder>,
-    /// The working set, and the numbers left for coordinate descent to read, at which to give up.
-    largest: usize,
-    budget: f64,
+    inner: Inner,
+    /// See [`Launch::slice`].
+    slice: f64,
     tolerance: f64,
-    fine: f64,
+    penalty: f64,
     latest: Assessment,
     /// The variables that a move would gain by, at the last assessment.
-    tempted: usize,
+    violators: usize,
     /// The candidates that the last round took, and the gap before it.
     last_round: (usize, f64),
     /// The gap within the working set, if the next pass is left to the certificate.
@@ -82,12 +95,12 @@ pub(crate) struct WorkingSet<'a> {
 }
 
 impl<'a> WorkingSet<'a> {
-    fn new(model: &'a Model<'a>, launch: &Launch<'_>) -> Result<Self, Infinite> {
+    fn start(model: &'a Model<'a>, launch: &Launch<'_>, inner: Inner) -> Started<'a> {
         let (mut iterate, form) = (Iterate::new(model), model.form);
         let given = launch.given.map(|given| given.x.clone().into());
         let mut network = None;
         rayon::in_place_scope(|scope| {
-            if form.is_linear() {
+            if inner == Inner::Network {
                 scope.spawn(|_| network = Network::of(form));
             }
             match &form.simplices {
@@ -98,25 +111,27 @@ impl<'a> WorkingSet<'a> {
             }
         })?;
         let (rows, given_y) = (form.row_counts().1, launch.given.map(|given| given.y.clone()));
-        Ok(Self {
+        Ok(Box::new(Self {
             model,
             x: model.backend.download(&iterate.x),
             y: given_y.filter(|y| y.len() == rows).unwrap_or_else(|| vec![0.0; rows]),
             iterate,
-            first_order: (network.is_none() && !offer::is_for_coordinates(form, form.variables))
-                .then(|| FirstOrder::of(form, launch.fills_in))
-                .flatten(),
+            first_order: (inner == Inner::FirstOrder).then_some(FirstOrder::FIRST),
             network,
-            largest: if launch.is_on_trial() { offer::largest_on_trial(form) } else { usize::MAX },
-            budget: launch.budget,
+            inner,
+            slice: launch.slice,
             tolerance: INNER_SHARE * launch.tolerance,
-            fine: FIRST_FINE,
+            penalty: FIRST_PENALTY,
             latest: Assessment::UNKNOWN,
-            tempted: 0,
+            violators: 0,
             last_round: (0, f64::INFINITY),
             presumed_gap: None,
             may_presume: model.backend.traits().on_host && rows == 0,
-        })
+        }))
+    }
+
+    fn is_for_coordinates(&self, variables: usize) -> bool {
+        self.inner == Inner::Coordinates && coordinates::pay(self.model.form, variables)
     }
 
     fn move_to(&mut self, x: Vec<f64>) {
@@ -134,7 +149,7 @@ impl<'a> WorkingSet<'a> {
     /// The objective with its kinks, and a gap.
     fn measure(&self, value: &super::iterate::Value<'_>, gap: f64) -> Assessment {
         let form = self.model.form;
-        let of_kinks = form.corners.as_ref().map_or(0.0, |corners| corners.value(&self.x));
+        let of_kinks = form.piecewise.as_ref().map_or(0.0, |piecewise| piecewise.value(&self.x));
         form.assessment(value.get() + of_kinks, value.size() + of_kinks, gap)
     }
 
@@ -148,26 +163,24 @@ impl<'a> WorkingSet<'a> {
         let mut count = ((doubled as f64 * share) as usize).max(4).max(2 * rows);
         if self.first_order.is_some() {
             count =
-                (2 * rows).saturating_sub(2 * working.len()).max(2 * self.tempted.min(rows)).max(rows / 2);
-        } else if offer::is_for_coordinates(form, form.variables)
-            && form.simplices.is_none()
-            && form.radius.is_none()
+                (2 * rows).saturating_sub(2 * working.len()).max(2 * self.violators.min(rows)).max(rows / 2);
+        } else if self.is_for_coordinates(form.variables) && form.simplices.is_none() && form.radius.is_none()
         {
-            let wanted = working.len() + self.tempted;
+            let wanted = working.len() + self.violators;
             // A copy of long sparse columns streams no better than they do where they lie.
-            let is_long = offer::pass(form) >= LONG_COLUMN * form.variables as f64 && form.corners.is_none();
+            let is_long = pass(form) >= LONG_COLUMN * form.variables as f64 && form.piecewise.is_none();
             count = match form.has_dense_term() {
-                true => count.max(form.variables / CHEAP_SHARE).min(BATCH + 4 * self.tempted),
+                true => count.max(form.variables / CHEAP_SHARE).min(BATCH + 4 * self.violators),
                 false if wanted * if is_long { CHEAP_SHARE } else { COPIED_SHARE } > form.variables => {
                     return (0..form.variables).collect();
                 }
                 // A sweep over sparse columns costs no more than pricing them, and soon leaves out the idle ones.
-                false => BATCH + self.tempted + self.tempted / 4,
+                false => BATCH + self.violators + self.violators / 4,
             };
         }
         // Variables that cross from one bound to the other never come into use, so a slow round must grow the next.
         if self.latest.gap > SLOW * self.last_round.1 && self.first_order.is_none() {
-            count = count.max((2 * self.last_round.0).min(self.tempted));
+            count = count.max((2 * self.last_round.0).min(self.violators));
         }
         self.last_round = (count, self.latest.gap);
         working.extend(prices.candidates(count));
@@ -183,13 +196,14 @@ impl<'a> WorkingSet<'a> {
             self.adopt(restriction, point);
             return true;
         }
-        if offer::is_for_coordinates(model.form, restriction.len()) {
+        if self.is_for_coordinates(restriction.len()) {
             let aim = coordinates::Aim {
                 gap: self.tolerance / INNER_SHARE * coordinates::INNER_SHARE * scale,
                 infeasibility: self.tolerance,
-                patience: coordinates::passes(restriction, model.form) * offer::pass(model.form),
+                patience: coordinates::passes(restriction, model.form) * pass(model.form),
+                most: self.slice,
             };
-            let Some(point) = coordinates::minimise(restriction, aim, &mut self.budget, model.halt) else {
+            let Some(point) = coordinates::minimise(restriction, aim, model.halt) else {
                 return false;
             };
             self.adopt(restriction, point);
@@ -197,7 +211,7 @@ impl<'a> WorkingSet<'a> {
         }
         // Near the reference point the scale has yet to open up, and the gap tells how far it may.
         let scale_within = scale.max(INNER_SHARE * gap.min(objective.abs()));
-        let aim = barrier::Aim { tolerance: self.tolerance, scale: scale_within, fine: self.fine };
+        let aim = barrier::Aim { tolerance: self.tolerance, scale: scale_within, penalty: self.penalty };
         let Some(point) = barrier::minimise(restriction, aim, model.halt) else { return false };
         let previous = Arc::clone(&self.x);
         self.adopt(restriction, point);
@@ -211,8 +225,8 @@ impl<'a> WorkingSet<'a> {
         }
         if (value - objective).abs() < slack {
             self.tolerance = (0.1 * self.tolerance).max(LEAST_TOLERANCE);
-            self.fine *=
-                if self.latest.infeasibility > self.tolerance / INNER_SHARE { FINE_GROWTH } else { 1.0 };
+            self.penalty *=
+                if self.latest.infeasibility > self.tolerance / INNER_SHARE { PENALTY_GROWTH } else { 1.0 };
         }
         // The certificate makes the same pass as an assessment would, so once in a run it goes first.
         let used = model.total(self.x.iter().filter(|&&x| x != 0.0).count() as f64);
@@ -245,8 +259,8 @@ impl Iteration for WorkingSet<'_> {
             (of_rows, infeasibility) = form.row_errors(&backend.download(&image), &self.y);
         }
         let reduced = backend.download(&self.iterate.gradient);
-        let (gap, tempted) = Prices { form, x: &self.x, reduced: &reduced }.gap();
-        self.tempted = tempted;
+        let (gap, violators) = Prices { form, x: &self.x, reduced: &reduced }.gap();
+        self.violators = violators;
         self.latest = Assessment { infeasibility, ..self.measure(&value, gap + of_rows) };
         self.latest
     }
@@ -258,7 +272,7 @@ impl Iteration for WorkingSet<'_> {
         let (model, reduced) = (self.model, self.model.backend.download(&self.iterate.gradient));
         let x = Arc::clone(&self.x);
         let prices = Prices { form: model.form, x: &x, reduced: &reduced };
-        if model.backend.fault().is_some() {
+        if model.backend.fault().is_some() || self.inner == Inner::Network && self.network.is_none() {
             return false;
         }
         if let Some(mut network) = self.network.take() {
@@ -269,13 +283,18 @@ impl Iteration for WorkingSet<'_> {
             };
             drop(x);
             let mut x = self.take_point();
-            let has_pivoted = network.solve(entering, &mut x, &mut self.y, model.halt);
+            let has_pivoted = network.solve(entering, &mut x, &mut self.y, (self.slice, model.halt));
             self.network = Some(network);
             self.move_to(x);
             return has_pivoted;
         }
         let working = self.choose(&prices);
-        if model.total(working.len() as f64) as usize > self.largest {
+        // On most of the variables, a rival's one barrier solve is no dearer than a round.
+        let is_dense = 2.0 * model.total(working.len() as f64) > model.form.all_variables() as f64;
+        if is_dense
+            && self.slice.is_finite()
+            && !(self.is_for_coordinates(working.len()) && model.form.simplices.is_none())
+        {
             return false;
         }
         let restriction = Restriction::new(&prices, &self.y, working);

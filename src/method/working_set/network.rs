@@ -93,7 +93,7 @@ impl<'a> Network<'a> {
         let (simplices, m) = form.row_counts();
         let has_origins = form.lower.zip(&form.upper, |lower, upper| origin([lower, upper]).0);
         let fits =
-            form.is_linear() && form.corners.is_none() && form.radius.is_none() && rows.matrix.ncols() == n;
+            form.is_linear() && form.piecewise.is_none() && form.radius.is_none() && rows.matrix.ncols() == n;
         let is_ranged = form.row_bounds().all(|bounds| origin(bounds).0.is_finite());
         if !fits || !is_ranged || rows.matrix.stored() > 2 * n || !has_origins.all(f64::is_finite) {
             return None;
@@ -178,7 +178,13 @@ impl<'a> Network<'a> {
     }
 
     /// Lets these variables in, and writes the best flow and its multipliers. Returns whether anything has changed.
-    pub fn solve(&mut self, entering: Vec<usize>, x: &mut [f64], y: &mut [f64], halt: &Halt) -> bool {
+    pub fn solve(
+        &mut self,
+        entering: Vec<usize>,
+        x: &mut [f64],
+        y: &mut [f64],
+        limits: (f64, &Halt),
+    ) -> bool {
         let form = self.form;
         let bounds = |i: usize| [form.lower.at(i), form.upper.at(i)];
         if self.is_empty() {
@@ -200,7 +206,7 @@ impl<'a> Network<'a> {
             let rate = self.add_arc(first, other, bounds(i), self.costs.at(i));
             self.arcs.push(Arc { variable: i, rate, flow: 0.0 });
         }
-        let (pivots, has_grown) = (self.tree.optimise(halt), self.arcs.len() > before);
+        let (pivots, has_grown) = (self.tree.optimise(limits), self.arcs.len() > before);
         log::trace!("{pivots:?} pivots on {} arcs", self.arcs.len());
         for (index, arc) in (first..).zip(&mut self.arcs) {
             if std::mem::replace(&mut arc.flow, self.tree.flow(index)) != arc.flow {

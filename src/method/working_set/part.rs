@@ -5,8 +5,8 @@ use faer::Mat;
 use crate::backend::Product;
 use crate::backend::cpu::{self, Line, Lines};
 use crate::halt::Halt;
-use crate::method::kkt::dense::gram;
-use crate::method::outline::FLOPS_PER_READ;
+use crate::method::linalg::choice::FLOPS_PER_READ;
+use crate::method::linalg::dense::gram;
 use crate::problem::{Matrix, Values};
 
 /// A dense BᵀWB is multiplied out for up to this many variables, if it has this many times more rows.

@@ -73,7 +73,7 @@ fn least(values: &[f64]) -> f64 {
 impl Prices<'_> {
     /// The objective's slopes just below a variable and just above it.
     pub fn slopes(&self, i: usize) -> [f64; 2] {
-        let own = self.form.corners.as_ref().map_or([0.0; 2], |corners| corners.slopes(i, self.x[i]));
+        let own = self.form.piecewise.as_ref().map_or([0.0; 2], |piecewise| piecewise.slopes(i, self.x[i]));
         own.map(|own| self.reduced[i] + own)
     }
 
@@ -87,11 +87,11 @@ impl Prices<'_> {
 
     /// Whether a variable lies where it can be left out of the working set.
     fn is_at_rest(&self, i: usize) -> bool {
-        let (Form { lower, upper, corners, .. }, x) = (self.form, self.x[i]);
+        let (Form { lower, upper, piecewise, .. }, x) = (self.form, self.x[i]);
         x == 0.0
             || x == lower.at(i)
             || x == upper.at(i)
-            || corners.as_ref().is_some_and(|own| x == own.at.at(i))
+            || piecewise.as_ref().is_some_and(|own| x == own.at.at(i))
     }
 
     /// The domain's part of the duality gap, and the number of a box's variables that would gain by a move.
@@ -114,7 +114,7 @@ impl Prices<'_> {
         let of_variable = |i: usize| {
             let (lower, upper) = (form.lower.at(i), form.upper.at(i));
             let (cost, slack) = form
-                .corners
+                .piecewise
                 .as_ref()
                 .map_or((reduced[i], 0.0), |own| own.absorb(i, x[i], [lower, upper], reduced[i]));
             let distance = if cost > 0.0 { x[i] - lower } else { upper - x[i] };

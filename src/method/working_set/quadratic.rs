@@ -96,10 +96,11 @@ impl<'a> Quadratic<'a> {
     pub fn new(form: &'a Form, iterate: &mut Iterate<'_>, y: Vec<f64>, halt: &Halt) -> Self {
         let mut separable = CPU.zeros(form.variables);
         iterate.add_curvature(0.0, &mut separable);
-        let (mut bends, separable) = (iterate.host_curvature().bends.into_iter(), CPU.take_vec(separable));
+        let (mut curvatures, separable) =
+            (iterate.host_curvature().curvatures.into_iter(), CPU.take_vec(separable));
         let of_term = |term: &Kind| match term {
             Kind::Quadratic { matrix, weight } => Some(Part::symmetric(matrix, *weight)),
-            _ => Some(Part::of_factor(term.matrix()?, bends.next()?, halt)),
+            _ => Some(Part::of_factor(term.matrix()?, curvatures.next()?, halt)),
         };
         let (parts, at) = (
             form.terms.iter().filter_map(of_term).collect(),
@@ -139,10 +140,20 @@ impl<'a> Quadratic<'a> {
 
     fn add_rows(&mut self, halt: &Halt) {
         let Some(rows) = &self.form.equalities else { return };
-        let gives: Vec<f64> =
-            self.diagonal.iter().map(|&bend| if bend > 0.0 { bend.recip() } else { 0.0 }).collect();
-        let penalty = |give: f64| if give > 0.0 { PENALTY * gives.len() as f64 / give } else { 1.0 };
-        self.penalties = product(&rows.matrix, Product::Squared, &gives).into_iter().map(penalty).collect();
+        let inverse_hessians: Vec<f64> = self
+            .diagonal
+            .iter()
+            .map(|&curvature| if curvature > 0.0 { curvature.recip() } else { 0.0 })
+            .collect();
+        let penalty = |inverse_hessian: f64| {
+            if inverse_hessian > 0.0 {
+                PENALTY * inverse_hessians.len() as f64 / inverse_hessian
+            } else {
+                1.0
+            }
+        };
+        self.penalties =
+            product(&rows.matrix, Product::Squared, &inverse_hessians).into_iter().map(penalty).collect();
         // A simplex's multiplier is the mean of the reduced costs of its variables, by their weights.
         let known = std::mem::take(&mut self.y);
         self.y = known.iter().copied().chain(std::iter::repeat(0.0)).take(rows.rhs.len()).collect();
@@ -150,10 +161,10 @@ impl<'a> Quadratic<'a> {
         let sums = product(&rows.matrix, Product::Plain, &costs);
         (known.len()..sums.len()).for_each(|row| self.y[row] = sums[row] / rows.rhs[row]);
 
-        let pulls: Vec<f64> =
+        let slopes: Vec<f64> =
             self.residuals().iter().zip(&self.penalties).map(|(left, rho)| left * rho).collect();
         self.slope = self.lagrangian_slope();
-        cpu::multiply_add(&rows.matrix, Product::Transposed, -1.0, &pulls, &mut self.slope);
+        cpu::multiply_add(&rows.matrix, Product::Transposed, -1.0, &slopes, &mut self.slope);
         let part = Part::of_factor(&rows.matrix, self.penalties.clone(), halt);
         part.add_diagonal(&mut self.diagonal);
         self.parts.push(part);
@@ -271,7 +282,7 @@ impl<'a> Quadratic<'a> {
         };
         let falls = |next: &Vec<f64>| {
             let moves: Vec<f64> = free.iter().zip(next).map(|(&i, next)| next - self.x[i]).collect();
-            cpu::dot(&moves, &slopes) + 0.5 * face.bend(&moves) < 0.0
+            cpu::dot(&moves, &slopes) + 0.5 * face.curvature(&moves) < 0.0
         };
         let steps = (0..MOST_HALVINGS).map(|k| 0.5f64.powi(k)).take_while(|&step| step > first_bound);
         let next = steps.chain([first_bound]).map(at).find(falls);

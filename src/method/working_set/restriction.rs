@@ -85,14 +85,14 @@ impl Restriction {
             sizes: Sizes { variables: form.sizes.variables.select(&indices), ..form.sizes.clone() },
             ..Form::orthant(ranks.sum(len as f64) as usize, terms.collect())
         };
-        if let Some(corners) = &form.corners {
+        if let Some(piecewise) = &form.piecewise {
             let (mut lower, mut upper) = (small.lower.to_vec(len), small.upper.to_vec(len));
             let mut costs = Vec::with_capacity(len);
             for ((&i, lower), upper) in indices.iter().zip(&mut lower).zip(&mut upper) {
-                let at = corners.at.at(i);
+                let at = piecewise.at.at(i);
                 let is_above = at <= *lower || (at < *upper && rises(i, at));
                 (*lower, *upper) = if is_above { (at.max(*lower), *upper) } else { (*lower, at.min(*upper)) };
-                costs.push(if is_above { corners.above.at(i) } else { corners.below.at(i) });
+                costs.push(if is_above { piecewise.above.at(i) } else { piecewise.below.at(i) });
             }
             (small.lower, small.upper) = (lower.into(), upper.into());
             small.terms.push(Kind::Linear { coefficients: costs.into() });

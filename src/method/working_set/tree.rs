@@ -10,7 +10,9 @@ pub(super) const NONE: u32 = u32::MAX;
 const ROUNDING: f64 = 1e-14;
 /// The search for an arc to enter looks at this many at least.
 const LEAST_BLOCK: usize = 16;
-const PIVOTS_PER_GLANCE: usize = 256;
+/// A visit takes as long as this many reads, and the work is counted after so many visits.
+const READS_PER_VISIT: f64 = 8.0;
+const VISITS_PER_GLANCE: usize = 1 << 18;
 
 /// What pricing reads of an arc.
 #[derive(Clone, Copy)]
@@ -46,6 +48,8 @@ pub(super) struct Tree {
     least_gain: f64,
     cursor: usize,
     stack: Vec<u32>,
+    /// The arcs and the nodes that pivots have visited since the work was last counted.
+    visits: usize,
 }
 
 impl Tree {
@@ -70,6 +74,7 @@ impl Tree {
             least_gain: ROUNDING * artificial_cost,
             cursor: 0,
             stack: Vec::new(),
+            visits: 0,
         };
         for (node, &supply) in (0..).zip(supplies) {
             let points_up = supply >= 0.0;
@@ -163,7 +168,7 @@ impl Tree {
         arc.cost - self.potentials[arc.tail as usize] + self.potentials[arc.head as usize]
     }
 
-    /// The best arc of the next block that has any to offer.
+    /// The best arc of the next block that has any to estimate.
     fn entering(&mut self) -> Option<usize> {
         let (count, mut best) = (self.arcs.len(), (None, -self.least_gain));
         let (block, mut seen) = (count.isqrt().max(LEAST_BLOCK), 0);
@@ -177,6 +182,7 @@ impl Tree {
             }
             (seen, self.cursor) = (seen + end - self.cursor, end % count);
         }
+        self.visits += seen;
         best.0
     }
 
@@ -204,6 +210,7 @@ impl Tree {
         let (apex, mut amount, mut leaving) = (self.apex(ends), self.capacities[entering], None);
         for (end, goes_up) in ends.into_iter().zip([false, true]) {
             for (node, Node { arc, points_up, .. }) in Self::path(&self.nodes, end, apex) {
+                self.visits += 3;
                 let (flow, fills) = (self.flows[arc as usize], points_up == goes_up);
                 let room = if fills { self.capacities[arc as usize] - flow } else { flow };
                 // Of arcs that block alike, the last on the way from the apex leaves.
@@ -212,8 +219,10 @@ impl Tree {
                 }
             }
         }
-        if amount == f64::INFINITY {
-            return false;
+        // So much flow round a cycle that nothing limits shows it as a ray.
+        let is_limited = amount < f64::INFINITY;
+        if !is_limited {
+            amount = (1.0 + self.flows.iter().sum::<f64>()) / ROUNDING.sqrt();
         }
         if amount > 0.0 {
             self.flows[entering] += side * amount;
@@ -222,6 +231,9 @@ impl Tree {
                     self.flows[arc as usize] += if points_up == goes_up { amount } else { -amount };
                 }
             }
+        }
+        if !is_limited {
+            return false;
         }
         let (arc, is_full) = leaving.map_or((entering, side > 0.0), |(node, _, fills)| {
             (self.nodes[node as usize].arc as usize, fills)
@@ -284,6 +296,7 @@ impl Tree {
             written += usize::from(first_child != NONE && counts);
             read += 1;
         }
+        self.visits += read;
     }
 
     /// Takes the potentials from the tree afresh, without the rounding of their many shifts. Those of the root's
@@ -308,15 +321,19 @@ impl Tree {
         }
     }
 
-    /// Pivots until no arc is worth entering. Returns the number of pivots, unless the cost has no lower bound.
-    pub fn optimise(&mut self, halt: &Halt) -> Option<usize> {
-        let mut pivots = 0usize;
+    /// Pivots until no arc is worth entering, or this much work is done. Returns the number of pivots, unless the cost has no lower bound.
+    pub fn optimise(&mut self, (work, halt): (f64, &Halt)) -> Option<usize> {
+        let (mut pivots, end) = (0usize, halt.spent() + work);
+        let is_over = || halt.is_due() || halt.spent() > end;
         loop {
             while let Some(arc) = self.entering() {
                 self.pivot(arc).then_some(())?;
                 pivots += 1;
-                if pivots.is_multiple_of(PIVOTS_PER_GLANCE) && halt.is_due() {
-                    break;
+                if self.visits >= VISITS_PER_GLANCE {
+                    halt.spend(READS_PER_VISIT * std::mem::take(&mut self.visits) as f64);
+                    if is_over() {
+                        break;
+                    }
                 }
                 if pivots.is_multiple_of(self.nodes.len()) {
                     self.settle_potentials();
@@ -326,7 +343,7 @@ impl Tree {
             // Once the artificial costs have left the potentials, far smaller gains are no longer rounding.
             let others = &self.potentials[..self.nodes.len() - 1];
             let least_gain = ROUNDING * others.iter().fold(0.0, |most, own| own.abs().max(most));
-            if halt.is_due() || !(f64::MIN_POSITIVE..0.5 * self.least_gain).contains(&least_gain) {
+            if is_over() || !(f64::MIN_POSITIVE..0.5 * self.least_gain).contains(&least_gain) {
                 return Some(pivots);
             }
             self.least_gain = least_gain;

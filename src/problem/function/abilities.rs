@@ -16,10 +16,15 @@ pub(crate) struct Definition {
 
 impl Definition {
     pub fn smooth(curve: Curve, parameter: f64) -> Self {
-        Self { nonsmooth: None, smooth: vec![(curve, 1.0, parameter)], target: curve.target(), validity: Ok(()) }
+        Self {
+            nonsmooth: None,
+            smooth: vec![(curve, 1.0, parameter)],
+            target: curve.target(),
+            validity: Ok(()),
+        }
     }
 
-    pub fn piecewise_linear(function: &'static PiecewiseLinear, parameter: f64) -> Self {
+    pub fn piecewise_linear(function: &'static TwoPieces, parameter: f64) -> Self {
         let nonsmooth = Some((Kink::Linear(function), 1.0, parameter));
         Self { nonsmooth, smooth: Vec::new(), target: function.target, validity: Ok(()) }
     }
@@ -41,7 +46,7 @@ pub(crate) enum Target {
 
 /// A convex function of two linear pieces, whose least value is 0.
 #[derive(Debug)]
-pub(crate) struct PiecewiseLinear {
+pub(crate) struct TwoPieces {
     pub name: &'static str,
     pub target: Target,
     /// For y and p: where the pieces meet, and their slopes below and above that.
@@ -106,6 +111,10 @@ pub(crate) trait Smooth: Sync {
     fn shader(&self) -> (&'static str, usize);
 
     fn target(&self) -> Target;
+
+    fn is_convex(&self) -> bool {
+        true
+    }
 
     fn edge(&self) -> Option<Edge> {
         None

@@ -1,15 +1,13 @@
 //! The scalar functions φ(t; y, p) that terms are made of, for a target y and a parameter p.
 //!
 //! Each is one file and one line of [`list`]. A smooth one implements [`Smooth`] and [`Kernels`], and has a shader
-//! of the same name. One that is [`PiecewiseLinear`] only says where its kink is: all of those share their kernels.
+//! of the same name. One that is [`TwoPieces`] only says where its kink is: all of those share their kernels.
 
 mod abilities;
 mod list;
 mod own;
 
-pub(crate) use abilities::{
-    Decay, Edge, Hint, Infimum, Kernels, PiecewiseLinear, Target,
-};
+pub(crate) use abilities::{Decay, Edge, Hint, Infimum, Kernels, Target, TwoPieces};
 pub use list::Function;
 pub(crate) use list::{Curve, NAMES, QUANTILE};
 pub use own::OwnFunction;
@@ -31,6 +29,7 @@ mod prelude {
     }
 
     pub fn require_above(name: &str, value: f64, floor: f64) -> Result<()> {
-        Values::from(value).require(name, &format!("above {floor}"), |value| value.is_finite() && value > floor)
+        Values::from(value)
+            .require(name, &format!("above {floor}"), |value| value.is_finite() && value > floor)
     }
 }

@@ -68,65 +68,71 @@ impl std::hash::Hash for OwnFunction {
 }
 
 impl OwnFunction {
-/// φ, φ′ and φ″.
-#[inline(always)]
-fn in_lanes<S: Simd>(&self, t: Pack<S>, y: Pack<S>) -> [Pack<S>; 3] {
-#[inline(never)]
-#[cold]
-fn lane_by_lane<S: Simd>(own: &OwnFunction, (t, y): (Pack<S>, Pack<S>)) -> [Pack<S>; 3] {
-t.zip_lanes(y, |t, y| Some((own.derivatives)(t, y)).filter(|parts| parts[0] < HUGE).unwrap_or([HUGE, 0.0, 0.0]))
-}
-// The call takes its arguments in memory. Without copies of its own, every other function's
-// loop would keep them there too.
-lane_by_lane(self, std::hint::black_box((t, y)))
-}
+    /// φ, φ′ and φ″.
+    #[inline(always)]
+    fn in_lanes<S: Simd>(&self, t: Pack<S>, y: Pack<S>) -> [Pack<S>; 3] {
+        #[inline(never)]
+        #[cold]
+        fn lane_by_lane<S: Simd>(own: &OwnFunction, (t, y): (Pack<S>, Pack<S>)) -> [Pack<S>; 3] {
+            t.zip_lanes(y, |t, y| {
+                Some((own.derivatives)(t, y)).filter(|parts| parts[0] < HUGE).unwrap_or([HUGE, 0.0, 0.0])
+            })
+        }
+        // The call takes its arguments in memory. Without copies of its own, every other function's
+        // loop would keep them there too.
+        lane_by_lane(self, std::hint::black_box((t, y)))
+    }
 }
 
 impl Smooth for OwnFunction {
-fn name(&self) -> &'static str {
-"the own function"
-}
+    fn name(&self) -> &'static str {
+        "the own function"
+    }
 
-fn shader(&self) -> (&'static str, usize) {
-(include_str!("../../../shaders/curves/own.wgsl"), 2)
-}
+    fn shader(&self) -> (&'static str, usize) {
+        (include_str!("../../../shaders/curves/own.wgsl"), 2)
+    }
 
-fn target(&self) -> Target {
-Target::Any
-}
+    fn target(&self) -> Target {
+        Target::Any
+    }
 
-fn infimum(&self) -> Infimum {
-Infimum::None
-}
+    fn is_convex(&self) -> bool {
+        self.is_convex
+    }
 
-fn natural_argument(&self, y: f64) -> (f64, Hint) {
-(y.abs().max(1.0), Hint::Faint)
-}
+    fn infimum(&self) -> Infimum {
+        Infimum::None
+    }
+
+    fn natural_argument(&self, y: f64) -> (f64, Hint) {
+        (y.abs().max(1.0), Hint::Faint)
+    }
 }
 
 impl Kernels for OwnFunction {
-#[inline(always)]
-fn outside<S: Simd>(&self, t: Pack<S>, y: Pack<S>) -> Mask<S> {
-!self.in_lanes(t, y)[0].lt(HUGE)
-}
+    #[inline(always)]
+    fn outside<S: Simd>(&self, t: Pack<S>, y: Pack<S>) -> Mask<S> {
+        !self.in_lanes(t, y)[0].lt(HUGE)
+    }
 
-#[inline(always)]
-fn value_and_slope<S: Simd>(&self, t: Pack<S>, y: Pack<S>, _: Pack<S>) -> (Pack<S>, Pack<S>) {
-let [value, slope, _] = self.in_lanes(t, y);
-(value, slope)
-}
+    #[inline(always)]
+    fn value_and_slope<S: Simd>(&self, t: Pack<S>, y: Pack<S>, _: Pack<S>) -> (Pack<S>, Pack<S>) {
+        let [value, slope, _] = self.in_lanes(t, y);
+        (value, slope)
+    }
 
-#[inline(always)]
-fn second_derivative<S: Simd>(&self, t: Pack<S>, y: Pack<S>, _: Pack<S>) -> Pack<S> {
-self.in_lanes(t, y)[2]
-}
+    #[inline(always)]
+    fn second_derivative<S: Simd>(&self, t: Pack<S>, y: Pack<S>, _: Pack<S>) -> Pack<S> {
+        self.in_lanes(t, y)[2]
+    }
 
-#[inline(always)]
-fn bregman<S: Simd>(&self, t: Pack<S>, y: Pack<S>, _: Pack<S>, d: Pack<S>) -> Pack<S> {
-// Where the difference is lost in rounding, Simpson's rule on φ″ takes its place.
-let [value, slope, curvature] = self.in_lanes(t, y);
-let far = self.in_lanes(t + d, y)[0] - value - slope * d;
-let near = d * d * (curvature + 2.0 * self.in_lanes(t + 0.5 * d, y)[2]) / 6.0;
-far.abs().lt(1e-9 * value.abs().max(1.0)).select(near, far)
-}
+    #[inline(always)]
+    fn bregman<S: Simd>(&self, t: Pack<S>, y: Pack<S>, _: Pack<S>, d: Pack<S>) -> Pack<S> {
+        // Where the difference is lost in rounding, Simpson's rule on φ″ takes its place.
+        let [value, slope, curvature] = self.in_lanes(t, y);
+        let far = self.in_lanes(t + d, y)[0] - value - slope * d;
+        let near = d * d * (curvature + 2.0 * self.in_lanes(t + 0.5 * d, y)[2]) / 6.0;
+        far.abs().lt(1e-9 * value.abs().max(1.0)).select(near, far)
+    }
 }

@@ -77,16 +77,16 @@ impl<'a> Site<'a> {
     /// within the rounding that comes with each.
     fn gap(&self, multipliers: Rc<Multipliers>, projected: &[(usize, f64)]) -> Gap {
         let (Self { problem, x, found, separable, .. }, units) = (self, &self.certifier.units.variables);
-        let mut reduced = combination(1.0, &found.gradient, 1.0, &multipliers.pull);
+        let mut reduced = combination(1.0, &found.gradient, 1.0, &multipliers.coupling);
         for &(i, rounding) in projected {
             reduced[i] = if reduced[i].abs() <= rounding { 0.0 } else { reduced[i] };
         }
         let mut gap = multipliers.cost(found, x) + self.rows.gap(&multipliers.y);
-        if let Some(corners) = &found.corners {
+        if let Some(piecewise) = &found.piecewise {
             let (lower, upper) = problem.bounds();
             for (i, reduced) in reduced.iter_mut().enumerate() {
                 let cost;
-                (*reduced, cost) = corners.absorb(i, x[i], [lower.at(i), upper.at(i)], *reduced);
+                (*reduced, cost) = piecewise.absorb(i, x[i], [lower.at(i), upper.at(i)], *reduced);
                 gap += cost;
             }
         }
@@ -136,12 +136,12 @@ impl<'a> Site<'a> {
             self.gap(Rc::new(from.multipliers.moved(step, change)), projected)
         };
         let shrunk = || {
-            let step = self.least_step(from, -1.0, &from.multipliers.pull).filter(|&step| step < 1.0)?;
+            let step = self.least_step(from, -1.0, &from.multipliers.coupling).filter(|&step| step < 1.0)?;
             Some(along(&from.multipliers, -step))
         };
         let stretched = || {
             let change = self.radial_change()?;
-            Some(along(&change, self.least_step(from, 1.0, &change.pull)?))
+            Some(along(&change, self.least_step(from, 1.0, &change.coupling)?))
         };
         // Without any multipliers, the bound is the sum of the summands' own minima.
         let vanished = || {
@@ -188,7 +188,7 @@ impl<'a> Site<'a> {
     fn radial_change(&self) -> Option<Multipliers> {
         let Self { problem, found, x, .. } = self;
         let is_curved = found.quadratic.is_some() || !found.composites.is_empty();
-        if !is_curved || !problem.kinked.is_empty() || problem.anywhere(x.iter().any(|&x| x < 0.0)) {
+        if !is_curved || !problem.nonsmooth.is_empty() || problem.anywhere(x.iter().any(|&x| x < 0.0)) {
             return None;
         }
         let slopes = found.composites.iter().map(|term| {

@@ -20,8 +20,8 @@ pub(super) struct Multipliers {
     /// The point u at which the quadratics' slope is taken, and that slope Qu.
     pub quadratic: Option<[Vec<f64>; 2]>,
     /// Bᵀv + Qu − Aᵀy, which they add to the reduced costs.
-    pub pull: Vec<f64>,
-    /// If the pull also holds changes of separable terms' slopes, at least what those cost.
+    pub coupling: Vec<f64>,
+    /// If that also holds changes of separable terms' slopes, at least what those cost.
     pub of_separable: Option<f64>,
 }
 
@@ -32,13 +32,13 @@ impl Multipliers {
         y: Vec<f64>,
         quadratic: Option<[Vec<f64>; 2]>,
     ) -> Self {
-        let mut pull =
+        let mut coupling =
             quadratic.as_ref().map_or_else(|| vec![0.0; problem.variables], |[_, slope]| slope.clone());
         for (term, slopes) in found.composites.iter().zip(&slopes) {
-            multiply_add(term.matrix, Product::Transposed, 1.0, slopes, &mut pull);
+            multiply_add(term.matrix, Product::Transposed, 1.0, slopes, &mut coupling);
         }
-        charge(problem, &y, &mut pull);
-        Self { slopes, y, quadratic, pull, of_separable: None }
+        charge(problem, &y, &mut coupling);
+        Self { slopes, y, quadratic, coupling, of_separable: None }
     }
 
     /// Those at x, but with the `given` slopes as far as their functions can have them.
@@ -63,7 +63,7 @@ impl Multipliers {
             let slopes = value_and_slopes(sum, &Arc::new(x.to_vec())).1;
             for i in 0..x.len() {
                 let (slope, cost) = slope_and_cost(sum, i, x[i], given[i]).unwrap_or((slopes[i], 0.0));
-                own.pull[i] += slope - slopes[i];
+                own.coupling[i] += slope - slopes[i];
                 *own.of_separable.get_or_insert(0.0) += cost;
             }
         }
@@ -78,7 +78,7 @@ impl Multipliers {
             slopes: self.slopes.iter().zip(&change.slopes).map(|(own, change)| add(own, change)).collect(),
             y: add(&self.y, &change.y),
             quadratic: pairs.map(|(own, change)| [0, 1].map(|k| add(&own[k], &change[k]))),
-            pull: add(&self.pull, &change.pull),
+            coupling: add(&self.coupling, &change.coupling),
             of_separable: self.of_separable,
         }
     }
@@ -103,9 +103,9 @@ impl Composite<'_> {
     /// The nearest slope that a summand can have, and its cost.
     fn nearest_slope(&self, j: usize, slope: f64) -> Option<(f64, f64)> {
         let t = self.arguments[j];
-        let Some(corners) = &self.corners else { return slope_and_cost(self.sum, j, t, slope) };
-        let slope = slope.clamp(corners.below.at(j), corners.above.at(j));
-        Some((slope, corners.height(j, t, slope)))
+        let Some(piecewise) = &self.piecewise else { return slope_and_cost(self.sum, j, t, slope) };
+        let slope = slope.clamp(piecewise.below.at(j), piecewise.above.at(j));
+        Some((slope, piecewise.height(j, t, slope)))
     }
 
     fn cost(&self, slopes: &[f64]) -> f64 {
@@ -122,5 +122,5 @@ impl Composite<'_> {
 pub(in crate::solve) fn gradient(problem: &Problem, point: &Point) -> Vec<f64> {
     let found = Evaluation::at(problem, &1.0.into(), &Arc::new(point.x.clone()));
     let own = Multipliers::at((problem, &found), &point.x, vec![0.0; problem.rows()], &point.slopes);
-    combination(1.0, &found.gradient, 1.0, &own.pull)
+    combination(1.0, &found.gradient, 1.0, &own.coupling)
 }

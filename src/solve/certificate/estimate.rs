@@ -56,7 +56,7 @@ impl Site<'_> {
             && problem.anywhere(may_pass && found.0 > self.allowance())
         {
             let [mut changes, mut slopes] = [(); 2].map(|()| vec![0.0; x.len()]);
-            for term in self.found.composites.iter().filter(|term| term.corners.is_none()) {
+            for term in self.found.composites.iter().filter(|term| term.piecewise.is_none()) {
                 raise_to_columns(&mut changes, term.matrix, &self.changes(term));
                 raise_to_columns(&mut slopes, term.matrix, &term.slopes);
             }
@@ -86,7 +86,7 @@ impl Site<'_> {
                 Kind::Linear { coefficients } => raise(&mut sizes, (0..x.len()).map(|i| coefficients.at(i))),
                 Kind::Custom(_) => raise(
                     &mut sizes,
-                    (0..x.len()).map(|i| found.size.max(units.least_stake) / units.size(i, x[i])),
+                    (0..x.len()).map(|i| found.size.max(units.least_objective_scale) / units.size(i, x[i])),
                 ),
                 Kind::Quadratic { .. } | Kind::Sum(_) => {}
             }
@@ -99,7 +99,7 @@ impl Site<'_> {
             raise(&mut sizes, (0..x.len()).map(|i| slopes[i].abs() + curvatures[i] * x[i].abs()));
         }
         for (term, slopes) in found.composites.iter().zip(&multipliers.slopes) {
-            let rows = match term.corners {
+            let rows = match term.piecewise {
                 Some(_) => slopes.clone(),
                 None => {
                     slopes.iter().zip(self.changes(term)).map(|(own, change)| own.abs() + change).collect()
@@ -107,8 +107,8 @@ impl Site<'_> {
             };
             raise_to_columns(&mut sizes, term.matrix, &rows);
         }
-        if let Some(corners) = &found.corners {
-            raise(&mut sizes, x.iter().enumerate().map(|(i, &x)| corners.slopes(i, x)[0]));
+        if let Some(piecewise) = &found.piecewise {
+            raise(&mut sizes, x.iter().enumerate().map(|(i, &x)| piecewise.slopes(i, x)[0]));
         }
         with_multipliers(problem, &multipliers.y)
             .for_each(|(group, y)| raise_to_columns(&mut sizes, &group.matrix, y));

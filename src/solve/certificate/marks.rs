@@ -40,9 +40,9 @@ pub(super) fn of(
         constant,
         reference: reference.unwrap_or(f64::INFINITY),
         least: problem.offset + convex.then(|| least_value(problem)).flatten().unwrap_or(f64::NEG_INFINITY),
-        floor: zero * units.least_stake / tolerance,
+        floor: zero * units.least_objective_scale / tolerance,
         exact_fit: exact_fit(problem).unwrap_or(f64::INFINITY) / tolerance,
-        ceiling: units.stake * problem.all_variables() as f64,
+        ceiling: units.objective_scale * problem.all_variables() as f64,
         cancelling: CANCELLING * tight / tolerance,
         rounding: ROUNDING / tolerance,
         absolute: absolute / tolerance,
@@ -105,7 +105,7 @@ fn few_vertices(problem: &Problem) -> Option<Values> {
 }
 
 /// The objective alone, without a vector of the variables unless a term needs one.
-fn value_at(problem: &Problem, x: &Values) -> f64 {
+pub(in crate::solve) fn value_at(problem: &Problem, x: &Values) -> f64 {
     let (n, point) = (problem.variables, std::cell::LazyCell::new(|| x.to_vec(problem.variables)));
     let value = |term: &Kind| match term {
         Kind::Linear { coefficients } if coefficients.count().or(x.count()).is_none() => {
@@ -123,11 +123,11 @@ fn value_at(problem: &Problem, x: &Values) -> f64 {
         }
         Kind::Custom(custom) => custom.weight * custom.objective.evaluate(&point, &mut vec![0.0; n]),
     };
-    let of_corners = problem.corners().map_or(0.0, |(corners, sum)| match &sum.matrix {
-        Some(matrix) => corners.value(&image(problem, matrix, Product::Plain, &point)),
-        None => corners.value(&point),
+    let of_kinks = problem.piecewise().map_or(0.0, |(piecewise, sum)| match &sum.matrix {
+        Some(matrix) => piecewise.value(&image(problem, matrix, Product::Plain, &point)),
+        None => piecewise.value(&point),
     });
-    problem.offset + of_corners + problem.terms.iter().map(value).sum::<f64>()
+    problem.offset + of_kinks + problem.terms.iter().map(value).sum::<f64>()
 }
 
 /// The sum of the least values that each summand of a convex problem can take, if they are known. It is

@@ -20,12 +20,12 @@ use std::sync::Arc;
 use bound::{Gap, Site};
 use dual::Multipliers;
 pub(super) use dual::gradient;
-pub(super) use marks::reference_point;
+pub(super) use marks::{reference_point, value_at};
 use objective::Evaluation;
 pub(super) use objective::sum_at;
 use rows::Rows;
 pub(super) use rows::{image, least_size};
-pub(super) use separation::separation;
+pub(super) use separation::{farkas_duals, separation};
 
 use super::Certificate;
 use super::units::Units;
@@ -150,13 +150,13 @@ impl Certifier {
         rows.clear_idle(&mut y);
         let (objective, trust) = (found.value, self.trust(&x));
         let infeasibility = rows.error(trust, SLIGHT * tolerance).max(found.overshoot);
-        let of_corners =
-            found.composites.iter().any(|term| term.corners.is_some()).then(|| found.sensitivity());
+        let of_kinks =
+            found.composites.iter().any(|term| term.piecewise.is_some()).then(|| found.sensitivity());
         let of_rows: f64 = y.iter().zip(&rows.values).map(|(y, value)| (y * value).abs()).sum();
-        let is_curved = problem.kinked.is_empty() && !problem.anywhere(!problem.costs().are(0.0));
+        let is_curved = problem.nonsmooth.is_empty() && !problem.anywhere(!problem.costs().are(0.0));
         let floor = trust * if is_curved { trust } else { 1.0 } * marks.floor;
         let mut scales = [
-            self.scale(&found, of_rows + of_corners.unwrap_or(0.0), floor),
+            self.scale(&found, of_rows + of_kinks.unwrap_or(0.0), floor),
             marks.scale(objective, found.size, floor),
         ];
         problem.unify(&mut scales);
@@ -165,7 +165,7 @@ impl Certifier {
         let site = Site::new(self, (&x, found, rows), [scale, floor], infeasibility <= *tolerance);
         // At a corner, x does not tell the slope.
         let (first, second) =
-            if problem.kinked.is_empty() { (&[][..], &slopes[..]) } else { (&slopes[..], &[][..]) };
+            if problem.nonsmooth.is_empty() { (&[][..], &slopes[..]) } else { (&slopes[..], &[][..]) };
         let from = |given| site.search(Multipliers::at((problem, &site.found), &x, y.clone(), given));
         let mut best = from(first);
         if !site.accepts(&best) && problem.anywhere(!second.is_empty()) {

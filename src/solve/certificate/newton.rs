@@ -117,9 +117,9 @@ fn weighted_image(problem: &Problem, matrix: &Matrix, weights: &[f64], direction
 impl Site<'_> {
     /// W for a term. A corner is stiff while its slope has room to change both ways.
     fn weights(&self, term: &Composite<'_>, slopes: &[f64]) -> Vec<f64> {
-        let Some(corners) = &term.corners else { return curvatures(term.sum, &term.arguments) };
+        let Some(piecewise) = &term.piecewise else { return curvatures(term.sum, &term.arguments) };
         let of_corner = |(j, slope): (usize, &f64)| {
-            (slope - corners.below.at(j)) / self.allowance() * (corners.above.at(j) - slope)
+            (slope - piecewise.below.at(j)) / self.allowance() * (piecewise.above.at(j) - slope)
         };
         slopes.iter().enumerate().map(of_corner).collect()
     }
@@ -174,14 +174,14 @@ impl Site<'_> {
         boxes.flat_map(|block| block.range.clone()).filter_map(move |index| {
             let (mut slope, mut room) =
                 (gap.reduced[index], [x[index] - lower.at(index), upper.at(index) - x[index]]);
-            if let Some(corners) =
-                found.corners.as_ref().filter(|own| own.below.at(index) < own.above.at(index))
+            if let Some(piecewise) =
+                found.piecewise.as_ref().filter(|own| own.below.at(index) < own.above.at(index))
             {
-                let offset = x[index] - corners.at.at(index);
+                let offset = x[index] - piecewise.at.at(index);
                 if offset != 0.0 {
                     slope = found.gradient[index]
-                        + gap.multipliers.pull[index]
-                        + corners.slopes(index, x[index])[0];
+                        + gap.multipliers.coupling[index]
+                        + piecewise.slopes(index, x[index])[0];
                 }
                 let side = usize::from(if offset == 0.0 { slope > 0.0 } else { offset < 0.0 });
                 room[side] = room[side].min(offset.abs());

@@ -6,7 +6,7 @@ use super::rows::{VANISHING, image};
 use crate::backend::cpu::CPU;
 use crate::backend::{Field, Operand, Product, Vector};
 use crate::geometry::dot;
-use crate::problem::{Corners, Curve, Kind, Matrix, Problem, Sum, Values};
+use crate::problem::{Curve, Kind, Matrix, PiecewiseLinear, Problem, Sum, Values};
 use crate::solve::units::lengths;
 
 #[derive(Default)]
@@ -21,7 +21,7 @@ pub(super) struct Evaluation<'a> {
     pub quadratic: Option<Vec<f64>>,
     pub composites: Vec<Composite<'a>>,
     /// The corners of the variables themselves.
-    pub corners: Option<Corners>,
+    pub piecewise: Option<PiecewiseLinear>,
     /// The most by which an argument is beyond the edge of its function's domain, relative to its terms.
     pub overshoot: f64,
 }
@@ -32,7 +32,7 @@ pub(super) struct Composite<'a> {
     pub index: usize,
     pub sum: &'a Sum,
     pub matrix: &'a Matrix,
-    pub corners: Option<Corners>,
+    pub piecewise: Option<PiecewiseLinear>,
     pub arguments: Arc<Vec<f64>>,
     pub slopes: Vec<f64>,
     /// The arguments that were moved onto the edge of the domain, and by how much.
@@ -120,7 +120,7 @@ impl<'a> Evaluation<'a> {
                         index,
                         sum,
                         matrix,
-                        corners: None,
+                        piecewise: None,
                         arguments,
                         slopes,
                         raised,
@@ -137,7 +137,7 @@ impl<'a> Evaluation<'a> {
             (found.value, found.size) = (found.value + value, found.size + value.abs().max(largest));
             found.misfit += if term.as_sum().is_some_and(is_fit_of_squares) { value.abs() } else { 0.0 };
         }
-        found.add_corners(problem, point);
+        found.add_kinks(problem, point);
         Self { value: problem.offset + found.value, gradient: CPU.take_vec(gradient), ..found }
     }
 
@@ -168,18 +168,18 @@ impl<'a> Evaluation<'a> {
         (Arc::new(t), beyond)
     }
 
-    fn add_corners(&mut self, problem: &'a Problem, x: &[f64]) {
-        let Some((corners, sum)) = problem.corners() else { return };
+    fn add_kinks(&mut self, problem: &'a Problem, x: &[f64]) {
+        let Some((piecewise, sum)) = problem.piecewise() else { return };
         let image = sum.matrix.as_ref().map(|matrix| image(problem, matrix, Product::Plain, x));
-        let value = corners.value(image.as_deref().unwrap_or(x));
+        let value = piecewise.value(image.as_deref().unwrap_or(x));
         (self.value, self.size) = (self.value + value, self.size + value);
-        let (Some(matrix), Some(t)) = (&sum.matrix, image) else { return self.corners = Some(corners) };
+        let (Some(matrix), Some(t)) = (&sum.matrix, image) else { return self.piecewise = Some(piecewise) };
         self.composites.push(Composite {
             index: problem.terms.len(),
             sum,
             matrix,
-            slopes: t.iter().enumerate().map(|(j, &t)| corners.slopes(j, t)[0]).collect(),
-            corners: Some(corners),
+            slopes: t.iter().enumerate().map(|(j, &t)| piecewise.slopes(j, t)[0]).collect(),
+            piecewise: Some(piecewise),
             arguments: Arc::new(t),
             raised: Vec::new(),
         });

@@ -4,6 +4,7 @@ use super::domain::{self, Within};
 use super::rows;
 use crate::geometry::{dot, norm};
 use crate::problem::Problem;
+use crate::solve::rewrite::Duals;
 
 /// By how much yᵀAx stays below what the rows' bounds require of it throughout the domain, if it
 /// does, which proves them infeasible. x is any point of the domain. A multiplier that points at an
@@ -25,4 +26,12 @@ pub(in crate::solve) fn separation(problem: &Problem, x: &[f64], y: &mut [f64], 
     (open.iter().all(|open| open.cost <= exact * largest)
         && margin > DISTANCE * leak + 10.0 * exact * (size + spread).max(largest))
     .then_some(margin)
+}
+
+/// A Farkas vector with the multipliers of the domain that go with it. x is any point of the domain.
+pub(in crate::solve) fn farkas_duals(problem: &Problem, x: &[f64], y: Vec<f64>) -> Duals {
+    let mut reduced = vec![0.0; x.len()];
+    rows::charge(problem, &y, &mut reduced);
+    let totals = domain::gap(problem, &1.0.into(), x, &mut reduced, &|_, _, _| f64::INFINITY).totals;
+    Duals { y, reduced, totals, is_a_ray: true }
 }

@@ -9,8 +9,8 @@ use crate::solve::rewrite::{Extension, identity};
 
 /// The same blocks and rows without an objective, all rows counting as inequalities.
 pub(super) fn bare(problem: &Problem) -> Problem {
-    let (terms, kinked, origin) = (Vec::new(), Vec::new(), Origin::default());
-    Problem { terms, kinked, origin, offset: 0.0, equality_rows: 0, start: None, ..problem.clone() }
+    let (terms, nonsmooth, origin) = (Vec::new(), Vec::new(), Origin::default());
+    Problem { terms, nonsmooth, origin, offset: 0.0, equality_rows: 0, start: None, ..problem.clone() }
 }
 
 /// The same within the edges of the terms' domains, as bounds or as further rows.

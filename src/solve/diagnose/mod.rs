@@ -1,20 +1,22 @@
 //! Why a problem has no solution: it is infeasible, it is unbounded, or its minimum is not attained.
 //!
-//! Each answer comes from a linear or conic program that always has a solution. The proofs are posed
+//! Most proofs are read from a method's [`iterates`]. The others come from a linear or conic program that always has a solution. The proofs are posed
 //! and checked on the scaled problem, which differs from the original only by powers of two.
 
+mod cone;
 mod elastic;
+mod iterates;
 mod rays;
 
-use super::certificate::{Candidate, separation};
-use super::rewrite::{Rewriting, Scaling, Touch, without_far_limits};
+use super::certificate::{Candidate, farkas_duals, separation};
+use super::rewrite::{Rewriting, Scaling, ScalingMode, without_far_limits};
 use super::task::Task;
 use super::{Proof, Settings, Solution, Status};
 use crate::backend::Product;
 use crate::backend::cpu::product;
 use crate::method::Point;
-use crate::problem::{Constraints, Problem};
-use rays::Escape;
+use crate::problem::{Constraints, Decay, Problem};
+pub(super) use iterates::Inspector;
 
 /// The relative error to which a proof's equations must hold.
 const EXACT: f64 = 1e-9;
@@ -24,10 +26,10 @@ const ROUNDING: f64 = 1e-13;
 const LEAST_SLOPE: f64 = 1e2 * EXACT;
 const LEAST_GROWTH: f64 = 1e4 * EXACT;
 
-pub(super) type Auxiliary<'a> = dyn Fn(&Problem) -> Option<Solution> + 'a;
+pub(super) type Auxiliary<'a> = dyn Fn(&Problem, &Settings) -> Option<Solution> + 'a;
 
 /// For the auxiliary programs, whose data are near 1 and whose optimum is often 0.
-pub(super) fn settings() -> Settings {
+fn settings() -> Settings {
     Settings { tolerance: 0.1 * EXACT, absolute_tolerance: 0.01 * EXACT, ..Settings::default() }
 }
 
@@ -46,54 +48,79 @@ pub(super) struct Finding {
     pub start: Option<Candidate>,
 }
 
-pub(super) fn diagnose(task: &Task<'_>, solve: &Auxiliary<'_>) -> Diagnosis {
-    if task.problem().blocks.iter().any(|block| block.shape.is_own()) {
-        return Diagnosis::default();
+/// A task's problem in its units, and the same without its objective.
+struct Scaled<'a> {
+    task: &'a Task<'a>,
+    scaling: Scaling,
+    problem: Problem,
+    bare: Problem,
+}
+
+impl<'a> Scaled<'a> {
+    fn of(task: &'a Task<'a>) -> Self {
+        let (scaling, problem) = Scaling::of(task.problem(), &task.certifier.units, ScalingMode::Full);
+        // What is infeasible without its far bounds is so with them.
+        let bare = elastic::feasibility(
+            &without_far_limits(&problem).map_or_else(|| problem.clone(), |opened| opened.1),
+        );
+        Self { task, scaling, problem, bare }
     }
-    let (scaling, scaled) =
-        Scaling::of(task.problem(), &task.certifier.units, &task.certifier.units.rows, Touch::Full);
-    // What is infeasible without its far bounds is so with them.
-    let bare =
-        elastic::feasibility(&without_far_limits(&scaled).map_or_else(|| scaled.clone(), |opened| opened.1));
-    let mut diagnosis = Diagnosis::default();
-    if let Some(nearest) = (bare.rows() > 0).then(|| solve(&elastic::nearest(&bare))).flatten() {
-        let (x, mut y) = (&nearest.x.as_slice()[..scaled.variables], elastic::multipliers(&bare, &nearest));
+
+    /// The finding, if y is a Farkas vector of the bare problem. x is any point of its domain.
+    fn infeasible(&self, x: &[f64], mut y: Vec<f64>) -> Option<Finding> {
+        let margin = separation(&self.bare, x, &mut y, EXACT)?;
+        let Point { x, y, .. } = self.scaling.back(Point::new(x.to_vec(), y[..self.problem.rows()].to_vec()));
+        let duals = farkas_duals(
+            self.task.problem(),
+            &x,
+            y.into_iter().map(|y| y * self.scaling.objective).collect(),
+        );
+        let vector = self.task.formulation.exact.back_duals(duals).y;
+        Some(Finding { status: Status::Infeasible, proof: Proof { vector, margin }, start: None })
+    }
+
+    /// A ray proves nothing until a point is known to be feasible. A large problem may take any method to find one.
+    fn unbounded(
+        &self,
+        (ray, margin): (Vec<f64>, f64),
+        is_large: bool,
+        solve: &Auxiliary<'_>,
+    ) -> Option<Finding> {
+        let (task, mut settings) = (self.task, settings());
+        let tolerance = task.certifier.tolerance.max(EXACT);
+        let feasible = |x: Vec<f64>| {
+            Some(task.certify(self.scaling.back(x.into())))
+                .filter(|own| own.certificate.infeasibility <= tolerance)
+        };
+        (settings.tolerance, settings.resources.max_iterations) =
+            (0.1 * tolerance, is_large.then_some(usize::MAX));
+        let start = feasible(solve(&self.bare, &settings)?.x.data.into())?;
+        let proof = Proof { vector: task.formulation.exact.back_ray(ray), margin };
+        Some(Finding { status: Status::Unbounded, proof, start: Some(start) })
+    }
+}
+
+pub(super) fn diagnose(task: &Task<'_>, solve: &Auxiliary<'_>) -> Diagnosis {
+    let (scaled, mut diagnosis) = (Scaled::of(task), Diagnosis::default());
+    let Scaled { scaling, problem, bare, .. } = &scaled;
+    if let Some(nearest) = (bare.rows() > 0).then(|| solve(&elastic::nearest(bare), &settings())).flatten() {
+        let x = &nearest.x.as_slice()[..problem.variables];
         let point = scaling.back(x.to_vec().into()).x;
         let error = task.certifier.infeasibility(&point);
         log::debug!("the rows can be met to {error:.1e} of their sizes");
-        diagnosis.finding = separation(&bare, x, &mut y, EXACT).map(|margin| {
-            let y =
-                task.reading.exact.back(scaling.back(Point::new(x.to_vec(), y[..scaled.rows()].to_vec()))).y;
-            let vector = y.into_iter().map(|y| y * scaling.objective).collect();
-            Finding { status: Status::Infeasible, proof: Proof { vector, margin }, start: None }
-        });
+        diagnosis.finding = scaled.infeasible(x, elastic::multipliers(bare, &nearest));
         if ROUNDING < error && error <= task.certifier.tolerance {
             diagnosis.relaxed = Some(elastic::widened_to(task.problem(), &point));
         }
     }
     if diagnosis.finding.is_none() {
-        diagnosis.finding = unboundedness(task, (&scaling, &scaled, &bare), solve);
+        let steep = steepest_ray(problem, solve)
+            .map(|(ray, slope)| (scaling.back(ray.into()).x, -slope / scaling.objective));
+        let ray = steep.or_else(|| level_ray(task, Decay::Logarithmic, solve));
+        diagnosis.finding = ray.and_then(|ray| scaled.unbounded(ray, false, solve));
         diagnosis.relaxed.take_if(|_| diagnosis.finding.is_some());
     }
     diagnosis
-}
-
-fn unboundedness(
-    task: &Task<'_>,
-    (scaling, scaled, bare): (&Scaling, &Problem, &Problem),
-    solve: &Auxiliary<'_>,
-) -> Option<Finding> {
-    let steep = steepest_ray(scaled, solve)
-        .map(|(ray, slope)| (scaling.back(ray.into()).x, -slope / scaling.objective));
-    let (ray, margin) = steep.or_else(|| level_ray(task, Escape::Logarithm, solve))?;
-    // A ray proves nothing until a point is known to be feasible.
-    let start = task.certify(scaling.back(Vec::from(solve(bare)?.x.data).into()));
-    let proof = Proof { vector: task.reading.exact.back_ray(ray), margin };
-    (start.certificate.infeasibility <= task.certifier.tolerance.max(EXACT)).then_some(Finding {
-        status: Status::Unbounded,
-        proof,
-        start: Some(start),
-    })
 }
 
 /// A ray along which the scaled objective falls in proportion, and its slope.
@@ -101,7 +128,7 @@ fn steepest_ray(scaled: &Problem, solve: &Auxiliary<'_>) -> Option<(Vec<f64>, f6
     /// The gap covers what the rows' errors could have gained. The slope must be this many times that.
     const CLEAR: f64 = 1e3;
     let rays = rays::steepest(scaled)?;
-    let Solution { x, objective: slope, certificate, .. } = solve(&rays)?;
+    let Solution { x, objective: slope, certificate, .. } = solve(&rays, &settings())?;
     log::debug!("the objective's steepest slope at infinity is {slope:.1e}");
     let gain =
         if certificate.infeasibility <= ROUNDING { 0.0 } else { CLEAR * certificate.gap * slope.abs() };
@@ -111,9 +138,11 @@ fn steepest_ray(scaled: &Problem, solve: &Auxiliary<'_>) -> Option<(Vec<f64>, f6
 }
 
 /// A ray along which no term rises and some escape in this way, and the sum of those ones' weights.
-fn level_ray(task: &Task<'_>, escape: Escape, solve: &Auxiliary<'_>) -> Option<(Vec<f64>, f64)> {
-    let (problem, units) =
-        (&task.reading.kinked, task.certifier.units.variables.to_vec(task.reading.kinked.variables));
+fn level_ray(task: &Task<'_>, escape: Decay, solve: &Auxiliary<'_>) -> Option<(Vec<f64>, f64)> {
+    let (problem, units) = (
+        &task.formulation.canonical,
+        task.certifier.units.variables.to_vec(task.formulation.canonical.variables),
+    );
     let (rays, growths) = rays::level(problem, &units, escape).filter(|_| task.certifier.convex)?;
     let ray = by_few_rows(&rays, &units, solve)?;
     let of_term = |(matrix, weights): &(_, Vec<f64>)| {
@@ -154,7 +183,7 @@ fn by_few_rows(rays: &Problem, sizes: &[f64], solve: &Auxiliary<'_>) -> Option<V
             upper: rows.upper.select(used),
         };
         let constraints = rays.constraints.iter().zip(&used).map(some).collect();
-        let solution = solve(&Problem { constraints, ..rays.clone() })
+        let solution = solve(&Problem { constraints, ..rays.clone() }, &settings())
             .filter(|solution| solution.objective < -LEAST_GROWTH)?;
         let missed: Vec<_> =
             rays.constraints.iter().map(|rows| misses(rows, solution.x.as_slice(), sizes)).collect();
@@ -172,7 +201,7 @@ pub(super) fn warn_if_not_attained(task: &Task<'_>, solution: &Solution, solve: 
     let may_be = matches!(solution.status, Status::Optimal | Status::Stalled)
         && !task.problem().is_split()
         && rays::has_faded_term(task.given, solution.x.as_slice());
-    if may_be && level_ray(task, Escape::Fading, solve).is_some() {
+    if may_be && level_ray(task, Decay::ToZero, solve).is_some() {
         log::warn!(
             "the minimum is not attained: the objective keeps falling, ever more slowly, as x grows without bound, as it does when \
              classes are separable. The size of this x is set by the tolerance; bound it or add a penalty"

@@ -5,7 +5,8 @@ use crate::backend::Product;
 use crate::backend::cpu::product;
 use crate::problem::symmetric::order_of;
 use crate::problem::{
-    Block, Cone, Constraints, Corners, Csr, Curve, Custom, Decay, Hint, Kind, Kink, Matrix, Problem, Shape, Sum, Values,
+    Block, Cone, Constraints, Csr, Curve, Custom, Decay, Hint, Kind, Kink, Matrix, PiecewiseLinear, Problem,
+    Shape, Sum, Values,
 };
 use crate::solve::rewrite::identity;
 
@@ -64,14 +65,21 @@ pub(super) fn steepest(problem: &Problem) -> Option<Problem> {
             Kind::Linear { .. } => rays.terms.push(term.clone()),
             Kind::Quadratic { matrix, .. } => rays.constraints.push(vanishing(matrix)),
             Kind::Sum(sum) => add_recession(&mut rays, sum, |j| {
-                let (weight, slopes) = (sum.weight.at(j), sum.curve.recession(sum.target.at(j), sum.parameter.at(j)));
-                slopes.map(|slope| if weight != 0.0 && slope.is_infinite() { slope } else { weight.max(0.0) * slope.clamp(f64::MIN, f64::MAX) })
+                let (weight, slopes) =
+                    (sum.weight.at(j), sum.curve.recession(sum.target.at(j), sum.parameter.at(j)));
+                slopes.map(|slope| {
+                    if weight != 0.0 && slope.is_infinite() {
+                        slope
+                    } else {
+                        weight.max(0.0) * slope.clamp(f64::MIN, f64::MAX)
+                    }
+                })
             }),
             Kind::Custom(custom) => _ = keep_semidefinite(&mut rays, custom)?,
         }
     }
-    for term in &problem.kinked {
-        let own = Corners::of(term)?;
+    for term in &problem.nonsmooth {
+        let own = PiecewiseLinear::of(term)?;
         add_recession(&mut rays, &term.1, |j| [own.below.at(j), own.above.at(j)]);
     }
     Some(rays)
@@ -89,11 +97,8 @@ fn way_down(sum: &Sum, j: usize) -> f64 {
 
 /// Whether a summand that can fade is near 0 at x, as one is where the minimum is not attained.
 pub(super) fn has_faded_term(problem: &Problem, x: &[f64]) -> bool {
-    let mut sums = problem
-        .terms
-        .iter()
-        .filter_map(Kind::as_sum)
-        .filter(|sum| sum.curve.decay() == Some(Decay::ToZero));
+    let mut sums =
+        problem.terms.iter().filter_map(Kind::as_sum).filter(|sum| sum.curve.decay() == Some(Decay::ToZero));
     sums.any(|sum| {
         let t = sum.matrix.as_ref().map_or_else(|| x.to_vec(), |matrix| product(matrix, Product::Plain, x));
         // A power has no size of its own to be small beside.
@@ -124,9 +129,11 @@ pub(super) fn level(problem: &Problem, sizes: &[f64], escape: Decay) -> Option<(
                 .extend(Some(keep_semidefinite(&mut rays, custom)?).filter(|_| escape == Decay::Logarithmic)),
         }
     }
-    for term @ (kink, sum) in &problem.kinked {
-        let (slopes, otherwise) = (Corners::of(term), -f64::from(matches!(kink, Kink::Maximum(_))));
-        keep_from_rising(&mut rays, sum, |j| slopes.as_ref().map_or(otherwise, |own| downhill([own.below.at(j), own.above.at(j)])));
+    for term @ (kink, sum) in &problem.nonsmooth {
+        let (slopes, otherwise) = (PiecewiseLinear::of(term), -f64::from(matches!(kink, Kink::Maximum(_))));
+        keep_from_rising(&mut rays, sum, |j| {
+            slopes.as_ref().map_or(otherwise, |own| downhill([own.below.at(j), own.above.at(j)]))
+        });
         rays.constraints.extend(kink.factors().iter().map(vanishing));
     }
     if escaping.is_empty() || !has_any(&rays) {
@@ -214,9 +221,10 @@ fn add_recession(rays: &mut Problem, sum: &Sum, slopes: impl Fn(usize) -> [f64; 
     coefficients.resize(n, 0.0);
     rays.terms.push(Kind::Linear { coefficients: coefficients.into() });
     let above = each(&|own| finite(own)[1] - finite(own)[0]);
-    let kinks = (!above.are(0.0)).then(|| Corners { at: 0.0.into(), below: 0.0.into(), above });
-    rays.kinked.extend(kinks.map(|kinks| kinks.into_term(Some(matrix.clone()))));
-    let [lower, upper] = [(0, -INFINITY), (1, INFINITY)].map(|(side, open)| each(&|own| if own[side].is_finite() { open } else { 0.0 }));
+    let kinks = (!above.are(0.0)).then(|| PiecewiseLinear { at: 0.0.into(), below: 0.0.into(), above });
+    rays.nonsmooth.extend(kinks.map(|kinks| kinks.into_term(Some(matrix.clone()))));
+    let [lower, upper] = [(0, -INFINITY), (1, INFINITY)]
+        .map(|(side, open)| each(&|own| if own[side].is_finite() { open } else { 0.0 }));
     if !(lower.are(-INFINITY) && upper.are(INFINITY)) {
         rays.constraints.push(Constraints { matrix, lower, upper });
     }

@@ -6,7 +6,7 @@ use crate::backend::Product;
 use crate::backend::cpu::product;
 use crate::geometry::{dot, norm};
 use crate::method::Point;
-use crate::problem::{Block, Cone, Corners, Curve, Kink, Matrix, Problem, Shape, Sum, Values};
+use crate::problem::{Block, Cone, Curve, Kink, Matrix, PiecewiseLinear, Problem, Shape, Sum, Values};
 
 /// The share of its set's size by which a move may take a point out of that set.
 const ROUNDING: f64 = 1e-9;
@@ -37,10 +37,10 @@ impl Epigraph {
             piece.extend(&mut extension, summands);
             piece
         };
-        let pieces: Vec<Piece> = problem.kinked.iter().map(add).collect();
+        let pieces: Vec<Piece> = problem.nonsmooth.iter().map(add).collect();
         (!pieces.is_empty()).then(|| {
             let (rows, bounds, blocks) = (problem.rows(), problem.bounds(), problem.blocks.clone());
-            let smooth = extension.apply(Problem { kinked: Vec::new(), ..problem.clone() });
+            let smooth = extension.apply(Problem { nonsmooth: Vec::new(), ..problem.clone() });
             (Self { variables: n, rows, bounds, blocks, pieces }, smooth)
         })
     }
@@ -105,7 +105,8 @@ impl Piece {
     /// Leaves out the summands of weight zero. Returns the others.
     fn new(kink: &Kink, sum: &Sum, variables: usize, first: usize) -> (Self, Sum) {
         let kept: Vec<usize> = (0..sum.len(variables)).filter(|&j| sum.weight.at(j) != 0.0).collect();
-        let (matrix, summands) = (sum.matrix.clone().unwrap_or_else(|| identity(variables)), sum.select(&kept));
+        let (matrix, summands) =
+            (sum.matrix.clone().unwrap_or_else(|| identity(variables)), sum.select(&kept));
         let target = summands.target.to_vec(kept.len());
         (Self { kink: kink.clone(), matrix: matrix.select_rows(&kept), target, first }, summands)
     }
@@ -165,8 +166,10 @@ impl Piece {
                         );
                     }
                     _ => {
-                        let own = Corners::of(&(kink.clone(), summands)).expect("the other kinds have been seen to");
-                        let sides = |j: usize| [(first + j, own.above.at(j)), (first + count + j, -own.below.at(j))];
+                        let own = PiecewiseLinear::of(&(kink.clone(), summands))
+                            .expect("the other kinds have been seen to");
+                        let sides =
+                            |j: usize| [(first + j, own.above.at(j)), (first + count + j, -own.below.at(j))];
                         extension.costs.extend((0..count).flat_map(sides));
                     }
                 }

@@ -139,10 +139,11 @@ fn as_it_stands(problem: &Problem) -> (Form, Route) {
             (Form { radius: Some(radius), ..on_bounds(shape.limits(), terms) }, Route::Same)
         }
         Some(shape) => on_simplices(problem, shape),
+        None if !problem.is_on_a_box() => return as_it_stands(&conic::rewrite(problem)),
         None => (on_bounds(problem.bounds(), problem.terms.clone()), Route::Same),
     };
-    let corners = problem.corners().map(|(corners, _)| corners);
-    (Form { corners, ranges: has_ranges.then(|| problem.row_bounds().collect()), ..form }, route)
+    let piecewise = problem.piecewise().map(|(piecewise, _)| piecewise);
+    (Form { piecewise, ranges: has_ranges.then(|| problem.row_bounds().collect()), ..form }, route)
 }
 
 fn on_simplices(problem: &Problem, shape: &Shape) -> (Form, Route) {

@@ -3,41 +3,40 @@
 //! Each turns one [`Problem`] into another, and knows the way there and back for points. The last
 //! one, [`Lifting`], ends in a [`Form`](crate::method::Form).
 
-mod centring;
+mod big_m;
 mod conic;
 mod dual;
 mod epigraph;
 mod extension;
-mod holding;
 mod lift;
-mod likelihood;
-mod presolve;
-mod presume;
 mod rows;
 mod scale;
 mod split;
-mod tiling;
 
 use std::sync::Arc;
 
-pub(super) use centring::Centring;
+pub(super) use big_m::{without_far_limits, without_prohibitive_costs, without_wide_balls};
 pub(super) use dual::Dual;
 pub(super) use epigraph::Epigraph;
 pub(super) use extension::{Extension, identity};
-pub(super) use holding::Holding;
 pub(super) use lift::{Lifting, centre};
-pub(super) use likelihood::Likelihoods;
-pub(super) use presolve::Presolve;
-pub(super) use presume::{without_far_limits, without_prohibitive_costs, without_wide_balls};
-pub(super) use scale::{Scaling, Touch};
+pub(super) use scale::{Scaling, ScalingMode};
 pub(super) use split::Split;
-pub(super) use tiling::Tiling;
 
 use crate::method::Point;
 use crate::problem::Problem;
 
 /// Entries of a problem's matrices from which a copy of them is not worth a slight gain.
 pub(super) const LARGE: usize = 200_000;
+
+/// The multipliers of the rows, of the variables' bounds and of the simplices' totals.
+pub(super) struct Duals {
+    pub y: Vec<f64>,
+    pub reduced: Vec<f64>,
+    pub totals: Vec<f64>,
+    /// Whether they are a Farkas vector, in which the objective has no part.
+    pub is_a_ray: bool,
+}
 
 pub(super) trait Rewriting: Send + Sync {
     /// A point of the problem that came in, as one of the rewritten problem. Multipliers for only some
@@ -51,8 +50,9 @@ pub(super) trait Rewriting: Send + Sync {
     }
 
     /// Only for a rewriting that leaves the variables in their units.
-    fn back_reduced_costs(&self, reduced: Vec<f64>) -> Vec<f64> {
-        self.back(reduced.into()).x
+    fn back_duals(&self, duals: Duals) -> Duals {
+        let Point { x: reduced, y, .. } = self.back(Point::new(duals.reduced, duals.y));
+        Duals { y, reduced, ..duals }
     }
 }
 
@@ -91,7 +91,7 @@ impl Rewriting for Stack {
         self.steps.iter().rev().fold(ray, |ray, step| step.back_ray(ray))
     }
 
-    fn back_reduced_costs(&self, reduced: Vec<f64>) -> Vec<f64> {
-        self.steps.iter().rev().fold(reduced, |reduced, step| step.back_reduced_costs(reduced))
+    fn back_duals(&self, duals: Duals) -> Duals {
+        self.steps.iter().rev().fold(duals, |duals, step| step.back_duals(duals))
     }
 }

@@ -3,13 +3,13 @@
 use super::Rewriting;
 use crate::method::{Point, Sizes};
 use crate::problem::{
-    Block, Constraints, Curve, Kind, Matrix, Problem, Shape, Simplices, Substitution, Sum, Values,
+    Block, Constraints, Kind, Matrix, Problem, Shape, Simplices, Substitution, Sum, Values,
 };
 use crate::solve::units::{Units, sample};
 
-/// Under a light touch, sizes within this factor of each other count as the same.
+/// Under a light mode, sizes within this factor of each other count as the same.
 const NEAR: f64 = 256.0;
-/// The same under a slight touch, for variables and for rows. The squares of such sizes still fit in `f32`.
+/// The same under a slight mode, for variables and for rows. The squares of such sizes still fit in `f32`.
 const NEARISH: f64 = 4096.0;
 const NEARISH_ROWS: f64 = 1e9;
 /// No factor is beyond 2¹⁰⁰⁰, so that it and its reciprocal are normal numbers.
@@ -17,7 +17,7 @@ const WIDEST: f64 = f64::from_bits((1023 + 1000) << 52);
 
 /// How closely a scaling follows the units.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(in crate::solve) enum Touch {
+pub(in crate::solve) enum ScalingMode {
     Full,
     /// What is nearly in its unit stays as it is: a large matrix is not copied for little gain, and a
     /// paper's method takes the steps that it would take on ordinary data.
@@ -41,7 +41,7 @@ fn power_of_two(size: f64) -> f64 {
     if size.is_normal() { lower.clamp(1.0 / WIDEST, WIDEST) } else { 1.0 }
 }
 
-impl Touch {
+impl ScalingMode {
     /// `preferred` if that is near enough to `exact`, and else the power of two next to it.
     fn choose(self, exact: f64, preferred: f64) -> f64 {
         if self.accepts(exact, preferred) { preferred } else { power_of_two(exact) }
@@ -76,7 +76,7 @@ fn typical(problem: &Problem, number: impl Fn(usize) -> f64) -> f64 {
 
 /// The factor of each variable. A set other than a box has one for all of its own, which brings a
 /// simplex's total near 1.
-fn columns(problem: &Problem, units: &Units, touch: Touch) -> Values {
+fn columns(problem: &Problem, units: &Units, mode: ScalingMode) -> Values {
     let separable = problem.terms.iter().filter_map(Kind::as_sum).filter(|sum| sum.matrix.is_none());
     let unscalable = separable.filter(|sum| !is_scalable(sum));
     let is_fixed = unscalable
@@ -111,7 +111,7 @@ fn columns(problem: &Problem, units: &Units, touch: Touch) -> Values {
     let exact = Values::joined(problem.blocks.iter().map(of_block));
     let middle = power_of_two(typical(problem, |i| exact.at(i)));
     let mut shared = [1.0, middle].into_iter().take(if is_rigid { 1 } else { 2 });
-    let shared = shared.find(|&factor| !problem.anywhere(!exact.all(|exact| touch.accepts(exact, factor))));
+    let shared = shared.find(|&factor| !problem.anywhere(!exact.all(|exact| mode.accepts(exact, factor))));
     shared.map_or_else(|| exact.map(power_of_two), Values::from)
 }
 
@@ -119,30 +119,31 @@ fn columns(problem: &Problem, units: &Units, touch: Touch) -> Values {
 fn in_units(sum: &Sum, unit: &Values, factor: f64, len: usize) -> (Sum, f64, Option<Values>) {
     let weighted = Sum { weight: sum.weight.times(factor), ..sum.clone() };
     match (!unit.are(1.0) && is_scalable(sum)).then(|| weighted.rescaled(unit)).flatten() {
-        Some((scaled, [costs, constants])) => (scaled, constants.sum(len), (!costs.are(0.0)).then_some(costs)),
+        Some((scaled, [costs, constants])) => {
+            (scaled, constants.sum(len), (!costs.are(0.0)).then_some(costs))
+        }
         None => (weighted, 0.0, None),
     }
 }
 
 impl Scaling {
-    /// `rows` are the units of the rows that the problem still has.
-    pub fn of(problem: &Problem, units: &Units, rows: &[f64], touch: Touch) -> (Self, Problem) {
-        let columns = columns(problem, units, touch);
+    pub fn of(problem: &Problem, units: &Units, mode: ScalingMode) -> (Self, Problem) {
+        let (columns, rows) = (columns(problem, units, mode), &units.rows);
         // With these factors for the rows and the arguments, no matrix changes.
         let shared = if problem.anywhere(columns.count().is_some()) { 1.0 } else { columns.at(0) };
-        let are_near = rows.iter().all(|&unit| touch.accepts_row(unit, shared));
+        let are_near = rows.iter().all(|&unit| mode.accepts_row(unit, shared));
         let rows =
             rows.iter().map(|&unit| 1.0 / if are_near { shared } else { power_of_two(unit) }).collect();
         let argument = |(term, unit): (&Kind, &Option<f64>)| match term.as_sum() {
             Some(sum) if is_scalable(sum) => {
-                unit.filter(|&unit| !touch.accepts_row(unit, shared)).map_or(shared, power_of_two)
+                unit.filter(|&unit| !mode.accepts_row(unit, shared)).map_or(shared, power_of_two)
             }
             _ => 1.0,
         };
         let arguments = problem.terms.iter().zip(&units.arguments).map(argument).collect();
         // A typical slope in the new variables becomes 1.
-        let slope = units.stake / typical(problem, |i| units.variables.at(i) / columns.at(i));
-        let scaling = Self { columns, rows, objective: 1.0 / touch.choose(slope, 1.0), arguments };
+        let slope = units.objective_scale / typical(problem, |i| units.variables.at(i) / columns.at(i));
+        let scaling = Self { columns, rows, objective: 1.0 / mode.choose(slope, 1.0), arguments };
         let scaled = scaling.apply(problem);
         (scaling, scaled)
     }
@@ -203,12 +204,17 @@ impl Scaling {
         }
         scaled.terms.extend(extra_costs);
         // Those are pinball losses here, which are homogeneous.
-        for (_, Sum { matrix, target, weight, .. }) in &mut scaled.kinked {
+        for (_, Sum { matrix, target, weight, .. }) in &mut scaled.nonsmooth {
             *weight = weight.times(self.objective);
             match matrix {
                 Some(matrix) => *matrix = self.matrix(matrix, &1.0.into()),
                 None if is_identity => {}
-                None => (*target, *weight) = (target.zip(columns, |at, unit| at / unit), weight.zip(columns, |own, unit| own * unit)),
+                None => {
+                    (*target, *weight) = (
+                        target.zip(columns, |at, unit| at / unit),
+                        weight.zip(columns, |own, unit| own * unit),
+                    )
+                }
             }
         }
         for Block { range, shape } in &mut scaled.blocks {

@@ -72,9 +72,11 @@ impl Arguments {
         let matrix = sum.matrix.clone().unwrap_or_else(|| identity(variables));
         let indices: Vec<usize> = (0..matrix.nrows()).filter(|&j| sum.weight.at(j) != 0.0).collect();
         let (count, mut own) = (indices.len(), sum.select(&indices));
-        let shift = if sum.is_of_residual() { std::mem::replace(&mut own.target, 0.0.into()) } else { 0.0.into() };
+        let shift =
+            if sum.is_of_residual() { std::mem::replace(&mut own.target, 0.0.into()) } else { 0.0.into() };
         // Such a function is a square between two lines.
-        let (has_sides, is_huber) = (has_sides(sum), has_sides(sum) && sum.curve.is_quadratic_near_its_target());
+        let (has_sides, is_huber) =
+            (has_sides(sum), has_sides(sum) && sum.curve.is_quadratic_near_its_target());
         let has_middle = is_huber || !has_sides;
         let mut parts = Vec::new();
         for sign in [-1.0, 1.0].into_iter().filter(|_| has_sides) {

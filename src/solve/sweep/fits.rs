@@ -8,11 +8,11 @@ use std::collections::hash_map::{Entry, HashMap};
 use crate::backend::Product;
 use crate::backend::cpu::product;
 use crate::halt::{Halt, Stop};
-use crate::method::{Bowl, Driver, Family, GapScale, Method, Sizes};
-use crate::problem::{Curve, Kind, Matrix, Problem, Sum, Values};
+use crate::method::{BoxQp, Driver, Family, GapScale, Method, Sizes};
+use crate::problem::{Kind, Matrix, Problem, Sum, Values};
 use crate::solve::execute::{Best, Ending};
-use crate::solve::reading::Reading;
-use crate::solve::rewrite::Lifting;
+use crate::solve::formulation::Formulation;
+use crate::solve::rewrite::{Lifting, Stack};
 use crate::solve::task::{Request, Task};
 use crate::solve::units::{Outliers, Units};
 use crate::solve::{Place, Run, Solution, report};
@@ -20,7 +20,7 @@ use crate::solve::{Place, Run, Solution, report};
 const MOST_VARIABLES: usize = 256;
 
 pub(super) struct Fits<'a> {
-    bowl: Bowl,
+    box_qp: BoxQp,
     matrix: &'a Matrix,
     weight: &'a Values,
     targets: &'a Matrix,
@@ -50,7 +50,7 @@ impl<'a> Fits<'a> {
         };
         let is_plain = problem.is_on_a_box()
             && problem.rows() == 0
-            && problem.kinked.is_empty()
+            && problem.nonsmooth.is_empty()
             && problem.costs().all(f64::is_finite);
         if !is_plain
             || !problem.terms.iter().all(Kind::is_quadratic)
@@ -71,18 +71,18 @@ impl<'a> Fits<'a> {
             variables: Units::of(&member(0), Outliers::StandForInfinity, halt).variables,
             ..form.sizes
         };
-        Some(Self { bowl: Bowl::new(form, halt), matrix, weight, targets, units })
+        Some(Self { box_qp: BoxQp::new(form, halt), matrix, weight, targets, units })
     }
 
     /// A member's solution, unless it takes more care than this.
     pub fn solve(&self, index: usize, request: Request<'_>, driver: &mut Driver<'_>) -> Option<Solution> {
-        let (mut pulls, size) = weighted(self.targets, index, self.weight);
+        let (mut slopes, size) = weighted(self.targets, index, self.weight);
         let units =
             self.units.get(&size).filter(|_| driver.max_iterations > 0 && !driver.halt.is_due())?.clone();
-        pulls.iter_mut().for_each(|pull| *pull = -*pull);
-        let x = self.bowl.minimiser(product(self.matrix, Product::Transposed, &pulls), driver.halt);
-        let reading = Reading::of(request.given).ok().filter(|reading| reading.centring.is_none())?;
-        let task = Task::with_units(request, reading, units, true);
+        slopes.iter_mut().for_each(|pull| *pull = -*pull);
+        let x = self.box_qp.minimiser(product(self.matrix, Product::Transposed, &slopes), driver.halt);
+        let formulation = Formulation::as_it_stands(Stack::new(request.given.clone()));
+        let task = Task::with_units(request, formulation, units, true);
         let candidate = Some(task.certify(x.into())).filter(|candidate| task.certifier.passes(candidate))?;
         driver.iterations = 1;
         let ending = Ending {

@@ -164,7 +164,8 @@ impl Family<'_> {
             }
             let request =
                 Request { given: &self.member(index), settings, earlier, convex, role: Role::Member };
-            let driver = &mut Driver { max_iterations, ..Driver::inner(settings.tolerance, halt) };
+            let own = halt.apart();
+            let driver = &mut Driver { max_iterations, ..Driver::inner(settings.tolerance, &own) };
             let fitted = fits.as_ref().and_then(|fits| fits.solve(index, request, driver));
             fitted.map_or_else(|| carry_out(request, &place, driver), Ok)
         };

@@ -72,7 +72,7 @@ struct Evidence {
     demanded: Option<f64>,
     /// What the objective wants, firmly or else faintly.
     wanted: Option<f64>,
-    /// What its bounds force it up to, what they keep it below, and where the nearest lie.
+    /// What its bounds rhs it up to, what they keep it below, and where the nearest lie.
     forced: Option<f64>,
     capped: Option<f64>,
     bounded: Option<f64>,
@@ -128,9 +128,9 @@ impl Survey<'_> {
         }
     }
 
-    fn wish(&self, index: usize, wish: Wish) -> impl Iterator<Item = f64> {
+    fn hint(&self, index: usize, hint: Hint) -> impl Iterator<Item = f64> {
         let laws = self.laws.iter().filter(move |law| {
-            law.wish == wish && (law.coefficients.at(index) != 0.0 || law.exponent == 0.0)
+            law.hint == hint && (law.coefficients.at(index) != 0.0 || law.exponent == 0.0)
         });
         laws.map(move |law| log(law.sizes.at(index))).filter(|log| log.is_finite())
     }
@@ -176,14 +176,14 @@ impl Survey<'_> {
             }
         }
         let [caps, bounds] = [caps, bounds].map(|clues| clues.pooled(|own| self.pool(own)));
-        let firm = self.level(members, |i| mean(self.wish(i, Wish::Firm).chain(self.wish(i, Wish::AtMost))));
+        let firm = self.level(members, |i| mean(self.hint(i, Hint::Firm).chain(self.hint(i, Hint::AtMost))));
         let saturated = self
-            .level(members, |i| self.wish(i, Wish::AtMost).reduce(f64::min))
+            .level(members, |i| self.hint(i, Hint::AtMost).reduce(f64::min))
             .map(|level| level + SATURATION);
         // A hint does not make much less of a part than the bounds that were written for it.
         let faint = || {
             let hint =
-                self.level(members, |i| self.balance(i).or_else(|| mean(self.wish(i, Wish::Faint))))?;
+                self.level(members, |i| self.balance(i).or_else(|| mean(self.hint(i, Hint::Faint))))?;
             greater(Some(hint), mean(caps.plain.iter().map(|cap| cap - LOOSEST)))
         };
         let largest = demands.iter().copied().filter(|log| log.is_finite()).fold(f64::NEG_INFINITY, f64::max);
@@ -200,31 +200,33 @@ impl Survey<'_> {
         }
     }
 
-    /// The size at which a variable holds this stake.
-    fn matters_at(&self, index: usize, stake: Option<f64>) -> Option<f64> {
+    /// The size at which a variable holds this contribution.
+    fn matters_at(&self, index: usize, contribution: Option<f64>) -> Option<f64> {
         let growing = self.laws.iter().filter(|law| law.exponent > 0.0);
-        growing.filter_map(|law| Some((stake? - law.log_coefficient(index)?) / law.exponent)).reduce(f64::min)
+        growing
+            .filter_map(|law| Some((contribution? - law.log_coefficient(index)?) / law.exponent))
+            .reduce(f64::min)
     }
 
     /// The level that [`Self::settle`] would give a lone variable, where the rest of its evidence has no say.
-    fn settle_at_once(&self, index: usize, stake: Option<f64>) -> Option<f64> {
+    fn settle_at_once(&self, index: usize, contribution: Option<f64>) -> Option<f64> {
         let ([lower, upper], level) =
-            ([self.bounds.0.at(index), self.bounds.1.at(index)], self.matters_at(index, stake)?);
+            ([self.bounds.0.at(index), self.bounds.1.at(index)], self.matters_at(index, contribution)?);
         let extent =
             if lower.is_finite() && upper.is_finite() { lower.abs().max(upper.abs()) } else { f64::INFINITY };
         let is_plain =
             self.given.at(index) == 0.0 && self.allowed.at(index) == 0.0 && (lower..=upper).contains(&0.0);
-        let cap = self.wish(index, Wish::AtMost).fold(log(extent), |cap, wish| cap.min(wish + SATURATION));
+        let cap = self.hint(index, Hint::AtMost).fold(log(extent), |cap, hint| cap.min(hint + SATURATION));
         (is_plain
             && level.is_finite()
             && (extent.is_infinite() || (extent.is_normal() && extent < NEVER_MEANT)))
             .then(|| level.min(cap) - self.ratios.logs[index])
     }
 
-    /// A part's level, given the logarithm of a typical variable's stake if that is known.
-    fn settle(&self, members: &[u32], evidence: Evidence, stake: Option<f64>) -> f64 {
+    /// A part's level, given the logarithm of a typical variable's contribution if that is known.
+    fn settle(&self, members: &[u32], evidence: Evidence, contribution: Option<f64>) -> f64 {
         (evidence.demanded)
-            .or_else(|| evidence.within_bounds(self.level(members, |i| self.matters_at(i, stake))?))
+            .or_else(|| evidence.within_bounds(self.level(members, |i| self.matters_at(i, contribution))?))
             .or(evidence.first_guess())
             .or(evidence.plainly_bounded())
             .or_else(|| self.level(members, |_| Some(0.0)))
@@ -233,24 +235,24 @@ impl Survey<'_> {
 }
 
 /// The logarithm of what a typical variable adds to the objective, among those whose size is known.
-pub(super) fn typical_stake(
+pub(super) fn typical_contribution(
     problem: &Problem,
     laws: &[Law],
     outliers: Outliers,
     log_size: impl Fn(usize) -> Option<f64>,
 ) -> Option<f64> {
-    let stakes = sample(problem.variables, |i| {
+    let contributions = sample(problem.variables, |i| {
         let size = log_size(i).filter(|size| size.is_finite())?;
-        let stake = |law: &Law| {
+        let contribution = |law: &Law| {
             Some((
                 law.log_coefficient(i)? + law.exponent * size,
                 if law.is_linear { law.coefficients.at(i) } else { 0.0 },
             ))
         };
-        laws.iter().filter_map(stake).max_by(|a, b| a.0.total_cmp(&b.0))
+        laws.iter().filter_map(contribution).max_by(|a, b| a.0.total_cmp(&b.0))
     });
     let mut clues = Clues::default();
-    stakes.into_iter().for_each(|(stake, cost)| clues.add(stake, cost));
+    contributions.into_iter().for_each(|(contribution, cost)| clues.add(contribution, cost));
     clues.pooled(|own| problem.pooled(own)).typical(outliers)
 }
 
@@ -267,7 +269,7 @@ fn by_parts(parts: &[u32]) -> (Vec<u32>, Vec<u32>) {
     (order, starts)
 }
 
-/// The size of each variable, and the logarithm of a typical one's stake.
+/// The size of each variable, and the logarithm of a typical one's contribution.
 pub(super) fn sizes(
     problem: &Problem,
     laws: &[Law],
@@ -313,24 +315,24 @@ pub(super) fn sizes(
     };
 
     let (lower, upper) = &survey.bounds;
-    let stake_by = |level: fn(&Evidence) -> Option<f64>| {
+    let contribution_by = |level: fn(&Evidence) -> Option<f64>| {
         let log_size = |i: usize| {
             Some(level(&evidence(ratios.parts[i] as usize))? + ratios.logs[i])
                 .filter(|_| lower.at(i) < upper.at(i))
         };
-        typical_stake(problem, laws, outliers, log_size)
+        typical_contribution(problem, laws, outliers, log_size)
     };
-    // Without any size at all, a problem is the same at every scale, and a stake of 1 is as good as any.
+    // Without any size at all, a problem is the same at every scale, and a contribution of 1 is as good as any.
     let has_slope = problem.anywhere(laws.iter().any(|law| !law.coefficients.are(0.0)));
     let levels = [Evidence::first_guess, Evidence::plainly_bounded, |evidence: &Evidence| evidence.bounded];
-    let stake = levels.into_iter().find_map(stake_by).or(has_slope.then_some(0.0));
-    let level_of = |part: usize| survey.settle(nodes_of(part).0, evidence(part), stake);
+    let contribution = levels.into_iter().find_map(contribution_by).or(has_slope.then_some(0.0));
+    let level_of = |part: usize| survey.settle(nodes_of(part).0, evidence(part), contribution);
     // Ranks must survey a shared part together, so only the lone variables are left to the threads.
     let levels: Vec<f64> = kept.iter().map(|entry| level_of(entry.0)).collect();
     let size = |i: usize| {
         let part = ratios.parts[i] as usize;
         let level = kept.binary_search_by_key(&part, |entry| entry.0).map_or_else(
-            |_| survey.settle_at_once(i, stake).unwrap_or_else(|| level_of(part)),
+            |_| survey.settle_at_once(i, contribution).unwrap_or_else(|| level_of(part)),
             |found| levels[found],
         );
         let (width, found) = (upper.at(i) - lower.at(i), exp(level + ratios.logs[i]));
@@ -345,5 +347,5 @@ pub(super) fn sizes(
     parallel::for_chunks(&mut sizes, PER_TASK, |first, sizes| {
         (first..).zip(sizes).for_each(|(i, own)| *own = size(i))
     });
-    (sizes.into(), stake)
+    (sizes.into(), contribution)
 }

@@ -27,10 +27,10 @@ pub(super) struct Units {
     /// The length of each row in those units.
     pub rows: Vec<f64>,
     /// What a typical variable adds to the objective at its typical size.
-    pub stake: f64,
-    /// What the slightest term would come to if all its summands were as slight as its slightest. No
-    /// prohibitive cost and no row in large units can inflate it.
-    pub least_stake: f64,
+    pub objective_scale: f64,
+    /// The least over the terms of (their number of summands) × (their least summand at those sizes). No prohibitive
+    /// cost and no row in large units can inflate it.
+    pub least_objective_scale: f64,
     /// The typical size of Bx for each term with a matrix, where it has any meaning.
     pub arguments: Vec<Option<f64>>,
 }
@@ -51,30 +51,20 @@ impl Units {
             .iter()
             .map(|block| Some((given_sizes(problem, block)?, block.range.len())))
             .collect();
-        let (variables, stake) = match given.map(Values::joined) {
+        let (variables, objective_scale) = match given.map(Values::joined) {
             Some(sizes) => {
-                let stake = levels::typical_stake(problem, &laws, outliers, |i| Some(log(sizes.at(i))));
-                (sizes, stake)
+                let objective_scale =
+                    levels::typical_contribution(problem, &laws, outliers, |i| Some(log(sizes.at(i))));
+                (sizes, objective_scale)
             }
             None => levels::sizes(problem, &laws, &ratios::of(problem, halt), outliers),
         };
         let rows =
             problem.constraints.iter().flat_map(|rows| lengths(problem, &rows.matrix, &variables)).collect();
-        let (least_stake, arguments) = objective::least_stake(problem, &variables);
-        let stake = stake.map_or(least_stake / problem.all_variables() as f64, exp);
-        Self { variables, rows, stake, least_stake, arguments }
-    }
-
-    /// Rough units of a problem's dual on a box without rows, which take no pass over its matrix.
-    pub fn of_dual(&self, primal: &Problem, dual: &Problem) -> Self {
-        let ((lower, upper), share) = (dual.bounds(), primal.variables as f64 / dual.variables as f64);
-        Self {
-            variables: upper.zip(&lower, |upper, lower| upper - lower),
-            rows: Vec::new(),
-            stake: share * self.stake,
-            least_stake: self.least_stake,
-            arguments: vec![None; dual.terms.len()],
-        }
+        let (least_objective_scale, arguments) = objective::least_objective_scale(problem, &variables);
+        let objective_scale =
+            objective_scale.map_or(least_objective_scale / problem.all_variables() as f64, exp);
+        Self { variables, rows, objective_scale, least_objective_scale, arguments }
     }
 
     /// The size of a variable at x.

@@ -15,13 +15,13 @@ pub(super) struct Law {
     pub exponent: f64,
     /// The size that the term wants each variable to have, or 0, and how much it means that.
     pub sizes: Values,
-    pub wish: Wish,
+    pub hint: Hint,
     pub is_linear: bool,
 }
 
 impl Law {
-    fn without_wish(coefficients: Values, exponent: f64) -> Self {
-        Self { coefficients, exponent, sizes: 0.0.into(), wish: Wish::Faint, is_linear: false }
+    fn without_hint(coefficients: Values, exponent: f64) -> Self {
+        Self { coefficients, exponent, sizes: 0.0.into(), hint: Hint::Faint, is_linear: false }
     }
 
     /// The logarithm of a variable's coefficient, if the term depends on it.
@@ -54,7 +54,7 @@ fn power(base: f64, exponent: f64) -> f64 {
 }
 
 fn law_of_sum(problem: &Problem, sum: &Sum) -> Law {
-    let wish = sum.curve.natural_argument(1.0).1;
+    let hint = sum.curve.natural_argument(1.0).1;
     let Some(matrix) = &sum.matrix else {
         let each = |value: &dyn Fn(usize) -> f64| match sum.target.count().or(sum.parameter.count()) {
             Some(len) => Values::from((0..len).map(value).collect::<Vec<_>>()),
@@ -64,13 +64,13 @@ fn law_of_sum(problem: &Problem, sum: &Sum) -> Law {
         let coefficients =
             sum.weight.zip(&each(&|j| growth(sum, j, 0.0).0), |weight, factor| weight * factor);
         let sizes = each(&|j| natural_argument(sum, j));
-        return Law { coefficients, exponent: growth(sum, 0, 0.0).1, sizes, wish, is_linear: false };
+        return Law { coefficients, exponent: growth(sum, 0, 0.0).1, sizes, hint, is_linear: false };
     };
     let (rows, n) = (matrix.nrows(), problem.variables);
     let mut weights: Vec<f64> = (0..rows).map(|j| sum.weight.at(j).abs()).collect();
     let total: f64 = weights.iter().sum();
     if is_logarithmic(sum) || total == 0.0 {
-        return Law::without_wish((total / problem.all_variables() as f64).into(), 0.0);
+        return Law::without_hint((total / problem.all_variables() as f64).into(), 0.0);
     }
     let mut argument =
         ((0..rows).map(|j| weights[j] * natural_argument(sum, j).powi(2)).sum::<f64>() / total).sqrt();
@@ -90,7 +90,7 @@ fn law_of_sum(problem: &Problem, sum: &Sum) -> Law {
             .map(|gain| if gain > 0.0 { factor * total / count * power(gain, exponent) } else { 0.0 }),
         exponent,
         sizes: gains.map(|gain| if gain > 0.0 { argument / gain } else { 0.0 }),
-        wish,
+        hint,
         is_linear: false,
     }
 }
@@ -104,26 +104,29 @@ pub(super) fn laws(problem: &Problem) -> Vec<Law> {
     let law = |term: &Kind| match term {
         Kind::Linear { .. } => None,
         Kind::Quadratic { matrix, weight } => {
-            Some(Law::without_wish(diagonal(problem, matrix, *weight), 2.0))
+            Some(Law::without_hint(diagonal(problem, matrix, *weight), 2.0))
         }
         Kind::Sum(sum) => Some(law_of_sum(problem, sum)),
         Kind::Custom(custom) if custom.log_det.is_some() => {
-            Some(Law::without_wish(custom.weight.into(), 0.0))
+            Some(Law::without_hint(custom.weight.into(), 0.0))
         }
         // The user's own function is taken to be meant for sizes near 1.
-        Kind::Custom(_) => Some(Law { sizes: 1.0.into(), ..Law::without_wish(0.0.into(), 0.0) }),
+        Kind::Custom(_) => Some(Law { sizes: 1.0.into(), ..Law::without_hint(0.0.into(), 0.0) }),
     };
-    let linear = Law { is_linear: true, ..Law::without_wish(problem.costs(), 1.0) };
+    let linear = Law { is_linear: true, ..Law::without_hint(problem.costs(), 1.0) };
     problem.terms.iter().filter_map(law).chain([linear]).collect()
 }
 
-/// The least of the stakes that are not zero, and how many those are.
-fn least_of(len: usize, stake: impl Fn(usize) -> f64 + Sync) -> (f64, f64) {
+/// The least of the contributions that are not zero, and how many those are.
+fn least_of(len: usize, contribution: impl Fn(usize) -> f64 + Sync) -> (f64, f64) {
     const CHUNK: usize = 1 << 16;
     let of_chunk = |chunk: Range<usize>| {
-        let stakes = chunk.map(|i| stake(i).abs());
-        stakes.fold((f64::INFINITY, 0), |(least, count), stake| {
-            (if stake > 0.0 && stake < least { stake } else { least }, count + usize::from(stake > 0.0))
+        let contributions = chunk.map(|i| contribution(i).abs());
+        contributions.fold((f64::INFINITY, 0), |(least, count), contribution| {
+            (
+                if contribution > 0.0 && contribution < least { contribution } else { least },
+                count + usize::from(contribution > 0.0),
+            )
         })
     };
     let (least, count) = parallel::map_ranges(len, CHUNK, of_chunk)
@@ -133,18 +136,18 @@ fn least_of(len: usize, stake: impl Fn(usize) -> f64 + Sync) -> (f64, f64) {
 }
 
 /// What a summand comes to when its argument is of this size beside its target.
-fn summand_stake(sum: &Sum, j: usize, size: f64) -> f64 {
+fn summand_contribution(sum: &Sum, j: usize, size: f64) -> f64 {
     let argument = match sum.curve.natural_argument(sum.target.at(j)) {
-        (natural, Wish::AtMost) => size.min(natural),
-        (natural, Wish::Firm) => size + natural,
-        (_, Wish::Faint) => size,
+        (natural, Hint::AtMost) => size.min(natural),
+        (natural, Hint::Firm) => size + natural,
+        (_, Hint::Faint) => size,
     };
     let (factor, exponent) = growth(sum, j, argument);
     if argument > 0.0 { sum.weight.at(j) * factor * power(argument, exponent) } else { 0.0 }
 }
 
-/// [`Units::least_stake`](super::Units::least_stake) and the sizes of the terms' arguments, given those of the variables.
-pub(super) fn least_stake(problem: &Problem, sizes: &Values) -> (f64, Vec<Option<f64>>) {
+/// [`Units::least_objective_scale`](super::Units::least_objective_scale) and the sizes of the terms' arguments, given those of the variables.
+pub(super) fn least_objective_scale(problem: &Problem, sizes: &Values) -> (f64, Vec<Option<f64>>) {
     let n = problem.variables;
     let over_variables = |(least, count): (f64, f64)| -problem.greatest(-least) * problem.total(count);
     let of_term = |term: &Kind| match term {
@@ -160,13 +163,13 @@ pub(super) fn least_stake(problem: &Problem, sizes: &Values) -> (f64, Vec<Option
                 .iter()
                 .all(|values| values.count().is_none());
             let (least, count) =
-                least_of(if is_uniform { 1 } else { n }, |i| summand_stake(sum, i, sizes.at(i)));
+                least_of(if is_uniform { 1 } else { n }, |i| summand_contribution(sum, i, sizes.at(i)));
             (over_variables((least, if is_uniform { count * n as f64 } else { count })), None)
         }
         Kind::Sum(sum @ Sum { matrix: Some(matrix), .. }) => {
             let lengths = (!is_logarithmic(sum)).then(|| lengths(problem, matrix, sizes));
             let (least, count) = least_of(matrix.nrows(), |j| {
-                summand_stake(sum, j, lengths.as_ref().map_or(1.0, |lengths| lengths[j]))
+                summand_contribution(sum, j, lengths.as_ref().map_or(1.0, |lengths| lengths[j]))
             });
             let logs = lengths.map(|lengths| {
                 super::sample(lengths.len(), |j| Some(log(lengths[j])).filter(|log| log.is_finite()))
@@ -186,6 +189,13 @@ pub(super) fn least_stake(problem: &Problem, sizes: &Values) -> (f64, Vec<Option
             (known.reduce(f64::min).map_or(f64::NAN, |size| size * custom.weight.abs()), None)
         }
     };
-    let (stakes, arguments): (Vec<f64>, _) = problem.terms.iter().map(of_term).unzip();
-    (stakes.into_iter().filter(|stake| stake.is_normal()).reduce(f64::min).unwrap_or(1.0), arguments)
+    let (contributions, arguments): (Vec<f64>, _) = problem.terms.iter().map(of_term).unzip();
+    (
+        contributions
+            .into_iter()
+            .filter(|contribution| contribution.is_normal())
+            .reduce(f64::min)
+            .unwrap_or(1.0),
+        arguments,
+    )
 }

@@ -7,7 +7,7 @@
 
 use crate::backend::cpu::dot;
 use crate::halt::Halt;
-use crate::method::kkt::conjugate::solve_on_the_host;
+use crate::method::linalg::conjugate::solve_on_the_host;
 use crate::traffic::segments::Segments;
 
 /// An error in a link's flow is relative to that flow plus this share of the mean flow.

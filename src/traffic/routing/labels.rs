@@ -2,8 +2,8 @@
 
 use super::NONE;
 use super::metric::Metric;
-use crate::simd::vectorised;
 use crate::parallel::{self, Scratch};
+use crate::simd::vectorised;
 
 /// Nodes that climb together. Neighbours in rank have most of their ancestors in common.
 const LANES: usize = 8;

@@ -4,7 +4,7 @@ use feral_metis::{CscPattern, MetisOptions, metis_order_full};
 
 use super::NONE;
 use crate::halt::Halt;
-use crate::method::kkt::ldlt::Order;
+use crate::method::linalg::ldlt::Order;
 use crate::problem::Csr;
 use crate::traffic::lists::Lists;
 

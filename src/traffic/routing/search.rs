@@ -3,8 +3,8 @@
 use super::labels::{Label, labels};
 use super::metric::Metric;
 use super::{Hierarchy, NONE};
-use crate::simd::vectorised;
 use crate::parallel;
+use crate::simd::vectorised;
 
 /// Pairs are taken in tiles: of this many origins, and of zones whose labels have this many entries in all. Those stay
 /// in a core's own cache.

@@ -64,7 +64,9 @@ macro_rules! functions {
 }
 
 macro_rules! number {
-    ($name:ident) => { f64 };
+    ($name:ident) => {
+        f64
+    };
 }
 
 macro_rules! curves {

@@ -173,6 +173,10 @@ fn is_finite_at_zero(&self, y: f64) -> bool {
 y <= 0.0
 }
 
+fn is_convex(&self) -> bool {
+false
+}
+
 fn is_steep(&self, _: f64) -> bool {
 false
 }

@@ -1,0 +1,102 @@
+//! Which problems Newton's method on the multipliers takes, and when it pays.
+
+use super::DualNewton;
+use crate::method::linalg::choice::FLOPS_PER_READ;
+use crate::method::{CostEstimate, Course, Description, Family, Structure, unless};
+use crate::problem::{Kind, Matrix, Problem, Shape, Sum, Values};
+
+/// The steps that it is likely to take: as it is, and with a proximal term beside kinks or on a linear program.
+const LIKELY_STEPS: [f64; 3] = [10.0, 30.0, 50.0];
+/// The passes of conjugate gradients on one system of many sparse rows, if there are this many times more variables.
+/// An entropy's scaling steps leave systems that take fewer.
+const WIDE: f64 = 20.0;
+const ENTROPIC_PASSES: f64 = 3.0;
+/// A proximal term leaves systems that only a factorisation solves well, which is cheap up to this many sparse rows.
+const FEW_ROWS: usize = 100;
+
+pub(crate) static DUAL_NEWTON: Description = Description {
+    obstacle: |structure, _| {
+        unless(
+            !structure.convex || least_weight(structure.problem).is_none(),
+            "it needs costs, squares of Bx, and either squares and absolute values or else an entropy of every variable",
+        )
+        .or(unless(structure.any_shape(|shape| matches!(shape, Shape::L1Ball { .. })), "it needs a box or simplices"))
+    },
+    can_be_split: true,
+    takes_kinks: true,
+    needs_scaling: |_| false,
+    solves_systems: true,
+    // Its few steps leave a large share to the set-up. The vectors of the rows are the host's too, and so is
+    // the Gram matrix of a few sparse ones.
+    host_share: |structure| {
+        let rows = structure.matrices().map(Matrix::nrows).sum::<usize>();
+        let is_hosts = rows <= FEW_ROWS && !structure.matrices().all(Matrix::is_dense);
+        if is_hosts { 0.5 } else { 0.3 + 10.0 * rows as f64 / structure.pass() }
+    },
+    estimate,
+    ..Description::of(Family::Plain, |model, launch| Ok(Box::new(DualNewton::new(model, launch))))
+};
+
+pub(super) fn separable(terms: &[Kind]) -> impl Iterator<Item = &Sum> {
+    terms.iter().filter_map(Kind::as_sum).filter(|sum| sum.matrix.is_none())
+}
+
+pub(super) fn is_entropic(sum: &Sum) -> bool {
+    sum.curve.as_entropy(1.0).is_some()
+}
+
+/// The sum of the separable terms' weights.
+pub(super) fn weights(terms: &[Kind]) -> Values {
+    separable(terms)
+        .map(|sum| sum.weight.clone())
+        .reduce(|sum, next| sum.zip(&next, |a, b| a + b))
+        .unwrap_or(0.0.into())
+}
+
+/// The least such weight of a variable that can move, if the best x for given costs has a closed form.
+fn least_weight(problem: &Problem) -> Option<f64> {
+    let is_entropic_term =
+        |term: &Kind| term.as_sum().is_some_and(|sum| sum.matrix.is_none() && is_entropic(sum));
+    let has_entropy = problem.terms.iter().any(is_entropic_term);
+    let fits = |term: &Kind| match term {
+        Kind::Linear { .. } => true,
+        Kind::Sum(Sum { curve, matrix, .. }) if curve.is_quadratic() => matrix.is_some() || !has_entropy,
+        _ => is_entropic_term(term),
+    };
+    let (weights, (lower, upper)) = (weights(&problem.terms), problem.bounds());
+    let movable =
+        (0..weights.count().unwrap_or(1)).filter(|&i| weights.count().is_none() || lower.at(i) < upper.at(i));
+    let least = -problem.greatest(-movable.map(|i| weights.at(i)).fold(f64::INFINITY, f64::min));
+    // The slack of a simplex has no entropy.
+    let is_exponential = || {
+        least > 0.0
+            && problem.nonsmooth.is_empty()
+            && !problem.blocks.iter().any(|block| block.shape.has_slack())
+    };
+    (problem.terms.iter().all(fits) && (!has_entropy || is_exponential())).then_some(least)
+}
+
+fn estimate(structure: &Structure<'_>) -> Option<CostEstimate> {
+    let problem = structure.problem;
+    let rows: usize = structure.matrices().map(Matrix::nrows).sum();
+    let (is_dense, width) =
+        (structure.matrices().any(Matrix::is_dense), structure.variables() as f64 / rows as f64);
+    let steps = match least_weight(problem).filter(|_| width >= 1.0)? > 0.0 {
+        true => LIKELY_STEPS[0],
+        false if rows == 0 || width < WIDE || structure.is_coupled() || (!is_dense && rows > FEW_ROWS) => {
+            return None;
+        }
+        false => LIKELY_STEPS[if problem.nonsmooth.is_empty() { 2 } else { 1 }],
+    };
+    let system = match is_dense || rows <= FEW_ROWS {
+        true => 0.5 * rows as f64 / FLOPS_PER_READ,
+        false if separable(&problem.terms).any(is_entropic) => ENTROPIC_PASSES,
+        false => WIDE * (WIDE / width).max(1.0),
+    };
+    Some(CostEstimate {
+        // A step also takes the two products and one trial.
+        work: steps * (3.0 + system) * structure.pass(),
+        course: Course::Erratic,
+        reason: "the Lagrangian of a separable objective has a minimiser in closed form",
+    })
+}

@@ -1,0 +1,257 @@
+//! The separable part of the objective with the domain: the x that is best for given costs.
+
+use super::estimate::{is_entropic, separable, weights};
+use crate::backend::{Field, Minima, Vector};
+use crate::method::{Form, Model, REACH};
+use crate::problem::{Kind, PiecewiseLinear, Values};
+
+/// A proximal term's weight falls by this factor in each round, down to this share of its first.
+const LOOSENING: f64 = 5.0;
+const LOOSEST: f64 = 1e-9;
+
+pub(super) struct Minimiser<'a> {
+    model: &'a Model<'a>,
+    pub x: Vector,
+    /// −dx/dcost, as if no simplex had to keep its total.
+    pub inverse_hessian: Vector,
+    /// The objective's own costs, and the constant that its terms leave over.
+    pub costs: Field,
+    constant: f64,
+    weight: Field,
+    law: Law,
+}
+
+enum Law {
+    /// ½·weight·(x − centre)², and corners as their place and their two slopes.
+    Quadratic { centre: Field, piecewise: Option<[Field; 3]>, proximal: Option<Proximal> },
+    /// weight·(x ln x − x).
+    Exponential,
+    /// The same with one weight throughout, on simplices whose totals it keeps by itself.
+    Softmax { weight: f64, minima: Minima, sums: Vector },
+}
+
+/// The squares that variables without one of their own are given, around where they last were
+/// (Li, Sun and Toh 2018).
+struct Proximal {
+    own: Values,
+    first: Values,
+    share: f64,
+    /// The added weights, and their slopes with the sign changed.
+    added: Vector,
+    slopes: Vector,
+}
+
+/// Whether the simplices need no multipliers.
+pub(super) fn keeps_simplices(form: &Form) -> bool {
+    let is_uniform = separable(&form.terms).all(|sum| is_entropic(sum) && sum.weight.count().is_none());
+    form.simplices.is_some() && form.share.ranks.all(is_uniform && separable(&form.terms).next().is_some())
+}
+
+fn total(form: &Form, values: &Values) -> f64 {
+    form.share.ranks.sum(values.sum(form.variables))
+}
+
+/// The costs and the constant that are left of entropies, beside weight·(x ln x − x).
+fn of_entropies(form: &Form) -> (Values, f64) {
+    separable(&form.terms).fold((Kind::costs(&form.terms), 0.0), |(costs, constant), sum| {
+        let part = |k: usize| {
+            let own = sum.target.map(|y| sum.curve.as_entropy(y).map_or(0.0, |parts| parts[k]));
+            sum.weight.zip(&own, |weight, own| weight * own)
+        };
+        (
+            costs.zip(&part(0), |a, b| a + b),
+            constant + if sum.target.are(0.0) { 0.0 } else { total(form, &part(1)) },
+        )
+    })
+}
+
+/// The centre of the sum of the squares, and its value there.
+fn of_squares(form: &Form, weights: &Values) -> (Values, f64) {
+    let moments =
+        separable(&form.terms).map(|sum| sum.weight.zip(&sum.target, |weight, target| weight * target));
+    let moment = moments.fold(Values::from(0.0), |sum, next| sum.zip(&next, |a, b| a + b));
+    let centre = if moment.are(0.0) {
+        0.0.into()
+    } else {
+        moment.zip(weights, |moment, weight| if weight > 0.0 { moment / weight } else { 0.0 })
+    };
+    let squares = |target: &Values| target.zip(&centre, |target, centre| 0.5 * (target - centre).powi(2));
+    let value = separable(&form.terms)
+        .map(|sum| total(form, &sum.weight.zip(&squares(&sum.target), |a, b| a * b)))
+        .sum();
+    (centre, value)
+}
+
+/// Each corner's place and the slopes that its variable can meet.
+fn within_bounds(form: &Form, piecewise: &PiecewiseLinear) -> [Values; 3] {
+    let slopes = |side: usize| {
+        let slope = |i: usize| piecewise.slopes_within(i, [form.lower.at(i), form.upper.at(i)])[side];
+        Values::compact((0..form.variables).map(slope).collect())
+    };
+    [piecewise.at.clone(), slopes(0), slopes(1)]
+}
+
+impl<'a> Minimiser<'a> {
+    /// A proximal term is centred on `start`.
+    pub fn new(model: &'a Model<'a>, start: Option<&[f64]>) -> Self {
+        let (&Model { backend, form, .. }, mut weights) = (model, weights(&model.form.terms));
+        let (law, (costs, constant)) = if keeps_simplices(form) {
+            let law =
+                Law::Softmax { weight: weights.at(0), minima: model.minima(), sums: model.rows().simplices };
+            (law, of_entropies(form))
+        } else if separable(&form.terms).any(is_entropic) {
+            // A variable without a weight is held at zero.
+            weights = weights.map(|weight| if weight > 0.0 { weight } else { 1.0 });
+            (Law::Exponential, of_entropies(form))
+        } else {
+            let (mut centre, constant) = of_squares(form, &weights);
+            let proximal = form
+                .share
+                .ranks
+                .any(!weights.all(|weight| weight > 0.0))
+                .then(|| Proximal::new(model, &weights));
+            if let Some(proximal) = &proximal {
+                let place =
+                    |i: usize| start.filter(|_| weights.at(i) == 0.0).map_or(centre.at(i), |start| start[i]);
+                centre = (0..form.variables).map(place).collect::<Vec<_>>().into();
+                weights = weights.zip(&proximal.first, |own, added| own + added);
+            }
+            let piecewise = form
+                .piecewise
+                .as_ref()
+                .map(|piecewise| within_bounds(form, piecewise).map(|values| backend.field(&values)));
+            (
+                Law::Quadratic { centre: backend.field(&centre), piecewise, proximal },
+                (Kind::costs(&form.terms), constant),
+            )
+        };
+        let [costs, weight] = [costs, weights].map(|values| backend.field(&values));
+        Self {
+            model,
+            x: model.zeros(),
+            inverse_hessian: model.zeros(),
+            costs,
+            constant: constant + form.offset,
+            weight,
+            law,
+        }
+    }
+
+    pub fn is_exponential(&self) -> bool {
+        !matches!(self.law, Law::Quadratic { .. })
+    }
+
+    /// The inverse Hessian that each variable would have if nothing held it, unless that depends on x.
+    pub fn full_inverse_hessian(&self) -> Option<Vector> {
+        let backend = self.model.backend;
+        (!self.is_exponential()).then(|| {
+            let mut inverse_hessian = backend.copy_of(self.x.len(), &self.weight);
+            backend.invert(0.0, &mut inverse_hessian);
+            inverse_hessian
+        })
+    }
+
+    /// Moves x to its best for these costs, which it spoils. Returns the minimum.
+    pub fn minimise(&mut self, costs: &mut Vector) -> f64 {
+        let (
+            &Model { backend, ref lower, ref upper, ref simplices, form, .. },
+            Self { x, inverse_hessian, weight, law, .. },
+        ) = (self.model, &mut *self);
+        let minimum = match (law, simplices.as_ref().zip(form.simplices.as_ref())) {
+            (Law::Quadratic { centre, piecewise, .. }, _) => {
+                let of_kinks = piecewise.as_ref().map(|[at, below, above]| {
+                    backend.assign(at, x);
+                    backend.past_kink(&*weight, &*centre, at, below, above, costs, inverse_hessian)
+                });
+                let sum = backend.quadratic_minimiser(
+                    of_kinks.is_some().into(),
+                    &*costs,
+                    &*weight,
+                    &*centre,
+                    lower,
+                    upper,
+                    x,
+                    inverse_hessian,
+                );
+                sum.value() - of_kinks.map_or(0.0, |sum| sum.value())
+            }
+            (Law::Softmax { weight, minima, sums }, Some((simplices, on_host))) => {
+                backend.segment_argmin(&simplices.partition, costs, minima);
+                simplices.with_spread(backend, &minima.values, |least| {
+                    _ = backend.exponential_minimiser(&*costs, least, *weight, lower, upper, x)
+                });
+                backend.segment_dot(&simplices.partition, x, None, sums);
+                backend.invert(0.0, sums);
+                backend.scale(&simplices.totals, sums);
+                simplices.with_spread(backend, sums, |factor| _ = backend.scale(factor, x));
+                let (least, factors) = (backend.download(&minima.values), backend.download(sums));
+                on_host
+                    .totals
+                    .iter()
+                    .enumerate()
+                    .map(|(k, total)| total * (least[k] + *weight * (factors[k].ln() - 1.0)))
+                    .sum()
+            }
+            _ => backend.exponential_minimiser(&*costs, 0.0, &*weight, lower, upper, x).value(),
+        };
+        minimum + self.constant
+    }
+
+    /// Brings the inverse Hessian up to date. A quadratic's always is.
+    pub fn differentiate(&mut self) {
+        let Model { backend, lower, upper, .. } = self.model;
+        if self.is_exponential() {
+            backend.exponential_inverse_hessian(
+                &self.x,
+                &self.weight,
+                lower,
+                upper,
+                &mut self.inverse_hessian,
+            );
+        }
+    }
+
+    /// The proximal term's value at x, and the duality gap that it leaves.
+    pub fn distortion(&mut self) -> [f64; 2] {
+        let Law::Quadratic { centre, proximal: Some(Proximal { added, slopes, .. }), .. } = &mut self.law
+        else {
+            return [0.0; 2];
+        };
+        let Model { backend, lower, upper, .. } = self.model;
+        backend.scaled_difference(&*added, &*centre, &self.x, slopes);
+        let (value, gap) = (
+            backend.metric_norm(&*slopes, &self.weight),
+            backend.duality_gap(&self.x, &*slopes, lower, upper),
+        );
+        [0.5 * value.value(), gap.get()[0] + REACH * gap.get()[1]]
+    }
+
+    /// Centres the proximal term on x, and weakens it.
+    pub fn recentre(&mut self) {
+        let Law::Quadratic { centre: Field::Vector(centre), proximal: Some(proximal), .. } = &mut self.law
+        else {
+            return;
+        };
+        let (backend, Proximal { own, first, share, .. }) = (self.model.backend, &mut *proximal);
+        let (x, mut places) = (backend.download(&self.x), backend.to_vec(centre));
+        (0..x.len()).filter(|&i| own.at(i) == 0.0).for_each(|i| places[i] = x[i]);
+        *share = (*share / LOOSENING).max(LOOSEST);
+        let added = first.map(|weight| *share * weight);
+        (*centre, self.weight) =
+            (backend.vector(places), backend.field(&own.zip(&added, |own, added| own + added)));
+        proximal.added = backend.vector(added.to_vec(x.len()));
+    }
+}
+
+impl Proximal {
+    fn new(model: &Model<'_>, own: &Values) -> Self {
+        let (form, objective_scale) =
+            (model.form, model.form.sizes.objective / model.form.all_variables() as f64);
+        let weight = |size: f64| {
+            Some(objective_scale / (size * size)).filter(|weight| weight.is_normal()).unwrap_or(1.0)
+        };
+        let first = own.zip(&form.sizes.variables, |own, size| if own > 0.0 { 0.0 } else { weight(size) });
+        let added = model.backend.vector(first.to_vec(form.variables));
+        Self { own: own.clone(), first, share: 1.0, added, slopes: model.zeros() }
+    }
+}

@@ -1,0 +1,279 @@
+//! Dense Gram matrices and Cholesky factors on the host.
+
+use std::ops::Range;
+
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
+use faer::linalg::matmul::triangular::{BlockStructure, matmul};
+use faer::linalg::triangular_solve::{solve_lower_triangular_in_place, solve_upper_triangular_in_place};
+use faer::{Accum, ColMut, Mat, MatMut, Par};
+
+use crate::halt::Halt;
+use crate::parallel;
+use crate::problem::{Dense, Entry, Layout, Matrix};
+
+/// Columns in one rank-k update. A panel of a few hundred rows then stays in cache.
+const PANEL: usize = 384;
+/// What keeps the lines of a panel from all falling into the same sets of the cache.
+const PADDING: usize = 8;
+pub(super) const BAND: usize = 256;
+/// The share of its diagonal that rounding may take from a singular matrix.
+pub(super) const LEAST_SHIFT: f64 = 1e-14;
+
+/// The lower triangle of C·diag(weights)·Cᵀ, for C the blocks stacked and padded with zeros to as
+/// many columns as there are weights, which must not be negative. It is unfinished if the run must stop.
+pub(crate) fn gram(blocks: &[Matrix], weights: &[f64], halt: &Halt) -> Mat<f64> {
+    let rows: usize = blocks.iter().map(Matrix::nrows).sum();
+    if blocks.iter().all(|block| !block.is_dense()) {
+        return sparse_gram(blocks, weights, rows);
+    }
+    // The split depends on the sizes alone, so the rounding does not depend on the threads.
+    let panels = weights.len().div_ceil(PANEL).max(1);
+    let groups =
+        (rows * rows * weights.len() / 1_000_000).clamp(1, (8_000_000 / (rows * rows).max(1)).clamp(2, 16));
+    let per_group = PANEL * panels.div_ceil(groups);
+    // The panel lies as most of the entries do, so that those are copied in runs.
+    let entries = |by_rows: bool| {
+        blocks.iter().filter(|block| lies_by_rows(block) == by_rows).map(Matrix::stored).sum::<usize>()
+    };
+    let (by_rows, longest) = (entries(true) > entries(false), PANEL.min(weights.len()));
+    let part = |group: Range<usize>| {
+        let (mut sum, mut numbers) = (Mat::zeros(rows, rows), vec![0.0; rows * (longest + PADDING)]);
+        for (index, weights) in
+            weights[group.clone()].chunks(PANEL).enumerate().take_while(|_| !halt.is_due())
+        {
+            let roots: Vec<f64> = weights.iter().map(|weight| weight.sqrt()).collect();
+            let mut panel = match by_rows {
+                true => MatMut::from_column_major_slice_with_stride_mut(
+                    &mut numbers,
+                    roots.len(),
+                    rows,
+                    longest + PADDING,
+                )
+                .transpose_mut(),
+                false => {
+                    MatMut::from_column_major_slice_mut(&mut numbers[..rows * roots.len()], rows, roots.len())
+                }
+            };
+            blocks.iter().fold(0, |top, block| {
+                fill_panel(
+                    block,
+                    group.start + index * PANEL,
+                    &roots,
+                    panel.as_mut().subrows_mut(top, block.nrows()),
+                );
+                top + block.nrows()
+            });
+            let panel = panel.as_ref();
+            let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
+            matmul(sum.as_mut(), lower, Accum::Add, panel, full, panel.transpose(), full, 1.0, Par::Seq);
+        }
+        sum
+    };
+    let parts = parallel::map_ranges(weights.len(), per_group, part);
+    parts.into_iter().reduce(|sum, part| sum + part).unwrap_or_else(|| Mat::zeros(rows, rows))
+}
+
+/// A square matrix from its columns.
+pub(crate) fn square(entries: &[f64]) -> Mat<f64> {
+    let order = entries.len().isqrt();
+    faer::MatRef::from_column_major_slice(entries, order, order).to_owned()
+}
+
+/// Has `add_up` turn a lower triangle that is summed over some of the variables into the whole.
+pub(crate) fn add_up_triangle(matrix: &mut Mat<f64>, add_up: impl Fn(&mut [f64])) {
+    let order = matrix.nrows();
+    let mut packed: Vec<f64> = (0..order).flat_map(|j| &matrix.col_as_slice(j)[j..]).copied().collect();
+    add_up(&mut packed);
+    let places = (0..order).flat_map(|j| (j..order).map(move |i| (i, j)));
+    places.zip(packed).for_each(|(place, sum)| matrix[place] = sum);
+}
+
+/// The flops that [`gram`] takes, counting a scattered one as many.
+pub(crate) fn gram_flops(blocks: &[Matrix], columns: usize) -> f64 {
+    if blocks.iter().any(Matrix::is_dense) {
+        return (blocks.iter().map(Matrix::nrows).sum::<usize>() as f64).powi(2) * columns as f64;
+    }
+    let mut counts = vec![0u32; columns];
+    blocks.iter().for_each(|block| block.for_each_entry(|_, col, _| counts[col] += 1));
+    16.0 * counts.into_iter().map(|count| f64::from(count).powi(2)).sum::<f64>()
+}
+
+/// Adds up the columns' outer products.
+fn sparse_gram(blocks: &[Matrix], weights: &[f64], rows: usize) -> Mat<f64> {
+    let transposes: Vec<Matrix> = blocks.iter().map(Matrix::transposed).collect();
+    let columns: Vec<_> = transposes.iter().map(Matrix::sparse_rows).collect();
+    let (mut sum, mut entries) = (Mat::zeros(rows, rows), Vec::new());
+    for (col, weight) in weights.iter().enumerate() {
+        entries.clear();
+        columns.iter().fold(0, |top, block| {
+            if col < block.rows() {
+                entries.extend(block.row(col).map(|(row, value)| (top + row, value)));
+            }
+            top + block.cols
+        });
+        for (k, &(j, value)) in entries.iter().enumerate() {
+            let (below, factor) = (sum.col_as_slice_mut(j), weight * value);
+            entries[k..].iter().for_each(|&(i, other)| below[i] += factor * other);
+        }
+    }
+    sum
+}
+
+fn lies_by_rows(block: &Matrix) -> bool {
+    block.is_dense() && !block.is_by_columns()
+}
+
+/// Takes a block's columns from `first` on, each times its factor.
+fn fill_panel(block: &Matrix, first: usize, factors: &[f64], mut panel: MatMut<'_, f64>) {
+    let (factors, flipped) =
+        (&factors[..block.ncols().saturating_sub(first).min(factors.len())], block.transposed());
+    if factors.len() < panel.ncols() || !block.is_dense() {
+        panel.fill(0.0);
+    }
+    match flipped.layout() {
+        _ if factors.is_empty() => {}
+        Layout::Dense(dense) => copy_columns(dense, first, factors, panel),
+        Layout::Single(dense) => copy_columns(dense, first, factors, panel),
+        Layout::Sparse(columns) => {
+            for (col, factor) in factors.iter().enumerate() {
+                columns.row(first + col).for_each(|(row, value)| panel[(row, col)] = factor * value);
+            }
+        }
+    }
+}
+
+/// The same for a dense block, which comes transposed.
+fn copy_columns<T: Entry>(block: Dense<'_, T>, first: usize, factors: &[f64], panel: MatMut<'_, f64>) {
+    fn write(mut line: ColMut<'_, f64>, values: impl Iterator<Item = f64>) {
+        match line.as_mut().try_as_col_major_mut() {
+            Some(run) => run.as_slice_mut().iter_mut().zip(values).for_each(|(entry, value)| *entry = value),
+            None => line.iter_mut().zip(values).for_each(|(entry, value)| *entry = value),
+        }
+    }
+    if block.by_columns {
+        for (row, line) in panel.transpose_mut().col_iter_mut().enumerate() {
+            write(
+                line,
+                block.line(row)[first..].iter().zip(factors).map(|(&value, factor)| factor * value.into()),
+            );
+        }
+    } else {
+        for ((col, line), factor) in panel.col_iter_mut().enumerate().zip(factors) {
+            write(line, block.line(first + col).iter().map(|&value| factor * value.into()));
+        }
+    }
+}
+
+/// Replaces a lower triangle by its Cholesky factor, if it is positive and the run may go on. It goes by bands of columns, and the
+/// threads share each band's update of the rest in pieces of a fixed size.
+pub(crate) fn factorise(mut rest: MatMut<'_, f64>, halt: &Halt) -> bool {
+    let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
+    loop {
+        let width = if rest.nrows() > 2 * BAND { BAND } else { rest.nrows() };
+        let (mut corner, _, mut band, mut trailing) = rest.split_at_mut(width, width);
+        let mut scratch =
+            MemBuffer::new(cholesky_in_place_scratch::<f64>(width, Par::Seq, Default::default()));
+        let result = cholesky_in_place(
+            corner.as_mut(),
+            Default::default(),
+            Par::Seq,
+            MemStack::new(&mut scratch),
+            Default::default(),
+        );
+        if result.is_err() || band.nrows() == 0 {
+            return result.is_ok();
+        }
+        parallel::for_each(pieces(band.as_mut().transpose_mut()).into_iter(), |piece| {
+            solve_lower_triangular_in_place(corner.as_ref(), piece, Par::Seq)
+        });
+        parallel::for_each(pieces(trailing.as_mut()).into_iter().enumerate(), |(index, piece)| {
+            if halt.is_due() {
+                return;
+            }
+            let (top, own) = (index * BAND, piece.ncols());
+            let ((square, below), (left, others)) = (
+                piece.get_mut(top.., ..).split_at_row_mut(own),
+                band.as_ref().get(top.., ..).split_at_row(own),
+            );
+            matmul(square, lower, Accum::Add, left, full, left.transpose(), full, -1.0, Par::Seq);
+            matmul(below, full, Accum::Add, others, full, left.transpose(), full, -1.0, Par::Seq);
+        });
+        if halt.is_due() {
+            return false;
+        }
+        rest = trailing;
+    }
+}
+
+/// A matrix's bands of columns.
+pub(super) fn pieces(mut matrix: MatMut<'_, f64>) -> Vec<MatMut<'_, f64>> {
+    let mut pieces = Vec::new();
+    while matrix.ncols() > 0 {
+        let width = BAND.min(matrix.ncols());
+        let (piece, rest) = matrix.split_at_col_mut(width);
+        pieces.push(piece);
+        matrix = rest;
+    }
+    pieces
+}
+
+/// M ≈ L·Lᵀ, computed on M scaled to a unit diagonal.
+pub(crate) struct Cholesky {
+    factor: Mat<f64>,
+    /// 1/√Mᵢᵢ, or zero for a row of zeros, which drops out.
+    scales: Vec<f64>,
+}
+
+impl Cholesky {
+    /// Factorises the lower triangle with `shift` times its diagonal added, if that is positive.
+    pub fn new(matrix: &Mat<f64>, shift: f64, halt: &Halt) -> Option<Self> {
+        let n = matrix.nrows();
+        let scales: Vec<f64> =
+            (0..n).map(|i| if matrix[(i, i)] == 0.0 { 0.0 } else { matrix[(i, i)].sqrt().recip() }).collect();
+        if scales.iter().any(|scale| scale.is_nan()) {
+            return None;
+        }
+        let mut factor = Mat::zeros(n, n);
+        for j in 0..n {
+            let (from, to) = (&matrix.col_as_slice(j)[j..], &mut factor.col_as_slice_mut(j)[j..]);
+            to.iter_mut()
+                .zip(from)
+                .zip(&scales[j..])
+                .for_each(|((to, from), scale)| *to = from * scale * scales[j]);
+            to[0] = 1.0 + shift;
+        }
+        factorise(factor.as_mut(), halt).then_some(Self { factor, scales })
+    }
+
+    /// Factorises a matrix that may be singular, with the least shift that rounding allows.
+    pub fn semidefinite(matrix: &Mat<f64>, halt: &Halt) -> Option<Self> {
+        (0..8)
+            .take_while(|&k| k == 0 || !halt.is_due())
+            .find_map(|k| Self::new(matrix, LEAST_SHIFT * 100f64.powi(k), halt))
+    }
+
+    /// columns ← L⁻¹·columns.
+    pub fn forward(&self, mut columns: MatMut<'_, f64>) {
+        for column in columns.as_mut().col_iter_mut() {
+            column.iter_mut().zip(&self.scales).for_each(|(entry, scale)| *entry *= scale);
+        }
+        solve_lower_triangular_in_place(self.factor.as_ref(), columns, Par::Seq);
+    }
+
+    /// v ← M⁻¹·v.
+    pub fn solve(&self, v: &mut [f64]) {
+        let mut column = MatMut::from_column_major_slice_mut(v, self.scales.len(), 1);
+        self.forward(column.as_mut());
+        solve_upper_triangular_in_place(self.factor.transpose(), column, Par::Seq);
+        v.iter_mut().zip(&self.scales).for_each(|(entry, scale)| *entry *= scale);
+    }
+
+    pub fn inverse_factor(&self) -> Matrix {
+        let n = self.scales.len();
+        let mut values = vec![0.0; n * n];
+        values.iter_mut().step_by(n + 1).for_each(|diagonal| *diagonal = 1.0);
+        self.forward(MatMut::from_column_major_slice_mut(&mut values, n, n));
+        Matrix::dense(n, n, values).transposed()
+    }
+}

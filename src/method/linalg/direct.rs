@@ -1,0 +1,264 @@
+//! Solves the system by a factorisation on the host, with iterative refinement.
+
+use std::sync::Arc;
+
+use faer::Mat;
+
+use super::augmented::Augmented;
+use super::choice::{CHEAP, FLOPS_PER_READ, FLOPS_TO_ORDER, SPARSE_PENALTY};
+use super::reduced::{ByRows, ByVariables};
+use super::system::{Factorisation, Metric, Pattern, add_product};
+use crate::backend::{Backend, Product, Vector};
+use crate::geometry::BlockMetric;
+use crate::halt::{FLOPS_PER_ENTRY, Halt};
+use crate::method::Form;
+use crate::method::iterate::HostCurvature;
+use crate::method::model::Rows;
+use crate::problem::Matrix;
+
+/// Dense matrices go into a sparse factorisation only up to this many entries.
+const MOST_DENSE_ENTRIES: f64 = 2e7;
+/// Refinement triples the passes over a dense A. From this many entries on, it is left to the next
+/// iteration, which does it for free.
+const LARGE_DENSE: f64 = 1e6;
+const MOST_REFINEMENTS: usize = 12;
+/// Refinement may leave this share of the error that the caller allows, and this of the right-hand side.
+const REFINED_SHARE: f64 = 1e-4;
+const REFINED: f64 = 1e-12;
+/// A singular system leaves an error that only a longer step than this would dent.
+const LONGEST_REFINEMENT: f64 = 1e6;
+/// A plain solve takes as long as this many flops for each entry, and a refined one four times that.
+const FLOPS_TO_SOLVE: f64 = 50.0;
+/// A variable's share of a solve, in entries.
+const ENTRIES_PER_VARIABLE: usize = 20;
+const MOST_SPARE_SOLVES: f64 = 3.0;
+/// The first shift that is tried on a metric which is not positive, and how many ever larger ones.
+const FIRST_SHIFT: f64 = 1e-6;
+pub(super) const MOST_SHIFTS: i32 = 40;
+
+pub(crate) struct Direct {
+    pattern: Arc<Pattern>,
+    metric: Metric,
+    /// Lost, with the work on it, if the run had to stop.
+    factorisation: Option<Box<dyn Factorisation>>,
+    flops: f64,
+    refinements: usize,
+    /// Further solves that would cost less than they save in factorisations.
+    pub spare_solves: usize,
+}
+
+impl Direct {
+    /// For a problem with cones, which conjugate gradients do not handle.
+    pub(super) fn for_cones(pattern: Pattern) -> Self {
+        Self::plan(pattern, f64::INFINITY, true).expect("the problem was checked to be small enough")
+    }
+
+    /// Whether a problem's cones leave some factorisation possible.
+    pub fn fits(form: &Form, halt: &Halt) -> bool {
+        let pattern = Pattern::coupled(form, halt);
+        form.cones.is_empty()
+            || ByRows::flops(&pattern).or(ByVariables::flops(&pattern)).is_some()
+            || Self::plan(pattern, f64::INFINITY, true).is_some()
+    }
+
+    /// The cheapest factorisation, if it takes at most `budget` flops. A sparse one is considered
+    /// only if it is worth the time to `order` the matrix.
+    pub(super) fn plan(pattern: Pattern, budget: f64, order: bool) -> Option<Self> {
+        let pattern = Arc::new(pattern);
+        let dense_entries =
+            pattern.matrices().filter(|matrix| matrix.is_dense()).map(Matrix::stored).sum::<usize>() as f64;
+        let shared = Arc::clone(&pattern);
+        let choose = move || Self::cheapest(&shared, budget, order, dense_entries);
+        let (flops, factorisation) =
+            match pattern.halt.unless_stopped(FLOPS_PER_ENTRY * pattern.stored() as f64, choose) {
+                Some(cheapest) => pattern.everywhere(cheapest).map(|(flops, own)| (flops, Some(own)))?,
+                None => (0.0, None),
+            };
+        log::trace!("factorising on the CPU, at {flops:.1e} flops each time");
+        let is_refined = !pattern.curved.is_empty() || pattern.total(dense_entries) <= LARGE_DENSE;
+        let entries = pattern.total((pattern.stored() + ENTRIES_PER_VARIABLE * pattern.variables) as f64);
+        let solve_flops = entries * FLOPS_TO_SOLVE * if is_refined { 4.0 } else { 1.0 };
+        let spare_solves = (pattern.total(flops) / solve_flops).min(MOST_SPARE_SOLVES) as usize;
+        Some(Self {
+            pattern,
+            metric: Metric::default(),
+            factorisation,
+            flops,
+            refinements: if is_refined { MOST_REFINEMENTS } else { 0 },
+            spare_solves,
+        })
+    }
+
+    fn cheapest(
+        pattern: &Pattern,
+        budget: f64,
+        order: bool,
+        dense_entries: f64,
+    ) -> Option<(f64, Box<dyn Factorisation>)> {
+        let mut options = Vec::<(f64, Box<dyn Factorisation>)>::new();
+        // Only the reduction to the rows serves variables that are split among ranks.
+        let is_whole = !pattern.is_split();
+        // The reductions lose digits that the whole system keeps.
+        if pattern.is_careful
+            && pattern.convex
+            && is_whole
+            && !pattern.has_custom
+            && dense_entries <= LARGE_DENSE
+            && let Some((whole, flops)) = Augmented::plan(pattern, CHEAP)
+        {
+            return Some((SPARSE_PENALTY * flops, Box::new(whole)));
+        }
+        let by_variables = ByVariables::flops(pattern).filter(|_| is_whole);
+        options.extend(by_variables.map(|flops| (flops, Box::new(ByVariables::default()) as _)));
+        options.extend(ByRows::flops(pattern).map(|flops| (flops, Box::new(ByRows::new(pattern)) as _)));
+        let dense_flops = options.iter().map(|option| option.0).fold(budget, f64::min);
+        let is_sparse_enough = dense_entries <= (dense_flops / FLOPS_TO_ORDER).min(MOST_DENSE_ENTRIES);
+        // Only the reduction to the variables tells whether a metric is positive within the constraints.
+        let needs_the_variables =
+            pattern.has_custom || !pattern.convex && by_variables.is_some_and(|flops| flops <= CHEAP);
+        if order && is_whole && !needs_the_variables && is_sparse_enough {
+            let sparse = Augmented::plan(pattern, dense_flops / SPARSE_PENALTY);
+            options.extend(sparse.map(|(sparse, flops)| (SPARSE_PENALTY * flops, Box::new(sparse) as _)));
+        }
+        options.into_iter().filter(|option| option.0 <= budget).min_by(|a, b| a.0.total_cmp(&b.0))
+    }
+
+    /// Factorises the metric, shifting it as little as will make it positive.
+    pub fn prepare(
+        &mut self,
+        mut weights: Arc<Vec<f64>>,
+        cones: Vec<Arc<BlockMetric>>,
+        curvature: Option<HostCurvature<'_>>,
+    ) {
+        let n = self.pattern.variables;
+        let custom = curvature.as_ref().filter(|_| self.pattern.has_custom).map(|curvature| {
+            let mut hessian = Mat::<f64>::zeros(n, n);
+            let columns = (0..n).take_while(|_| !self.pattern.halt.is_due());
+            for (j, term) in columns.flat_map(|j| curvature.custom.iter().map(move |term| (j, term))) {
+                let unit: Vec<f64> = (0..n).map(|i| f64::from(i == j)).collect();
+                term.hessian_product(&unit)
+                    .into_iter()
+                    .enumerate()
+                    .for_each(|(i, entry)| hessian[(i, j)] += entry);
+            }
+            // Of an entry and its mirror image, trust the one from the longer difference step.
+            Mat::from_fn(n, n, |i, j| {
+                if (weights[j], j) >= (weights[i], i) { hessian[(i, j)] } else { hessian[(j, i)] }
+            })
+        });
+        if self.pattern.cones_are_pure && !cones.is_empty() {
+            self.pattern.cones.iter().for_each(|range| Arc::make_mut(&mut weights)[range.clone()].fill(0.0));
+        }
+        let (coupled, last_shift) = (curvature.is_some(), self.metric.shift);
+        let curvatures = curvature.map_or(Vec::new(), |curvature| curvature.curvatures);
+        let mut metric = Metric { weights, cones, coupled, curvatures, custom, shift: 0.0 };
+        let first_shift = if last_shift > 0.0 { last_shift / 4.0 } else { FIRST_SHIFT };
+        let (Some(mut factorisation), pattern) = (self.factorisation.take(), Arc::clone(&self.pattern))
+        else {
+            return;
+        };
+        let factorise = move || {
+            for attempt in 0..MOST_SHIFTS {
+                if factorisation.factorise(&pattern, &metric) || pattern.convex || pattern.halt.is_due() {
+                    break;
+                }
+                metric.shift = first_shift * 4f64.powi(attempt);
+            }
+            (Some(factorisation), metric)
+        };
+        let flops = self.flops + FLOPS_TO_SOLVE * self.pattern.stored() as f64;
+        self.pattern.halt.spend(flops / FLOPS_PER_READ);
+        (self.factorisation, self.metric) =
+            self.pattern.halt.unless_stopped(flops, factorise).unwrap_or_default();
+    }
+
+    pub fn solve(
+        &mut self,
+        backend: &dyn Backend,
+        rhs: &Vector,
+        residual: &Rows,
+        accuracy: f64,
+        dx: &mut Vector,
+        dy: &mut Rows,
+    ) {
+        let parts = [rhs, &residual.simplices, &residual.equalities].map(|part| backend.download(part));
+        let target = [&parts[0][..], &parts[1], &parts[2]].concat();
+        let first = self.approximate(target.clone());
+        let mut x = if self.refinements > 0 && self.factorisation.is_some() {
+            self.refine(target, first, if self.pattern.is_careful { 0.0 } else { REFINED_SHARE * accuracy })
+        } else {
+            first
+        };
+        let equalities = x.split_off(x.len() - parts[2].len());
+        *dy = Rows {
+            equalities: backend.vector(equalities),
+            simplices: backend.vector(x.split_off(rhs.len())),
+        };
+        *dx = backend.vector(x);
+    }
+
+    /// The factorisation's (Δx, Δy) for a (rhs, residual).
+    fn approximate(&mut self, mut both: Vec<f64>) -> Vec<f64> {
+        self.pattern.halt.spend(
+            FLOPS_TO_SOLVE / FLOPS_PER_READ
+                * (self.pattern.stored() + ENTRIES_PER_VARIABLE * self.pattern.variables) as f64,
+        );
+        let (x, y) = both.split_at_mut(self.pattern.variables);
+        match &mut self.factorisation {
+            Some(factorisation) => factorisation.solve(&self.pattern, &self.metric, x, y),
+            None => x.fill(f64::NAN),
+        }
+        both
+    }
+
+    /// The (rhs, residual) that a (Δx, Δy) solves exactly.
+    fn image(&self, both: &[f64]) -> Vec<f64> {
+        let (mut image, (x, y)) = (vec![0.0; both.len()], both.split_at(self.pattern.variables));
+        let (rhs, residual) = image.split_at_mut(x.len());
+        self.metric.add_product(&self.pattern, x, rhs);
+        add_product(&self.pattern.constraints, Product::Transposed, -1.0, y, rhs);
+        add_product(&self.pattern.constraints, Product::Plain, 1.0, x, residual);
+        self.pattern.add_up(residual);
+        image
+    }
+
+    fn norm(&self, both: &[f64]) -> f64 {
+        self.pattern.dot(both, both).sqrt()
+    }
+
+    /// Takes out the factorisation's regularisation and rounding by generalised conjugate residuals.
+    /// Plain refinement would crawl along the few directions in which the regularisation dominates.
+    fn refine(&mut self, target: Vec<f64>, mut solution: Vec<f64>, share: f64) -> Vec<f64> {
+        let subtract = |from: &mut [f64], factor: f64, v: &[f64]| {
+            from.iter_mut().zip(v).for_each(|(entry, part)| *entry -= factor * part)
+        };
+        let (enough, mut error) = (share.max(REFINED) * self.norm(&target), target);
+        subtract(&mut error, 1.0, &self.image(&solution));
+        let (mut earlier, mut size, mut idle) =
+            (Vec::<(Vec<f64>, Vec<f64>, f64)>::new(), self.norm(&error), 0);
+        while size > enough
+            && earlier.len() < self.refinements
+            && idle < 2
+            && self.pattern.halt.reason().is_none()
+        {
+            let mut correction = self.approximate(error.clone());
+            let mut image = self.image(&correction);
+            for (other, other_image, square) in &earlier {
+                let part = self.pattern.dot(&image, other_image) / square;
+                subtract(&mut correction, part, other);
+                subtract(&mut image, part, other_image);
+            }
+            let square = self.pattern.dot(&image, &image);
+            let step = self.pattern.dot(&error, &image) / square;
+            if step.is_nan() || step.abs() > LONGEST_REFINEMENT {
+                break;
+            }
+            subtract(&mut solution, -step, &correction);
+            subtract(&mut error, step, &image);
+            idle = if self.norm(&error) > 0.5 * size { idle + 1 } else { 0 };
+            size = self.norm(&error);
+            earlier.push((correction, image, square));
+        }
+        solution
+    }
+}

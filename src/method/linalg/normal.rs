@@ -1,0 +1,269 @@
+//! The Newton system (C·G·Cᵀ + shifts)·d = r, for the diagonal G of the separable part's inverse Hessian.
+//!
+//! Simplices that keep their own totals take a part of G with them: G becomes G − ggᵀ/Σg on each.
+//! Few rows have their Gram matrix formed, on the device if it can, and factorised on the host, and many take conjugate gradients.
+
+use std::sync::Arc;
+
+use faer::Mat;
+
+use super::choice::{Conditioning, FLOPS_PER_READ, most_steps};
+use super::conjugate::{self, Conjugate};
+use super::dense::{Cholesky, add_up_triangle, gram, gram_flops, square};
+use crate::backend::cpu::product;
+use crate::backend::{Digits, Operator, Product, Vector};
+use crate::method::Model;
+use crate::method::model::DeviceSimplices;
+use crate::problem::{Layout, Matrix};
+
+pub(crate) struct System<'a> {
+    model: &'a Model<'a>,
+    matrix: Matrix,
+    pub operator: Operator,
+    /// The simplices that keep their own totals.
+    simplices: Option<&'a DeviceSimplices>,
+    /// Whether the variables are a table with a simplex for each line, and C sums its columns.
+    is_table: bool,
+    /// The flops of the Gram matrix of all the columns.
+    gram_flops: f64,
+}
+
+/// The system at one point.
+pub(crate) struct Hessian<'s> {
+    system: &'s System<'s>,
+    pub diagonal: Vec<f64>,
+    shape: Shape<'s>,
+}
+
+enum Shape<'s> {
+    Gram(Mat<f64>),
+    /// G as a table, whose products read a fraction of what those with C do. With its columns'
+    /// sums, and the reciprocals of its lines' sums.
+    Table {
+        table: Operator,
+        sums: Vector,
+        shares: Vector,
+    },
+    Products {
+        inverse_hessian: &'s Vector,
+        shares: Option<Vector>,
+    },
+}
+
+struct Shared(Arc<Vec<f64>>);
+
+impl AsRef<[f64]> for Shared {
+    fn as_ref(&self) -> &[f64] {
+        &self.0
+    }
+}
+
+fn is_table(model: &Model<'_>, matrix: &Matrix) -> bool {
+    let (Layout::Sparse(rows), Some(simplices)) = (matrix.layout(), &model.form.simplices) else {
+        return false;
+    };
+    let (lines, width) = (simplices.totals.len(), rows.rows());
+    let sums_a_column = |row: usize| rows.row(row).eq((0..lines).map(|line| (line * width + row, 1.0)));
+    model.backend.traits().on_host
+        && simplices.blocks().all(|(block, _)| block.len() == width)
+        && (0..width).all(sums_a_column)
+}
+
+impl<'a> System<'a> {
+    pub fn new(model: &'a Model<'a>, matrix: &Matrix, keeps_simplices: bool) -> Self {
+        let has_many = keeps_simplices && model.form.row_counts().0 > 1;
+        Self {
+            model,
+            matrix: matrix.clone(),
+            operator: model.backend.operator(matrix),
+            simplices: model.simplices.as_ref().filter(|_| keeps_simplices),
+            is_table: has_many && is_table(model, matrix),
+            gram_flops: if has_many {
+                f64::INFINITY
+            } else {
+                model.total(gram_flops(std::slice::from_ref(matrix), matrix.ncols()))
+            },
+        }
+    }
+
+    /// The diagonal of C·G·Cᵀ.
+    pub fn squares(&self, inverse_hessian: &Vector) -> Vec<f64> {
+        let (backend, mut squares) = (self.model.backend, self.model.backend.zeros(self.matrix.nrows()));
+        backend.multiply_add(&self.operator, Product::Squared, 1.0, inverse_hessian, &mut squares);
+        backend.take_vec(squares)
+    }
+
+    fn is_direct(&self, inverse_hessian: &Vector) -> bool {
+        let (Model { backend, form, .. }, order) = (self.model, self.matrix.nrows() as f64);
+        let allowed = Conditioning::Regularised.budget(self.model.total(self.matrix.stored() as f64))
+            - order.powi(3) / 3.0;
+        let moving = || {
+            self.model.total(
+                backend
+                    .download(inverse_hessian)
+                    .iter()
+                    .filter(|&&inverse_hessian| inverse_hessian > 0.0)
+                    .count() as f64,
+            )
+        };
+        allowed > 0.0
+            && (self.gram_flops <= allowed
+                || self.gram_flops * moving() / form.all_variables() as f64 <= allowed)
+    }
+
+    /// `image` is Cx, which is C·G·1 up to a factor wherever simplices keep their totals.
+    pub fn at<'s>(&'s self, inverse_hessian: &'s Vector, image: &[f64]) -> Hessian<'s> {
+        let (backend, order) = (self.model.backend, self.matrix.nrows());
+        let shares = self.simplices.map(|simplices| {
+            let mut sums = backend.zeros(simplices.totals.len());
+            backend.segment_dot(&simplices.partition, inverse_hessian, None, &mut sums);
+            backend.invert(0.0, &mut sums);
+            sums
+        });
+        let (diagonal, shape) = match shares {
+            _ if self.is_direct(inverse_hessian) => {
+                let gram =
+                    self.gram(inverse_hessian, shares.map(|share| (backend.download(&share)[0], image)));
+                ((0..order).map(|row| gram[(row, row)]).collect(), Shape::Gram(gram))
+            }
+            Some(shares) if self.is_table => {
+                let table =
+                    Matrix::from_shared(shares.len(), order, Shared(backend.download(inverse_hessian)))
+                        .expect("it is a table");
+                let sums = product(&table, Product::Transposed, &vec![1.0; shares.len()]);
+                (
+                    sums.clone(),
+                    Shape::Table { table: backend.operator(&table), sums: backend.vector(sums), shares },
+                )
+            }
+            shares => (self.squares(inverse_hessian), Shape::Products { inverse_hessian, shares }),
+        };
+        Hessian { system: self, diagonal, shape }
+    }
+
+    /// The host's Gram matrix, which leaves out the columns that cannot move if they are many.
+    fn host_gram(&self, inverse_hessian: &[f64]) -> Mat<f64> {
+        let share =
+            inverse_hessian.iter().filter(|&&own| own > 0.0).count() as f64 / inverse_hessian.len() as f64;
+        self.model.halt.spend(self.gram_flops * if share > 0.5 { 1.0 } else { share } / FLOPS_PER_READ);
+        if share > 0.5 {
+            return gram(std::slice::from_ref(&self.matrix), inverse_hessian, self.model.halt);
+        }
+        let (moving, inverse_hessians): (Vec<usize>, Vec<f64>) =
+            inverse_hessian.iter().copied().enumerate().filter(|entry| entry.1 > 0.0).unzip();
+        gram(
+            &[self.matrix.select_columns(&moving, &vec![1.0; moving.len()])],
+            &inverse_hessians,
+            self.model.halt,
+        )
+    }
+
+    /// With one simplex, `centring` is 1/Σg and Cx.
+    fn gram(&self, inverse_hessian: &Vector, centring: Option<(f64, &[f64])>) -> Mat<f64> {
+        let model = self.model;
+        let mut gram = match model.backend.gram(&self.operator, inverse_hessian, Digits::All) {
+            Some(entries) => square(&entries),
+            None => self.host_gram(&model.backend.download(inverse_hessian)[..self.matrix.ncols()]),
+        };
+        add_up_triangle(&mut gram, |parts| model.add_up(parts));
+        if let Some(((share, image), simplices)) = centring.zip(model.form.simplices.as_ref()) {
+            let factor = (share * simplices.totals[0].powi(2)).recip();
+            for j in 0..image.len() {
+                // Rounding must not leave a row that is constant on the simplex with less than no curvature.
+                let least = 16.0 * model.backend.traits().epsilon * gram[(j, j)];
+                (j..image.len()).for_each(|i| gram[(i, j)] -= factor * image[i] * image[j]);
+                gram[(j, j)] = gram[(j, j)].max(least);
+            }
+        }
+        gram
+    }
+}
+
+/// A Hessian with its shifts, for conjugate gradients.
+struct Shifted<'s> {
+    hessian: &'s Hessian<'s>,
+    shifts: Vector,
+    /// The reciprocal of the diagonal, or 0 for a row that is left out.
+    inverses: Vector,
+    long: Vector,
+    means: Vector,
+}
+
+impl conjugate::System for Shifted<'_> {
+    fn apply(&mut self, v: &Vector, out: &mut Vector) {
+        let (System { model, operator, simplices, .. }, Self { hessian, shifts, long, means, .. }) =
+            (self.hessian.system, &mut *self);
+        let backend = model.backend;
+        backend.scaled_difference(&*shifts, v, 0.0, out);
+        match &hessian.shape {
+            Shape::Table { table, shares, .. } => {
+                backend.multiply(table, Product::Plain, v, means);
+                backend.scale(shares, means);
+                backend.multiply_add(table, Product::Transposed, -1.0, means, out);
+            }
+            Shape::Products { inverse_hessian, shares } => {
+                backend.multiply(operator, Product::Transposed, v, long);
+                if let Some((simplices, shares)) = simplices.zip(shares.as_ref()) {
+                    backend.segment_dot(&simplices.partition, inverse_hessian, Some(long), means);
+                    backend.scale(shares, means);
+                    simplices.with_spread(backend, means, |mean| _ = backend.combine(-1.0, 1.0, mean, long));
+                }
+                backend.scale(*inverse_hessian, long);
+                backend.multiply_add(operator, Product::Plain, 1.0, long, out);
+            }
+            Shape::Gram(_) => unreachable!("a Gram matrix is factorised"),
+        }
+    }
+
+    fn precondition(&mut self, residual: &mut Vector, out: &mut Vector) {
+        self.hessian.system.model.backend.scaled_difference(&self.inverses, &*residual, 0.0, out);
+    }
+}
+
+impl Hessian<'_> {
+    /// A row whose shift is infinite is left out. `accuracy` is the share of r that may be left.
+    pub fn solve(&self, shifts: &[f64], r: &[f64], accuracy: f64) -> Option<Vec<f64>> {
+        let (model, order) = (self.system.model, r.len());
+        let (backend, is_in) = (model.backend, |row: usize| shifts[row].is_finite());
+        let kept = |value: &dyn Fn(usize) -> f64| {
+            (0..order).map(|row| if is_in(row) { value(row) } else { 0.0 }).collect::<Vec<_>>()
+        };
+        if let Shape::Gram(gram) = &self.shape {
+            let entry = |i: usize, j: usize| {
+                if i >= j && is_in(i) && is_in(j) {
+                    gram[(i, j)] + if i == j { shifts[i] } else { 0.0 }
+                } else {
+                    0.0
+                }
+            };
+            let (matrix, mut d) = (Mat::from_fn(order, order, entry), kept(&|row| r[row]));
+            model.halt.spend((order as f64).powi(3) / 3.0 / FLOPS_PER_READ);
+            match Cholesky::semidefinite(&matrix, model.halt) {
+                Some(factor) => factor.solve(&mut d),
+                None => d.fill(f64::NAN),
+            }
+            model.halt.ranks.follow_first(&mut d);
+            return d.iter().all(|d| d.is_finite()).then_some(d);
+        }
+        let inverse = |row: usize| {
+            Some((self.diagonal[row] + shifts[row]).recip())
+                .filter(|inverse| inverse.is_finite())
+                .unwrap_or(0.0)
+        };
+        let mut system = Shifted {
+            hessian: self,
+            shifts: backend.vector(kept(&|row| shifts[row])),
+            inverses: backend.vector(kept(&inverse)),
+            long: backend.zeros(if self.system.is_table { 0 } else { model.form.variables }),
+            means: model.rows().simplices,
+        };
+        if let Shape::Table { sums, .. } = &self.shape {
+            backend.combine(1.0, 1.0, sums, &mut system.shifts);
+        }
+        let (mut solver, mut d) = (Conjugate::new(model.row_backend, order), backend.zeros(order));
+        solver.residual = backend.vector(kept(&|row| r[row]));
+        solver.solve(model, &mut system, accuracy, most_steps(backend.traits(), true), &mut d);
+        log::trace!("{} steps of conjugate gradients", solver.steps);
+        Some(backend.take_vec(d)).filter(|d| d.iter().all(|d| d.is_finite()))
+    }
+}

@@ -1,0 +1,226 @@
+//! A problem's structure, from which methods tell whether they fit and what they would cost.
+
+use std::cell::OnceCell;
+
+use super::Form;
+use super::description::{Family, Obstacle, unless};
+use super::linalg::choice::{Conditioning, FLOPS_PER_READ, FLOPS_TO_ORDER, SPARSE_PENALTY, WORTH_ORDERING};
+use super::linalg::{Direct, flops_by_layers, flops_by_ordering};
+use super::primal::Separable;
+use crate::halt::Halt;
+use crate::problem::{Kind, Matrix, Problem, Shape};
+
+/// The vectors that an iteration reads for each pass over the matrices.
+pub(super) const VECTORS_PER_PASS: f64 = 10.0;
+/// An interior-point method takes about this many iterations on any problem.
+const NEWTON_ITERATIONS: f64 = 20.0;
+/// The passes of one of them beside its factorisation. With sparse rows, whose solves are refined on one core, it
+/// takes the square of that.
+pub(super) const NEWTON_PASSES: f64 = 10.0;
+/// The numbers that are read in about a tenth of a second.
+pub(crate) const BLINK: f64 = 4e8;
+const SHORT_PASS: f64 = 5e4;
+
+pub(crate) struct Structure<'a> {
+    pub problem: &'a Problem,
+    pub convex: bool,
+    pub tolerance: f64,
+    /// Whether it is one of many that are solved in a row, so that even a moment counts.
+    pub is_repeated: bool,
+    /// Whether the methods would run on a GPU.
+    pub prefers_device: bool,
+    /// The form that a barrier method would get, which is made only if it is asked for.
+    pub barrier_form: &'a dyn Fn() -> &'a Form,
+    pub halt: &'a Halt,
+    /// The flops of a sparse factorisation, once they have been needed.
+    pub fill: OnceCell<f64>,
+}
+
+impl Structure<'_> {
+    pub fn is_split(&self) -> bool {
+        self.problem.is_split()
+    }
+
+    pub fn variables(&self) -> usize {
+        self.problem.all_variables()
+    }
+
+    pub fn any_shape(&self, test: impl Fn(&Shape) -> bool) -> bool {
+        self.problem.blocks.iter().any(|block| test(&block.shape))
+    }
+
+    pub fn has_cones(&self) -> bool {
+        self.any_shape(Shape::is_conic)
+    }
+
+    /// Whether the objective's Hessian is more than a diagonal.
+    pub fn is_coupled(&self) -> bool {
+        self.problem.terms.iter().any(Kind::is_coupled)
+    }
+
+    /// The number of simplices, if the domain is nothing else to the device.
+    pub fn simplices(&self) -> Option<usize> {
+        Some(self.problem.plain_shape()?.budgets(1)?.totals.len())
+    }
+
+    /// The same beside rows of any kind.
+    pub fn budgets(&self) -> Option<usize> {
+        Some(self.problem.budgeted_shape()?.budgets(1)?.totals.len())
+    }
+
+    pub fn is_linear(&self) -> bool {
+        self.problem.terms.iter().all(|term| matches!(term, Kind::Linear { .. }))
+    }
+
+    pub fn matrices(&self) -> impl Iterator<Item = &Matrix> {
+        let rows = self.problem.constraints.iter().map(|rows| &rows.matrix);
+        self.problem.terms.iter().filter_map(Kind::matrix).chain(rows)
+    }
+
+    /// The numbers that one product with every matrix reads, on all ranks, with the vectors beside them.
+    pub fn pass(&self) -> f64 {
+        let for_each_variable = self.matrices().map(|matrix| matrix.stored() as f64 / matrix.ncols() as f64);
+        (for_each_variable.sum::<f64>() + VECTORS_PER_PASS) * self.variables() as f64
+    }
+
+    /// The digits that the tolerance asks for.
+    pub fn digits(&self) -> f64 {
+        (-self.tolerance.log10()).max(1.0)
+    }
+
+    /// The rows of a method of the plain family, to which the simplices of a product of sets are rows too.
+    pub fn plain_rows(&self) -> usize {
+        let budgets = self.problem.blocks.iter().filter_map(|block| block.shape.budgets(1));
+        self.problem.rows() + budgets.map(|own| own.totals.len()).sum::<usize>()
+    }
+
+    fn has_sparse_rows(&self) -> bool {
+        self.problem.constraints.iter().any(|rows| !rows.matrix.is_dense())
+    }
+
+    /// The variables and the rows that an epigraph adds for each summand with a kink.
+    fn kinks(&self) -> usize {
+        self.problem.nonsmooth.iter().map(|term| term.1.len(self.problem.variables)).sum()
+    }
+
+    /// The work of an interior-point solve, on all the variables or on a smooth working set of so many.
+    pub fn newton_work(&self, working: Option<usize>) -> f64 {
+        let pass = self.pass() * working.map_or(1.0, |working| working as f64 / self.variables() as f64);
+        let has_rows = self.problem.rows() > 0 || working.is_none() && self.kinks() > 0;
+        let conditioning = Conditioning::of_a_barrier(self.is_coupled(), has_rows, !self.has_sparse_rows());
+        // A curved set takes no conjugate gradients.
+        let iterative = if conditioning.is_reliable() && !self.has_cones() {
+            conditioning.passes() * pass
+        } else {
+            f64::INFINITY
+        };
+        let around = pass
+            * NEWTON_PASSES
+            * if self.has_sparse_rows() && !self.is_dense() { NEWTON_PASSES } else { 1.0 };
+        let direct = self.factorisation(working, around, has_rows);
+        NEWTON_ITERATIONS * (direct.min(iterative) + around)
+    }
+
+    /// Whether most of the entries are in dense matrices.
+    fn is_dense(&self) -> bool {
+        let entries = |dense: bool| {
+            self.matrices().filter(|matrix| matrix.is_dense() == dense).map(Matrix::stored).sum::<usize>()
+        };
+        entries(true) > entries(false)
+    }
+
+    /// The work to form and factorise a Newton system. Its fill is looked into only if it could be more than `slight`.
+    fn factorisation(&self, working: Option<usize>, slight: f64, has_rows: bool) -> f64 {
+        let (n, kinks) = working.map_or((self.variables(), self.kinks()), |working| (working, 0));
+        let of_sets = if self.any_shape(Shape::is_curved) { n } else { 0 };
+        let of_simplices = if self.problem.rows() > 0 { self.plain_rows() - self.problem.rows() } else { 0 };
+        let rows = self.matrices().map(Matrix::nrows).sum::<usize>() + kinks + of_sets + of_simplices;
+        let (short, long) = ((n + 2 * kinks).min(rows) as f64, (n + 2 * kinks).max(rows) as f64);
+        let cube = short.powi(3) / 3.0 / FLOPS_PER_READ;
+        match self.is_dense() || self.has_cones() || !has_rows || self.matrices().next().is_none() {
+            true => cube + short * short * long / FLOPS_PER_READ,
+            false if cube <= slight || kinks > 0 => cube,
+            false => {
+                let flops = self.fill.get_or_init(|| flops_by_layers(&self.blocks(), self.problem.variables));
+                cube.min(flops * SPARSE_PENALTY / FLOPS_PER_READ)
+            }
+        }
+    }
+
+    fn blocks(&self) -> Vec<Matrix> {
+        self.matrices().cloned().collect()
+    }
+
+    /// The work to order its system, if its fill has only been predicted.
+    pub fn work_to_order(&self) -> Option<f64> {
+        self.fill.get().map(|_| FLOPS_TO_ORDER * self.matrices().map(Matrix::stored).sum::<usize>() as f64)
+    }
+
+    /// The work of an interior-point solve, with the fill from an ordering.
+    pub fn ordered_newton_work(&self) -> f64 {
+        let (blocks, n) = (self.blocks(), self.problem.variables);
+        let flops = self.halt.unless_stopped(f64::INFINITY, move || flops_by_ordering(&blocks, n));
+        Self { fill: flops.unwrap_or(f64::INFINITY).into(), ..*self }.newton_work(None)
+    }
+
+    /// Whether the Newton systems are likely to be the host's to form and factorise, even beside a device.
+    pub fn is_factorised(&self) -> bool {
+        let (has_rows, stored) =
+            (self.problem.rows() > 0, self.matrices().map(Matrix::stored).sum::<usize>() as f64);
+        let iterative = Conditioning::of_a_barrier(self.is_coupled(), has_rows, false).passes() * self.pass();
+        let is_cheaper = || self.factorisation(None, iterative, has_rows) <= iterative;
+        match self.is_coupled() {
+            false => self.has_sparse_rows() && is_cheaper(),
+            true => has_rows || stored <= WORTH_ORDERING || is_cheaper(),
+        }
+    }
+
+    /// Whether an interior-point solve is over so soon that a less exact method has nothing to gain.
+    pub fn is_small(&self) -> bool {
+        self.newton_work(None) < BLINK
+    }
+
+    /// Whether a pass is so short that any method's time goes into its set-up.
+    pub fn is_tiny(&self) -> bool {
+        self.pass() < SHORT_PASS
+    }
+
+    pub(super) fn obstacle_to(&self, family: Family) -> Obstacle {
+        match family {
+            Family::Plain => unless(
+                self.budgets().is_none()
+                    && self.any_shape(|shape| {
+                        !matches!(shape, Shape::Box { .. } | Shape::Simplex { .. } | Shape::Simplices { .. })
+                    }),
+                "it needs a domain of boxes and simplices, or an l1-ball",
+            ),
+            Family::Oracle => unless(
+                !self.problem.constraints.is_empty(),
+                "its oracle cannot keep linear constraints, or those that a kink in the objective brings",
+            )
+            .or(unless(
+                self.any_shape(|shape| !shape.has_oracle()),
+                "it needs a bounded domain with a linear oracle",
+            )),
+            Family::Barrier => unless(
+                self.any_shape(|shape| matches!(shape, Shape::Oracle(_))),
+                "a set that is known only by its oracle has no barrier",
+            )
+            .or_else(|| {
+                let is_too_large = self.has_cones() && !Direct::fits((self.barrier_form)(), self.halt);
+                unless(is_too_large, "its cones make the Newton system too large to factorise")
+            }),
+        }
+    }
+
+    /// What keeps the bounds from having this barrier.
+    pub fn obstacle_to_barrier(&self, barrier: &Separable) -> Obstacle {
+        let is_logarithmic = barrier.power == 2.0 && barrier.entropy == 0.0 && barrier.beta == 0.0;
+        let is_boxed = |form: &Form| form.lower.all(f64::is_finite) && form.upper.all(f64::is_finite);
+        unless(self.has_cones() && !is_logarithmic, "a cone takes only the logarithmic barrier, without β")
+            .or(unless(
+                barrier.power == 0.0 && !is_boxed((self.barrier_form)()),
+                "the arcsine kernel needs two finite bounds on every variable",
+            ))
+    }
+}

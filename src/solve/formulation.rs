@@ -1,0 +1,60 @@
+//! The formulations of a canonical problem, which are tried in turn. Each is certified on its own.
+
+use std::sync::Arc;
+
+use super::presolve::{Centring, SideRows, presolve};
+use super::rewrite::{Dual, Epigraph, Stack};
+use crate::error::Result;
+use crate::problem::Problem;
+
+#[derive(Clone)]
+pub(super) struct Formulation {
+    /// Its problem, and the postsolve from there.
+    pub exact: Stack,
+    /// The same before any kink went into an epigraph.
+    pub canonical: Problem,
+    pub centring: Option<Arc<Centring>>,
+    pub side_rows: Option<Arc<SideRows>>,
+    pub epigraph: Option<Arc<Epigraph>>,
+    /// Whether another is still to come, should this one fall short.
+    pub is_provisional: bool,
+}
+
+impl Formulation {
+    /// The canonical form itself.
+    pub fn of(given: &Problem, tolerance: f64) -> Result<Self> {
+        let (exact, centring) = presolve(given, tolerance)?;
+        Ok(Self { centring, ..Self::as_it_stands(exact) })
+    }
+
+    pub fn as_it_stands(exact: Stack) -> Self {
+        let canonical = exact.problem.clone();
+        Self { exact, canonical, centring: None, side_rows: None, epigraph: None, is_provisional: true }
+    }
+
+    /// Whether its kinks, if it has any, need no epigraph: they are those of the variables of a box, or of its dual's.
+    pub fn is_native(&self) -> bool {
+        let problem = &self.canonical;
+        let are_separable = problem.piecewise().is_some_and(|(_, sum)| sum.matrix.is_none());
+        problem.nonsmooth.is_empty() || are_separable && problem.is_on_a_box() || Dual::applies_to(problem)
+    }
+
+    /// See [`SideRows::of`].
+    pub fn relaxed(&self, with_equalities: bool) -> Option<Self> {
+        let mut exact = self.exact.clone();
+        let side_rows = Some(exact.push(SideRows::of(&self.canonical, with_equalities))?);
+        Some(Self { side_rows, centring: self.centring.clone(), ..Self::as_it_stands(exact) })
+            .filter(Self::is_native)
+    }
+
+    /// With every kink in an epigraph, so that any method takes it.
+    pub fn smooth(&self) -> Self {
+        let mut exact = self.exact.clone();
+        Self {
+            epigraph: exact.push(Epigraph::of(&self.canonical)),
+            exact,
+            is_provisional: false,
+            ..self.clone()
+        }
+    }
+}

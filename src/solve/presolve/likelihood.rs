@@ -1,0 +1,52 @@
+//! Takes the factor out of each row of a likelihood: −ln(c·t) is −ln t and a constant.
+//!
+//! Rows may then be as small or as large as `f64` allows, which their squares and the kernels do not.
+
+use crate::problem::{Decay, Kind, Matrix, Problem, Sum};
+
+/// Rows whose largest entries are all within 2 to this power of 1 are not worth a copy.
+const HARMLESS: f64 = 20.0;
+/// The columns of a dense matrix that are looked at first. A row is read whole only if they raise a doubt.
+const GLIMPSE: usize = 64;
+/// The most that one factor can be, as a power of 2.
+const WIDEST: f64 = 1020.0;
+
+fn is_harmless(size: f64) -> bool {
+    size.log2().abs() <= HARMLESS
+}
+
+/// The size of each row, on this rank.
+fn row_sizes(matrix: &Matrix) -> Vec<f64> {
+    let (rows, cols) = (matrix.nrows(), matrix.ncols());
+    if !matrix.is_dense() {
+        let mut sizes = vec![0.0f64; rows];
+        matrix.for_each_entry(|row, _, value| sizes[row] = sizes[row].max(value.abs()));
+        return sizes;
+    }
+    let size = |row: usize| {
+        let sizes = |stride: usize| (0..cols).step_by(stride).map(move |col| matrix.get(row, col).abs());
+        let glimpse = sizes(cols.div_ceil(GLIMPSE)).find(|&size| is_harmless(size));
+        glimpse.unwrap_or_else(|| sizes(1).fold(0.0, f64::max))
+    };
+    (0..rows).map(size).collect()
+}
+
+/// It changes neither the variables nor the multipliers.
+pub(super) fn normalise(problem: &mut Problem) {
+    for index in 0..problem.terms.len() {
+        let sum = problem.terms[index].as_sum().filter(|sum| sum.curve.decay() == Some(Decay::Logarithmic));
+        let Some(sum @ Sum { matrix: Some(matrix), .. }) = sum else { continue };
+        let (rows, pooled) = (matrix.nrows(), problem.pooled(row_sizes(matrix)));
+        let size = |row: usize| pooled[row..].iter().step_by(rows).copied().fold(0.0, f64::max);
+        if (0..rows).map(size).all(|size| size == 0.0 || is_harmless(size)) {
+            continue;
+        }
+        let power = |size: f64| if size > 0.0 { size.log2().round().clamp(-WIDEST, WIDEST) } else { 0.0 };
+        let powers: Vec<f64> = (0..rows).map(size).map(power).collect();
+        let factors: Vec<f64> = powers.iter().map(|power| (-power).exp2()).collect();
+        problem.offset -=
+            std::f64::consts::LN_2 * (0..rows).map(|row| sum.weight.at(row) * powers[row]).sum::<f64>();
+        let matrix = Some(matrix.scaled(|row| factors[row], |_| 1.0));
+        problem.terms[index] = Kind::Sum(Sum { matrix, ..sum.clone() });
+    }
+}

@@ -1,0 +1,45 @@
+//! Presolve: from a problem as it was written to its canonical form, by reductions that lose nothing.
+//!
+//! In that form a matrix is stored as suits its density, and a term has one only if it couples variables. Like terms
+//! are merged, and every piecewise linear one is a pinball loss whose kinks its arguments can reach. What rows say
+//! of single variables or of simplices is part of the domain. The stack of reductions is the postsolve.
+
+mod centring;
+mod fixed;
+mod isolated;
+mod likelihood;
+mod rows;
+mod side_rows;
+mod simplices;
+mod storage;
+mod subset;
+mod terms;
+
+use std::sync::Arc;
+
+pub(super) use centring::Centring;
+pub(super) use fixed::{FixedVariables, pushed_to};
+pub(super) use rows::without_fixed_columns;
+pub(super) use side_rows::SideRows;
+
+use super::rewrite::Stack;
+use crate::error::Result;
+use crate::problem::Problem;
+
+pub(super) fn presolve(given: &Problem, tolerance: f64) -> Result<(Stack, Option<Arc<Centring>>)> {
+    let mut stack = Stack::new(Problem { start: None, ..given.clone() });
+    terms::as_pinball_losses(&mut stack.problem);
+    stack.push(FixedVariables::of_infinities(&stack.problem)?);
+    // Ranks would have to agree on each of these.
+    if !given.is_split() {
+        storage::by_density(&mut stack.problem);
+        stack.push(rows::RowsToBounds::of(&stack.problem, tolerance));
+        terms::simplify(&mut stack.problem);
+        stack.push(isolated::Isolated::of(&stack.problem));
+        simplices::join(&mut stack.problem);
+        stack.push(simplices::RowsToSimplices::of(&stack.problem));
+    }
+    likelihood::normalise(&mut stack.problem);
+    let centring = stack.push(Centring::of(&stack.problem));
+    Ok((stack, centring))
+}

@@ -1,0 +1,125 @@
+//! The stack of rewritings that takes the exact problem to the form that an attempt works on.
+
+use super::certificate::Certifier;
+use super::presolve::{FixedVariables, without_fixed_columns};
+use super::rewrite::{
+    Dual, LARGE, Lifting, Rewriting, Scaling, ScalingMode, Split, Stack, without_far_limits,
+    without_prohibitive_costs, without_wide_balls,
+};
+use super::units::{Outliers, Units};
+use crate::halt::Halt;
+use crate::method::{Constants, Description, Family, Form, GapScale, Point, Sizes};
+use crate::problem::{Constraints, Problem, Values};
+
+/// The choices in which attempts differ.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Options {
+    pub outliers: Outliers,
+    pub is_split: bool,
+    /// Whether the rows are those that the diagnosis has made to agree.
+    pub is_relaxed: bool,
+}
+
+impl Options {
+    pub const PLAIN: Self = Self { outliers: Outliers::StandForInfinity, is_split: false, is_relaxed: false };
+}
+
+/// A form, and the way between its points and those of the exact problem.
+pub(super) struct Standardised {
+    stack: Stack,
+    lifting: Lifting,
+    /// The form's objective is this multiple of the exact problem's, and negative for its dual.
+    pub factor: f64,
+    /// Whether a bound or a cost was taken for infinite.
+    pub drops_big_m: bool,
+}
+
+fn scaling_mode(method: &Description, problem: &Problem) -> ScalingMode {
+    let is_large = problem.total((problem.stored() + problem.variables) as f64) > LARGE as f64;
+    match (method.needs_scaling)(problem) {
+        true if method.is_second_order && !is_large => ScalingMode::Full,
+        true => ScalingMode::Light,
+        false => ScalingMode::Slight,
+    }
+}
+
+impl Standardised {
+    pub fn new(
+        certifier: &Certifier,
+        (options, relaxed): (Options, Option<Vec<Constraints>>),
+        (method, constants): (&Description, Constants),
+        halt: &Halt,
+    ) -> Self {
+        let constraints = relaxed.unwrap_or_else(|| certifier.problem.constraints.clone());
+        let mut stack = Stack::new(Problem { constraints, ..certifier.problem.clone() });
+        let dual = stack.push(Dual::of(&stack.problem));
+        let is_dual = dual.is_some();
+        stack.push(options.is_split.then(|| Split::of(&stack.problem)));
+        let is_other = is_dual || options.is_split || options.outliers == Outliers::AreMeant;
+        let own = is_other.then(|| match dual.filter(|_| !(method.needs_scaling)(&stack.problem)) {
+            Some(dual) => dual.units(&certifier.units, &stack.problem),
+            None => Units::of(&stack.problem, options.outliers, halt),
+        });
+        let units = own.as_ref().unwrap_or(&certifier.units);
+        if method.is_second_order {
+            without_fixed_columns(&mut stack.problem);
+        }
+        let objective = units.objective_scale * stack.problem.all_variables() as f64;
+        let mut sizes = Sizes { variables: units.variables.clone(), rows: units.rows[..].into(), objective };
+        let (mut factor, mut drops_big_m, mut fixings) =
+            (if is_dual { -1.0 } else { 1.0 }, false, Vec::new());
+        // The constants of a paper's method hold in the user's units.
+        if method.is_second_order || !constants.have_units() {
+            let may_drop = options.outliers == Outliers::StandForInfinity;
+            // An oracle needs every bound that there is, and so may a kernel that was asked for.
+            let may_open = may_drop && method.family == Family::Barrier && constants.kernel.is_none();
+            let without_balls = may_open.then(|| without_wide_balls(&stack.problem, &units.variables));
+            drops_big_m |= stack.push(without_balls.flatten()).is_some();
+            let scaled = Scaling::of(&stack.problem, units, scaling_mode(method, &stack.problem));
+            (factor, sizes) = (factor * scaled.0.objective, scaled.0.sizes(sizes));
+            stack.push(Some(scaled));
+            drops_big_m |=
+                stack.push(may_open.then(|| without_far_limits(&stack.problem)).flatten()).is_some();
+            fixings.extend(stack.push(may_drop.then(|| without_prohibitive_costs(&stack.problem)).flatten()));
+            drops_big_m |= !fixings.is_empty();
+        }
+        fixings.extend(stack.push(FixedVariables::of_points(&stack.problem)));
+        let mut lifting = Lifting::new(
+            &stack.problem,
+            method.family,
+            certifier.convex,
+            GapScale::OfData(certifier.marks).times(factor),
+        );
+        if method.family == Family::Plain {
+            let (n, all) = (stack.problem.variables, lifting.form.variables);
+            let kept = fixings.iter().fold(sizes.variables, |sizes, fixed| fixed.of_kept(sizes));
+            // A simplex's slack is as large as any of its variables.
+            let variables = Values::joined([(kept.clone(), n), (kept.at(0).into(), all - n)]);
+            // The simplices of a product of sets have become rows.
+            let totals = lifting.form.row_bounds().skip(stack.problem.rows()).map(|bounds| bounds[1]);
+            let rows = sizes.rows.stored().iter().copied().chain(totals).collect::<Vec<_>>().into();
+            lifting.form.sizes = Sizes { variables, rows, ..sizes };
+        }
+        Self { stack, lifting, factor, drops_big_m }
+    }
+
+    /// A method's point, as a start for another on the same form.
+    pub fn settled(&self, mut point: Point) -> Point {
+        self.lifting.settle(&mut point.x);
+        point
+    }
+
+    pub fn form(&self) -> &Form {
+        &self.lifting.form
+    }
+}
+
+impl Rewriting for Standardised {
+    fn forward(&self, point: Point) -> Point {
+        self.lifting.forward(self.stack.forward(point))
+    }
+
+    fn back(&self, point: Point) -> Point {
+        self.stack.back(self.lifting.back(point))
+    }
+}
