@@ -1,4 +1,4 @@
-//! A cone's part in a primal-dual step: Δs + H·Δx = −s + force.
+//! A cone's part in a primal-dual step: Δs + H·Δx = −s + rhs.
 
 use faer::{Mat, Side};
 
@@ -91,7 +91,7 @@ impl Scaling {
     }
 
     /// −μ∇F(x), less `weight` times the second-order term of the affine step (Δx, Δs).
-    pub fn force(&self, mu: f64, weight: f64, dx: &[f64], ds: &[f64]) -> Vec<f64> {
+    pub fn rhs(&self, mu: f64, weight: f64, dx: &[f64], ds: &[f64]) -> Vec<f64> {
         // On a second-order cone −∇F is twice the Jordan inverse, as its degree is 2.
         let centring = scaled(-mu, &self.gradient);
         if weight == 0.0 {

@@ -76,9 +76,9 @@ fn a_scaling_maps_x_to_s_and_predicts_the_product_of_a_radial_step() {
         let s = scaled(-1.0, &cone.barrier(if cone.is_symmetric() { other } else { x }).unwrap().gradient);
         let (scaling, metric) = Scaling::new(cone, x, &s).unwrap();
         assert_near(&metric.apply(x), &s, cone);
-        assert_near(&scaling.force(1.0, 0.0, x, x), &scaled(-1.0, &cone.barrier(x).unwrap().gradient), cone);
-        let force = scaling.force(0.0, 1.0, &scaled(-0.25, x), &scaled(-0.75, &s));
-        assert!(norm(&combination(1.0, &force, 0.1875, &s)) < 1e-3 * norm(&s), "{cone:?}");
+        assert_near(&scaling.rhs(1.0, 0.0, x, x), &scaled(-1.0, &cone.barrier(x).unwrap().gradient), cone);
+        let rhs = scaling.rhs(0.0, 1.0, &scaled(-0.25, x), &scaled(-0.75, &s));
+        assert!(norm(&combination(1.0, &rhs, 0.1875, &s)) < 1e-3 * norm(&s), "{cone:?}");
     });
 }
 

@@ -166,10 +166,13 @@ impl Form {
         Assessment { objective, gap, scale, excess, ..Assessment::UNKNOWN }
     }
 
+    pub fn matrices(&self) -> impl Iterator<Item = &Matrix> {
+        self.terms.iter().filter_map(Kind::matrix).chain(self.equalities.iter().map(|rows| &rows.matrix))
+    }
+
     /// The entries of all its matrices.
     pub fn stored(&self) -> usize {
-        let rows = self.equalities.iter().map(|rows| &rows.matrix);
-        self.terms.iter().filter_map(Kind::matrix).chain(rows).map(Matrix::stored).sum()
+        self.matrices().map(Matrix::stored).sum()
     }
 
     pub fn has_dense_term(&self) -> bool {

@@ -7,6 +7,7 @@ use super::structure::VECTORS_PER_PASS;
 use super::{Assessment, Form};
 use crate::backend::{Backend, Base, Field, Minima, Operator, Partition, Pending, Product, Team, Vector};
 use crate::halt::Halt;
+use crate::problem::Matrix;
 
 /// What every method shares: the device, the problem, and its constraints in the device's memory.
 pub(crate) struct Model<'a> {
@@ -127,7 +128,11 @@ impl<'a> Model<'a> {
 
     /// Counts the work of so many products with every matrix.
     pub fn spend_passes(&self, passes: f64) {
-        self.halt.spend(passes * (self.form.stored() as f64 + VECTORS_PER_PASS * self.form.variables as f64));
+        self.halt.spend(
+            passes
+                * (self.form.matrices().map(Matrix::reads).sum::<f64>()
+                    + VECTORS_PER_PASS * self.form.variables as f64),
+        );
     }
 
     /// A zero for each variable.

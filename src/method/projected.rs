@@ -36,7 +36,7 @@ pub(crate) static PROJECTED_GRADIENT: Description = Description {
         let is_smooth_to_the_edge = sums.all(|sum| sum.floor().is_none());
         (structure.convex && structure.is_coupled() && is_smooth_to_the_edge && !structure.is_small()).then(
             || CostEstimate {
-                work: PASSES_PER_DIGIT * structure.digits() * structure.pass(),
+                work: PASSES_PER_DIGIT * structure.digits() * structure.condition().sqrt() * structure.pass(),
                 course: Course::Steady,
                 reason: "a smooth convex fit on a box needs no linear systems if it is well conditioned",
             },

@@ -4,7 +4,7 @@ use super::primal_dual::Newton;
 use super::{Driver, Form, Iterate, Model, Solver, pushed_inside};
 use crate::backend::Product;
 use crate::backend::cpu::{self, CPU};
-use crate::problem::{Csr, Curve, Equalities, Kind, Matrix, Simplices, Substitution, Sum, Target, Values};
+use crate::problem::{Csr, Equalities, Kind, Matrix, Simplices, Substitution, Sum, Target, Values};
 
 /// An argument within this many roundings of its terms from the edge of its function's domain is on it.
 const EDGE_ROUNDINGS: f64 = 256.0;

@@ -14,8 +14,7 @@ use crate::problem::{Kind, Matrix, Problem, Shape};
 pub(super) const VECTORS_PER_PASS: f64 = 10.0;
 /// An interior-point method takes about this many iterations on any problem.
 const NEWTON_ITERATIONS: f64 = 20.0;
-/// The passes of one of them beside its factorisation. With sparse rows, whose solves are refined on one core, it
-/// takes the square of that.
+/// The passes of one of them beside its factorisation. Sparse rows take more, as their solves are refined on one core.
 pub(super) const NEWTON_PASSES: f64 = 10.0;
 /// The numbers that are read in about a tenth of a second.
 pub(crate) const BLINK: f64 = 4e8;
@@ -77,10 +76,38 @@ impl Structure<'_> {
         self.problem.terms.iter().filter_map(Kind::matrix).chain(rows)
     }
 
-    /// The numbers that one product with every matrix reads, on all ranks, with the vectors beside them.
+    /// The work of one product with every matrix, on all ranks, with the vectors beside them.
     pub fn pass(&self) -> f64 {
-        let for_each_variable = self.matrices().map(|matrix| matrix.stored() as f64 / matrix.ncols() as f64);
+        self.per_pass(Matrix::reads)
+    }
+
+    /// The numbers that it reads.
+    pub fn numbers(&self) -> f64 {
+        self.per_pass(|matrix| matrix.stored() as f64)
+    }
+
+    fn per_pass(&self, count: fn(&Matrix) -> f64) -> f64 {
+        let for_each_variable = self.matrices().map(|matrix| count(matrix) / matrix.ncols() as f64);
         (for_each_variable.sum::<f64>() + VECTORS_PER_PASS) * self.variables() as f64
+    }
+
+    /// A lower bound on the condition number of a Hessian that is a sparse Q and separable squares: its mean diagonal
+    /// entry over its Rayleigh quotient at the vector of ones. That is large on a mesh, and taken as 1 for any other.
+    pub fn condition(&self) -> f64 {
+        let (mut trace, mut total) = (0.0, 0.0);
+        for term in &self.problem.terms {
+            let (diagonal, others) = match term {
+                Kind::Quadratic { matrix, weight } if !matrix.is_dense() => {
+                    let mut sums = [0.0; 2];
+                    matrix.for_each_entry(|row, col, value| sums[usize::from(row != col)] += weight * value);
+                    sums.into()
+                }
+                _ if term.is_coupled() => return 1.0,
+                _ => (term.as_sum().map_or(0.0, |sum| sum.weight.sum(self.problem.variables)), 0.0),
+            };
+            (trace, total) = (trace + diagonal, total + diagonal + others);
+        }
+        (trace / total.abs()).max(1.0)
     }
 
     /// The digits that the tolerance asks for.
@@ -114,10 +141,9 @@ impl Structure<'_> {
         } else {
             f64::INFINITY
         };
-        let around = pass
-            * NEWTON_PASSES
-            * if self.has_sparse_rows() && !self.is_dense() { NEWTON_PASSES } else { 1.0 };
-        let direct = self.factorisation(working, around, has_rows);
+        let passes =
+            NEWTON_PASSES * if self.has_sparse_rows() && !self.is_dense() { SPARSE_PENALTY } else { 1.0 };
+        let (around, direct) = (passes * pass, self.factorisation(working, passes * self.pass(), has_rows));
         NEWTON_ITERATIONS * (direct.min(iterative) + around)
     }
 
@@ -182,7 +208,7 @@ impl Structure<'_> {
 
     /// Whether a pass is so short that any method's time goes into its set-up.
     pub fn is_tiny(&self) -> bool {
-        self.pass() < SHORT_PASS
+        self.numbers() < SHORT_PASS
     }
 
     pub(super) fn obstacle_to(&self, family: Family) -> Obstacle {

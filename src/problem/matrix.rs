@@ -13,6 +13,9 @@ use crate::simd::Entry;
 /// The most rows, columns or variables: positions are 32-bit numbers in the kernels.
 pub(crate) const MAX_DIMENSION: usize = i32::MAX as usize;
 
+/// A sparse entry takes as long as this many dense ones.
+pub(crate) const READS_PER_SPARSE_ENTRY: usize = 3;
+
 /// A dense or sparse matrix. Clones share the data.
 #[derive(Clone, Debug)]
 pub struct Matrix {
@@ -211,6 +214,11 @@ impl Matrix {
             Storage::Sparse { lines, .. } => lines.values.len(),
             _ => self.nrows() * self.ncols(),
         }
+    }
+
+    /// The dense entries that a product could read in the time that it takes over this matrix.
+    pub(crate) fn reads(&self) -> f64 {
+        (self.stored() * if self.is_dense() { 1 } else { READS_PER_SPARSE_ENTRY }) as f64
     }
 
     pub(crate) fn is_dense(&self) -> bool {

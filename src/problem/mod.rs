@@ -28,7 +28,7 @@ pub(crate) use function::{Curve, Decay, Hint, Infimum, Kernels, NAMES as FUNCTIO
 pub use function::{Function, OwnFunction};
 pub(crate) use kink::Kink;
 pub use matrix::Matrix;
-pub(crate) use matrix::{Dense, Layout, MAX_DIMENSION};
+pub(crate) use matrix::{Dense, Layout, MAX_DIMENSION, READS_PER_SPARSE_ENTRY};
 pub(crate) use piecewise::PiecewiseLinear;
 pub(crate) use sparse::Csr;
 pub(crate) use substitution::Substitution;

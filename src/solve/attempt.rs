@@ -39,7 +39,7 @@ impl Outcome {
 }
 
 /// What all the attempts on a formulation share.
-pub(super) type Context<'a> = (&'a Task<'a>, &'a Structure<'a>, &'a Auxiliary<'a>);
+pub(super) type Context<'a, 's> = (&'a Task<'a>, &'a Structure<'s>, &'a Auxiliary<'a>);
 
 /// What turns a method's points into candidates for the exact problem.
 struct Examiner<'a> {
@@ -103,7 +103,7 @@ impl Examiner<'_> {
 
 /// `given` is a start in standard form.
 pub(super) fn attempt(
-    (task, structure, auxiliary): Context<'_>,
+    (task, structure, auxiliary): Context<'_, '_>,
     attempt: &Attempt,
     (standardised, given): (&Standardised, Option<&Point>),
     backend: &dyn Backend,
@@ -170,7 +170,7 @@ pub(super) fn attempt(
     let mut work_to_order = structure.work_to_order().filter(|_| rival.is_finite());
     // On a small problem the programs of the diagnosis take no time, and ranks share no search.
     let may_inspect = task.may_diagnose() && !structure.is_tiny();
-    let mut inspector = may_inspect.then(|| Inspector::new(task, auxiliary, halt));
+    let mut inspector = may_inspect.then(|| Inspector::new(task, auxiliary, halt, structure.pass()));
     let watch = |solver: &(dyn Solver + '_), assessment: &Assessment, iteration| {
         if may_be_lost && iteration >= next_rescue {
             (rescued, next_rescue) =

@@ -178,11 +178,12 @@ fn keeps_to_the_host(description: &Description, structure: &Structure<'_>) -> Op
 
 /// The numbers that a method is likely to read, also if it was asked for and has no estimate.
 fn cost(choice: &Choice, structure: &Structure<'_>) -> f64 {
-    match choice.estimate.work {
+    let work = match choice.estimate.work {
         cost if !cost.is_nan() => cost,
         _ if choice.description.is_second_order => structure.newton_work(None),
         _ => LIKELY_PASSES * structure.pass(),
-    }
+    };
+    work * structure.numbers() / structure.pass()
 }
 
 /// Those that the CPU could stream in the time that the method takes there.
@@ -199,8 +200,8 @@ fn estimate(rival: &Choice, choice: &Choice, structure: &Structure<'_>, toleranc
     let has_host_term = problem.terms.iter().any(|term| matches!(term, Kind::Custom(_)));
     let is_on_the_host = has_host_oracle || has_host_term || choice.keeps_to_the_host.is_some();
     let host_share = if is_on_the_host { 1.0 } else { (description.host_share)(structure) };
-    let (ranks, passes) = (problem.total(1.0), cost(choice, structure) / structure.pass());
-    let (own, around) = (cost(choice, structure) / ranks, HOST_PASSES * structure.pass() / ranks);
+    let (ranks, passes) = (problem.total(1.0), cost(choice, structure) / structure.numbers());
+    let (own, around) = (cost(choice, structure) / ranks, HOST_PASSES * structure.numbers() / ranks);
     let to_upload =
         |matrix: &Matrix| matrix.stored() as f64 * READS_TO_UPLOAD[usize::from(!matrix.is_dense())];
     Estimate {
@@ -209,7 +210,7 @@ fn estimate(rival: &Choice, choice: &Choice, structure: &Structure<'_>, toleranc
             + host_share * on_the_cpu(choice, structure) / ranks
             + structure.matrices().map(to_upload).sum::<f64>(),
         device: own,
-        uploaded: structure.pass() / ranks,
+        uploaded: structure.numbers() / ranks,
         dispatches: passes * description.dispatches_per_pass,
         round_trips: passes * description.round_trips_per_pass,
         needs_f64: choice.needs_f64(tolerance),

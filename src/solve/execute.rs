@@ -64,7 +64,7 @@ struct State {
 }
 
 pub(super) fn execute(
-    context @ (task, _, auxiliary): Context<'_>,
+    context @ (task, _, auxiliary): Context<'_, '_>,
     steps: &[Step],
     placement: &mut Placement,
     driver: &mut Driver<'_>,
@@ -170,7 +170,7 @@ impl State {
 
     fn try_attempt(
         &mut self,
-        context @ (task, ..): Context<'_>,
+        context @ (task, ..): Context<'_, '_>,
         plan: &Attempt,
         placement: &mut Placement,
         driver: &mut Driver<'_>,

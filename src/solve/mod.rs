@@ -25,6 +25,8 @@ mod rewrite;
 mod saved;
 mod settings;
 mod solution;
+#[cfg(test)]
+mod spellings;
 mod standardise;
 mod sweep;
 mod task;

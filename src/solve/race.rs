@@ -17,6 +17,8 @@ impl Race {
 
     /// Whether the rival would be done first, if the error kept falling as fast as in the last half of the work.
     pub fn is_lost(&mut self, work: f64, error: f64, rival: f64) -> bool {
+        // The certificate has refused an error that is within the tolerance.
+        let error = if error <= self.tolerance { f64::INFINITY } else { error };
         let least = self.record.last().map_or(error, |last| error.min(last[1]));
         self.record.push([work, least]);
         let [then, earlier] =
@@ -32,7 +34,7 @@ fn an_attempt_gives_way_only_to_a_rival_that_would_be_done_first() {
         let mut race = Race::new(course, 1e-6);
         (1..)
             .map(f64::from)
-            .find(|&work| race.is_lost(work, error(work), 1000.0) || error(work) <= 1e-6)
+            .find(|&work| error(work) <= 1e-6 || race.is_lost(work, error(work), 1000.0))
             .unwrap()
     };
     assert_eq!(end(Course::Steady, |work| 0.1f64.powf(work / 149.9)), 900.0);

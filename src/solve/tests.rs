@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::plan::Step;
-use super::posing::{Posed, Posing};
+use super::standardise::{Options, Standardised};
 use super::*;
 use crate::backend::gpu::{Connection, Gpu, Real};
 use crate::backend::tests::{TINY_LIMITS, connection};
@@ -24,12 +24,16 @@ fn softmax(n: usize) -> (Problem, f64) {
     )
 }
 
-/// A convex problem in its general reading, and the methods that it gets.
+/// A convex problem in its smooth formulation, and the methods that it gets.
 fn planned<'a>(problem: &'a Problem, settings: &'a Settings, halt: &Halt) -> (Task<'a>, Vec<choice::Choice>) {
-    let (request, reading) =
-        (Request::new(problem, settings, Role::Single), reading::Reading::of(problem).unwrap().general());
-    let choices = choice::choose(request, &reading, true, halt).unwrap().on_cpu;
-    (Task::new(request, reading, true, halt), choices)
+    let (request, smooth) = (
+        Request::new(problem, settings, Role::Single),
+        Formulation::of(problem, settings.tolerance).unwrap().smooth(),
+    );
+    let choices = choice::analysed(request, &smooth.exact.problem, true, halt, |own| {
+        choice::line_up(request, &smooth, &own)
+    });
+    (Task::new(request, smooth, true, halt), choices.unwrap())
 }
 
 fn solve_losing_the_device(device: Device) -> Option<Result<Solution>> {
@@ -137,13 +141,22 @@ fn every_method_works_across_chunk_edges() {
         let (task, choices) = planned(&problem, &settings, &halt);
         let steps = plan::steps(&task, &choices, &[Place::Cpu]);
         let Step::Attempt(first) = &steps[0] else { panic!("a plan begins with an attempt") };
-        let posed = Posed::new(
+        let posed = Standardised::new(
             &task.certifier,
-            (Posing::PLAIN, None),
+            (Options::PLAIN, None),
             (first.choice.description, settings.constants()),
             &halt,
         );
-        let outcome = attempt::attempt(&task, first, (&posed, None), &gpu, &mut driver).unwrap();
+        let outcome = choice::analysed(
+            Request::new(&problem, &settings, Role::Single),
+            task.problem(),
+            true,
+            &halt,
+            |structure| {
+                attempt::attempt((&task, &structure, &|_, _| None), first, (&posed, None), &gpu, &mut driver)
+                    .unwrap()
+            },
+        );
         assert_eq!(outcome.stop, Stop::Certified, "{method}");
         assert!(
             (outcome.candidate.unwrap().objective - reference).abs() <= 1e-3 * reference.max(1.0),
@@ -153,7 +166,7 @@ fn every_method_works_across_chunk_edges() {
 }
 
 #[test]
-fn auto_tries_the_cheapest_offer_first_and_ends_with_a_sure_one() {
+fn auto_tries_the_cheapest_method_first_and_ends_with_a_sure_one() {
     let fit = |domain, function, rows: usize, n: usize| {
         let matrix =
             Matrix::from_row_major(rows, n, (0..rows * n).map(|k| 2.0 + (k as f64).sin()).collect()).unwrap();

@@ -91,7 +91,7 @@ fn estimate(structure: &Structure<'_>) -> Option<CostEstimate> {
     let system = match is_dense || rows <= FEW_ROWS {
         true => 0.5 * rows as f64 / FLOPS_PER_READ,
         false if separable(&problem.terms).any(is_entropic) => ENTROPIC_PASSES,
-        false => WIDE * (WIDE / width).max(1.0),
+        false => WIDE * (WIDE / width).max(1.0).powi(2),
     };
     Some(CostEstimate {
         // A step also takes the two products and one trial.

@@ -15,6 +15,11 @@ pub(crate) trait System {
 
     /// out ← an approximation of M⁻¹·residual. It may add to the residual what it maps to zero.
     fn precondition(&mut self, residual: &mut Vector, out: &mut Vector);
+
+    /// The passes over the problem that a step amounts to.
+    fn passes(&self) -> f64 {
+        2.0
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -88,7 +93,7 @@ impl<'a> Conjugate<'a> {
             (accuracy, most_steps),
             x,
         );
-        model.spend_passes(2.0 * self.steps as f64);
+        model.spend_passes(system.passes() * self.steps as f64);
         ending
     }
 

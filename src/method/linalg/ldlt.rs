@@ -191,3 +191,30 @@ pub(crate) fn lower_triangle(
     }
     Csr::from_entries(size, size, &entries)
 }
+
+#[test]
+fn a_long_factorisation_solves_as_a_brief_one_does_and_can_be_stopped() {
+    use std::sync::Arc;
+
+    // A quasi-definite matrix whose scattered entries fill in a block of several bands.
+    let n = 2000;
+    let signs: Vec<i8> = (0..n).map(|i| if i % 3 == 0 { -1 } else { 1 }).collect();
+    let scattered =
+        (0..5 * n as u64).map(|k| (k / 5, k * k * 7919 % 1999, (k as f64).sin())).filter(|(i, j, _)| i != j);
+    let mut entries: Vec<_> =
+        scattered.map(|(i, j, value)| (i.max(j) as u32, i.min(j) as u32, value)).collect();
+    entries.extend((0..n as u32).map(|i| (i, i, 30.0 * f64::from(signs[i as usize]))));
+    let lower = Csr::from_entries(n, n, &entries);
+    let solve = |flops: f64, halt: &Halt| {
+        let mut ldlt =
+            Ldlt::new(lower.clone(), &Order { flops, ..Order::minimum_degree(&lower) }, f64::INFINITY)
+                .unwrap();
+        assert_eq!((ldlt.places.is_empty(), ldlt.factorise(&signs, 1e-9, 1.0, halt)?), (flops < BRIEF, 0));
+        let mut v: Vec<f64> = (0..n).map(|i| (i as f64).cos()).collect();
+        ldlt.solve(&mut v);
+        Some(v)
+    };
+    let [brief, long] = [0.0, BRIEF].map(|flops| solve(flops, &Halt::default()).unwrap());
+    assert!(brief.iter().zip(&long).all(|(a, b)| (a - b).abs() < 1e-13));
+    assert_eq!(solve(BRIEF, &Halt { interrupt: Some(Arc::new(true.into())), ..Halt::default() }), None);
+}

@@ -6,7 +6,7 @@
 
 use crate::backend::{Backend, Operator, Product, Vector};
 use crate::method::Model;
-use crate::problem::{Csr, Curve, Kind, Matrix, Sum};
+use crate::problem::{Csr, Kind, Matrix, Sum};
 
 /// The rounds of matching from one level to the next.
 const PAIRINGS: usize = 3;

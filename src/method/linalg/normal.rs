@@ -10,10 +10,11 @@ use faer::Mat;
 use super::choice::{Conditioning, FLOPS_PER_READ, most_steps};
 use super::conjugate::{self, Conjugate};
 use super::dense::{Cholesky, add_up_triangle, gram, gram_flops, square};
-use crate::backend::cpu::product;
+use crate::backend::cpu::{dot, product};
 use crate::backend::{Digits, Operator, Product, Vector};
 use crate::method::Model;
 use crate::method::model::DeviceSimplices;
+use crate::method::structure::VECTORS_PER_PASS;
 use crate::problem::{Layout, Matrix};
 
 pub(crate) struct System<'a> {
@@ -22,8 +23,8 @@ pub(crate) struct System<'a> {
     pub operator: Operator,
     /// The simplices that keep their own totals.
     simplices: Option<&'a DeviceSimplices>,
-    /// Whether the variables are a table with a simplex for each line, and C sums its columns.
-    is_table: bool,
+    /// If the variables are a table with a simplex for each line, and the first rows of C sum its columns: their number.
+    width: Option<usize>,
     /// The flops of the Gram matrix of all the columns.
     gram_flops: f64,
 }
@@ -43,6 +44,8 @@ enum Shape<'s> {
         table: Operator,
         sums: Vector,
         shares: Vector,
+        /// The system's other rows, whole.
+        border: Vec<Vec<f64>>,
     },
     Products {
         inverse_hessian: &'s Vector,
@@ -58,15 +61,22 @@ impl AsRef<[f64]> for Shared {
     }
 }
 
-fn is_table(model: &Model<'_>, matrix: &Matrix) -> bool {
+fn width_of_a_table(model: &Model<'_>, matrix: &Matrix) -> Option<usize> {
     let (Layout::Sparse(rows), Some(simplices)) = (matrix.layout(), &model.form.simplices) else {
-        return false;
+        return None;
     };
-    let (lines, width) = (simplices.totals.len(), rows.rows());
+    let (lines, width) = (simplices.totals.len(), simplices.offsets[1]);
     let sums_a_column = |row: usize| rows.row(row).eq((0..lines).map(|line| (line * width + row, 1.0)));
-    model.backend.traits().on_host
+    // Each other row costs a step's products in every iteration.
+    let has_few_others = rows
+        .rows()
+        .checked_sub(width)
+        .is_some_and(|others| 8.0 * others as f64 <= Conditioning::Regularised.passes());
+    (model.backend.traits().on_host
+        && has_few_others
         && simplices.blocks().all(|(block, _)| block.len() == width)
-        && (0..width).all(sums_a_column)
+        && (0..width).all(sums_a_column))
+    .then_some(width)
 }
 
 impl<'a> System<'a> {
@@ -77,7 +87,7 @@ impl<'a> System<'a> {
             matrix: matrix.clone(),
             operator: model.backend.operator(matrix),
             simplices: model.simplices.as_ref().filter(|_| keeps_simplices),
-            is_table: has_many && is_table(model, matrix),
+            width: has_many.then(|| width_of_a_table(model, matrix)).flatten(),
             gram_flops: if has_many {
                 f64::INFINITY
             } else {
@@ -126,19 +136,65 @@ impl<'a> System<'a> {
                     self.gram(inverse_hessian, shares.map(|share| (backend.download(&share)[0], image)));
                 ((0..order).map(|row| gram[(row, row)]).collect(), Shape::Gram(gram))
             }
-            Some(shares) if self.is_table => {
+            Some(shares) if self.width.is_some() => {
+                let width = self.matrix.ncols() / shares.len();
                 let table =
-                    Matrix::from_shared(shares.len(), order, Shared(backend.download(inverse_hessian)))
+                    Matrix::from_shared(shares.len(), width, Shared(backend.download(inverse_hessian)))
                         .expect("it is a table");
-                let sums = product(&table, Product::Transposed, &vec![1.0; shares.len()]);
+                let row = |row: usize| {
+                    let (unit, mut own) = (
+                        backend.vector((0..order).map(|k| f64::from(k == row)).collect()),
+                        backend.zeros(order),
+                    );
+                    self.add_product(
+                        (inverse_hessian, Some(&shares)),
+                        &unit,
+                        (&mut self.model.zeros(), &mut self.model.rows().simplices),
+                        &mut own,
+                    );
+                    self.model.spend_passes(2.0);
+                    backend.take_vec(own)
+                };
+                let border: Vec<Vec<f64>> = (width..order).map(row).collect();
+                let mut sums = product(&table, Product::Transposed, &vec![1.0; shares.len()]);
+                let diagonal = sums
+                    .iter()
+                    .copied()
+                    .chain((width..).zip(&border).map(|(row, own)| own[row].max(0.0)))
+                    .collect();
+                sums.resize(order, 0.0);
                 (
-                    sums.clone(),
-                    Shape::Table { table: backend.operator(&table), sums: backend.vector(sums), shares },
+                    diagonal,
+                    Shape::Table {
+                        table: backend.operator(&table),
+                        sums: backend.vector(sums),
+                        shares,
+                        border,
+                    },
                 )
             }
             shares => (self.squares(inverse_hessian), Shape::Products { inverse_hessian, shares }),
         };
         Hessian { system: self, diagonal, shape }
+    }
+
+    /// out ← out + C·G·Cᵀ·v by products, with room for a number for each variable and for each simplex.
+    fn add_product(
+        &self,
+        (weights, shares): (&Vector, Option<&Vector>),
+        v: &Vector,
+        (long, means): (&mut Vector, &mut Vector),
+        out: &mut Vector,
+    ) {
+        let backend = self.model.backend;
+        backend.multiply(&self.operator, Product::Transposed, v, long);
+        if let Some((simplices, shares)) = self.simplices.zip(shares) {
+            backend.segment_dot(&simplices.partition, weights, Some(long), means);
+            backend.scale(shares, means);
+            simplices.with_spread(backend, means, |mean| _ = backend.combine(-1.0, 1.0, mean, long));
+        }
+        backend.scale(weights, long);
+        backend.multiply_add(&self.operator, Product::Plain, 1.0, long, out);
     }
 
     /// The host's Gram matrix, which leaves out the columns that cannot move if they are many.
@@ -191,28 +247,31 @@ struct Shifted<'s> {
 
 impl conjugate::System for Shifted<'_> {
     fn apply(&mut self, v: &Vector, out: &mut Vector) {
-        let (System { model, operator, simplices, .. }, Self { hessian, shifts, long, means, .. }) =
-            (self.hessian.system, &mut *self);
-        let backend = model.backend;
+        let Self { hessian, shifts, long, means, .. } = self;
+        let backend = hessian.system.model.backend;
         backend.scaled_difference(&*shifts, v, 0.0, out);
         match &hessian.shape {
-            Shape::Table { table, shares, .. } => {
+            Shape::Table { table, shares, border, .. } => {
                 backend.multiply(table, Product::Plain, v, means);
                 backend.scale(shares, means);
                 backend.multiply_add(table, Product::Transposed, -1.0, means, out);
+                let (v, mut image) = (backend.download(v), backend.to_vec(out));
+                let width = v.len() - border.len();
+                for (row, own) in (width..).zip(border) {
+                    image[row] += dot(own, &v);
+                    image[..width].iter_mut().zip(own).for_each(|(image, entry)| *image += entry * v[row]);
+                }
+                *out = backend.vector(image);
             }
             Shape::Products { inverse_hessian, shares } => {
-                backend.multiply(operator, Product::Transposed, v, long);
-                if let Some((simplices, shares)) = simplices.zip(shares.as_ref()) {
-                    backend.segment_dot(&simplices.partition, inverse_hessian, Some(long), means);
-                    backend.scale(shares, means);
-                    simplices.with_spread(backend, means, |mean| _ = backend.combine(-1.0, 1.0, mean, long));
-                }
-                backend.scale(*inverse_hessian, long);
-                backend.multiply_add(operator, Product::Plain, 1.0, long, out);
+                hessian.system.add_product((inverse_hessian, shares.as_ref()), v, (long, means), out)
             }
             Shape::Gram(_) => unreachable!("a Gram matrix is factorised"),
         }
+    }
+
+    fn passes(&self) -> f64 {
+        if self.hessian.system.width.is_some() { 2.0 / VECTORS_PER_PASS } else { 2.0 }
     }
 
     fn precondition(&mut self, residual: &mut Vector, out: &mut Vector) {
@@ -254,7 +313,7 @@ impl Hessian<'_> {
             hessian: self,
             shifts: backend.vector(kept(&|row| shifts[row])),
             inverses: backend.vector(kept(&inverse)),
-            long: backend.zeros(if self.system.is_table { 0 } else { model.form.variables }),
+            long: backend.zeros(if self.system.width.is_some() { 0 } else { model.form.variables }),
             means: model.rows().simplices,
         };
         if let Shape::Table { sums, .. } = &self.shape {

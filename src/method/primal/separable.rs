@@ -1,7 +1,7 @@
 //! Barriers that are a sum over the variables, and the objectives that are smooth relative to them.
 
 use crate::method::Form;
-use crate::problem::{Curve, Kind, Matrix, Sum, Values};
+use crate::problem::{Kind, Matrix, Sum, Values};
 
 /// h = scale·Σ θ(slack) + ½βx², with θ″(t) = t^−power + entropy/t, as the kernel table defines it.
 #[derive(Clone, Debug)]

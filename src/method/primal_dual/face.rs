@@ -1,7 +1,7 @@
 //! A face of the bounds: which variables are held at one, and which are free. It lives on the host.
 
 use crate::method::Model;
-use crate::problem::{Curve, Kind, Values};
+use crate::problem::{Kind, Values};
 
 /// A slack that a step shrinks by more than this power of what it shrinks μ by is on its way to zero
 /// (Tapia's indicator). The power is 1 at a bound that binds, ½ at one that is only touched, and else 0.

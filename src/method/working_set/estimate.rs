@@ -24,7 +24,8 @@ pub(crate) static WORKING_SET: Description = Description {
         let of_fits = problem.terms.iter().filter_map(Kind::matrix).map(Matrix::nrows).sum::<usize>() / 2;
         let working = if is_boxed { n } else { (2 * batch(n) + 6 * structure.plain_rows() + of_fits).min(n) };
         let rounds = LIKELY_ROUNDS[1 + usize::from(is_linear && has_a_dense_matrix(structure))];
-        let is_the_one = problem.rows() > 0 || !coordinates::suit(&problem.terms, false);
+        let is_the_one = structure.plain_rows() as f64 > ROWS_PER_DOUBLING
+            || !coordinates::suit(&problem.terms, problem.rows() > 0);
         (is_the_one && is_promising(structure) && !is_for_frank_wolfe(structure)).then(|| {
             by_the_barrier(
                 structure,
@@ -70,7 +71,7 @@ static COORDINATES: Description = Description {
             && is_promising(structure)
             && !is_for_frank_wolfe(structure))
         .then(|| CostEstimate {
-            work: passes * structure.pass(),
+            work: passes * structure.condition() * structure.pass(),
             course: Course::Steady,
             reason: "most variables of a convex fit often rest, and coordinate descent solves for the others",
         })

@@ -7,13 +7,11 @@ use crate::backend::cpu::{self, Line, Lines};
 use crate::halt::Halt;
 use crate::method::linalg::choice::FLOPS_PER_READ;
 use crate::method::linalg::dense::gram;
-use crate::problem::{Matrix, Values};
+use crate::problem::{Matrix, READS_PER_SPARSE_ENTRY, Values};
 
 /// A dense BᵀWB is multiplied out for up to this many variables, if it has this many times more rows.
 const MOST_MULTIPLIED_OUT: usize = 1500;
 const TALL: usize = 4;
-/// A sparse entry takes as long as this many dense ones.
-const READS_PER_SPARSE_ENTRY: usize = 3;
 
 /// BᵀWB for a factor B, or else a multiple of a symmetric matrix.
 pub(super) struct Part {

@@ -27,6 +27,15 @@ pub(super) struct Prices<'a> {
 /// A variable and what it would gain by moving.
 type Bid = (usize, f64);
 
+/// Whether variables that rest away from zero can be folded into the terms' targets.
+fn may_rest_off_zero(form: &Form) -> bool {
+    form.terms.iter().all(|term| match term {
+        Kind::Sum(sum) => sum.matrix.is_none() || sum.is_of_residual(),
+        Kind::Custom(_) => false,
+        Kind::Linear { .. } | Kind::Quadratic { .. } => true,
+    })
+}
+
 /// The highest bids, in no order.
 fn highest(count: usize, bids: impl Iterator<Item = Bid>) -> Vec<Bid> {
     let (mut kept, mut threshold) = (Vec::with_capacity(2 * count.min(CHUNK)), f64::NEG_INFINITY);
@@ -135,7 +144,7 @@ impl Prices<'_> {
                 |block: Range<usize>, total| block.filter(|&i| self.x[i] > trace * total).collect::<Vec<_>>();
             return by_simplices(simplices, used).concat();
         }
-        let may_shift = super::restriction::may_rest_off_zero(self.form);
+        let may_shift = may_rest_off_zero(self.form);
         let is_used = |&i: &usize| self.x[i] != 0.0 && !(may_shift && self.is_at_rest(i));
         by_chunks(self.x.len(), |chunk| chunk.filter(is_used).collect::<Vec<_>>()).concat()
     }
@@ -217,20 +226,16 @@ impl Prices<'_> {
         highest(count, finalists.into_iter().flatten()).into_iter().map(|bid| bid.0).collect()
     }
 
-    /// What `choose` makes of the variables of each row of such a matrix, given the number of its rows.
+    /// What `choose` makes of the variables of each row of such a matrix, given the number of all those rows.
     fn for_each_row(&self, choose: impl Fn(usize, &[u32]) -> Vec<Bid> + Sync) -> Vec<usize> {
-        let matrices = self
-            .form
-            .terms
-            .iter()
-            .filter_map(Kind::matrix)
-            .chain(self.form.equalities.iter().map(|rows| &rows.matrix));
+        let matrices = || self.form.matrices().filter(|matrix| matrix.stored() <= 2 * self.x.len());
+        let all_rows = matrices().map(Matrix::nrows).sum();
         let of_matrix = |matrix: &Matrix| {
             let rows = matrix.sparse_rows();
             let chosen =
-                |row: usize| choose(rows.rows(), &rows.indices[rows.span(row)]).into_iter().map(|bid| bid.0);
+                |row: usize| choose(all_rows, &rows.indices[rows.span(row)]).into_iter().map(|bid| bid.0);
             parallel::map_ranges(rows.rows(), 64, |rows| Vec::from_iter(rows.flat_map(chosen))).concat()
         };
-        matrices.filter(|matrix| matrix.stored() <= 2 * self.x.len()).flat_map(of_matrix).collect()
+        matrices().flat_map(of_matrix).collect()
     }
 }

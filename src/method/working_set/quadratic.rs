@@ -29,6 +29,8 @@ const FEWEST_RUNS: usize = 256;
 const GONE: u32 = u32::MAX;
 /// The rows' penalty adds this share to a typical variable's curvature.
 const PENALTY: f64 = 0.1;
+/// A loss that has gone straight keeps this share of the slope of its secant, as in reweighted least squares.
+const SECANT_SHARE: f64 = 0.1;
 /// A variable without curvature moves no more than this many times its size at a time.
 const LONGEST: f64 = 1e3;
 /// A variable leaves the sweeps if its bound holds back this share of the greatest gain of the last one.
@@ -98,14 +100,28 @@ impl<'a> Quadratic<'a> {
         iterate.add_curvature(0.0, &mut separable);
         let (mut curvatures, separable) =
             (iterate.host_curvature().curvatures.into_iter(), CPU.take_vec(separable));
+        let mut secants = iterate.slopes().zip(iterate.arguments());
         let of_term = |term: &Kind| match term {
             Kind::Quadratic { matrix, weight } => Some(Part::symmetric(matrix, *weight)),
-            _ => Some(Part::of_factor(term.matrix()?, curvatures.next()?, halt)),
+            _ => {
+                let (matrix, sum, mut weights, (slopes, t)) =
+                    (term.matrix()?, term.as_sum()?, curvatures.next()?, secants.next()?);
+                if sum.curve.is_nearly_nonsmooth(sum.parameter.at(0)) {
+                    let secant = |j: usize, slope: f64, t: f64| SECANT_SHARE * slope / (t - sum.target.at(j));
+                    let (slopes, t) = (CPU.download(slopes), CPU.download(t));
+                    weights
+                        .iter_mut()
+                        .enumerate()
+                        .for_each(|(j, own)| *own = own.max(secant(j, slopes[j], t[j])));
+                }
+                Some(Part::of_factor(matrix, weights, halt))
+            }
         };
         let (parts, at) = (
             form.terms.iter().filter_map(of_term).collect(),
             [&iterate.x, &iterate.gradient].map(|vector| CPU.to_vec(vector)),
         );
+        drop(secants);
         let mut model = Self { y, ..Self::of_parts(form, parts, separable, at) };
         model.add_rows(halt);
         model

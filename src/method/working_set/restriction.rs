@@ -25,15 +25,6 @@ pub(super) struct Restriction {
     clears_the_rest: bool,
 }
 
-/// Whether variables that rest away from zero can be folded into the terms' targets.
-pub(super) fn may_rest_off_zero(form: &Form) -> bool {
-    form.terms.iter().all(|term| match term {
-        Kind::Sum(sum) => sum.matrix.is_none() || sum.is_of_residual(),
-        Kind::Custom(_) => false,
-        Kind::Linear { .. } | Kind::Quadratic { .. } => true,
-    })
-}
-
 /// The terms in the working variables, with the others held at `rest`, up to a constant.
 fn terms(form: &Form, subset: &Substitution, rest: Option<&[f64]>) -> Vec<Kind> {
     let mut terms = Vec::new();

@@ -6,7 +6,7 @@ use super::rows::{VANISHING, image};
 use crate::backend::cpu::CPU;
 use crate::backend::{Field, Operand, Product, Vector};
 use crate::geometry::dot;
-use crate::problem::{Curve, Kind, Matrix, PiecewiseLinear, Problem, Sum, Values};
+use crate::problem::{Kind, Matrix, PiecewiseLinear, Problem, Sum, Values};
 use crate::solve::units::lengths;
 
 #[derive(Default)]

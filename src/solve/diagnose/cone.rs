@@ -11,7 +11,7 @@ use crate::problem::Matrix;
 pub(super) type Signs = [bool; 2];
 
 /// A direction that keeps less than this share of its length was not near the cone.
-const LEFT_OVER: f64 = 1e-3;
+const LEFT_OVER: f64 = 1e-6;
 /// What a round leaves of the rows' errors, while the active set is changing and once it has settled.
 const ACCURACIES: [f64; 2] = [0.1, 1e-6];
 
@@ -29,11 +29,12 @@ pub(super) fn project(
 ) -> Option<Vec<f64>> {
     let (mut is_free, mut weights) = (vec![true; z.len()], vec![0.0; rows.len()]);
     let (squares, first) = (product(matrix, Product::Squared, &vec![1.0; z.len()]), norm(&z));
-    let (end, work_per_step) = (halt.spent() + work, 2.0 * (matrix.stored() + z.len() + rows.len()) as f64);
+    let (end, work_per_step) =
+        (halt.spent() + work, 2.0 * (matrix.reads() + 2.0 * (z.len() + rows.len()) as f64));
     loop {
         let mut is_settled = true;
-        for i in (0..z.len()).filter(|&i| is_free[i]).collect::<Vec<_>>() {
-            if breaks(own[i], z[i]) || own[i] == [false; 2] {
+        for i in 0..z.len() {
+            if is_free[i] && (breaks(own[i], z[i]) || own[i] == [false; 2]) {
                 (z[i], is_free[i], is_settled) = (0.0, false, false);
             }
         }

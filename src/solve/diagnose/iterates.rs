@@ -5,16 +5,20 @@ use std::cell::OnceCell;
 
 use super::cone::{Signs, project};
 use super::{Auxiliary, Finding, LEAST_SLOPE, ROUNDING, Scaled, rays};
+use crate::backend::Product;
+use crate::backend::cpu::product;
 use crate::geometry::{combination, dot};
 use crate::halt::Halt;
 use crate::method::{Assessment, BLINK, FAR, Point};
 use crate::problem::{Matrix, Problem, Shape, limits};
 use crate::solve::certificate::{least_size, value_at};
-use crate::solve::rewrite::Rewriting;
+use crate::solve::rewrite::{Rewriting, on_boxes_and_cones};
 use crate::solve::task::Task;
 
 /// A search may add this share to the work so far. It is made whenever that has doubled without halving the error.
-const SHARE: f64 = 0.5;
+const SHARE: f64 = 0.25;
+/// The passes before the first.
+const FIRST_PASSES: f64 = 300.0;
 
 pub(in crate::solve) struct Inspector<'a> {
     task: &'a Task<'a>,
@@ -26,8 +30,14 @@ pub(in crate::solve) struct Inspector<'a> {
 }
 
 impl<'a> Inspector<'a> {
-    pub fn new(task: &'a Task<'a>, solve: &'a Auxiliary<'a>, halt: &'a Halt) -> Self {
-        Self { task, solve, halt, scaled: OnceCell::new(), last: (0.25 * BLINK, Assessment::UNKNOWN, None) }
+    pub fn new(task: &'a Task<'a>, solve: &'a Auxiliary<'a>, halt: &'a Halt, pass: f64) -> Self {
+        Self {
+            task,
+            solve,
+            halt,
+            scaled: OnceCell::new(),
+            last: (0.25 * BLINK.max(FIRST_PASSES * pass), Assessment::UNKNOWN, None),
+        }
     }
 
     /// For a run that goes on. `point` fetches its latest iterate.
@@ -59,18 +69,21 @@ impl<'a> Inspector<'a> {
             )
         });
         let itself = (is_last || way.is_none()).then(|| point.clone());
-        way.into_iter().chain(itself).find_map(|Point { x, y, .. }| {
-            let farkas = misses_rows.then(|| farkas(scaled, y, (work, self.halt))).flatten();
-            farkas.or_else(|| {
-                let (ray, slope) =
-                    ray(&scaled.problem, x, (work, self.halt)).filter(|_| !self.task.is_auxiliary())?;
+        let budget = (work, self.halt);
+        let of_direction = |Point { x, y, .. }| {
+            misses_rows.then(|| farkas(scaled, &scaled.bare, (y, true), budget)).flatten().or_else(|| {
+                let (ray, slope) = ray(&scaled.problem, x, budget).filter(|_| !self.task.is_auxiliary())?;
                 scaled.unbounded(
                     (scaled.scaling.back(ray.into()).x, -slope / scaled.scaling.objective),
                     true,
                     self.solve,
                 )
             })
-        })
+        };
+        misses_rows
+            .then(|| contradiction(scaled, &point.x, budget))
+            .flatten()
+            .or_else(|| way.into_iter().chain(itself).find_map(of_direction))
     }
 }
 
@@ -79,35 +92,45 @@ fn stacked(problem: &Problem) -> Matrix {
     Matrix::stacked(&blocks, problem.variables, &[])
 }
 
-fn farkas(scaled: &Scaled<'_>, mut y: Vec<f64>, budget: (f64, &Halt)) -> Option<Finding> {
+/// Rows that contradict each other, whatever the bounds, have a y with Aᵀy = 0. The rows' errors at any x have a part
+/// along it.
+fn contradiction(scaled: &Scaled<'_>, x: &[f64], budget: (f64, &Halt)) -> Option<Finding> {
+    let rows = Some(on_boxes_and_cones(&scaled.bare)).filter(|rows| rows.variables == x.len())?;
+    let values = rows.constraints.iter().flat_map(|rows| product(&rows.matrix, Product::Plain, x));
+    let errors = values
+        .zip(rows.row_bounds())
+        .map(|(value, [lower, upper])| value.clamp(lower, upper) - value)
+        .collect();
+    farkas(scaled, &rows, (errors, false), budget)
+}
+
+/// A proof near y, for the bare problem or for one with more rows. If it `uses_bounds`, Aᵀy may point at one that is
+/// near, and anywhere in a set that is no box.
+fn farkas(
+    scaled: &Scaled<'_>,
+    problem: &Problem,
+    (mut y, uses_bounds): (Vec<f64>, bool),
+    budget: (f64, &Halt),
+) -> Option<Finding> {
     let (bare, x) = (&scaled.bare, scaled.scaling.forward(scaled.task.certifier.reference(false).into()).x);
-    y.resize(bare.rows(), 0.0);
-    let (matrix, (lower, upper)) = (stacked(bare).transposed(), limits(&bare.blocks));
+    y.resize(problem.rows(), 0.0);
+    let (matrix, (lower, upper)) = (stacked(problem).transposed(), limits(&bare.blocks));
     let own: Vec<Signs> =
-        bare.row_bounds().map(|[lower, upper]| [upper.is_finite(), lower.is_finite()]).collect();
-    // Aᵀy may point at a bound that is near, and anywhere in a set that is no box.
+        problem.row_bounds().map(|[lower, upper]| [upper.is_finite(), lower.is_finite()]).collect();
     let signs = |i: usize| match bare.shape_of(i) {
-        Shape::Box { .. } => [lower.at(i), upper.at(i)].map(|bound| (bound - x[i]).abs() <= FAR),
-        _ => [true; 2],
+        Shape::Box { .. } => [lower.at(i), upper.at(i)]
+            .map(|bound| (bound - x[i]).abs() <= FAR && (uses_bounds || lower.at(i) == upper.at(i))),
+        _ => [uses_bounds; 2],
     };
-    let mut columns: Vec<Signs> = (0..matrix.nrows()).map(signs).collect();
-    let attempt = |columns: &[Signs]| {
-        let y = project((&matrix, columns), (y.clone(), &own), ROUNDING, budget)?;
-        let size = |(y, [lower, upper]): (&f64, [f64; 2])| {
-            y.abs() * least_size(if *y > 0.0 { lower } else { upper }, 1.0)
-        };
-        let sizes: f64 = y.iter().zip(bare.row_bounds()).filter(|row| *row.0 != 0.0).map(size).sum();
-        // Rows that can be met within the tolerance are left to the diagnosis, which makes them agree.
-        scaled
-            .infeasible(&x, y)
-            .filter(|finding| finding.proof.margin > scaled.task.certifier.tolerance * sizes)
+    let mut y =
+        project((&matrix, &Vec::from_iter((0..matrix.nrows()).map(signs))), (y, &own), ROUNDING, budget)?;
+    y.truncate(bare.rows());
+    let size = |(y, [lower, upper]): (&f64, [f64; 2])| {
+        y.abs() * least_size(if *y > 0.0 { lower } else { upper }, 1.0)
     };
-    // Where bounds take up Aᵀy, its error counts against the margin. Rows that contradict each other need none of it.
-    attempt(&columns).or_else(|| {
-        let has_any = columns.contains(&[true; 2]) && bare.is_on_a_box();
-        columns.fill([false; 2]);
-        has_any.then(|| attempt(&columns)).flatten()
-    })
+    let sizes: f64 = y.iter().zip(bare.row_bounds()).filter(|row| *row.0 != 0.0).map(size).sum();
+    // Rows that can be met within the tolerance are left to the diagnosis, which makes them agree.
+    scaled.infeasible(&x, y).filter(|finding| finding.proof.margin > scaled.task.certifier.tolerance * sizes)
 }
 
 /// A ray near this direction along which the scaled objective falls in proportion, and its slope.

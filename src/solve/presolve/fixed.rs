@@ -5,9 +5,7 @@
 use super::subset::in_variables;
 use crate::error::{Error, Result};
 use crate::method::Point;
-use crate::problem::{
-    Block, Constraints, Curve, Kind, Kink, Part, Problem, Shape, Simplices, Substitution, Sum, Values,
-};
+use crate::problem::{Block, Kind, Part, Problem, Shape, Simplices, Substitution, Sum, Values};
 use crate::solve::certificate::sum_at;
 use crate::solve::rewrite::{Extension, Rewriting};
 

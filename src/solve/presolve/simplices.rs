@@ -3,7 +3,7 @@
 use super::subset::{RowSubset, in_variables};
 use crate::method::Point;
 use crate::problem::{Block, Kind, Problem, Shape, Substitution, Values, limits};
-use crate::solve::rewrite::{Duals, LARGE, Rewriting};
+use crate::solve::rewrite::{Duals, LARGE, NEAR, Rewriting};
 
 fn shape(sizes: Vec<usize>, totals: Vec<f64>) -> Shape {
     match totals[..] {
@@ -14,11 +14,17 @@ fn shape(sizes: Vec<usize>, totals: Vec<f64>) -> Shape {
 
 /// Makes one block of a domain that is nothing but simplices.
 pub(super) fn join(problem: &mut Problem) {
+    if problem.blocks.len() == 1 {
+        return;
+    }
     let budgets = |block: &Block| block.shape.budgets(block.range.len()).filter(|_| !block.shape.has_slack());
     let Some(all) = problem.blocks.iter().map(budgets).collect::<Option<Vec<_>>>() else { return };
-    let (sizes, totals) =
+    let (sizes, totals): (Vec<usize>, Vec<f64>) =
         all.iter().flat_map(|own| own.blocks()).map(|(part, total)| (part.len(), total)).unzip();
-    problem.blocks = vec![Block { range: 0..problem.variables, shape: shape(sizes, totals) }];
+    // One block is mostly scaled by one factor.
+    if all.iter().all(|own| (1.0 / NEAR..NEAR).contains(&(own.totals[0] / totals[0]))) {
+        problem.blocks = vec![Block { range: 0..problem.variables, shape: shape(sizes, totals) }];
+    }
 }
 
 pub(super) struct RowsToSimplices {

@@ -1,10 +1,10 @@
 //! Stores each matrix as suits its density, however it came.
 
 use crate::parallel;
-use crate::problem::{Kind, Matrix, Problem};
+use crate::problem::{Kind, Matrix, Problem, READS_PER_SPARSE_ENTRY};
 
-/// A sparse entry takes about three times as long as a dense one, so from this density on a matrix is better dense.
-const DENSE: f64 = 1.0 / 3.0;
+/// From this density on a matrix is better dense.
+const DENSE: f64 = 1.0 / READS_PER_SPARSE_ENTRY as f64;
 /// A dense one is converted only where that clearly pays for the copy.
 const SPARSE: f64 = DENSE / 4.0;
 /// The entries from which a dense matrix's density is estimated. One with no more than these stays as it is.

@@ -5,7 +5,7 @@ use crate::problem::symmetric::position;
 use crate::problem::{Block, Cone, Problem, Shape, Simplices, triangle};
 
 /// The same problem with only boxes and cones as its blocks.
-pub(super) fn rewrite(problem: &Problem) -> Problem {
+pub(in crate::solve) fn on_boxes_and_cones(problem: &Problem) -> Problem {
     let (mut rewritten, mut extension) = (problem.clone(), Extension::new(problem));
     for Block { range, shape } in &mut rewritten.blocks {
         let (first, len, (lower, upper)) = (range.start, range.len(), shape.limits());
@@ -65,7 +65,7 @@ fn limit_l1_norm(extension: &mut Extension, first: usize, len: usize, radius: f6
     extension.range((halves..halves + 2 * len).map(|i| (i, 1.0)), f64::NEG_INFINITY, radius);
 }
 
-/// Makes a variable exactly zero if both of the halves are that [`rewrite`] gave it.
+/// Makes a variable exactly zero if both of the halves are that [`on_boxes_and_cones`] gave it.
 pub(super) fn keep_zeros(problem: &Problem, x: &mut [f64]) {
     let mut next = problem.variables;
     for Block { range, shape } in &problem.blocks {
@@ -84,7 +84,7 @@ pub(super) fn keep_zeros(problem: &Problem, x: &mut [f64]) {
     }
 }
 
-/// Appends to x the variables that [`rewrite`] adds: strictly inside their sets if x is.
+/// Appends to x the variables that [`on_boxes_and_cones`] adds: strictly inside their sets if x is.
 pub(super) fn complete(problem: &Problem, x: &mut Vec<f64>) {
     for Block { range, shape } in &problem.blocks {
         let own = x[range.clone()].to_vec();

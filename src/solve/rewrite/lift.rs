@@ -40,7 +40,7 @@ impl Lifting {
                     Route::Same,
                 )
             }
-            None => on_cones(&conic::rewrite(problem)),
+            None => on_cones(&conic::on_boxes_and_cones(problem)),
         };
         let mut share = problem.share;
         // A simplex's slack is the last rank's.
@@ -139,7 +139,7 @@ fn as_it_stands(problem: &Problem) -> (Form, Route) {
             (Form { radius: Some(radius), ..on_bounds(shape.limits(), terms) }, Route::Same)
         }
         Some(shape) => on_simplices(problem, shape),
-        None if !problem.is_on_a_box() => return as_it_stands(&conic::rewrite(problem)),
+        None if !problem.is_on_a_box() => return as_it_stands(&conic::on_boxes_and_cones(problem)),
         None => (on_bounds(problem.bounds(), problem.terms.clone()), Route::Same),
     };
     let piecewise = problem.piecewise().map(|(piecewise, _)| piecewise);

@@ -16,11 +16,12 @@ mod split;
 use std::sync::Arc;
 
 pub(super) use big_m::{without_far_limits, without_prohibitive_costs, without_wide_balls};
+pub(super) use conic::on_boxes_and_cones;
 pub(super) use dual::Dual;
 pub(super) use epigraph::Epigraph;
 pub(super) use extension::{Extension, identity};
 pub(super) use lift::{Lifting, centre};
-pub(super) use scale::{Scaling, ScalingMode};
+pub(super) use scale::{NEAR, Scaling, ScalingMode};
 pub(super) use split::Split;
 
 use crate::method::Point;

@@ -8,7 +8,7 @@ use crate::problem::{
 use crate::solve::units::{Units, sample};
 
 /// Under a light mode, sizes within this factor of each other count as the same.
-const NEAR: f64 = 256.0;
+pub(in crate::solve) const NEAR: f64 = 256.0;
 /// The same under a slight mode, for variables and for rows. The squares of such sizes still fit in `f32`.
 const NEARISH: f64 = 4096.0;
 const NEARISH_ROWS: f64 = 1e9;
@@ -75,7 +75,7 @@ fn typical(problem: &Problem, number: impl Fn(usize) -> f64) -> f64 {
 }
 
 /// The factor of each variable. A set other than a box has one for all of its own, which brings a
-/// simplex's total near 1.
+/// simplex's total near 1. Only a full scaling sets simplices apart, which takes a copy of the matrices.
 fn columns(problem: &Problem, units: &Units, mode: ScalingMode) -> Values {
     let separable = problem.terms.iter().filter_map(Kind::as_sum).filter(|sum| sum.matrix.is_none());
     let unscalable = separable.filter(|sum| !is_scalable(sum));
@@ -98,6 +98,9 @@ fn columns(problem: &Problem, units: &Units, mode: ScalingMode) -> Values {
                 || problem.anywhere(is_rigid && range.clone().any(|i| is_fixed.at(i) > 0.0)) =>
             {
                 1.0.into()
+            }
+            (Shape::Simplices { .. }, Some(own)) if mode == ScalingMode::Full => {
+                Values::joined(own.blocks().map(|(part, total)| (total.into(), part.len())))
             }
             (_, Some(Simplices { totals, .. })) if !shape.has_slack() => {
                 (totals.iter().sum::<f64>() / totals.len() as f64).into()
@@ -218,6 +221,12 @@ impl Scaling {
             }
         }
         for Block { range, shape } in &mut scaled.blocks {
+            if let (Some(own), Shape::Simplices { totals, .. }) = (shape.budgets(range.len()), &mut *shape) {
+                *totals = Values::compact(
+                    own.blocks().map(|(part, total)| total / columns.at(range.start + part.start)).collect(),
+                );
+                continue;
+            }
             let Shape::Box { lower, upper } = shape else {
                 *shape = shape.resized(columns.at(range.start).recip());
                 continue;
