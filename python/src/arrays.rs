@@ -4,7 +4,7 @@ use pyo3::buffer::{Element, PyBuffer};
 use pyo3::prelude::*;
 use pyo3::types::PyByteArray;
 
-use crate::OrRaise;
+use crate::errors::OrRaise;
 
 type Any<'py> = Bound<'py, PyAny>;
 

@@ -2,6 +2,7 @@
 
 mod arrays;
 mod domain;
+mod errors;
 mod problem;
 mod run;
 mod sweep;
@@ -9,29 +10,10 @@ mod term;
 mod traffic;
 
 use log::{Level, LevelFilter, Log, Metadata, Record};
-use pyo3::exceptions::{PyFileNotFoundError, PyOSError, PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
-
-/// The library's results, with errors as Python's usual exceptions.
-trait OrRaise<T> {
-    fn or_raise(self) -> PyResult<T>;
-}
-
-impl<T> OrRaise<T> for dikin::Result<T> {
-    fn or_raise(self) -> PyResult<T> {
-        self.map_err(|error| match (error.kind(), error.to_string()) {
-            (dikin::ErrorKind::Io, message) if error.file().is_some_and(|file| !file.exists()) => {
-                PyFileNotFoundError::new_err(message)
-            }
-            (dikin::ErrorKind::Io, message) => PyOSError::new_err(message),
-            (dikin::ErrorKind::Device, message) => PyRuntimeError::new_err(message),
-            (_, message) => PyValueError::new_err(message),
-        })
-    }
-}
 
 /// Hands messages to the logger `dikin`. It takes the GIL, so whatever can log must run without it.
 struct Logger;

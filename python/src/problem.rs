@@ -8,11 +8,11 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-use crate::OrRaise;
 use crate::arrays::{self, array};
 use crate::domain::Domain;
+use crate::errors::{Failure, OrRaise};
 use crate::run::{Keywords, Observer, account, watched};
-use crate::term::{Failure, Term};
+use crate::term::Term;
 
 type Any<'py> = Bound<'py, PyAny>;
 

@@ -12,8 +12,7 @@ use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
 use pyo3::types::{PyDict, PyType};
 
-use crate::OrRaise;
-use crate::term::Failure;
+use crate::errors::{Failure, OrRaise};
 
 /// Keyword arguments, each of which is taken once. `None` counts as absent.
 pub struct Keywords<'py>(pub Option<Bound<'py, PyDict>>);

@@ -8,8 +8,8 @@ use pyo3::exceptions::{PyIndexError, PyTypeError};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-use crate::OrRaise;
 use crate::arrays::{self, array};
+use crate::errors::OrRaise;
 use crate::problem::{Problem, fields, settings};
 use crate::run::Keywords;
 

@@ -1,7 +1,6 @@
 //! `dikin.Term`, and a Python callable as a term.
 
 use std::ops::Range;
-use std::sync::{Arc, Mutex, PoisonError};
 
 use dikin::Function;
 use pyo3::exceptions::PyValueError;
@@ -9,6 +8,7 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use crate::arrays;
+use crate::errors::Failure;
 use crate::run::Keywords;
 
 type Any<'a, 'py> = &'a Bound<'py, PyAny>;
@@ -17,20 +17,6 @@ type Any<'a, 'py> = &'a Bound<'py, PyAny>;
 pub struct Term {
     pub term: dikin::Term,
     pub failure: Option<Failure>,
-}
-
-/// The first exception of a user's function in a run.
-#[derive(Clone, Default)]
-pub struct Failure(Arc<Mutex<Option<PyErr>>>);
-
-impl Failure {
-    pub fn has_happened(&self) -> bool {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner).is_some()
-    }
-
-    pub fn replace(&self, error: Option<PyErr>) -> Option<PyErr> {
-        std::mem::replace(&mut self.0.lock().unwrap_or_else(PoisonError::into_inner), error)
-    }
 }
 
 struct Callable {

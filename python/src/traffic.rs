@@ -9,8 +9,8 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-use crate::OrRaise;
 use crate::arrays::{self, array};
+use crate::errors::OrRaise;
 use crate::run::{Keywords, Observer, account, watched};
 
 type Any<'py> = Bound<'py, PyAny>;

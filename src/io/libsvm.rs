@@ -1,6 +1,6 @@
 //! LIBSVM files: a label and then `index:value` pairs on each line.
 
-use super::Array;
+use super::array::Array;
 use super::text::{excerpt, number, parse_lines, require_plausible, whole};
 use crate::error::{Error, Result, ensure};
 use crate::problem::{Csr, Matrix};

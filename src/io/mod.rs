@@ -5,10 +5,13 @@
 mod array;
 mod columns;
 mod csv;
+mod data;
+mod format;
 mod libsvm;
 mod mps;
 mod mtx;
 mod npy;
+mod options;
 mod output;
 #[cfg(feature = "formats")]
 mod packed;
@@ -24,9 +27,11 @@ mod traffic;
 
 use std::path::Path;
 
-use array::{Array, read_array, read_values};
 use columns::Wish;
+use data::{read_array, read_values};
+use format::extension;
 use nalgebra::DVector;
+pub use options::ReadOptions;
 pub use output::Output;
 use split::Extent;
 use text::parse_file;
@@ -37,18 +42,7 @@ pub use traffic::{
 
 use crate::error::{Error, Result};
 use crate::problem::{Matrix, Problem};
-use crate::ranks::Ranks;
 use crate::storage::Checkpoint;
-
-/// How to read a problem. Start from the default and set what differs.
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
-pub struct ReadOptions {
-    /// Whether to take an MPS file's integer variables as continuous, and not refuse it.
-    pub relax_integers: bool,
-    /// The processes among which to split the variables. All must read the file, and then solve it together.
-    pub ranks: Ranks,
-}
 
 /// Reads a problem from a `.toml`, `.mps`, `.qps`, `.lp` or SDPA `.dat-s` file.
 ///
@@ -96,18 +90,4 @@ pub fn read_matrix(path: impl AsRef<Path>) -> Result<Matrix> {
 /// Reads a vector: a matrix of one row or one column, or the labels of a `.libsvm` file.
 pub fn read_vector(path: impl AsRef<Path>) -> Result<DVector<f64>> {
     read_values(path.as_ref(), Wish::default(), Extent::Whole).map(DVector::from)
-}
-
-/// The extension in lower case, looking past `.gz`.
-fn extension(path: &Path) -> String {
-    let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
-    name.strip_suffix(".gz")
-        .unwrap_or(&name)
-        .rsplit_once('.')
-        .map_or(String::new(), |(_, extension)| extension.to_owned())
-}
-
-#[cfg(not(feature = "formats"))]
-fn without_formats() -> Error {
-    Error::input("this build of dikin lacks the feature `formats`, which this kind of file needs")
 }

@@ -4,10 +4,10 @@ use std::ops::Range;
 use std::path::Path;
 use std::sync::LazyLock;
 
-use super::Wish;
-use super::array::{Array, reordered};
+use super::array::Array;
+use super::columns::Wish;
 use super::section::{Section, parse_document};
-use super::split::{Extent, Split};
+use super::split::{Extent, Split, reordered};
 use crate::error::Result;
 use crate::problem::{
     Domain, FUNCTION_NAMES, Function, Matrix, Origin, Part, Problem, Target, Term, Values, triangle,

@@ -6,9 +6,11 @@ use std::path::{Path, PathBuf};
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
+use super::array::Array;
+use super::columns::Wish;
+use super::data::{read_array, read_values};
 use super::split::{Extent, Split};
 use super::text::{excerpt, line_of};
-use super::{Array, Wish, read_array, read_values};
 use crate::error::{Error, Result, ensure};
 use crate::problem::{Matrix, Values};
 

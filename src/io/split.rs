@@ -91,12 +91,12 @@ impl Extent<'_> {
     pub fn cut(self, matrix: Matrix) -> Result<Matrix> {
         let (rows, cols) = self.window(matrix.nrows(), matrix.ncols())?;
         let keep = |matrix: Matrix, cols: Range<usize>| {
-            if cols.len() == matrix.ncols() {
-                matrix
-            } else {
-                super::array::reordered(&matrix, &Vec::from_iter(cols))
-            }
+            if cols.len() == matrix.ncols() { matrix } else { reordered(&matrix, &Vec::from_iter(cols)) }
         };
         Ok(keep(keep(matrix, cols).transposed(), rows).transposed())
     }
+}
+
+pub(super) fn reordered(matrix: &Matrix, columns: &[usize]) -> Matrix {
+    matrix.select_columns(columns, &vec![1.0; columns.len()])
 }

@@ -6,8 +6,10 @@ use crate::support::{Random, assert_optimum, dense, dot, settings};
 
 const NODES: usize = 3000;
 
+type Entries = Vec<(usize, usize, f64)>;
+
 /// The entries, the costs and the supplies of a random network, whose arcs lose this share of their flow at most.
-fn network(loss: f64) -> (Vec<(usize, usize, f64)>, Vec<f64>, Vec<f64>) {
+fn network(loss: f64) -> (Entries, Vec<f64>, Vec<f64>) {
     let (random, mut entries, mut supplies) = (&mut Random::new(0), Vec::new(), vec![0.0; NODES]);
     let costs = random.uniforms(8 * NODES, 1.0, 9.0);
     for (arc, gain) in

@@ -26,7 +26,7 @@ pub(crate) use connection::Connection;
 pub(crate) use device::{DeviceMatrix, Gpu};
 pub(crate) use own::validate_own;
 pub(crate) use segments::DevicePartition;
-pub(crate) use source::{Real, WORKGROUP};
+pub(crate) use source::{Program, Real, WORKGROUP};
 #[cfg(test)]
 pub(crate) use stream::Limits;
 pub(crate) use stream::{Buffer, Stream};

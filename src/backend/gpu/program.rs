@@ -1,41 +1,6 @@
 //! The table of the shaders that are not element-wise kernels.
 
-use super::source::{Lanes, Shader};
-
-/// An entry point in some files under `shaders/`. Its storage bindings are those that it reads, and
-/// then those that it writes.
-#[derive(Debug)]
-pub(crate) struct Program {
-    pub entry_point: &'static str,
-    pub text: &'static str,
-    pub reads: usize,
-    pub writes: usize,
-}
-
-impl PartialEq for Program {
-    fn eq(&self, other: &Self) -> bool {
-        std::ptr::eq(self, other)
-    }
-}
-
-impl Eq for Program {}
-
-impl std::hash::Hash for Program {
-    fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
-        std::ptr::hash(self, state);
-    }
-}
-
-impl Program {
-    pub fn in_teams_of(&'static self, lanes: Lanes) -> Shader {
-        Shader::Program(self, lanes)
-    }
-
-    /// For threads that share no sum.
-    pub fn alone(&'static self) -> Shader {
-        self.in_teams_of(1)
-    }
-}
+use super::source::Program;
 
 macro_rules! programs {
     ($($name:ident = $entry_point:ident($reads:literal -> $writes:literal) in $($file:literal),+ $(with $text:literal)?;)*) => {

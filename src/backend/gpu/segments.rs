@@ -4,8 +4,9 @@
 //! each piece, with all pieces at once, and then over those results.
 
 use super::array::Array;
-use super::program::{Program, SEGMENT_ARGMIN, SEGMENT_DOT, SPREAD};
+use super::program::{SEGMENT_ARGMIN, SEGMENT_DOT, SPREAD};
 use super::runs::{Batch, Batcher, Key, PIECE, Run, cut, lanes_for};
+use super::source::Program;
 use super::stream::{Buffer, Stream};
 use super::usage::Work;
 

@@ -2,7 +2,6 @@
 
 use std::fmt::Write;
 
-use super::program::Program;
 use crate::backend::{Fold, Kernel};
 use crate::problem::Curve;
 
@@ -97,6 +96,41 @@ pub(crate) enum Input {
 pub(crate) enum Shader {
     Map(Map),
     Program(&'static Program, Lanes),
+}
+
+/// An entry point in some files under `shaders/`. Its storage bindings are those that it reads, and
+/// then those that it writes.
+#[derive(Debug)]
+pub(crate) struct Program {
+    pub entry_point: &'static str,
+    pub text: &'static str,
+    pub reads: usize,
+    pub writes: usize,
+}
+
+impl PartialEq for Program {
+    fn eq(&self, other: &Self) -> bool {
+        std::ptr::eq(self, other)
+    }
+}
+
+impl Eq for Program {}
+
+impl std::hash::Hash for Program {
+    fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
+        std::ptr::hash(self, state);
+    }
+}
+
+impl Program {
+    pub fn in_teams_of(&'static self, lanes: Lanes) -> Shader {
+        Shader::Program(self, lanes)
+    }
+
+    /// For threads that share no sum.
+    pub fn alone(&'static self) -> Shader {
+        self.in_teams_of(1)
+    }
 }
 
 /// The threads that share one sum. It is a constant of the shader, so a lone thread has no barriers.

@@ -7,10 +7,10 @@ use naga::valid::{Capabilities, ModuleInfo, ValidationFlags, Validator};
 
 use super::elementwise::CURVES;
 use crate::backend::gpu::Real;
-use crate::backend::gpu::program::{self, Program};
 use crate::backend::gpu::runs::Run;
 use crate::backend::gpu::source::{Input, Map, Shader};
 use crate::backend::gpu::stream::{REALS, WORDS};
+use crate::backend::gpu::{Program, program};
 use crate::backend::kernels::ALL;
 
 pub(super) fn every_shader() -> Vec<Shader> {

@@ -4,7 +4,7 @@ mod layout;
 
 use layout::{Layout, is_data, width};
 
-use super::Array;
+use super::array::Array;
 use super::columns::{Wish, classes_of, describe_skipped, doubt_text, drop_times};
 use super::table::{Decimals, Row, Table};
 use super::text::{any_number, excerpt};

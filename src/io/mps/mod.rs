@@ -9,7 +9,7 @@ use std::path::Path;
 pub(super) use lp::parse as parse_lp;
 use model::Model;
 
-use super::ReadOptions;
+use super::options::ReadOptions;
 use super::text::excerpt;
 use crate::error::{Error, Result, ensure};
 use crate::problem::Problem;

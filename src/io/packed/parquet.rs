@@ -6,7 +6,7 @@ use parquet::file::reader::{FileReader, SerializedFileReader};
 use parquet::record::Field;
 
 use crate::error::{Error, Result, ensure};
-use crate::io::Array;
+use crate::io::array::Array;
 use crate::io::columns::{Wish, classes_of, describe_skipped, doubt_text, drop_times, is_label_heading};
 use crate::io::text::{excerpt, require_modest_expansion};
 use crate::problem::Matrix;

@@ -7,9 +7,10 @@ use std::path::Path;
 use calamine::{DataRef, Reader, SheetVisible, Xlsx, XlsxError};
 
 use crate::error::{Error, Result};
+use crate::io::array::Array;
 use crate::io::columns::Wish;
+use crate::io::csv;
 use crate::io::text::require_modest_expansion;
-use crate::io::{Array, csv};
 
 fn cell(value: &DataRef<'_>) -> String {
     let quoted = |text: &str| format!("\"{}\"", text.replace('"', "\"\"").replace(['\n', '\r'], " "));

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::path::Path;
 
 use super::roads::{Lack, Roads};
-use super::{FROM, TO};
+use super::tables::{FROM, TO};
 use crate::error::{Error, Result, ensure};
 use crate::io::records::{Heading, Record, Records, id};
 use crate::io::text::{excerpt, parse_file};

@@ -4,10 +4,13 @@ use std::path::Path;
 
 use super::tntp;
 use crate::error::{Error, Result, ensure};
+use crate::io::csv;
+use crate::io::data::read_array;
+use crate::io::format::extension;
 use crate::io::records::{Heading, Records, id};
+use crate::io::split::Extent;
 use crate::io::table::{Row, Table};
 use crate::io::text::{any_number, parse_file};
-use crate::io::{csv, extension, read_matrix};
 use crate::problem::Matrix;
 use crate::traffic::{Demand, Id, Network};
 
@@ -31,14 +34,16 @@ pub(super) struct Part<'a> {
 pub(super) fn read(path: &Path, part: Part<'_>, network: &Network) -> Result<Demand> {
     let demand = match extension(path).as_str() {
         #[cfg(not(feature = "formats"))]
-        "omx" => Err(crate::io::without_formats()),
+        "omx" => Err(crate::io::format::without_formats()),
         #[cfg(feature = "formats")]
-        "omx" => super::omx::read(path, part, network)
+        "omx" => super::omx::read(path, part.matrix, part.lookup, network)
             .and_then(|(matrix, zones)| of_matrix(&matrix, zones, network)),
         _ if part.matrix.or(part.lookup).is_some() => {
             Err(Error::input("only an OMX file has matrices and lookups to choose from"))
         }
-        "npy" | "mtx" => read_matrix(path).and_then(|matrix| of_matrix(&matrix, None, network)),
+        "npy" | "mtx" => read_array(path, Default::default(), Extent::Whole)
+            .map(|array| array.matrix)
+            .and_then(|matrix| of_matrix(&matrix, None, network)),
         kind => parse_file(path, |text| match Records::find(text, &COLUMNS) {
             Some(records) => of_pairs(&records, path, part.period),
             None if matches!(kind, "csv" | "tsv") => of_table(text, network),

@@ -6,7 +6,6 @@ use std::path::Path;
 use hdf5_pure::{AttrValue, File, FileBuilder};
 use nalgebra::DMatrix;
 
-use super::demand::Part;
 use crate::error::{Error, Result, ensure};
 use crate::io::records::id;
 use crate::problem::Matrix;
@@ -69,12 +68,17 @@ fn choose_lookup(file: &File, path: &Path, rows: usize, network: &Network) -> Re
 }
 
 /// A square matrix, and its zones if the file names them.
-pub(super) fn read(path: &Path, part: Part<'_>, network: &Network) -> Result<(Matrix, Option<Vec<Id>>)> {
+pub(super) fn read(
+    path: &Path,
+    name: Option<&str>,
+    zones: Option<&str>,
+    network: &Network,
+) -> Result<(Matrix, Option<Vec<Id>>)> {
     std::fs::metadata(path).map_err(|cause| Error::io(path, "read it", cause))?;
     let file = File::open_streaming(path).map_err(failure)?;
     let matrices = members(&file, "data");
     ensure!(!matrices.is_empty(), "it has no matrix in a group `data`, so it is not an OMX file");
-    let name = match (part.matrix, &matrices[..]) {
+    let name = match (name, &matrices[..]) {
         (Some(name), _) if matrices.iter().any(|own| own == name) => name,
         (None, [only]) => only,
         (Some(name), _) => {
@@ -92,7 +96,7 @@ pub(super) fn read(path: &Path, part: Part<'_>, network: &Network) -> Result<(Ma
         }
     };
     crate::memory::require(format_args!("a matrix of {rows} zones"), 32.0 * (rows as f64).powi(2))?;
-    let zones = match part.lookup {
+    let zones = match zones {
         Some(name) if members(&file, "lookup").iter().any(|own| own == name) => {
             Some(lookup(&file, name, rows)?)
         }

@@ -1,13 +1,9 @@
 //! A network as its files give it, before a scenario has had its say.
 
 use std::collections::BTreeMap;
-use std::path::Path;
 
-use super::gmns::{self, Hours, Options};
-use super::tntp;
 use super::uses::Uses;
 use crate::error::{Error, Result};
-use crate::io::text::parse_file;
 use crate::traffic::{Class, Delay, Demand, Network, Scenario};
 
 /// What a link needs, and a scenario may yet supply.
@@ -54,17 +50,6 @@ impl Draft {
 }
 
 impl Roads {
-    /// The network at each of these times.
-    pub fn read(path: &Path, options: Options, times: &[Option<Hours>]) -> Result<Vec<Self>> {
-        match gmns::folder_of(path) {
-            Some(folder) => gmns::read(folder, options, times),
-            None => Ok(vec![
-                parse_file(path, |text| tntp::network(text, path, options.block_centroids))?;
-                times.len()
-            ]),
-        }
-    }
-
     pub fn class(&self, demand: Demand, vehicle: &str) -> Class {
         let Self { toll_factor, distance_factor, .. } = *self;
         let (barred, banned_turns) = self.uses.closed_to(vehicle);

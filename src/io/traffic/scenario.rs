@@ -6,8 +6,9 @@ use super::changes::{Change, FUNCTIONS, Finder, read_changes};
 use super::demand::{self, Part};
 use super::gmns::{DAYS, Hours, Options, minute_of_day};
 use super::roads::{Draft, Roads};
+use super::tables::read_coordinates;
 use super::turns::Turns;
-use super::{read_coordinates, uses};
+use super::uses;
 use crate::error::Result;
 use crate::io::section::{Section, parse_document};
 use crate::traffic::{Class, Id, Link};
@@ -88,8 +89,11 @@ pub(super) fn parse(text: &str, path: &Path) -> Result<Vec<(String, Draft)>> {
             return Err(top.error(format_args!("two periods are called {name}")));
         }
 
-        let networks =
-            Roads::read(&network, options, &Vec::from_iter(periods.iter().map(|period| period.hours)))?;
+        let networks = super::network::read(
+            &network,
+            options,
+            &Vec::from_iter(periods.iter().map(|period| period.hours)),
+        )?;
         let (finder, count) = (Finder::new(&networks[0].network), networks[0].network.links().len());
         let turns = turns.map(|path| Turns::read(&path, &networks[0].network, false)).transpose()?;
         let places = nodes.map(read_coordinates).transpose()?.unwrap_or_default();

@@ -5,7 +5,8 @@ use std::path::Path;
 
 use super::changes::Finder;
 use super::roads::Roads;
-use super::{FROM, TO, uses};
+use super::tables::{FROM, TO};
+use super::uses;
 use crate::error::{Result, ensure};
 use crate::io::records::{Heading, Record, Records, id};
 use crate::io::text::parse_file;

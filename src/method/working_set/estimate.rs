@@ -1,7 +1,7 @@
 //! The work of a working set with each of its inner solvers.
 
 use super::coordinates::{self, ROWS_PER_DOUBLING};
-use super::{Inner, WorkingSet, batch};
+use super::rounds::{Inner, WorkingSet, batch};
 use crate::backend::cpu::CACHED;
 use crate::method::{CostEstimate, Course, Description, Family, Structure, pdhg, unless};
 use crate::problem::{Kind, Matrix, Problem};

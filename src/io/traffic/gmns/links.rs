@@ -4,7 +4,6 @@ use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::nodes::Nodes;
 use crate::error::{Error, Result, ensure};
 use crate::io::records::{Heading, Record, each_record, id};
 use crate::io::traffic::roads::{Lack, Roads};
@@ -157,13 +156,13 @@ impl Row {
 }
 
 impl Table {
-    pub fn read(path: &Path, nodes: &Nodes) -> Result<Self> {
+    pub fn read(path: &Path, is_a_node: impl Fn(&Id) -> bool) -> Result<Self> {
         let (mut rows, mut named, mut doubtful, mut unshaped) =
             (Vec::<Row>::new(), HashMap::<Id, Option<usize>>::new(), 0, Vec::new());
         each_record(path, &["from_node_id", "to_node_id"], |record| {
             let mut row = Row::read(record)?;
             for node in [&row.from, &row.to] {
-                ensure!(nodes.places.contains_key(node), "node {node} is not in the table of nodes");
+                ensure!(is_a_node(node), "node {node} is not in the table of nodes");
             }
             if record.text("directed").is_none() && record.number("dir_flag")? == Some(0.0) {
                 (row.is_two_way, doubtful) = (true, doubtful + 1);

@@ -57,7 +57,7 @@ pub(super) struct Options {
 /// The network at each of these times. Without one, it has no changes by time of day.
 pub(super) fn read(folder: &Path, options: Options, times: &[Option<Hours>]) -> Result<Vec<Roads>> {
     let mut nodes = Nodes::read(&table(folder, "node"))?;
-    let mut links = Table::read(&table(folder, "link"), &nodes)?;
+    let mut links = Table::read(&table(folder, "link"), |node| nodes.places.contains_key(node))?;
     optional(folder, "geometry").iter().try_for_each(|path| links.read_shapes(path))?;
     nodes.find_centroids(&links.rows, options.block_centroids);
     let minutes = units::minutes_per_unit(optional(folder, "config").as_deref(), &links, &nodes)?;

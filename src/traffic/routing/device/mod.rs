@@ -10,10 +10,8 @@ use trips::{TILE, Trips};
 
 use super::search::side;
 use super::{Hierarchy, NONE, Origin, Terminals};
-use crate::backend::gpu::program::{
-    CLIMB, COLLECT, DESCEND, FROM_BELOW, MEET, Program, UNPACK, WITHIN_PANELS,
-};
-use crate::backend::gpu::{Buffer, Stream, WORKGROUP, Work};
+use crate::backend::gpu::program::{CLIMB, COLLECT, DESCEND, FROM_BELOW, MEET, UNPACK, WITHIN_PANELS};
+use crate::backend::gpu::{Buffer, Program, Stream, WORKGROUP, Work};
 
 /// The threads that share a row of the hierarchy.
 const TEAM: usize = 64;

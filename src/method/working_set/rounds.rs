@@ -1,0 +1,323 @@
+//! The rounds of a working set: price all the variables, choose some, and solve for those.
+
+use std::sync::Arc;
+
+use super::first_order::FirstOrder;
+use super::network::Network;
+use super::pricing::Prices;
+use super::restriction::Restriction;
+use super::{barrier, coordinates};
+use crate::backend::Product;
+use crate::method::description::Started;
+use crate::method::{
+    Assessment, Form, Iterate, Iteration, Launch, Model, Patience, Point, Polish, Solver, start,
+};
+use crate::problem::{Kind, Matrix};
+
+/// The fewest variables that a pass adds, unless there are not many more.
+const BATCH: usize = 64;
+/// Coordinate descent sweeps one in this many of the variables for next to nothing.
+const CHEAP_SHARE: usize = 64;
+/// Beyond one in this many sparse columns, a copy would cost more than it saves.
+const COPIED_SHARE: usize = 3;
+/// The entries from which a sparse column is long.
+const LONG_COLUMN: f64 = 32.0;
+/// A round is slow if it leaves this share of the gap.
+const SLOW: f64 = 0.3;
+/// The share of the tolerance that a working set is solved to, at first and at the least.
+const INNER_SHARE: f64 = 0.01;
+const LEAST_TOLERANCE: f64 = 1e-14;
+/// If only one in this many of the best candidates was of use, the others are unlikely to be.
+const FEW_IN: f64 = 6.0;
+/// The point comes from `f64`, so it can be this much better than a gap in `f32` shows.
+const SINGLE_NOISE: f64 = 100.0;
+/// What a unit of a row's error costs at first, as a multiple of the objective's size, and how that grows.
+const FIRST_PENALTY: f64 = 10.0;
+const PENALTY_GROWTH: f64 = 30.0;
+
+pub(super) fn batch(variables: usize) -> usize {
+    (variables / 8).clamp(BATCH / 4, BATCH)
+}
+
+/// The numbers that pricing all the variables reads.
+fn pass(form: &Form) -> f64 {
+    (form.terms.iter().filter_map(Kind::matrix).map(Matrix::stored).sum::<usize>() + form.variables) as f64
+}
+
+/// The solver of the small problems. Where coordinate descent does not pay on one, the barrier method takes it.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Inner {
+    Network,
+    Coordinates,
+    FirstOrder,
+    Barrier,
+}
+
+pub(super) struct WorkingSet<'a> {
+    model: &'a Model<'a>,
+    iterate: Iterate<'a>,
+    x: Arc<Vec<f64>>,
+    y: Vec<f64>,
+    network: Option<Network<'a>>,
+    first_order: Option<FirstOrder>,
+    inner: Inner,
+    /// See [`Launch::slice`].
+    slice: f64,
+    tolerance: f64,
+    penalty: f64,
+    latest: Assessment,
+    /// The variables that a move would gain by, at the last assessment.
+    violators: usize,
+    /// The candidates that the last round took, and the gap before it.
+    last_round: (usize, f64),
+    /// The gap within the working set, if the next pass is left to the certificate.
+    presumed_gap: Option<f64>,
+    may_presume: bool,
+}
+
+impl<'a> WorkingSet<'a> {
+    pub fn start(model: &'a Model<'a>, launch: &Launch<'_>, inner: Inner) -> Started<'a> {
+        let (mut iterate, form) = (Iterate::new(model), model.form);
+        let given = launch.given.map(|given| given.x.clone().into());
+        let mut network = None;
+        rayon::in_place_scope(|scope| {
+            if inner == Inner::Network {
+                scope.spawn(|_| network = Network::of(form));
+            }
+            match &form.simplices {
+                Some(_) => {
+                    start::sparse(model, &mut iterate, given.as_ref(), batch(form.all_variables()) / 2)
+                }
+                None => start::resting(model, &mut iterate, given.as_ref()),
+            }
+        })?;
+        let (rows, given_y) = (form.row_counts().1, launch.given.map(|given| given.y.clone()));
+        Ok(Box::new(Self {
+            model,
+            x: model.backend.download(&iterate.x),
+            y: given_y.filter(|y| y.len() == rows).unwrap_or_else(|| vec![0.0; rows]),
+            iterate,
+            first_order: (inner == Inner::FirstOrder).then_some(FirstOrder::FIRST),
+            network,
+            inner,
+            slice: launch.slice,
+            tolerance: INNER_SHARE * launch.tolerance,
+            penalty: FIRST_PENALTY,
+            latest: Assessment::UNKNOWN,
+            violators: 0,
+            last_round: (0, f64::INFINITY),
+            presumed_gap: None,
+            may_presume: model.backend.traits().on_host && rows == 0,
+        }))
+    }
+
+    fn is_for_coordinates(&self, variables: usize) -> bool {
+        self.inner == Inner::Coordinates && coordinates::pay(self.model.form, variables)
+    }
+
+    fn move_to(&mut self, x: Vec<f64>) {
+        self.x = Arc::new(x);
+        self.iterate.x = self.model.backend.upload(Arc::clone(&self.x));
+        self.iterate.refresh();
+    }
+
+    /// Takes x off the device, to be changed and moved to.
+    fn take_point(&mut self) -> Vec<f64> {
+        self.iterate.x = self.model.backend.zeros(0);
+        Arc::unwrap_or_clone(std::mem::take(&mut self.x))
+    }
+
+    /// The objective with its kinks, and a gap.
+    fn measure(&self, value: &crate::method::iterate::Value<'_>, gap: f64) -> Assessment {
+        let form = self.model.form;
+        let of_kinks = form.piecewise.as_ref().map_or(0.0, |piecewise| piecewise.value(&self.x));
+        form.assessment(value.get() + of_kinks, value.size() + of_kinks, gap)
+    }
+
+    /// The variables that are in use, and the best of the others, in increasing order.
+    fn choose(&mut self, prices: &Prices<'_>) -> Vec<usize> {
+        let (model, form) = (self.model, self.model.form);
+        let (mut working, rows) = (prices.in_use(self.tolerance), form.row_counts().1);
+        let share = form.variables as f64 / form.all_variables() as f64;
+        let doubled =
+            (model.total(working.len() as f64) as usize).next_power_of_two().max(batch(form.all_variables()));
+        let mut count = ((doubled as f64 * share) as usize).max(4).max(2 * rows);
+        if self.first_order.is_some() {
+            count =
+                (2 * rows).saturating_sub(2 * working.len()).max(2 * self.violators.min(rows)).max(rows / 2);
+        } else if self.is_for_coordinates(form.variables) && form.simplices.is_none() && form.radius.is_none()
+        {
+            let wanted = working.len() + self.violators;
+            // A copy of long sparse columns streams no better than they do where they lie.
+            let is_long = pass(form) >= LONG_COLUMN * form.variables as f64 && form.piecewise.is_none();
+            count = match form.has_dense_term() {
+                true => count.max(form.variables / CHEAP_SHARE).min(BATCH + 4 * self.violators),
+                false if wanted * if is_long { CHEAP_SHARE } else { COPIED_SHARE } > form.variables => {
+                    return (0..form.variables).collect();
+                }
+                // A sweep over sparse columns costs no more than pricing them, and soon leaves out the idle ones.
+                false => BATCH + self.violators + self.violators / 4,
+            };
+        }
+        // Variables that cross from one bound to the other never come into use, so a slow round must grow the next.
+        if self.latest.gap > SLOW * self.last_round.1 && self.first_order.is_none() {
+            count = count.max((2 * self.last_round.0).min(self.violators));
+        }
+        self.last_round = (count, self.latest.gap);
+        working.extend(prices.candidates(count));
+        working.sort_unstable();
+        working.dedup();
+        working
+    }
+
+    fn step_on(&mut self, restriction: &Restriction) -> bool {
+        let (model, Assessment { objective, gap, scale, .. }) = (self.model, self.latest);
+        if let Some(inner) = &mut self.first_order {
+            let point = inner.minimise(model, restriction, (&self.latest, self.tolerance / INNER_SHARE));
+            self.adopt(restriction, point);
+            return true;
+        }
+        if self.is_for_coordinates(restriction.len()) {
+            let aim = coordinates::Aim {
+                gap: self.tolerance / INNER_SHARE * coordinates::INNER_SHARE * scale,
+                infeasibility: self.tolerance,
+                patience: coordinates::passes(restriction, model.form) * pass(model.form),
+                most: self.slice,
+            };
+            let Some(point) = coordinates::minimise(restriction, aim, model.halt) else {
+                return false;
+            };
+            self.adopt(restriction, point);
+            return true;
+        }
+        // Near the reference point the scale has yet to open up, and the gap tells how far it may.
+        let scale_within = scale.max(INNER_SHARE * gap.min(objective.abs()));
+        let aim = barrier::Aim { tolerance: self.tolerance, scale: scale_within, penalty: self.penalty };
+        let Some(point) = barrier::minimise(restriction, aim, model.halt) else { return false };
+        let previous = Arc::clone(&self.x);
+        self.adopt(restriction, point);
+        let slack = self.tolerance * scale + 16.0 * model.backend.traits().epsilon * objective.abs();
+        let value = self.iterate.value();
+        let value = self.measure(&value, 0.0).objective;
+        // An interrupted or local solve may end above where it began.
+        if value.is_nan() || (value > objective + slack && self.y.is_empty()) {
+            self.move_to(Arc::unwrap_or_clone(previous));
+            return false;
+        }
+        if (value - objective).abs() < slack {
+            self.tolerance = (0.1 * self.tolerance).max(LEAST_TOLERANCE);
+            self.penalty *=
+                if self.latest.infeasibility > self.tolerance / INNER_SHARE { PENALTY_GROWTH } else { 1.0 };
+        }
+        // The certificate makes the same pass as an assessment would, so once in a run it goes first.
+        let used = model.total(self.x.iter().filter(|&&x| x != 0.0).count() as f64);
+        if FEW_IN * used <= model.total(restriction.len() as f64) && std::mem::take(&mut self.may_presume) {
+            self.presumed_gap = Some(slack);
+        }
+        true
+    }
+
+    fn adopt(&mut self, restriction: &Restriction, point: Point) {
+        let mut x = self.take_point();
+        restriction.place(&point.x, &mut x);
+        self.y = point.y;
+        self.move_to(x);
+    }
+}
+
+impl Iteration for WorkingSet<'_> {
+    fn assess(&mut self) -> Assessment {
+        if let Some(gap) = self.presumed_gap {
+            let value = self.iterate.value();
+            return self.measure(&value, gap);
+        }
+        let (Model { backend, form, equalities, .. }, value) = (self.model, self.iterate.evaluate());
+        let (mut of_rows, mut infeasibility) = (0.0, 0.0);
+        if let Some(rows) = equalities {
+            let (y, mut image) = (backend.vector(self.y.clone()), backend.zeros(self.y.len()));
+            backend.multiply_add(&rows.operator, Product::Transposed, -1.0, &y, &mut self.iterate.gradient);
+            backend.multiply_add(&rows.operator, Product::Plain, 1.0, &self.iterate.x, &mut image);
+            (of_rows, infeasibility) = form.row_errors(&backend.download(&image), &self.y);
+        }
+        let reduced = backend.download(&self.iterate.gradient);
+        let (gap, violators) = Prices { form, x: &self.x, reduced: &reduced }.gap();
+        self.violators = violators;
+        self.latest = Assessment { infeasibility, ..self.measure(&value, gap + of_rows) };
+        self.latest
+    }
+
+    fn step(&mut self) -> bool {
+        if self.presumed_gap.take().is_some() {
+            self.assess();
+        }
+        let (model, reduced) = (self.model, self.model.backend.download(&self.iterate.gradient));
+        let x = Arc::clone(&self.x);
+        let prices = Prices { form: model.form, x: &x, reduced: &reduced };
+        if model.backend.fault().is_some() || self.inner == Inner::Network && self.network.is_none() {
+            return false;
+        }
+        if let Some(mut network) = self.network.take() {
+            let entering = if network.is_empty() && self.y.iter().all(|&y| y == 0.0) {
+                prices.sample()
+            } else {
+                prices.arcs()
+            };
+            drop(x);
+            let mut x = self.take_point();
+            let has_pivoted = network.solve(entering, &mut x, &mut self.y, (self.slice, model.halt));
+            self.network = Some(network);
+            self.move_to(x);
+            return has_pivoted;
+        }
+        let working = self.choose(&prices);
+        // On most of the variables, a rival's one barrier solve is no dearer than a round.
+        let is_dense = 2.0 * model.total(working.len() as f64) > model.form.all_variables() as f64;
+        if is_dense
+            && self.slice.is_finite()
+            && !(self.is_for_coordinates(working.len()) && model.form.simplices.is_none())
+        {
+            return false;
+        }
+        let restriction = Restriction::new(&prices, &self.y, working);
+        drop((x, reduced));
+        self.step_on(&restriction)
+    }
+
+    fn optimism(&self) -> f64 {
+        if self.model.backend.traits().is_single() && self.first_order.is_none() { SINGLE_NOISE } else { 1.0 }
+    }
+
+    fn patience(&self) -> Patience {
+        // Multipliers can take many rounds to reach across a network, while nothing else improves.
+        let iterations = match (self.model.backend.traits().is_single(), &self.network) {
+            (true, _) if self.first_order.is_none() => 1,
+            (false, Some(_)) => 200,
+            _ => 6,
+        };
+        Patience { iterations, ..Patience::first_order(self.model.backend.traits()) }
+    }
+}
+
+impl Solver for WorkingSet<'_> {
+    fn point(&self) -> Point {
+        Point::new(self.x.to_vec(), self.y.clone())
+    }
+
+    /// Clears the traces that the barrier leaves in the unused variables of a simplex.
+    fn polish(&mut self, _: f64) -> Polish {
+        let Some(simplices) = self.model.form.simplices.as_ref().filter(|_| self.y.is_empty()) else {
+            return Polish::Needless;
+        };
+        let is_trace = |x: f64, total: f64| 0.0 < x && x <= self.tolerance * total;
+        let has_any =
+            simplices.blocks().any(|(block, total)| self.x[block].iter().any(|&x| is_trace(x, total)));
+        if self.model.greatest(has_any.into()) == 0.0 {
+            return Polish::Needless;
+        }
+        let mut x = self.x.to_vec();
+        for (block, total) in simplices.blocks() {
+            x[block].iter_mut().filter(|x| is_trace(**x, total)).for_each(|x| *x = 0.0);
+        }
+        Polish::Done(x.into())
+    }
+}
