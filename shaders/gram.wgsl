@@ -55,7 +55,7 @@ fn gram(place: Place) {
     // The quad of rows and the column that this thread fetches.
     let fetch = select(own, own.yx, word(3u) != 0u);
     let end = min((slice + 1u) * word(1u), word(0u));
-    var sums = array<Quad, 4>();
+    var sums = array(Quad(), Quad(), Quad(), Quad());
     for (var start = slice * word(1u); start < end; start += SIDE) {
         let column = min(start + fetch.y, end - 1u);
         let weight = summand(select(ZERO, constant(0u) * weights[word(2u) + column], start + fetch.y < end));

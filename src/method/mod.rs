@@ -37,7 +37,7 @@ pub use list::Method;
 pub(crate) use model::{FAR, Model, REACH, counted_distance};
 pub use primal::Kernel;
 pub(crate) use start::Infinite;
-pub(crate) use structure::{BLINK, Structure};
+pub(crate) use structure::{BLINK, Structure, VECTORS_PER_PASS};
 pub(crate) use working_set::BoxQp;
 
 use crate::backend::Traits;

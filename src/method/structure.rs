@@ -11,7 +11,7 @@ use crate::halt::Halt;
 use crate::problem::{Kind, Matrix, Problem, Shape};
 
 /// The vectors that an iteration reads for each pass over the matrices.
-pub(super) const VECTORS_PER_PASS: f64 = 10.0;
+pub(crate) const VECTORS_PER_PASS: f64 = 10.0;
 /// An interior-point method takes about this many iterations on any problem.
 const NEWTON_ITERATIONS: f64 = 20.0;
 /// The passes of one of them beside its factorisation. Sparse rows take more, as their solves are refined on one core.
@@ -165,7 +165,7 @@ impl Structure<'_> {
         let cube = short.powi(3) / 3.0 / FLOPS_PER_READ;
         match self.is_dense() || self.has_cones() || !has_rows || self.matrices().next().is_none() {
             true => cube + short * short * long / FLOPS_PER_READ,
-            false if cube <= slight || kinks > 0 => cube,
+            false if cube <= slight => cube,
             false => {
                 let flops = self.fill.get_or_init(|| flops_by_layers(&self.blocks(), self.problem.variables));
                 cube.min(flops * SPARSE_PENALTY / FLOPS_PER_READ)

@@ -15,7 +15,7 @@ use crate::backend::cpu::CPU;
 use crate::geometry::{combination, dot, norm};
 use crate::halt::Halt;
 use crate::problem::{Cone, Equalities, Matrix, Simplices};
-use crate::{Function, Kernel, Term};
+use crate::{Domain, Function, Kernel, Problem, Term};
 
 const N: usize = 12;
 
@@ -25,10 +25,9 @@ fn uniform(seed: u64, len: usize, low: f64, high: f64) -> Vec<f64> {
 }
 
 fn on_simplex(terms: Vec<Term>) -> Form {
-    Form {
-        simplices: Some(Simplices::new(&[N], vec![1.0])),
-        ..Form::orthant(N, terms.into_iter().map(|term| term.kind).collect())
-    }
+    let builder = Problem::builder(Domain::orthant()).variables(N);
+    let terms = terms.into_iter().fold(builder, |builder, term| builder.term(term)).build().unwrap().terms;
+    Form { simplices: Some(Simplices::new(&[N], vec![1.0])), ..Form::orthant(N, terms) }
 }
 
 fn fit(function: Function) -> Term {

@@ -19,10 +19,11 @@ pub(crate) enum Spread {
 impl Values {
     /// One number in place of a vector whose entries are all the same.
     pub(crate) fn compact(values: Vec<f64>) -> Self {
-        match values.first() {
-            Some(&first) if values.iter().all(|&value| value == first) => first.into(),
-            _ => values.into(),
-        }
+        Self::from(values).compacted()
+    }
+
+    pub(crate) fn compacted(&self) -> Self {
+        self.stored().first().filter(|&&first| self.are(first)).map_or_else(|| self.clone(), |&first| first.into())
     }
 
     #[inline]

@@ -20,6 +20,7 @@ const WAITS_FOR_DIGITS: usize = 6;
 /// Where the CPU would take over from a failed device, the host fetches the point after this many
 /// iterations, and whenever their number has doubled. A failure then loses at most half of the work.
 const FIRST_RESCUE: usize = 8;
+const DIGIT: f64 = 0.1;
 
 pub(super) struct Outcome {
     pub stop: Stop,
@@ -29,12 +30,14 @@ pub(super) struct Outcome {
     pub resume: Option<Point>,
     /// Whether it was stopped only because its rival would be done first.
     pub is_outpaced: bool,
+    /// Whether it was stopped on its way to a point that misses the rows which were left out.
+    pub needs_side_rows: bool,
     pub finding: Option<Finding>,
 }
 
 impl Outcome {
     fn new(stop: Stop, candidate: Option<Candidate>, resume: Option<Point>) -> Self {
-        Self { stop, candidate, resume, is_outpaced: false, finding: None }
+        Self { stop, candidate, resume, is_outpaced: false, needs_side_rows: false, finding: None }
     }
 }
 
@@ -171,13 +174,14 @@ pub(super) fn attempt(
     // On a small problem the programs of the diagnosis take no time, and ranks share no search.
     let may_inspect = task.may_diagnose() && !structure.is_tiny();
     let mut inspector = may_inspect.then(|| Inspector::new(task, auxiliary, halt, structure.pass()));
+    let (mut needs_side_rows, mut next_look) = (false, crate::dial("LOOK", DIGIT * DIGIT));
     let watch = |solver: &(dyn Solver + '_), assessment: &Assessment, iteration| {
         if may_be_lost && iteration >= next_rescue {
             (rescued, next_rescue) =
                 (Some(solver.point()).filter(is_usable).or(rescued.take()), 2 * iteration);
         }
         model.spend_passes(2.0);
-        let work = halt.spent() - before;
+        let work = halt.spent() - before - inspector.as_ref().map_or(0.0, |own| own.spent);
         if work_to_order.take_if(|dear| work > *dear).is_some() {
             rival = rival.min(structure.ordered_newton_work());
         }
@@ -185,7 +189,12 @@ pub(super) fn attempt(
         finding = inspector
             .as_mut()
             .and_then(|own| own.watch(work, assessment, || standardised.back(solver.latest())));
-        !is_outpaced && finding.is_none()
+        if let Some(rows) = task.formulation.side_rows.as_ref().filter(|_| assessment.error() < next_look) {
+            // x is about as far from its limit as the root of the error.
+            let miss = rows.error(&standardised.back(solver.latest()).x);
+            (needs_side_rows, next_look) = (miss * miss > assessment.error(), DIGIT * assessment.error());
+        }
+        !is_outpaced && finding.is_none() && !needs_side_rows
     };
     let stop = driver
         .run_watched(&mut *solver, certify, watch, |solver| task.encode(standardised.back(solver.point())));
@@ -194,6 +203,9 @@ pub(super) fn attempt(
         let candidate = best.into_iter().chain(candidate).reduce(|a, b| certifier.better(a, b));
         let stop = halt.reason().unwrap_or(Stop::Stalled);
         return Ok(Outcome::new(stop, candidate, rescued.map(|point| standardised.settled(point))));
+    }
+    if needs_side_rows {
+        return Ok(Outcome { needs_side_rows, ..Outcome::new(stop, Some(examiner.certify(solver.point(), None)), None) });
     }
     let resume = (stop == Stop::Stalled).then(|| standardised.settled(solver.point())).filter(is_usable);
     match stop {
@@ -208,5 +220,5 @@ pub(super) fn attempt(
         let misses_rows = driver.latest.infeasibility > certifier.tolerance || driver.latest.error().is_nan();
         finding = inspector.conclude(halt.spent() - before, misses_rows, standardised.back(solver.latest()));
     }
-    Ok(Outcome { stop, candidate: best, resume, is_outpaced, finding })
+    Ok(Outcome { stop, candidate: best, resume, is_outpaced, needs_side_rows, finding })
 }

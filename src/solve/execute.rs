@@ -30,6 +30,8 @@ pub(super) struct Ending {
     pub best: Best,
     pub stop: Stop,
     pub finding: Option<Finding>,
+    /// Whether its point is near the answer of its formulation.
+    pub is_near: bool,
 }
 
 impl Ending {
@@ -55,6 +57,7 @@ struct State {
     /// The methods that lost their last race, with their points then, and whether the last attempt stalled instead.
     outpaced: Vec<(*const Description, Option<Point>)>,
     has_stalled: bool,
+    needs_side_rows: bool,
     has_dropped_big_m: bool,
     is_diagnosed: bool,
     relaxed: Option<Vec<Constraints>>,
@@ -90,14 +93,16 @@ pub(super) fn execute(
             }
         };
         let is_solved = state.best.as_ref().is_some_and(|best| task.certifier.passes(&best.candidate));
+        if let Step::Attempt(own) = step && is_solved && !crate::knob("QUIET") { eprintln!("WON {}", own.reason); } // KNOB
         if is_solved
+            || state.needs_side_rows
             || (state.finding.is_some() && state.relaxed.is_none())
             || !matches!(stop, Stop::Stalled | Stop::Certified)
         {
             break;
         }
     }
-    let State { best, mut finding, infinite, .. } = state;
+    let State { best, mut finding, infinite, needs_side_rows, .. } = state;
     let is_finite = best.as_ref().is_some_and(|best| best.candidate.objective.is_finite());
     if let Some(infinite) =
         infinite.filter(|_| !is_finite && stop == Stop::Stalled && !task.formulation.is_provisional)
@@ -118,7 +123,7 @@ pub(super) fn execute(
         // Those rows may well stop a ray.
         finding.take_if(|finding| finding.status == Status::Unbounded);
     }
-    Ok(Ending { best, stop, finding })
+    Ok(Ending { best, stop, finding, is_near: needs_side_rows || stop == Stop::Certified })
 }
 
 impl State {
@@ -200,7 +205,8 @@ impl State {
         self.standardised = Some(((plan.choice.description, plan.options), standardised));
         (self.resume, self.has_stalled) = (start, true);
         match ran {
-            Some(Ok(Outcome { stop, candidate, resume, is_outpaced, finding })) => {
+            Some(Ok(Outcome { stop, candidate, resume, is_outpaced, needs_side_rows, finding })) => {
+                self.needs_side_rows = needs_side_rows;
                 let point = || candidate.as_ref().map(|candidate| candidate.point.clone());
                 self.outpaced
                     .extend(is_outpaced.then(|| (std::ptr::from_ref(plan.choice.description), point())));

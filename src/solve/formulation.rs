@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use super::presolve::{Centring, SideRows, presolve};
 use super::rewrite::{Dual, Epigraph, Stack};
+use super::units::{Outliers, Units};
 use crate::error::Result;
+use crate::halt::Halt;
 use crate::problem::Problem;
 
 #[derive(Clone)]
@@ -37,6 +39,16 @@ impl Formulation {
         let problem = &self.canonical;
         let are_separable = problem.piecewise().is_some_and(|(_, sum)| sum.matrix.is_none());
         problem.nonsmooth.is_empty() || are_separable && problem.is_on_a_box() || Dual::applies_to(problem)
+    }
+
+    /// An epigraph's variables take theirs from the canonical problem, since its rows demand no size of x.
+    pub fn units(&self, halt: &Halt) -> Units {
+        let (of, problem) = (|own| Units::of(own, Outliers::StandForInfinity, halt), &self.exact.problem);
+        let is_of_sums = self.canonical.nonsmooth.iter().all(|term| term.0.is_a_sum());
+        let Some(epigraph) = self.epigraph.as_ref().filter(|_| is_of_sums && crate::knob("EPI")) else { return of(problem) };
+        let own = of(&self.canonical);
+        let share = self.canonical.variables as f64 / problem.variables as f64;
+        Units::from_sizes(problem, epigraph.sizes(&own.variables), Some(share * own.objective_scale))
     }
 
     /// See [`SideRows::of`].

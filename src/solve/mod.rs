@@ -147,7 +147,7 @@ fn carry_out(request: Request<'_>, place: &Placer<'_>, driver: &mut Driver<'_>) 
         });
         let Some((task, ending)) = ran? else { continue };
         let (is_over, stop) = (ending.is_final(&task), ending.stop);
-        if !is_over && task.formulation.side_rows.is_some() && ending.stop == crate::halt::Stop::Certified {
+        if !is_over && task.formulation.side_rows.is_some() && ending.is_near {
             hint = Some(task.formulation.exact.back(ending.best.candidate.point.clone()));
         }
         let earlier = best.take().filter(|earlier| {

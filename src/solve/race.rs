@@ -38,6 +38,6 @@ fn an_attempt_gives_way_only_to_a_rival_that_would_be_done_first() {
             .unwrap()
     };
     assert_eq!(end(Course::Steady, |work| 0.1f64.powf(work / 149.9)), 900.0);
-    assert_eq!(end(Course::Steady, |work| 1.0 / work), 144.0);
+    assert_eq!(end(Course::Steady, |work| 1.0 / work), 159.0);
     assert_eq!([Course::Steady, Course::Erratic].map(|course| end(course, |_| 1.0)), [126.0, 501.0]);
 }

@@ -8,7 +8,7 @@ use super::{Multipliers, Run, Solution, Status};
 use crate::geometry::scaled;
 use crate::problem::Posed;
 
-pub(super) fn solution(task: &Task<'_>, Ending { best, stop, finding }: Ending, run: Run) -> Solution {
+pub(super) fn solution(task: &Task<'_>, Ending { best, stop, finding, .. }: Ending, run: Run) -> Solution {
     let (given, solved) =
         (task.given, if task.certifier.convex { Status::Optimal } else { Status::Stationary });
     let mut status = if task.certifier.passes(&best.candidate) { solved } else { Status::unsolved(stop) };

@@ -124,7 +124,7 @@ fn jobs(random: &mut ChaCha8Rng) -> Vec<(Job, Method, f64)> {
         ..Job::new(
             8000,
             0.0,
-            vec![fit(Function::Square, (10, 8000), -1.0), separable(Function::Square, 8000, 1.0)],
+            vec![fit(Function::Square, (10, 8000), -1.0), separable(Function::Square, 8000, 1000.0)],
         )
     };
     let labels = uniforms(random, 3000, -1.0, 1.0).into_iter().map(f64::signum).collect();

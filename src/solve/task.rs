@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::certificate::{Candidate, Certifier, value_at};
 use super::formulation::Formulation;
 use super::rewrite::{Rewriting, centre};
-use super::units::{Outliers, Units};
+use super::units::Units;
 use super::{Settings, saved};
 use crate::backend::gpu::validate_own;
 use crate::error::{Error, Result};
@@ -62,7 +62,7 @@ pub(super) struct Task<'a> {
 
 impl<'a> Task<'a> {
     pub fn new(request: Request<'a>, formulation: Formulation, convex: bool, halt: &Halt) -> Self {
-        let units = Units::of(&formulation.exact.problem, Outliers::StandForInfinity, halt);
+        let units = formulation.units(halt);
         Self::with_units(request, formulation, units, convex)
     }
 

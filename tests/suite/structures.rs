@@ -131,7 +131,11 @@ fn variables_that_cross_their_box_do_so_in_few_rounds() {
         .target(labels(&mut random, samples));
     let machine =
         Problem::builder(Domain::free()).term(hinges).term(Term::new(Function::Square).weight(100.0));
-    assert!(assert_agrees(Method::WorkingSet, machine).run.iterations <= 30);
+    let problem = machine.build().unwrap();
+    let (asked, optimum) = (settings(Method::WorkingSet, Device::Cpu), by_the_barrier(&problem).objective);
+    for settings in [asked, Settings::default()] {
+        assert!(assert_optimum(&problem, &settings, optimum).run.iterations <= 30);
+    }
 }
 
 #[test]

@@ -242,13 +242,13 @@ fn terms_agree_with_finite_differences_and_are_as_self_concordant_as_they_say() 
         for t in [0.9, 1.1, 1.9, 4.0, 12.0] {
             let at = |t| derivatives(curve, t, 0.75, p);
             let third = check_derivatives(at, t, &curve);
-            if let Some((m, nu)) = curve.self_concordance(p, 0.75) {
+            if let Some((m, nu)) = curve.self_concordance(0.75, p) {
                 let bound = m * at(t)[2].powf(nu / 2.0);
                 assert!(third.abs() <= bound * (1.0 + 1e-6), "{curve:?} at {t}");
                 tightest = tightest.max(if m > 0.0 { third.abs() / bound } else { 1.0 });
             }
         }
-        assert!(tightest > 0.99 || curve.self_concordance(p, 0.75).is_none(), "{curve:?} overstates its M");
+        assert!(tightest > 0.99 || curve.self_concordance(0.75, p).is_none(), "{curve:?} overstates its M");
     }
 }
 

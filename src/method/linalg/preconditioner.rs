@@ -7,6 +7,7 @@
 
 use faer::Mat;
 
+use super::choice::FLOPS_PER_READ;
 use super::dense::{Cholesky, add_up_triangle, gram, square};
 use crate::backend::{Digits, Operator, Product, Vector};
 use crate::method::Model;
@@ -44,6 +45,11 @@ struct HeavyColumns {
 }
 
 impl Preconditioner {
+    /// Those of its factor and that factor's inverse, for so many rows.
+    pub fn flops(rows: usize) -> f64 {
+        if rows <= MOST_ROWS { 4.0 / 3.0 * (rows as f64).powi(3) } else { 0.0 }
+    }
+
     pub fn new(model: &Model<'_>, matrix: &Matrix, operator: &Operator) -> Self {
         let (backend, rows, device) = (model.backend, matrix.nrows(), model.backend.traits());
         let source = (rows <= MOST_ROWS).then(|| match matrix.is_dense() && !device.on_host {
@@ -97,7 +103,9 @@ impl Preconditioner {
                 .for_each(|(i, &exact)| normal[(i, i)] = margin * normal[(i, i)].max(exact));
             let halt = model.halt.clone();
             let invert = move || Cholesky::semidefinite(&normal, &halt).map(|factor| factor.inverse_factor());
-            let inverse = model.halt.unless_stopped((diagonal.len() as f64).powi(3), invert).flatten();
+            let flops = Self::flops(diagonal.len());
+            model.halt.spend(flops / FLOPS_PER_READ);
+            let inverse = model.halt.unless_stopped(flops, invert).flatten();
             self.inverse_factor = inverse.map(|inverse| backend.operator(&inverse));
         }
         backend.invert(0.0, &mut self.inverse_diagonal);

@@ -116,7 +116,7 @@ impl<'a> Projection<'a> {
             model.form.equalities.as_ref().zip(model.equalities.as_ref()).map(|(equalities, uploaded)| {
                 let matrix = &equalities.matrix;
                 let stored = matrix.stored() as f64;
-                let budget = Conditioning::of_a_barrier(false, true, matrix.is_dense()).budget(stored);
+                let budget = Conditioning::of_a_barrier(false, true, matrix.is_dense()).budget(stored) + Preconditioner::flops(matrix.nrows());
                 // A GPU is there to be used, unless A is sparse and small.
                 let on_device =
                     !model.backend.traits().on_host && (matrix.is_dense() || stored > WORTH_ORDERING);

@@ -18,7 +18,7 @@ const REBALANCE: f64 = 0.5;
 /// The most by which it changes at a time.
 const MOST_CHANGE: f64 = 100.0;
 
-pub(super) struct Lengths {
+pub(in crate::method) struct Lengths {
     pub primal: Vector,
     pub dual: Vector,
     /// How far a step may be carried on: a reflection, unless the objective is curved.
@@ -27,7 +27,7 @@ pub(super) struct Lengths {
     columns: Vector,
     rows: Vector,
     curvatures: Vector,
-    weight: f64,
+    pub weight: f64,
 }
 
 /// A little more than the greatest eigenvalue of diag(scale)·M, for a positive semidefinite M.
@@ -106,7 +106,7 @@ impl Lengths {
             .zip(factors)
             .map(|(bounds, factor)| factor / square * side(bounds).powi(2))
             .sum();
-        // Failing those, the variables are taken to be of their sizes, and each to hold an equal stake.
+        // Failing those, the variables are taken to be of their sizes, and each to add as much to the objective.
         let sizes = columns.iter().enumerate().map(|(i, factor)| form.sizes.variables.at(i).powi(2) / factor);
         let guesses = [(of_costs / of_sides).sqrt(), form.sizes.objective / model.total(sizes.sum())];
         let mut lengths = Self {
@@ -116,13 +116,14 @@ impl Lengths {
             columns: backend.vector(columns.into_iter().map(f64::recip).collect()),
             rows,
             curvatures: curvatures(model, iterate),
-            weight: guesses.into_iter().find(|guess| guess.is_normal()).unwrap_or(1.0),
+            weight: 1.0,
         };
-        lengths.apply_weight(model);
+        lengths.set_weight(model, guesses.into_iter().find(|guess| guess.is_normal()).unwrap_or(1.0));
         lengths
     }
 
-    fn apply_weight(&mut self, &Model { backend, .. }: &Model<'_>) {
+    pub fn set_weight(&mut self, &Model { backend, .. }: &Model<'_>, weight: f64) {
+        self.weight = weight;
         backend.mix(self.weight, 1.0, &self.columns, &self.curvatures, &mut self.primal);
         backend.invert(0.0, &mut self.primal);
         backend.combine(self.weight, 0.0, &self.rows, &mut self.dual);
@@ -133,8 +134,8 @@ impl Lengths {
         model.backend.scaled_difference(&self.columns, primal, 0.0, &mut self.primal);
         let (primal, dual) =
             (model.backend.inner(primal, &self.primal), model.row_backend.metric_norm(dual, &self.rows));
-        let change = ((dual.value() / primal.get()[0]).sqrt() / self.weight).powf(REBALANCE);
-        self.weight *= if change.is_normal() { change.clamp(MOST_CHANGE.recip(), MOST_CHANGE) } else { 1.0 };
-        self.apply_weight(model);
+        let change = ((dual.value() / primal.get()[0]).sqrt() / self.weight).powf(crate::dial("REBALANCE", REBALANCE));
+        let change = if change.is_normal() { change.clamp(MOST_CHANGE.recip(), MOST_CHANGE) } else { 1.0 };
+        self.set_weight(model, change * self.weight);
     }
 }

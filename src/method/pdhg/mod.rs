@@ -78,7 +78,7 @@ pub(super) struct Pdhg<'a> {
     form: Form,
     operator: Operator,
     row_bounds: [Vector; 2],
-    lengths: Lengths,
+    pub lengths: Lengths,
     /// Its x and `y` are Halpern's iterate, which need not lie within the bounds.
     iterate: Iterate<'a>,
     y: Vector,

@@ -4,11 +4,10 @@ use super::cones::ConeDuals;
 use super::disagreement::disagreement;
 use super::side::Side;
 use super::{Best, Newton};
-
+use crate::backend::Vector;
 use crate::geometry::combination;
 use crate::method::form::pushed_inside;
 use crate::method::linalg::NewtonSystem;
-
 use crate::method::{Assessment, Infinite, Iterate, Iteration, Model, Point, start};
 use crate::problem::Values;
 
@@ -99,26 +98,8 @@ impl<'a> Newton<'a> {
         backend.combine(1.0, 1.0, &iterate.x, direction);
         let mut left = model.rows();
         model.residual(direction, &mut left);
-        if may_move && form.simplices.is_none() {
-            let (centre, mut x) = (backend.to_vec(&iterate.x), backend.to_vec(direction));
-            let bounds = |i| (form.lower.at(i), form.upper.at(i));
-            let count = form.all_variables() as f64;
-            let excess = |i: usize| (bounds(i).0 - x[i]).max(x[i] - bounds(i).1).max(0.0);
-            let excess = (model.total((0..x.len()).map(|i| excess(i).powi(2)).sum()) / count).sqrt();
-            let typical = model.total(x.iter().map(|x| x.abs()).sum()) / count;
-            // Where b is zero, only the bounds tell how large the solution may be.
-            let widths = (0..x.len()).map(|i| bounds(i).1 - bounds(i).0).filter(|width| width.is_normal());
-            let width = (model.total(widths.map(f64::ln).sum()) / count).exp();
-            let margin = (2.0 * OVERSHOOT * excess).max(LEAST_MARGIN * typical.max(width));
-            (0..x.len()).for_each(|i| x[i] = pushed_inside(x[i], bounds(i).0, bounds(i).1, margin));
-            for (range, cone) in &form.cones {
-                let (block, keep) = (&mut x[range.clone()], f64::from(cone.is_symmetric()));
-                let shift = margin + OVERSHOOT * cone.shortfall(block).max(0.0);
-                block.copy_from_slice(&combination(keep, block, shift, &cone.centre(range.len())));
-            }
-            if start::try_point(model, iterate, &x.into()).is_err() {
-                iterate.move_to(&Values::from(centre));
-            }
+        if may_move {
+            move_inside(model, iterate, direction);
         }
         iterate.evaluate();
         residual.clear(backend);
@@ -158,5 +139,32 @@ impl<'a> Newton<'a> {
             };
         self.sides = Side::both(model, &iterate.x, &iterate.gradient, mu);
         self.cones.start(&iterate.x, &iterate.gradient, mu);
+    }
+}
+
+/// Moves to a point that meets the rows, pushed inside the bounds and the cones by more than it lies outside.
+pub(super) fn move_inside(model: &Model<'_>, iterate: &mut Iterate<'_>, point: &Vector) {
+    let (backend, form) = (model.backend, model.form);
+    if form.simplices.is_some() {
+        return;
+    }
+    let (earlier, mut x) = (backend.to_vec(&iterate.x), backend.to_vec(point));
+    let bounds = |i| (form.lower.at(i), form.upper.at(i));
+    let count = form.all_variables() as f64;
+    let excess = |i: usize| (bounds(i).0 - x[i]).max(x[i] - bounds(i).1).max(0.0);
+    let excess = (model.total((0..x.len()).map(|i| excess(i).powi(2)).sum()) / count).sqrt();
+    let typical = model.total(x.iter().map(|x| x.abs()).sum()) / count;
+    // Where b is zero, only the bounds tell how large the solution may be.
+    let widths = (0..x.len()).map(|i| bounds(i).1 - bounds(i).0).filter(|width| width.is_normal());
+    let width = (model.total(widths.map(f64::ln).sum()) / count).exp();
+    let margin = (2.0 * OVERSHOOT * excess).max(LEAST_MARGIN * typical.max(width));
+    (0..x.len()).for_each(|i| x[i] = pushed_inside(x[i], bounds(i).0, bounds(i).1, margin));
+    for (range, cone) in &form.cones {
+        let (block, keep) = (&mut x[range.clone()], f64::from(cone.is_symmetric()));
+        let shift = margin + OVERSHOOT * cone.shortfall(block).max(0.0);
+        block.copy_from_slice(&combination(keep, block, shift, &cone.centre(range.len())));
+    }
+    if start::try_point(model, iterate, &x.into()).is_err() {
+        iterate.move_to(&Values::from(earlier));
     }
 }

@@ -1,6 +1,7 @@
 //! One iteration: a predictor, its correctors and the step along them.
 
 use super::side::Side;
+use super::start::move_inside;
 use super::{Newton, Reach};
 use crate::backend::Vector;
 use crate::method::line_search::armijo;
@@ -255,6 +256,11 @@ impl Iteration for Newton<'_> {
             // The point is jammed against its bounds, with a μ far too small for its distance from
             // the solution.
             self.restarts += 1;
+            if primal < SHORT_STEP && self.latest.infeasibility > crate::dial("JAM", 0.1) && form.is_quadratic() {
+                // The start was too small, and the whole step shows by how much.
+                backend.mix(1.0, 1.0 - primal, &self.iterate.x, &self.direction, &mut self.affine);
+                move_inside(self.model, &mut self.iterate, &self.affine);
+            }
             self.start_duals(false);
         }
         primal.max(dual) > NO_STEP

@@ -70,7 +70,7 @@ pub(super) fn passes(restriction: &Restriction, whole: &Form) -> f64 {
 }
 
 /// Nothing if it could not move.
-pub(super) fn minimise(restriction: &Restriction, aim: Aim, halt: &Halt) -> Option<Point> {
+pub(super) fn minimise(restriction: &Restriction, aim: Aim, damping: &mut f64, halt: &Halt) -> Option<Point> {
     let (mut form, start) = restriction.with_slacks();
     form.simplices_to_rows();
     let model = Model::new(CPU, &form, halt);
@@ -82,7 +82,7 @@ pub(super) fn minimise(restriction: &Restriction, aim: Aim, halt: &Halt) -> Opti
         form.is_quadratic() || !form.terms.iter().filter_map(Kind::as_sum).any(|sum| sum.floor().is_some());
     for _ in (0..MOST_MODELS).take_while(|_| !halt.is_due()) {
         iterate.evaluate();
-        let mut quadratic = Quadratic::new(&form, &mut iterate, y.clone(), halt);
+        let mut quadratic = Quadratic::new(&form, &mut iterate, y.clone(), *damping, halt);
         let gap = quadratic.gap();
         let enough = ROUND_SHARE * *first_gap.get_or_insert(gap);
         // A model that has foretold the gap well is worth solving further.
@@ -118,6 +118,7 @@ pub(super) fn minimise(restriction: &Restriction, aim: Aim, halt: &Halt) -> Opti
             break;
         };
         is_trusted = found.step == 1.0;
+        *damping = if is_trusted { MODEL_SHARE * *damping } else { (*damping / (MODEL_SHARE * found.step)).min(1.0) };
         iterate.advance(found.step, &direction);
         if found.step == 1.0 {
             // The model's own point is exactly on its bounds.

@@ -1,6 +1,7 @@
 //! The primal-dual hybrid gradient method on a working set, for rows whose factorisation would fill in.
 //!
-//! If the set is too small to meet the rows, the multipliers grow, and so tell which variables would help.
+//! A set that is nearly enough to meet the rows gives multipliers that tell which variables would help. One that is
+//! far too small gives none of any use, and the round is then repeated on all the variables.
 
 use super::restriction::Restriction;
 use crate::backend::cpu::CPU;
@@ -17,10 +18,28 @@ const MOST_ITERATIONS: usize = 400;
 /// What one round leaves for the next.
 pub(super) struct FirstOrder {
     iterations: usize,
+    /// The primal weight.
+    weight: Option<f64>,
+    /// The candidates that it took, and the rows' error before it.
+    last: (usize, f64),
+    has_failed: bool,
 }
 
 impl FirstOrder {
-    pub const FIRST: Self = Self { iterations: FIRST_ITERATIONS };
+    pub fn new() -> Self {
+        Self { iterations: FIRST_ITERATIONS, weight: None, last: (0, f64::INFINITY), has_failed: false }
+    }
+
+    /// How many to add to the variables that are in use: one or two for each row, and more if the rows' error grows.
+    pub fn candidates(&mut self, infeasibility: f64, [rows, used, violators]: [usize; 3]) -> usize {
+        if std::mem::take(&mut self.has_failed) {
+            return usize::MAX;
+        }
+        let grown = if infeasibility > self.last.1 { 2 * self.last.0 } else { rows };
+        let count = grown.max(2 * rows.saturating_sub(used).max(violators.min(rows)));
+        self.last = (count, infeasibility);
+        count
+    }
 
     /// `latest` is the measure of the whole problem, at the present point.
     pub fn minimise(
@@ -28,7 +47,7 @@ impl FirstOrder {
         whole: &Model<'_>,
         restriction: &Restriction,
         (latest, tolerance): (&Assessment, f64),
-    ) -> Point {
+    ) -> Option<Point> {
         let halt = whole.halt;
         // With the constant that the resting variables add, a gap is measured as the whole problem's is.
         let offset = {
@@ -40,12 +59,17 @@ impl FirstOrder {
         let form = Form { offset, gap_scale: whole.form.gap_scale, ..restriction.form.clone() };
         let model = Model::new(whole.backend, &form, halt);
         let mut method = Pdhg::new(&model, Some(&restriction.start));
-        let aim = (ROUND_SHARE * latest.error().min(1.0)).max(TOLERANCE_SHARE * tolerance);
+        self.weight.into_iter().for_each(|weight| method.lengths.set_weight(&model, weight));
+        // Its own measure of the rows can be the more lenient.
+        let aim = (ROUND_SHARE * latest.error().min(1.0)).max(TOLERANCE_SHARE * tolerance).min(0.5 * method.assess().error());
         let mut driver = Driver { max_iterations: self.iterations, ..Driver::inner(aim, halt) };
         driver.converge(&mut method);
         log::trace!("{} iterations on {} variables", driver.iterations, form.variables);
-        self.iterations = (2 * self.iterations).min(MOST_ITERATIONS);
-        method.remember();
-        method.point()
+        self.has_failed = !restriction.is_whole && driver.latest.infeasibility > latest.infeasibility.max(1.0);
+        (!self.has_failed).then(|| {
+            (self.iterations, self.weight) = ((2 * self.iterations).min(MOST_ITERATIONS), Some(method.lengths.weight));
+            method.remember();
+            method.point()
+        })
     }
 }

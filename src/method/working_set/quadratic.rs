@@ -29,8 +29,6 @@ const FEWEST_RUNS: usize = 256;
 const GONE: u32 = u32::MAX;
 /// The rows' penalty adds this share to a typical variable's curvature.
 const PENALTY: f64 = 0.1;
-/// A loss that has gone straight keeps this share of the slope of its secant, as in reweighted least squares.
-const SECANT_SHARE: f64 = 0.1;
 /// A variable without curvature moves no more than this many times its size at a time.
 const LONGEST: f64 = 1e3;
 /// A variable leaves the sweeps if its bound holds back this share of the greatest gain of the last one.
@@ -94,8 +92,9 @@ struct Sweep {
 }
 
 impl<'a> Quadratic<'a> {
-    /// The model at a point that has just been evaluated. Missing multipliers are estimated.
-    pub fn new(form: &'a Form, iterate: &mut Iterate<'_>, y: Vec<f64>, halt: &Halt) -> Self {
+    /// The model at a point that has just been evaluated. Missing multipliers are estimated. A loss that has gone
+    /// straight keeps the share `damping` of its secant's slope: all of that is reweighted least squares.
+    pub fn new(form: &'a Form, iterate: &mut Iterate<'_>, y: Vec<f64>, damping: f64, halt: &Halt) -> Self {
         let mut separable = CPU.zeros(form.variables);
         iterate.add_curvature(0.0, &mut separable);
         let (mut curvatures, separable) =
@@ -107,7 +106,7 @@ impl<'a> Quadratic<'a> {
                 let (matrix, sum, mut weights, (slopes, t)) =
                     (term.matrix()?, term.as_sum()?, curvatures.next()?, secants.next()?);
                 if sum.curve.is_nearly_nonsmooth(sum.parameter.at(0)) {
-                    let secant = |j: usize, slope: f64, t: f64| SECANT_SHARE * slope / (t - sum.target.at(j));
+                    let secant = |j: usize, slope: f64, t: f64| damping * slope / (t - sum.target.at(j));
                     let (slopes, t) = (CPU.download(slopes), CPU.download(t));
                     weights
                         .iter_mut()

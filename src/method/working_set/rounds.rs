@@ -10,7 +10,7 @@ use super::{barrier, coordinates};
 use crate::backend::Product;
 use crate::method::description::Started;
 use crate::method::{
-    Assessment, Form, Iterate, Iteration, Launch, Model, Patience, Point, Polish, Solver, start,
+    Assessment, BLINK, Form, Iterate, Iteration, Launch, Model, Patience, Point, Polish, Solver, start,
 };
 use crate::problem::{Kind, Matrix};
 
@@ -65,6 +65,8 @@ pub(super) struct WorkingSet<'a> {
     slice: f64,
     tolerance: f64,
     penalty: f64,
+    /// See [`Quadratic::new`](super::quadratic::Quadratic::new).
+    damping: f64,
     latest: Assessment,
     /// The variables that a move would gain by, at the last assessment.
     violators: usize,
@@ -97,12 +99,13 @@ impl<'a> WorkingSet<'a> {
             x: model.backend.download(&iterate.x),
             y: given_y.filter(|y| y.len() == rows).unwrap_or_else(|| vec![0.0; rows]),
             iterate,
-            first_order: (inner == Inner::FirstOrder).then_some(FirstOrder::FIRST),
+            first_order: (inner == Inner::FirstOrder).then(FirstOrder::new),
             network,
             inner,
             slice: launch.slice,
             tolerance: INNER_SHARE * launch.tolerance,
             penalty: FIRST_PENALTY,
+            damping: 1.0,
             latest: Assessment::UNKNOWN,
             violators: 0,
             last_round: (0, f64::INFINITY),
@@ -142,9 +145,11 @@ impl<'a> WorkingSet<'a> {
         let doubled =
             (model.total(working.len() as f64) as usize).next_power_of_two().max(batch(form.all_variables()));
         let mut count = ((doubled as f64 * share) as usize).max(4).max(2 * rows);
-        if self.first_order.is_some() {
-            count =
-                (2 * rows).saturating_sub(2 * working.len()).max(2 * self.violators.min(rows)).max(rows / 2);
+        if let Some(inner) = &mut self.first_order {
+            count = inner.candidates(self.latest.infeasibility, [rows, working.len(), self.violators]);
+            if count >= form.variables {
+                return (0..form.variables).collect();
+            }
         } else if self.is_for_coordinates(form.variables) && form.simplices.is_none() && form.radius.is_none()
         {
             let wanted = working.len() + self.violators;
@@ -174,7 +179,7 @@ impl<'a> WorkingSet<'a> {
         let (model, Assessment { objective, gap, scale, .. }) = (self.model, self.latest);
         if let Some(inner) = &mut self.first_order {
             let point = inner.minimise(model, restriction, (&self.latest, self.tolerance / INNER_SHARE));
-            self.adopt(restriction, point);
+            point.into_iter().for_each(|point| self.adopt(restriction, point));
             return true;
         }
         if self.is_for_coordinates(restriction.len()) {
@@ -182,9 +187,9 @@ impl<'a> WorkingSet<'a> {
                 gap: self.tolerance / INNER_SHARE * coordinates::INNER_SHARE * scale,
                 infeasibility: self.tolerance,
                 patience: coordinates::passes(restriction, model.form) * pass(model.form),
-                most: self.slice,
+                most: self.slice.min(model.halt.spent().max(BLINK)),
             };
-            let Some(point) = coordinates::minimise(restriction, aim, model.halt) else {
+            let Some(point) = coordinates::minimise(restriction, aim, &mut self.damping, model.halt) else {
                 return false;
             };
             self.adopt(restriction, point);
@@ -274,6 +279,7 @@ impl Iteration for WorkingSet<'_> {
         let is_dense = 2.0 * model.total(working.len() as f64) > model.form.all_variables() as f64;
         if is_dense
             && self.slice.is_finite()
+            && self.first_order.is_none()
             && !(self.is_for_coordinates(working.len()) && model.form.simplices.is_none())
         {
             return false;
@@ -281,6 +287,13 @@ impl Iteration for WorkingSet<'_> {
         let restriction = Restriction::new(&prices, &self.y, working);
         drop((x, reduced));
         self.step_on(&restriction)
+    }
+
+    /// The certificate weighs the reduced costs of variables without a bound more heavily.
+    fn refresh(&mut self) {
+        if self.latest.error() <= self.tolerance / INNER_SHARE && self.inner == Inner::Coordinates {
+            self.tolerance = (0.1 * self.tolerance).max(LEAST_TOLERANCE);
+        }
     }
 
     fn optimism(&self) -> f64 {

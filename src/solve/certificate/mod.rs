@@ -129,15 +129,22 @@ impl Certifier {
         Rows::at(&self.problem, &self.units, x).error(self.trust(x), 0.0)
     }
 
+    /// Σ |y|·unit over the rows.
+    fn size_of(&self, y: &[f64]) -> f64 {
+        y.iter().zip(&self.units.rows).map(|(y, unit)| y.abs() * unit).sum()
+    }
+
     /// What the gap is relative to. `dual_terms` is the sum of the sizes of the dual objective's terms.
-    fn scale(&self, found: &Evaluation<'_>, dual_terms: f64, floor: f64) -> f64 {
+    fn scale(&self, found: &Evaluation<'_>, y: &[f64], dual_terms: f64, floor: f64) -> f64 {
         let (marks, tolerance) = (&self.marks, self.tolerance);
         let (size, terms) = (marks.size(found.value), marks.counted(found.size));
         let is_zero = size <= tolerance * floor && found.misfit <= tolerance * marks.exact_fit;
         let least = if is_zero { floor } else { floor.min(marks.cancelling * dual_terms) };
         // The optimum may be smaller than the objective, by as much as the tolerance.
         let size = (size / (1.0 + tolerance)).max(marks.cancelling * terms).max(least);
-        let rounding = marks.rounding * marks.counted(found.size + found.sensitivity());
+        // A prohibitive cost that has to be paid is in the multipliers too, with its rounding.
+        let paid = self.size_of(y).min(found.value.abs());
+        let rounding = marks.rounding * marks.counted(found.size + found.sensitivity()).max(paid);
         size.min(marks.fall(found.value).max(floor)).max(rounding).max(marks.absolute)
     }
 
@@ -156,7 +163,7 @@ impl Certifier {
         let is_curved = problem.nonsmooth.is_empty() && !problem.anywhere(!problem.costs().are(0.0));
         let floor = trust * if is_curved { trust } else { 1.0 } * marks.floor;
         let mut scales = [
-            self.scale(&found, of_rows + of_kinks.unwrap_or(0.0), floor),
+            self.scale(&found, &y, of_rows + of_kinks.unwrap_or(0.0), floor),
             marks.scale(objective, found.size, floor),
         ];
         problem.unify(&mut scales);
@@ -175,8 +182,8 @@ impl Certifier {
         let Gap { value, dual_infeasibility, multipliers, mut reduced, within } = best;
         within.absorbed.iter().for_each(|&i| reduced[i] = 0.0);
         // Multipliers that cancel could hide any gap in their rounding.
-        let sizes = multipliers.y.iter().zip(&units.rows).map(|(y, unit)| y.abs() * trust * unit);
-        let value = if value.is_nan() { f64::INFINITY } else { value.max(f64::EPSILON * sizes.sum::<f64>()) };
+        let rounding = f64::EPSILON * trust * self.size_of(&multipliers.y);
+        let value = if value.is_nan() { f64::INFINITY } else { value.max(rounding) };
         let mut parts = [
             if objective.is_finite() { value / scale } else { f64::INFINITY },
             infeasibility,

@@ -4,6 +4,7 @@ use crate::backend::Product;
 use crate::backend::cpu::product;
 use crate::geometry::norm;
 use crate::halt::Halt;
+use crate::method::VECTORS_PER_PASS;
 use crate::method::linalg::conjugate::solve_on_the_host;
 use crate::problem::Matrix;
 
@@ -30,7 +31,7 @@ pub(super) fn project(
     let (mut is_free, mut weights) = (vec![true; z.len()], vec![0.0; rows.len()]);
     let (squares, first) = (product(matrix, Product::Squared, &vec![1.0; z.len()]), norm(&z));
     let (end, work_per_step) =
-        (halt.spent() + work, 2.0 * (matrix.reads() + 2.0 * (z.len() + rows.len()) as f64));
+        (halt.spent() + work, 2.0 * matrix.reads() + VECTORS_PER_PASS * (z.len() + rows.len()) as f64);
     loop {
         let mut is_settled = true;
         for i in 0..z.len() {

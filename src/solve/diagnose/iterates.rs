@@ -27,6 +27,8 @@ pub(in crate::solve) struct Inspector<'a> {
     scaled: OnceCell<Scaled<'a>>,
     /// The work of the attempt at the last look, its measure then, and its scaled point if that was fetched.
     last: (f64, Assessment, Option<Point>),
+    /// The work of its own searches.
+    pub spent: f64,
 }
 
 impl<'a> Inspector<'a> {
@@ -37,6 +39,7 @@ impl<'a> Inspector<'a> {
             halt,
             scaled: OnceCell::new(),
             last: (0.25 * BLINK.max(FIRST_PASSES * pass), Assessment::UNKNOWN, None),
+            spent: 0.0,
         }
     }
 
@@ -48,7 +51,10 @@ impl<'a> Inspector<'a> {
         let (before, tolerance) = (self.last.1, self.task.certifier.tolerance);
         (self.last.0, self.last.1) = (work, *now);
         let is_stuck = now.error() > 0.5 * before.error();
-        is_stuck.then(|| self.inspect(point(), SHARE * work, now.infeasibility > tolerance, false)).flatten()
+        let start = self.halt.spent();
+        let finding = is_stuck.then(|| self.inspect(point(), SHARE * work, now.infeasibility > tolerance, false));
+        self.spent += self.halt.spent() - start;
+        finding.flatten()
     }
 
     /// For a run that has ended without an answer, after this much work.

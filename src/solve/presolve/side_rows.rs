@@ -20,8 +20,8 @@ pub(in crate::solve) struct SideRows {
 }
 
 impl SideRows {
-    /// Without the inequalities, or else the long ones among them, and perhaps the long equalities too. Something
-    /// must be left that couples the variables, or these rows are the problem itself.
+    /// Without the inequalities, or else the long ones among them, and perhaps the long equalities too. A fit
+    /// or more rows than those must be left, or they are the problem itself.
     pub fn of(problem: &Problem, with_equalities: bool) -> Option<(Self, Problem)> {
         let n = problem.variables;
         let mut is_long = Vec::with_capacity(problem.rows());
@@ -44,7 +44,7 @@ impl SideRows {
             let has_equalities = is_out.iter().zip(&is_range).any(|(&is_out, &is_range)| is_out && !is_range);
             (count > 0
                 && FEW * count <= n
-                && (has_a_fit || count < is_out.len())
+                && (has_a_fit || 2 * count < is_out.len())
                 && has_equalities == with_equalities)
                 .then_some(is_out)
         };

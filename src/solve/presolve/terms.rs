@@ -39,6 +39,7 @@ impl Objective<'_> {
             if sum.weight.are(0.0) {
                 return;
             }
+            sum.weight = sum.weight.compacted();
             if let Some((separable, costs, constant)) = separable(self.problem, sum) {
                 (*sum, self.offset) = (separable, self.offset + constant);
                 costs.into_iter().for_each(|coefficients| self.add(Kind::Linear { coefficients }, index));

@@ -7,6 +7,7 @@ use crate::backend::cpu::product;
 use crate::geometry::{dot, norm};
 use crate::method::Point;
 use crate::problem::{Block, Cone, Curve, Kink, Matrix, PiecewiseLinear, Problem, Shape, Sum, Values};
+use crate::solve::units::row_lengths;
 
 /// The share of its set's size by which a move may take a point out of that set.
 const ROUNDING: f64 = 1e-9;
@@ -65,6 +66,17 @@ impl Epigraph {
             }
         }
         self.complete(x, 0.0)
+    }
+
+    /// The sizes of all its variables, given the original ones', if every kink is a sum.
+    pub fn sizes(&self, original: &Values) -> Values {
+        let halves = |piece: &Piece| {
+            let lengths = row_lengths(&piece.matrix, original).into_iter().zip(&piece.target);
+            let size = |(length, target): (f64, &f64)| Some(length + target.abs()).filter(|size| size.is_normal());
+            lengths.map(|row| size(row).unwrap_or(1.0)).collect::<Vec<_>>().repeat(2)
+        };
+        let extra = self.pieces.iter().flat_map(halves);
+        original.to_vec(self.variables).into_iter().chain(extra).collect::<Vec<_>>().into()
     }
 
     /// How far each variable can move on its own: freely in a box, and by rounding in any other set.

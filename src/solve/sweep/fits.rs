@@ -79,7 +79,7 @@ impl<'a> Fits<'a> {
         let (mut slopes, size) = weighted(self.targets, index, self.weight);
         let units =
             self.units.get(&size).filter(|_| driver.max_iterations > 0 && !driver.halt.is_due())?.clone();
-        slopes.iter_mut().for_each(|pull| *pull = -*pull);
+        slopes.iter_mut().for_each(|slope| *slope = -*slope);
         let x = self.box_qp.minimiser(product(self.matrix, Product::Transposed, &slopes), driver.halt);
         let formulation = Formulation::as_it_stands(Stack::new(request.given.clone()));
         let task = Task::with_units(request, formulation, units, true);
@@ -89,6 +89,7 @@ impl<'a> Fits<'a> {
             best: Best { candidate, method: Method::WorkingSet, place: Place::Cpu },
             stop: Stop::Certified,
             finding: None,
+ is_near: true,
         };
         Some(report::solution(&task, ending, Run::new(Place::Cpu, None, driver)))
     }

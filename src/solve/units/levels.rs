@@ -72,7 +72,7 @@ struct Evidence {
     demanded: Option<f64>,
     /// What the objective wants, firmly or else faintly.
     wanted: Option<f64>,
-    /// What its bounds rhs it up to, what they keep it below, and where the nearest lie.
+    /// What its bounds force it up to, what they keep it below, and where the nearest lie.
     forced: Option<f64>,
     capped: Option<f64>,
     bounded: Option<f64>,

@@ -59,11 +59,16 @@ impl Units {
             }
             None => levels::sizes(problem, &laws, &ratios::of(problem, halt), outliers),
         };
+        Self::from_sizes(problem, variables, objective_scale.map(exp))
+    }
+
+    /// For a smooth problem whose variables have these sizes.
+    pub fn from_sizes(problem: &Problem, variables: Values, objective_scale: Option<f64>) -> Self {
         let rows =
             problem.constraints.iter().flat_map(|rows| lengths(problem, &rows.matrix, &variables)).collect();
         let (least_objective_scale, arguments) = objective::least_objective_scale(problem, &variables);
         let objective_scale =
-            objective_scale.map_or(least_objective_scale / problem.all_variables() as f64, exp);
+            objective_scale.unwrap_or(least_objective_scale / problem.all_variables() as f64);
         Self { variables, rows, objective_scale, least_objective_scale, arguments }
     }
 

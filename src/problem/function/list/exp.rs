@@ -3,63 +3,63 @@
 use crate::problem::function::prelude::*;
 
 pub(super) fn definition() -> Definition {
-Definition::smooth(Curve::Exp, 0.0)
+    Definition::smooth(Curve::Exp, 0.0)
 }
 
 pub(super) struct Exp;
 
 impl Smooth for Exp {
-fn name(&self) -> &'static str {
-"exp"
-}
+    fn name(&self) -> &'static str {
+        "exp"
+    }
 
-fn shader(&self) -> (&'static str, usize) {
-(include_str!("../../../../shaders/curves/exp.wgsl"), 1)
-}
+    fn shader(&self) -> (&'static str, usize) {
+        (include_str!("../../../../shaders/curves/exp.wgsl"), 1)
+    }
 
-fn target(&self) -> Target {
-Target::None
-}
+    fn target(&self) -> Target {
+        Target::None
+    }
 
-fn conjugate(&self, t: f64, _: f64, _: f64, v: f64) -> Option<(f64, f64)> {
-Some((v.max(0.0), relative_entropy(v.max(0.0), t.exp())))
-}
+    fn conjugate(&self, t: f64, _: f64, _: f64, v: f64) -> Option<(f64, f64)> {
+        Some((v.max(0.0), relative_entropy(v.max(0.0), t.exp())))
+    }
 
-fn recession(&self, _: f64, _: f64) -> [f64; 2] {
-[0.0, INFINITY]
-}
+    fn recession(&self, _: f64, _: f64) -> [f64; 2] {
+        [0.0, INFINITY]
+    }
 
-fn decay(&self) -> Option<Decay> {
-Some(Decay::ToZero)
-}
+    fn decay(&self) -> Option<Decay> {
+        Some(Decay::ToZero)
+    }
 
-fn self_concordance(&self, _: f64, _: f64) -> Option<(f64, f64)> {
-Some((1.0, 2.0))
-}
+    fn self_concordance(&self, _: f64, _: f64) -> Option<(f64, f64)> {
+        Some((1.0, 2.0))
+    }
 
-fn natural_argument(&self, _: f64) -> (f64, Hint) {
-(1.0, Hint::AtMost)
-}
+    fn natural_argument(&self, _: f64) -> (f64, Hint) {
+        (1.0, Hint::AtMost)
+    }
 
-fn has_a_reliable_model(&self) -> bool {
-true
-}
+    fn has_a_reliable_model(&self) -> bool {
+        true
+    }
 }
 
 impl Kernels for Exp {
-#[inline(always)]
-fn value_and_slope<S: Simd>(&self, t: Pack<S>, _: Pack<S>, _: Pack<S>) -> (Pack<S>, Pack<S>) {
-let value = exp(t);
-(value, value)
-}
+    #[inline(always)]
+    fn value_and_slope<S: Simd>(&self, t: Pack<S>, _: Pack<S>, _: Pack<S>) -> (Pack<S>, Pack<S>) {
+        let value = exp(t);
+        (value, value)
+    }
 
-#[inline(always)]
-fn second_derivative<S: Simd>(&self, t: Pack<S>, _: Pack<S>, _: Pack<S>) -> Pack<S> {
-exp(t)
-}
+    #[inline(always)]
+    fn second_derivative<S: Simd>(&self, t: Pack<S>, _: Pack<S>, _: Pack<S>) -> Pack<S> {
+        exp(t)
+    }
 
-#[inline(always)]
-fn bregman<S: Simd>(&self, t: Pack<S>, _: Pack<S>, _: Pack<S>, d: Pack<S>) -> Pack<S> {
-d.lt(1.0).select(exp(t) * exp_excess(d).1, exp(t + d) - exp(t) * (1.0 + d))
-}
+    #[inline(always)]
+    fn bregman<S: Simd>(&self, t: Pack<S>, _: Pack<S>, _: Pack<S>, d: Pack<S>) -> Pack<S> {
+        d.lt(1.0).select(exp(t) * exp_excess(d).1, exp(t + d) - exp(t) * (1.0 + d))
+    }
 }
