@@ -53,6 +53,3 @@ pub use solve::{
     Certificate, Device, Multipliers, Precision, Proof, Resources, Run, Settings, Solution, Status, Sweep,
     Variation, solve, solve_with, sweep,
 };
-
-pub(crate) fn knob(name: &str) -> bool { std::env::var_os(format!("NO_{name}")).is_none() } // KNOB
-pub(crate) fn dial(name: &str, own: f64) -> f64 { std::env::var(name).map_or(own, |v| v.parse().unwrap()) } // KNOB

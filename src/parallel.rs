@@ -10,6 +10,9 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub(crate) use rayon::current_num_threads as threads;
 
+/// The items of a light loop that make one task.
+pub(crate) const GRAIN: usize = 1 << 14;
+
 /// Halves the tasks until they are single. An idle thread takes the largest half that is left.
 fn run(tasks: Range<usize>, task: &(dyn Fn(usize) + Sync)) {
     match tasks.len() {

@@ -52,12 +52,10 @@ pub(super) fn derivatives(cone: &Cone, x: &[f64]) -> Option<Derivatives> {
 /// −ln ψ − ln y − ln z, with ψ = y·ln(z/y) − x.
 fn exponential(x: f64, y: f64, z: f64) -> Derivatives {
     let (log, psi) = ((z / y).ln(), y * (z / y).ln() - x);
-    // ∇²ψ is −y·bend·bendᵀ.
-    let (slope, bend, own) = ([-1.0, log - 1.0, y / z], [0.0, 1.0 / y, -1.0 / z], [0.0, 1.0 / y, 1.0 / z]);
+    // ∇²ψ is −y·qqᵀ.
+    let (slope, q, own) = ([-1.0, log - 1.0, y / z], [0.0, 1.0 / y, -1.0 / z], [0.0, 1.0 / y, 1.0 / z]);
     let entry = |i: usize, j: usize| {
-        slope[i] * slope[j] / (psi * psi)
-            + y * bend[i] * bend[j] / psi
-            + if i == j { own[i] * own[i] } else { 0.0 }
+        slope[i] * slope[j] / (psi * psi) + y * q[i] * q[j] / psi + if i == j { own[i] * own[i] } else { 0.0 }
     };
     (-(psi * y * z).ln(), combination(-1.0 / psi, &slope, -1.0, &own), Mat::from_fn(3, 3, entry))
 }
@@ -67,13 +65,13 @@ fn power(alpha: f64, x: f64, y: f64, z: f64) -> Derivatives {
     let (beta, mean) = (1.0 - alpha, x.powf(alpha) * y.powf(1.0 - alpha));
     let [below, above] =
         [-1.0, 1.0].map(|sign| scaled((mean + sign * z).recip(), &[alpha * mean / x, beta * mean / y, sign]));
-    // ∇²m is −αβm·bend·bendᵀ.
-    let (bend, own) = ([1.0 / x, -1.0 / y, 0.0], [beta / x, alpha / y, 0.0]);
+    // ∇²m is −αβm·qqᵀ.
+    let (q, own) = ([1.0 / x, -1.0 / y, 0.0], [beta / x, alpha / y, 0.0]);
     let entry = |i: usize, j: usize| {
         below[i] * below[j]
             + above[i] * above[j]
-            + alpha * beta * mean * ((mean - z).recip() + (mean + z).recip()) * bend[i] * bend[j]
-            + if i == j { own[i] * bend[i].abs() } else { 0.0 }
+            + alpha * beta * mean * ((mean - z).recip() + (mean + z).recip()) * q[i] * q[j]
+            + if i == j { own[i] * q[i].abs() } else { 0.0 }
     };
     let value = -(mean - z).ln() - (mean + z).ln() - beta * x.ln() - alpha * y.ln();
     (value, combination(-1.0, &combination(1.0, &below, 1.0, &above), -1.0, &own), Mat::from_fn(3, 3, entry))

@@ -42,8 +42,8 @@ fn barriers_agree_with_finite_differences_and_are_self_concordant() {
         assert_near(&combination(5e4, &ahead.gradient, -5e4, &behind.gradient), &here.hessian.apply(d), cone);
         assert_near(&here.hessian.solve(&here.hessian.apply(d)), d, cone);
         assert_near(&[-dot(&here.gradient, x)], &[cone.degree()], cone);
-        let [before, bend, after] = [behind, here, ahead].map(|local| dot(d, &local.hessian.apply(d)));
-        assert!(((after - before) / 2e-5).abs() <= 2.0 * bend.powf(1.5) * (1.0 + 1e-6), "{cone:?}");
+        let [before, curvature, after] = [behind, here, ahead].map(|local| dot(d, &local.hessian.apply(d)));
+        assert!(((after - before) / 2e-5).abs() <= 2.0 * curvature.powf(1.5) * (1.0 + 1e-6), "{cone:?}");
     });
 }
 

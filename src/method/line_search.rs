@@ -8,7 +8,7 @@ use super::iterate::{Iterate, TRIALS};
 use crate::backend::{Backend, Vector};
 
 /// The most steps that a search tries: enough halvings to cross the range of a gradient.
-const MOST_TRIALS: usize = 160;
+pub(crate) const MOST_TRIALS: usize = 160;
 
 /// The first of `step(0)`, `step(1)`, … for which `accept(index, step, D(step))` holds, with its
 /// index and divergence. A GPU tries several in each pass, since a round trip costs more than they do.

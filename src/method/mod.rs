@@ -1,6 +1,7 @@
 //! The methods. Each is written once, over the backend trait, and keeps its step-size logic on
 //! the host.
 
+pub(crate) mod accuracy;
 mod concordance;
 mod custom;
 mod description;

@@ -4,6 +4,7 @@ use super::primal_dual::Newton;
 use super::{Driver, Form, Iterate, Model, Solver, pushed_inside};
 use crate::backend::Product;
 use crate::backend::cpu::{self, CPU};
+use crate::method::accuracy::EXACT;
 use crate::problem::{Csr, Equalities, Kind, Matrix, Simplices, Substitution, Sum, Target, Values};
 
 /// An argument within this many roundings of its terms from the edge of its function's domain is on it.
@@ -12,8 +13,7 @@ const EDGE_ROUNDINGS: f64 = 256.0;
 const INWARDS: f64 = 0.01;
 /// How often a share of the way is quartered before it counts as none.
 const MOST_QUARTERINGS: i32 = 16;
-/// The tolerance of the search for the deepest point, and the least depth that is not its error.
-const DEPTH_TOLERANCE: f64 = 1e-9;
+/// The least depth that is not the error of the search for the deepest point.
 const LEAST_DEPTH: f64 = 1e-8;
 
 /// No starting point was found: this term is infinite at the best one tried.
@@ -215,7 +215,7 @@ fn deepest_point(model: &Model<'_>) -> Option<Values> {
     };
     let program = Model::new(CPU, &program, model.halt);
     let mut newton = Newton::new(&program, None).ok()?;
-    Driver::inner(DEPTH_TOLERANCE, model.halt).converge(&mut newton);
+    Driver::inner(EXACT, model.halt).converge(&mut newton);
     let mut x = newton.point().x;
     (x[n] > LEAST_DEPTH).then(|| {
         x.truncate(n);

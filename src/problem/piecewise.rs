@@ -35,7 +35,7 @@ impl PiecewiseLinear {
         [if t > at { above } else { below }, if t < at { below } else { above }]
     }
 
-    /// How far the summand at t is above the line of this slope through its corner.
+    /// How far the summand at t is above the line of this slope through its kink.
     pub fn height(&self, j: usize, t: f64, slope: f64) -> f64 {
         (self.slopes(j, t)[0] - slope) * (t - self.at.at(j))
     }
@@ -60,7 +60,7 @@ impl PiecewiseLinear {
 }
 
 impl Problem {
-    /// Its one term with kinks, if that is a sum of corners.
+    /// Its one term with kinks, if that is a piecewise linear sum.
     pub(crate) fn piecewise(&self) -> Option<(PiecewiseLinear, &Sum)> {
         let [only] = &self.nonsmooth[..] else { return None };
         Some((PiecewiseLinear::of(only)?, &only.1))

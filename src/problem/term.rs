@@ -343,7 +343,10 @@ impl Term {
             sum.weight.require("weight", &format!("at least 0 for {name}"), |weight| weight >= 0.0)?;
         }
         match self.kind_of_target() {
-            Target::Mass => sum.target.require("target", &format!("a mass or a count of at least 0 for {name}"), |y| y >= 0.0)?,
+            Target::Mass => {
+                sum.target
+                    .require("target", &format!("a mass or a count of at least 0 for {name}"), |y| y >= 0.0)?
+            }
             Target::Label => {
                 sum.target.require("target", &format!("a label such as -1 or 1 for {name}"), |y| y != 0.0)?
             }

@@ -23,7 +23,10 @@ impl Values {
     }
 
     pub(crate) fn compacted(&self) -> Self {
-        self.stored().first().filter(|&&first| self.are(first)).map_or_else(|| self.clone(), |&first| first.into())
+        self.stored()
+            .first()
+            .filter(|&&first| self.are(first))
+            .map_or_else(|| self.clone(), |&first| first.into())
     }
 
     #[inline]

@@ -11,6 +11,7 @@ use super::task::Task;
 use super::{Certificate, Device};
 use crate::backend::{Backend, Team};
 use crate::halt::Stop;
+use crate::method::accuracy::FORCING;
 use crate::method::{Assessment, Driver, Infinite, Launch, Model, Point, Polish, Solver, Structure};
 
 /// A point that passes is kept, while the method goes on for up to so many more certificates to find
@@ -20,7 +21,6 @@ const WAITS_FOR_DIGITS: usize = 6;
 /// Where the CPU would take over from a failed device, the host fetches the point after this many
 /// iterations, and whenever their number has doubled. A failure then loses at most half of the work.
 const FIRST_RESCUE: usize = 8;
-const DIGIT: f64 = 0.1;
 
 pub(super) struct Outcome {
     pub stop: Stop,
@@ -174,7 +174,7 @@ pub(super) fn attempt(
     // On a small problem the programs of the diagnosis take no time, and ranks share no search.
     let may_inspect = task.may_diagnose() && !structure.is_tiny();
     let mut inspector = may_inspect.then(|| Inspector::new(task, auxiliary, halt, structure.pass()));
-    let (mut needs_side_rows, mut next_look) = (false, crate::dial("LOOK", DIGIT * DIGIT));
+    let (mut needs_side_rows, mut next_look) = (false, FORCING * FORCING);
     let watch = |solver: &(dyn Solver + '_), assessment: &Assessment, iteration| {
         if may_be_lost && iteration >= next_rescue {
             (rescued, next_rescue) =
@@ -192,7 +192,7 @@ pub(super) fn attempt(
         if let Some(rows) = task.formulation.side_rows.as_ref().filter(|_| assessment.error() < next_look) {
             // x is about as far from its limit as the root of the error.
             let miss = rows.error(&standardised.back(solver.latest()).x);
-            (needs_side_rows, next_look) = (miss * miss > assessment.error(), DIGIT * assessment.error());
+            (needs_side_rows, next_look) = (miss * miss > assessment.error(), FORCING * assessment.error());
         }
         !is_outpaced && finding.is_none() && !needs_side_rows
     };
@@ -205,7 +205,10 @@ pub(super) fn attempt(
         return Ok(Outcome::new(stop, candidate, rescued.map(|point| standardised.settled(point))));
     }
     if needs_side_rows {
-        return Ok(Outcome { needs_side_rows, ..Outcome::new(stop, Some(examiner.certify(solver.point(), None)), None) });
+        return Ok(Outcome {
+            needs_side_rows,
+            ..Outcome::new(stop, Some(examiner.certify(solver.point(), None)), None)
+        });
     }
     let resume = (stop == Stop::Stalled).then(|| standardised.settled(solver.point())).filter(is_usable);
     match stop {

@@ -150,7 +150,7 @@ pub(super) fn line_up(
             None if is_sure => {
                 // It would be stopped before it showed any progress.
                 let is_futile = |CostEstimate { work, course, .. }: CostEstimate| {
-                    course == Course::Erratic && course.foresight() * work > choice.estimate.work && crate::knob("FUTILE")
+                    course == Course::Erratic && course.foresight() * work > choice.estimate.work
                 };
                 choices.retain(|trial| !(is_auto && is_futile(trial.estimate)));
                 choices.iter_mut().filter(|_| is_auto).for_each(|trial| trial.rival = choice.estimate.work);

@@ -45,7 +45,7 @@ impl Formulation {
     pub fn units(&self, halt: &Halt) -> Units {
         let (of, problem) = (|own| Units::of(own, Outliers::StandForInfinity, halt), &self.exact.problem);
         let is_of_sums = self.canonical.nonsmooth.iter().all(|term| term.0.is_a_sum());
-        let Some(epigraph) = self.epigraph.as_ref().filter(|_| is_of_sums && crate::knob("EPI")) else { return of(problem) };
+        let Some(epigraph) = self.epigraph.as_ref().filter(|_| is_of_sums) else { return of(problem) };
         let own = of(&self.canonical);
         let share = self.canonical.variables as f64 / problem.variables as f64;
         Units::from_sizes(problem, epigraph.sizes(&own.variables), Some(share * own.objective_scale))

@@ -73,7 +73,8 @@ impl Standardised {
             let may_drop = options.outliers == Outliers::StandForInfinity;
             // An oracle needs every bound that there is, and so may a kernel that was asked for.
             let may_open = may_drop && method.family != Family::Oracle && constants.kernel.is_none();
-            let without_balls = (may_open && method.family == Family::Barrier).then(|| without_wide_balls(&stack.problem, &units.variables));
+            let without_balls = (may_open && method.family == Family::Barrier)
+                .then(|| without_wide_balls(&stack.problem, &units.variables));
             drops_big_m |= stack.push(without_balls.flatten()).is_some();
             let scaled = Scaling::of(&stack.problem, units, scaling_mode(method, &stack.problem));
             (factor, sizes) = (factor * scaled.0.objective, scaled.0.sizes(sizes));

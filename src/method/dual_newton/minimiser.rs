@@ -22,7 +22,7 @@ pub(super) struct Minimiser<'a> {
 }
 
 enum Law {
-    /// ½·weight·(x − centre)², and corners as their place and their two slopes.
+    /// ½·weight·(x − centre)², and kinks as their place and their two slopes.
     Quadratic { centre: Field, piecewise: Option<[Field; 3]>, proximal: Option<Proximal> },
     /// weight·(x ln x − x).
     Exponential,
@@ -82,7 +82,7 @@ fn of_squares(form: &Form, weights: &Values) -> (Values, f64) {
     (centre, value)
 }
 
-/// Each corner's place and the slopes that its variable can meet.
+/// Each kink's place and the slopes that its variable can meet.
 fn within_bounds(form: &Form, piecewise: &PiecewiseLinear) -> [Values; 3] {
     let slopes = |side: usize| {
         let slope = |i: usize| piecewise.slopes_within(i, [form.lower.at(i), form.upper.at(i)])[side];

@@ -16,6 +16,7 @@ use super::linalg::normal::System;
 use super::{Assessment, Iteration, Launch, Model, Patience, Point, Solver};
 use crate::backend::{Product, Vector};
 use crate::geometry::dot;
+use crate::method::accuracy::FORCING;
 
 /// The share of the rise that the slope promises which a step must bring.
 const ARMIJO: f64 = 1e-4;
@@ -33,8 +34,6 @@ const STIFFENING: f64 = 4.0;
 const LEAST_MOVING: f64 = 1e-2;
 /// An exponential that misses a row by more than this power of e is scaled towards it first.
 const FAR_OFF: f64 = 2.0;
-/// A proximal term moves on once the rows are this much nearer than it.
-const INNER_SHARE: f64 = 0.1;
 
 struct DualNewton<'a> {
     model: &'a Model<'a>,
@@ -268,7 +267,7 @@ impl Iteration for DualNewton<'_> {
 
     fn step(&mut self) -> bool {
         let [of_rows, of_proximal] = self.errors;
-        if of_proximal == 0.0 || of_rows > INNER_SHARE * of_proximal.min(1.0) {
+        if of_proximal == 0.0 || of_rows > FORCING * of_proximal.min(1.0) {
             let rows_at = self.rows.rows_at(&self.image, &self.y);
             let direction = (!rows_at.is_empty()).then(|| self.direction(&rows_at)).flatten();
             if let Some(step) = direction.and_then(|direction| self.search(&rows_at, &direction)) {

@@ -9,6 +9,7 @@ use faer::linalg::triangular_solve::{solve_lower_triangular_in_place, solve_uppe
 use faer::{Accum, ColMut, Mat, MatMut, Par};
 
 use crate::halt::Halt;
+use crate::method::accuracy::ROUNDING;
 use crate::parallel;
 use crate::problem::{Dense, Entry, Layout, Matrix};
 
@@ -17,8 +18,6 @@ const PANEL: usize = 384;
 /// What keeps the lines of a panel from all falling into the same sets of the cache.
 const PADDING: usize = 8;
 pub(super) const BAND: usize = 256;
-/// The share of its diagonal that rounding may take from a singular matrix.
-pub(super) const LEAST_SHIFT: f64 = 1e-14;
 
 /// The lower triangle of C·diag(weights)·Cᵀ, for C the blocks stacked and padded with zeros to as
 /// many columns as there are weights, which must not be negative. It is unfinished if the run must stop.
@@ -250,7 +249,7 @@ impl Cholesky {
     pub fn semidefinite(matrix: &Mat<f64>, halt: &Halt) -> Option<Self> {
         (0..8)
             .take_while(|&k| k == 0 || !halt.is_due())
-            .find_map(|k| Self::new(matrix, LEAST_SHIFT * 100f64.powi(k), halt))
+            .find_map(|k| Self::new(matrix, ROUNDING * 100f64.powi(k), halt))
     }
 
     /// columns ← L⁻¹·columns.

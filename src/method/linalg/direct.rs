@@ -12,6 +12,7 @@ use crate::backend::{Backend, Product, Vector};
 use crate::geometry::BlockMetric;
 use crate::halt::{FLOPS_PER_ENTRY, Halt};
 use crate::method::Form;
+use crate::method::accuracy::NOISE;
 use crate::method::iterate::HostCurvature;
 use crate::method::model::Rows;
 use crate::problem::Matrix;
@@ -22,9 +23,8 @@ const MOST_DENSE_ENTRIES: f64 = 2e7;
 /// iteration, which does it for free.
 const LARGE_DENSE: f64 = 1e6;
 const MOST_REFINEMENTS: usize = 12;
-/// Refinement may leave this share of the error that the caller allows, and this of the right-hand side.
+/// Refinement may leave this share of the error that the caller allows.
 const REFINED_SHARE: f64 = 1e-4;
-const REFINED: f64 = 1e-12;
 /// A singular system leaves an error that only a longer step than this would dent.
 const LONGEST_REFINEMENT: f64 = 1e6;
 /// A plain solve takes as long as this many flops for each entry, and a refined one four times that.
@@ -232,7 +232,7 @@ impl Direct {
         let subtract = |from: &mut [f64], factor: f64, v: &[f64]| {
             from.iter_mut().zip(v).for_each(|(entry, part)| *entry -= factor * part)
         };
-        let (enough, mut error) = (share.max(REFINED) * self.norm(&target), target);
+        let (enough, mut error) = (share.max(NOISE) * self.norm(&target), target);
         subtract(&mut error, 1.0, &self.image(&solution));
         let (mut earlier, mut size, mut idle) =
             (Vec::<(Vec<f64>, Vec<f64>, f64)>::new(), self.norm(&error), 0);

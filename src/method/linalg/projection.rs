@@ -49,7 +49,7 @@ struct Iterative<'a> {
     preconditioner: Preconditioner,
     /// The steps of the first solve after the preconditioner was built.
     fresh_steps: Option<usize>,
-    pulled: Vector,
+    transposed: Vector,
     projected: Vector,
 }
 
@@ -77,15 +77,15 @@ struct Normal<'s, 'a> {
     weights: &'s Vector,
     blocks: &'s mut Blocks<'a>,
     preconditioner: &'s mut Preconditioner,
-    pulled: &'s mut Vector,
+    transposed: &'s mut Vector,
     projected: &'s mut Vector,
 }
 
 impl System for Normal<'_, '_> {
     fn apply(&mut self, v: &Vector, out: &mut Vector) {
         let backend = self.blocks.model.backend;
-        backend.multiply(self.operator, Product::Transposed, v, self.pulled);
-        self.blocks.project(self.weights, self.pulled, None, self.projected);
+        backend.multiply(self.operator, Product::Transposed, v, self.transposed);
+        self.blocks.project(self.weights, self.transposed, None, self.projected);
         backend.multiply(self.operator, Product::Plain, self.projected, out);
     }
 
@@ -116,7 +116,8 @@ impl<'a> Projection<'a> {
             model.form.equalities.as_ref().zip(model.equalities.as_ref()).map(|(equalities, uploaded)| {
                 let matrix = &equalities.matrix;
                 let stored = matrix.stored() as f64;
-                let budget = Conditioning::of_a_barrier(false, true, matrix.is_dense()).budget(stored) + Preconditioner::flops(matrix.nrows());
+                let budget = Conditioning::of_a_barrier(false, true, matrix.is_dense()).budget(stored)
+                    + Preconditioner::flops(matrix.nrows());
                 // A GPU is there to be used, unless A is sparse and small.
                 let on_device =
                     !model.backend.traits().on_host && (matrix.is_dense() || stored > WORTH_ORDERING);
@@ -129,7 +130,7 @@ impl<'a> Projection<'a> {
                         conjugate: Conjugate::new(model.row_backend, matrix.nrows()),
                         preconditioner: Preconditioner::new(model, matrix, &uploaded.operator),
                         fresh_steps: None,
-                        pulled: model.zeros(),
+                        transposed: model.zeros(),
                         projected: model.zeros(),
                     })),
                 }
@@ -179,7 +180,7 @@ impl<'a> Projection<'a> {
         if let (Equalities::Conjugate(iterative), Some(equalities)) =
             (&mut self.equalities, &model.equalities)
         {
-            let (Iterative { conjugate, preconditioner, pulled, projected, fresh_steps }, operator) =
+            let (Iterative { conjugate, preconditioner, transposed, projected, fresh_steps }, operator) =
                 (&mut **iterative, &equalities.operator);
             backend.assign(&residual.equalities, &mut conjugate.residual);
             backend.multiply_add(operator, Product::Plain, -1.0, dx, &mut conjugate.residual);
@@ -188,7 +189,7 @@ impl<'a> Projection<'a> {
             let is_rough = preconditioner.is_rough();
             let most_steps = most_steps(backend.traits(), self.may_factorise);
             let most_steps = if is_rough { MOST_ROUGH_STEPS } else { most_steps };
-            let mut normal = Normal { operator, weights, blocks, preconditioner, pulled, projected };
+            let mut normal = Normal { operator, weights, blocks, preconditioner, transposed, projected };
             let ending = conjugate.solve(model, &mut normal, accuracy, most_steps, &mut dy.equalities);
             fresh_steps.get_or_insert(conjugate.steps);
             log::trace!("{} conjugate-gradient steps on the equalities", conjugate.steps);
@@ -206,9 +207,9 @@ impl<'a> Projection<'a> {
                 }
                 return self.solve(rhs, residual, accuracy, dx, dy);
             }
-            backend.assign(rhs, pulled);
-            backend.multiply_add(operator, Product::Transposed, 1.0, &dy.equalities, pulled);
-            blocks.project(weights, pulled, Some(&residual.simplices), dx);
+            backend.assign(rhs, transposed);
+            backend.multiply_add(operator, Product::Transposed, 1.0, &dy.equalities, transposed);
+            blocks.project(weights, transposed, Some(&residual.simplices), dx);
         }
         backend.mix(-1.0, 0.0, &blocks.shift, 0.0, &mut dy.simplices);
     }

@@ -3,9 +3,10 @@
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, Par};
 
-use super::dense::{Cholesky, LEAST_SHIFT, add_up_triangle, gram, gram_flops};
+use super::dense::{Cholesky, add_up_triangle, gram, gram_flops};
 use super::system::{Factorisation, Metric, Pattern, add_product};
 use crate::backend::Product;
+use crate::method::accuracy::ROUNDING;
 use crate::parallel;
 
 /// The largest order of a dense factor, which then fills about a gigabyte.
@@ -79,12 +80,12 @@ impl Factorisation for ByVariables {
             let more = weight * curvature / longest.powi(2);
             matmul(hessian.as_mut(), Accum::Add, &transposed, transposed.transpose(), more, Par::Seq);
             self.penalty += more;
-            Cholesky::new(&hessian, LEAST_SHIFT, &pattern.halt)
+            Cholesky::new(&hessian, ROUNDING, &pattern.halt)
         };
         let factor = match (pattern.convex, longest > 0.0) {
             (true, _) => Cholesky::semidefinite(&hessian, &pattern.halt),
             (false, true) => PENALTIES.into_iter().find_map(&mut penalised),
-            (false, false) => Cholesky::new(&hessian, LEAST_SHIFT, &pattern.halt),
+            (false, false) => Cholesky::new(&hessian, ROUNDING, &pattern.halt),
         };
         self.factors = factor.and_then(|factor| {
             factor.forward(transposed.as_mut());

@@ -134,7 +134,7 @@ impl Lengths {
         model.backend.scaled_difference(&self.columns, primal, 0.0, &mut self.primal);
         let (primal, dual) =
             (model.backend.inner(primal, &self.primal), model.row_backend.metric_norm(dual, &self.rows));
-        let change = ((dual.value() / primal.get()[0]).sqrt() / self.weight).powf(crate::dial("REBALANCE", REBALANCE));
+        let change = ((dual.value() / primal.get()[0]).sqrt() / self.weight).powf(REBALANCE);
         let change = if change.is_normal() { change.clamp(MOST_CHANGE.recip(), MOST_CHANGE) } else { 1.0 };
         self.set_weight(model, change * self.weight);
     }

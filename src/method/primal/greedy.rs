@@ -45,7 +45,7 @@ pub(crate) static GREEDY_PATH: Description = Description {
 pub(crate) struct GreedyPath<'a> {
     flow: Flow<'a>,
     /// g = g₀ + t·c, less Eᵀ`absorbed`, which keeps it from growing with t.
-    pull: Vector,
+    g: Vector,
     absorbed: Rows,
     t: f64,
     /// The Newton step for the present g, and that for c with its multipliers.
@@ -63,16 +63,16 @@ pub(crate) struct GreedyPath<'a> {
 impl<'a> GreedyPath<'a> {
     pub fn new(model: &'a Model<'a>, given: Option<&Point>) -> Result<Self, Infinite> {
         let mut flow = Flow::new(model, given, &Separable { free: FREE, ..Separable::power(2.0) })?;
-        let (mut pull, mut cost) = (model.zeros(), model.zeros());
+        let (mut g, mut cost) = (model.zeros(), model.zeros());
         flow.update_metric(true);
-        flow.add_barrier_slope(-1.0, &mut pull);
+        flow.add_barrier_slope(-1.0, &mut g);
         flow.iterate.evaluate();
         model.backend.assign(&flow.iterate.gradient, &mut cost);
         Ok(Self {
             largest_cost: model.backend.inner(&cost, 1.0).get()[1],
             best: (model.backend.copy_of(model.form.variables, &flow.iterate.x), model.rows().equalities),
             flow,
-            pull,
+            g,
             absorbed: model.rows(),
             t: 0.0,
             centring: model.zeros(),
@@ -86,14 +86,14 @@ impl<'a> GreedyPath<'a> {
 
 impl Iteration for GreedyPath<'_> {
     fn assess(&mut self) -> Assessment {
-        let Self { flow, pull, centring, cost, .. } = self;
+        let Self { flow, g, centring, cost, .. } = self;
         let (model, backend) = (flow.model, flow.model.backend);
         flow.separable.free = FREE * (self.t * self.largest_cost).powi(2).max(1.0);
         flow.update_metric(false);
-        backend.assign(&*pull, centring);
+        backend.assign(&*g, centring);
         flow.add_barrier_slope(1.0, centring);
         flow.descend(centring, 1.0);
-        model.add_transposed(1.0, &flow.change, pull);
+        model.add_transposed(1.0, &flow.change, g);
         self.absorbed.combine(backend, -1.0, &flow.change, 1.0);
         backend.assign(&flow.direction, centring);
         let decrement = flow.norm_squared();
@@ -124,7 +124,7 @@ impl Iteration for GreedyPath<'_> {
         }
         let backend = flow.model.backend;
         self.t += increase;
-        backend.combine(increase, 1.0, &self.cost, &mut self.pull);
+        backend.combine(increase, 1.0, &self.cost, &mut self.g);
         self.absorbed.combine(backend, increase, &self.cost_multipliers, 1.0);
         backend.combine(1.0, increase, &self.centring, &mut flow.direction);
         flow.iterate.advance(if is_centred { 1.0 } else { 1.0 / (1.0 + self.decrement) }, &flow.direction);

@@ -1,6 +1,7 @@
 //! Mirror descent with the entropy.
 
 use crate::backend::{Minima, Vector};
+use crate::method::line_search::MOST_TRIALS;
 use crate::method::model::Rows;
 use crate::method::{
     Assessment, CostEstimate, Course, Description, Family, Infinite, Iterate, Iteration, Model, Patience,
@@ -8,7 +9,6 @@ use crate::method::{
 };
 use crate::problem::{Kind, Sum};
 
-const MOST_HALVINGS: usize = 100;
 const LONGEST_STEP: f64 = 1e20;
 
 pub(crate) static MIRROR_DESCENT: Description = Description {
@@ -109,7 +109,7 @@ impl Iteration for MirrorDescent<'_> {
     }
 
     fn step(&mut self) -> bool {
-        for _ in 0..MOST_HALVINGS {
+        for _ in 0..MOST_TRIALS {
             self.aim();
             let slope = self.model.backend.inner(&self.iterate.gradient, &self.direction);
             let divergence = self.iterate.divergences(&self.direction, [1.0, 0.0, 0.0, 0.0]).get(0);

@@ -88,7 +88,7 @@ impl<'a> ConeDuals<'a> {
             .sum()
     }
 
-    /// Adds the pull towards the central path, given the affine direction that was last followed.
+    /// Adds the centring and second-order terms, given the affine direction that was last followed.
     pub fn add_to_rhs(&mut self, mu: f64, second_order: f64, affine: &Vector, total: &mut Vector) {
         if self.blocks.is_empty() {
             return;

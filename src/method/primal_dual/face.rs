@@ -14,8 +14,8 @@ const PRESSED: f64 = 1e4;
 const TOUCHING: f64 = 1e3;
 /// The variables that reach a bound within this multiple of the first one's step are held with it.
 const TOGETHER: f64 = 10.0;
-/// A bound that pulls with less than this share of the strongest pull stays.
-const SLIGHT_PULL: f64 = 1e-3;
+/// A bound stays active if its multiplier has the wrong sign by less than this share of the worst.
+const SLIGHT_VIOLATION: f64 = 1e-3;
 
 pub(super) struct Face<'a> {
     model: &'a Model<'a>,
@@ -126,17 +126,17 @@ impl<'a> Face<'a> {
         first.is_finite().then_some(first)
     }
 
-    /// Frees the variables that their reduced costs pull off their bounds. Returns whether there were any.
+    /// Frees the variables whose reduced costs violate the KKT conditions. Returns whether there were any.
     pub fn release(&mut self, reduced: &[f64]) -> bool {
         let form = self.model.form;
-        let pull = |i: usize, side: i8| {
+        let violation = |i: usize, side: i8| {
             if form.lower.at(i) == form.upper.at(i) { 0.0 } else { -f64::from(side) * reduced[i] }
         };
-        let pulls = self.sides.iter().enumerate().map(|(i, &side)| pull(i, side));
-        let strongest = self.model.greatest(pulls.fold(0.0, f64::max));
+        let violations = self.sides.iter().enumerate().map(|(i, &side)| violation(i, side));
+        let worst = self.model.greatest(violations.fold(0.0, f64::max));
         for (i, side) in self.sides.iter_mut().enumerate() {
-            *side = if pull(i, *side) > SLIGHT_PULL * strongest { 0 } else { *side };
+            *side = if violation(i, *side) > SLIGHT_VIOLATION * worst { 0 } else { *side };
         }
-        strongest > 0.0
+        worst > 0.0
     }
 }

@@ -6,6 +6,7 @@
 
 use super::Newton;
 use super::face::Face;
+use super::start::ACCURACY;
 use super::step::FREE;
 use crate::backend::Vector;
 use crate::method::line_search::armijo;
@@ -20,7 +21,6 @@ const MOST_STEPS: usize = 12;
 const SETTLED: f64 = 1e-2;
 /// A step must leave no more than this share of the error, unless it lowers the objective.
 const CONVERGING: f64 = 0.5;
-const ACCURACY: f64 = 1e-6;
 /// Beside rows, a held variable's metric is this multiple of a typical curvature. An infinite one
 /// would give any multiplier at all to a row whose variables are all held.
 const STIFF: f64 = 1e9;
@@ -118,7 +118,7 @@ impl<'a> Newton<'a> {
         self.multipliers = self.best.multipliers.copy(self.model.backend);
     }
 
-    /// Factorises the metric of a face. `stake` is a typical variable's part of the objective.
+    /// Factorises the metric of a face. `objective_scale` is a typical variable's part of the objective.
     fn prepare_face(&mut self, face: &Face<'_>, x: &[f64], mu: f64, objective_scale: f64) -> bool {
         let (backend, form) = (self.model.backend, self.model.form);
         let Some((blocks, _)) = self.cones.scale(&self.best.x) else { return false };

@@ -11,8 +11,8 @@ use crate::method::linalg::NewtonSystem;
 use crate::method::{Assessment, Infinite, Iterate, Iteration, Model, Point, start};
 use crate::problem::Values;
 
-/// The accuracy of the systems that find the start.
-const ACCURACY: f64 = 1e-6;
+/// The accuracy of the systems that find the start, and of those on a face.
+pub(super) const ACCURACY: f64 = 1e-6;
 /// The start lies inside its bounds by this multiple of how far it was outside: for the bounds, twice the
 /// root mean square. It does so by at least this share of a typical variable and of a typical box.
 const OVERSHOOT: f64 = 1.5;

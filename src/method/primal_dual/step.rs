@@ -4,6 +4,7 @@ use super::side::Side;
 use super::start::move_inside;
 use super::{Newton, Reach};
 use crate::backend::Vector;
+use crate::method::accuracy::ROUNDING;
 use crate::method::line_search::armijo;
 use crate::method::structure::NEWTON_PASSES;
 use crate::method::{Assessment, Iteration, Patience, Point, Polish, Solver};
@@ -32,7 +33,8 @@ const ARMIJO: f64 = 0.9;
 const JAMMED_STEPS: usize = 4;
 const SHORT_STEP: f64 = 0.02;
 const MOST_RESTARTS: usize = 3;
-const NO_STEP: f64 = 1e-14;
+/// The infeasibility above which such a restart also moves x away from its bounds.
+const FAR_FROM_FEASIBLE: f64 = 0.1;
 /// Once a step leaves less than this share of μ, the face is plain to see, and a polish can take the
 /// place of the steps that would gain this factor.
 const CLOSING_IN: f64 = 0.05;
@@ -256,14 +258,14 @@ impl Iteration for Newton<'_> {
             // The point is jammed against its bounds, with a μ far too small for its distance from
             // the solution.
             self.restarts += 1;
-            if primal < SHORT_STEP && self.latest.infeasibility > crate::dial("JAM", 0.1) && form.is_quadratic() {
+            if primal < SHORT_STEP && self.latest.infeasibility > FAR_FROM_FEASIBLE && form.is_quadratic() {
                 // The start was too small, and the whole step shows by how much.
                 backend.mix(1.0, 1.0 - primal, &self.iterate.x, &self.direction, &mut self.affine);
                 move_inside(self.model, &mut self.iterate, &self.affine);
             }
             self.start_duals(false);
         }
-        primal.max(dual) > NO_STEP
+        primal.max(dual) > ROUNDING
     }
 
     fn patience(&self) -> Patience {

@@ -4,11 +4,11 @@ use super::part::Part;
 use super::quadratic::{Goal, Quadratic};
 use crate::backend::cpu::CPU;
 use crate::halt::Halt;
+use crate::method::accuracy::NOISE;
 use crate::method::{Form, Iterate, Model};
 use crate::problem::Matrix;
 
-/// It ends at this share of its first gap, which a Newton step on the right face leaves, or after so many sweeps.
-const EXACT: f64 = 1e-12;
+/// It ends at the noise that a Newton step on the right face leaves of its first gap, or after so many sweeps.
 const MOST_SWEEPS: usize = 100;
 
 pub(crate) struct BoxQp {
@@ -38,7 +38,7 @@ impl BoxQp {
         costs.iter_mut().zip(&self.slope).for_each(|(cost, slope)| *cost += slope);
         let (parts, separable) = (vec![Part::symmetric(&self.hessian, 1.0)], vec![0.0; costs.len()]);
         let mut model = Quadratic::of_parts(&self.form, parts, separable, [self.start.clone(), costs]);
-        let (gap, endless) = (EXACT * model.gap(), f64::INFINITY);
+        let (gap, endless) = (NOISE * model.gap(), f64::INFINITY);
         let goal = Goal {
             gap,
             infeasibility: 0.0,

@@ -7,15 +7,13 @@ use super::restriction::Restriction;
 use crate::backend::cpu::CPU;
 use crate::geometry::{combination, dot};
 use crate::halt::Halt;
+use crate::method::accuracy::FORCING;
 use crate::method::line_search::backtrack;
 use crate::method::{Form, Iterate, Model, Point};
 use crate::problem::Kind;
 
 /// The share of the whole problem's allowance that a working set's gap may use.
 pub(super) const INNER_SHARE: f64 = 0.7;
-/// Each round cuts the gap within the working set to this share at least, and each model to this.
-const ROUND_SHARE: f64 = 0.1;
-const MODEL_SHARE: f64 = 0.1;
 /// A round goes further while it has read less than this many passes would.
 const PASSES_PER_ROUND: f64 = 8.0;
 const LEISURE: f64 = 5.0;
@@ -77,16 +75,16 @@ pub(super) fn minimise(restriction: &Restriction, aim: Aim, damping: &mut f64, h
     let (mut iterate, mut y) = (Iterate::new(&model), start.y.clone());
     iterate.move_to(&start.x.clone().into());
     let (mut first_gap, mut spent, mut has_moved) = (None, 0.0, false);
-    let (mut share, mut foretold) = (MODEL_SHARE, 0.0);
+    let (mut share, mut foretold) = (FORCING, 0.0);
     let mut is_trusted =
         form.is_quadratic() || !form.terms.iter().filter_map(Kind::as_sum).any(|sum| sum.floor().is_some());
     for _ in (0..MOST_MODELS).take_while(|_| !halt.is_due()) {
         iterate.evaluate();
         let mut quadratic = Quadratic::new(&form, &mut iterate, y.clone(), *damping, halt);
         let gap = quadratic.gap();
-        let enough = ROUND_SHARE * *first_gap.get_or_insert(gap);
+        let enough = FORCING * *first_gap.get_or_insert(gap);
         // A model that has foretold the gap well is worth solving further.
-        share = MODEL_SHARE * if gap <= foretold && is_trusted { share } else { 1.0 };
+        share = FORCING * if gap <= foretold && is_trusted { share } else { 1.0 };
         let goal = Goal {
             gap: if form.is_quadratic() { aim.gap.min(enough) } else { aim.gap.min(enough).max(share * gap) },
             infeasibility: aim.infeasibility,
@@ -118,7 +116,7 @@ pub(super) fn minimise(restriction: &Restriction, aim: Aim, damping: &mut f64, h
             break;
         };
         is_trusted = found.step == 1.0;
-        *damping = if is_trusted { MODEL_SHARE * *damping } else { (*damping / (MODEL_SHARE * found.step)).min(1.0) };
+        *damping = if is_trusted { FORCING * *damping } else { (*damping / (FORCING * found.step)).min(1.0) };
         iterate.advance(found.step, &direction);
         if found.step == 1.0 {
             // The model's own point is exactly on its bounds.

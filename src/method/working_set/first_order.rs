@@ -5,11 +5,11 @@
 
 use super::restriction::Restriction;
 use crate::backend::cpu::CPU;
+use crate::method::accuracy::FORCING;
 use crate::method::pdhg::Pdhg;
 use crate::method::{Assessment, Driver, Form, Iterate, Iteration, Model, Point, Solver};
 
-/// A round cuts the error to this share, but not below that share of the tolerance.
-const ROUND_SHARE: f64 = 0.1;
+/// No round cuts the error below this share of the tolerance.
 const TOLERANCE_SHARE: f64 = 0.8;
 /// The iterations of the first round. Each later one may take twice as many as the one before.
 const FIRST_ITERATIONS: usize = 4;
@@ -61,13 +61,17 @@ impl FirstOrder {
         let mut method = Pdhg::new(&model, Some(&restriction.start));
         self.weight.into_iter().for_each(|weight| method.lengths.set_weight(&model, weight));
         // Its own measure of the rows can be the more lenient.
-        let aim = (ROUND_SHARE * latest.error().min(1.0)).max(TOLERANCE_SHARE * tolerance).min(0.5 * method.assess().error());
+        let aim = (FORCING * latest.error().min(1.0))
+            .max(TOLERANCE_SHARE * tolerance)
+            .min(0.5 * method.assess().error());
         let mut driver = Driver { max_iterations: self.iterations, ..Driver::inner(aim, halt) };
         driver.converge(&mut method);
         log::trace!("{} iterations on {} variables", driver.iterations, form.variables);
-        self.has_failed = !restriction.is_whole && driver.latest.infeasibility > latest.infeasibility.max(1.0);
+        self.has_failed =
+            !restriction.is_whole && driver.latest.infeasibility > latest.infeasibility.max(1.0);
         (!self.has_failed).then(|| {
-            (self.iterations, self.weight) = ((2 * self.iterations).min(MOST_ITERATIONS), Some(method.lengths.weight));
+            (self.iterations, self.weight) =
+                ((2 * self.iterations).min(MOST_ITERATIONS), Some(method.lengths.weight));
             method.remember();
             method.point()
         })

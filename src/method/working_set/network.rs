@@ -11,10 +11,9 @@ use crate::backend::Product;
 use crate::backend::cpu::product;
 use crate::halt::Halt;
 use crate::method::Form;
+use crate::method::accuracy::NOISE;
 use crate::problem::{Csr, Kind, Values};
 
-/// Entries that differ by less than this share are opposite.
-const ROUNDING: f64 = 1e-12;
 /// Between rounds, the empty arcs beyond this many for each node leave again.
 const KEPT_PER_NODE: usize = 6;
 
@@ -74,7 +73,7 @@ impl Classes {
             (leader, ratio * entry)
         });
         match first.cmp(&second) {
-            std::cmp::Ordering::Equal => return (u + v).abs() <= ROUNDING * u.abs(),
+            std::cmp::Ordering::Equal => return (u + v).abs() <= NOISE * u.abs(),
             std::cmp::Ordering::Less => self.leaders[second] = (first, -u / v),
             std::cmp::Ordering::Greater => self.leaders[first] = (second, -v / u),
         }

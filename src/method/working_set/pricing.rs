@@ -11,8 +11,6 @@ use crate::method::model::counted_distance;
 use crate::parallel;
 use crate::problem::{Kind, Matrix, Simplices};
 
-/// Variables that a thread takes at a time.
-const CHUNK: usize = 1 << 14;
 /// The candidates for each node of a network: by their prices, and at random.
 const PER_NODE: usize = 16;
 const SAMPLED: usize = 32;
@@ -38,7 +36,7 @@ fn may_rest_off_zero(form: &Form) -> bool {
 
 /// The highest bids, in no order.
 fn highest(count: usize, bids: impl Iterator<Item = Bid>) -> Vec<Bid> {
-    let (mut kept, mut threshold) = (Vec::with_capacity(2 * count.min(CHUNK)), f64::NEG_INFINITY);
+    let (mut kept, mut threshold) = (Vec::with_capacity(2 * count.min(parallel::GRAIN)), f64::NEG_INFINITY);
     let trim = |kept: &mut Vec<Bid>| {
         let least = kept.select_nth_unstable_by(count - 1, |a, b| b.1.total_cmp(&a.1)).1.1;
         kept.truncate(count);
@@ -60,12 +58,12 @@ fn highest(count: usize, bids: impl Iterator<Item = Bid>) -> Vec<Bid> {
 
 /// What `work` makes of each chunk of the variables.
 fn by_chunks<T: Send>(len: usize, work: impl Fn(Range<usize>) -> T + Sync) -> Vec<T> {
-    parallel::map_ranges(len, CHUNK, work)
+    parallel::map_ranges(len, parallel::GRAIN, work)
 }
 
 fn by_simplices<T: Send>(simplices: &Simplices, work: impl Fn(Range<usize>, f64) -> T + Sync) -> Vec<T> {
     let Simplices { offsets, totals, .. } = simplices;
-    let per_task = (CHUNK * totals.len() / offsets[totals.len()]).max(1);
+    let per_task = (parallel::GRAIN * totals.len() / offsets[totals.len()]).max(1);
     let task =
         |blocks: Range<usize>| Vec::from_iter(blocks.map(|k| work(offsets[k]..offsets[k + 1], totals[k])));
     parallel::map_ranges(totals.len(), per_task, task).into_iter().flatten().collect()

@@ -15,6 +15,7 @@ use crate::backend::Product;
 use crate::backend::cpu::{self, CPU, product};
 use crate::geometry::combination;
 use crate::halt::Halt;
+use crate::method::FAR;
 use crate::method::model::counted_distance;
 use crate::method::{Form, Iterate, Model};
 use crate::problem::{Kind, Matrix};
@@ -29,8 +30,6 @@ const FEWEST_RUNS: usize = 256;
 const GONE: u32 = u32::MAX;
 /// The rows' penalty adds this share to a typical variable's curvature.
 const PENALTY: f64 = 0.1;
-/// A variable without curvature moves no more than this many times its size at a time.
-const LONGEST: f64 = 1e3;
 /// A variable leaves the sweeps if its bound holds back this share of the greatest gain of the last one.
 const PRESSED_SHARE: f64 = 0.1;
 /// Each step goes this many times as far as the minimum.
@@ -246,8 +245,7 @@ impl<'a> Quadratic<'a> {
             for place in run {
                 let (i, Form { lower, upper, sizes, .. }) = (*place as usize, self.form);
                 let (x, slope) = (self.x[i], self.slope_at(i, &mut views));
-                let (longest, newton) =
-                    (LONGEST * (sizes.variables.at(i) + x.abs()), -slope / self.diagonal[i]);
+                let (longest, newton) = (FAR * (sizes.variables.at(i) + x.abs()), -slope / self.diagonal[i]);
                 let step = if slope == 0.0 { 0.0 } else { (RELAXATION * newton).max(-longest).min(longest) };
                 let (next, keenness) = ((x + step).max(lower.at(i)).min(upper.at(i)), -slope * newton);
                 sweep.gap += self.gap_of(i, slope);

@@ -8,6 +8,7 @@ use super::pricing::Prices;
 use super::restriction::Restriction;
 use super::{barrier, coordinates};
 use crate::backend::Product;
+use crate::method::accuracy::{FORCING, ROUNDING};
 use crate::method::description::Started;
 use crate::method::{
     Assessment, BLINK, Form, Iterate, Iteration, Launch, Model, Patience, Point, Polish, Solver, start,
@@ -24,9 +25,8 @@ const COPIED_SHARE: usize = 3;
 const LONG_COLUMN: f64 = 32.0;
 /// A round is slow if it leaves this share of the gap.
 const SLOW: f64 = 0.3;
-/// The share of the tolerance that a working set is solved to, at first and at the least.
+/// The share of the tolerance that a working set is solved to at first.
 const INNER_SHARE: f64 = 0.01;
-const LEAST_TOLERANCE: f64 = 1e-14;
 /// If only one in this many of the best candidates was of use, the others are unlikely to be.
 const FEW_IN: f64 = 6.0;
 /// The point comes from `f64`, so it can be this much better than a gap in `f32` shows.
@@ -73,8 +73,8 @@ pub(super) struct WorkingSet<'a> {
     /// The candidates that the last round took, and the gap before it.
     last_round: (usize, f64),
     /// The gap within the working set, if the next pass is left to the certificate.
-    presumed_gap: Option<f64>,
-    may_presume: bool,
+    restricted_gap: Option<f64>,
+    may_defer_pricing: bool,
 }
 
 impl<'a> WorkingSet<'a> {
@@ -109,8 +109,8 @@ impl<'a> WorkingSet<'a> {
             latest: Assessment::UNKNOWN,
             violators: 0,
             last_round: (0, f64::INFINITY),
-            presumed_gap: None,
-            may_presume: model.backend.traits().on_host && rows == 0,
+            restricted_gap: None,
+            may_defer_pricing: model.backend.traits().on_host && rows == 0,
         }))
     }
 
@@ -210,14 +210,16 @@ impl<'a> WorkingSet<'a> {
             return false;
         }
         if (value - objective).abs() < slack {
-            self.tolerance = (0.1 * self.tolerance).max(LEAST_TOLERANCE);
+            self.tolerance = (FORCING * self.tolerance).max(ROUNDING);
             self.penalty *=
                 if self.latest.infeasibility > self.tolerance / INNER_SHARE { PENALTY_GROWTH } else { 1.0 };
         }
         // The certificate makes the same pass as an assessment would, so once in a run it goes first.
         let used = model.total(self.x.iter().filter(|&&x| x != 0.0).count() as f64);
-        if FEW_IN * used <= model.total(restriction.len() as f64) && std::mem::take(&mut self.may_presume) {
-            self.presumed_gap = Some(slack);
+        if FEW_IN * used <= model.total(restriction.len() as f64)
+            && std::mem::take(&mut self.may_defer_pricing)
+        {
+            self.restricted_gap = Some(slack);
         }
         true
     }
@@ -232,7 +234,7 @@ impl<'a> WorkingSet<'a> {
 
 impl Iteration for WorkingSet<'_> {
     fn assess(&mut self) -> Assessment {
-        if let Some(gap) = self.presumed_gap {
+        if let Some(gap) = self.restricted_gap {
             let value = self.iterate.value();
             return self.measure(&value, gap);
         }
@@ -252,7 +254,7 @@ impl Iteration for WorkingSet<'_> {
     }
 
     fn step(&mut self) -> bool {
-        if self.presumed_gap.take().is_some() {
+        if self.restricted_gap.take().is_some() {
             self.assess();
         }
         let (model, reduced) = (self.model, self.model.backend.download(&self.iterate.gradient));
@@ -292,7 +294,7 @@ impl Iteration for WorkingSet<'_> {
     /// The certificate weighs the reduced costs of variables without a bound more heavily.
     fn refresh(&mut self) {
         if self.latest.error() <= self.tolerance / INNER_SHARE && self.inner == Inner::Coordinates {
-            self.tolerance = (0.1 * self.tolerance).max(LEAST_TOLERANCE);
+            self.tolerance = (FORCING * self.tolerance).max(ROUNDING);
         }
     }
 

@@ -4,10 +4,9 @@
 //! feasible (Cunningham 1976), so that degenerate pivots cannot cycle.
 
 use crate::halt::Halt;
+use crate::method::accuracy::ROUNDING;
 
 pub(super) const NONE: u32 = u32::MAX;
-/// A reduced cost within this share of the potentials' sizes is rounding.
-const ROUNDING: f64 = 1e-14;
 /// The search for an arc to enter looks at this many at least.
 const LEAST_BLOCK: usize = 16;
 /// A visit takes as long as this many reads, and the work is counted after so many visits.
@@ -168,7 +167,7 @@ impl Tree {
         arc.cost - self.potentials[arc.tail as usize] + self.potentials[arc.head as usize]
     }
 
-    /// The best arc of the next block that has any to estimate.
+    /// The best arc of the next block that has one with a negative reduced cost.
     fn entering(&mut self) -> Option<usize> {
         let (count, mut best) = (self.arcs.len(), (None, -self.least_gain));
         let (block, mut seen) = (count.isqrt().max(LEAST_BLOCK), 0);

@@ -10,10 +10,8 @@ use super::dual::Multipliers;
 use super::objective::{Evaluation, curvatures, separable, value_and_slopes};
 use super::rows::Rows;
 use crate::geometry::combination;
+use crate::method::accuracy::EXACT;
 use crate::problem::{Problem, Sum};
-
-/// A move goes this share further than it must, so that rounding leaves no reduced cost on the wrong side.
-const BEYOND: f64 = 1e-9;
 
 /// A point, with all that its gap needs but the multipliers.
 pub(super) struct Site<'a> {
@@ -180,7 +178,8 @@ impl<'a> Site<'a> {
             }
         };
         let step = self.problem.greatest(gap.within.open.iter().map(of_open).fold(0.0, f64::max));
-        (step > 0.0 && step.is_finite()).then_some((1.0 + BEYOND) * step + 16.0 * f64::EPSILON)
+        // A little further than it must, so that rounding leaves no reduced cost on the wrong side.
+        (step > 0.0 && step.is_finite()).then_some((1.0 + EXACT) * step + 16.0 * f64::EPSILON)
     }
 
     /// How the terms' slopes change as x grows in proportion. On the orthant, with matrices that are not

@@ -39,9 +39,12 @@ fn a_slope_with_its_cost_gives_the_highest_line_below_the_function() {
         let sum = Sum { curve, parameter: p.into(), matrix: None, target: 0.7.into(), weight: 1.5.into() };
         let value = |t: f64| super::sum_at(&sum, &t.into(), 1);
         let slope = |t: f64| (value(t + 1e-6) - value(t - 1e-6)) / 2e-6;
-        for (t, touch) in [(1.3, 0.9), (0.8, 2.5), (2.0, 2.0)] {
-            let (v, cost) = slope_and_cost(&sum, 0, t, slope(touch)).unwrap();
-            assert!((value(t) + v * (touch - t) - cost - value(touch)).abs() < 1e-6, "{curve:?} at {t}");
+        for (t, tangent_at) in [(1.3, 0.9), (0.8, 2.5), (2.0, 2.0)] {
+            let (v, cost) = slope_and_cost(&sum, 0, t, slope(tangent_at)).unwrap();
+            assert!(
+                (value(t) + v * (tangent_at - t) - cost - value(tangent_at)).abs() < 1e-6,
+                "{curve:?} at {t}"
+            );
         }
     }
 }

@@ -9,7 +9,6 @@ use crate::problem::{Block, Problem, Shape, Simplices, Values};
 
 /// The share of a budget by which the rounding of a long sum can miss it.
 const ROUNDING: f64 = 1e-7;
-const PER_TASK: usize = 1 << 14;
 
 /// What it costs the gap if a variable's own terms take up its reduced cost, given what it would cost otherwise.
 pub(super) type Absorber<'a> = dyn Fn(usize, f64, f64) -> f64 + Sync + 'a;
@@ -56,7 +55,7 @@ pub(super) fn gap(
         match shape {
             _ if matches!(shape, Shape::Box { .. }) || shape.radius().is_some_and(is_far) => {
                 within.totals.extend(shape.has_slack().then_some(0.0));
-                let parts = parallel::map_ranges(x.len(), PER_TASK, |part| {
+                let parts = parallel::map_ranges(x.len(), parallel::GRAIN, |part| {
                     Within::of_box(
                         range.start + part.start,
                         (&x[part.clone()], &reduced[part]),

@@ -5,19 +5,16 @@ use super::rows::image;
 use crate::backend::Product;
 use crate::backend::cpu::CPU;
 use crate::geometry::{dot, scaled};
+use crate::method::accuracy::{EXACT, ROUNDING};
 use crate::method::{Marks, pushed_inside};
 use crate::problem::{Block, Infimum, Kind, Problem, Shape, Sum, Values};
 use crate::solve::units::Units;
 
-/// The least share of the objective's terms that a gap can be asked to reach: a few dozen roundings.
-const ROUNDING: f64 = 1e-14;
 /// No floor lets through a larger gap than it does at this tolerance.
 const LOOSEST: f64 = 1e-6;
 /// Where the objective's terms cancel, it still counts as this share of their sizes. That asks for ten of their
 /// digits, which is what a factorisation leaves. It is also the floor within cones, whose boundary no polish reaches.
 const CANCELLING: f64 = 1e-4;
-/// Residuals of this share of their targets make an exact fit.
-const EXACT_FIT: f64 = 1e-9;
 /// On a simplex of many times more variables, the mean of this many vertices stands for the centre.
 /// A product with it then reads only their columns.
 const VERTICES: usize = 32;
@@ -49,12 +46,12 @@ pub(super) fn of(
     }
 }
 
-/// The value of the fits of squares, if there are any, when each residual is [`EXACT_FIT`] of its target.
+/// The value of the fits of squares, if there are any, when each residual is [`EXACT`] of its target.
 fn exact_fit(problem: &Problem) -> Option<f64> {
     let of_sum = |sum: &Sum| {
         let own = sum_at(
             &Sum { target: 0.0.into(), ..sum.clone() },
-            &sum.target.map(|y| EXACT_FIT * y),
+            &sum.target.map(|y| EXACT * y),
             sum.len(problem.variables),
         );
         if sum.matrix.is_some() { own } else { problem.total(own) }.abs()

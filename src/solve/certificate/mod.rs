@@ -35,7 +35,7 @@ use crate::problem::Problem;
 /// An error below this share of the tolerance is not worth a pass to measure it more closely.
 const SLIGHT: f64 = 1e-3;
 
-/// A problem whose terms are smooth but for one sum of corners at most, and what its points are measured by.
+/// A problem whose terms are smooth but for one piecewise linear sum at most, and what its points are measured by.
 pub(super) struct Certifier {
     pub problem: Problem,
     pub units: Units,
@@ -170,7 +170,7 @@ impl Certifier {
         let [scale, lenient] = scales;
 
         let site = Site::new(self, (&x, found, rows), [scale, floor], infeasibility <= *tolerance);
-        // At a corner, x does not tell the slope.
+        // At a kink, x does not tell the slope.
         let (first, second) =
             if problem.nonsmooth.is_empty() { (&[][..], &slopes[..]) } else { (&slopes[..], &[][..]) };
         let from = |given| site.search(Multipliers::at((problem, &site.found), &x, y.clone(), given));

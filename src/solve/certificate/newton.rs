@@ -1,6 +1,6 @@
 //! Newton's step on the Lagrangian in some of the variables, by conjugate gradients.
 //!
-//! Its Hessian is BᵀWB + Q + D. Rows, and corners of Bx, enter as penalties that hold them near where they are.
+//! Its Hessian is BᵀWB + Q + D. Rows, and kinks of Bx, enter as penalties that hold them near where they are.
 
 use super::bound::{Gap, Site};
 use super::dual::Multipliers;
@@ -115,13 +115,13 @@ fn weighted_image(problem: &Problem, matrix: &Matrix, weights: &[f64], direction
 }
 
 impl Site<'_> {
-    /// W for a term. A corner is stiff while its slope has room to change both ways.
+    /// W for a term. A kink is stiff while its slope has room to change both ways.
     fn weights(&self, term: &Composite<'_>, slopes: &[f64]) -> Vec<f64> {
         let Some(piecewise) = &term.piecewise else { return curvatures(term.sum, &term.arguments) };
-        let of_corner = |(j, slope): (usize, &f64)| {
+        let of_kink = |(j, slope): (usize, &f64)| {
             (slope - piecewise.below.at(j)) / self.allowance() * (piecewise.above.at(j) - slope)
         };
-        slopes.iter().enumerate().map(of_corner).collect()
+        slopes.iter().enumerate().map(of_kink).collect()
     }
 
     fn hessian(&self, multipliers: &Multipliers, movable: &[Movable]) -> Hessian<'_> {
@@ -167,7 +167,7 @@ impl Site<'_> {
         Hessian { problem, kept, factors, quadratics: squares, separable: own, diagonal, noise }
     }
 
-    /// The variables of the boxes that are off their bounds and corners, or that are pulled off one.
+    /// The variables of the boxes that are off their bounds and kinks, or that are pulled off one.
     fn movable(&self, gap: &Gap) -> impl Iterator<Item = Movable> {
         let (Self { problem, found, x, .. }, (lower, upper)) = (self, self.problem.bounds());
         let boxes = problem.blocks.iter().filter(|block| matches!(block.shape, Shape::Box { .. }));

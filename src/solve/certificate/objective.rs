@@ -20,7 +20,7 @@ pub(super) struct Evaluation<'a> {
     /// The sum of Qx over the quadratics, if there are any.
     pub quadratic: Option<Vec<f64>>,
     pub composites: Vec<Composite<'a>>,
-    /// The corners of the variables themselves.
+    /// The kinks of the variables themselves.
     pub piecewise: Option<PiecewiseLinear>,
     /// The most by which an argument is beyond the edge of its function's domain, relative to its terms.
     pub overshoot: f64,
@@ -28,7 +28,7 @@ pub(super) struct Evaluation<'a> {
 
 /// A term Σ φ(Bx).
 pub(super) struct Composite<'a> {
-    /// Its place among the terms. A sum of corners comes last.
+    /// Its place among the terms. A piecewise linear sum comes last.
     pub index: usize,
     pub sum: &'a Sum,
     pub matrix: &'a Matrix,

@@ -44,7 +44,7 @@ pub(super) fn nearest(bare: &Problem) -> Problem {
     for Constraints { matrix, lower, upper } in &bare.constraints {
         let entries = matrix.sparse_rows();
         for row in 0..matrix.nrows() {
-            let with = |give: f64| entries.row(row).chain([(error, give)]);
+            let with = |sign: f64| entries.row(row).chain([(error, sign)]);
             if let Some(lower) = Some(lower.at(row)).filter(|bound| bound.is_finite()) {
                 extension.range(with(least_size(lower, 1.0)), lower, f64::INFINITY);
             }

@@ -52,7 +52,8 @@ impl<'a> Inspector<'a> {
         (self.last.0, self.last.1) = (work, *now);
         let is_stuck = now.error() > 0.5 * before.error();
         let start = self.halt.spent();
-        let finding = is_stuck.then(|| self.inspect(point(), SHARE * work, now.infeasibility > tolerance, false));
+        let finding =
+            is_stuck.then(|| self.inspect(point(), SHARE * work, now.infeasibility > tolerance, false));
         self.spent += self.halt.spent() - start;
         finding.flatten()
     }

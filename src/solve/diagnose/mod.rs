@@ -15,11 +15,10 @@ use super::{Proof, Settings, Solution, Status};
 use crate::backend::Product;
 use crate::backend::cpu::product;
 use crate::method::Point;
+use crate::method::accuracy::EXACT;
 use crate::problem::{Constraints, Decay, Problem};
 pub(super) use iterates::Inspector;
 
-/// The relative error to which a proof's equations must hold.
-const EXACT: f64 = 1e-9;
 /// Rows that disagree by less than this do so through the rounding of `f64`, which does no harm.
 const ROUNDING: f64 = 1e-13;
 /// The least slope of a ray, and the least growth along one, that is not an error of its rows.

@@ -72,9 +72,9 @@ impl FixedVariables {
         let has_rows = rows.rows() > 0;
         let finite = if has_rows { rows.apply(finite) } else { finite };
         let cause = "an infinite cost or a zero seed holds every variable of a simplex at 0, so its total cannot be met";
-        let (holding, held) = Self::at(&finite, &pins)
+        let (fixed, held) = Self::at(&finite, &pins)
             .ok_or_else(|| problem.origin.blame(Part::Domain, Error::input(cause)))?;
-        Ok(Some((Self { rows: (problem.rows(), has_rows), ..holding }, held)))
+        Ok(Some((Self { rows: (problem.rows(), has_rows), ..fixed }, held)))
     }
 
     /// For the sets of size zero, which have no interior.

@@ -6,11 +6,9 @@ use crate::backend::Product;
 use crate::backend::cpu::product;
 use crate::geometry::{dot, norm};
 use crate::method::Point;
+use crate::method::accuracy::EXACT;
 use crate::problem::{Block, Cone, Curve, Kink, Matrix, PiecewiseLinear, Problem, Shape, Sum, Values};
 use crate::solve::units::row_lengths;
-
-/// The share of its set's size by which a move may take a point out of that set.
-const ROUNDING: f64 = 1e-9;
 
 /// The rewritten problem has only smooth terms, and its first variables and rows are the original's.
 pub(in crate::solve) struct Epigraph {
@@ -72,7 +70,8 @@ impl Epigraph {
     pub fn sizes(&self, original: &Values) -> Values {
         let halves = |piece: &Piece| {
             let lengths = row_lengths(&piece.matrix, original).into_iter().zip(&piece.target);
-            let size = |(length, target): (f64, &f64)| Some(length + target.abs()).filter(|size| size.is_normal());
+            let size =
+                |(length, target): (f64, &f64)| Some(length + target.abs()).filter(|size| size.is_normal());
             lengths.map(|row| size(row).unwrap_or(1.0)).collect::<Vec<_>>().repeat(2)
         };
         let extra = self.pieces.iter().flat_map(halves);
@@ -86,7 +85,7 @@ impl Epigraph {
                 Shape::Box { .. } => f64::INFINITY,
                 _ => shape.radius().unwrap_or_else(|| x[range.clone()].iter().map(|x| x.abs()).sum()),
             };
-            ((ROUNDING * size / range.len() as f64).into(), range.len())
+            ((EXACT * size / range.len() as f64).into(), range.len())
         }))
     }
 

@@ -21,7 +21,6 @@ const NEGLIGIBLE: f64 = 33.0;
 const LOOSEST: f64 = 10.0;
 /// How far beyond its natural argument a saturating function still has a slope, as a power of 2.
 const SATURATION: f64 = 2.0;
-const PER_TASK: usize = 4096;
 
 /// The logarithms of sizes that the data suggest, apart from those that may stand for infinity.
 #[derive(Default)]
@@ -344,7 +343,7 @@ pub(super) fn sizes(
         }
     };
     let mut sizes = vec![0.0; n];
-    parallel::for_chunks(&mut sizes, PER_TASK, |first, sizes| {
+    parallel::for_chunks(&mut sizes, parallel::GRAIN, |first, sizes| {
         (first..).zip(sizes).for_each(|(i, own)| *own = size(i))
     });
     (sizes.into(), contribution)

@@ -119,7 +119,6 @@ pub(super) fn laws(problem: &Problem) -> Vec<Law> {
 
 /// The least of the contributions that are not zero, and how many those are.
 fn least_of(len: usize, contribution: impl Fn(usize) -> f64 + Sync) -> (f64, f64) {
-    const CHUNK: usize = 1 << 16;
     let of_chunk = |chunk: Range<usize>| {
         let contributions = chunk.map(|i| contribution(i).abs());
         contributions.fold((f64::INFINITY, 0), |(least, count), contribution| {
@@ -129,7 +128,7 @@ fn least_of(len: usize, contribution: impl Fn(usize) -> f64 + Sync) -> (f64, f64
             )
         })
     };
-    let (least, count) = parallel::map_ranges(len, CHUNK, of_chunk)
+    let (least, count) = parallel::map_ranges(len, parallel::GRAIN, of_chunk)
         .into_iter()
         .fold((f64::INFINITY, 0), |a, b| (a.0.min(b.0), a.1 + b.1));
     (least, count as f64)

@@ -37,8 +37,8 @@ impl Smooth for Power {
     }
 
     fn conjugate(&self, t: f64, y: f64, p: f64, v: f64) -> Option<(f64, f64)> {
-        let (e, touch) = (t - y, (v / p).abs().powf(1.0 / (p - 1.0)).copysign(v / p));
-        Some((v, e.abs().powf(p) - touch.abs().powf(p) - v * (e - touch)))
+        let (e, tangent_at) = (t - y, (v / p).abs().powf(1.0 / (p - 1.0)).copysign(v / p));
+        Some((v, e.abs().powf(p) - tangent_at.abs().powf(p) - v * (e - tangent_at)))
     }
 
     fn self_concordance(&self, _: f64, p: f64) -> Option<(f64, f64)> {
