@@ -148,11 +148,11 @@ pub(super) fn line_up(
             Some(reason) if is_sure => _ = refusal.get_or_insert((choice.method, reason)),
             Some(_) => {}
             None if is_sure => {
-                // It would be stopped before it showed any progress.
+                // On a linear program it would be stopped before it showed any progress.
                 let is_futile = |CostEstimate { work, course, .. }: CostEstimate| {
                     course == Course::Erratic && course.foresight() * work > choice.estimate.work
                 };
-                choices.retain(|trial| !(is_auto && is_futile(trial.estimate)));
+                choices.retain(|trial| !(is_auto && structure.is_linear() && is_futile(trial.estimate)));
                 choices.iter_mut().filter(|_| is_auto).for_each(|trial| trial.rival = choice.estimate.work);
                 choices.extend((!is_left_for_later).then_some(choice));
                 return Ok(choices);

@@ -15,6 +15,7 @@ use crate::solve::rewrite::{Duals, LARGE, Rewriting};
 const ROUNDING: f64 = 1e-11;
 /// A chain of rows that each fix the next could take as many passes as it has links.
 const MOST_PASSES: usize = 20;
+const BATCH: usize = 256;
 
 pub(super) struct RowsToBounds {
     subset: RowSubset,
@@ -83,6 +84,13 @@ struct Work<'a> {
 impl Work<'_> {
     fn bounds(&self, col: usize) -> [f64; 2] {
         self.bounds.get(col).copied().unwrap_or_else(|| [self.given.0.at(col), self.given.1.at(col)])
+    }
+
+    /// Reads the bounds at which a batch of rows start, so that their misses of the cache overlap.
+    fn fetch_bounds(&self, (entries, first): (&Csr, usize)) {
+        let starts = &entries.offsets[first..entries.rows().min(first + BATCH)];
+        let bounds = starts.iter().filter_map(|&start| self.bounds.get(*entries.indices.get(start)? as usize));
+        std::hint::black_box(bounds.fold(0, |bits, bounds| bits | bounds[0].to_bits()));
     }
 
     /// Returns whether the row can go.
@@ -169,6 +177,9 @@ impl RowsToBounds {
         for _ in 0..MOST_PASSES {
             let before = work.steps.len();
             for (row, entries) in rows() {
+                if entries.1 % BATCH == 0 {
+                    work.fetch_bounds(entries);
+                }
                 work.row_bounds[row] =
                     work.row_bounds[row].filter(|&bounds| !work.absorb(row, entries, bounds));
             }

@@ -3,6 +3,8 @@
 //! A bound of 10³⁰ that does not bind would still set the barrier's μ, and a cost of 10³⁰ would swamp
 //! every sum. Both are guesses: the certificate is of the problem as it was, and shows if they are wrong.
 
+use std::ops::Range;
+
 use super::Rewriting;
 use crate::method::Point;
 use crate::problem::{Block, Kind, Problem, Shape, Values};
@@ -50,21 +52,32 @@ pub(in crate::solve) fn without_wide_balls(problem: &Problem, sizes: &Values) ->
     has_any.then(|| (Opening { blocks: problem.blocks.clone() }, opened))
 }
 
-pub(in crate::solve) fn without_far_limits(problem: &Problem) -> Option<(Opening, Problem)> {
+/// A light scaling leaves some sizes far above 1.
+pub(in crate::solve) fn without_far_limits(problem: &Problem, [of_variables, of_rows]: [&Values; 2]) -> Option<(Opening, Problem)> {
     let (mut opened, mut has_any) = (problem.clone(), false);
-    let mut open = |lower: &mut Values, upper: &mut Values| {
+    let mut open = |lower: &mut Values, upper: &mut Values, sizes: &Values, range: Range<usize>| {
         for (bounds, sign) in [(lower, -1.0), (upper, 1.0)] {
-            let is_far = |bound: f64| sign * bound > FAR && bound.is_finite();
-            if !bounds.all(|bound| !is_far(bound)) {
-                (*bounds, has_any) =
-                    (bounds.map(|bound| if is_far(bound) { sign * f64::INFINITY } else { bound }), true);
+            let is_far = |bound: f64, size: f64| sign * bound > FAR * size.max(1.0) && bound.is_finite();
+            if bounds.all(|bound| !is_far(bound, 1.0)) {
+                continue;
             }
+            let opened = |(own, i)| {
+                let is_far = is_far(bounds.at(own), sizes.at(i));
+                has_any |= is_far;
+                if is_far { sign * f64::INFINITY } else { bounds.at(own) }
+            };
+            *bounds = Values::compact(range.clone().enumerate().map(opened).collect());
         }
     };
-    opened.constraints.iter_mut().for_each(|rows| open(&mut rows.lower, &mut rows.upper));
-    for Block { shape, .. } in &mut opened.blocks {
+    let mut top = 0;
+    for rows in &mut opened.constraints {
+        let range = top..top + rows.rows();
+        top = range.end;
+        open(&mut rows.lower, &mut rows.upper, of_rows, range);
+    }
+    for Block { range, shape } in &mut opened.blocks {
         if let Shape::Box { lower, upper } = shape {
-            open(lower, upper);
+            open(lower, upper, of_variables, range.clone());
         }
     }
     problem.anywhere(has_any).then(|| (Opening { blocks: problem.blocks.clone() }, opened))
