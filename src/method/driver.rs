@@ -62,7 +62,7 @@ impl Assessment {
         curvature: None,
     };
 
-    fn relative_gap(&self) -> f64 {
+    pub fn relative_gap(&self) -> f64 {
         self.gap.min(self.excess) / self.scale
     }
 

@@ -79,8 +79,13 @@ impl Standardised {
             let scaled = Scaling::of(&stack.problem, units, scaling_mode(method, &stack.problem));
             (factor, sizes) = (factor * scaled.0.objective, scaled.0.sizes(sizes));
             stack.push(Some(scaled));
-            drops_big_m |=
-                stack.push(may_open.then(|| without_far_limits(&stack.problem, [&sizes.variables, &sizes.rows])).flatten()).is_some();
+            drops_big_m |= stack
+                .push(
+                    may_open
+                        .then(|| without_far_limits(&stack.problem, [&sizes.variables, &sizes.rows]))
+                        .flatten(),
+                )
+                .is_some();
             fixings.extend(stack.push(may_drop.then(|| without_prohibitive_costs(&stack.problem)).flatten()));
             drops_big_m |= !fixings.is_empty();
         }

@@ -15,6 +15,9 @@ const MARGIN: f64 = 0.03;
 const MOST_POWERS: usize = 100;
 /// A restart takes the weight this share of the way, in logarithms, to where the two sides moved alike.
 const REBALANCE: f64 = 0.5;
+/// It also leans towards the side whose error lags, by this power of their ratio. Else a side that drifts along a
+/// flat face gets ever longer steps, and starves the other.
+const CATCH_UP: f64 = 0.2;
 /// The most by which it changes at a time.
 const MOST_CHANGE: f64 = 100.0;
 
@@ -129,12 +132,13 @@ impl Lengths {
         backend.combine(self.weight, 0.0, &self.rows, &mut self.dual);
     }
 
-    /// Takes how far the variables and the multipliers have come since the last restart.
-    pub fn rebalance(&mut self, model: &Model<'_>, primal: &Vector, dual: &Vector) {
+    /// Takes how far the variables and the multipliers have come since the last restart, and the rows' error over the gap.
+    pub fn rebalance(&mut self, model: &Model<'_>, primal: &Vector, dual: &Vector, imbalance: f64) {
         model.backend.scaled_difference(&self.columns, primal, 0.0, &mut self.primal);
         let (primal, dual) =
             (model.backend.inner(primal, &self.primal), model.row_backend.metric_norm(dual, &self.rows));
         let change = ((dual.value() / primal.get()[0]).sqrt() / self.weight).powf(REBALANCE);
+        let change = change * if imbalance.is_normal() { imbalance.powf(CATCH_UP) } else { 1.0 };
         let change = if change.is_normal() { change.clamp(MOST_CHANGE.recip(), MOST_CHANGE) } else { 1.0 };
         self.set_weight(model, change * self.weight);
     }

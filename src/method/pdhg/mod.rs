@@ -89,11 +89,13 @@ pub(super) struct Pdhg<'a> {
     extrapolated: Vector,
     image: Vector,
     /// The steps in all, and since the anchor moved.
-    steps: usize,
+    pub steps: usize,
     age: usize,
     /// The lengths of the first step from the anchor, and of the last two to a candidate.
     first_move: f64,
     moves: [f64; 2],
+    /// The candidate's infeasibility over its relative gap.
+    imbalance: f64,
 }
 
 impl<'a> Pdhg<'a> {
@@ -130,6 +132,7 @@ impl<'a> Pdhg<'a> {
             age: 0,
             first_move: f64::INFINITY,
             moves: [f64::INFINITY; 2],
+            imbalance: 1.0,
         }
     }
 
@@ -180,7 +183,7 @@ impl<'a> Pdhg<'a> {
         let (model, Self { anchor, candidate, .. }) = (self.model, &mut *self);
         model.backend.combine(1.0, -1.0, &candidate.x, &mut anchor.x);
         model.backend.combine(1.0, -1.0, &candidate.y, &mut anchor.y);
-        self.lengths.rebalance(model, &self.anchor.x, &self.anchor.y);
+        self.lengths.rebalance(model, &self.anchor.x, &self.anchor.y, self.imbalance);
         self.anchor.assign(model, &self.candidate);
         self.copy_candidate();
         self.age = 0;
@@ -206,7 +209,10 @@ impl Iteration for Pdhg<'_> {
         self.swap_with_candidate();
         self.moves = [self.moves[1], length(&step)];
         let [bounded, open] = gap.get();
-        Assessment { infeasibility, ..self.model.assessment(&value, bounded + REACH * open + of_rows) }
+        let found =
+            Assessment { infeasibility, ..self.model.assessment(&value, bounded + REACH * open + of_rows) };
+        self.imbalance = infeasibility.min(1.0) / found.relative_gap().min(1.0);
+        found
     }
 
     fn step(&mut self) -> bool {

@@ -18,8 +18,9 @@ const MOST_ITERATIONS: usize = 400;
 /// What one round leaves for the next.
 pub(super) struct FirstOrder {
     iterations: usize,
-    /// The primal weight.
+    /// The primal weight, and the steps so far. A method that counted those afresh would restart too often.
     weight: Option<f64>,
+    steps: usize,
     /// The candidates that it took, and the rows' error before it.
     last: (usize, f64),
     has_failed: bool,
@@ -27,7 +28,13 @@ pub(super) struct FirstOrder {
 
 impl FirstOrder {
     pub fn new() -> Self {
-        Self { iterations: FIRST_ITERATIONS, weight: None, last: (0, f64::INFINITY), has_failed: false }
+        Self {
+            iterations: FIRST_ITERATIONS,
+            weight: None,
+            steps: 0,
+            last: (0, f64::INFINITY),
+            has_failed: false,
+        }
     }
 
     /// How many to add to the variables that are in use: one or two for each row, and more if the rows' error grows.
@@ -60,6 +67,7 @@ impl FirstOrder {
         let model = Model::new(whole.backend, &form, halt);
         let mut method = Pdhg::new(&model, Some(&restriction.start));
         self.weight.into_iter().for_each(|weight| method.lengths.set_weight(&model, weight));
+        method.steps = self.steps;
         // Its own measure of the rows can be the more lenient.
         let aim = (FORCING * latest.error().min(1.0))
             .max(TOLERANCE_SHARE * tolerance)
@@ -72,6 +80,7 @@ impl FirstOrder {
         (!self.has_failed).then(|| {
             (self.iterations, self.weight) =
                 ((2 * self.iterations).min(MOST_ITERATIONS), Some(method.lengths.weight));
+            self.steps = method.steps;
             method.remember();
             method.point()
         })

@@ -60,7 +60,8 @@ impl<'a> Scaled<'a> {
         let (scaling, problem) = Scaling::of(task.problem(), &task.certifier.units, ScalingMode::Full);
         // What is infeasible without its far bounds is so with them.
         let bare = elastic::feasibility(
-            &without_far_limits(&problem, [&1.0.into(); 2]).map_or_else(|| problem.clone(), |opened| opened.1),
+            &without_far_limits(&problem, [&1.0.into(); 2])
+                .map_or_else(|| problem.clone(), |opened| opened.1),
         );
         Self { task, scaling, problem, bare }
     }

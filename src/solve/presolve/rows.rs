@@ -89,7 +89,8 @@ impl Work<'_> {
     /// Reads the bounds at which a batch of rows start, so that their misses of the cache overlap.
     fn fetch_bounds(&self, (entries, first): (&Csr, usize)) {
         let starts = &entries.offsets[first..entries.rows().min(first + BATCH)];
-        let bounds = starts.iter().filter_map(|&start| self.bounds.get(*entries.indices.get(start)? as usize));
+        let bounds =
+            starts.iter().filter_map(|&start| self.bounds.get(*entries.indices.get(start)? as usize));
         std::hint::black_box(bounds.fold(0, |bits, bounds| bits | bounds[0].to_bits()));
     }
 

@@ -20,8 +20,8 @@ pub(in crate::solve) struct SideRows {
 }
 
 impl SideRows {
-    /// Without the inequalities, or else the long ones among them, and perhaps the long equalities too. A fit
-    /// or more rows than those must be left, or they are the problem itself.
+    /// Without the inequalities, or else the long ones among them, and perhaps the long equalities too. A
+    /// nonlinear objective or more rows than those must be left, or they are the problem itself.
     pub fn of(problem: &Problem, with_equalities: bool) -> Option<(Self, Problem)> {
         let n = problem.variables;
         let mut is_long = Vec::with_capacity(problem.rows());
@@ -33,7 +33,7 @@ impl SideRows {
                 }));
         }
         let is_range: Vec<bool> = problem.row_bounds().map(|[lower, upper]| lower < upper).collect();
-        let has_a_fit = problem.terms.iter().any(Kind::is_coupled)
+        let is_nonlinear = problem.terms.iter().any(|term| !matches!(term, Kind::Linear { .. }))
             || problem.nonsmooth.iter().any(|term| term.1.matrix.is_some());
         let choose = |all_ranges: bool| {
             let is_out = |(&is_long, &is_range): (&bool, &bool)| {
@@ -44,7 +44,7 @@ impl SideRows {
             let has_equalities = is_out.iter().zip(&is_range).any(|(&is_out, &is_range)| is_out && !is_range);
             (count > 0
                 && FEW * count <= n
-                && (has_a_fit || 2 * count < is_out.len())
+                && (is_nonlinear || 2 * count < is_out.len())
                 && has_equalities == with_equalities)
                 .then_some(is_out)
         };

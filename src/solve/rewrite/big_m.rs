@@ -53,7 +53,10 @@ pub(in crate::solve) fn without_wide_balls(problem: &Problem, sizes: &Values) ->
 }
 
 /// A light scaling leaves some sizes far above 1.
-pub(in crate::solve) fn without_far_limits(problem: &Problem, [of_variables, of_rows]: [&Values; 2]) -> Option<(Opening, Problem)> {
+pub(in crate::solve) fn without_far_limits(
+    problem: &Problem,
+    [of_variables, of_rows]: [&Values; 2],
+) -> Option<(Opening, Problem)> {
     let (mut opened, mut has_any) = (problem.clone(), false);
     let mut open = |lower: &mut Values, upper: &mut Values, sizes: &Values, range: Range<usize>| {
         for (bounds, sign) in [(lower, -1.0), (upper, 1.0)] {
