@@ -12,8 +12,8 @@ pub(super) fn solution(task: &Task<'_>, Ending { best, stop, finding, .. }: Endi
     let (given, solved) =
         (task.given, if task.certifier.convex { Status::Optimal } else { Status::Stationary });
     let mut status = if task.certifier.passes(&best.candidate) { solved } else { Status::unsolved(stop) };
-    let Candidate { point, objective, certificate, reduced_costs, totals, .. } = best.candidate;
-    let duals = Duals { y: point.y.clone(), reduced: reduced_costs, totals, is_a_ray: false };
+    let Candidate { point, objective, certificate, reduced_costs, totals, slopes, .. } = best.candidate;
+    let duals = Duals { y: point.y.clone(), reduced: reduced_costs, totals, slopes, is_a_ray: false };
     let (x, Duals { mut y, reduced: mut reduced_costs, totals, .. }) =
         (task.formulation.exact.back(point).x, task.formulation.exact.back_duals(duals));
     let costs = given.costs();

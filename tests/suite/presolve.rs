@@ -3,8 +3,8 @@
 use dikin::{Device, Domain, Function, Matrix, Method, Problem, Settings, Status, Term};
 
 use crate::support::{
-    Folder, Random, apply_transposed, assert_close, assert_optimum, assert_refused, dense, devices, dot,
-    settings,
+    Folder, Random, apply, apply_transposed, assert_close, assert_optimum, assert_refused, dense, devices,
+    dot, settings,
 };
 
 const INFINITY: f64 = f64::INFINITY;
@@ -100,6 +100,65 @@ fn isolated_variables_are_solved_exactly() {
         (&found.x.as_slice()[2..], found.multipliers.reduced_costs[4]),
         (&[-7.0, 0.375, 2.0, 0.5][..], -3.0)
     );
+}
+
+#[test]
+fn variables_that_name_arguments_come_back_with_their_multipliers() {
+    use Function::*;
+    let (random, m, n) = (&mut Random::new(2), 7, 4);
+    for (function, is_shifted, unit) in [
+        (Square, true, 1.0),
+        (Huber(0.3), true, 1.0),
+        (Quantile(0.3), true, 1.0),
+        (Hinge, true, 1.0),
+        (Logistic, false, 1.0),
+        (Logistic, true, 1.0),
+        (Poisson, false, 1.0),
+        (NegLog, false, 1e-9),
+    ] {
+        // Row j says that entriesⱼ·tⱼ = (Bx)ⱼ − sidesⱼ.
+        let (entries, mut rows) = (random.uniforms(m, 0.5 / unit, 2.0 / unit), Vec::new());
+        for (j, entry) in entries.iter().enumerate() {
+            rows.extend(random.uniforms(n, 0.1, 1.0));
+            rows.extend((0..m).map(|k| if k == j { -entry } else { 0.0 }));
+        }
+        let sides = if is_shifted { random.normals(m) } else { vec![0.0; m] };
+        let costs = random.uniforms(n + m, -0.1, 0.1);
+        let on = |of_x: f64, of_t: f64| [vec![of_x; n], vec![of_t; m]].concat();
+        // A bound that is never met keeps the variables from being names.
+        let [named, kept] = [INFINITY, 1e3 * unit].map(|upper| {
+            let loss = Term::new(function).weight(on(0.0, 2.0));
+            let lower = if matches!(function, Poisson | NegLog) { 0.0 } else { -INFINITY };
+            Problem::builder(Domain::bounds(on(lower, lower), on(INFINITY, upper)))
+                .term(if function == NegLog { loss } else { loss.target(1.0) })
+                .term(Term::new(if function == Square { Huber(1.0) } else { Square }).weight(on(1.0, 0.0)))
+                .term(Term::linear(costs.clone()))
+                .equalities(dense(m, &rows), sides.clone())
+                .build()
+                .unwrap()
+        });
+        let mut settings = Settings::default();
+        settings.tolerance = 1e-9;
+        let expected = dikin::solve(&kept, &settings).unwrap();
+        let found = assert_optimum(&named, &settings, expected.objective);
+        assert_close(found.x.as_slice(), expected.x.as_slice(), 1e-4);
+        assert_close(&apply(&rows, found.x.as_slice()), &sides, 1e-9);
+        let [y, expected] = [&found, &expected].map(|own| own.multipliers.equalities.as_slice());
+        assert_close(y, expected, 1e-4);
+    }
+}
+
+#[test]
+fn a_ray_moves_the_names_too() {
+    // x₀ falls for ever, and t = 2x₀ − 3 with it.
+    let problem = Problem::builder(Domain::free())
+        .term(Term::linear([1.0, 0.0]))
+        .term(Term::new(Function::Exp).weight([0.0, 1.0]))
+        .equalities(dense(1, &[2.0, -1.0]), 3.0);
+    let found = dikin::solve(&problem.build().unwrap(), &Settings::default()).unwrap();
+    let (x, ray) = (found.x, found.proof.unwrap().vector);
+    assert!(found.status == Status::Unbounded && ray[0] < 0.0);
+    assert_close(&[ray[1] / ray[0], 2.0 * x[0] - x[1]], &[2.0, 3.0], 1e-9);
 }
 
 #[test]

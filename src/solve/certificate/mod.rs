@@ -56,6 +56,8 @@ pub(super) struct Candidate {
     pub reduced_costs: Vec<f64>,
     /// The multipliers of the simplices' totals and the l1-balls' radii.
     pub totals: Vec<f64>,
+    /// The slopes that go with those, for each term with a matrix by its place.
+    pub slopes: Vec<(usize, Vec<f64>)>,
 }
 
 impl Certifier {
@@ -169,6 +171,7 @@ impl Certifier {
         problem.unify(&mut scales);
         let [scale, lenient] = scales;
 
+        let places: Vec<usize> = found.composites.iter().map(|term| term.index).collect();
         let site = Site::new(self, (&x, found, rows), [scale, floor], infeasibility <= *tolerance);
         // At a kink, x does not tell the slope.
         let (first, second) =
@@ -200,6 +203,7 @@ impl Certifier {
             merit: Certificate { gap: gap * (scale / lenient).min(1.0), ..certificate }.error(),
             reduced_costs: reduced,
             totals: within.totals,
+            slopes: places.into_iter().zip(multipliers.slopes.clone()).collect(),
         }
     }
 }

@@ -33,5 +33,5 @@ pub(in crate::solve) fn farkas_duals(problem: &Problem, x: &[f64], y: Vec<f64>) 
     let mut reduced = vec![0.0; x.len()];
     rows::charge(problem, &y, &mut reduced);
     let totals = domain::gap(problem, &1.0.into(), x, &mut reduced, &|_, _, _| f64::INFINITY).totals;
-    Duals { y, reduced, totals, is_a_ray: true }
+    Duals { y, reduced, totals, slopes: Vec::new(), is_a_ray: true }
 }

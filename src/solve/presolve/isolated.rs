@@ -1,6 +1,6 @@
 //! Solves for the variables of a box that nothing couples to any other, and leaves them out.
 
-use super::subset::in_variables;
+use super::subset::{in_variables, without_box_variables};
 use crate::method::Point;
 use crate::problem::{Block, Decay, Kind, Kink, Matrix, PiecewiseLinear, Problem, Shape, Substitution, Sum};
 use crate::solve::certificate::{gradient, value_at};
@@ -12,7 +12,7 @@ pub(super) struct Isolated {
     solved: Vec<(usize, f64, f64)>,
 }
 
-fn mark_columns(matrix: &Matrix, is_coupled: &mut [bool]) {
+pub(super) fn mark_columns(matrix: &Matrix, is_coupled: &mut [bool]) {
     if !matrix.is_dense() {
         return matrix.for_each_entry(|_, col, _| is_coupled[col] = true);
     }
@@ -134,18 +134,8 @@ impl Isolated {
             own.nonsmooth.iter().filter_map(PiecewiseLinear::of).map(|kinks| kinks.value(&x)).sum();
         let value = of_kinks + value_at(&Problem { nonsmooth: Vec::new(), ..own }, &x[..].into());
         // The terms with a matrix have no part in that, since none of their columns is among these.
-        let subset = Substitution::subset(n, kept.clone());
-        let mut rest = in_variables(problem, &subset);
+        let (subset, mut rest) = without_box_variables(problem, &kept);
         rest.offset += Some(value).filter(|value| value.is_finite())?;
-        for Block { range, shape } in &mut rest.blocks {
-            let [first, end] = [range.start, range.end].map(|index| kept.partition_point(|&i| i < index));
-            if let Shape::Box { lower, upper } = shape {
-                let places: Vec<usize> = kept[first..end].iter().map(|i| i - range.start).collect();
-                (*lower, *upper) = (lower.select(&places), upper.select(&places));
-            }
-            *range = first..end;
-        }
-        rest.blocks.retain(|block| !block.range.is_empty());
         super::terms::simplify(&mut rest);
         let solved =
             others.into_iter().zip(x).zip(reduced).map(|((i, x), reduced)| (i, x, reduced)).collect();

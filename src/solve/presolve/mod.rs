@@ -8,6 +8,7 @@ mod centring;
 mod fixed;
 mod isolated;
 mod likelihood;
+mod named;
 mod rows;
 mod side_rows;
 mod simplices;
@@ -36,10 +37,13 @@ pub(super) fn presolve(given: &Problem, tolerance: f64) -> Result<(Stack, Option
         stack.push(rows::RowsToBounds::of(&stack.problem, tolerance));
         terms::simplify(&mut stack.problem);
         stack.push(isolated::Isolated::of(&stack.problem));
+        for term in 0..=stack.problem.terms.len() {
+            stack.push(named::NamedArguments::of(&stack.problem, term));
+        }
         simplices::join(&mut stack.problem);
         stack.push(simplices::RowsToSimplices::of(&stack.problem));
     }
-    likelihood::normalise(&mut stack.problem);
+    stack.push(likelihood::Normalisation::of(&stack.problem));
     let centring = stack.push(Centring::of(&stack.problem));
     Ok((stack, centring))
 }

@@ -19,9 +19,14 @@ pub(super) fn by_density(problem: &mut Problem) {
     let of_kinks = problem.nonsmooth.iter_mut().filter_map(|term| term.1.matrix.as_mut());
     for matrix in of_terms.chain(of_kinks).chain(problem.constraints.iter_mut().map(|rows| &mut rows.matrix))
     {
-        if let Some(lines) = converted(&matrix.as_stored()) {
-            *matrix = if matrix.is_by_columns() { lines.transposed() } else { lines };
-        }
+        *matrix = suited(matrix.clone());
+    }
+}
+
+pub(super) fn suited(matrix: Matrix) -> Matrix {
+    match converted(&matrix.as_stored()) {
+        Some(lines) if matrix.is_by_columns() => lines.transposed(),
+        lines => lines.unwrap_or(matrix),
     }
 }
 

@@ -1,7 +1,7 @@
 //! A problem with only some of its rows, or of its variables.
 
 use crate::method::Point;
-use crate::problem::{Constraints, Kink, Problem, Substitution};
+use crate::problem::{Block, Constraints, Kink, Problem, Shape, Substitution};
 use crate::solve::rewrite::{Rewriting, identity};
 
 /// A row that is left out has a multiplier of 0.
@@ -62,4 +62,20 @@ pub(super) fn in_variables(problem: &Problem, subset: &Substitution) -> Problem 
     own.constraints.iter_mut().for_each(|rows| rows.matrix = subset.matrix(&rows.matrix));
     own.set_variables(subset.len());
     own
+}
+
+/// The same with its blocks, if all the variables that are not `kept` lie in boxes.
+pub(super) fn without_box_variables(problem: &Problem, kept: &[usize]) -> (Substitution, Problem) {
+    let subset = Substitution::subset(problem.variables, kept.to_vec());
+    let mut rest = in_variables(problem, &subset);
+    for Block { range, shape } in &mut rest.blocks {
+        let [first, end] = [range.start, range.end].map(|index| kept.partition_point(|&i| i < index));
+        if let Shape::Box { lower, upper } = shape {
+            let places: Vec<usize> = kept[first..end].iter().map(|i| i - range.start).collect();
+            (*lower, *upper) = (lower.select(&places).compacted(), upper.select(&places).compacted());
+        }
+        *range = first..end;
+    }
+    rest.blocks.retain(|block| !block.range.is_empty());
+    (subset, rest)
 }

@@ -127,7 +127,7 @@ impl Objective<'_> {
 }
 
 /// The one entry of each row that has any, unless some have more.
-fn lone_entries(matrix: &Matrix) -> Option<Vec<Option<(usize, f64)>>> {
+pub(super) fn lone_entries(matrix: &Matrix) -> Option<Vec<Option<(usize, f64)>>> {
     let has_two =
         |row: usize| (0..matrix.ncols()).filter(|&col| matrix.get(row, col) != 0.0).nth(1).is_some();
     let may_be =

@@ -1,10 +1,10 @@
 //! Removes the kinks from an objective: each becomes extra variables and rows that describe its epigraph.
 
-use super::Rewriting;
 use super::extension::{Extension, free, identity};
+use super::{Duals, Rewriting};
 use crate::backend::Product;
 use crate::backend::cpu::product;
-use crate::geometry::{dot, norm};
+use crate::geometry::{dot, norm, scaled};
 use crate::method::Point;
 use crate::method::accuracy::EXACT;
 use crate::problem::{Block, Cone, Curve, Kink, Matrix, PiecewiseLinear, Problem, Shape, Sum, Values};
@@ -14,6 +14,7 @@ use crate::solve::units::row_lengths;
 pub(in crate::solve) struct Epigraph {
     variables: usize,
     rows: usize,
+    terms: usize,
     bounds: (Values, Values),
     blocks: Vec<Block>,
     pieces: Vec<Piece>,
@@ -40,7 +41,7 @@ impl Epigraph {
         (!pieces.is_empty()).then(|| {
             let (rows, bounds, blocks) = (problem.rows(), problem.bounds(), problem.blocks.clone());
             let smooth = extension.apply(Problem { nonsmooth: Vec::new(), ..problem.clone() });
-            (Self { variables: n, rows, bounds, blocks, pieces }, smooth)
+            (Self { variables: n, rows, terms: problem.terms.len(), bounds, blocks, pieces }, smooth)
         })
     }
 
@@ -109,6 +110,14 @@ impl Rewriting for Epigraph {
         point.x.truncate(self.variables);
         point.y.truncate(self.rows);
         point
+    }
+
+    /// The multipliers of a lone piece's rows are its slopes, with their signs changed.
+    fn back_duals(&self, mut duals: Duals) -> Duals {
+        let own = duals.y.split_off(self.rows);
+        duals.slopes.extend((self.pieces.len() == 1).then(|| (self.terms, scaled(-1.0, &own))));
+        duals.reduced.truncate(self.variables);
+        duals
     }
 }
 

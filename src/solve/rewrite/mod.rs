@@ -35,6 +35,8 @@ pub(super) struct Duals {
     pub y: Vec<f64>,
     pub reduced: Vec<f64>,
     pub totals: Vec<f64>,
+    /// The slopes of the terms with a matrix, by their places among the smooth terms and then the nonsmooth ones.
+    pub slopes: Vec<(usize, Vec<f64>)>,
     /// Whether they are a Farkas vector, in which the objective has no part.
     pub is_a_ray: bool,
 }
