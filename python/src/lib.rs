@@ -44,9 +44,6 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     run::FIRST_PROCESS.store(std::process::id(), std::sync::atomic::Ordering::Relaxed);
     _ = log::set_logger(&Logger);
     log::set_max_level(LevelFilter::Info);
-    if let Ok(level) = std::env::var("LOG") {
-        log::set_max_level(level.parse().unwrap());
-    } // KNOB
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add_class::<domain::Domain>()?;
     module.add_class::<term::Term>()?;

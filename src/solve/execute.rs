@@ -93,12 +93,6 @@ pub(super) fn execute(
             }
         };
         let is_solved = state.best.as_ref().is_some_and(|best| task.certifier.passes(&best.candidate));
-        if let Step::Attempt(own) = step
-            && is_solved
-            && std::env::var_os("WON").is_some()
-        {
-            eprintln!("WON {}", own.reason);
-        } // KNOB
         if is_solved
             || state.needs_side_rows
             || (state.finding.is_some() && state.relaxed.is_none())

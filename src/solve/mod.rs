@@ -34,6 +34,8 @@ mod task;
 mod tests;
 mod units;
 
+use std::time::{Duration, Instant};
+
 use formulation::Formulation;
 pub(crate) use gain::Estimate;
 pub(crate) use placement::{Place, Placement};
@@ -166,7 +168,12 @@ fn carry_out(request: Request<'_>, place: &Placer<'_>, driver: &mut Driver<'_>) 
     let run = Run::new(ending.best.place, usage, driver);
     let mut solution = report::solution(&task, ending, run);
     if !task.is_auxiliary() {
-        diagnose::warn_if_not_attained(&task, &solution, &solve);
+        // Only a warning hangs on this search, which can be far harder than the solve.
+        let end = Instant::now() + (2 * driver.started.elapsed()).max(Duration::from_secs(2));
+        let halt = Halt { deadline: Some(halt.deadline.map_or(end, |own| own.min(end))), ..halt.clone() };
+        diagnose::warn_if_not_attained(&task, &solution, &|problem, settings| {
+            auxiliary(problem, settings, &halt)
+        });
     }
     solution.run.seconds = driver.started.elapsed().as_secs_f64();
     Ok(solution)

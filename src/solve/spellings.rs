@@ -26,20 +26,14 @@ struct Job {
     /// The sizes of the simplices, each of which has a total of 1. Without any, the variables have a lower bound.
     simplices: Vec<usize>,
     lower: f64,
-    has_a_spare: bool,
+    /// How many of the last variables are free.
+    spares: usize,
     rows: Vec<(Matrix, Vec<f64>, Vec<f64>)>,
 }
 
 impl Job {
     fn new(variables: usize, lower: f64, terms: Vec<Summands>) -> Self {
-        Self {
-            costs: vec![0.0; variables],
-            terms,
-            simplices: Vec::new(),
-            lower,
-            has_a_spare: false,
-            rows: Vec::new(),
-        }
+        Self { costs: vec![0.0; variables], terms, simplices: Vec::new(), lower, spares: 0, rows: Vec::new() }
     }
 
     fn problem(&self) -> Problem {
@@ -48,8 +42,10 @@ impl Job {
             [] => Domain::bounds(self.lower, INFINITY),
             _ => Domain::simplices(self.simplices.clone(), 1.0),
         };
-        let domain =
-            if self.has_a_spare { Domain::product([(n - 1, own), (1, Domain::free())]) } else { own };
+        let domain = match self.spares {
+            0 => own,
+            spares => Domain::product([(n - spares, own), (spares, Domain::free())]),
+        };
         let term = |(function, matrix, targets, weights): &Summands| {
             let term =
                 matrix.iter().cloned().fold(Term::new(*function), Term::matrix).weight(weights.clone());
@@ -172,7 +168,7 @@ fn jobs(random: &mut ChaCha8Rng) -> Vec<(Job, Method, f64)> {
 type Spelling = fn(Job, &[f64], &mut ChaCha8Rng) -> Job;
 
 /// Each is given the answer.
-const SPELLINGS: [(&str, Spelling); 6] = [
+const SPELLINGS: [(&str, Spelling); 7] = [
     ("rows that do not bind", |mut job, x, random| {
         let sectors = scattered(random, (3, x.len()), 1, 1.0);
         let (sums, width) = (product(&sectors, Product::Plain, x), x.iter().map(|x| x.abs()).sum::<f64>());
@@ -184,9 +180,19 @@ const SPELLINGS: [(&str, Spelling); 6] = [
         job
     }),
     ("a spare variable", |job, x, _| {
-        let mut job = Job { has_a_spare: true, ..job.in_variables(&Vec::from_iter(0..=x.len())) };
+        let mut job = Job { spares: 1, ..job.in_variables(&Vec::from_iter(0..=x.len())) };
         let own = Matrix::from_triplets(1, x.len() + 1, [(0, x.len(), 2.0)]).unwrap();
         job.terms.push((Function::Huber(1.0), Some(own), vec![3.0], vec![1.0]));
+        job
+    }),
+    ("a variable for each argument", |job, x, _| {
+        let Some(matrix) = job.terms.first().and_then(|term| term.1.clone()) else { return job };
+        let (m, n) = (matrix.nrows(), x.len());
+        let mut job = Job { spares: m, ..job.in_variables(&Vec::from_iter(0..n + m)) };
+        let names = Vec::from_iter((0..m).map(|j| (j, n + j, 1.0)));
+        job.terms[0].1 = Some(Matrix::from_triplets(m, n + m, names.iter().copied()).unwrap());
+        let negated = matrix.scaled(|_| -1.0, |_| 1.0);
+        job.rows.push((Matrix::stacked(&[negated], n + m, &names), vec![0.0; m], vec![0.0; m]));
         job
     }),
     ("halves", |job, _, _| {

@@ -119,7 +119,9 @@ fn variables_that_name_arguments_come_back_with_their_multipliers() {
         // Row j says that entriesⱼ·tⱼ = (Bx)ⱼ − sidesⱼ.
         let (entries, mut rows) = (random.uniforms(m, 0.5 / unit, 2.0 / unit), Vec::new());
         for (j, entry) in entries.iter().enumerate() {
-            rows.extend(random.uniforms(n, 0.1, 1.0));
+            // The first has nothing but its name.
+            let is_empty = j == 0 && function != NegLog && function != Poisson;
+            rows.extend(if is_empty { vec![0.0; n] } else { random.uniforms(n, 0.1, 1.0) });
             rows.extend((0..m).map(|k| if k == j { -entry } else { 0.0 }));
         }
         let sides = if is_shifted { random.normals(m) } else { vec![0.0; m] };
@@ -146,6 +148,55 @@ fn variables_that_name_arguments_come_back_with_their_multipliers() {
         let [y, expected] = [&found, &expected].map(|own| own.multipliers.equalities.as_slice());
         assert_close(y, expected, 1e-4);
     }
+}
+
+#[test]
+fn the_slacks_of_soft_constraints_come_back_with_their_multipliers() {
+    let (random, m, n) = (&mut Random::new(3), 12, 3);
+    // Every other row is written with its signs changed.
+    let (sign, mut rows) = (|j: usize| if j.is_multiple_of(2) { 1.0 } else { -1.0 }, Vec::new());
+    for j in 0..m {
+        rows.extend(if j == 0 { vec![0.0; n] } else { random.normals(n) });
+        rows.extend((0..m).map(|k| if k == j { sign(j) * (1 + j % 3) as f64 } else { 0.0 }));
+    }
+    let [lower, upper] = [1.0, -1.0]
+        .map(|own| Vec::from_iter((0..m).map(|j| if sign(j) == own { own } else { -own * INFINITY })));
+    let on = |of_x: f64, of_t: f64| [vec![of_x; n], vec![of_t; m]].concat();
+    let [soft, kept] = [INFINITY, 1e3].map(|most| {
+        Problem::builder(Domain::bounds(on(-INFINITY, 0.125), on(INFINITY, most)))
+            .term(Term::new(Function::Square).weight(on(1.0, 0.0)))
+            .term(Term::linear(on(0.0, 2.0)))
+            .inequalities(dense(m, &rows), lower.clone(), upper.clone())
+            .build()
+            .unwrap()
+    });
+    let expected = dikin::solve(&kept, &Settings::default()).unwrap();
+    for method in [Method::Auto, Method::WorkingSet] {
+        let mut settings = settings(method, Device::Cpu);
+        settings.tolerance = 1e-9;
+        let found = assert_optimum(&soft, &settings, expected.objective);
+        assert_close(found.x.as_slice(), expected.x.as_slice(), 1e-5);
+        let [own, other] = [&found.multipliers, &expected.multipliers];
+        assert_close(own.inequalities.as_slice(), other.inequalities.as_slice(), 1e-5);
+        assert_close(own.reduced_costs.as_slice(), other.reduced_costs.as_slice(), 1e-5);
+    }
+}
+
+#[test]
+fn slack_variables_come_back_with_their_reduced_costs() {
+    // x₀ + x₁ − 2s₀ = 4 and x₀ − x₁ + s₁ = 1, with s₁ at most 3.
+    let rows = dense(2, &[1.0, 1.0, -2.0, 0.0, 1.0, -1.0, 0.0, 1.0]);
+    let solve = |costs: [f64; 4]| {
+        let domain = Domain::bounds(0.0, [INFINITY, INFINITY, INFINITY, 3.0]);
+        let builder = Problem::builder(domain).term(Term::linear(costs)).equalities(rows.clone(), [4.0, 1.0]);
+        dikin::solve(&builder.build().unwrap(), &Settings::default()).unwrap()
+    };
+    let found = solve([3.0, 1.0, 0.0, 0.0]);
+    assert_close(found.x.as_slice(), &[1.0, 3.0, 0.0, 3.0], 1e-9);
+    assert_close(found.multipliers.equalities.as_slice(), &[2.0, 1.0], 1e-9);
+    assert_close(found.multipliers.reduced_costs.as_slice(), &[0.0, 0.0, 4.0, -1.0], 1e-9);
+    let ray = solve([-1.0, 0.0, 0.0, 0.0]).proof.unwrap().vector;
+    assert_close(&Vec::from_iter(ray.iter().map(|entry| entry / ray[0])), &[1.0, 1.0, 1.0, 0.0], 1e-8);
 }
 
 #[test]

@@ -136,6 +136,7 @@ pub(super) fn level(problem: &Problem, sizes: &[f64], escape: Decay) -> Option<(
         });
         rays.constraints.extend(kink.factors().iter().map(vanishing));
     }
+    close_costly(&mut rays, &problem.costs());
     if escaping.is_empty() || !has_any(&rays) {
         return None;
     }
@@ -157,6 +158,18 @@ pub(super) fn level(problem: &Problem, sizes: &[f64], escape: Decay) -> Option<(
     };
     rays.terms = growths.iter().map(cost).collect();
     Some((rays, growths))
+}
+
+/// If no direction lowers the costs, closes the bounds of those that would raise them.
+fn close_costly(rays: &mut Problem, costs: &Values) {
+    let (lower, upper) = rays.bounds();
+    if rays.is_on_a_box()
+        && [&lower, &upper].iter().all(|end| end.zip(costs, |end, cost| end * cost).all(|rise| rise >= 0.0))
+    {
+        let [lower, upper] =
+            [lower, upper].map(|end| end.zip(costs, |end, cost| if cost == 0.0 { end } else { 0.0 }));
+        rays.blocks = vec![Block { range: 0..rays.variables, shape: Shape::Box { lower, upper } }];
+    }
 }
 
 /// Keeps −ln det X from rising, which takes a semidefinite change of X. It then falls at least as the

@@ -1,8 +1,9 @@
 //! Solves for the variables of a box that nothing couples to any other, and leaves them out.
 
+use super::columns::mark_columns;
 use super::subset::{in_variables, without_box_variables};
 use crate::method::Point;
-use crate::problem::{Block, Decay, Kind, Kink, Matrix, PiecewiseLinear, Problem, Shape, Substitution, Sum};
+use crate::problem::{Block, Decay, Kind, Kink, PiecewiseLinear, Problem, Shape, Substitution, Sum};
 use crate::solve::certificate::{gradient, value_at};
 use crate::solve::rewrite::{Duals, Rewriting};
 
@@ -10,15 +11,6 @@ pub(super) struct Isolated {
     kept: Substitution,
     /// Each one that is left out, with its value and its reduced cost.
     solved: Vec<(usize, f64, f64)>,
-}
-
-pub(super) fn mark_columns(matrix: &Matrix, is_coupled: &mut [bool]) {
-    if !matrix.is_dense() {
-        return matrix.for_each_entry(|_, col, _| is_coupled[col] = true);
-    }
-    for (col, own) in is_coupled.iter_mut().enumerate().take(matrix.ncols()) {
-        *own = *own || (0..matrix.nrows()).any(|row| matrix.get(row, col) != 0.0);
-    }
 }
 
 /// The sums without a matrix, each with whether it is convex and has a minimum wherever its slope changes sign.

@@ -5,6 +5,7 @@
 //! of single variables or of simplices is part of the domain. The stack of reductions is the postsolve.
 
 mod centring;
+mod columns;
 mod fixed;
 mod isolated;
 mod likelihood;
@@ -12,6 +13,7 @@ mod named;
 mod rows;
 mod side_rows;
 mod simplices;
+mod slacks;
 mod storage;
 mod subset;
 mod terms;
@@ -40,8 +42,10 @@ pub(super) fn presolve(given: &Problem, tolerance: f64) -> Result<(Stack, Option
         for term in 0..=stack.problem.terms.len() {
             stack.push(named::NamedArguments::of(&stack.problem, term));
         }
+        stack.push(named::NamedArguments::of_slacks(&stack.problem));
         simplices::join(&mut stack.problem);
         stack.push(simplices::RowsToSimplices::of(&stack.problem));
+        stack.push(slacks::Slacks::of(&stack.problem));
     }
     stack.push(likelihood::Normalisation::of(&stack.problem));
     let centring = stack.push(Centring::of(&stack.problem));

@@ -1,15 +1,18 @@
 //! Substitutes the variables that only name a term's arguments: φ(t) with rows t = Bx becomes φ(Bx).
 //!
-//! Each such t is a free column singleton. Its row's multiplier is the term's slope.
+//! Each such t is a free column singleton, and its row's multiplier is the term's slope. The slack of a soft
+//! constraint is one too: c·t with t ≥ 0 and t ≥ 1 − bᵀx is the hinge c·max(0, 1 − bᵀx).
 
-use super::isolated::mark_columns;
+use super::columns::{Column, columns};
 use super::storage;
 use super::subset::{RowSubset, without_box_variables};
 use super::terms::lone_entries;
 use crate::backend::Product;
 use crate::backend::cpu::product;
 use crate::method::Point;
-use crate::problem::{Kind, Kink, Matrix, Problem, Shape, Substitution, Sum, Values, limits};
+use crate::problem::{
+    Kind, Kink, Matrix, PiecewiseLinear, Problem, Shape, Substitution, Sum, Values, limits,
+};
 use crate::solve::rewrite::{Dual, Duals, Rewriting};
 
 pub(super) struct NamedArguments {
@@ -28,9 +31,14 @@ struct Name {
     summand: usize,
     variable: usize,
     factor: f64,
-    row: usize,
+    /// Nothing if it had no other entry, and has become a bound.
+    row: Option<usize>,
     entry: f64,
+    /// The row's right-hand side.
+    side: f64,
     cost: f64,
+    /// A slack's lower bound and its cost, both of which are in the term.
+    slack: Option<[f64; 2]>,
 }
 
 /// The summands that count, each with its variable and its factor, unless one has several.
@@ -42,66 +50,84 @@ fn arguments(sum: &Sum, variables: usize) -> Option<Vec<(usize, (usize, f64))>> 
     }
 }
 
-/// The variables of any term but this one, apart from the costs.
-fn used_elsewhere(problem: &Problem, term: usize) -> Vec<bool> {
-    let mut is_used = vec![false; problem.variables];
-    let smooth = problem.terms.iter().map(|own| (own.matrix(), own.as_sum(), matches!(own, Kind::Custom(_))));
-    let nonsmooth =
-        problem.nonsmooth.iter().map(|own| (own.1.matrix.as_ref(), Some(&own.1), !own.0.is_a_sum()));
-    for (_, own) in smooth.chain(nonsmooth).enumerate().filter(|own| own.0 != term) {
-        match own {
-            (_, _, true) => is_used.fill(true),
-            (Some(matrix), ..) => mark_columns(matrix, &mut is_used),
-            (_, Some(sum), _) => {
-                is_used.iter_mut().enumerate().for_each(|(i, is)| *is |= sum.weight.at(i) != 0.0)
+/// The slacks of soft constraints, if most of the rows have one.
+fn slacks(problem: &Problem) -> Option<Vec<Name>> {
+    let ((lower, upper), costs) = (limits(&problem.blocks), problem.costs());
+    let mut bounds: Vec<_> = problem.row_bounds().map(Some).collect();
+    let name = |(variable, column): (usize, Column)| {
+        let [floor, cost] = [lower.at(variable), costs.at(variable)];
+        (cost > 0.0 && floor.is_finite() && upper.at(variable).is_infinite()).then_some(())?;
+        let (row, entry, side) = match column {
+            Column::Singleton(row, entry) => {
+                let side = usize::from(entry < 0.0);
+                let own = bounds[row].take_if(|own| own[side].is_finite() && own[1 - side].is_infinite())?;
+                (Some(row), entry, own[side])
             }
-            _ => {}
-        }
-    }
-    is_used
+            // Its row has become its bound.
+            Column::Empty => (None, 1.0, floor),
+            Column::Other => return None,
+        };
+        Some(Name {
+            summand: 0,
+            variable,
+            factor: 1.0,
+            row,
+            entry,
+            side,
+            cost: 0.0,
+            slack: Some([floor, cost]),
+        })
+    };
+    let names: Vec<Name> = columns(problem, None).into_iter().enumerate().filter_map(name).collect();
+    (2 * names.iter().filter(|name| name.row.is_some()).count() > problem.rows()).then_some(names)
 }
 
-/// A name for each summand in the order of their rows, if each has an equality of its own.
+/// A name for each summand, if each is free and has an equality of its own, or is fixed and has none.
 fn names(problem: &Problem, term: usize, sum: &Sum) -> Option<Vec<Name>> {
-    let arguments =
-        arguments(sum, problem.variables).filter(|all| (1..=problem.rows()).contains(&all.len()))?;
-    let ((lower, upper), floor) = (limits(&problem.blocks), sum.floor());
-    let is_free = |&(j, (i, factor)): &(usize, (usize, f64))| {
+    let (arguments, (lower, upper), floor) =
+        (arguments(sum, problem.variables)?, limits(&problem.blocks), sum.floor());
+    let is_fixed = |i: usize| lower.at(i) == upper.at(i);
+    let may_be = |&(j, (i, factor)): &(usize, (usize, f64))| {
         let implied =
             floor.as_ref().filter(|_| factor > 0.0).map_or(f64::NEG_INFINITY, |own| own.at(j) / factor);
-        matches!(problem.shape_of(i), Shape::Box { .. })
-            && lower.at(i) <= implied
-            && upper.at(i) == f64::INFINITY
+        let is_free = lower.at(i) <= implied && upper.at(i) == f64::INFINITY;
+        matches!(problem.shape_of(i), Shape::Box { .. }) && (is_free || is_fixed(i))
     };
-    (arguments.len() < problem.variables && arguments.iter().all(is_free)).then_some(())?;
-    let (mut columns, mut top) = (vec![(0, 0, 0.0); problem.variables], 0);
-    for rows in &problem.constraints {
-        rows.matrix.for_each_entry(|row, col, entry| {
-            if entry != 0.0 {
-                columns[col] = (columns[col].0 + 1, top + row, entry);
-            }
-        });
-        top += rows.rows();
-    }
-    let (is_used, costs) = (used_elsewhere(problem, term), problem.costs());
-    let mut is_open: Vec<bool> = problem.row_bounds().map(|[lower, upper]| lower == upper).collect();
+    let free = arguments.iter().filter(|(_, (i, _))| !is_fixed(*i)).count();
+    ((1..=problem.rows()).contains(&free) && arguments.iter().all(may_be)).then_some(())?;
+    let (columns, costs) = (columns(problem, Some(term)), problem.costs());
+    let mut sides: Vec<_> =
+        problem.row_bounds().map(|[lower, upper]| (lower == upper).then_some(lower)).collect();
+    let mut is_taken = vec![false; problem.variables];
     let name = |(summand, (variable, factor)): (usize, (usize, f64))| {
-        let (count, row, entry) = columns[variable];
-        let is_name = count == 1 && !is_used[variable] && std::mem::take(&mut is_open[row]);
-        is_name.then(|| Name { summand, variable, factor, row, entry, cost: costs.at(variable) })
+        let (row, entry, side) = match (columns[variable], is_fixed(variable)) {
+            _ if std::mem::replace(&mut is_taken[variable], true) => return None,
+            (Column::Singleton(row, entry), false) => (Some(row), entry, sides[row].take()?),
+            (Column::Empty, true) => (None, 1.0, lower.at(variable)),
+            _ => return None,
+        };
+        Some(Name { summand, variable, factor, row, entry, side, cost: costs.at(variable), slack: None })
     };
-    let mut names: Vec<Name> = arguments.into_iter().map(name).collect::<Option<_>>()?;
-    names.sort_by_key(|name| name.row);
-    Some(names)
+    arguments.into_iter().map(name).collect()
 }
 
-/// Whether the domain keeps Bx from being negative, and lets it be positive. Else an edge of the function at 0
+/// Those without a row come last.
+fn by_rows(mut names: Vec<Name>) -> Vec<Name> {
+    names.sort_by_key(|name| name.row.unwrap_or(usize::MAX));
+    names
+}
+
+/// Whether the domain keeps Bx from being negative, and lets it be positive where it must. Else an edge of the function at 0
 /// would be a constraint, which the rows state better.
-fn is_positive(matrix: &Matrix, problem: &Problem) -> bool {
+fn is_positive(sum: &Sum, matrix: &Matrix, problem: &Problem) -> bool {
     let ((lower, upper), mut holds) = (problem.bounds(), true);
     matrix.for_each_entry(|_, col, entry| holds &= entry == 0.0 || entry > 0.0 && lower.at(col) >= 0.0);
     let inside = upper.map(|upper| upper.min(1.0)).to_vec(problem.variables);
-    holds && product(matrix, Product::Plain, &inside).iter().all(|&argument| argument > 0.0)
+    holds
+        && product(matrix, Product::Plain, &inside)
+            .iter()
+            .enumerate()
+            .all(|(j, &t)| t > 0.0 || sum.is_finite_at_zero(j))
 }
 
 impl NamedArguments {
@@ -112,29 +138,60 @@ impl NamedArguments {
             (None, [(Kink::Linear(_), sum)]) => Some(sum),
             _ => None,
         }?;
-        let (names, is_smooth) = (names(problem, term, sum)?, term < problem.terms.len());
-        let sides: Vec<f64> = problem.row_bounds().map(|bounds| bounds[0]).collect();
-        let shifts: Vec<f64> = names.iter().map(|name| name.factor * sides[name.row] / name.entry).collect();
-        let mut own = sum.select(&Vec::from_iter(names.iter().map(|name| name.summand)));
+        let names = by_rows(names(problem, term, sum)?);
+        let own = sum.select(&Vec::from_iter(names.iter().map(|name| name.summand)));
+        Self::substituted(problem, (term, own), names)
+    }
+
+    pub fn of_slacks(problem: &Problem) -> Option<(Self, Problem)> {
+        let has_bare_variables =
+            |term: &Kind| term.as_sum().is_some_and(|sum| !sum.weight.all(|own| own > 0.0));
+        let may_have_a_dual = problem.nonsmooth.is_empty()
+            && problem.is_on_a_box()
+            && problem.terms.iter().any(has_bare_variables)
+            && problem.terms.iter().all(|term| term.is_quadratic() && !term.is_coupled());
+        let names = by_rows(may_have_a_dual.then(|| slacks(problem))??);
+        let [at, above] =
+            [0, 1].map(|k| Values::compact(names.iter().filter_map(|name| Some(name.slack?[k])).collect()));
+        let (kink, hinges) = PiecewiseLinear { at, below: 0.0.into(), above }.into_term(None);
+        let mut own = Problem { nonsmooth: vec![(kink, Sum::squares(0.0.into()))], ..problem.clone() };
+        own.offset +=
+            names.iter().filter_map(|name| name.slack).map(|[floor, cost]| floor * cost).sum::<f64>();
+        Self::substituted(&own, (problem.terms.len(), hinges), names)
+    }
+
+    /// `own` has the term's summands in the order of the names.
+    fn substituted(
+        problem: &Problem,
+        (term, mut own): (usize, Sum),
+        names: Vec<Name>,
+    ) -> Option<(Self, Problem)> {
+        let is_smooth = term < problem.terms.len();
+        let shifts: Vec<f64> = names.iter().map(|name| name.factor * name.side / name.entry).collect();
         if shifts.iter().any(|&shift| shift != 0.0) {
-            (!is_smooth || sum.is_of_residual()).then_some(())?;
+            (!is_smooth || own.is_of_residual()).then_some(())?;
             own.target = own.target.zip(&shifts[..].into(), |target, shift| target - shift);
         }
 
         let (mut is_name, mut is_defining) = (vec![false; problem.variables], vec![false; problem.rows()]);
-        names.iter().for_each(|name| (is_name[name.variable], is_defining[name.row]) = (true, true));
+        names.iter().for_each(|name| is_name[name.variable] = true);
+        names.iter().filter_map(|name| name.row).for_each(|row| is_defining[row] = true);
         let kept: Vec<usize> = (0..problem.variables).filter(|&i| !is_name[i]).collect();
+        kept.first()?;
         let (rows, constraints) = RowSubset::of(problem, |row| !is_defining[row]);
         let (variables, mut rest) = without_box_variables(&Problem { constraints, ..problem.clone() }, &kept);
         let groups = RowSubset::of(problem, |row| is_defining[row]).1.into_iter().map(|group| group.matrix);
-        let defining = Matrix::stacked(&Vec::from_iter(groups), problem.variables, &[]);
+        let mut defining = Matrix::stacked(&Vec::from_iter(groups), problem.variables, &[]);
+        if defining.nrows() < names.len() {
+            defining = defining.select_rows(&Vec::from_iter(0..names.len()));
+        }
         let factors = Values::compact(names.iter().map(|name| -name.factor / name.entry).collect());
         let matrix = match factors.count() {
             None => defining.select_columns(&kept, &factors.to_vec(kept.len())),
             Some(_) => variables.matrix(&defining).scaled(|row| factors.at(row), |_| 1.0),
         };
         let matrix = storage::suited(matrix);
-        let is_safe = |floor: Values| floor.all(|floor| floor == 0.0) && is_positive(&matrix, &rest);
+        let is_safe = |floor: Values| floor.all(|floor| floor == 0.0) && is_positive(&own, &matrix, &rest);
         let is_finite = factors.all(f64::is_normal) && own.target.all(f64::is_finite);
         (is_finite && (!is_smooth || own.floor().is_none_or(is_safe))).then_some(())?;
 
@@ -159,10 +216,17 @@ impl NamedArguments {
             .then_some((Self { term, names, matrix, shifts, variables, rows }, rest))
     }
 
-    fn with_names(&self, own: &[f64], has_shifts: bool) -> Vec<f64> {
+    fn with_names(&self, own: &[f64], is_a_ray: bool) -> Vec<f64> {
         let (mut x, arguments) = (self.variables.expand(own), product(&self.matrix, Product::Plain, own));
         for ((name, argument), &shift) in self.names.iter().zip(arguments).zip(&self.shifts) {
-            x[name.variable] = (argument + if has_shifts { shift } else { 0.0 }) / name.factor;
+            let [shift, floor] = match name.slack {
+                None => [if is_a_ray { 0.0 } else { shift }, f64::NEG_INFINITY],
+                Some(_) if is_a_ray => [0.0; 2],
+                Some([floor, _]) => [shift, floor],
+            };
+            let value =
+                if name.row.is_some() || is_a_ray { (argument + shift) / name.factor } else { name.side };
+            x[name.variable] = value.max(floor);
         }
         x
     }
@@ -174,20 +238,27 @@ impl Rewriting for NamedArguments {
     }
 
     fn back(&self, point: Point) -> Point {
-        Point::new(self.with_names(&point.x, true), self.rows.expand(&point.y))
+        Point::new(self.with_names(&point.x, false), self.rows.expand(&point.y))
     }
 
     fn back_ray(&self, ray: Vec<f64>) -> Vec<f64> {
-        self.with_names(&ray, false)
+        self.with_names(&ray, true)
     }
 
     fn back_duals(&self, duals: Duals) -> Duals {
-        let mut y = self.rows.expand(&duals.y);
+        let (mut y, mut reduced) = (self.rows.expand(&duals.y), self.variables.expand(&duals.reduced));
         for (_, slopes) in duals.slopes.iter().filter(|own| own.0 == self.term && !duals.is_a_ray) {
             for (name, slope) in self.names.iter().zip(slopes) {
-                y[name.row] = (name.factor * slope + name.cost) / name.entry;
+                let price = (name.factor * slope + name.cost) / name.entry;
+                name.row.into_iter().for_each(|row| y[row] = price);
+                reduced[name.variable] = match (name.slack, name.row) {
+                    (Some([_, cost]), Some(_)) => cost - slope,
+                    (Some([_, cost]), None) => cost,
+                    (None, Some(_)) => 0.0,
+                    (None, None) => price,
+                };
             }
         }
-        Duals { y, reduced: self.variables.expand(&duals.reduced), ..duals }
+        Duals { y, reduced, ..duals }
     }
 }
