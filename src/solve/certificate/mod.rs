@@ -145,7 +145,9 @@ impl Certifier {
         // The optimum may be smaller than the objective, by as much as the tolerance.
         let size = (size / (1.0 + tolerance)).max(marks.cancelling * terms).max(least);
         // A prohibitive cost that has to be paid is in the multipliers too, with its rounding.
-        let paid = self.size_of(y).min(found.value.abs());
+        // So are the reduced costs that prove a value of exactly 0, up to two digits more than its floor.
+        let most = if found.value == 0.0 { 1e2 * floor / marks.rounding } else { found.value.abs() };
+        let paid = self.size_of(y).min(most);
         let rounding = marks.rounding * marks.counted(found.size + found.sensitivity()).max(paid);
         size.min(marks.fall(found.value).max(floor)).max(rounding).max(marks.absolute)
     }
