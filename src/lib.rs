@@ -32,6 +32,7 @@ pub mod io;
 mod memory;
 mod method;
 mod named;
+mod order;
 mod parallel;
 mod problem;
 mod ranks;

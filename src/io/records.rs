@@ -129,6 +129,11 @@ impl<'t> Records<'t> {
 
     /// Visits the rows below the header. An error gets its row's line.
     pub fn each(&self, mut visit: impl FnMut(&Record<'_>) -> Result<()>) -> Result<()> {
+        self.visit(&mut visit)
+    }
+
+    #[inline(never)]
+    fn visit(&self, visit: &mut dyn FnMut(&Record<'_>) -> Result<()>) -> Result<()> {
         let (headings, decimals) = (&self.headings[..], RefCell::new(self.table.decimals()));
         let named = headings.iter().rposition(|heading| !heading.is_empty()).map_or(0, |last| last + 1);
         if let Some(twice) =

@@ -90,18 +90,19 @@ impl Source {
 
 /// Reads a text file and parses it, naming the file in any error.
 pub(crate) fn parse_file<T>(path: &Path, parse: impl FnOnce(&str) -> Result<T>) -> Result<T> {
-    let text = || {
-        let source = Source::check_expansion(path)?;
-        let mut bytes = Vec::with_capacity(if path.is_file() { source.limit as usize } else { 0 });
-        source
-            .reader
-            .take(source.limit + 1)
-            .read_to_end(&mut bytes)
-            .map_err(|cause| Error::io(path, "read it", cause))?;
-        ensure!(bytes.len() as u64 <= source.limit, "it did not end within {} bytes", source.limit);
-        decode(bytes)
-    };
-    text().and_then(|text| parse(&text)).map_err(|error| error.in_file(path))
+    read_text(path).and_then(|text| parse(&text)).map_err(|error| error.in_file(path))
+}
+
+fn read_text(path: &Path) -> Result<String> {
+    let source = Source::check_expansion(path)?;
+    let mut bytes = Vec::with_capacity(if path.is_file() { source.limit as usize } else { 0 });
+    source
+        .reader
+        .take(source.limit + 1)
+        .read_to_end(&mut bytes)
+        .map_err(|cause| Error::io(path, "read it", cause))?;
+    ensure!(bytes.len() as u64 <= source.limit, "it did not end within {} bytes", source.limit);
+    decode(bytes)
 }
 
 /// Text with `\n` line ends, from UTF-8, UTF-16 or a single-byte Windows code page. Only names

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use nalgebra::DVector;
 
-use crate::error::{Result, ensure};
+use crate::error::{Error, Result, ensure};
 
 /// A number for every entry of a vector: made from one `f64` that they all share, or from a vector.
 #[derive(Clone, Debug)]
@@ -85,15 +85,37 @@ impl Values {
 
     /// Combines two sets of values entry by entry; the result is uniform if both are.
     pub(crate) fn zip(&self, other: &Self, f: impl Fn(f64, f64) -> f64) -> Self {
-        let each: Vec<f64> = match (&self.0, &other.0) {
-            (&Spread::Uniform(a), &Spread::Uniform(b)) => return f(a, b).into(),
-            (&Spread::Uniform(a), Spread::Each(b)) => b.iter().map(|&b| f(a, b)).collect(),
-            (Spread::Each(a), &Spread::Uniform(b)) => a.iter().map(|&a| f(a, b)).collect(),
-            (Spread::Each(a), Spread::Each(b)) => {
-                a.iter().zip(&b[..a.len()]).map(|(&a, &b)| f(a, b)).collect()
+        self.zip_blocks(other, &|own, other| {
+            let other = &other[..own.len()];
+            for k in 0..own.len() {
+                own[k] = f(own[k], other[k]);
             }
+        })
+    }
+
+    /// Only the innermost loop is compiled for each function. `combine` overwrites a block of this one's entries.
+    #[inline(never)]
+    fn zip_blocks(&self, other: &Self, combine: &dyn Fn(&mut [f64], &[f64])) -> Self {
+        const BLOCK: usize = 256;
+        let Some(len) = self.count().or(other.count()) else {
+            let mut value = [self.at(0)];
+            combine(&mut value, other.stored());
+            return value[0].into();
         };
-        each.into()
+        let (mut all, repeated) =
+            (Vec::with_capacity(len), [other.stored().first().copied().unwrap_or(0.0); BLOCK]);
+        for first in (0..len).step_by(BLOCK) {
+            let end = len.min(first + BLOCK);
+            match &self.0 {
+                Spread::Uniform(value) => all.resize(end, *value),
+                Spread::Each(values) => all.extend_from_slice(&values[first..end]),
+            }
+            combine(
+                &mut all[first..],
+                if other.count().is_some() { &other.stored()[first..end] } else { &repeated },
+            );
+        }
+        all.into()
     }
 
     pub(crate) fn select(&self, indices: &[usize]) -> Self {
@@ -105,7 +127,11 @@ impl Values {
 
     /// Parts of the given lengths, one after another; uniform if they are all the same number.
     pub(crate) fn joined(parts: impl IntoIterator<Item = (Self, usize)>) -> Self {
-        let parts: Vec<_> = parts.into_iter().filter(|part| part.1 > 0).collect();
+        Self::concatenated(parts.into_iter().collect())
+    }
+
+    fn concatenated(mut parts: Vec<(Self, usize)>) -> Self {
+        parts.retain(|part| part.1 > 0);
         match &parts[..] {
             [(only, _)] => only.clone(),
             [(first, _), ..]
@@ -123,11 +149,15 @@ impl Values {
 
     /// Refuses the first value that is not as `expected` describes.
     pub(crate) fn require(&self, name: &str, expected: &str, holds: impl Fn(f64) -> bool) -> Result<()> {
-        for (index, &value) in self.stored().iter().enumerate() {
-            let entry = || self.count().map_or(String::new(), |_| format!("entry {} of ", index + 1));
-            ensure!(holds(value), "{}`{name}` is {value}, but must be {expected}", entry());
-        }
-        Ok(())
+        self.stored()
+            .iter()
+            .position(|&value| !holds(value))
+            .map_or(Ok(()), |index| Err(self.refusal(index, name, expected)))
+    }
+
+    fn refusal(&self, index: usize, name: &str, expected: &str) -> Error {
+        let entry = self.count().map_or(String::new(), |_| format!("entry {} of ", index + 1));
+        Error::input(format!("{entry}`{name}` is {}, but must be {expected}", self.at(index)))
     }
 
     pub(crate) fn require_finite(&self, name: &str) -> Result<()> {

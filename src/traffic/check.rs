@@ -11,6 +11,7 @@ use super::trips::Trips;
 use super::{Class, Network, Scenario};
 use crate::error::Result;
 use crate::halt::Halt;
+use crate::order::sort_by_number;
 
 const SHOWN: usize = 10;
 /// A free-flow speed is implausible beyond these multiples of the network's median.
@@ -82,7 +83,7 @@ fn cut_off_zones(scenario: &Scenario) -> Result<Option<Finding>> {
         }
     }
     let (mut blamed, name) = (Vec::from_iter(blamed), |zone: u32| &graph.zones.ids[zone as usize]);
-    blamed.sort_by(|a, b| b.1.0.total_cmp(&a.1.0));
+    sort_by_number(&mut blamed, |link| -link.1.0);
     let line = |&(zone, (trips, class, pair)): &(u32, (f64, &Class, [u32; 2]))| {
         format!("zone {}, with {trips:.1} trips: {}", name(zone), cause(network, class, pair.map(name)))
     };

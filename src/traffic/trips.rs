@@ -3,6 +3,7 @@
 use super::Class;
 use super::graph::Graph;
 use super::routing::{Origin, Pair};
+use crate::order::sort_by_number;
 use crate::parallel;
 
 /// Origin, destination and trips, with zones by their number in the graph.
@@ -56,7 +57,7 @@ impl Trips {
                 .for_each(|pair| pair.trips *= class.equivalent);
         }
         origins.retain(|origin| !origin.pairs.is_empty());
-        origins.sort_by_key(|origin| graph.terminals[origin.zone as usize]);
+        origins.sort_by_cached_key(|origin| graph.terminals[origin.zone as usize]);
         Self {
             origins,
             intrazonal: within.iter().flatten().sum(),
@@ -68,7 +69,7 @@ impl Trips {
 
 /// One pair for each other zone, and the trips within the zone.
 fn merge(graph: &Graph, zone: u32, mut pairs: Vec<Pair>) -> (Origin, Option<f64>) {
-    pairs.sort_by_key(|pair| pair.zone);
+    sort_by_number(&mut pairs, |pair| pair.zone.into());
     pairs.dedup_by(|later, first| {
         first.trips += if later.zone == first.zone { later.trips } else { 0.0 };
         later.zone == first.zone

@@ -52,10 +52,10 @@ pub(crate) fn divergence<S: Simd>(
     d: Pack<S>,
 ) -> [Pack<S>; 4] {
     let mut shares = [t.splat(0.0); 4];
-    for (share, step) in shares.iter_mut().zip([a0, a1, a2, a3]) {
-        if step == 0.0 {
-            break;
-        }
+    let steps = [a0, a1, a2, a3];
+    // With a count that it could see, the compiler would copy every function's code for each step.
+    let count = steps.iter().position(|&step| step == 0.0).unwrap_or(steps.len());
+    for (share, &step) in shares.iter_mut().zip(&steps[..std::hint::black_box(count)]) {
         let change = step * d;
         let blocked = curve.blocked(t + change, goal);
         let own = blocked.select(HUGE, (weight * curve.bregman(t, goal, parameter, change)).min(HUGE));

@@ -5,6 +5,7 @@ use std::sync::OnceLock;
 use serde::Serialize;
 
 use crate::error::{Error, Result};
+use crate::order::sort_by_number;
 
 /// What the `f64` shaders need: `math.wgsl` takes a number's bits apart.
 pub(super) const DOUBLES: wgpu::Features = wgpu::Features::SHADER_F64.union(wgpu::Features::SHADER_INT64);
@@ -42,14 +43,14 @@ pub(super) fn ranked() -> &'static [wgpu::Adapter] {
         let descriptor = descriptor.with_env();
         let interfaces = descriptor.backends;
         let mut adapters = pollster::block_on(wgpu::Instance::new(descriptor).enumerate_adapters(interfaces));
-        adapters.sort_by_key(|adapter| {
+        sort_by_number(&mut adapters, |adapter| {
             let kind = match adapter.get_info().device_type {
                 wgpu::DeviceType::DiscreteGpu => 0,
                 wgpu::DeviceType::IntegratedGpu => 1,
                 wgpu::DeviceType::VirtualGpu | wgpu::DeviceType::Other => 2,
                 wgpu::DeviceType::Cpu => 3,
             };
-            (kind, !adapter.features().contains(DOUBLES))
+            f64::from(2 * kind + u8::from(!adapter.features().contains(DOUBLES)))
         });
         adapters
     })

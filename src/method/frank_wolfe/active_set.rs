@@ -1,6 +1,7 @@
 //! The vertices that a point is a mixture of, for a set that is known only by its oracle.
 
 use crate::geometry::{combination, dot};
+use crate::order::sort_by_number;
 
 /// Numbers that the vertices may take up. Beyond it the lightest are merged into one point.
 const ROOM: usize = 1 << 24;
@@ -45,7 +46,7 @@ impl ActiveSet {
         self.atoms.iter_mut().for_each(|atom| atom.0 *= 1.0 - step);
         self.atoms.retain(|atom| atom.0 > 0.0);
         if self.atoms.len() > (ROOM / vertex.len()).clamp(4, 256) {
-            self.atoms.sort_by(|a, b| b.0.total_cmp(&a.0));
+            sort_by_number(&mut self.atoms, |atom| -atom.0);
             let light = self.atoms.split_off(self.atoms.len() - 2);
             let weight = light[0].0 + light[1].0;
             self.atoms.push((

@@ -7,6 +7,7 @@ use crate::method::subspace::Subspace;
 use crate::method::{
     Assessment, Description, Family, Infinite, Iteration, Model, Patience, Point, Solver, unless,
 };
+use crate::order::sort_by_number;
 use crate::problem::Shape;
 
 pub(crate) static FW_LLOO: Description = Description {
@@ -74,7 +75,7 @@ impl<'a> LocalOracle<'a> {
 /// mass of √n·r/2 it does at least as well as any point within r of x (Garber and Hazan 2016).
 fn local_direction(x: &[f64], gradient: &[f64], mut mass: f64) -> Vec<f64> {
     let mut order: Vec<usize> = (0..x.len()).filter(|&i| x[i] > 0.0).collect();
-    order.sort_by(|&a, &b| gradient[b].total_cmp(&gradient[a]));
+    sort_by_number(&mut order, |&i| -gradient[i]);
     let (cheapest, mut direction) =
         ((0..x.len()).min_by(|&a, &b| gradient[a].total_cmp(&gradient[b])).unwrap_or(0), vec![0.0; x.len()]);
     for index in order {

@@ -6,6 +6,7 @@ use faer::sparse::linalg::solvers::Lu;
 
 use super::ldlt::{Ldlt, MOST_ENTRIES, Order, lower_triangle};
 use super::system::{Factorisation, Metric, Pattern};
+use crate::order::sort_by_number;
 use crate::problem::Csr;
 
 /// Keeps a free variable without curvature from being a zero pivot.
@@ -62,7 +63,7 @@ fn order(lower: &Csr, columns: &Csr, early: &[bool]) -> Order {
         pattern.push_row(row.drain(..).map(|other| (other, 0.0)));
     }
     let mut order = Order::minimum_degree(&pattern);
-    order.rows.sort_by_key(|&node| !is_early(node));
+    sort_by_number(&mut order.rows, |&node| f64::from(!is_early(node)));
     order.flops += (0..early.len())
         .filter(|&col| early[col])
         .map(|col| columns.span(col).len().pow(2) as f64)

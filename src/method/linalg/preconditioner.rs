@@ -12,6 +12,7 @@ use super::dense::{Cholesky, add_up_triangle, gram, square};
 use crate::backend::{Digits, Operator, Product, Vector};
 use crate::method::Model;
 use crate::method::ranking::Ranking;
+use crate::order::sort_by_number;
 use crate::problem::Matrix;
 
 /// Columns in the factor, for each row of A.
@@ -145,7 +146,7 @@ impl HeavyColumns {
         model.backend.scaled_difference(weights, 0.0, &self.device_norms, &mut self.scores);
         let mut heaviest = self.ranking.least(model.own_backend, &mut self.scores);
         heaviest.retain(|&(_, score)| score < 0.0);
-        heaviest.sort_unstable_by_key(|entry| entry.0);
+        sort_by_number(&mut heaviest, |entry| entry.0 as f64);
         let (columns, weights): (Vec<_>, Vec<_>) =
             heaviest.iter().map(|&(col, score)| (col, -score / self.squared_norms[col])).unzip();
         gram(&[self.matrix.select_columns(&columns, &vec![1.0; columns.len()])], &weights, model.halt)

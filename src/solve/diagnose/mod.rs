@@ -16,6 +16,7 @@ use crate::backend::Product;
 use crate::backend::cpu::product;
 use crate::method::Point;
 use crate::method::accuracy::EXACT;
+use crate::order::sort_by_number;
 use crate::problem::{Constraints, Decay, Problem};
 pub(super) use iterates::Inspector;
 
@@ -165,7 +166,7 @@ fn misses(rows: &Constraints, direction: &[f64], sizes: &[f64]) -> Vec<usize> {
     let miss =
         |j: usize| (rows.lower.at(j) - values[j]).max(values[j] - rows.upper.at(j)) / squares[j].sqrt();
     let mut missed: Vec<usize> = (0..values.len()).filter(|&j| miss(j) > EXACT).collect();
-    missed.sort_by(|&a, &b| miss(b).total_cmp(&miss(a)));
+    sort_by_number(&mut missed, |&j| -miss(j));
     missed
 }
 

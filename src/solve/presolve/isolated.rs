@@ -3,6 +3,7 @@
 use super::columns::mark_columns;
 use super::subset::{in_variables, without_box_variables};
 use crate::method::Point;
+use crate::order::ordered;
 use crate::problem::{Block, Decay, Kind, Kink, PiecewiseLinear, Problem, Shape, Substitution, Sum};
 use crate::solve::certificate::{gradient, value_at};
 use crate::solve::rewrite::{Duals, Rewriting};
@@ -40,11 +41,6 @@ fn coupled(problem: &Problem) -> Vec<bool> {
         is_coupled.iter_mut().enumerate().for_each(|(i, own)| *own |= sum.weight.at(i) != 0.0);
     }
     is_coupled
-}
-
-/// Numbers as integers in the same order. It is its own inverse.
-fn ordered(bits: i64) -> i64 {
-    if bits < 0 { i64::MIN - bits } else { bits }
 }
 
 /// Each variable's minimiser and reduced cost, by bisection on the bits of x, unless one has none.

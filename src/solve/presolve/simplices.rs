@@ -2,6 +2,7 @@
 
 use super::subset::{RowSubset, in_variables};
 use crate::method::Point;
+use crate::order::sort_by_number;
 use crate::problem::{Block, Kind, Problem, Shape, Substitution, Values, limits};
 use crate::solve::rewrite::{Duals, LARGE, NEAR, Rewriting};
 
@@ -101,7 +102,9 @@ impl RowsToSimplices {
             (problem.is_on_a_box() && problem.nonsmooth.is_empty()).then(|| candidates(problem))?;
         let n = problem.variables;
         (sums.iter().map(|sum| sum.members.len()).sum::<usize>() >= n).then_some(())?;
-        sums.sort_by_key(|sum| (sum.members[0], sum.members[sum.members.len() - 1]));
+        sort_by_number(&mut sums, |sum| {
+            f64::from(sum.members[0]) + f64::from(sum.members[sum.members.len() - 1]) / n as f64
+        });
         let (mut holders, mut count) = (vec![FREE; n], 0);
         sums.retain(|sum| {
             let is_apart = sum.members.iter().all(|&i| holders[i as usize] == FREE);

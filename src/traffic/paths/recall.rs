@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use super::store::{Path, Store};
+use crate::order::sort_by_number;
 use crate::parallel;
 use crate::traffic::graph::Graph;
 use crate::traffic::instance::{Instance, Travellers};
@@ -124,7 +125,7 @@ pub(super) fn stores(
 }
 
 fn store(origin: &Origin, mut paths: Vec<(u32, Path)>) -> Store {
-    paths.sort_by_key(|path| path.0);
+    sort_by_number(&mut paths, |path| path.0.into());
     let (mut store, mut paths) = (Store::new(origin), paths.into_iter().peekable());
     for (index, pair) in origin.pairs.iter().enumerate() {
         let first = store.paths.len();

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, HashSet};
 
 use super::Routes;
 use crate::error::{Result, ensure};
+use crate::order::sort_by_number;
 use crate::traffic::segments::QuickMap;
 use crate::traffic::{Id, Network};
 
@@ -29,7 +30,7 @@ impl Default for Marks {
 
 fn merged(shares: impl Iterator<Item = (u32, f64)>) -> Shares {
     let mut all: Shares = shares.filter(|entry| entry.1 > 0.0).collect();
-    all.sort_by_key(|entry| entry.0);
+    sort_by_number(&mut all, |entry| entry.0.into());
     all.chunk_by(|a, b| a.0 == b.0).map(|same| (same[0].0, same.iter().map(|entry| entry.1).sum())).collect()
 }
 

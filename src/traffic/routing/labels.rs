@@ -2,6 +2,7 @@
 
 use super::NONE;
 use super::metric::Metric;
+use crate::order::sort_by_number;
 use crate::parallel::{self, Scratch};
 use crate::simd::vectorised;
 
@@ -27,7 +28,7 @@ struct Rung {
 pub(super) fn labels(metric: &Metric<'_>, nodes: &[u32], direction: usize) -> Vec<Label> {
     let mut labels = vec![Label::default(); nodes.len()];
     let mut sorted: Vec<_> = nodes.iter().copied().zip(&mut labels).filter(|entry| entry.0 != NONE).collect();
-    sorted.sort_unstable_by_key(|entry| entry.0);
+    sort_by_number(&mut sorted, |entry| entry.0.into());
     let scratch = Scratch::new(Vec::new);
     parallel::for_chunks(&mut sorted, LANES, |_, group| {
         let rungs = &mut *scratch.get();

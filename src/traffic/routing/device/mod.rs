@@ -63,7 +63,7 @@ impl<'a> DeviceSearch<'a> {
     ) -> Option<Self> {
         let (mut order, mut places): (Vec<usize>, _) =
             ((0..terminals.len()).collect(), vec![0; terminals.len()]);
-        order.sort_by_key(|&zone| terminals[zone]);
+        order.sort_by_cached_key(|&zone| terminals[zone]);
         order.iter().enumerate().for_each(|(place, &zone)| places[zone] = place);
         let sorted: Vec<_> = order.iter().map(|&zone| terminals[zone]).collect();
         let (layout, ends) = (Layout::new(hierarchy, arcs), [side(&sorted, 0), side(&sorted, 1)].concat());

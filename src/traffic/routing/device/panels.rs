@@ -6,6 +6,7 @@
 
 use std::ops::Range;
 
+use crate::order::sort_by_number;
 use crate::traffic::routing::{Hierarchy, NONE};
 
 /// More rows save levels, but they are taken one after another.
@@ -81,7 +82,7 @@ impl Layout {
             .filter(|&node| is_last(node))
             .map(|last| [firsts[last as usize], last])
             .collect();
-        panels.sort_by_key(|panel| levels[panel[0] as usize]);
+        sort_by_number(&mut panels, |panel| levels[panel[0] as usize] as f64);
         for panels in panels.chunk_by(|a, b| levels[a[0] as usize] == levels[b[0] as usize]) {
             let (first_edge, first_panel) = (layout.edges.len(), layout.panels.len());
             for node in panels.iter().flat_map(|&[first, last]| first..=last) {
