@@ -2,7 +2,7 @@
 
 use super::primal::{Kernel, Separable};
 use super::{Infinite, Model, Point, Solver, Structure};
-use crate::problem::Problem;
+use crate::problem::{Problem, Sum};
 
 /// How a method sees a domain.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -26,7 +26,7 @@ pub(crate) struct Description {
     pub obstacle: fn(&Structure<'_>, &Constants) -> Obstacle,
     /// Whether all that it does to the variables is a kernel, a product or a collective.
     pub can_be_split: bool,
-    /// Whether it takes absolute values or hinges of the variables without an epigraph.
+    /// Whether it takes a piecewise linear term without an epigraph. In the plain family that must be separable.
     pub takes_kinks: bool,
     /// Whether its steps on a problem depend on the units, so that those are worth a copy of a matrix.
     pub needs_scaling: fn(&Problem) -> bool,
@@ -76,11 +76,10 @@ impl Description {
     }
 
     pub fn obstacle(&self, structure: &Structure<'_>, constants: &Constants) -> Obstacle {
+        let takes =
+            |(_, sum): &(_, Sum)| self.takes_kinks && (self.family != Family::Plain || sum.matrix.is_none());
         unless(structure.is_split() && !self.can_be_split, "it does not run under MPI")
-            .or(unless(
-                !structure.problem.nonsmooth.is_empty() && !self.takes_kinks,
-                "it needs a smooth objective",
-            ))
+            .or(unless(!structure.problem.nonsmooth.iter().all(takes), "it needs a smooth objective"))
             .or_else(|| (self.obstacle)(structure, constants))
             .or_else(|| structure.obstacle_to(self.family))
     }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::{Assessment, GapScale};
-use crate::problem::{Block, Cone, Csr, Equalities, Kind, Matrix, PiecewiseLinear, Simplices, Values};
+use crate::problem::{Block, Cone, Csr, Equalities, Kind, Matrix, PiecewiseLinear, Simplices, Sum, Values};
 use crate::ranks::Share;
 
 /// Minimise the sum of `terms` subject to lower ≤ x ≤ upper, the simplices' totals and Ax = b.
@@ -21,6 +21,8 @@ pub(crate) struct Form {
     pub equalities: Option<Equalities>,
     /// Blocks of otherwise free variables that lie in a cone, for the barrier methods.
     pub cones: Vec<(Range<usize>, Cone)>,
+    /// For `barrier-newton`: the terms whose slopes are variables of its own.
+    pub penalties: Vec<PiecewiseQuadratic>,
     /// For Frank–Wolfe methods: if there are any, these blocks are the whole domain.
     pub oracles: Vec<Block>,
     /// For the plain family: kinks of the variables in a box, the radius of an l1-ball that is the whole
@@ -33,6 +35,15 @@ pub(crate) struct Form {
     pub convex: bool,
     pub gap_scale: GapScale,
     pub share: Share,
+}
+
+/// A piecewise linear sum, perhaps with each kink rounded off by a square, as in Huber's function.
+#[derive(Clone, Debug)]
+pub(crate) struct PiecewiseQuadratic {
+    /// The term of weight 0 that holds its matrix, if it has one.
+    pub index: Option<usize>,
+    pub pieces: PiecewiseLinear,
+    pub curvature: Option<Values>,
 }
 
 /// Typical sizes, for the methods that take a problem in whatever units it has.
@@ -56,6 +67,7 @@ impl Form {
             simplices: None,
             equalities: None,
             cones: Vec::new(),
+            penalties: Vec::new(),
             oracles: Vec::new(),
             piecewise: None,
             radius: None,
@@ -65,6 +77,38 @@ impl Form {
             gap_scale: GapScale::Fixed(1.0),
             share: Share::default(),
         }
+    }
+
+    /// Makes penalties of the fits that are a square between two lines, and of this term with kinks. The problem that it
+    /// comes from has so many variables.
+    pub fn take_penalties(&mut self, kinks: Option<(PiecewiseLinear, &Sum)>, variables: usize) {
+        let holder =
+            |matrix: &Option<Matrix>| Kind::Sum(Sum { matrix: matrix.clone(), ..Sum::squares(0.0.into()) });
+        for (index, term) in self.terms.iter_mut().enumerate() {
+            let Kind::Sum(Sum { curve, matrix: matrix @ Some(_), target, weight, parameter }) = &*term else {
+                continue;
+            };
+            if curve.is_quadratic_near_its_target() && !curve.is_quadratic() {
+                let slopes =
+                    |side: usize| weight.zip(parameter, |weight, p| weight * curve.recession(0.0, p)[side]);
+                let pieces = PiecewiseLinear { at: target.clone(), below: slopes(0), above: slopes(1) };
+                self.penalties.push(PiecewiseQuadratic {
+                    index: Some(index),
+                    pieces,
+                    curvature: Some(weight.clone()),
+                });
+                *term = holder(matrix);
+            }
+        }
+        let Some((mut pieces, Sum { matrix, .. })) = kinks else { return };
+        let index = matrix.is_some().then_some(self.terms.len());
+        self.terms.extend(index.map(|_| holder(matrix)));
+        for values in
+            [&mut pieces.at, &mut pieces.below, &mut pieces.above].into_iter().filter(|_| index.is_none())
+        {
+            *values = Values::joined([(values.clone(), variables), (0.0.into(), self.variables - variables)]);
+        }
+        self.penalties.push(PiecewiseQuadratic { index, pieces, curvature: None });
     }
 
     /// The number of variables on all ranks.

@@ -5,6 +5,7 @@
 
 use super::Model;
 use super::custom::HostTerm;
+use crate::backend::cpu::product;
 use crate::backend::{Backend, Base, Field, Operand, Operator, Pending, Product, Vector};
 use crate::problem::{Curve, Kind, Matrix, Sum, Values};
 
@@ -118,6 +119,11 @@ pub(crate) struct Value<'a> {
 }
 
 impl Value<'_> {
+    /// Adds a term that a method has evaluated itself.
+    pub fn add(&mut self, term: f64) {
+        self.known += term;
+    }
+
     pub fn get(&self) -> f64 {
         let sums = self.sums.iter().map(|sum| if sum.get()[1] > 0.0 { f64::INFINITY } else { sum.get()[0] });
         self.constant
@@ -287,14 +293,25 @@ impl<'a> Iterate<'a> {
 
     /// f(x), leaving ∇f(x) in `gradient`.
     pub fn evaluate(&mut self) -> Value<'a> {
-        let (backend, value) = (self.model.backend, self.evaluate_without_rows());
-        for Composite { image, slope, .. } in &self.composite {
-            backend.multiply_add(&image.operator, Product::Transposed, 1.0, slope, &mut self.gradient);
-        }
+        let value = self.evaluate_without_rows();
+        self.add_gradient_of_rows();
         value
     }
 
-    /// The same, but without the gradient of the sums that have a matrix.
+    /// Completes the gradient that [`Self::evaluate_without_rows`] leaves.
+    pub fn add_gradient_of_rows(&mut self) {
+        for Composite { image, slope, .. } in &self.composite {
+            self.model.backend.multiply_add(
+                &image.operator,
+                Product::Transposed,
+                1.0,
+                slope,
+                &mut self.gradient,
+            );
+        }
+    }
+
+    /// f(x) and ∇f(x), but without the gradient of the sums that have a matrix.
     pub fn evaluate_without_rows(&mut self) -> Value<'a> {
         let (backend, value) = (self.model.backend, self.value());
         for (weight, image) in &self.quadratic {
@@ -482,5 +499,56 @@ impl<'a> Iterate<'a> {
                 .collect(),
             custom: &self.custom,
         }
+    }
+}
+
+/// For a term whose slopes and curvatures a method sets itself. Its `place` is that among the terms with a matrix B,
+/// or nothing if B is the identity.
+impl Iterate<'_> {
+    pub fn arguments_of(&self, place: Option<usize>) -> &Vector {
+        place.map_or(&self.x, |place| &self.composite[place].image.point)
+    }
+
+    /// Follows [`Self::evaluate_without_rows`].
+    pub fn set_slopes(&mut self, place: Option<usize>, slopes: &Vector) {
+        match place {
+            Some(place) => self.model.backend.assign(slopes, &mut self.composite[place].slope),
+            None => self.model.backend.combine(1.0, 1.0, slopes, &mut self.gradient),
+        };
+    }
+
+    /// Follows [`Self::add_curvature`].
+    pub fn set_curvature(&mut self, place: Option<usize>, curvature: &Vector, diagonal: &mut Vector) {
+        match place {
+            Some(place) => self.model.backend.assign(curvature, &mut self.composite[place].curvature),
+            None => self.model.backend.combine(1.0, 1.0, curvature, diagonal),
+        };
+    }
+
+    /// out ← B·v.
+    pub fn image_of(&self, place: Option<usize>, v: &Vector, out: &mut Vector) {
+        match place {
+            Some(place) => {
+                self.model.backend.multiply(&self.composite[place].image.operator, Product::Plain, v, out)
+            }
+            None => _ = self.model.backend.assign(v, out),
+        }
+    }
+
+    /// out ← out − Bᵀ·v.
+    pub fn subtract_transposed(&self, place: Option<usize>, v: &Vector, out: &mut Vector) {
+        let backend = self.model.backend;
+        match place {
+            Some(place) => {
+                backend.multiply_add(&self.composite[place].image.operator, Product::Transposed, -1.0, v, out)
+            }
+            None => _ = backend.combine(-1.0, 1.0, v, out),
+        }
+    }
+
+    /// The squares of the lengths of B's rows.
+    pub fn squared_lengths(&self, place: Option<usize>) -> Values {
+        let of_rows = |matrix| product(matrix, Product::Squared, &vec![1.0; self.x.len()]).into();
+        place.map_or(1.0.into(), |place| of_rows(&self.composite[place].image.matrix))
     }
 }

@@ -30,7 +30,7 @@ mod working_set;
 pub(crate) use description::{Constants, CostEstimate, Course, Description, Family, Launch, unless};
 pub use driver::Progress;
 pub(crate) use driver::{Assessment, Driver, Iteration, Patience};
-pub(crate) use form::{Form, Sizes, pushed_inside};
+pub(crate) use form::{Form, PiecewiseQuadratic, Sizes, pushed_inside};
 pub(crate) use gap_scale::{GapScale, Marks};
 pub(crate) use iterate::Iterate;
 pub(crate) use list::METHODS;

@@ -55,6 +55,7 @@ impl Structure<'_> {
     /// Whether the objective's Hessian is more than a diagonal.
     pub fn is_coupled(&self) -> bool {
         self.problem.terms.iter().any(Kind::is_coupled)
+            || self.problem.nonsmooth.iter().any(|term| term.1.matrix.is_some())
     }
 
     /// The number of simplices, if the domain is nothing else to the device.
@@ -73,7 +74,8 @@ impl Structure<'_> {
 
     pub fn matrices(&self) -> impl Iterator<Item = &Matrix> {
         let rows = self.problem.constraints.iter().map(|rows| &rows.matrix);
-        self.problem.terms.iter().filter_map(Kind::matrix).chain(rows)
+        let of_kinks = self.problem.nonsmooth.iter().filter_map(|term| term.1.matrix.as_ref());
+        self.problem.terms.iter().filter_map(Kind::matrix).chain(of_kinks).chain(rows)
     }
 
     /// The work of one product with every matrix, on all ranks, with the vectors beside them.
@@ -125,15 +127,10 @@ impl Structure<'_> {
         self.problem.constraints.iter().any(|rows| !rows.matrix.is_dense())
     }
 
-    /// The variables and the rows that an epigraph adds for each summand with a kink.
-    fn kinks(&self) -> usize {
-        self.problem.nonsmooth.iter().map(|term| term.1.len(self.problem.variables)).sum()
-    }
-
     /// The work of an interior-point solve, on all the variables or on a smooth working set of so many.
     pub fn newton_work(&self, working: Option<usize>) -> f64 {
         let pass = self.pass() * working.map_or(1.0, |working| working as f64 / self.variables() as f64);
-        let has_rows = self.problem.rows() > 0 || working.is_none() && self.kinks() > 0;
+        let has_rows = self.problem.rows() > 0;
         let conditioning = Conditioning::of_a_barrier(self.is_coupled(), has_rows, !self.has_sparse_rows());
         // A curved set takes no conjugate gradients.
         let iterative = if conditioning.is_reliable() && !self.has_cones() {
@@ -157,11 +154,11 @@ impl Structure<'_> {
 
     /// The work to form and factorise a Newton system. Its fill is looked into only if it could be more than `slight`.
     fn factorisation(&self, working: Option<usize>, slight: f64, has_rows: bool) -> f64 {
-        let (n, kinks) = working.map_or((self.variables(), self.kinks()), |working| (working, 0));
+        let n = working.unwrap_or(self.variables());
         let of_sets = if self.any_shape(Shape::is_curved) { n } else { 0 };
         let of_simplices = if self.problem.rows() > 0 { self.plain_rows() - self.problem.rows() } else { 0 };
-        let rows = self.matrices().map(Matrix::nrows).sum::<usize>() + kinks + of_sets + of_simplices;
-        let (short, long) = ((n + 2 * kinks).min(rows) as f64, (n + 2 * kinks).max(rows) as f64);
+        let rows = self.matrices().map(Matrix::nrows).sum::<usize>() + of_sets + of_simplices;
+        let (short, long) = (n.min(rows) as f64, n.max(rows) as f64);
         let cube = short.powi(3) / 3.0 / FLOPS_PER_READ;
         match self.is_dense() || self.has_cones() || !has_rows || self.matrices().next().is_none() {
             true => cube + short * short * long / FLOPS_PER_READ,

@@ -1,6 +1,6 @@
 //! One method's run on one form and one backend: its steps, its polish and its certificate.
 
-use super::certificate::Candidate;
+use super::certificate::{Candidate, Evidence};
 use super::choice::Choice;
 use super::diagnose::{Auxiliary, Finding, Inspector};
 use super::plan::{Attempt, Start};
@@ -53,7 +53,11 @@ struct Examiner<'a> {
 
 impl Examiner<'_> {
     fn certify(&self, point: Point, curvature: Option<f64>) -> Candidate {
-        let mut candidate = self.task.certify(self.standardised.back(point));
+        self.certify_by(Evidence::Any, point, curvature)
+    }
+
+    fn certify_by(&self, evidence: Evidence, point: Point, curvature: Option<f64>) -> Candidate {
+        let mut candidate = self.task.certify_by(evidence, self.standardised.back(point));
         candidate.certificate.curvature =
             curvature.map(|curvature| curvature / (self.standardised.factor * candidate.scale));
         candidate
@@ -67,7 +71,7 @@ impl Examiner<'_> {
     }
 
     /// The method's point, polished if that will do, and for how many certificates a better one is worth waiting.
-    fn examine(&self, solver: &mut dyn Solver) -> (Candidate, usize) {
+    fn examine(&self, solver: &mut dyn Solver, evidence: Evidence) -> (Candidate, usize) {
         let (certifier, has_cones) = (&self.task.certifier, !self.standardised.form().cones.is_empty());
         let waits = |candidate: &Candidate, otherwise| {
             if self.is_second_order && certifier.is_marginal(candidate) {
@@ -91,7 +95,7 @@ impl Examiner<'_> {
                 (polished, waits)
             }
             _ => {
-                let own = self.certify(solver.point(), solver.curvature());
+                let own = self.certify_by(evidence, solver.point(), solver.curvature());
                 let waits = waits(&own, otherwise);
                 let is_in_doubt = has_cones || !certifier.passes(&own) || certifier.is_marginal(&own);
                 let limit = is_in_doubt.then(|| certifier.limit_of(&own)).flatten();
@@ -157,8 +161,11 @@ pub(super) fn attempt(
             earlier.into_iter().fold(candidate, |candidate, earlier| certifier.better(earlier, candidate)),
         ))
     };
+    // One more cheap step often gives a true bound, for less than Newton's decrement would cost.
+    let mut evidence =
+        if method.is_second_order || structure.is_tiny() { Evidence::Any } else { Evidence::BoundIfNear };
     let certify = |solver: &mut (dyn Solver + '_), _| {
-        let (candidate, waits) = examiner.examine(solver);
+        let (candidate, waits) = examiner.examine(solver, std::mem::replace(&mut evidence, Evidence::Any));
         let waits = if certifier.passes(&candidate) { waits } else { WAITS_FOR_DIGITS };
         passed += usize::from(keep(candidate));
         passed > waits
@@ -174,7 +181,7 @@ pub(super) fn attempt(
     // On a small problem the programs of the diagnosis take no time, and ranks share no search.
     let may_inspect = task.may_diagnose() && !structure.is_tiny();
     let mut inspector = may_inspect.then(|| Inspector::new(task, auxiliary, halt, structure.pass()));
-    let (mut needs_side_rows, mut next_look) = (false, FORCING * FORCING);
+    let (mut needs_side_rows, mut next_look, mut last_miss) = (false, FORCING, 0.0);
     let watch = |solver: &(dyn Solver + '_), assessment: &Assessment, iteration| {
         if may_be_lost && iteration >= next_rescue {
             (rescued, next_rescue) =
@@ -190,9 +197,11 @@ pub(super) fn attempt(
             .as_mut()
             .and_then(|own| own.watch(work, assessment, || standardised.back(solver.latest())));
         if let Some(rows) = task.formulation.side_rows.as_ref().filter(|_| assessment.error() < next_look) {
-            // x is about as far from its limit as the root of the error.
+            // x is at least as far from its limit as the root of the error, and far more where the objective is flat. So
+            // a miss counts only once it has settled.
             let miss = rows.error(&standardised.back(solver.latest()).x);
-            (needs_side_rows, next_look) = (miss * miss > assessment.error(), FORCING * assessment.error());
+            needs_side_rows = miss * miss > assessment.error() && (miss - last_miss).abs() < FORCING * miss;
+            (next_look, last_miss) = (FORCING * assessment.error(), miss);
         }
         !is_outpaced && finding.is_none() && !needs_side_rows
     };
@@ -213,7 +222,7 @@ pub(super) fn attempt(
     let resume = (stop == Stop::Stalled).then(|| standardised.settled(solver.point())).filter(is_usable);
     match stop {
         Stop::Certified => {}
-        Stop::Stalled => _ = keep(examiner.examine(&mut *solver).0),
+        Stop::Stalled => _ = keep(examiner.examine(&mut *solver, Evidence::Any).0),
         _ => _ = keep(examiner.certify(solver.point(), solver.curvature())),
     }
     let is_open = stop == Stop::Stalled

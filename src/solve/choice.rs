@@ -12,6 +12,7 @@ use crate::halt::Halt;
 use crate::method::{
     CostEstimate, Course, Description, Family, GapScale, METHODS, Method, Structure, unless,
 };
+use crate::order::sort_by_number;
 use crate::problem::{Kind, Matrix, Problem};
 
 /// The passes of a first-order method that was asked for.
@@ -48,9 +49,10 @@ pub(super) struct Choices {
     pub estimate: Option<Estimate>,
 }
 
-/// Whether a method that takes a provisional formulation may be chosen.
-pub(super) fn may_be_plain(method: Method) -> bool {
-    method == Method::Auto || METHODS.iter().any(|entry| entry.0 == method && entry.1.family == Family::Plain)
+/// Whether a method may be chosen that takes a problem with kinks, or its dual.
+pub(super) fn may_keep_kinks(method: Method) -> bool {
+    let may = |own: &Description| own.takes_kinks || own.family == Family::Plain;
+    method == Method::Auto || METHODS.iter().any(|entry| entry.0 == method && may(entry.1))
 }
 
 /// Analyses what the methods get of a problem: its dual, if that has no kinks where it has.
@@ -95,7 +97,7 @@ pub(super) fn choose(
 }
 
 /// The method that was asked for, or those that `auto` tries: the cheapest first, up to one that is sure.
-/// A provisional formulation leaves that one to the last, and may get none at all.
+/// That one is left to a later formulation if rows are left out, or if a cheaper method needs an epigraph.
 pub(super) fn line_up(
     request: Request<'_>,
     formulation: &Formulation,
@@ -135,18 +137,18 @@ pub(super) fn line_up(
             }
         }
     }
-    candidates.sort_by(|a, b| a.estimate.work.total_cmp(&b.estimate.work));
+    sort_by_number(&mut candidates, |choice| choice.estimate.work);
     let (mut choices, mut refusal) = (Vec::<Choice>::new(), None);
+    let mut has_a_successor = formulation.side_rows.is_some();
     for choice in candidates {
-        let is_sure = choice.estimate.course == Course::Sure;
-        // A dual problem that is large enough for a trial is a better form than an epigraph for any method.
-        let is_better = !choices.is_empty()
-            && formulation.side_rows.is_none()
-            && Dual::applies_to(&formulation.exact.problem);
-        let is_left_for_later = is_sure && formulation.is_provisional && is_auto && !is_better;
+        let (is_sure, Description { family, takes_kinks, .. }) =
+            (choice.estimate.course == Course::Sure, choice.description);
+        let is_left_for_later = is_sure && is_auto && has_a_successor;
         match (!is_left_for_later).then(|| obstacle(choice.description)).flatten() {
             Some(reason) if is_sure => _ = refusal.get_or_insert((choice.method, reason)),
-            Some(_) => {}
+            Some(_) => {
+                has_a_successor |= !problem.nonsmooth.is_empty() && *family == Family::Plain && !takes_kinks
+            }
             None if is_sure => {
                 // On a linear program it would be stopped before it showed any progress.
                 let is_futile = |CostEstimate { work, course, .. }: CostEstimate| {

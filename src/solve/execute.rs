@@ -13,7 +13,7 @@ use super::standardise::{Options, Standardised};
 use super::task::{Role, Task};
 use crate::error::Result;
 use crate::halt::{FLOPS_PER_ENTRY, Stop};
-use crate::method::{Description, Driver, Infinite, Method, Point};
+use crate::method::{Description, Driver, Family, Infinite, Method, Point};
 use crate::problem::Constraints;
 
 /// The error below which a point is a better start than none.
@@ -126,6 +126,10 @@ pub(super) fn execute(
 }
 
 impl State {
+    fn is_nearly_solved(&self) -> bool {
+        self.best.as_ref().is_some_and(|best| best.candidate.merit <= NEARLY)
+    }
+
     fn calls_for(&self, step: &Step, placement: &Placement) -> bool {
         let condition = match step {
             Step::Attempt(attempt) => attempt.only_if,
@@ -142,7 +146,7 @@ impl State {
                 matches!(step, Step::Attempt(attempt) if self.outpaced.iter().any(|own| std::ptr::eq(own.0, attempt.choice.description)))
             }
             Condition::DeviceWasLost => placement.has_lost_its_device(),
-            Condition::NearlySolved => self.best.as_ref().is_some_and(|best| best.candidate.merit <= NEARLY),
+            Condition::NearlySolved => self.is_nearly_solved(),
             Condition::BigMWasDropped => self.has_dropped_big_m,
             Condition::RowsNearlyAgree => self.relaxed.is_some(),
         }
@@ -189,11 +193,15 @@ impl State {
         let resumed = self.resume.take().filter(|_| plan.start == Start::Continued);
         let own = self.outpaced.iter().position(|own| std::ptr::eq(own.0, plan.choice.description));
         let own = own.and_then(|place| self.outpaced.swap_remove(place).1);
+        let best = || self.best.as_ref().map(|best| best.candidate.point.clone());
         let chosen = || match plan.start {
             Start::Resumed => own,
+            Start::Given if plan.choice.description.family == Family::Plain && self.is_nearly_solved() => {
+                best()
+            }
             Start::Given | Start::Continued => task.start(plan.choice.description),
             Start::Careful => None,
-            Start::Best => self.best.as_ref().map(|best| best.candidate.point.clone()),
+            Start::Best => best(),
         };
         let start = resumed.or_else(|| chosen().map(|point| standardised.forward(point)));
 

@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use super::presolve::{Centring, SideRows, presolve};
-use super::rewrite::{Dual, Epigraph, Stack};
+use super::rewrite::{Epigraph, Stack};
 use super::units::{Outliers, Units};
 use crate::error::Result;
 use crate::halt::Halt;
-use crate::problem::Problem;
+use crate::problem::{Block, Problem, Shape, Sum};
 
 #[derive(Clone)]
 pub(super) struct Formulation {
@@ -34,11 +34,17 @@ impl Formulation {
         Self { exact, canonical, centring: None, side_rows: None, epigraph: None, is_provisional: true }
     }
 
-    /// Whether its kinks, if it has any, need no epigraph: they are those of the variables of a box, or of its dual's.
+    /// Whether its kinks, if it has any, need no epigraph: they are those of the variables of a box, or those of Bx on
+    /// boxes and simplices.
     pub fn is_native(&self) -> bool {
         let problem = &self.canonical;
-        let are_separable = problem.piecewise().is_some_and(|(_, sum)| sum.matrix.is_none());
-        problem.nonsmooth.is_empty() || are_separable && problem.is_on_a_box() || Dual::applies_to(problem)
+        let is_polyhedral = |block: &Block| {
+            matches!(block.shape, Shape::Box { .. } | Shape::Simplex { .. } | Shape::Simplices { .. })
+        };
+        let fits = |sum: &Sum| {
+            problem.is_on_a_box() || sum.matrix.is_some() && problem.blocks.iter().all(is_polyhedral)
+        };
+        problem.nonsmooth.is_empty() || problem.piecewise().is_some_and(|(_, sum)| fits(sum))
     }
 
     /// An epigraph's variables take theirs from the canonical problem, since its rows demand no size of x.

@@ -123,7 +123,7 @@ fn carry_out(request: Request<'_>, place: &Placer<'_>, driver: &mut Driver<'_>) 
         .convex
         .unwrap_or_else(|| !request.given.anywhere(!convexity::is_convex(&canonical.canonical, halt)));
     let has_kinks = !canonical.canonical.nonsmooth.is_empty();
-    let native = (has_kinks && choice::may_be_plain(settings.method) && canonical.is_native())
+    let native = (has_kinks && choice::may_keep_kinks(settings.method) && canonical.is_native())
         .then(|| canonical.clone());
     let formulations = relaxation(request, &canonical, convex, halt).into_iter().chain(native);
     let solve = |problem: &Problem, settings: &Settings| auxiliary(problem, settings, halt);

@@ -35,7 +35,7 @@ pub(super) struct Attempt {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Start {
-    /// The user's, or else the method's own.
+    /// The user's, or else the method's own. One that gains by a warm start takes the best point, if that is near.
     Given,
     /// Where the attempt before it ended, on the same form.
     Continued,

@@ -96,6 +96,13 @@ impl Standardised {
             certifier.convex,
             GapScale::OfData(certifier.marks).times(factor),
         );
+        if method.family == Family::Barrier
+            && method.takes_kinks
+            && certifier.convex
+            && !stack.problem.is_split()
+        {
+            lifting.form.take_penalties(stack.problem.piecewise(), stack.problem.variables);
+        }
         if method.family == Family::Plain {
             let (n, all) = (stack.problem.variables, lifting.form.variables);
             let kept = fixings.iter().fold(sizes.variables, |sizes, fixed| fixed.of_kept(sizes));

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::certificate::{Candidate, Certifier, value_at};
+use super::certificate::{Candidate, Certifier, Evidence, value_at};
 use super::formulation::Formulation;
 use super::rewrite::{Rewriting, centre};
 use super::units::Units;
@@ -123,11 +123,15 @@ impl<'a> Task<'a> {
             && problem.anywhere((allowed..f64::INFINITY).contains(&rise()))
     }
 
+    pub fn certify(&self, point: Point) -> Candidate {
+        self.certify_by(Evidence::Any, point)
+    }
+
     /// An epigraph's variables are put on the graph first, where the objective is the original's.
-    pub fn certify(&self, mut point: Point) -> Candidate {
+    pub fn certify_by(&self, evidence: Evidence, mut point: Point) -> Candidate {
         self.formulation.centring.iter().for_each(|centring| centring.round(&mut point.x));
-        let Some(epigraph) = &self.formulation.epigraph else { return self.certifier.certify(point) };
-        self.certifier.certify(Point { x: epigraph.settle(point.x), ..point })
+        point.x = self.formulation.epigraph.iter().fold(point.x, |x, epigraph| epigraph.settle(x));
+        self.certifier.certify(point, evidence)
     }
 
     /// The factor and the constant that turn the exact problem's objective into the one that was posed.

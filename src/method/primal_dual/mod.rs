@@ -3,25 +3,32 @@
 mod cones;
 mod disagreement;
 mod face;
+mod penalty;
 mod polish;
 mod side;
 mod start;
 mod step;
 
 use cones::ConeDuals;
+use penalty::Penalty;
 use side::Side;
 
 use super::linalg::NewtonSystem;
 use super::model::Rows;
 use super::{Assessment, CostEstimate, Course, Description, Family, Iterate, Model, unless};
-use crate::backend::{Minima, Vector};
+use crate::backend::{Backend, Minima, Vector};
 use crate::problem::{Cone, Shape};
 
 pub(crate) static BARRIER_NEWTON: Description = Description {
     obstacle: |structure, _| {
         let has_own = structure.any_shape(|shape| matches!(shape, Shape::Cone(Cone::Custom(_))));
-        unless(has_own, "its dual estimates need a cone, not just a barrier")
+        let is_nonsmooth = !structure.problem.nonsmooth.is_empty();
+        unless(has_own, "its dual estimates need a cone, not just a barrier").or(unless(
+            is_nonsmooth && (!structure.convex || structure.is_split()),
+            "it keeps kinks only in a convex problem, and in one process",
+        ))
     },
+    takes_kinks: true,
     can_be_split: true,
     vectors: 12,
     is_second_order: true,
@@ -55,6 +62,7 @@ pub(crate) struct Newton<'a> {
     system: NewtonSystem<'a>,
     sides: Vec<Side>,
     cones: ConeDuals<'a>,
+    penalties: Vec<Penalty<'a>>,
     multipliers: Rows,
     change: Rows,
     residual: Rows,
@@ -106,6 +114,18 @@ impl Reach {
         dual_by_slack_change: 0.0,
         product_of_changes: 0.0,
     };
+
+    /// That of the bounds of x, along a direction that is aimed as in [`Side::rates`].
+    fn of(backend: &dyn Backend, sides: &[Side], x: &Vector, is_aimed: bool, direction: &Vector) -> Self {
+        let rates = Vec::from_iter(sides.iter().map(|side| side.rates(backend, x, is_aimed, direction)));
+        let reach = |[primal, dual, dual_by_slack_change, product_of_changes]: [f64; 4]| Self {
+            primal: 1.0 / primal,
+            dual: 1.0 / dual,
+            dual_by_slack_change,
+            product_of_changes,
+        };
+        rates.iter().map(|rates| reach(rates.get())).fold(Self::UNLIMITED, Self::and)
+    }
 
     /// The primal and the dual step that go this share of the way, but no further than a full one.
     fn steps(self, share: f64) -> (f64, f64) {

@@ -6,6 +6,7 @@
 
 use super::Newton;
 use super::face::Face;
+use super::penalty::Penalty;
 use super::start::ACCURACY;
 use super::step::FREE;
 use crate::backend::Vector;
@@ -57,6 +58,7 @@ impl<'a> Newton<'a> {
     pub(super) fn resume_after_polish(&mut self) {
         if let Some(displaced) = self.displaced.take() {
             (self.iterate.x, self.multipliers) = displaced;
+            self.penalties.iter_mut().for_each(Penalty::leave_face);
             self.iterate.refresh();
             self.assess();
         }
@@ -79,6 +81,8 @@ impl<'a> Newton<'a> {
         let (before, reduced) = (backend.to_vec(&self.best.before), backend.to_vec(&self.iterate.gradient));
         face.guess(&x, (&before, self.best.shrink), (&reduced, objective_scale / face.size));
         drop((before, reduced));
+        // On the central path, a slope's distance from its bound times its residual is μ.
+        self.find_faces(start.error().sqrt());
         let mu = (start.gap.min(start.excess) / model.form.all_variables() as f64)
             .clamp(LEAST_MU * objective_scale, objective_scale);
 
@@ -99,13 +103,18 @@ impl<'a> Newton<'a> {
                 Ending::Settled => true,
                 // Beside cones, only the certificate knows what their boundaries make of the step.
                 Ending::Stuck if self.latest.error() <= tolerance || !model.form.cones.is_empty() => true,
-                Ending::Stuck if face.release(&backend.download(&self.iterate.gradient)) => continue,
+                Ending::Stuck
+                    if face.release(&backend.download(&self.iterate.gradient)) | self.find_faces(0.0) =>
+                {
+                    continue;
+                }
                 Ending::Stuck => has_fallen || self.latest.error() < start.error(),
             };
             if !is_done {
                 break;
             }
             let mut point = self.download(&self.iterate.x, &self.multipliers, self.iterate.slopes());
+            self.penalties.iter().for_each(|penalty| penalty.clean(&mut point.x));
             face.clean(&mut point.x);
             return Polish::Done(point);
         }
@@ -116,6 +125,12 @@ impl<'a> Newton<'a> {
     fn move_to(&mut self, x: &[f64]) {
         self.iterate.move_to(&x.into());
         self.multipliers = self.best.multipliers.copy(self.model.backend);
+        self.penalties.iter_mut().for_each(Penalty::move_to_face);
+    }
+
+    /// See [`Penalty::find_face`].
+    fn find_faces(&mut self, share: f64) -> bool {
+        self.penalties.iter_mut().fold(false, |is_new, penalty| penalty.find_face(share) | is_new)
     }
 
     /// Factorises the metric of a face. `objective_scale` is a typical variable's part of the objective.
@@ -142,6 +157,9 @@ impl<'a> Newton<'a> {
         };
         *self.system.diagonal() = backend.vector((0..x.len()).map(entry).collect());
         self.iterate.add_curvature(0.0, self.system.diagonal());
+        for penalty in &mut self.penalties {
+            penalty.prepare_face(&mut self.iterate, SETTLED * STIFF * typical, self.system.diagonal());
+        }
         self.system.prepare(blocks, Some(&self.iterate));
         self.model.halt.reason().is_none()
     }
@@ -156,6 +174,7 @@ impl<'a> Newton<'a> {
         let is_free = backend.vector((0..form.variables).map(|i| f64::from(!face.is_held(i))).collect());
         let may_lengthen = form.row_counts() == (0, 0)
             && form.cones.is_empty()
+            && form.penalties.is_empty()
             && form.convex
             && composites(form).next().is_some();
         let mut last_slope = None::<f64>;
@@ -166,6 +185,9 @@ impl<'a> Newton<'a> {
                 * form.gap_scale.strict(before.objective).max(SETTLED * tolerance * before.scale);
             backend.mix(-1.0, 0.0, &self.iterate.gradient, 0.0, &mut self.rhs);
             self.cones.add_duals(&mut self.rhs);
+            for penalty in &mut self.penalties {
+                penalty.aim(&self.iterate, (0.0, 0.0), &mut self.rhs);
+            }
             backend.scale(&is_free, &mut self.rhs);
             let Self { system, iterate, rhs, residual, affine, change, direction, .. } = self;
             system.solve(Some(iterate), rhs, residual, ACCURACY, affine, change);
@@ -198,6 +220,10 @@ impl<'a> Newton<'a> {
                 return Ending::Blocked;
             }
             self.multipliers.combine(backend, 1.0, &self.change, 1.0);
+            for penalty in &mut self.penalties {
+                penalty.follow(&self.iterate, &self.direction);
+                penalty.step_on_face();
+            }
             let error = self.assess().error();
             // A step that gained no more than the gap had allowed for has confirmed that gap.
             let is_foreseen = !may_lengthen && gain * SETTLED <= enough;

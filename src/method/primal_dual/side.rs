@@ -2,6 +2,7 @@
 
 use crate::backend::{Backend, Field, Operand, Pending, Vector};
 use crate::method::Model;
+use crate::problem::Values;
 
 pub(super) struct Side {
     /// 1 for lower bounds and −1 for upper ones.
@@ -20,38 +21,28 @@ pub(super) struct Side {
 
 impl Side {
     /// The sides that have any finite bound, with duals near `reduced` and products of at least μ.
-    pub fn both(model: &Model<'_>, x: &Vector, reduced: &Vector, mu: f64) -> Vec<Self> {
-        let (backend, form) = (model.backend, model.form);
+    pub fn both(
+        model: &Model<'_>,
+        [lower, upper]: [&Values; 2],
+        x: &Vector,
+        reduced: &Vector,
+        mu: f64,
+    ) -> Vec<Self> {
+        let (backend, zeros) = (model.backend, || model.backend.zeros(x.len()));
         // A fixed variable has no interior: its metric holds it still instead.
         let side = |(sign, own, other): (f64, _, _)| {
-            let bound =
-                crate::problem::Values::zip(
-                    own,
-                    other,
-                    |own, other| if own == other { f64::INFINITY } else { own },
-                );
+            let bound = Values::zip(own, other, |own, other| if own == other { f64::INFINITY } else { own });
             let finite = bound.stored().iter().filter(|bound| bound.is_finite()).count();
-            let own = if bound.count().is_some() { finite } else { finite * form.variables };
+            let own = if bound.count().is_some() { finite } else { finite * x.len() };
             let count = model.total(own as f64) as usize;
             (count > 0).then(|| {
-                let (mut slack, mut dual, field): (_, _, Field) =
-                    (model.zeros(), model.zeros(), backend.field(&bound));
+                let (mut slack, mut dual, field): (_, _, Field) = (zeros(), zeros(), backend.field(&bound));
                 backend.start_side(sign, mu, x, &field, reduced, &mut slack, &mut dual);
                 let is_x = sign > 0.0 && bound.all(|bound| bound == 0.0);
-                Self {
-                    sign,
-                    count,
-                    slack: (!is_x).then_some(slack),
-                    dual,
-                    aim: model.zeros(),
-                    earlier_aim: None,
-                }
+                Self { sign, count, slack: (!is_x).then_some(slack), dual, aim: zeros(), earlier_aim: None }
             })
         };
-        [(1.0, &form.lower, &form.upper), (-1.0, &form.upper, &form.lower)]
-            .into_iter()
-            .filter_map(side)
-            .collect()
+        [(1.0, lower, upper), (-1.0, upper, lower)].into_iter().filter_map(side).collect()
     }
 
     pub fn slack<'v>(&'v self, x: &'v Vector) -> &'v Vector {

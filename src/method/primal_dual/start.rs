@@ -2,6 +2,7 @@
 
 use super::cones::ConeDuals;
 use super::disagreement::disagreement;
+use super::penalty::Penalty;
 use super::side::Side;
 use super::{Best, Newton};
 use crate::backend::Vector;
@@ -42,6 +43,7 @@ impl<'a> Newton<'a> {
             system: NewtonSystem::new(model, is_careful),
             sides: Vec::new(),
             cones: ConeDuals::new(model),
+            penalties: model.form.penalties.iter().map(|term| Penalty::new(model, term)).collect(),
             multipliers: model.rows(),
             change: model.rows(),
             residual: model.rows(),
@@ -79,6 +81,7 @@ impl<'a> Newton<'a> {
             .iter()
             .map(|side| side.count as f64)
             .chain(model.form.cones.iter().map(|cone| cone.1.degree()))
+            .chain(newton.penalties.iter().map(Penalty::degree))
             .sum();
         newton.remember();
         Ok(newton)
@@ -119,10 +122,10 @@ impl<'a> Newton<'a> {
             Some(_) if !is_warm && form.is_quadratic() => BOLD,
             _ => 1.0,
         };
+        self.penalties.iter_mut().for_each(Penalty::centre);
+        let (value, of_penalties) = self.evaluate();
         let Self { model, iterate, multipliers, .. } = self;
         let backend = model.backend;
-        let value = iterate.evaluate();
-        model.add_transposed(-1.0, multipliers, &mut iterate.gradient);
         if let Some(simplices) = &model.simplices {
             backend.segment_argmin(&simplices.partition, &iterate.gradient, &mut self.minima);
             backend.combine(1.0, 1.0, &self.minima.values, &mut multipliers.simplices);
@@ -130,14 +133,12 @@ impl<'a> Newton<'a> {
         }
         let [bounded, unbounded] =
             backend.duality_gap(&iterate.x, &iterate.gradient, &model.lower, &model.upper).get();
-        let gap = (bounded + unbounded).max(LEAST_GAP * value.get().abs().max(1.0));
-        let mu = boldness * gap
-            / if model.form.cones.is_empty() {
-                model.form.all_variables() as f64
-            } else {
-                model.form.degree()
-            };
-        self.sides = Side::both(model, &iterate.x, &iterate.gradient, mu);
+        let gap = (bounded + unbounded + of_penalties).max(LEAST_GAP * value.get().abs().max(1.0));
+        let summands: usize = self.penalties.iter().map(Penalty::summands).sum();
+        let shares = if form.cones.is_empty() { form.all_variables() as f64 } else { form.degree() };
+        let mu = boldness * gap / (shares + summands as f64);
+        self.sides = Side::both(model, [&form.lower, &form.upper], &iterate.x, &iterate.gradient, mu);
+        self.penalties.iter_mut().for_each(|penalty| penalty.start(mu));
         self.cones.start(&iterate.x, &iterate.gradient, mu);
     }
 }

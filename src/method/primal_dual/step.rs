@@ -1,10 +1,11 @@
 //! One iteration: a predictor, its correctors and the step along them.
 
+use super::penalty::Penalty;
 use super::side::Side;
 use super::start::move_inside;
 use super::{Newton, Reach};
-use crate::backend::Vector;
 use crate::method::accuracy::ROUNDING;
+use crate::method::iterate::Value;
 use crate::method::line_search::armijo;
 use crate::method::structure::NEWTON_PASSES;
 use crate::method::{Assessment, Iteration, Patience, Point, Polish, Solver};
@@ -40,25 +41,43 @@ const FAR_FROM_FEASIBLE: f64 = 0.1;
 const CLOSING_IN: f64 = 0.05;
 const POLISH_GAIN: f64 = 100.0;
 
-impl Newton<'_> {
+impl<'a> Newton<'a> {
     /// What the method's own heuristics take for the size of the scaled objective.
     pub(super) fn size(&self) -> f64 {
         self.latest.scale.max(1.0)
     }
 
-    fn reach(&self, is_aimed: bool, direction: &Vector) -> Reach {
-        let rates: Vec<_> = self
-            .sides
-            .iter()
-            .map(|side| side.rates(self.model.backend, &self.iterate.x, is_aimed, direction))
-            .collect();
-        let reach = |[primal, dual, dual_by_slack_change, product_of_changes]: [f64; 4]| Reach {
-            primal: 1.0 / primal,
-            dual: 1.0 / dual,
-            dual_by_slack_change,
-            product_of_changes,
-        };
-        rates.iter().map(|rates| reach(rates.get())).fold(Reach::UNLIMITED, Reach::and)
+    /// The objective and the penalties' part of the gap. It leaves ∇f − Eᵀy in the gradient.
+    pub(super) fn evaluate(&mut self) -> (Value<'a>, f64) {
+        let (mut value, mut gap) = (self.iterate.evaluate_without_rows(), 0.0);
+        for penalty in &mut self.penalties {
+            let [own, shortfall] = penalty.evaluate(&mut self.iterate);
+            value.add(own);
+            gap += shortfall;
+        }
+        self.iterate.add_gradient_of_rows();
+        self.model.add_transposed(-1.0, &self.multipliers, &mut self.iterate.gradient);
+        (value, gap)
+    }
+
+    /// Solves for the present right-hand side. It leaves Δx in `affine`, and returns how far that may go.
+    fn solve(&mut self, is_aimed: bool, accuracy: f64) -> Reach {
+        let Self { model, iterate, system, rhs, residual, affine, change, .. } = self;
+        system.solve(Some(iterate), rhs, residual, accuracy, affine, change);
+        let own = self.cones.follow(&iterate.x, affine).and(Reach::of(
+            model.backend,
+            &self.sides,
+            &iterate.x,
+            is_aimed,
+            affine,
+        ));
+        self.penalties.iter_mut().map(|penalty| penalty.follow(iterate, affine)).fold(own, Reach::and)
+    }
+
+    /// Makes the last solve the direction of the step.
+    fn accept(&mut self) {
+        std::mem::swap(&mut self.direction, &mut self.affine);
+        self.penalties.iter_mut().for_each(Penalty::accept);
     }
 
     /// Builds and factorises the metric. Returns Σ slack·dual, unless rounding has broken a cone.
@@ -76,8 +95,10 @@ impl Newton<'_> {
             .map(|side| backend.side_metric(side.slack(&iterate.x), &side.dual, diagonal))
             .collect();
         iterate.add_curvature(0.0, diagonal);
+        let of_penalties: f64 =
+            self.penalties.iter_mut().map(|penalty| penalty.prepare(iterate, diagonal)).sum();
         system.prepare(blocks, Some(iterate));
-        Some(conic + products.iter().map(|product| product.value()).sum::<f64>())
+        Some(conic + of_penalties + products.iter().map(|product| product.value()).sum::<f64>())
     }
 
     /// The dual residual in the units of Σ slack·dual.
@@ -108,15 +129,10 @@ impl Newton<'_> {
         // A factorisation's predictor only sets μ, and needs less refinement than a step does.
         let accuracy = accuracy * if self.system.is_direct() { ROUGH_PREDICTOR } else { 1.0 };
         self.model.backend.mix(-1.0, 0.0, &self.iterate.gradient, 0.0, &mut self.rhs);
-        self.system.solve(
-            Some(&mut self.iterate),
-            &self.rhs,
-            &self.residual,
-            accuracy,
-            &mut self.affine,
-            &mut self.change,
-        );
-        let reach = self.cones.follow(&self.iterate.x, &self.affine).and(self.reach(false, &self.affine));
+        for penalty in &mut self.penalties {
+            penalty.aim(&self.iterate, (0.0, 0.0), &mut self.rhs);
+        }
+        let reach = self.solve(false, accuracy);
         let (primal, dual) = reach.steps(1.0);
         let predicted = reach.product_after((primal, dual), product, 0.0);
         let centring = (predicted / product)
@@ -142,25 +158,21 @@ impl Newton<'_> {
             for side in &mut self.sides {
                 side.recentre(backend, &self.iterate.x, mu, wanted, &self.direction, &mut self.rhs);
             }
-            // The predictor has served, and its vector takes the trial.
-            let mut change = self.model.rows();
-            self.system.solve(
-                Some(&mut self.iterate),
-                &self.rhs,
-                &self.residual,
-                accuracy,
-                &mut self.affine,
-                &mut change,
-            );
-            let trial = self.reach(true, &self.affine);
+            for penalty in &mut self.penalties {
+                penalty.recentre(&self.iterate, mu, wanted, &mut self.rhs);
+            }
+            let change = std::mem::replace(&mut self.change, self.model.rows());
+            let trial = self.solve(true, accuracy);
             let steps = trial.steps(1.0);
             let is_longer = steps.0 * steps.1 > WORTH_KEEPING * primal * dual;
             if !is_longer {
                 self.sides.iter_mut().for_each(Side::undo_recentring);
+                self.penalties.iter_mut().for_each(Penalty::undo_recentring);
+                self.change = change;
                 break;
             }
-            std::mem::swap(&mut self.direction, &mut self.affine);
-            (reach, self.change) = (trial, change);
+            self.accept();
+            reach = trial;
         }
         reach
     }
@@ -168,13 +180,13 @@ impl Newton<'_> {
 
 impl Iteration for Newton<'_> {
     fn assess(&mut self) -> Assessment {
+        let (value, of_penalties) = self.evaluate();
         let Self { model, iterate, multipliers, residual, .. } = self;
-        let value = iterate.evaluate();
-        model.add_transposed(-1.0, multipliers, &mut iterate.gradient);
         model.residual(&iterate.x, residual);
         self.disagreement.iter().for_each(|left| residual.combine(model.backend, -1.0, left, 1.0));
         let gap = model.gap(&iterate.x, &iterate.gradient, &mut self.minima);
         self.latest = model.assess(&value, &gap, multipliers, residual);
+        self.latest.gap += of_penalties;
         self.latest
     }
 
@@ -200,17 +212,12 @@ impl Iteration for Newton<'_> {
             side.aim(backend, &self.iterate.x, (mu, second_order), &self.affine, &mut self.rhs);
         }
         self.cones.add_to_rhs(mu, second_order, &self.affine, &mut self.rhs);
-        self.system.solve(
-            Some(&mut self.iterate),
-            &self.rhs,
-            &self.residual,
-            accuracy,
-            &mut self.direction,
-            &mut self.change,
-        );
+        for penalty in &mut self.penalties {
+            penalty.aim(&self.iterate, (mu, second_order), &mut self.rhs);
+        }
+        let mut reach = self.solve(true, accuracy);
+        self.accept();
 
-        let mut reach =
-            self.cones.follow(&self.iterate.x, &self.direction).and(self.reach(true, &self.direction));
         if form.is_quadratic() && form.convex && form.cones.is_empty() && !self.is_careful {
             reach = self.recentre(mu, reach, accuracy);
         }
@@ -251,6 +258,7 @@ impl Iteration for Newton<'_> {
         self.sides
             .iter_mut()
             .for_each(|side| side.advance(backend, &self.iterate.x, &self.direction, (primal, dual)));
+        self.penalties.iter_mut().for_each(|penalty| penalty.advance((primal, dual)));
         self.multipliers.combine(backend, dual, &self.change, 1.0);
         self.iterate.advance(primal, &self.direction);
         self.short_steps = if primal.min(dual) < SHORT_STEP { self.short_steps + 1 } else { 0 };
@@ -292,6 +300,7 @@ impl Iteration for Newton<'_> {
         best.multipliers = self.multipliers.copy(backend);
         best.slopes = iterate.slopes().map(|slopes| backend.copy_of(slopes.len(), slopes)).collect();
         (best.assessment, best.shrink) = (self.latest, self.last_step.1);
+        self.penalties.iter_mut().for_each(Penalty::remember);
     }
 
     fn refresh(&mut self) {

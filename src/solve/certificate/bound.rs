@@ -3,14 +3,14 @@
 use std::rc::Rc;
 use std::sync::Arc;
 
-use super::Certifier;
 use super::conjugate::{cost_if_met, slope_and_cost};
 use super::domain::{self, Open, Within};
 use super::dual::Multipliers;
 use super::objective::{Evaluation, curvatures, separable, value_and_slopes};
 use super::rows::Rows;
+use super::{Certifier, Evidence};
 use crate::geometry::combination;
-use crate::method::accuracy::EXACT;
+use crate::method::accuracy::{EXACT, FORCING};
 use crate::problem::{Problem, Sum};
 
 /// A point, with all that its gap needs but the multipliers.
@@ -107,13 +107,15 @@ impl<'a> Site<'a> {
     }
 
     /// The least gap that these multipliers lead to, or the first that passes.
-    pub fn search(&self, multipliers: Multipliers) -> Gap {
+    pub fn search(&self, multipliers: Multipliers, evidence: Evidence) -> Gap {
         let own = self.gap(Rc::new(multipliers), &[]);
         if self.accepts(&own) {
             return own;
         }
+        let enough =
+            self.certifier.tolerance / if evidence == Evidence::Any { 1.0 } else { FORCING * FORCING };
         match self.may_be_optimal.then(|| self.moved(&own)).flatten() {
-            Some(moved) if self.accepts(&moved) => moved,
+            Some(moved) if self.error(&moved) <= enough => moved,
             moved => moved.into_iter().fold(self.estimate(own), |own, moved| self.lesser(own, moved)),
         }
     }

@@ -44,6 +44,14 @@ pub(super) struct Certifier {
     pub convex: bool,
 }
 
+/// What may show a point to be optimal.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Evidence {
+    Any,
+    /// No estimate takes the place of a true bound that nearly passes.
+    BoundIfNear,
+}
+
 /// A point with everything that the result says about it.
 pub(super) struct Candidate {
     pub point: Point,
@@ -153,7 +161,7 @@ impl Certifier {
     }
 
     /// x lies in the domain.
-    pub fn certify(&self, Point { x, mut y, slopes }: Point) -> Candidate {
+    pub fn certify(&self, Point { x, mut y, slopes }: Point, evidence: Evidence) -> Candidate {
         let (Self { problem, units, marks, tolerance, .. }, x) = (self, Arc::new(x));
         y.resize(problem.rows(), 0.0);
         problem.unify(&mut y);
@@ -178,7 +186,8 @@ impl Certifier {
         // At a kink, x does not tell the slope.
         let (first, second) =
             if problem.nonsmooth.is_empty() { (&[][..], &slopes[..]) } else { (&slopes[..], &[][..]) };
-        let from = |given| site.search(Multipliers::at((problem, &site.found), &x, y.clone(), given));
+        let from =
+            |given| site.search(Multipliers::at((problem, &site.found), &x, y.clone(), given), evidence);
         let mut best = from(first);
         if !site.accepts(&best) && problem.anywhere(!second.is_empty()) {
             best = site.lesser(best, from(second));

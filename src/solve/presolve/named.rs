@@ -10,6 +10,7 @@ use super::terms::lone_entries;
 use crate::backend::Product;
 use crate::backend::cpu::product;
 use crate::method::Point;
+use crate::order::sort_by_number;
 use crate::problem::{
     Kind, Kink, Matrix, PiecewiseLinear, Problem, Shape, Substitution, Sum, Values, limits,
 };
@@ -113,7 +114,7 @@ fn names(problem: &Problem, term: usize, sum: &Sum) -> Option<Vec<Name>> {
 
 /// Those without a row come last.
 fn by_rows(mut names: Vec<Name>) -> Vec<Name> {
-    names.sort_by_key(|name| name.row.unwrap_or(usize::MAX));
+    sort_by_number(&mut names, |name| name.row.unwrap_or(usize::MAX) as f64);
     names
 }
 
@@ -248,7 +249,8 @@ impl Rewriting for NamedArguments {
     fn back_duals(&self, duals: Duals) -> Duals {
         let (mut y, mut reduced) = (self.rows.expand(&duals.y), self.variables.expand(&duals.reduced));
         for (_, slopes) in duals.slopes.iter().filter(|own| own.0 == self.term && !duals.is_a_ray) {
-            for (name, slope) in self.names.iter().zip(slopes) {
+            for (name, &slope) in self.names.iter().zip(slopes) {
+                let slope = name.slack.map_or(slope, |[_, cost]| slope.clamp(0.0, cost));
                 let price = (name.factor * slope + name.cost) / name.entry;
                 name.row.into_iter().for_each(|row| y[row] = price);
                 reduced[name.variable] = match (name.slack, name.row) {

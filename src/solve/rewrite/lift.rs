@@ -94,8 +94,8 @@ impl Rewriting for Lifting {
     }
 
     fn back(&self, Point { mut x, mut y, mut slopes }: Point) -> Point {
-        // Some separable terms have gained a matrix here.
-        slopes.retain(|(term, _)| self.problem.terms[*term].matrix().is_some());
+        // Some separable terms have gained a matrix here. The term with kinks comes after the others.
+        slopes.retain(|(term, _)| self.problem.terms.get(*term).is_none_or(|own| own.matrix().is_some()));
         self.settle(&mut x);
         if let Route::Conic { .. } = self.route {
             conic::keep_zeros(&self.problem, &mut x);

@@ -268,7 +268,10 @@ impl Rewriting for Scaling {
         }
         y.iter_mut().zip(&self.rows).for_each(|(y, row)| *y *= row / self.objective);
         for (term, slopes) in &mut slopes {
-            slopes.iter_mut().for_each(|slope| *slope /= self.objective * self.arguments[*term]);
+            // The term with kinks comes last, and its arguments keep their units.
+            *term = self.arguments.len().min(*term);
+            let factor = self.objective * self.arguments.get(*term).unwrap_or(&1.0);
+            slopes.iter_mut().for_each(|slope| *slope /= factor);
         }
         Point { x, y, slopes }
     }
