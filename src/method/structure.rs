@@ -54,8 +54,7 @@ impl Structure<'_> {
 
     /// Whether the objective's Hessian is more than a diagonal.
     pub fn is_coupled(&self) -> bool {
-        self.problem.terms.iter().any(Kind::is_coupled)
-            || self.problem.nonsmooth.iter().any(|term| term.1.matrix.is_some())
+        self.problem.terms.iter().any(Kind::is_coupled) || self.kinks_matrices().next().is_some()
     }
 
     /// The number of simplices, if the domain is nothing else to the device.
@@ -74,8 +73,8 @@ impl Structure<'_> {
 
     pub fn matrices(&self) -> impl Iterator<Item = &Matrix> {
         let rows = self.problem.constraints.iter().map(|rows| &rows.matrix);
-        let of_kinks = self.problem.nonsmooth.iter().filter_map(|term| term.1.matrix.as_ref());
-        self.problem.terms.iter().filter_map(Kind::matrix).chain(of_kinks).chain(rows)
+
+        self.problem.terms.iter().filter_map(Kind::matrix).chain(self.kinks_matrices()).chain(rows)
     }
 
     /// The work of one product with every matrix, on all ranks, with the vectors beside them.
@@ -123,6 +122,15 @@ impl Structure<'_> {
         self.problem.rows() + budgets.map(|own| own.totals.len()).sum::<usize>()
     }
 
+    /// Whether it has rows, or kinks of Bx, which weigh on a Newton system and on `pdhg` as rows do.
+    pub fn has_rows(&self) -> bool {
+        self.problem.rows() > 0 || self.kinks_matrices().next().is_some()
+    }
+
+    fn kinks_matrices(&self) -> impl Iterator<Item = &Matrix> {
+        self.problem.nonsmooth.iter().filter_map(|term| term.1.matrix.as_ref())
+    }
+
     fn has_sparse_rows(&self) -> bool {
         self.problem.constraints.iter().any(|rows| !rows.matrix.is_dense())
     }
@@ -130,7 +138,7 @@ impl Structure<'_> {
     /// The work of an interior-point solve, on all the variables or on a smooth working set of so many.
     pub fn newton_work(&self, working: Option<usize>) -> f64 {
         let pass = self.pass() * working.map_or(1.0, |working| working as f64 / self.variables() as f64);
-        let has_rows = self.problem.rows() > 0;
+        let has_rows = self.has_rows();
         let conditioning = Conditioning::of_a_barrier(self.is_coupled(), has_rows, !self.has_sparse_rows());
         // A curved set takes no conjugate gradients.
         let iterative = if conditioning.is_reliable() && !self.has_cones() {
@@ -188,8 +196,7 @@ impl Structure<'_> {
 
     /// Whether the Newton systems are likely to be the host's to form and factorise, even beside a device.
     pub fn is_factorised(&self) -> bool {
-        let (has_rows, stored) =
-            (self.problem.rows() > 0, self.matrices().map(Matrix::stored).sum::<usize>() as f64);
+        let (has_rows, stored) = (self.has_rows(), self.matrices().map(Matrix::stored).sum::<usize>() as f64);
         let iterative = Conditioning::of_a_barrier(self.is_coupled(), has_rows, false).passes() * self.pass();
         let is_cheaper = || self.factorisation(None, iterative, has_rows) <= iterative;
         match self.is_coupled() {

@@ -241,6 +241,12 @@ impl Matrix {
         }
     }
 
+    /// Its rows, if it is sparse and has not been sorted by columns.
+    pub(crate) fn lone_sparse_rows(&self) -> Option<&Csr> {
+        let Storage::Sparse { lines, across } = &*self.storage else { return None };
+        (!self.by_columns && across.get().is_none()).then_some(lines)
+    }
+
     /// The entries of a single row or column.
     pub(crate) fn into_entries(mut self) -> Vec<f64> {
         if let Some(Storage::Dense { values: Numbers::Owned(values), .. }) = Arc::get_mut(&mut self.storage) {

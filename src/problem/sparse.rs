@@ -132,6 +132,33 @@ impl Csr {
         Self { cols: self.rows(), offsets, indices, values }
     }
 
+    /// Only these distinct columns, in their order. An index past the last column selects zeros.
+    pub fn with_columns(&self, indices: &[usize]) -> Self {
+        let mut places = vec![u32::MAX; self.cols];
+        for (place, &col) in (0..).zip(indices).filter(|entry| *entry.1 < self.cols) {
+            places[col] = place;
+        }
+        let (mut kept, mut entries) = (Self::with_width(indices.len()), Vec::new());
+        kept.reserve(self.values.len());
+        for span in (0..self.rows()).map(|row| self.span(row)) {
+            // An entry's new column, above its position in the row.
+            entries.clear();
+            entries.extend(
+                (0..)
+                    .zip(&self.indices[span.clone()])
+                    .map(|(k, &col)| u64::from(places[col as usize]) << 32 | k),
+            );
+            entries.retain(|entry| entry >> 32 != u64::from(u32::MAX));
+            entries.sort_unstable();
+            kept.push_row(
+                entries
+                    .iter()
+                    .map(|&entry| ((entry >> 32) as usize, self.values[span.start + entry as u32 as usize])),
+            );
+        }
+        kept
+    }
+
     /// The entries of a row that lie in these columns.
     pub fn span_within(&self, row: usize, cols: &Range<usize>) -> Range<usize> {
         let span = self.span(row);
@@ -178,4 +205,11 @@ fn a_transposition_in_bands_keeps_every_entry_in_order() {
                 && found.values == expected.values
         );
     }
+}
+
+#[test]
+fn chosen_columns_come_in_their_order() {
+    let matrix = Csr::from_entries(2, 4, &[(0, 0, 1.0), (0, 1, 2.0), (0, 3, 3.0), (1, 1, 4.0), (1, 2, 5.0)]);
+    let chosen = matrix.with_columns(&[3, 9, 2, 0]);
+    assert_eq!([0, 1].map(|row| Vec::from_iter(chosen.row(row))), [vec![(0, 3.0), (3, 1.0)], vec![(2, 5.0)]]);
 }

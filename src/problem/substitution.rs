@@ -65,7 +65,14 @@ impl Substitution {
 
     pub fn matrix(&self, matrix: &Matrix) -> Matrix {
         let keeps_all = self.is_subset && self.indices.iter().copied().eq(0..matrix.ncols());
-        if keeps_all { matrix.clone() } else { matrix.select_columns(&self.indices, &self.factors) }
+        match matrix.lone_sparse_rows() {
+            _ if keeps_all => matrix.clone(),
+            // That saves a transposition each way.
+            Some(rows) if self.is_subset && 2 * self.len() > rows.cols => {
+                Matrix::sparse(rows.with_columns(&self.indices))
+            }
+            _ => matrix.select_columns(&self.indices, &self.factors),
+        }
     }
 
     /// The term as a function of the new variables, up to a constant.

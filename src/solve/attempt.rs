@@ -11,7 +11,6 @@ use super::task::Task;
 use super::{Certificate, Device};
 use crate::backend::{Backend, Team};
 use crate::halt::Stop;
-use crate::method::accuracy::FORCING;
 use crate::method::{Assessment, Driver, Infinite, Launch, Model, Point, Polish, Solver, Structure};
 
 /// A point that passes is kept, while the method goes on for up to so many more certificates to find
@@ -30,14 +29,12 @@ pub(super) struct Outcome {
     pub resume: Option<Point>,
     /// Whether it was stopped only because its rival would be done first.
     pub is_outpaced: bool,
-    /// Whether it was stopped on its way to a point that misses the rows which were left out.
-    pub needs_side_rows: bool,
     pub finding: Option<Finding>,
 }
 
 impl Outcome {
     fn new(stop: Stop, candidate: Option<Candidate>, resume: Option<Point>) -> Self {
-        Self { stop, candidate, resume, is_outpaced: false, needs_side_rows: false, finding: None }
+        Self { stop, candidate, resume, is_outpaced: false, finding: None }
     }
 }
 
@@ -181,7 +178,6 @@ pub(super) fn attempt(
     // On a small problem the programs of the diagnosis take no time, and ranks share no search.
     let may_inspect = task.may_diagnose() && !structure.is_tiny();
     let mut inspector = may_inspect.then(|| Inspector::new(task, auxiliary, halt, structure.pass()));
-    let (mut needs_side_rows, mut next_look, mut last_miss) = (false, FORCING, 0.0);
     let watch = |solver: &(dyn Solver + '_), assessment: &Assessment, iteration| {
         if may_be_lost && iteration >= next_rescue {
             (rescued, next_rescue) =
@@ -196,14 +192,7 @@ pub(super) fn attempt(
         finding = inspector
             .as_mut()
             .and_then(|own| own.watch(work, assessment, || standardised.back(solver.latest())));
-        if let Some(rows) = task.formulation.side_rows.as_ref().filter(|_| assessment.error() < next_look) {
-            // x is at least as far from its limit as the root of the error, and far more where the objective is flat. So
-            // a miss counts only once it has settled.
-            let miss = rows.error(&standardised.back(solver.latest()).x);
-            needs_side_rows = miss * miss > assessment.error() && (miss - last_miss).abs() < FORCING * miss;
-            (next_look, last_miss) = (FORCING * assessment.error(), miss);
-        }
-        !is_outpaced && finding.is_none() && !needs_side_rows
+        !is_outpaced && finding.is_none()
     };
     let stop = driver
         .run_watched(&mut *solver, certify, watch, |solver| task.encode(standardised.back(solver.point())));
@@ -212,12 +201,6 @@ pub(super) fn attempt(
         let candidate = best.into_iter().chain(candidate).reduce(|a, b| certifier.better(a, b));
         let stop = halt.reason().unwrap_or(Stop::Stalled);
         return Ok(Outcome::new(stop, candidate, rescued.map(|point| standardised.settled(point))));
-    }
-    if needs_side_rows {
-        return Ok(Outcome {
-            needs_side_rows,
-            ..Outcome::new(stop, Some(examiner.certify(solver.point(), None)), None)
-        });
     }
     let resume = (stop == Stop::Stalled).then(|| standardised.settled(solver.point())).filter(is_usable);
     match stop {
@@ -232,5 +215,5 @@ pub(super) fn attempt(
         let misses_rows = driver.latest.infeasibility > certifier.tolerance || driver.latest.error().is_nan();
         finding = inspector.conclude(halt.spent() - before, misses_rows, standardised.back(solver.latest()));
     }
-    Ok(Outcome { stop, candidate: best, resume, is_outpaced, needs_side_rows, finding })
+    Ok(Outcome { stop, candidate: best, resume, is_outpaced, finding })
 }

@@ -30,8 +30,6 @@ pub(super) struct Ending {
     pub best: Best,
     pub stop: Stop,
     pub finding: Option<Finding>,
-    /// Whether its point is near the answer of its formulation.
-    pub is_near: bool,
 }
 
 impl Ending {
@@ -57,7 +55,7 @@ struct State {
     /// The methods that lost their last race, with their points then, and whether the last attempt stalled instead.
     outpaced: Vec<(*const Description, Option<Point>)>,
     has_stalled: bool,
-    needs_side_rows: bool,
+
     has_dropped_big_m: bool,
     is_diagnosed: bool,
     relaxed: Option<Vec<Constraints>>,
@@ -94,14 +92,13 @@ pub(super) fn execute(
         };
         let is_solved = state.best.as_ref().is_some_and(|best| task.certifier.passes(&best.candidate));
         if is_solved
-            || state.needs_side_rows
             || (state.finding.is_some() && state.relaxed.is_none())
             || !matches!(stop, Stop::Stalled | Stop::Certified)
         {
             break;
         }
     }
-    let State { best, mut finding, infinite, needs_side_rows, .. } = state;
+    let State { best, mut finding, infinite, .. } = state;
     let is_finite = best.as_ref().is_some_and(|best| best.candidate.objective.is_finite());
     if let Some(infinite) =
         infinite.filter(|_| !is_finite && stop == Stop::Stalled && !task.formulation.is_provisional)
@@ -122,7 +119,7 @@ pub(super) fn execute(
         // Those rows may well stop a ray.
         finding.take_if(|finding| finding.status == Status::Unbounded);
     }
-    Ok(Ending { best, stop, finding, is_near: needs_side_rows || stop == Stop::Certified })
+    Ok(Ending { best, stop, finding })
 }
 
 impl State {
@@ -212,8 +209,7 @@ impl State {
         self.standardised = Some(((plan.choice.description, plan.options), standardised));
         (self.resume, self.has_stalled) = (start, true);
         match ran {
-            Some(Ok(Outcome { stop, candidate, resume, is_outpaced, needs_side_rows, finding })) => {
-                self.needs_side_rows = needs_side_rows;
+            Some(Ok(Outcome { stop, candidate, resume, is_outpaced, finding })) => {
                 let point = || candidate.as_ref().map(|candidate| candidate.point.clone());
                 self.outpaced
                     .extend(is_outpaced.then(|| (std::ptr::from_ref(plan.choice.description), point())));

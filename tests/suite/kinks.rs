@@ -2,7 +2,9 @@
 
 use dikin::{Device, Domain, Function, Method, Problem, Settings, Status, Term};
 
-use crate::support::{Folder, Random, apply, assert_optimum, dense, settings};
+use crate::support::{
+    Folder, Random, apply, apply_transposed, assert_optimum, dense, devices, dot, settings,
+};
 
 #[test]
 fn piecewise_objectives_by_auto_and_by_greedy_path_following() {
@@ -137,5 +139,56 @@ fn small_deviations_are_fitted_within_a_ball_that_is_far_too_wide() {
         let settings = settings(Method::Auto, Device::Cpu);
         let unconstrained = dikin::solve(&within(Domain::free()), &settings).unwrap().objective;
         assert_optimum(&within(Domain::l1_ball(5.0)), &settings, unconstrained);
+    }
+}
+
+/// The optimum is planted: the costs cancel one subgradient of the loss, and leave the penalty's kinks some room.
+#[test]
+fn the_barrier_method_takes_kinks_and_hubers_function_in_a_few_steps() {
+    let (rows, n, random) = (300, 12, &mut Random::new(5));
+    let losses = [
+        (Function::Absolute, [-1.0, 1.0]),
+        (Function::Quantile(0.9), [-0.9, 0.1]),
+        (Function::Huber(1e-3), [-1e-3, 1e-3]),
+    ];
+    for ((loss, [below, above]), device) in
+        losses.into_iter().flat_map(|loss| devices().into_iter().map(move |device| (loss, device)))
+    {
+        let is_smooth = matches!(loss, Function::Huber(_));
+        let x = Vec::from_iter((0..n).map(|i| (i % 3) as f64));
+        let (matrix, mut residuals) = (random.normals(rows * n), random.uniforms(rows, 0.1, 50.0));
+        residuals.iter_mut().step_by(2).for_each(|residual| *residual = -*residual);
+        residuals[..2 * n].fill(0.0);
+        let slope = |&residual: &f64| match residual {
+            0.0 => 0.5 * (below + above),
+            _ if residual > 0.0 => above,
+            _ => below,
+        };
+        let slopes = Vec::from_iter(residuals.iter().map(slope));
+        // Beside a smooth loss an l1 penalty holds the zeros, and beside a kink a bound does.
+        let own = |x: f64| above * if x > 0.0 { -f64::from(is_smooth) } else { 0.5 };
+        let costs =
+            Vec::from_iter(apply_transposed(&matrix, &slopes).iter().zip(&x).map(|(sum, &x)| own(x) - sum));
+        let targets =
+            Vec::from_iter(apply(&matrix, &x).iter().zip(&residuals).map(|(t, residual)| t - residual));
+        let builder = Problem::builder(if is_smooth { Domain::free() } else { Domain::orthant() })
+            .term(Term::new(loss).matrix(dense(rows, &matrix)).target(targets))
+            .term(Term::linear(costs.clone()));
+        let (builder, rest) = match is_smooth {
+            true => {
+                let rounded = 0.5 * above * above * (rows - 2 * n) as f64;
+                (
+                    builder.term(Term::new(Function::Absolute).weight(above)),
+                    above * x.iter().sum::<f64>() - rounded,
+                )
+            }
+            false => (builder, 0.0),
+        };
+        let optimum = dot(&slopes, &residuals) + dot(&costs, &x) + rest;
+        let found =
+            assert_optimum(&builder.build().unwrap(), &settings(Method::BarrierNewton, device), optimum);
+        let is_right = |(found, &x): (&f64, &f64)| (found - x).abs() <= 1e-6 * x;
+        assert!(found.x.iter().zip(&x).all(is_right), "{loss:?} on {device}: {}", found.x);
+        assert!(found.run.iterations <= 25, "{loss:?} on {device}: {}", found.run.iterations);
     }
 }

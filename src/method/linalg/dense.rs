@@ -18,12 +18,14 @@ const PANEL: usize = 384;
 /// What keeps the lines of a panel from all falling into the same sets of the cache.
 const PADDING: usize = 8;
 pub(super) const BAND: usize = 256;
+/// A flop on scattered entries takes as long as this many on a panel.
+const SCATTERED_FLOP: f64 = 16.0;
 
 /// The lower triangle of C·diag(weights)·Cᵀ, for C the blocks stacked and padded with zeros to as
 /// many columns as there are weights, which must not be negative. It is unfinished if the run must stop.
 pub(crate) fn gram(blocks: &[Matrix], weights: &[f64], halt: &Halt) -> Mat<f64> {
     let rows: usize = blocks.iter().map(Matrix::nrows).sum();
-    if blocks.iter().all(|block| !block.is_dense()) {
+    if !is_mostly_dense(blocks) {
         return sparse_gram(blocks, weights, rows);
     }
     // The split depends on the sizes alone, so the rounding does not depend on the threads.
@@ -88,14 +90,23 @@ pub(crate) fn add_up_triangle(matrix: &mut Mat<f64>, add_up: impl Fn(&mut [f64])
     places.zip(packed).for_each(|(place, sum)| matrix[place] = sum);
 }
 
+/// Whether panels are the quicker. A few dense rows beside many sparse ones are better scattered too.
+fn is_mostly_dense(blocks: &[Matrix]) -> bool {
+    let rows = |dense: bool| {
+        blocks.iter().filter(|block| block.is_dense() == dense).map(Matrix::nrows).sum::<usize>() as f64
+    };
+    // A sparse column is taken to have no more entries than the dense rows give it.
+    2.0 * SCATTERED_FLOP.sqrt() * rows(true) > rows(true) + rows(false)
+}
+
 /// The flops that [`gram`] takes, counting a scattered one as many.
 pub(crate) fn gram_flops(blocks: &[Matrix], columns: usize) -> f64 {
-    if blocks.iter().any(Matrix::is_dense) {
+    if is_mostly_dense(blocks) {
         return (blocks.iter().map(Matrix::nrows).sum::<usize>() as f64).powi(2) * columns as f64;
     }
     let mut counts = vec![0u32; columns];
     blocks.iter().for_each(|block| block.for_each_entry(|_, col, _| counts[col] += 1));
-    16.0 * counts.into_iter().map(|count| f64::from(count).powi(2)).sum::<f64>()
+    SCATTERED_FLOP * counts.into_iter().map(|count| f64::from(count).powi(2)).sum::<f64>()
 }
 
 /// Adds up the columns' outer products.

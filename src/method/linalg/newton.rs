@@ -11,7 +11,7 @@ use super::system::Pattern;
 use crate::backend::Vector;
 use crate::geometry::BlockMetric;
 use crate::method::model::Rows;
-use crate::method::{Iterate, Model};
+use crate::method::{Iterate, Model, PiecewiseQuadratic};
 
 /// An inexact Newton step: the residual that it leaves is in the next right-hand side.
 const ACCURACY: f64 = 0.02;
@@ -85,7 +85,9 @@ impl<'a> NewtonSystem<'a> {
         }
         let pattern = Pattern { is_careful, ..Pattern::coupled(form, model.halt) };
         let stored = pattern.stored() as f64;
-        let has_rows = form.equalities.is_some();
+        // A kink's curvature grows without bound, and so holds its argument as a row would.
+        let is_stiff = |own: &PiecewiseQuadratic| own.index.is_some() && own.curvature.is_none();
+        let has_rows = form.equalities.is_some() || form.penalties.iter().any(is_stiff);
         let (budget, order) = (
             Conditioning::of_a_barrier(true, has_rows, false).budget(stored),
             has_rows || 2.0 * stored <= WORTH_ORDERING,

@@ -30,8 +30,8 @@ const PATIENCE: usize = 5000;
 /// Its work, if it is a linear or quadratic program with rows, which may be those of an epigraph.
 pub(super) fn work(structure: &Structure<'_>) -> Option<f64> {
     let problem = structure.problem;
-    let has_rows = problem.rows() > 0 || problem.nonsmooth.iter().any(|term| term.1.matrix.is_some());
-    let is_program = structure.convex && problem.terms.iter().all(Kind::is_quadratic) && has_rows;
+
+    let is_program = structure.convex && problem.terms.iter().all(Kind::is_quadratic) && structure.has_rows();
     is_program.then(|| PASSES * structure.digits().powi(2) * structure.pass())
 }
 

@@ -2,15 +2,15 @@
 //!
 //! That costs a row for each summand, and cures what the plain form suffers from. The edge of a
 //! function's domain becomes a bound, with a barrier and a multiplier. Rows in very different units
-//! are not added into one Hessian. And a function that is a kink in all but name, like a Huber function
-//! whose residuals dwarf δ or a power near 1, has its two sides taken apart.
+//! are not added into one Hessian. And a function that is a kink in all but name, like a power near 1,
+//! has its two sides taken apart.
 
 use super::Rewriting;
 use super::extension::{Extension, free, identity};
 use crate::backend::Product;
 use crate::backend::cpu::product;
 use crate::method::Point;
-use crate::problem::{Curve, Kind, Matrix, Problem, Shape, Sum};
+use crate::problem::{Kind, Matrix, Problem, Shape, Sum};
 
 /// The most entries that are worth copying into rows.
 const MOST_ENTRIES: usize = 20_000_000;
@@ -21,18 +21,17 @@ pub(in crate::solve) struct Split {
     terms: Vec<Arguments>,
 }
 
-/// One term's new rows: matrix·x − shift = p − q + z, with the parts that its function has.
+/// One term's new rows: matrix·x − shift = z, or p − q if its function has sides.
 struct Arguments {
     term: usize,
     matrix: Matrix,
     /// The summands whose weight is not zero, and the shift of each.
     kept: Vec<(usize, f64)>,
     has_sides: bool,
-    has_middle: bool,
 }
 
 fn has_sides(sum: &Sum) -> bool {
-    sum.curve.is_nearly_nonsmooth(sum.parameter.at(0))
+    sum.curve.is_nearly_nonsmooth(sum.parameter.at(0)) && !sum.curve.is_quadratic_near_its_target()
 }
 
 fn gains(problem: &Problem, sum: &Sum) -> bool {
@@ -74,31 +73,13 @@ impl Arguments {
         let (count, mut own) = (indices.len(), sum.select(&indices));
         let shift =
             if sum.is_of_residual() { std::mem::replace(&mut own.target, 0.0.into()) } else { 0.0.into() };
-        // Such a function is a square between two lines.
-        let (has_sides, is_huber) =
-            (has_sides(sum), has_sides(sum) && sum.curve.is_quadratic_near_its_target());
-        let has_middle = is_huber || !has_sides;
-        let mut parts = Vec::new();
-        for sign in [-1.0, 1.0].into_iter().filter(|_| has_sides) {
-            let first = extension.add(Shape::orthant(), count);
-            parts.push((first, sign));
-            if is_huber {
-                extension
-                    .costs
-                    .extend((0..count).map(|k| (first + k, own.weight.at(k) * own.parameter.at(k))));
-            } else {
-                extension.curve(first, own.clone(), count);
-            }
-        }
-        if has_middle {
-            let first = extension.add(free(), count);
-            parts.push((first, -1.0));
-            extension.curve(
-                first,
-                Sum { curve: if is_huber { Curve::Square } else { own.curve }, ..own },
-                count,
-            );
-        }
+        let has_sides = has_sides(sum);
+        let add = |&sign: &f64| {
+            let first = extension.add(if has_sides { Shape::orthant() } else { free() }, count);
+            extension.curve(first, own.clone(), count);
+            (first, sign)
+        };
+        let parts = Vec::from_iter([-1.0, 1.0][..1 + usize::from(has_sides)].iter().map(add));
         let kept: Vec<_> = indices.into_iter().enumerate().map(|(k, j)| (j, shift.at(k))).collect();
         let entries = matrix.sparse_rows();
         for (k, &(j, shift)) in kept.iter().enumerate() {
@@ -106,18 +87,15 @@ impl Arguments {
                 .equality(entries.row(j).chain(parts.iter().map(|&(first, sign)| (first + k, sign))), shift);
         }
         drop(entries);
-        Self { term, matrix, kept, has_sides, has_middle }
+        Self { term, matrix, kept, has_sides }
     }
 
     /// Values of the new variables that meet the rows at x.
     fn values(&self, x: &[f64]) -> Vec<f64> {
         let image = product(&self.matrix, Product::Plain, x);
         let residuals = || self.kept.iter().map(|&(j, shift)| image[j] - shift);
-        let signs = [1.0, -1.0].into_iter().filter(|_| self.has_sides);
-        let sides = signs.flat_map(|sign: f64| residuals().map(move |t| (sign * t).max(0.0)));
-        sides
-            .chain(residuals().filter(|_| self.has_middle).map(|t| if self.has_sides { 0.0 } else { t }))
-            .collect()
+        let side = |sign: f64| residuals().map(move |t| (sign * t).max(0.0));
+        if self.has_sides { side(1.0).chain(side(-1.0)).collect() } else { residuals().collect() }
     }
 }
 
