@@ -182,6 +182,11 @@ impl Iteration for Blockwise<'_> {
         self.whole.patience()
     }
 
+    /// The factors' gaps are from before their steps, and so half a sweep out of date.
+    fn optimism(&self) -> f64 {
+        2.0
+    }
+
     fn refresh(&mut self) {
         self.whole.refresh();
     }
