@@ -2,6 +2,7 @@
 
 use std::time::Instant;
 
+use super::accuracy::ROUNDING;
 use crate::halt::{Halt, Stop};
 use crate::storage::{Encoder, Keeper};
 
@@ -15,8 +16,6 @@ const NEGLIGIBLE_GAP: f64 = 1e-9;
 const NEGLIGIBLE_INFEASIBILITY: f64 = 1e-6;
 /// An objective that moves by less than this share of what the tolerance allows is level.
 const LEVEL: f64 = 1e-3;
-/// The share of the objective that rounding alone can take off it.
-const ROUNDING: f64 = 16.0 * f64::EPSILON;
 
 /// The state of a run after an iteration, as the method itself estimates it.
 #[derive(Clone, Copy, Debug, serde::Serialize)]

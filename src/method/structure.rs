@@ -14,7 +14,7 @@ use crate::problem::{Kind, Matrix, Problem, Shape};
 pub(crate) const VECTORS_PER_PASS: f64 = 10.0;
 /// An interior-point method takes about this many iterations on any problem.
 const NEWTON_ITERATIONS: f64 = 20.0;
-/// The passes of one of them beside its factorisation. Sparse rows take more, as their solves are refined on one core.
+/// The passes of one of them beside its factorisation. Sparse rows and kinks take more, as their solves are refined.
 pub(super) const NEWTON_PASSES: f64 = 10.0;
 /// The numbers that are read in about a tenth of a second.
 pub(crate) const BLINK: f64 = 4e8;
@@ -146,8 +146,9 @@ impl Structure<'_> {
         } else {
             f64::INFINITY
         };
-        let passes =
-            NEWTON_PASSES * if self.has_sparse_rows() && !self.is_dense() { SPARSE_PENALTY } else { 1.0 };
+        let has_kinks = working.is_none() && !self.problem.nonsmooth.is_empty();
+        let is_refined = has_kinks || self.has_sparse_rows() && !self.is_dense();
+        let passes = NEWTON_PASSES * if is_refined { SPARSE_PENALTY } else { 1.0 };
         let (around, direct) = (passes * pass, self.factorisation(working, passes * self.pass(), has_rows));
         NEWTON_ITERATIONS * (direct.min(iterative) + around)
     }

@@ -30,7 +30,7 @@ pub(crate) use kink::Kink;
 pub use matrix::Matrix;
 pub(crate) use matrix::{Dense, Layout, MAX_DIMENSION, READS_PER_SPARSE_ENTRY};
 pub(crate) use piecewise::PiecewiseLinear;
-pub(crate) use sparse::Csr;
+pub(crate) use sparse::{Csr, NONE};
 pub(crate) use substitution::Substitution;
 pub use symmetric::{pack_symmetric, unpack_symmetric};
 pub(crate) use term::{Custom, Kind, Sum};

@@ -11,6 +11,9 @@ const ENTRIES_PER_SEARCH: usize = 4;
 const MOST_ROWS_AT_ONCE: usize = 1 << 17;
 const BAND: usize = 1 << 11;
 
+/// In place of an index, where there is none.
+pub(crate) const NONE: u32 = u32::MAX;
+
 /// A sparse matrix by rows. Within a row the column indices increase strictly.
 #[derive(Clone, Debug)]
 pub(crate) struct Csr {
@@ -134,7 +137,7 @@ impl Csr {
 
     /// Only these distinct columns, in their order. An index past the last column selects zeros.
     pub fn with_columns(&self, indices: &[usize]) -> Self {
-        let mut places = vec![u32::MAX; self.cols];
+        let mut places = vec![NONE; self.cols];
         for (place, &col) in (0..).zip(indices).filter(|entry| *entry.1 < self.cols) {
             places[col] = place;
         }
@@ -148,7 +151,7 @@ impl Csr {
                     .zip(&self.indices[span.clone()])
                     .map(|(k, &col)| u64::from(places[col as usize]) << 32 | k),
             );
-            entries.retain(|entry| entry >> 32 != u64::from(u32::MAX));
+            entries.retain(|entry| entry >> 32 != u64::from(NONE));
             entries.sort_unstable();
             kept.push_row(
                 entries

@@ -214,7 +214,7 @@ fn a_ray_moves_the_names_too() {
 
 #[test]
 fn side_rows_are_met_and_priced_if_they_bind() {
-    let (random, rows, n) = (&mut Random::new(1), 150, 500);
+    let (random, rows, n) = (&mut Random::new(1), 400, 2000);
     let (features, labels) = (
         dense(rows, &random.normals(rows * n)),
         Vec::from_iter(random.normals(rows).into_iter().map(f64::signum)),

@@ -4,9 +4,7 @@
 //! layer that are connected through deeper ones become one dense block when those are eliminated.
 
 use super::ldlt::Order;
-use crate::problem::{Csr, Matrix};
-
-const UNSEEN: u32 = u32::MAX;
+use crate::problem::{Csr, Matrix, NONE};
 
 /// Whether a node has so many neighbours that it is eliminated last (Amestoy, Davis and Duff 2004).
 pub(crate) fn is_crowded(neighbours: usize, nodes: usize) -> bool {
@@ -30,9 +28,9 @@ impl Graph<'_> {
     /// The nodes that are not crowded, layer by layer and part by part, and each node's layer.
     fn layers(&self) -> (Vec<u32>, Vec<u32>) {
         let nodes = self.columns.rows() + self.rows.rows();
-        let (mut order, mut layers) = (Vec::new(), vec![UNSEEN; nodes]);
+        let (mut order, mut layers) = (Vec::new(), vec![NONE; nodes]);
         let is_new = |layers: &[u32], node: u32| {
-            layers[node as usize] == UNSEEN && !is_crowded(self.neighbours(node).len(), nodes)
+            layers[node as usize] == NONE && !is_crowded(self.neighbours(node).len(), nodes)
         };
         for root in 0..nodes as u32 {
             if !is_new(&layers, root) {

@@ -6,7 +6,7 @@
 
 use crate::backend::{Backend, Operator, Product, Vector};
 use crate::method::Model;
-use crate::problem::{Csr, Kind, Matrix, Sum};
+use crate::problem::{Csr, Kind, Matrix, NONE, Sum};
 
 /// The rounds of matching from one level to the next.
 const PAIRINGS: usize = 3;
@@ -59,12 +59,11 @@ fn diagonal(matrix: &Csr) -> Vec<f64> {
 
 /// Joins each variable to the free neighbour that pulls at it most. Returns their pairs, and the pairs' Hessian.
 fn pair_up(matrix: &Csr) -> (Vec<u32>, Csr) {
-    const FREE: u32 = u32::MAX;
-    let (mut pairs, mut count) = (vec![FREE; matrix.rows()], 0);
+    let (mut pairs, mut count) = (vec![NONE; matrix.rows()], 0);
     for i in 0..matrix.rows() {
-        if pairs[i] == FREE {
+        if pairs[i] == NONE {
             pairs[i] = count;
-            let free = matrix.row(i).filter(|&(j, value)| value < 0.0 && pairs[j] == FREE);
+            let free = matrix.row(i).filter(|&(j, value)| value < 0.0 && pairs[j] == NONE);
             free.min_by(|a, b| a.1.total_cmp(&b.1)).into_iter().for_each(|(j, _)| pairs[j] = count);
             count += 1;
         }

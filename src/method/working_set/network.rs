@@ -6,13 +6,13 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
-use super::tree::{NONE, Tree};
+use super::tree::Tree;
 use crate::backend::Product;
 use crate::backend::cpu::product;
 use crate::halt::Halt;
 use crate::method::Form;
 use crate::method::accuracy::NOISE;
-use crate::problem::{Csr, Kind, Values};
+use crate::problem::{Csr, Kind, NONE, Values};
 
 /// Between rounds, the empty arcs beyond this many for each node leave again.
 const KEPT_PER_NODE: usize = 6;

@@ -18,7 +18,7 @@ use crate::halt::Halt;
 use crate::method::FAR;
 use crate::method::model::counted_distance;
 use crate::method::{Form, Iterate, Model};
-use crate::problem::{Kind, Matrix};
+use crate::problem::{Kind, Matrix, NONE};
 
 /// A visit to a variable takes as long as reading this many numbers.
 const READS_PER_VISIT: usize = 40;
@@ -26,8 +26,6 @@ const READS_PER_VISIT: usize = 40;
 /// than this many runs.
 const ENTRIES_PER_RUN: usize = 1000;
 const FEWEST_RUNS: usize = 256;
-/// Marks a variable that leaves the sweeps.
-const GONE: u32 = u32::MAX;
 /// The rows' penalty adds this share to a typical variable's curvature.
 const PENALTY: f64 = 0.1;
 /// A variable leaves the sweeps if its bound holds back this share of the greatest gain of the last one.
@@ -254,11 +252,11 @@ impl<'a> Quadratic<'a> {
                     (self.x[i], sweep.keenest) = (next, sweep.keenest.max(keenness));
                     views.iter_mut().for_each(|view| view.follow(i, next - x));
                 } else if x + step != x && keenness > keenest {
-                    *place = GONE;
+                    *place = NONE;
                 }
             }
         }
-        active.retain(|&i| i != GONE);
+        active.retain(|&i| i != NONE);
         self.spent += (READS_PER_VISIT * visits + views.iter().map(|view| view.reads).sum::<usize>()) as f64;
         self.parts = parts;
         sweep

@@ -5,8 +5,8 @@
 
 use crate::halt::Halt;
 use crate::method::accuracy::ROUNDING;
+use crate::problem::NONE;
 
-pub(super) const NONE: u32 = u32::MAX;
 /// The search for an arc to enter looks at this many at least.
 const LEAST_BLOCK: usize = 16;
 /// A visit takes as long as this many reads, and the work is counted after so many visits.

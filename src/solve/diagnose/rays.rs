@@ -10,7 +10,6 @@ use crate::problem::{
 };
 use crate::solve::rewrite::identity;
 
-const INFINITY: f64 = f64::INFINITY;
 /// A summand of weight 1 that is below this may be on its way to 0.
 const FADED: f64 = 1e-3;
 
@@ -36,7 +35,7 @@ fn directions(problem: &Problem, sizes: &[f64]) -> Problem {
                 row.push_row(range.clone().zip(cone.centre(range.len())).filter(|entry| entry.1 != 0.0));
                 rays.constraints.push(Constraints {
                     matrix: Matrix::sparse(row),
-                    lower: (-INFINITY).into(),
+                    lower: f64::NEG_INFINITY.into(),
                     upper: sizes.at(0).into(),
                 });
             }
@@ -141,7 +140,7 @@ pub(super) fn level(problem: &Problem, sizes: &[f64], escape: Decay) -> Option<(
         return None;
     }
     let costs = Matrix::dense(1, n, problem.costs().to_vec(n));
-    rays.constraints.push(Constraints { matrix: costs, lower: (-INFINITY).into(), upper: 0.0.into() });
+    rays.constraints.push(Constraints { matrix: costs, lower: f64::NEG_INFINITY.into(), upper: 0.0.into() });
     let squares: Vec<f64> = sizes.iter().map(|size| size * size).collect();
     let growth = |sum: &Sum| {
         let matrix = sum.matrix.clone().unwrap_or_else(|| identity(n));
@@ -204,7 +203,7 @@ fn keep_from_rising(rays: &mut Problem, sum: &Sum, sign: impl Fn(usize) -> f64) 
     let len = sum.len(rays.variables);
     let limit = |side: f64| {
         (0..len)
-            .map(|j| if sum.weight.at(j) == 0.0 || sign(j) == side { side * INFINITY } else { 0.0 })
+            .map(|j| if sum.weight.at(j) == 0.0 || sign(j) == side { side * f64::INFINITY } else { 0.0 })
             .collect::<Vec<_>>()
     };
     let (least, most) = (limit(-1.0), limit(1.0));
@@ -236,9 +235,9 @@ fn add_recession(rays: &mut Problem, sum: &Sum, slopes: impl Fn(usize) -> [f64; 
     let above = each(&|own| finite(own)[1] - finite(own)[0]);
     let kinks = (!above.are(0.0)).then(|| PiecewiseLinear { at: 0.0.into(), below: 0.0.into(), above });
     rays.nonsmooth.extend(kinks.map(|kinks| kinks.into_term(Some(matrix.clone()))));
-    let [lower, upper] = [(0, -INFINITY), (1, INFINITY)]
+    let [lower, upper] = [(0, f64::NEG_INFINITY), (1, f64::INFINITY)]
         .map(|(side, open)| each(&|own| if own[side].is_finite() { open } else { 0.0 }));
-    if !(lower.are(-INFINITY) && upper.are(INFINITY)) {
+    if !(lower.are(f64::NEG_INFINITY) && upper.are(f64::INFINITY)) {
         rays.constraints.push(Constraints { matrix, lower, upper });
     }
 }

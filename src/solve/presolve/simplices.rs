@@ -3,7 +3,7 @@
 use super::subset::{RowSubset, in_variables};
 use crate::method::Point;
 use crate::order::sort_by_number;
-use crate::problem::{Block, Kind, Problem, Shape, Substitution, Values, limits};
+use crate::problem::{Block, Kind, NONE, Problem, Shape, Substitution, Values, limits};
 use crate::solve::rewrite::{Duals, LARGE, NEAR, Rewriting};
 
 fn shape(sizes: Vec<usize>, totals: Vec<f64>) -> Shape {
@@ -96,7 +96,6 @@ fn order(problem: &Problem, sums: &[Candidate], holders: &[u32]) -> Vec<usize> {
 
 impl RowsToSimplices {
     pub fn of(problem: &Problem) -> Option<(Self, Problem)> {
-        const FREE: u32 = u32::MAX;
         // Kinks of the variables are native on a box only.
         let mut sums =
             (problem.is_on_a_box() && problem.nonsmooth.is_empty()).then(|| candidates(problem))?;
@@ -105,14 +104,14 @@ impl RowsToSimplices {
         sort_by_number(&mut sums, |sum| {
             f64::from(sum.members[0]) + f64::from(sum.members[sum.members.len() - 1]) / n as f64
         });
-        let (mut holders, mut count) = (vec![FREE; n], 0);
+        let (mut holders, mut count) = (vec![NONE; n], 0);
         sums.retain(|sum| {
-            let is_apart = sum.members.iter().all(|&i| holders[i as usize] == FREE);
+            let is_apart = sum.members.iter().all(|&i| holders[i as usize] == NONE);
             sum.members.iter().filter(|_| is_apart).for_each(|&i| holders[i as usize] = count);
             count += u32::from(is_apart);
             is_apart
         });
-        (!holders.contains(&FREE)).then_some(())?;
+        (!holders.contains(&NONE)).then_some(())?;
         let mut is_kept = vec![true; problem.rows()];
         sums.iter().for_each(|sum| is_kept[sum.row] = false);
         let (rows, constraints) = RowSubset::of(problem, |row| is_kept[row]);

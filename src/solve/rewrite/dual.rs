@@ -12,8 +12,6 @@ use crate::method::Point;
 use crate::problem::{Block, Constraints, Kind, Matrix, PiecewiseLinear, Problem, Shape, Sum, Values};
 use crate::solve::units::Units;
 
-const INFINITY: f64 = f64::INFINITY;
-
 pub(in crate::solve) struct Dual {
     piecewise: PiecewiseLinear,
     matrix: Matrix,
@@ -43,8 +41,8 @@ fn with_sides(
     matrix: &Matrix,
 ) -> (PiecewiseLinear, Matrix, Vec<usize>) {
     let of_row = |[lower, upper]: [f64; 2]| match lower == upper {
-        true => vec![[lower, -INFINITY, INFINITY]],
-        false => [[lower, -INFINITY, 0.0], [upper, 0.0, INFINITY]]
+        true => vec![[lower, f64::NEG_INFINITY, f64::INFINITY]],
+        false => [[lower, f64::NEG_INFINITY, 0.0], [upper, 0.0, f64::INFINITY]]
             .into_iter()
             .filter(|side| side[0].is_finite())
             .collect(),
