@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use super::accuracy::ROUNDING;
+use super::accuracy::{FORCING, ROUNDING};
 use crate::halt::{Halt, Stop};
 use crate::storage::{Encoder, Keeper};
 
@@ -286,6 +286,10 @@ impl Records {
         let fall = (patience.share * now.scale.max(fallen)).max(ROUNDING * now.objective.abs());
         let gains = [patience.share * least[0], patience.share * least[1], fall];
         self.idle += 1;
+        // A point that misses the rows by far more sets no record for those that meet them.
+        if values[1] < FORCING * least[1] {
+            (*least, self.idle) = (values, 0);
+        }
         for ((least, value), gain) in least.iter_mut().zip(values).zip(gains) {
             if value < *least - gain {
                 (*least, self.idle) = (value, 0);
@@ -293,4 +297,19 @@ impl Records {
         }
         self.idle > patience.iterations
     }
+}
+
+#[test]
+fn a_descent_counts_although_an_infeasible_point_was_lower() {
+    let (mut records, patience) = (Records::default(), Patience { iterations: 3, share: 1e-3 });
+    let mut has_stalled = |objective: f64, gap, infeasibility| {
+        records.have_stalled(
+            &Assessment { objective, gap, infeasibility, ..Assessment::UNKNOWN },
+            patience,
+            1e-6,
+        )
+    };
+    assert!(!has_stalled(0.0, 1.0, 1.0));
+    assert!(!(0..10).any(|step| has_stalled(f64::from(100 - step), 50.0, 0.0)));
+    assert!((0..4).any(|_| has_stalled(91.0, 50.0, 0.0)));
 }

@@ -22,7 +22,7 @@ const GLANCE: usize = 8;
 const SUFFICIENT: f64 = 0.2;
 const NECESSARY: f64 = 0.5;
 const OVERDUE: f64 = 0.36;
-/// It takes this many passes times the square of the digits.
+/// It takes this many passes times the square of the digits, and more on a mesh.
 const PASSES: f64 = 500.0;
 /// It must gain a tenth within this many iterations, and in `f32` within a tenth of them.
 const PATIENCE: usize = 5000;
@@ -32,7 +32,7 @@ pub(super) fn work(structure: &Structure<'_>) -> Option<f64> {
     let problem = structure.problem;
 
     let is_program = structure.convex && problem.terms.iter().all(Kind::is_quadratic) && structure.has_rows();
-    is_program.then(|| PASSES * structure.digits().powi(2) * structure.pass())
+    is_program.then(|| PASSES * structure.digits().powi(2) * structure.condition().sqrt() * structure.pass())
 }
 
 pub(crate) static PDHG: Description = Description {

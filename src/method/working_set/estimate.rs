@@ -83,8 +83,9 @@ static FIRST_ORDER: Description = Description {
     // Of the inner solvers, only this one runs on a device.
     host_share: |_| 0.1,
     estimate: |structure| {
-        // A working set has a few variables for each row, and its rounds lose some of what that saves.
-        let share = 5.0 * structure.problem.rows() as f64 / structure.variables() as f64;
+        // A working set has a few variables for each row of any matrix, and its rounds lose some of what that saves.
+        let share = 5.0 * structure.matrices().map(Matrix::nrows).sum::<usize>() as f64
+            / structure.variables() as f64;
         let work =
             pdhg::work(structure).filter(|_| share <= 1.0 && may_be_sparse(structure))? * share.max(0.25);
         Some(CostEstimate {
