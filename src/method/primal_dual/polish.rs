@@ -86,7 +86,9 @@ impl<'a> Newton<'a> {
         let mu = (start.gap.min(start.excess) / model.form.all_variables() as f64)
             .clamp(LEAST_MU * objective_scale, objective_scale);
 
-        for _ in 0..MOST_FACES {
+        // An early polish saves about two steps, and so is worth no more factorisations than that.
+        let is_early = start.error() > tolerance && self.optimism() > 1.0;
+        for _ in 0..if is_early { 2 } else { MOST_FACES } {
             face.place(&mut x);
             model.rescale(&mut x);
             self.move_to(&x);

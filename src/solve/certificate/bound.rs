@@ -11,7 +11,7 @@ use super::rows::Rows;
 use super::{Certifier, Evidence};
 use crate::geometry::combination;
 use crate::method::accuracy::{EXACT, FORCING};
-use crate::problem::{Problem, Sum};
+use crate::problem::{Problem, Shape, Sum};
 
 /// A point, with all that its gap needs but the multipliers.
 pub(super) struct Site<'a> {
@@ -25,7 +25,7 @@ pub(super) struct Site<'a> {
     pub floor: f64,
     /// Whether a lower bound would show the point to be optimal.
     pub may_be_optimal: bool,
-    /// The convex terms without a matrix, with their slopes.
+    /// The convex terms without a matrix, with their slopes. Only a box has a use for them.
     separable: Vec<(&'a Sum, Vec<f64>)>,
 }
 
@@ -47,8 +47,13 @@ impl<'a> Site<'a> {
         is_feasible: bool,
     ) -> Self {
         let (problem, convex) = (&certifier.problem, certifier.convex);
-        let separable =
-            separable(problem).filter(|_| convex).map(|sum| (sum, value_and_slopes(sum, x).1)).collect();
+        let has_no_box = problem.blocks.iter().all(|block| {
+            matches!(block.shape, Shape::Simplex { at_most: false, .. } | Shape::Simplices { .. })
+        });
+        let separable = separable(problem)
+            .filter(|_| convex && !has_no_box)
+            .map(|sum| (sum, value_and_slopes(sum, x).1))
+            .collect();
         let may_be_optimal = convex && !problem.anywhere(!is_feasible || !found.value.is_finite());
         Self { certifier, problem, x, found, rows, scale, floor, may_be_optimal, separable }
     }

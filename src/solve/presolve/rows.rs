@@ -135,10 +135,9 @@ impl Work<'_> {
                 (hash.rotate_left(23) ^ ratio.to_bits()).wrapping_mul(2 * col as u64 + 0x9e37_79b9)
             };
             // A sample of the entries tells nearly all rows apart.
-            let key = (
-                entries.span(own).len(),
-                shape((entries, own), lead).step_by(1 + entries.span(own).len() / 64).fold(0, mix),
-            );
+            let (span, entry) =
+                (entries.span(own), |k: usize| (entries.indices[k] as usize, entries.values[k] / lead));
+            let key = (span.len(), span.clone().step_by(1 + span.len() / 64).map(entry).fold(0, mix));
             let (first, first_entries, first_lead) = *seen.entry(key).or_insert((row, (entries, own), lead));
             let is_parallel =
                 first != row && shape(first_entries, first_lead).eq(shape((entries, own), lead));

@@ -33,8 +33,10 @@ impl SideRows {
                 }));
         }
         let is_range: Vec<bool> = problem.row_bounds().map(|[lower, upper]| lower < upper).collect();
-        let is_nonlinear = problem.terms.iter().any(|term| !matches!(term, Kind::Linear { .. }))
+        let is_coupled = problem.terms.iter().any(Kind::is_coupled)
             || problem.nonsmooth.iter().any(|term| term.1.matrix.is_some());
+        let is_nonlinear =
+            is_coupled || problem.terms.iter().any(|term| !matches!(term, Kind::Linear { .. }));
         let choose = |all_ranges: bool| {
             let is_out = |(&is_long, &is_range): (&bool, &bool)| {
                 if is_range { all_ranges || is_long } else { with_equalities && is_long }
@@ -42,10 +44,13 @@ impl SideRows {
             let is_out: Vec<bool> = is_long.iter().zip(&is_range).map(is_out).collect();
             let count = is_out.iter().filter(|&&is_out| is_out).count();
             let has_equalities = is_out.iter().zip(&is_range).any(|(&is_out, &is_range)| is_out && !is_range);
+            // With nothing left to couple the variables, the answer is where any dual method starts.
+            let is_trivial = has_equalities && count == is_out.len() && !is_coupled;
             (count > 0
                 && FEW * count <= n
                 && (is_nonlinear || 2 * count < is_out.len())
-                && has_equalities == with_equalities)
+                && has_equalities == with_equalities
+                && !is_trivial)
                 .then_some(is_out)
         };
         let is_out = choose(true).or_else(|| choose(false))?;

@@ -34,7 +34,8 @@ impl Slacks {
         let is_unweighted = |weight: &Values| !weight.all(|weight| weight != 0.0);
         let mut sums =
             problem.terms.iter().filter_map(|term| term.as_sum()).filter(|sum| sum.matrix.is_none());
-        (equalities > 0 && is_unweighted(&costs) && sums.all(|sum| is_unweighted(&sum.weight)))
+        let costless = || (0..problem.variables).filter(|&i| costs.at(i) == 0.0).count();
+        (equalities > 0 && 2 * costless() > equalities && sums.all(|sum| is_unweighted(&sum.weight)))
             .then_some(())?;
         let slack = |(variable, column): (usize, Column)| {
             let Column::Singleton(row, entry) = column else { return None };
