@@ -37,13 +37,23 @@ pub(crate) fn for_each<T: Send>(items: impl Iterator<Item = T>, work: impl Fn(T)
 
 /// Does the work on each chunk of `size` values, and tells it the chunk's first position.
 pub(crate) fn for_chunks<T: Send>(values: &mut [T], size: usize, work: impl Fn(usize, &mut [T]) + Sync) {
-    for_each(values.chunks_mut(size).enumerate(), |(index, chunk)| work(index * size, chunk));
+    #[inline(never)]
+    fn erased<T: Send>(values: &mut [T], size: usize, work: &(dyn Fn(usize, &mut [T]) + Sync)) {
+        if (1..=size).contains(&values.len()) {
+            return work(0, values);
+        }
+        for_each(values.chunks_mut(size).enumerate(), |(index, chunk)| work(index * size, chunk));
+    }
+    erased(values, size, &work)
 }
 
 /// What the work makes of each index below `count`, in order.
 pub(crate) fn map<R: Send>(count: usize, work: impl Fn(usize) -> R + Sync) -> Vec<R> {
     #[inline(never)]
     fn erased<R: Send>(count: usize, work: &(dyn Fn(usize) -> R + Sync)) -> Vec<R> {
+        if count == 1 {
+            return vec![work(0)];
+        }
         let slots: Vec<_> = (0..count).map(|_| Mutex::new(None)).collect();
         run(0..count, &|index| *lock(&slots[index]) = Some(work(index)));
         slots.iter().map(|slot| lock(slot).take().expect("every task has run")).collect()

@@ -77,6 +77,8 @@ pub(crate) struct Newton<'a> {
     last_step: (f64, f64),
     /// The iterate and its multipliers, while a polish has borrowed their place.
     displaced: Option<(Vector, Rows)>,
+    /// The error at which a polish last failed, if that was within the tolerance.
+    unpolished: f64,
     latest: Assessment,
     degree: f64,
     /// Moves the primal and the dual variables equally far, and holds free variables back as firmly

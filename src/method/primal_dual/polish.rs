@@ -10,6 +10,7 @@ use super::penalty::Penalty;
 use super::start::ACCURACY;
 use super::step::FREE;
 use crate::backend::Vector;
+use crate::method::accuracy::FORCING;
 use crate::method::line_search::armijo;
 use crate::method::model::Rows;
 use crate::method::start::composites;
@@ -71,6 +72,10 @@ impl<'a> Newton<'a> {
         if !face.is_worth_finding() || !start.error().is_finite() {
             return Polish::Needless;
         }
+        // Until the point has gained a digit, the faces would be the same ones again.
+        if (FORCING * self.unpolished..tolerance).contains(&start.error()) {
+            return Polish::Failed;
+        }
         let (iterate, multipliers) = (&self.iterate.x, &self.multipliers);
         self.displaced.get_or_insert_with(|| (backend.copy_of(x.len(), iterate), multipliers.copy(backend)));
         if self.latest.gap != start.gap {
@@ -119,6 +124,9 @@ impl<'a> Newton<'a> {
             self.penalties.iter().for_each(|penalty| penalty.clean(&mut point.x));
             face.clean(&mut point.x);
             return Polish::Done(point);
+        }
+        if start.error() <= tolerance {
+            self.unpolished = start.error();
         }
         Polish::Failed
     }

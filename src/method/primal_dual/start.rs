@@ -61,6 +61,7 @@ impl<'a> Newton<'a> {
             },
             last_step: (0.0, 1.0),
             displaced: None,
+            unpolished: f64::INFINITY,
             latest: Assessment::UNKNOWN,
             degree: 0.0,
             is_careful,
