@@ -71,4 +71,5 @@ def test_differences_follow_the_size_of_a_variable(size, start):
         return np.sum(np.log(x[0]) + returns**2 / x[0])
 
     result = minimize(deviance, [start * variance], bounds=[(1e-14, None)], method=dikin.scipy_method)
-    assert result.success and result.x[0] == pytest.approx(variance, rel=2e-3)
+    assert result.success
+    assert result.x[0] == pytest.approx(variance, rel=2e-3)

@@ -70,7 +70,7 @@ fn ones(len: usize) -> Matrix {
 
 #[test]
 fn a_lasso_keeps_its_kinks_and_has_exactly_the_planted_zeros() {
-    let (mut random, rows, n) = (Random::new(0), 100, 1500);
+    let (mut random, rows, n) = (Random::new(0), 400, 1500);
     let (mut matrix, residual) = (random.normals(rows * n), random.normals(rows));
     let x: Vec<f64> = (0..n).map(|i| if i % 75 == 0 { (i as f64).cos() + 1.5 } else { 0.0 }).collect();
     // Each column is moved along the residual until its slope is 1 in use, and less at rest.
@@ -88,8 +88,15 @@ fn a_lasso_keeps_its_kinks_and_has_exactly_the_planted_zeros() {
         (Method::WorkingSet, penalised, 0.5 * square + length),
         (Method::FwCorrective, bounded, 0.5 * square),
     ] {
-        let solution = assert_solved_by(method, &builder.build().unwrap(), optimum);
-        assert!(solution.x.iter().map(|&x| x != 0.0).eq(x.iter().map(|&x| x != 0.0)), "{method}");
+        let problem = builder.build().unwrap();
+        let interior = (method == Method::WorkingSet).then(|| by_the_barrier(&problem));
+        for solution in interior.into_iter().chain([assert_solved_by(method, &problem, optimum)]) {
+            assert!(
+                solution.x.iter().map(|&x| x != 0.0).eq(x.iter().map(|&x| x != 0.0)),
+                "{}",
+                solution.method
+            );
+        }
     }
 }
 
