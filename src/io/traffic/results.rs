@@ -60,7 +60,7 @@ impl Output {
             #[cfg(feature = "formats")]
             return self.write(|out| out.write_all(&super::omx::write(&zones, &all)?));
             #[cfg(not(feature = "formats"))]
-            return Err(crate::io::without_formats());
+            return Err(crate::io::format::without_formats());
         }
         let (headings, zones) = (
             &SKIMS[..if assignment.routes.is_some() { 7 } else { 4 }],
