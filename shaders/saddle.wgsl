@@ -8,12 +8,29 @@ fn anchored(keep: real, reach: real, next: real, scale: real, anchor: real, valu
 }
 
 fn primal_step(keep: real, reach: real, reduced: real, scale: real, lower: real, upper: real, anchor: real, x: Out, extrapolated: Out) -> Shares {
-    let next = clamp(*x - scale * reduced, lower, upper);
-    *extrapolated = 2.0 * next - *x;
-    return anchored(keep, reach, next, scale, anchor, x);
+    return step_to(keep, reach, *x - scale * reduced, scale, lower, upper, anchor, x, extrapolated);
 }
 
 fn dual_step(keep: real, reach: real, image: real, scale: real, lower: real, upper: real, anchor: real, y: Out) -> Shares {
     let shifted = image - *y / scale;
     return anchored(keep, reach, scale * (clamp(shifted, lower, upper) - shifted), scale, anchor, y);
+}
+
+fn step_to(keep: real, reach: real, point: real, scale: real, lower: real, upper: real, anchor: real, x: Out, extrapolated: Out) -> Shares {
+    let next = clamp(point, lower, upper);
+    *extrapolated = 2.0 * next - *x;
+    return anchored(keep, reach, next, scale, anchor, x);
+}
+
+fn soft_threshold(x: real, scale: real, at: real, below: real, above: real, reduced: Out) {
+    let wanted = (x - at) / scale - *reduced;
+    let slope = clamp(wanted, below, above);
+    *reduced = select(x - scale * (*reduced + slope), at, slope == wanted);
+}
+
+fn absorb(x: real, at: real, below: real, above: real, reduced: Out) -> Shares {
+    let own = select(below, above, x > at);
+    let slope = clamp(-*reduced, below, above);
+    *reduced += slope;
+    return Shares(own * (x - at), (own - slope) * (x - at), 0.0, 0.0);
 }

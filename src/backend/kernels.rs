@@ -275,12 +275,19 @@ kernels! {
     }
 
     // A step of Halpern's iteration: v ← keep·(v + reach·(next − v)) + (1 − keep)·anchor.
-    // Each returns Σ (next − v)²/scale.
+    // Each step returns Σ (next − v)²/scale.
     mod saddle {
         /// next is x − scale·reduced within the bounds. extrapolated ← 2·next − x.
         fn primal_step(keep, reach; reduced, scale, lower, upper, anchor; x, extrapolated) -> [Sum];
         /// next is scale times the way from image − y/scale into the bounds.
         fn dual_step(keep, reach; image, scale, lower, upper, anchor; y) -> [Sum];
+        /// next is `point` within the bounds. extrapolated ← 2·next − x.
+        fn step_to(keep, reach; point, scale, lower, upper, anchor; x, extrapolated) -> [Sum];
+        /// reduced ← the proximal point of x − scale·reduced under scale times a piecewise linear term.
+        fn soft_threshold(; x, scale, at, below, above; reduced) -> [];
+        /// reduced ← reduced + the slope of that term which best cancels it. Returns the term's value, and its height
+        /// above the line of that slope.
+        fn absorb(; x, at, below, above; reduced) -> [Sum, Sum];
     }
 
     mod conjugate {

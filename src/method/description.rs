@@ -13,6 +13,14 @@ pub(crate) enum Family {
     Plain,
 }
 
+/// The piecewise linear terms that a method takes without an epigraph.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Kinks {
+    None,
+    Separable,
+    Any,
+}
+
 /// Why a method cannot solve a problem, if it cannot.
 pub(crate) type Obstacle = Option<&'static str>;
 
@@ -26,8 +34,7 @@ pub(crate) struct Description {
     pub obstacle: fn(&Structure<'_>, &Constants) -> Obstacle,
     /// Whether all that it does to the variables is a kernel, a product or a collective.
     pub can_be_split: bool,
-    /// Whether it takes a piecewise linear term without an epigraph. In the plain family that must be separable.
-    pub takes_kinks: bool,
+    pub kinks: Kinks,
     /// Whether its steps on a problem depend on the units, so that those are worth a copy of a matrix.
     pub needs_scaling: fn(&Problem) -> bool,
     /// Why it cannot work on a device, if it cannot.
@@ -59,7 +66,7 @@ impl Description {
             family,
             obstacle: |_, _| None,
             can_be_split: false,
-            takes_kinks: false,
+            kinks: Kinks::None,
             needs_scaling: |_| true,
             keeps_to_the_host: None,
             slowness: |_| 1.0,
@@ -76,8 +83,11 @@ impl Description {
     }
 
     pub fn obstacle(&self, structure: &Structure<'_>, constants: &Constants) -> Obstacle {
-        let takes =
-            |(_, sum): &(_, Sum)| self.takes_kinks && (self.family != Family::Plain || sum.matrix.is_none());
+        let takes = |(_, sum): &(_, Sum)| match self.kinks {
+            Kinks::None => false,
+            Kinks::Separable => sum.matrix.is_none(),
+            Kinks::Any => true,
+        };
         unless(structure.is_split() && !self.can_be_split, "it does not run under MPI")
             .or(unless(!structure.problem.nonsmooth.iter().all(takes), "it needs a smooth objective"))
             .or_else(|| (self.obstacle)(structure, constants))

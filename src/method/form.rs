@@ -25,9 +25,10 @@ pub(crate) struct Form {
     pub penalties: Vec<PiecewiseQuadratic>,
     /// For Frank–Wolfe methods: if there are any, these blocks are the whole domain.
     pub oracles: Vec<Block>,
-    /// For the plain family: kinks of the variables in a box, the radius of an l1-ball that is the whole
+    /// For the plain family: kinks of the variables in a box or else of Bx, the radius of an l1-ball that is the whole
     /// domain, and the bounds of every row in place of b if any two differ.
     pub piecewise: Option<PiecewiseLinear>,
+    pub composite: Option<(PiecewiseLinear, Matrix)>,
     pub radius: Option<f64>,
     pub ranges: Option<Vec<[f64; 2]>>,
     pub sizes: Sizes,
@@ -70,6 +71,7 @@ impl Form {
             penalties: Vec::new(),
             oracles: Vec::new(),
             piecewise: None,
+            composite: None,
             radius: None,
             ranges: None,
             sizes: Sizes { variables: 1.0.into(), rows: 1.0.into(), objective: 1.0 },
@@ -211,7 +213,8 @@ impl Form {
     }
 
     pub fn matrices(&self) -> impl Iterator<Item = &Matrix> {
-        self.terms.iter().filter_map(Kind::matrix).chain(self.equalities.iter().map(|rows| &rows.matrix))
+        let (of_kinks, rows) = (self.composite.iter().map(|own| &own.1), self.equalities.iter());
+        self.terms.iter().filter_map(Kind::matrix).chain(of_kinks).chain(rows.map(|rows| &rows.matrix))
     }
 
     /// The entries of all its matrices.

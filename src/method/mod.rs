@@ -27,7 +27,7 @@ mod subspace;
 mod tests;
 mod working_set;
 
-pub(crate) use description::{Constants, CostEstimate, Course, Description, Family, Launch, unless};
+pub(crate) use description::{Constants, CostEstimate, Course, Description, Family, Kinks, Launch, unless};
 pub use driver::Progress;
 pub(crate) use driver::{Assessment, Driver, Iteration, Patience};
 pub(crate) use form::{Form, PiecewiseQuadratic, Sizes, pushed_inside};

@@ -10,7 +10,7 @@ use super::{Device, Estimate, Placer, Resources};
 use crate::error::{Error, Result};
 use crate::halt::Halt;
 use crate::method::{
-    CostEstimate, Course, Description, Family, GapScale, METHODS, Method, Structure, unless,
+    CostEstimate, Course, Description, Family, GapScale, Kinks, METHODS, Method, Structure, unless,
 };
 use crate::order::sort_by_number;
 use crate::problem::{Kind, Matrix, Problem};
@@ -51,7 +51,7 @@ pub(super) struct Choices {
 
 /// Whether a method may be chosen that takes a problem with kinks, or its dual.
 pub(super) fn may_keep_kinks(method: Method) -> bool {
-    let may = |own: &Description| own.takes_kinks || own.family == Family::Plain;
+    let may = |own: &Description| own.kinks != Kinks::None || own.family == Family::Plain;
     method == Method::Auto || METHODS.iter().any(|entry| entry.0 == method && may(entry.1))
 }
 
@@ -141,13 +141,14 @@ pub(super) fn line_up(
     let (mut choices, mut refusal) = (Vec::<Choice>::new(), None);
     let mut has_a_successor = formulation.side_rows.is_some();
     for choice in candidates {
-        let (is_sure, Description { family, takes_kinks, .. }) =
+        let (is_sure, Description { family, kinks, .. }) =
             (choice.estimate.course == Course::Sure, choice.description);
         let is_left_for_later = is_sure && is_auto && has_a_successor;
         match (!is_left_for_later).then(|| obstacle(choice.description)).flatten() {
             Some(reason) if is_sure => _ = refusal.get_or_insert((choice.method, reason)),
             Some(_) => {
-                has_a_successor |= !problem.nonsmooth.is_empty() && *family == Family::Plain && !takes_kinks
+                has_a_successor |=
+                    !problem.nonsmooth.is_empty() && *family == Family::Plain && *kinks == Kinks::None
             }
             None if is_sure => {
                 // On a linear program it would be stopped before it showed any progress.

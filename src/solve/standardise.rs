@@ -8,7 +8,7 @@ use super::rewrite::{
 };
 use super::units::{Outliers, Units};
 use crate::halt::Halt;
-use crate::method::{Constants, Description, Family, Form, GapScale, Point, Sizes};
+use crate::method::{Constants, Description, Family, Form, GapScale, Kinks, Point, Sizes};
 use crate::problem::{Constraints, Problem, Values};
 
 /// The choices in which attempts differ.
@@ -97,7 +97,7 @@ impl Standardised {
             GapScale::OfData(certifier.marks).times(factor),
         );
         if method.family == Family::Barrier
-            && method.takes_kinks
+            && method.kinks == Kinks::Any
             && certifier.convex
             && !stack.problem.is_split()
         {

@@ -36,6 +36,26 @@ fn planned<'a>(problem: &'a Problem, settings: &'a Settings, halt: &Halt) -> (Ta
     (Task::new(request, smooth, true, halt), choices.unwrap())
 }
 
+#[test]
+fn the_fast_methods_that_take_rows_take_kinks_without_an_epigraph() {
+    let matrix = Matrix::from_row_major(6, 4, (0..24).map(|k| f64::from(k * k).sin()).collect()).unwrap();
+    let (kinks, halt) = (Term::new(Function::Absolute).target(1.0), Halt::default());
+    let fit = Term::new(Function::Square).matrix(matrix.clone());
+    for term in [kinks.clone(), kinks.matrix(matrix)] {
+        let problem = Problem::builder(Domain::free()).term(fit.clone()).term(term).build().unwrap();
+        for method in [Method::Pdhg, Method::BarrierNewton] {
+            let settings = Settings { method, ..Settings::default() };
+            let request = Request::new(&problem, &settings, Role::Single);
+            let canonical = Formulation::of(&problem, settings.tolerance).unwrap();
+            let choices = choice::analysed(request, &canonical.exact.problem, true, &halt, |own| {
+                assert_eq!((own.problem.nonsmooth.len(), own.variables()), (1, 4));
+                choice::line_up(request, &canonical, &own).unwrap()
+            });
+            assert_eq!(Vec::from_iter(choices.iter().map(|choice| choice.method)), [method]);
+        }
+    }
+}
+
 fn solve_losing_the_device(device: Device) -> Option<Result<Solution>> {
     connection()?;
     let (own, mut settings) =

@@ -343,6 +343,37 @@ fn pdhg_solves_linear_and_quadratic_programs_on_both_devices() {
 }
 
 #[test]
+fn pdhg_takes_kinks_of_the_variables_and_of_a_matrix_on_both_devices() {
+    let (mut random, (covering, _)) = (Random::new(9), cover(30, 60));
+    let (matrix, target) = (sparse(&mut random, (90, 60), 3, -1.0), random.normals(90));
+    let of_matrix = |function| Term::new(function).matrix(matrix.clone()).target(target.clone());
+    let lasso = Problem::builder(Domain::free())
+        .term(of_matrix(Function::Square))
+        .term(Term::new(Function::Absolute).target(0.1).weight(0.5))
+        .equalities(ones(60), 3.0);
+    let builders = [
+        lasso,
+        Problem::builder(Domain::free()).term(of_matrix(Function::Absolute)),
+        Problem::builder(Domain::simplices([25, 35], 2.0)).term(of_matrix(Function::Quantile(0.8))),
+        covering.term(of_matrix(Function::Hinge)),
+    ];
+    for (place, builder) in builders.into_iter().enumerate() {
+        let problem = builder.build().unwrap();
+        let (exact, at_the_kink) = (by_the_barrier(&problem), |x: &&f64| **x == 0.1);
+        for device in devices() {
+            let mut settings = settings(Method::Pdhg, device);
+            settings.tolerance = if device == Device::Gpu { 1e-3 } else { 1e-7 };
+            let found = assert_optimum(&problem, &settings, exact.objective);
+            assert_eq!(found.run.device, device);
+            if (place, device) == (0, Device::Cpu) {
+                let [found, exact] = [&found, &exact].map(|own| own.x.iter().filter(at_the_kink).count());
+                assert!(found == exact && exact >= 10, "{found} and {exact}");
+            }
+        }
+    }
+}
+
+#[test]
 fn a_method_that_is_asked_for_says_what_it_needs() {
     let problem = Problem::builder(Domain::orthant())
         .term(Term::new(Function::Logistic).matrix(ones(3)))

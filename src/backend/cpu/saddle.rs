@@ -29,9 +29,7 @@ pub(crate) fn primal_step<S: Simd>(
     x: &mut Pack<S>,
     extrapolated: &mut Pack<S>,
 ) -> [Pack<S>; 1] {
-    let next = (*x - scale * reduced).clamp(lower, upper);
-    *extrapolated = 2.0 * next - *x;
-    anchored([keep, reach], next, scale, anchor, x)
+    step_to(keep, reach, *x - scale * reduced, scale, lower, upper, anchor, x, extrapolated)
 }
 
 #[inline(always)]
@@ -48,4 +46,49 @@ pub(crate) fn dual_step<S: Simd>(
 ) -> [Pack<S>; 1] {
     let shifted = image - *y / scale;
     anchored([keep, reach], scale * (shifted.clamp(lower, upper) - shifted), scale, anchor, y)
+}
+
+#[inline(always)]
+#[allow(clippy::too_many_arguments, reason = "a fused kernel takes all that it fuses")]
+pub(crate) fn step_to<S: Simd>(
+    keep: f64,
+    reach: f64,
+    point: Pack<S>,
+    scale: Pack<S>,
+    lower: Pack<S>,
+    upper: Pack<S>,
+    anchor: Pack<S>,
+    x: &mut Pack<S>,
+    extrapolated: &mut Pack<S>,
+) -> [Pack<S>; 1] {
+    let next = point.clamp(lower, upper);
+    *extrapolated = 2.0 * next - *x;
+    anchored([keep, reach], next, scale, anchor, x)
+}
+
+#[inline(always)]
+pub(crate) fn soft_threshold<S: Simd>(
+    x: Pack<S>,
+    scale: Pack<S>,
+    at: Pack<S>,
+    below: Pack<S>,
+    above: Pack<S>,
+    reduced: &mut Pack<S>,
+) {
+    let wanted = (x - at) / scale - *reduced;
+    let slope = wanted.clamp(below, above);
+    *reduced = slope.eq(wanted).select(at, x - scale * (*reduced + slope));
+}
+
+#[inline(always)]
+pub(crate) fn absorb<S: Simd>(
+    x: Pack<S>,
+    at: Pack<S>,
+    below: Pack<S>,
+    above: Pack<S>,
+    reduced: &mut Pack<S>,
+) -> [Pack<S>; 2] {
+    let (own, slope) = (x.gt(at).select(above, below), (-*reduced).clamp(below, above));
+    *reduced = *reduced + slope;
+    [own * (x - at), (own - slope) * (x - at)]
 }

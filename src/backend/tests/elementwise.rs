@@ -61,7 +61,7 @@ impl Case {
             "lower" | "bound" => sometimes(if finite { -2.0 } else { f64::NEG_INFINITY }, -3.0, -1.5),
             "dual" | "curvature" | "previous" | "inverse_hessian" | "above" => sometimes(0.0, 0.5, 2.0),
             "below" => sometimes(0.0, -2.0, -0.5),
-            "image" | "centre" => uniform(random, self.len, -3.0, 3.0),
+            "image" | "centre" | "point" => uniform(random, self.len, -3.0, 3.0),
             "parameter" => vec![self.curve.1; self.len],
             "goal" if matches!(self.curve.0, Curve::InversePower | Curve::Root) => {
                 uniform(random, self.len, -1.0, 0.0)

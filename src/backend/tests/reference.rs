@@ -202,6 +202,19 @@ pub(super) fn element(name: &str, curve: Curve, arguments: &[f64]) -> Vec<f64> {
                 change * change / scale,
             ]
         }
+        ("step_to", &[keep, reach, point, scale, lower, upper, anchor, x, _]) => element(
+            "primal_step",
+            curve,
+            &[keep, reach, (x - point) / scale, scale, lower, upper, anchor, x, 0.0],
+        ),
+        ("soft_threshold", &[x, scale, at, below, above, reduced]) => {
+            vec![at.clamp(x - scale * (reduced + above), x - scale * (reduced + below))]
+        }
+        ("absorb", &[x, at, below, above, reduced]) => {
+            let (value, left) =
+                ((below * (x - at)).max(above * (x - at)), 0f64.clamp(reduced + below, reduced + above));
+            vec![left, value, value - (left - reduced) * (x - at)]
+        }
         ("dual_step", &[keep, reach, image, scale, lower, upper, anchor, y]) => {
             let change = (y + scale * (lower - image)).max(0.0) + (y + scale * (upper - image)).min(0.0) - y;
             vec![keep * (y + reach * change) + (1.0 - keep) * anchor, change * change / scale]

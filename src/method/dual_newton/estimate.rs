@@ -2,7 +2,7 @@
 
 use super::DualNewton;
 use crate::method::linalg::choice::FLOPS_PER_READ;
-use crate::method::{CostEstimate, Course, Description, Family, Structure, unless};
+use crate::method::{CostEstimate, Course, Description, Family, Kinks, Structure, unless};
 use crate::problem::{Kind, Matrix, Problem, Shape, Sum, Values};
 
 /// The steps that it is likely to take: as it is, and with a proximal term beside kinks or on a linear program.
@@ -23,7 +23,7 @@ pub(crate) static DUAL_NEWTON: Description = Description {
         .or(unless(structure.any_shape(|shape| matches!(shape, Shape::L1Ball { .. })), "it needs a box or simplices"))
     },
     can_be_split: true,
-    takes_kinks: true,
+    kinks: Kinks::Separable,
     needs_scaling: |_| false,
     solves_systems: true,
     // Its few steps leave a large share to the set-up. The vectors of the rows are the host's too, and so is

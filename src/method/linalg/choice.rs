@@ -3,6 +3,8 @@
 //! Work is counted in numbers read from memory.
 
 use crate::backend::Traits;
+use crate::method::{Form, PiecewiseQuadratic};
+use crate::problem::Matrix;
 
 /// The flops of a dense factorisation that take as long as one read.
 pub(crate) const FLOPS_PER_READ: f64 = 8.0;
@@ -12,9 +14,8 @@ pub(crate) const SPARSE_PENALTY: f64 = 4.0;
 pub(crate) const FLOPS_TO_ORDER: f64 = 1e4;
 /// Ordering more entries can take longer than a whole solve by conjugate gradients, so those are tried first.
 pub(crate) const WORTH_ORDERING: f64 = 5e5;
-/// Flops that are always worth spending on a barrier's system, and those once conjugate gradients have failed.
+/// Flops that are always worth spending on a barrier's system.
 pub(super) const CHEAP: f64 = 1e9;
-pub(super) const LAST_RESORT: f64 = 2e12;
 
 /// What conjugate gradients would meet in a system.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -54,13 +55,54 @@ impl Conditioning {
         !matches!(self, Self::SparseRows | Self::Nested)
     }
 
-    /// The flops up to which a factorisation is the better, for matrices of so many entries.
-    pub(super) fn budget(self, stored: f64) -> f64 {
+    /// The flops that take as long as those passes, over matrices of so many entries.
+    fn flops(self, stored: f64) -> f64 {
         (self.passes() * FLOPS_PER_READ * stored).max(if self == Self::Regularised {
             CHEAP / 32.0
         } else {
             CHEAP
         })
+    }
+}
+
+/// A system is factorised if that takes at most so many flops. Else it goes to conjugate gradients.
+#[derive(Clone, Copy)]
+pub(super) struct Budget {
+    pub flops: f64,
+    /// Whether a sparse factorisation is worth the time of its ordering.
+    pub may_order: bool,
+}
+
+impl Budget {
+    /// For cones, which conjugate gradients do not handle.
+    pub const UNLIMITED: Self = Self { flops: f64::INFINITY, may_order: true };
+    /// Once conjugate gradients have failed.
+    pub const LAST_RESORT: Self = Self { flops: 2e12, may_order: true };
+
+    /// For a barrier's normal equations, whose preconditioner would take some flops too. A GPU is there to be used, so
+    /// beside one there is no budget unless the rows are sparse and small.
+    pub fn of_normal_equations(rows: &Matrix, of_preconditioner: f64, device: Traits) -> Option<Self> {
+        let stored = rows.stored() as f64;
+        let flops =
+            Conditioning::of_a_barrier(false, true, rows.is_dense()).flops(stored) + of_preconditioner;
+        let may_order = stored <= WORTH_ORDERING;
+        (device.on_host || may_order && !rows.is_dense()).then_some(Self { flops, may_order })
+    }
+
+    /// For a barrier's metric with the objective's Hessian, whose matrices have so many entries.
+    pub fn of_a_hessian(form: &Form, stored: f64) -> Self {
+        // A kink's curvature grows without bound, and so holds its argument as a row would.
+        let is_stiff = |own: &PiecewiseQuadratic| own.index.is_some() && own.curvature.is_none();
+        let has_rows = form.equalities.is_some() || form.penalties.iter().any(is_stiff);
+        Self {
+            flops: Conditioning::of_a_barrier(true, has_rows, false).flops(stored),
+            may_order: has_rows || 2.0 * stored <= WORTH_ORDERING,
+        }
+    }
+
+    /// For a semismooth Newton system, whose pattern changes at every step.
+    pub fn of_a_regularised_system(stored: f64) -> Self {
+        Self { flops: Conditioning::Regularised.flops(stored), may_order: false }
     }
 }
 

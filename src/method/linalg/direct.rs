@@ -5,7 +5,7 @@ use std::sync::Arc;
 use faer::Mat;
 
 use super::augmented::Augmented;
-use super::choice::{CHEAP, FLOPS_PER_READ, FLOPS_TO_ORDER, SPARSE_PENALTY};
+use super::choice::{Budget, CHEAP, FLOPS_PER_READ, FLOPS_TO_ORDER, SPARSE_PENALTY};
 use super::reduced::{ByRows, ByVariables};
 use super::system::{Factorisation, Metric, Pattern, add_product};
 use crate::backend::{Backend, Product, Vector};
@@ -48,9 +48,8 @@ pub(crate) struct Direct {
 }
 
 impl Direct {
-    /// For a problem with cones, which conjugate gradients do not handle.
     pub(super) fn for_cones(pattern: Pattern) -> Self {
-        Self::plan(pattern, f64::INFINITY, true).expect("the problem was checked to be small enough")
+        Self::plan(pattern, Budget::UNLIMITED).expect("the problem was checked to be small enough")
     }
 
     /// Whether a problem's cones leave some factorisation possible.
@@ -58,17 +57,16 @@ impl Direct {
         let pattern = Pattern::coupled(form, halt);
         form.cones.is_empty()
             || ByRows::flops(&pattern).or(ByVariables::flops(&pattern)).is_some()
-            || Self::plan(pattern, f64::INFINITY, true).is_some()
+            || Self::plan(pattern, Budget::UNLIMITED).is_some()
     }
 
-    /// The cheapest factorisation, if it takes at most `budget` flops. A sparse one is considered
-    /// only if it is worth the time to `order` the matrix.
-    pub(super) fn plan(pattern: Pattern, budget: f64, order: bool) -> Option<Self> {
+    /// The cheapest factorisation, if any is within the budget.
+    pub(super) fn plan(pattern: Pattern, budget: Budget) -> Option<Self> {
         let pattern = Arc::new(pattern);
         let dense_entries =
             pattern.matrices().filter(|matrix| matrix.is_dense()).map(Matrix::stored).sum::<usize>() as f64;
         let shared = Arc::clone(&pattern);
-        let choose = move || Self::cheapest(&shared, budget, order, dense_entries);
+        let choose = move || Self::cheapest(&shared, budget, dense_entries);
         let (flops, factorisation) =
             match pattern.halt.unless_stopped(FLOPS_PER_ENTRY * pattern.stored() as f64, choose) {
                 Some(cheapest) => pattern.everywhere(cheapest).map(|(flops, own)| (flops, Some(own)))?,
@@ -91,8 +89,7 @@ impl Direct {
 
     fn cheapest(
         pattern: &Pattern,
-        budget: f64,
-        order: bool,
+        Budget { flops: budget, may_order }: Budget,
         dense_entries: f64,
     ) -> Option<(f64, Box<dyn Factorisation>)> {
         let mut options = Vec::<(f64, Box<dyn Factorisation>)>::new();
@@ -116,7 +113,7 @@ impl Direct {
         // Only the reduction to the variables tells whether a metric is positive within the constraints.
         let needs_the_variables =
             pattern.has_custom || !pattern.convex && by_variables.is_some_and(|flops| flops <= CHEAP);
-        if order && is_whole && !needs_the_variables && is_sparse_enough {
+        if may_order && is_whole && !needs_the_variables && is_sparse_enough {
             let sparse = Augmented::plan(pattern, dense_flops / SPARSE_PENALTY);
             options.extend(sparse.map(|(sparse, flops)| (SPARSE_PENALTY * flops, Box::new(sparse) as _)));
         }

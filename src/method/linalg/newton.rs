@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::choice::{Conditioning, LAST_RESORT, WORTH_ORDERING, most_steps};
+use super::choice::{Budget, most_steps};
 use super::conjugate::{Conjugate, Ending, System};
 use super::direct::{Direct, MOST_SHIFTS};
 use super::multilevel::Multilevel;
@@ -11,7 +11,7 @@ use super::system::Pattern;
 use crate::backend::Vector;
 use crate::geometry::BlockMetric;
 use crate::method::model::Rows;
-use crate::method::{Iterate, Model, PiecewiseQuadratic};
+use crate::method::{Iterate, Model};
 
 /// An inexact Newton step: the residual that it leaves is in the next right-hand side.
 const ACCURACY: f64 = 0.02;
@@ -84,16 +84,9 @@ impl<'a> NewtonSystem<'a> {
             return Self { model, solver: Solver::Diagonal(Box::new(Projection::new(model, true))) };
         }
         let pattern = Pattern { is_careful, ..Pattern::coupled(form, model.halt) };
-        let stored = pattern.stored() as f64;
-        // A kink's curvature grows without bound, and so holds its argument as a row would.
-        let is_stiff = |own: &PiecewiseQuadratic| own.index.is_some() && own.curvature.is_none();
-        let has_rows = form.equalities.is_some() || form.penalties.iter().any(is_stiff);
-        let (budget, order) = (
-            Conditioning::of_a_barrier(true, has_rows, false).budget(stored),
-            has_rows || 2.0 * stored <= WORTH_ORDERING,
-        );
+        let budget = Budget::of_a_hessian(form, pattern.stored() as f64);
         let direct = if form.cones.is_empty() {
-            Direct::plan(pattern, budget, order)
+            Direct::plan(pattern, budget)
         } else {
             Some(Direct::for_cones(pattern))
         };
@@ -187,7 +180,8 @@ impl<'a> NewtonSystem<'a> {
                 {
                     return;
                 }
-                let Some(direct) = Direct::plan(Pattern::coupled(model.form, model.halt), LAST_RESORT, true)
+                let Some(direct) =
+                    Direct::plan(Pattern::coupled(model.form, model.halt), Budget::LAST_RESORT)
                 else {
                     return;
                 };

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::choice::{Conditioning, LAST_RESORT, WORTH_ORDERING, most_steps};
+use super::choice::{Budget, most_steps};
 use super::conjugate::{Conjugate, Ending, System};
 use super::direct::Direct;
 use super::preconditioner::Preconditioner;
@@ -115,16 +115,13 @@ impl<'a> Projection<'a> {
         let equalities = conic.or_else(|| {
             model.form.equalities.as_ref().zip(model.equalities.as_ref()).map(|(equalities, uploaded)| {
                 let matrix = &equalities.matrix;
-                let stored = matrix.stored() as f64;
-                let budget = Conditioning::of_a_barrier(false, true, matrix.is_dense()).budget(stored)
-                    + Preconditioner::flops(matrix.nrows());
-                // A GPU is there to be used, unless A is sparse and small.
-                let on_device =
-                    !model.backend.traits().on_host && (matrix.is_dense() || stored > WORTH_ORDERING);
-                let plan = || {
-                    Direct::plan(Pattern::diagonal(model.form, model.halt), budget, stored <= WORTH_ORDERING)
-                };
-                match (may_factorise && !on_device).then(plan).flatten() {
+                let budget = Budget::of_normal_equations(
+                    matrix,
+                    Preconditioner::flops(matrix.nrows()),
+                    model.backend.traits(),
+                );
+                let plan = |budget| Direct::plan(Pattern::diagonal(model.form, model.halt), budget);
+                match budget.filter(|_| may_factorise).and_then(plan) {
                     Some(direct) => Equalities::Direct(Box::new(direct)),
                     None => Equalities::Conjugate(Box::new(Iterative {
                         conjugate: Conjugate::new(model.row_backend, matrix.nrows()),
@@ -200,7 +197,7 @@ impl<'a> Projection<'a> {
             }
             if ending != Ending::Converged && !single && std::mem::take(&mut self.may_factorise) {
                 if let Some(direct) =
-                    Direct::plan(Pattern::diagonal(model.form, model.halt), LAST_RESORT, true)
+                    Direct::plan(Pattern::diagonal(model.form, model.halt), Budget::LAST_RESORT)
                 {
                     self.equalities = Equalities::Direct(Box::new(direct));
                     self.prepare(true);

@@ -1,11 +1,12 @@
 //! A step length for each variable and each row.
 //!
-//! Diagonal factors T and S even out the lengths of A's columns and rows, and make ‖S^½AT^½‖ just
+//! Diagonal factors T and S even out the lengths of K's columns and rows, and make ‖S^½KT^½‖ just
 //! under 1. With a weight ω between the two sides, a row's step is ω·S. A variable's is 1/(ω/T + H),
 //! for a diagonal H that is no less than the objective's Hessian (Condat 2013).
 
-use crate::backend::{Operator, Product, Vector};
-use crate::method::{Form, Iterate, Model};
+use super::dual::Dual;
+use crate::backend::{Product, Vector};
+use crate::method::{Iterate, Model};
 use crate::problem::Kind;
 
 const SWEEPS: usize = 3;
@@ -54,11 +55,12 @@ fn greatest_eigenvalue(model: &Model<'_>, scale: &[f64], mut apply: impl FnMut(&
 }
 
 /// T and S, up to a factor.
-fn even_out(model: &Model<'_>, form: &Form, operator: &Operator) -> (Vec<f64>, Vec<f64>) {
+fn even_out(model: &Model<'_>, Dual { operator, ranges, .. }: &Dual) -> (Vec<f64>, Vec<f64>) {
+    let (&Model { backend, form, .. }, count) = (model, ranges.len());
     let square = |i: usize| {
         Some(form.sizes.variables.at(i).powi(2)).filter(|square| square.is_normal()).unwrap_or(1.0)
     };
-    let (backend, count) = (model.backend, form.row_counts().1);
+
     let (mut columns, mut rows) =
         (backend.vector((0..form.variables).map(square).collect()), backend.copy_of(count, 1.0));
     let (mut of_columns, mut of_rows) = (model.zeros(), backend.zeros(count));
@@ -92,8 +94,9 @@ fn curvatures(model: &Model<'_>, iterate: &mut Iterate<'_>) -> Vector {
 }
 
 impl Lengths {
-    pub fn new(model: &Model<'_>, form: &Form, operator: &Operator, iterate: &mut Iterate<'_>) -> Self {
-        let (backend, (columns, factors)) = (model.backend, even_out(model, form, operator));
+    pub(super) fn new(model: &Model<'_>, dual: &Dual, iterate: &mut Iterate<'_>) -> Self {
+        let (&Model { backend, form, .. }, operator) = (model, &dual.operator);
+        let (columns, factors) = even_out(model, dual);
         let (mut rows, mut image) = (backend.vector(factors.clone()), backend.zeros(factors.len()));
         let square = greatest_eigenvalue(model, &columns, |v, out| {
             backend.multiply(operator, Product::Plain, v, &mut image);
@@ -102,12 +105,26 @@ impl Lengths {
         });
         backend.combine(0.0, square.recip(), 0.0, &mut rows);
         let (costs, side) = (Kind::costs(&form.terms), |[lower, upper]: [f64; 2]| 0f64.clamp(lower, upper));
-        let of_costs =
-            model.total(columns.iter().enumerate().map(|(i, factor)| factor * costs.at(i).powi(2)).sum());
-        let of_sides: f64 = form
-            .row_bounds()
+        // The slopes at a kink count as costs.
+        let spread =
+            |i: usize| form.piecewise.as_ref().map_or(0.0, |own| (own.above.at(i) - own.below.at(i)) / 2.0);
+        let mut of_costs = model.total(
+            columns
+                .iter()
+                .enumerate()
+                .map(|(i, factor)| factor * (costs.at(i).powi(2) + spread(i).powi(2)))
+                .sum(),
+        );
+        if let Some([least, greatest]) = &dual.limits {
+            let of_row =
+                |(k, factor): (usize, &f64)| ((greatest.at(k) - least.at(k)) / 2.0).powi(2) * square / factor;
+            of_costs += factors.iter().enumerate().map(of_row).filter(|part| part.is_finite()).sum::<f64>();
+        }
+        let of_sides: f64 = dual
+            .ranges
+            .iter()
             .zip(factors)
-            .map(|(bounds, factor)| factor / square * side(bounds).powi(2))
+            .map(|(&bounds, factor)| factor / square * side(bounds).powi(2))
             .sum();
         // Failing those, the variables are taken to be of their sizes, and each to add as much to the objective.
         let sizes = columns.iter().enumerate().map(|(i, factor)| form.sizes.variables.at(i).powi(2) / factor);

@@ -1,18 +1,20 @@
 //! The restarted primal-dual hybrid gradient method, with Halpern's anchor and a reflection (Lu and Yang 2024).
 //!
-//! A step is a product with A, one with Aᵀ and two kernels. An iteration is a batch of steps, during
-//! which nothing is read back from the device.
+//! A step is a product with K, one with Kᵀ and a proximal map on each side. An iteration is a batch of steps,
+//! during which nothing is read back from the device.
 
+mod dual;
 mod lengths;
 
+use dual::Dual;
 use lengths::Lengths;
 
 use super::{
-    Assessment, CostEstimate, Course, Description, Family, Form, Iterate, Iteration, Model, Patience, Point,
+    Assessment, CostEstimate, Course, Description, Family, Iterate, Iteration, Kinks, Model, Patience, Point,
     REACH, Solver, Structure, unless,
 };
-use crate::backend::{Operator, Pending, Product, Vector};
-use crate::problem::{Kind, Matrix, Shape};
+use crate::backend::{Field, Pending, Product, Vector};
+use crate::problem::{Kind, Shape};
 
 /// The steps in an iteration, and those between two looks at the clock.
 const BATCH: usize = 40;
@@ -27,7 +29,7 @@ const PASSES: f64 = 500.0;
 /// It must gain a tenth within this many iterations, and in `f32` within a tenth of them.
 const PATIENCE: usize = 5000;
 
-/// Its work, if it is a linear or quadratic program with rows, which may be those of an epigraph.
+/// Its work, if it is a linear or quadratic program with rows or with kinks of Bx.
 pub(super) fn work(structure: &Structure<'_>) -> Option<f64> {
     let problem = structure.problem;
 
@@ -47,6 +49,7 @@ pub(crate) static PDHG: Description = Description {
         ))
     },
     can_be_split: true,
+    kinks: Kinks::Any,
     vectors: 9,
     dispatches_per_pass: 4.0,
     round_trips_per_pass: 2.0 / BATCH as f64,
@@ -75,10 +78,9 @@ impl Pair {
 
 pub(super) struct Pdhg<'a> {
     model: &'a Model<'a>,
-    /// The model's form, with its simplices as rows.
-    form: Form,
-    operator: Operator,
-    row_bounds: [Vector; 2],
+    dual: Dual,
+    /// The kinks of the variables, and the slopes below and above them.
+    kinks: Option<[Field; 3]>,
     pub lengths: Lengths,
     /// Its x and `y` are Halpern's iterate, which need not lie within the bounds.
     iterate: Iterate<'a>,
@@ -88,7 +90,6 @@ pub(super) struct Pdhg<'a> {
     candidate: Pair,
     best: Pair,
     extrapolated: Vector,
-    image: Vector,
     /// The steps in all, and since the anchor moved.
     pub steps: usize,
     age: usize,
@@ -101,34 +102,28 @@ pub(super) struct Pdhg<'a> {
 
 impl<'a> Pdhg<'a> {
     pub fn new(model: &'a Model<'a>, given: Option<&Point>) -> Self {
-        let (backend, mut form) = (model.backend, model.form.clone());
-        form.simplices_to_rows();
-        let rows = form.row_counts().1;
-        let matrix = form
-            .equalities
-            .as_ref()
-            .map_or(Matrix::dense(0, form.variables, Vec::new()), |rows| rows.matrix.clone());
+        let (&Model { backend, form, .. }, dual) = (model, Dual::new(model));
         let mut iterate = Iterate::new(model);
         iterate.move_to(&given.map_or_else(|| form.nearest_to_origin(), |given| given.x.clone().into()));
-        let mut y = given.map_or(Vec::new(), |given| given.y.clone());
-        y.resize(rows, 0.0);
-        let (y, operator) = (backend.vector(y), backend.operator(&matrix));
-        let pair = || Pair { x: backend.copy_of(form.variables, &iterate.x), y: backend.copy_of(rows, &y) };
+        let y = backend.vector(dual.multipliers(given));
+        let pair =
+            || Pair { x: backend.copy_of(form.variables, &iterate.x), y: backend.copy_of(y.len(), &y) };
         let (anchor, candidate, best) = (pair(), pair(), pair());
         Self {
             model,
-            row_bounds: [0, 1]
-                .map(|side| backend.vector(form.row_bounds().map(|bounds| bounds[side]).collect())),
-            lengths: Lengths::new(model, &form, &operator, &mut iterate),
-            form,
-            operator,
+            kinks: form
+                .piecewise
+                .as_ref()
+                .map(|own| [&own.at, &own.below, &own.above].map(|part| backend.field(part))),
+            lengths: Lengths::new(model, &dual, &mut iterate),
+            dual,
             iterate,
             y,
             anchor,
             candidate,
             best,
             extrapolated: model.zeros(),
-            image: backend.zeros(rows),
+
             steps: 0,
             age: 0,
             first_move: f64::INFINITY,
@@ -137,36 +132,31 @@ impl<'a> Pdhg<'a> {
         }
     }
 
-    /// Leaves ∇f − Aᵀy in the iterate's gradient.
+    /// Leaves ∇f − Kᵀy in the iterate's gradient.
     fn price(&mut self) {
         self.iterate.refresh();
-        let (backend, Self { iterate, operator, y, .. }) = (self.model.backend, self);
+        let (backend, Self { iterate, dual, y, .. }) = (self.model.backend, self);
         let (base, gradient) = iterate.differentiate();
-        backend.product(operator, Product::Transposed, -1.0, y, base, gradient);
+        backend.product(&dual.operator, Product::Transposed, -1.0, y, base, gradient);
     }
 
     /// One step, and the squares of its two parts' lengths.
     fn advance(&mut self, keep: f64, reach: f64) -> [Pending<'a, 1>; 2] {
         self.price();
         self.model.spend_passes(1.5);
-        let (
-            Model { backend, row_backend, lower, upper, .. },
-            Self { iterate, lengths, anchor, extrapolated, image, y, operator, row_bounds, .. },
-        ) = (self.model, &mut *self);
-        let primal = backend.primal_step(
-            keep,
-            reach,
-            &iterate.gradient,
-            &lengths.primal,
-            lower,
-            upper,
-            &anchor.x,
-            &mut iterate.x,
-            extrapolated,
-        );
-        backend.multiply(operator, Product::Plain, extrapolated, image);
-        let [lower, upper] = &*row_bounds;
-        [primal, row_backend.dual_step(keep, reach, &*image, &lengths.dual, lower, upper, &anchor.y, y)]
+        let model @ Model { backend, lower, upper, .. } = self.model;
+        let Self { iterate: Iterate { x, gradient, .. }, lengths, anchor, extrapolated, dual, y, .. } = self;
+        let scale = &lengths.primal;
+        let primal = match &self.kinks {
+            None => {
+                backend.primal_step(keep, reach, &*gradient, scale, lower, upper, &anchor.x, x, extrapolated)
+            }
+            Some([at, below, above]) => {
+                backend.soft_threshold(&*x, scale, at, below, above, gradient);
+                backend.step_to(keep, reach, &*gradient, scale, lower, upper, &anchor.x, x, extrapolated)
+            }
+        };
+        [primal, dual.advance(model, [keep, reach], [extrapolated, &lengths.dual, &anchor.y], y)]
     }
 
     fn swap_with_candidate(&mut self) {
@@ -202,16 +192,18 @@ impl Iteration for Pdhg<'_> {
         self.copy_candidate();
         let step = self.advance(1.0, 1.0);
         self.price();
-        let gap = backend.duality_gap(&self.iterate.x, &self.iterate.gradient, lower, upper);
-        let value = self.iterate.value();
-        backend.multiply(&self.operator, Product::Plain, &self.iterate.x, &mut self.image);
-        let (of_rows, infeasibility) =
-            self.form.row_errors(&backend.download(&self.image), &backend.download(&self.y));
+        let Iterate { x, gradient, .. } = &mut self.iterate;
+        let of_kinks =
+            self.kinks.as_ref().map(|[at, below, above]| backend.absorb(&*x, at, below, above, gradient));
+        let gap = backend.duality_gap(&*x, &*gradient, lower, upper);
+        let mut value = self.iterate.value();
+        let [composite, of_rows, infeasibility] = self.dual.assess(self.model, &self.iterate.x, &self.y);
         self.swap_with_candidate();
         self.moves = [self.moves[1], length(&step)];
-        let [bounded, open] = gap.get();
-        let found =
-            Assessment { infeasibility, ..self.model.assessment(&value, bounded + REACH * open + of_rows) };
+        let ([bounded, open], [separable, heights]) = (gap.get(), of_kinks.map_or([0.0; 2], |own| own.get()));
+        value.add(separable + composite);
+        let gap = bounded + REACH * open + of_rows + heights;
+        let found = Assessment { infeasibility, ..self.model.assessment(&value, gap) };
         self.imbalance = infeasibility.min(1.0) / found.relative_gap().min(1.0);
         found
     }
@@ -252,9 +244,7 @@ impl Iteration for Pdhg<'_> {
 
 impl Pdhg<'_> {
     fn download(&self, Pair { x, y }: &Pair) -> Point {
-        let [x, mut y] = [x, y].map(|part| self.model.backend.to_vec(part));
-        y.truncate(self.model.form.row_counts().1);
-        Point::new(x, y)
+        self.dual.point(self.model, self.model.backend.to_vec(x), self.model.backend.to_vec(y))
     }
 }
 

@@ -15,7 +15,7 @@ use side::Side;
 
 use super::linalg::NewtonSystem;
 use super::model::Rows;
-use super::{Assessment, CostEstimate, Course, Description, Family, Iterate, Model, unless};
+use super::{Assessment, CostEstimate, Course, Description, Family, Iterate, Kinks, Model, unless};
 use crate::backend::{Backend, Minima, Vector};
 use crate::problem::{Cone, Shape};
 
@@ -28,7 +28,7 @@ pub(crate) static BARRIER_NEWTON: Description = Description {
             "it keeps kinks only in a convex problem, and in one process",
         ))
     },
-    takes_kinks: true,
+    kinks: Kinks::Any,
     can_be_split: true,
     vectors: 12,
     is_second_order: true,

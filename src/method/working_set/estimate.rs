@@ -3,7 +3,7 @@
 use super::coordinates::{self, ROWS_PER_DOUBLING};
 use super::rounds::{Inner, WorkingSet, batch};
 use crate::backend::cpu::CACHED;
-use crate::method::{CostEstimate, Course, Description, Family, Structure, pdhg, unless};
+use crate::method::{CostEstimate, Course, Description, Family, Kinks, Structure, pdhg, unless};
 use crate::problem::{Kind, Matrix, Problem};
 
 /// The rounds of the barrier method: on simplices alone, with rows, and on a linear program with dense rows, whose
@@ -103,7 +103,7 @@ pub(crate) static FW_CORRECTIVE: Description = Description {
             .or_else(|| structure.obstacle_to(Family::Oracle))
     },
     can_be_split: true,
-    takes_kinks: false,
+    kinks: Kinks::None,
     estimate: |structure| {
         let working = 2 * (batch(structure.variables()) + structure.simplices()?);
         (may_be_sparse(structure) && structure.is_coupled() && 2 * working <= structure.variables()).then(
@@ -122,7 +122,7 @@ pub(crate) static FW_CORRECTIVE: Description = Description {
 
 const fn with(start: crate::method::description::Start) -> Description {
     Description {
-        takes_kinks: true,
+        kinks: Kinks::Separable,
         slowness: |structure| {
             if structure.problem.rows() == 0 && !has_a_dense_matrix(structure) { SCATTERED } else { 1.0 }
         },

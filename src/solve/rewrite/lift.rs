@@ -142,8 +142,11 @@ fn as_it_stands(problem: &Problem) -> (Form, Route) {
         None if !problem.is_on_a_box() => return as_it_stands(&conic::on_boxes_and_cones(problem)),
         None => (on_bounds(problem.bounds(), problem.terms.clone()), Route::Same),
     };
-    let piecewise = problem.piecewise().map(|(piecewise, _)| piecewise);
-    (Form { piecewise, ranges: has_ranges.then(|| problem.row_bounds().collect()), ..form }, route)
+    let (piecewise, composite) = match problem.piecewise() {
+        Some((pieces, Sum { matrix: Some(matrix), .. })) => (None, Some((pieces, matrix.clone()))),
+        separable => (separable.map(|(pieces, _)| pieces), None),
+    };
+    (Form { piecewise, composite, ranges: has_ranges.then(|| problem.row_bounds().collect()), ..form }, route)
 }
 
 fn on_simplices(problem: &Problem, shape: &Shape) -> (Form, Route) {
