@@ -355,7 +355,9 @@ fn pdhg_takes_kinks_of_the_variables_and_of_a_matrix_on_both_devices() {
         lasso,
         Problem::builder(Domain::free()).term(of_matrix(Function::Absolute)),
         Problem::builder(Domain::simplices([25, 35], 2.0)).term(of_matrix(Function::Quantile(0.8))),
-        covering.term(of_matrix(Function::Hinge)),
+        covering.clone().term(of_matrix(Function::Hinge)),
+        // Half of these kinks lie outside the orthant.
+        covering.term(Term::new(Function::Absolute).target(random.normals(60))),
     ];
     for (place, builder) in builders.into_iter().enumerate() {
         let problem = builder.build().unwrap();

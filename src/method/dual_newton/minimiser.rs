@@ -3,7 +3,7 @@
 use super::estimate::{is_entropic, separable, weights};
 use crate::backend::{Field, Minima, Vector};
 use crate::method::{Form, Model, REACH};
-use crate::problem::{Kind, PiecewiseLinear, Values};
+use crate::problem::{Kind, Values};
 
 /// A proximal term's weight falls by this factor in each round, down to this share of its first.
 const LOOSENING: f64 = 5.0;
@@ -82,15 +82,6 @@ fn of_squares(form: &Form, weights: &Values) -> (Values, f64) {
     (centre, value)
 }
 
-/// Each kink's place and the slopes that its variable can meet.
-fn within_bounds(form: &Form, piecewise: &PiecewiseLinear) -> [Values; 3] {
-    let slopes = |side: usize| {
-        let slope = |i: usize| piecewise.slopes_within(i, [form.lower.at(i), form.upper.at(i)])[side];
-        Values::compact((0..form.variables).map(slope).collect())
-    };
-    [piecewise.at.clone(), slopes(0), slopes(1)]
-}
-
 impl<'a> Minimiser<'a> {
     /// A proximal term is centred on `start`.
     pub fn new(model: &'a Model<'a>, start: Option<&[f64]>) -> Self {
@@ -116,10 +107,7 @@ impl<'a> Minimiser<'a> {
                 centre = (0..form.variables).map(place).collect::<Vec<_>>().into();
                 weights = weights.zip(&proximal.first, |own, added| own + added);
             }
-            let piecewise = form
-                .piecewise
-                .as_ref()
-                .map(|piecewise| within_bounds(form, piecewise).map(|values| backend.field(&values)));
+            let piecewise = model.kinks();
             (
                 Law::Quadratic { centre: backend.field(&centre), piecewise, proximal },
                 (Kind::costs(&form.terms), constant),

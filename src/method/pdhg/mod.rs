@@ -79,7 +79,7 @@ impl Pair {
 pub(super) struct Pdhg<'a> {
     model: &'a Model<'a>,
     dual: Dual,
-    /// The kinks of the variables, and the slopes below and above them.
+    /// See [`Model::kinks`].
     kinks: Option<[Field; 3]>,
     pub lengths: Lengths,
     /// Its x and `y` are Halpern's iterate, which need not lie within the bounds.
@@ -111,10 +111,7 @@ impl<'a> Pdhg<'a> {
         let (anchor, candidate, best) = (pair(), pair(), pair());
         Self {
             model,
-            kinks: form
-                .piecewise
-                .as_ref()
-                .map(|own| [&own.at, &own.below, &own.above].map(|part| backend.field(part))),
+            kinks: model.kinks(),
             lengths: Lengths::new(model, &dual, &mut iterate),
             dual,
             iterate,
