@@ -1,5 +1,7 @@
 """Files as pandas and SciPy write them."""
 
+import shutil
+import subprocess
 import zipfile
 
 import numpy as np
@@ -34,6 +36,24 @@ def test_a_missing_value_and_a_damaged_file_are_refused(kind, tmp_path):
     path.write_bytes(path.read_bytes()[:-9])
     with pytest.raises(ValueError, match="homes"):
         fit(path)
+
+
+def test_damage_that_the_parquet_library_panics_on_is_an_error_about_the_file(tmp_path):
+    FRAME.to_parquet(path := tmp_path / "homes.parquet", compression=None)
+    whole = path.read_bytes()
+
+    def is_fatal(place, byte):
+        path.write_bytes(whole[:place] + byte + whole[place + 1 :])
+        try:
+            fit(path)
+        except ValueError as error:
+            return "homes.parquet: the Parquet data is damaged" in str(error)
+        return False
+
+    assert any(is_fatal(place, byte) for place in range(len(whole)) for byte in (b"\0", b"\xff"))
+    program = shutil.which("dikin") or pytest.skip("the command is not on the path")
+    run = subprocess.run([program, "solve", "problem.toml", "-q"], cwd=tmp_path, capture_output=True, text=True)
+    assert (run.returncode, run.stderr) == (2, "error: homes.parquet: the Parquet data is damaged\n")
 
 
 @pytest.mark.parametrize("compression", [None, "snappy", "gzip", "zstd", "lz4"])

@@ -5,6 +5,8 @@ use std::path::Path;
 use super::array::Array;
 use super::columns::Wish;
 use super::format::extension;
+#[cfg(feature = "formats")]
+use super::guard::guarded;
 use super::split::Extent;
 use super::text::parse_file;
 use super::{csv, libsvm, mtx, npy};
@@ -19,15 +21,18 @@ pub(super) fn read_array(path: &Path, wish: Wish<'_>, extent: Extent<'_>) -> Res
         }
         "csv" | "tsv" | "txt" => text(&|text| csv::parse(text, wish)),
         #[cfg(feature = "formats")]
-        "xlsx" | "xlsm" => super::packed::read_workbook(path, wish).and_then(|array| array.fit(extent)),
+        "xlsx" | "xlsm" => guarded(path, "workbook", || super::packed::read_workbook(path, wish))
+            .and_then(|array| array.fit(extent)),
         #[cfg(feature = "formats")]
-        "parquet" => super::packed::read_parquet(path, wish).and_then(|array| array.fit(extent)),
+        "parquet" => guarded(path, "Parquet", || super::packed::read_parquet(path, wish))
+            .and_then(|array| array.fit(extent)),
         #[cfg(not(feature = "formats"))]
         "xlsx" | "xlsm" | "parquet" | "npz" => Err(super::format::without_formats()),
         _ if wish.names_columns() => Err(Error::input("only a table with a header has named columns")),
         "npy" => npy::read(path, extent, wish.may_be_infinite).map(Array::from),
         #[cfg(feature = "formats")]
-        "npz" => super::packed::read_npz(path, wish).and_then(|matrix| Array::from(matrix).fit(extent)),
+        "npz" => guarded(path, "zip", || super::packed::read_npz(path, wish))
+            .and_then(|matrix| Array::from(matrix).fit(extent)),
         "mtx" => text(&|text| mtx::parse(text).map(Array::from)),
         "libsvm" | "svm" | "svmlight" => text(&|text| libsvm::parse(text, wish.variables)),
         _ => Err(Error::input(

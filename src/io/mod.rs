@@ -7,6 +7,7 @@ mod columns;
 mod csv;
 mod data;
 mod format;
+mod guard;
 mod libsvm;
 mod mps;
 mod mtx;
@@ -30,6 +31,8 @@ use std::path::Path;
 use columns::Wish;
 use data::{read_array, read_values};
 use format::extension;
+#[doc(hidden)]
+pub use guard::cause_of_a_panic;
 use nalgebra::DVector;
 pub use options::ReadOptions;
 pub use output::Output;

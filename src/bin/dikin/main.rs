@@ -36,6 +36,7 @@ fn main() -> ExitCode {
         }
     };
     console::start_logging(cli.quiet || !ranks.is_first(), cli.verbose);
+    report_damage_in_place_of_a_panic();
     let outcome = match &job {
         Ok(_) => run(&cli, Session { ranks, json: cli.json }),
         Err(error) => Err(error.clone().into()),
@@ -48,6 +49,15 @@ fn main() -> ExitCode {
             ExitCode::from(2)
         }
     }
+}
+
+fn report_damage_in_place_of_a_panic() {
+    let report_a_bug = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        let Some(error) = dikin::io::cause_of_a_panic() else { return report_a_bug(panic) };
+        console::say(format_args!("error: {error}"));
+        std::process::exit(2)
+    }));
 }
 
 /// Returns whether the command reached its goal.

@@ -52,12 +52,6 @@ fn index_columns(metadata: &parquet::file::metadata::FileMetaData) -> Option<Vec
 }
 
 pub(in crate::io) fn read(path: &Path, wish: Wish<'_>) -> Result<Array> {
-    // The library trusts some of what a damaged file says.
-    std::panic::catch_unwind(|| read_table(path, wish))
-        .unwrap_or_else(|_| Err(Error::input("the Parquet data is damaged")))
-}
-
-fn read_table(path: &Path, wish: Wish<'_>) -> Result<Array> {
     let ((file, length), invalid) = (super::open(path)?, |cause| {
         Error::input(format!("it is not a Parquet file that can be read: {cause}"))
     });

@@ -36,8 +36,10 @@ pub(super) fn read(path: &Path, part: Part<'_>, network: &Network) -> Result<Dem
         #[cfg(not(feature = "formats"))]
         "omx" => Err(crate::io::format::without_formats()),
         #[cfg(feature = "formats")]
-        "omx" => super::omx::read(path, part.matrix, part.lookup, network)
-            .and_then(|(matrix, zones)| of_matrix(&matrix, zones, network)),
+        "omx" => crate::io::guard::guarded(path, "HDF5", || {
+            super::omx::read(path, part.matrix, part.lookup, network)
+        })
+        .and_then(|(matrix, zones)| of_matrix(&matrix, zones, network)),
         _ if part.matrix.or(part.lookup).is_some() => {
             Err(Error::input("only an OMX file has matrices and lookups to choose from"))
         }
