@@ -4,7 +4,9 @@ use std::cell::OnceCell;
 
 use super::Form;
 use super::description::{Family, Obstacle, unless};
-use super::linalg::choice::{Conditioning, FLOPS_PER_READ, FLOPS_TO_ORDER, SPARSE_PENALTY, WORTH_ORDERING};
+use super::linalg::choice::{
+    Conditioning, FLOPS_PER_READ, FLOPS_TO_ORDER, SPARSE_PENALTY, WORTH_ORDERING, sparse_work,
+};
 use super::linalg::{Direct, flops_by_layers, flops_by_ordering};
 use super::primal::Separable;
 use crate::halt::Halt;
@@ -147,7 +149,7 @@ impl Structure<'_> {
             f64::INFINITY
         };
         let has_kinks = working.is_none() && !self.problem.nonsmooth.is_empty();
-        let is_refined = has_kinks || self.has_sparse_rows() && !self.is_dense();
+        let is_refined = has_kinks || has_rows && !self.is_dense();
         let passes = NEWTON_PASSES * if is_refined { SPARSE_PENALTY } else { 1.0 };
         let (around, direct) = (passes * pass, self.factorisation(working, passes * self.pass(), has_rows));
         NEWTON_ITERATIONS * (direct.min(iterative) + around)
@@ -174,7 +176,7 @@ impl Structure<'_> {
             false if cube <= slight => cube,
             false => {
                 let flops = self.fill.get_or_init(|| flops_by_layers(&self.blocks(), self.problem.variables));
-                cube.min(flops * SPARSE_PENALTY / FLOPS_PER_READ)
+                cube.min(sparse_work(*flops, n + rows))
             }
         }
     }

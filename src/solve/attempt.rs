@@ -4,7 +4,7 @@ use super::certificate::{Candidate, Evidence};
 use super::choice::Choice;
 use super::diagnose::{Auxiliary, Finding, Inspector};
 use super::plan::{Attempt, Start};
-use super::race::Race;
+use super::race::{Race, SideWatch};
 use super::rewrite::Rewriting;
 use super::standardise::Standardised;
 use super::task::Task;
@@ -29,12 +29,14 @@ pub(super) struct Outcome {
     pub resume: Option<Point>,
     /// Whether it was stopped only because its rival would be done first.
     pub is_outpaced: bool,
+    /// Whether it was stopped on its way to a point that misses the rows which were left out.
+    pub misses_side_rows: bool,
     pub finding: Option<Finding>,
 }
 
 impl Outcome {
     fn new(stop: Stop, candidate: Option<Candidate>, resume: Option<Point>) -> Self {
-        Self { stop, candidate, resume, is_outpaced: false, finding: None }
+        Self { stop, candidate, resume, is_outpaced: false, misses_side_rows: false, finding: None }
     }
 }
 
@@ -174,6 +176,7 @@ pub(super) fn attempt(
     let (mut rescued, mut next_rescue) = (None, driver.iterations + FIRST_RESCUE);
     let (mut race, mut is_outpaced, mut finding) =
         (Race::new(estimate.course, certifier.tolerance), false, None);
+    let (mut side_watch, mut misses_side_rows) = (SideWatch::new(), false);
     let mut work_to_order = structure.work_to_order().filter(|_| rival.is_finite());
     // On a small problem the programs of the diagnosis take no time, and ranks share no search.
     let may_inspect = task.may_diagnose() && !structure.is_tiny();
@@ -189,10 +192,14 @@ pub(super) fn attempt(
             rival = rival.min(structure.ordered_newton_work());
         }
         is_outpaced = rival.is_finite() && race.is_lost(model.total(work), assessment.error(), rival);
+        misses_side_rows = task.formulation.side_rows.as_ref().is_some_and(|rows| {
+            side_watch
+                .is_violated(work, assessment.error(), || rows.error(&standardised.back(solver.latest()).x))
+        });
         finding = inspector
             .as_mut()
             .and_then(|own| own.watch(work, assessment, || standardised.back(solver.latest())));
-        !is_outpaced && finding.is_none()
+        !is_outpaced && !misses_side_rows && finding.is_none()
     };
     let stop = driver
         .run_watched(&mut *solver, certify, watch, |solver| task.encode(standardised.back(solver.point())));
@@ -209,11 +216,12 @@ pub(super) fn attempt(
         _ => _ = keep(examiner.certify(solver.point(), solver.curvature())),
     }
     let is_open = stop == Stop::Stalled
+        && !misses_side_rows
         && finding.is_none()
         && !best.as_ref().is_some_and(|best| certifier.passes(best));
     if let Some(inspector) = inspector.as_mut().filter(|_| is_open && !backend.traits().is_single()) {
         let misses_rows = driver.latest.infeasibility > certifier.tolerance || driver.latest.error().is_nan();
         finding = inspector.conclude(halt.spent() - before, misses_rows, standardised.back(solver.latest()));
     }
-    Ok(Outcome { stop, candidate: best, resume, is_outpaced, finding })
+    Ok(Outcome { stop, candidate: best, resume, is_outpaced, misses_side_rows, finding })
 }

@@ -30,6 +30,8 @@ pub(super) struct Ending {
     pub best: Best,
     pub stop: Stop,
     pub finding: Option<Finding>,
+    /// Whether the point is a start for the next formulation, whatever the side rows say.
+    pub is_near: bool,
 }
 
 impl Ending {
@@ -55,6 +57,7 @@ struct State {
     /// The methods that lost their last race, with their points then, and whether the last attempt stalled instead.
     outpaced: Vec<(*const Description, Option<Point>)>,
     has_stalled: bool,
+    misses_side_rows: bool,
 
     has_dropped_big_m: bool,
     is_diagnosed: bool,
@@ -92,12 +95,14 @@ pub(super) fn execute(
         };
         let is_solved = state.best.as_ref().is_some_and(|best| task.certifier.passes(&best.candidate));
         if is_solved
+            || state.misses_side_rows
             || (state.finding.is_some() && state.relaxed.is_none())
             || !matches!(stop, Stop::Stalled | Stop::Certified)
         {
             break;
         }
     }
+    let is_near = state.is_nearly_solved() || stop == Stop::Certified;
     let State { best, mut finding, infinite, .. } = state;
     let is_finite = best.as_ref().is_some_and(|best| best.candidate.objective.is_finite());
     if let Some(infinite) =
@@ -119,7 +124,7 @@ pub(super) fn execute(
         // Those rows may well stop a ray.
         finding.take_if(|finding| finding.status == Status::Unbounded);
     }
-    Ok(Ending { best, stop, finding })
+    Ok(Ending { best, stop, finding, is_near })
 }
 
 impl State {
@@ -209,7 +214,8 @@ impl State {
         self.standardised = Some(((plan.choice.description, plan.options), standardised));
         (self.resume, self.has_stalled) = (start, true);
         match ran {
-            Some(Ok(Outcome { stop, candidate, resume, is_outpaced, finding })) => {
+            Some(Ok(Outcome { stop, candidate, resume, is_outpaced, misses_side_rows, finding })) => {
+                self.misses_side_rows = misses_side_rows;
                 let point = || candidate.as_ref().map(|candidate| candidate.point.clone());
                 self.outpaced
                     .extend(is_outpaced.then(|| (std::ptr::from_ref(plan.choice.description), point())));

@@ -46,7 +46,7 @@ pub use sweep::{Sweep, Variation, sweep};
 use task::{Request, Role, Task};
 
 use crate::error::Result;
-use crate::halt::{Halt, Stop};
+use crate::halt::Halt;
 use crate::method::{Driver, Method, Point, Progress};
 use crate::problem::Problem;
 use execute::Ending;
@@ -149,7 +149,7 @@ fn carry_out(request: Request<'_>, place: &Placer<'_>, driver: &mut Driver<'_>) 
         });
         let Some((task, ending)) = ran? else { continue };
         let (is_over, stop) = (ending.is_final(&task), ending.stop);
-        if !is_over && task.formulation.side_rows.is_some() && stop == Stop::Certified {
+        if !is_over && task.formulation.side_rows.is_some() && ending.is_near {
             hint = Some(task.formulation.exact.back(ending.best.candidate.point.clone()));
         }
         let earlier = best.take().filter(|earlier| {

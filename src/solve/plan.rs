@@ -123,6 +123,22 @@ pub(super) fn steps(task: &Task<'_>, choices: &[Choice], places: &[Place]) -> Ve
         .expect("a method was chosen");
     let again =
         |options, start, only_if, reason| Step::Attempt(Attempt { options, start, only_if, reason, ..last });
+    // They lost their races to an estimate that has turned out wrong.
+    let second_chance = |trial: &Choice| {
+        let own = attempts.iter().rfind(|own| {
+            std::ptr::eq(own.choice.description, trial.description) && own.only_if != Condition::DeviceWasLost
+        })?;
+        let (choice, reason) =
+            (Choice { rival: ESCALATION * trial.rival, ..*trial }, "its rival has stalled");
+        trial.rival.is_finite().then_some(Attempt {
+            choice,
+            start: Start::Resumed,
+            only_if: Condition::Outpaced,
+            reason,
+            ..*own
+        })
+    };
+    let second_chances: Vec<_> = choices.iter().filter_map(second_chance).collect();
     let literal = Options { outliers: Outliers::AreMeant, ..Options::PLAIN };
     let (is_thorough, mut steps) = (
         last.choice.description.is_second_order,
@@ -137,6 +153,7 @@ pub(super) fn steps(task: &Task<'_>, choices: &[Choice], places: &[Place]) -> Ve
     let may_diagnose = !task.is_auxiliary() && task.may_diagnose();
     if is_thorough {
         steps.extend(may_diagnose.then_some(Step::Diagnosis(Condition::FarFromFeasible)));
+        steps.extend(second_chances.into_iter().map(Step::Attempt));
         steps.push(again(Options::PLAIN, Start::Careful, Condition::Always, "slower steps are safer"));
         if Split::applies_to(task.problem()) {
             let split = Options { is_split: true, ..Options::PLAIN };

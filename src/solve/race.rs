@@ -1,6 +1,6 @@
 //! Whether an attempt should go on, by its progress per unit of counted work.
 
-use crate::method::Course;
+use crate::method::{BLINK, Course};
 
 /// An attempt's record against a rival, whose work is only an estimate.
 pub(super) struct Race {
@@ -8,17 +8,22 @@ pub(super) struct Race {
     tolerance: f64,
     /// The work and the least error so far, after each iteration.
     record: Vec<[f64; 2]>,
+    was_refused: bool,
 }
 
 impl Race {
     pub fn new(course: Course, tolerance: f64) -> Self {
-        Self { course, tolerance, record: Vec::new() }
+        Self { course, tolerance, record: Vec::new(), was_refused: false }
     }
 
     /// Whether the rival would be done first, if the error kept falling as fast as in the last half of the work.
     pub fn is_lost(&mut self, work: f64, error: f64, rival: f64) -> bool {
-        // The certificate has refused an error that is within the tolerance.
-        let error = if error <= self.tolerance { f64::INFINITY } else { error };
+        // The certificate has refused an error that is within the tolerance. One more step often mends that.
+        let is_refused = error <= self.tolerance;
+        if is_refused && !std::mem::replace(&mut self.was_refused, true) {
+            return false;
+        }
+        let error = if is_refused { f64::INFINITY } else { error };
         let least = self.record.last().map_or(error, |last| error.min(last[1]));
         self.record.push([work, least]);
         let [then, earlier] =
@@ -26,6 +31,37 @@ impl Race {
         let left = (least / self.tolerance).ln().max(1.0) * (work - then) / (earlier / least).ln();
         self.record.len() > 1 && left.min(self.course.foresight() * work) > rival
     }
+}
+
+/// Watches the rows that a formulation has left out, whenever the work has doubled.
+pub(super) struct SideWatch {
+    /// The work at the last look, and their error then.
+    last: [f64; 2],
+}
+
+impl SideWatch {
+    pub fn new() -> Self {
+        Self { last: [0.25 * BLINK, f64::INFINITY] }
+    }
+
+    /// Whether the iterates have settled on a point that misses them: by ten times its own error, and by nearly as
+    /// much as at the last look.
+    pub fn is_violated(&mut self, work: f64, error: f64, miss: impl FnOnce() -> f64) -> bool {
+        if work < 2.0 * self.last[0] {
+            return false;
+        }
+        let [_, earlier] = std::mem::replace(&mut self.last, [work, miss()]);
+        self.last[1] > (10.0 * error).max(0.9 * earlier)
+    }
+}
+
+#[test]
+fn side_rows_are_given_up_on_only_if_their_miss_outlasts_the_error() {
+    let end = |miss: fn(f64) -> f64| {
+        let mut watch = SideWatch::new();
+        (1..1000).find(|&k| watch.is_violated(BLINK * f64::from(k), 1.0 / f64::from(k), || miss(k.into())))
+    };
+    assert_eq!([end(|_| 0.1), end(|_| 0.0), end(|work| 100.0 / work)], [Some(128), None, None]);
 }
 
 #[test]
@@ -40,4 +76,8 @@ fn an_attempt_gives_way_only_to_a_rival_that_would_be_done_first() {
     assert_eq!(end(Course::Steady, |work| 0.1f64.powf(work / 149.9)), 900.0);
     assert_eq!(end(Course::Steady, |work| 1.0 / work), 159.0);
     assert_eq!([Course::Steady, Course::Erratic].map(|course| end(course, |_| 1.0)), [126.0, 501.0]);
+    let mut race = Race::new(Course::Steady, 1e-6);
+    let verdicts =
+        [(1.0, 1.0), (500.0, 1e-7), (501.0, 1e-7)].map(|(work, error)| race.is_lost(work, error, 1000.0));
+    assert_eq!(verdicts, [false, false, true]);
 }

@@ -56,6 +56,22 @@ fn the_fast_methods_that_take_rows_take_kinks_without_an_epigraph() {
     }
 }
 
+#[test]
+fn a_method_that_lost_its_race_goes_on_once_its_rival_has_stalled() {
+    let entries = (0..200 * 3000).map(|k: u64| ((k * k % 1009) as f64).sin()).collect();
+    let fit = Term::new(Function::Square).matrix(Matrix::from_row_major(200, 3000, entries).unwrap());
+    let problem = Problem::builder(Domain::orthant()).term(fit.target(1.0)).build().unwrap();
+    let settings = Settings::default();
+    let (task, choices) = planned(&problem, &settings, &Halt::default());
+    let steps = plan::steps(&task, &choices, &[Place::Cpu]);
+    let attempts =
+        steps.iter().filter_map(|step| if let Step::Attempt(own) = step { Some(own) } else { None });
+    let mut later = attempts.skip_while(|own| own.choice.method != Method::BarrierNewton);
+    let again = later.find(|own| own.choice.method == choices[0].method).unwrap();
+    assert_eq!((again.start, again.only_if), (plan::Start::Resumed, plan::Condition::Outpaced));
+    assert!(again.choice.rival > choices[0].rival);
+}
+
 fn solve_losing_the_device(device: Device) -> Option<Result<Solution>> {
     connection()?;
     let (own, mut settings) =

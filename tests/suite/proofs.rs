@@ -32,6 +32,30 @@ fn solved(entries: &[(usize, usize, f64)], costs: &[f64], supplies: &[f64], meth
 }
 
 #[test]
+fn a_few_short_rows_do_not_keep_a_network_from_its_method() {
+    let (entries, costs, supplies) = network(0.0);
+    let plain = solved(&entries, &costs, &supplies, Method::WorkingSet);
+    let with_rows = |more: Entries, sides: Vec<f64>| {
+        let matrix =
+            Matrix::from_triplets(NODES + sides.len(), costs.len(), [entries.clone(), more].concat());
+        let problem = Problem::builder(Domain::orthant()).term(Term::linear(&costs[..]));
+        problem.equalities(matrix.unwrap(), [supplies.clone(), sides].concat()).build().unwrap()
+    };
+    // Each is the sum of two nodes' rows, and so says nothing new.
+    let sums =
+        entries.iter().filter(|entry| entry.0 < 6).map(|&(node, arc, value)| (NODES + node / 2, arc, value));
+    let problem = with_rows(sums.collect(), supplies[..6].chunks(2).map(|pair| pair[0] + pair[1]).collect());
+    let found = assert_optimum(&problem, &settings(Method::Auto, Device::Cpu), plain.objective);
+    assert!(found.method == Method::WorkingSet && found.run.iterations <= 2 * plain.run.iterations);
+
+    let idle = Vec::from_iter((0..costs.len()).filter(|&arc| plain.x[arc] == 0.0).take(20));
+    let problem = with_rows(idle.iter().map(|&arc| (NODES, arc, 1.0)).collect(), vec![50.0]);
+    let found = dikin::solve(&problem, &settings(Method::Auto, Device::Cpu)).unwrap();
+    assert!(found.status == Status::Optimal && found.objective > plain.objective + 1.0);
+    assert!((idle.iter().map(|&arc| found.x[arc]).sum::<f64>() - 50.0).abs() <= 1e-4);
+}
+
+#[test]
 fn a_farkas_vector_is_read_from_the_multipliers() {
     // Arcs that lose flow can take up any supply but one that is negative in all.
     for (loss, change, method) in

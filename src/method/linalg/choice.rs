@@ -17,6 +17,15 @@ pub(crate) const WORTH_ORDERING: f64 = 5e5;
 /// Flops that are always worth spending on a barrier's system.
 pub(super) const CHEAP: f64 = 1e9;
 
+/// The work of a sparse factorisation of this order. The longer its factor's columns are, the more of its flops are
+/// those of dense blocks.
+pub(crate) fn sparse_work(flops: f64, order: usize) -> f64 {
+    /// An entry of the factor takes as long to assemble as this many flops.
+    const FLOPS_TO_ASSEMBLE: f64 = 200.0;
+    let most_entries = (flops * order as f64).sqrt();
+    (flops + FLOPS_TO_ASSEMBLE * most_entries).min(SPARSE_PENALTY * flops) / FLOPS_PER_READ
+}
+
 /// What conjugate gradients would meet in a system.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Conditioning {

@@ -171,7 +171,7 @@ impl RowsToBounds {
             row_bounds,
             given: problem.bounds(),
             bounds: Vec::new(),
-            steps: Vec::new(),
+            steps: Vec::with_capacity(problem.rows()),
             fixed: Vec::new(),
         };
         for _ in 0..MOST_PASSES {

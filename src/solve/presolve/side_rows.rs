@@ -5,6 +5,7 @@ use crate::backend::Product;
 use crate::backend::cpu::product;
 use crate::method::Point;
 use crate::method::linalg::is_crowded;
+use crate::order::sort_by_number;
 use crate::problem::{Constraints, Kind, Problem};
 use crate::solve::rewrite::Rewriting;
 use crate::solve::units::row_lengths;
@@ -19,9 +20,37 @@ pub(in crate::solve) struct SideRows {
     groups: Vec<Constraints>,
 }
 
+/// A few short rows without which no variable is in more than two, as in a network.
+fn beyond_a_network(problem: &Problem, is_long: &[bool]) -> Option<Vec<usize>> {
+    let groups = problem.constraints.iter().map(|rows| (rows.rows(), &rows.matrix));
+    let groups = Vec::from_iter(
+        groups.map(|(rows, matrix)| (rows, (!matrix.is_dense()).then(|| matrix.sparse_rows()))),
+    );
+    let members = groups.iter().flat_map(|(rows, entries)| {
+        (0..*rows).map(move |row| entries.as_ref().map_or(&[][..], |own| &own.indices[own.span(row)]))
+    });
+    let mut short = Vec::from_iter(members.enumerate().filter(|row| !is_long[row.0]));
+    let (n, most) = (problem.variables, if problem.is_on_a_box() { 2 } else { 1 });
+    (short.iter().map(|row| row.1.len()).sum::<usize>() <= most * n + n / FEW).then_some(())?;
+    let mut counts = vec![0u32; n];
+    short.iter().flat_map(|row| row.1).for_each(|&i| counts[i as usize] += 1);
+    let is_over = |count: &u32| *count as usize > most;
+    counts.iter().any(is_over).then_some(())?;
+    let excess =
+        |counts: &[u32], members: &[u32]| members.iter().filter(|&&i| is_over(&counts[i as usize])).count();
+    sort_by_number(&mut short, |row| -(excess(&counts, row.1) as f64));
+    short.retain(|row| {
+        let is_beyond = excess(&counts, row.1) > 0;
+        row.1.iter().for_each(|&i| counts[i as usize] -= u32::from(is_beyond));
+        is_beyond
+    });
+    (short.len() <= is_long.len().isqrt()).then(|| short.iter().map(|row| row.0).collect())
+}
+
 impl SideRows {
-    /// Without the inequalities, or else the long ones among them, and perhaps the long equalities too. A
-    /// nonlinear objective or more rows than those must be left, or they are the problem itself.
+    /// Without the inequalities, or else the long ones among them, and perhaps the long equalities too. Those that keep
+    /// a linear program from being a network count as long. A nonlinear objective or more rows than those must be left,
+    /// or they are the problem itself.
     pub fn of(problem: &Problem, with_equalities: bool) -> Option<(Self, Problem)> {
         let n = problem.variables;
         let mut is_long = Vec::with_capacity(problem.rows());
@@ -37,6 +66,8 @@ impl SideRows {
             || problem.nonsmooth.iter().any(|term| term.1.matrix.is_some());
         let is_nonlinear =
             is_coupled || problem.terms.iter().any(|term| !matches!(term, Kind::Linear { .. }));
+        let beyond = (!is_nonlinear).then(|| beyond_a_network(problem, &is_long)).flatten();
+        beyond.into_iter().flatten().for_each(|row| is_long[row] = true);
         let choose = |all_ranges: bool| {
             let is_out = |(&is_long, &is_range): (&bool, &bool)| {
                 if is_range { all_ranges || is_long } else { with_equalities && is_long }

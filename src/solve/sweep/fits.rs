@@ -89,6 +89,7 @@ impl<'a> Fits<'a> {
             best: Best { candidate, method: Method::WorkingSet, place: Place::Cpu },
             stop: Stop::Certified,
             finding: None,
+            is_near: true,
         };
         Some(report::solution(&task, ending, Run::new(Place::Cpu, None, driver)))
     }
