@@ -112,16 +112,20 @@ pub(crate) fn join<A: Send, B: Send>(
 }
 
 /// Working memory for each thread, which its tasks use in turn.
-pub(crate) struct Scratch<T>(Vec<Mutex<T>>);
+pub(crate) struct Scratch<T>(Vec<Padded<Mutex<T>>>);
+
+/// A value with cache lines of its own. Threads that wrote to the same line would keep taking it from each other.
+#[repr(align(128))]
+struct Padded<T>(T);
 
 impl<T> Scratch<T> {
     pub fn new(make: impl Fn() -> T) -> Self {
-        Self((0..threads()).map(|_| Mutex::new(make())).collect())
+        Self((0..threads()).map(|_| Padded(Mutex::new(make()))).collect())
     }
 
     /// This thread's. A task that holds it must start no parallel loop, in which the thread could take up another.
     pub fn get(&self) -> MutexGuard<'_, T> {
-        lock(&self.0[rayon::current_thread_index().unwrap_or(0)])
+        lock(&self.0[rayon::current_thread_index().unwrap_or(0)].0)
     }
 }
 

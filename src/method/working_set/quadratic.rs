@@ -210,6 +210,7 @@ impl<'a> Quadratic<'a> {
     }
 
     /// A variable's part of the duality gap.
+    #[inline(always)]
     fn gap_of(&self, i: usize, slope: f64) -> f64 {
         let (Form { lower, upper, sizes, .. }, x) = (self.form, self.x[i]);
         let distance = if slope > 0.0 { x - lower.at(i) } else { upper.at(i) - x };
@@ -222,7 +223,7 @@ impl<'a> Quadratic<'a> {
     }
 
     /// The model's slope at x.
-    #[inline]
+    #[inline(always)]
     fn slope_at(&self, i: usize, views: &mut [View<'_>]) -> f64 {
         let own = self.slope[i] + self.separable[i] * (self.x[i] - self.centre[i]);
         views.iter_mut().fold(own, |slope, view| slope + view.slope(i))
