@@ -193,8 +193,9 @@ pub(super) fn attempt(
         }
         is_outpaced = rival.is_finite() && race.is_lost(model.total(work), assessment.error(), rival);
         misses_side_rows = task.formulation.side_rows.as_ref().is_some_and(|rows| {
-            side_watch
-                .is_violated(work, assessment.error(), || rows.error(&standardised.back(solver.latest()).x))
+            side_watch.is_violated([work, race.left], assessment.error(), || {
+                rows.error(&standardised.back(solver.latest()).x)
+            })
         });
         finding = inspector
             .as_mut()

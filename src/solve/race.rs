@@ -9,14 +9,16 @@ pub(super) struct Race {
     /// The work and the least error so far, after each iteration.
     record: Vec<[f64; 2]>,
     was_refused: bool,
+    /// The work that is left, if the error keeps falling as fast as in the last half of the work.
+    pub left: f64,
 }
 
 impl Race {
     pub fn new(course: Course, tolerance: f64) -> Self {
-        Self { course, tolerance, record: Vec::new(), was_refused: false }
+        Self { course, tolerance, record: Vec::new(), was_refused: false, left: 0.0 }
     }
 
-    /// Whether the rival would be done first, if the error kept falling as fast as in the last half of the work.
+    /// Whether the rival would be done first.
     pub fn is_lost(&mut self, work: f64, error: f64, rival: f64) -> bool {
         // The certificate has refused an error that is within the tolerance. One more step often mends that.
         let is_refused = error <= self.tolerance;
@@ -28,8 +30,8 @@ impl Race {
         self.record.push([work, least]);
         let [then, earlier] =
             self.record[self.record.partition_point(|entry| entry[0] <= 0.5 * work).saturating_sub(1)];
-        let left = (least / self.tolerance).ln().max(1.0) * (work - then) / (earlier / least).ln();
-        self.record.len() > 1 && left.min(self.course.foresight() * work) > rival
+        self.left = (least / self.tolerance).ln().max(1.0) * (work - then) / (earlier / least).ln();
+        self.record.len() > 1 && self.left.min(self.course.foresight() * work) > rival
     }
 }
 
@@ -44,24 +46,27 @@ impl SideWatch {
         Self { last: [0.25 * BLINK, f64::INFINITY] }
     }
 
-    /// Whether the iterates have settled on a point that misses them: by ten times its own error, and by nearly as
-    /// much as at the last look.
-    pub fn is_violated(&mut self, work: f64, error: f64, miss: impl FnOnce() -> f64) -> bool {
+    /// Whether the iterates miss them by ten times their own error, and by the same as at the last look. Even so they may
+    /// yet be met, so a run that is past half way is left to end.
+    pub fn is_violated(&mut self, [work, left]: [f64; 2], error: f64, miss: impl FnOnce() -> f64) -> bool {
         if work < 2.0 * self.last[0] {
             return false;
         }
         let [_, earlier] = std::mem::replace(&mut self.last, [work, miss()]);
-        self.last[1] > (10.0 * error).max(0.9 * earlier)
+        left > work && self.last[1] > 10.0 * error && (0.9..1.1).contains(&(self.last[1] / earlier))
     }
 }
 
 #[test]
 fn side_rows_are_given_up_on_only_if_their_miss_outlasts_the_error() {
-    let end = |miss: fn(f64) -> f64| {
+    let end = |left: f64, miss: fn(f64) -> f64| {
         let mut watch = SideWatch::new();
-        (1..1000).find(|&k| watch.is_violated(BLINK * f64::from(k), 1.0 / f64::from(k), || miss(k.into())))
+        (1..1000)
+            .map(f64::from)
+            .find(|&work| watch.is_violated([BLINK * work, BLINK * left], 1.0 / work, || miss(work)))
     };
-    assert_eq!([end(|_| 0.1), end(|_| 0.0), end(|work| 100.0 / work)], [Some(128), None, None]);
+    assert_eq!([1e3, 100.0].map(|left| end(left, |_| 0.1)), [Some(128.0), None]);
+    assert_eq!([end(1e3, |_| 0.0), end(1e3, |work| 100.0 / work), end(1e3, |work| work)], [None; 3]);
 }
 
 #[test]
