@@ -1,13 +1,13 @@
 //! A problem's structure, from which methods tell whether they fit and what they would cost.
 
-use std::cell::OnceCell;
+use std::cell::Cell;
 
 use super::Form;
 use super::description::{Family, Obstacle, unless};
 use super::linalg::choice::{
-    Conditioning, FLOPS_PER_READ, FLOPS_TO_ORDER, SPARSE_PENALTY, WORTH_ORDERING, sparse_work,
+    Conditioning, FLOPS_PER_READ, FLOPS_TO_ORDER, SPARSE_PENALTY, WORTH_ORDERING, sparse_flops,
 };
-use super::linalg::{Direct, flops_by_layers, flops_by_ordering};
+use super::linalg::{Direct, flops_by_envelope, flops_by_layers, flops_by_ordering};
 use super::primal::Separable;
 use crate::halt::Halt;
 use crate::problem::{Kind, Matrix, Problem, Shape};
@@ -33,8 +33,8 @@ pub(crate) struct Structure<'a> {
     /// The form that a barrier method would get, which is made only if it is asked for.
     pub barrier_form: &'a dyn Fn() -> &'a Form,
     pub halt: &'a Halt,
-    /// The flops of a sparse factorisation, once they have been needed.
-    pub fill: OnceCell<f64>,
+    /// The time of a sparse factorisation in dense flops, once it has been needed, and whether an ordering told it.
+    pub fill: Cell<Option<(f64, bool)>>,
 }
 
 impl Structure<'_> {
@@ -151,7 +151,7 @@ impl Structure<'_> {
         let has_kinks = working.is_none() && !self.problem.nonsmooth.is_empty();
         let is_refined = has_kinks || has_rows && !self.is_dense();
         let passes = NEWTON_PASSES * if is_refined { SPARSE_PENALTY } else { 1.0 };
-        let (around, direct) = (passes * pass, self.factorisation(working, passes * self.pass(), has_rows));
+        let (around, direct) = (passes * pass, self.factorisation(working, passes * self.pass()));
         NEWTON_ITERATIONS * (direct.min(iterative) + around)
     }
 
@@ -164,44 +164,58 @@ impl Structure<'_> {
     }
 
     /// The work to form and factorise a Newton system. Its fill is looked into only if it could be more than `slight`.
-    fn factorisation(&self, working: Option<usize>, slight: f64, has_rows: bool) -> f64 {
+    fn factorisation(&self, working: Option<usize>, slight: f64) -> f64 {
         let n = working.unwrap_or(self.variables());
         let of_sets = if self.any_shape(Shape::is_curved) { n } else { 0 };
         let of_simplices = if self.problem.rows() > 0 { self.plain_rows() - self.problem.rows() } else { 0 };
         let rows = self.matrices().map(Matrix::nrows).sum::<usize>() + of_sets + of_simplices;
         let (short, long) = (n.min(rows) as f64, n.max(rows) as f64);
         let cube = short.powi(3) / 3.0 / FLOPS_PER_READ;
-        match self.is_dense() || self.has_cones() || !has_rows || self.matrices().next().is_none() {
+        match self.is_dense() || self.has_cones() || self.matrices().next().is_none() {
             true => cube + short * short * long / FLOPS_PER_READ,
             false if cube <= slight => cube,
             false => {
-                let flops = self.fill.get_or_init(|| flops_by_layers(&self.blocks(), self.problem.variables));
-                cube.min(sparse_work(*flops, n + rows))
+                let predicted = || {
+                    // Without rows, the methods that would gain by it are over in a few hundred passes.
+                    let flops = match self.has_rows() {
+                        true => {
+                            flops_by_layers(&Vec::from_iter(self.matrices().cloned()), self.problem.variables)
+                        }
+                        false => flops_by_envelope(self.matrices()),
+                    };
+                    (sparse_flops(flops, (flops * (self.variables() + rows) as f64).sqrt()), false)
+                };
+                let (flops, is_ordered) = self.fill.get().unwrap_or_else(predicted);
+                self.fill.set(Some((flops, is_ordered)));
+                cube.min(flops / FLOPS_PER_READ)
             }
         }
     }
 
-    fn blocks(&self) -> Vec<Matrix> {
-        self.matrices().cloned().collect()
-    }
-
     /// The work to order its system, if its fill has only been predicted.
     pub fn work_to_order(&self) -> Option<f64> {
-        self.fill.get().map(|_| FLOPS_TO_ORDER * self.matrices().map(Matrix::stored).sum::<usize>() as f64)
+        let stored = self.matrices().map(Matrix::stored).sum::<usize>() as f64;
+        self.fill.get().filter(|fill| !fill.1).map(|_| 2.0 * FLOPS_TO_ORDER / FLOPS_PER_READ * stored)
     }
 
     /// The work of an interior-point solve, with the fill from an ordering.
     pub fn ordered_newton_work(&self) -> f64 {
-        let (blocks, n) = (self.blocks(), self.problem.variables);
-        let flops = self.halt.unless_stopped(f64::INFINITY, move || flops_by_ordering(&blocks, n));
-        Self { fill: flops.unwrap_or(f64::INFINITY).into(), ..*self }.newton_work(None)
+        if let Some((predicted, false)) = self.fill.get() {
+            let (problem, budget) = (
+                self.problem.clone(),
+                predicted.min(self.newton_work(None) / NEWTON_ITERATIONS * FLOPS_PER_READ),
+            );
+            let flops = self.halt.unless_stopped(f64::INFINITY, move || flops_by_ordering(&problem, budget));
+            self.fill.set(Some((flops.map_or(predicted, |flops| flops.min(predicted)), true)));
+        }
+        self.newton_work(None)
     }
 
     /// Whether the Newton systems are likely to be the host's to form and factorise, even beside a device.
     pub fn is_factorised(&self) -> bool {
         let (has_rows, stored) = (self.has_rows(), self.matrices().map(Matrix::stored).sum::<usize>() as f64);
         let iterative = Conditioning::of_a_barrier(self.is_coupled(), has_rows, false).passes() * self.pass();
-        let is_cheaper = || self.factorisation(None, iterative, has_rows) <= iterative;
+        let is_cheaper = || self.factorisation(None, iterative) <= iterative;
         match self.is_coupled() {
             false => self.has_sparse_rows() && is_cheaper(),
             true => has_rows || stored <= WORTH_ORDERING || is_cheaper(),

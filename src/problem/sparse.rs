@@ -174,14 +174,17 @@ impl Csr {
         })
     }
 
+    #[inline]
     pub fn rows(&self) -> usize {
         self.offsets.len() - 1
     }
 
+    #[inline]
     pub fn span(&self, row: usize) -> Range<usize> {
         self.offsets[row]..self.offsets[row + 1]
     }
 
+    #[inline]
     pub fn row(&self, row: usize) -> impl Iterator<Item = (usize, f64)> + '_ {
         let span = self.span(row);
         self.indices[span.clone()].iter().map(|&col| col as usize).zip(self.values[span].iter().copied())

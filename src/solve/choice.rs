@@ -83,7 +83,15 @@ pub(super) fn choose(
     formulation: &Formulation,
     structure: &mut Structure<'_>,
 ) -> Result<Choices> {
-    let (settings, on_cpu) = (request.settings, line_up(request, formulation, structure)?);
+    let (settings, mut on_cpu) = (request.settings, line_up(request, formulation, structure)?);
+    // The predicted fill errs on the high side. An ordering is made at once if it costs less than any method is likely to.
+    if let (Some(first), Some(work)) = (on_cpu.first(), structure.work_to_order())
+        && first.rival.is_finite()
+        && work < first.estimate.work
+    {
+        structure.ordered_newton_work();
+        on_cpu = line_up(request, formulation, structure)?;
+    }
     let is_long =
         |first: &&Choice| !structure.problem.anywhere(Estimate::is_brief(on_the_cpu(first, structure)));
     let is_free = settings.resources.device == Device::Auto && request.role != Role::Auxiliary;
@@ -138,6 +146,7 @@ pub(super) fn line_up(
         }
     }
     sort_by_number(&mut candidates, |choice| choice.estimate.work);
+
     let (mut choices, mut refusal) = (Vec::<Choice>::new(), None);
     let mut has_a_successor = formulation.side_rows.is_some();
     for choice in candidates {
@@ -153,7 +162,7 @@ pub(super) fn line_up(
             None if is_sure => {
                 // On a linear program it would be stopped before it showed any progress.
                 let is_futile = |CostEstimate { work, course, .. }: CostEstimate| {
-                    course == Course::Erratic && course.foresight() * work > choice.estimate.work
+                    course.foresight() * work > choice.estimate.work
                 };
                 choices.retain(|trial| !(is_auto && structure.is_linear() && is_futile(trial.estimate)));
                 choices.iter_mut().filter(|_| is_auto).for_each(|trial| trial.rival = choice.estimate.work);

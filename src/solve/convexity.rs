@@ -5,7 +5,8 @@ use faer::MatMut;
 use crate::geometry::combination;
 use crate::halt::{FLOPS_PER_ENTRY, Halt};
 use crate::method::linalg::dense::factorise;
-use crate::method::linalg::ldlt::{Ldlt, Order, lower_triangle};
+use crate::method::linalg::ldlt::{Ldlt, Pivoting, lower_triangle};
+use crate::method::linalg::ordering::Order;
 use crate::parallel;
 use crate::problem::{Kind, Kink, Matrix, Problem};
 
@@ -81,10 +82,11 @@ fn is_semidefinite(n: usize, terms: &[(f64, Matrix)], halt: &Halt) -> bool {
     }
     let lower = lower_triangle(n, terms, &[]);
     let order = Order::minimum_degree(&lower);
-    Ldlt::new(lower, &order, BUDGET).is_some_and(|mut ldlt| {
-        (0..n).for_each(|i| {
-            *ldlt.diagonal(i) = if diagonal[i] > 0.0 { (1.0 + ROUNDING) * diagonal[i] } else { 1.0 }
-        });
-        ldlt.factorise(&vec![1; n], 0.0, 1e100, halt) == Some(0)
+    (order.flops <= BUDGET).then(|| Ldlt::new(&lower, order)).flatten().is_some_and(|mut ldlt| {
+        for place in 0..n {
+            let own = ldlt.diagonal(place);
+            *own = if *own > 0.0 { (1.0 + ROUNDING) * *own } else { 1.0 };
+        }
+        ldlt.factorise(Pivoting { signs: &vec![1; n], least: 0.0, replacement: 1e100 }, halt) == Some(0)
     })
 }

@@ -60,6 +60,7 @@ struct State {
     misses_side_rows: bool,
 
     has_dropped_big_m: bool,
+    has_reduced: bool,
     is_diagnosed: bool,
     relaxed: Option<Vec<Constraints>>,
     finding: Option<Finding>,
@@ -150,6 +151,7 @@ impl State {
             Condition::DeviceWasLost => placement.has_lost_its_device(),
             Condition::NearlySolved => self.is_nearly_solved(),
             Condition::BigMWasDropped => self.has_dropped_big_m,
+            Condition::WasReduced => self.has_reduced,
             Condition::RowsNearlyAgree => self.relaxed.is_some(),
         }
     }
@@ -211,6 +213,7 @@ impl State {
         let ran = placement
             .run(place, |backend| attempt(context, plan, (&standardised, start.as_ref()), backend, driver))?;
         self.has_dropped_big_m |= standardised.drops_big_m;
+        self.has_reduced |= standardised.is_reduced;
         self.standardised = Some(((plan.choice.description, plan.options), standardised));
         (self.resume, self.has_stalled) = (start, true);
         match ran {

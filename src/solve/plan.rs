@@ -60,6 +60,8 @@ pub(super) enum Condition {
     FarFromFeasible,
     /// An earlier attempt took a bound or a cost for infinite.
     BigMWasDropped,
+    /// An earlier attempt was on a reduced linear program.
+    WasReduced,
     /// The diagnosis found that the rows disagree, but by less than the tolerance.
     RowsNearlyAgree,
 }
@@ -97,7 +99,7 @@ pub(super) fn steps(task: &Task<'_>, choices: &[Choice], places: &[Place]) -> Ve
         };
         let first = Attempt {
             choice,
-            options: Options::PLAIN,
+            options: Options::REDUCED,
             place: places[0],
             start: if is_resumed { Start::Resumed } else { Start::Given },
             patience: choice.description.is_second_order.then_some(MOST_SECOND_ORDER_STEPS),
@@ -154,6 +156,12 @@ pub(super) fn steps(task: &Task<'_>, choices: &[Choice], places: &[Place]) -> Ve
     if is_thorough {
         steps.extend(may_diagnose.then_some(Step::Diagnosis(Condition::FarFromFeasible)));
         steps.extend(second_chances.into_iter().map(Step::Attempt));
+        steps.push(again(
+            Options::PLAIN,
+            Start::Given,
+            Condition::WasReduced,
+            "the reductions may have lost digits",
+        ));
         steps.push(again(Options::PLAIN, Start::Careful, Condition::Always, "slower steps are safer"));
         if Split::applies_to(task.problem()) {
             let split = Options { is_split: true, ..Options::PLAIN };
@@ -207,7 +215,7 @@ impl std::fmt::Display for Step {
             write!(f, ", while it would be done within {:.0e} more numbers", choice.rival)?;
         }
         write!(f, ": {reason}")?;
-        if *start == Start::Given && *options == Options::PLAIN && choice.estimate.work.is_finite() {
+        if *start == Start::Given && *options == Options::REDUCED && choice.estimate.work.is_finite() {
             write!(f, " (an estimated {:.0e} numbers to read)", choice.estimate.work)?;
         }
         Ok(())

@@ -1,7 +1,7 @@
 //! The stack of rewritings that takes the exact problem to the form that an attempt works on.
 
 use super::certificate::Certifier;
-use super::presolve::{FixedVariables, without_fixed_columns};
+use super::presolve::{FixedVariables, program, without_fixed_columns};
 use super::rewrite::{
     Dual, LARGE, Lifting, Rewriting, Scaling, ScalingMode, Split, Stack, without_far_limits,
     without_prohibitive_costs, without_wide_balls,
@@ -16,12 +16,16 @@ use crate::problem::{Constraints, Problem, Values};
 pub(super) struct Options {
     pub outliers: Outliers,
     pub is_split: bool,
+    /// Whether a linear program may be reduced further.
+    pub is_reduced: bool,
     /// Whether the rows are those that the diagnosis has made to agree.
     pub is_relaxed: bool,
 }
 
 impl Options {
-    pub const PLAIN: Self = Self { outliers: Outliers::StandForInfinity, is_split: false, is_relaxed: false };
+    pub const PLAIN: Self =
+        Self { outliers: Outliers::StandForInfinity, is_split: false, is_reduced: false, is_relaxed: false };
+    pub const REDUCED: Self = Self { is_reduced: true, ..Self::PLAIN };
 }
 
 /// A form, and the way between its points and those of the exact problem.
@@ -32,6 +36,7 @@ pub(super) struct Standardised {
     pub factor: f64,
     /// Whether a bound or a cost was taken for infinite.
     pub drops_big_m: bool,
+    pub is_reduced: bool,
 }
 
 fn scaling_mode(method: &Description, problem: &Problem) -> ScalingMode {
@@ -60,6 +65,11 @@ impl Standardised {
             Some(dual) => dual.units(&certifier.units, &stack.problem),
             None => Units::of(&stack.problem, options.outliers, halt),
         });
+        let own = own.or_else(|| {
+            (options.is_reduced && method.is_second_order)
+                .then(|| program::reduce(&mut stack, &certifier.units))?
+        });
+        let is_reduced = own.is_some() && !is_other;
         let units = own.as_ref().unwrap_or(&certifier.units);
         if method.is_second_order {
             without_fixed_columns(&mut stack.problem);
@@ -113,7 +123,7 @@ impl Standardised {
             let rows = sizes.rows.stored().iter().copied().chain(totals).collect::<Vec<_>>().into();
             lifting.form.sizes = Sizes { variables, rows, ..sizes };
         }
-        Self { stack, lifting, factor, drops_big_m }
+        Self { stack, lifting, factor, drops_big_m, is_reduced }
     }
 
     /// A method's point, as a start for another on the same form.

@@ -4,10 +4,14 @@ use faer::MatMut;
 use faer::linalg::solvers::Solve;
 use faer::sparse::linalg::solvers::Lu;
 
-use super::ldlt::{Ldlt, MOST_ENTRIES, Order, lower_triangle};
+use super::ldlt::{Ldlt, Pivoting};
+use super::ordering::{Order, ranks};
+use super::schur::Schur;
 use super::system::{Factorisation, Metric, Pattern};
-use crate::order::sort_by_number;
-use crate::problem::Csr;
+use crate::backend::Product;
+use crate::backend::cpu::multiply_add;
+use crate::parallel::{self, Scratch};
+use crate::problem::{Csr, Matrix, NONE};
 
 /// Keeps a free variable without curvature from being a zero pivot.
 const LEAST_DIAGONAL: f64 = 1e-13;
@@ -25,151 +29,195 @@ const MOST_PIVOTED_FLOPS: f64 = 1e8;
 /// What replaces a pivot that is lost in rounding, as that of a redundant row is.
 const SUBSTITUTE_PIVOT: f64 = 1e-6;
 
-/// [D + Q, Cᵀ; C, −diag(I, δ)], for C the matrices √W·B of the terms stacked on E.
+/// [D + Q, Cᵀ; C, −diag(I, δ)], for C the matrices √W·B of the terms stacked on E, through its [`Schur`] complement.
 ///
-/// Variables with a diagonal metric and a short column go first. For a row with no others, that is
-/// Cholesky's method on the normal equations, which is stable with next to no δ. The rest wait
-/// their turn among the rows, so a dense column costs one dense row of the factor and no more.
+/// For a row whose variables have all been eliminated, that is Cholesky's method on the normal equations, which is
+/// stable with next to no δ. The other variables wait their turn among the rows, so a dense column costs one dense row of
+/// the factor and no more.
 pub(super) struct Augmented {
+    /// Its rows are the nodes that are left.
     ldlt: Ldlt,
     may_pivot: bool,
-    pivoted: Option<Lu<usize, f64>>,
-    /// The entries before the metric's scales and diagonal go in.
+    pivoted: Option<Lu<u32, f64>>,
+    /// The place of each node in the order of elimination, unless it went first.
+    places: Vec<u32>,
+    /// See [`Schur::links`]. Its columns are places.
+    links: Matrix,
+    eliminates_rows: bool,
+    /// Minus the reciprocal of each of their pivots.
+    weights: Vec<f64>,
+    /// The entries before the metric goes in.
     template: Vec<f64>,
     signs: Vec<i8>,
-    /// Whether each row has a variable that may come after it.
-    is_exposed: Vec<bool>,
+    /// Each entry that joins a row to a variable which is left, with the places of those two.
+    exposures: Vec<[u32; 3]>,
     delta_exposed: f64,
-    /// What each row is multiplied by, so that its pivot would be about 1 if it were alone.
+    /// What each node is multiplied by, so that its pivot would be about 1 if it were alone.
     scales: Vec<f64>,
 }
 
-/// The `early` variables, and then the rest in the best order for the pattern that they leave.
-fn order(lower: &Csr, columns: &Csr, early: &[bool]) -> Order {
-    let is_early = |node: usize| early.get(node) == Some(&true);
-    let (mut pattern, mut seen, mut row) =
-        (Csr::with_width(lower.rows()), vec![usize::MAX; lower.rows()], Vec::new());
-    for node in 0..lower.rows() {
-        let mut join =
-            |other: usize| row.extend((std::mem::replace(&mut seen[other], node) != node).then_some(other));
-        for (other, _) in lower.row(node).filter(|&(other, _)| other != node) {
-            if is_early(other) {
-                columns.row(other).skip(1).take_while(|entry| entry.0 < node).for_each(|entry| join(entry.0));
-            } else {
-                join(other);
-            }
-        }
-        row.sort_unstable();
-        pattern.push_row(row.drain(..).map(|other| (other, 0.0)));
-    }
-    let mut order = Order::minimum_degree(&pattern);
-    sort_by_number(&mut order.rows, |&node| f64::from(!is_early(node)));
-    order.flops += (0..early.len())
-        .filter(|&col| early[col])
-        .map(|col| columns.span(col).len().pow(2) as f64)
-        .sum::<f64>();
-    order
-}
-
 impl Augmented {
+    /// With the time that a factorisation takes, in dense flops, if that is within the budget.
     pub fn plan(pattern: &Pattern, budget: f64) -> Option<(Self, f64)> {
-        let (n, sizes) = (pattern.variables, || pattern.cones.iter().map(|range| range.len() as f64));
-        if sizes().map(|size| size.powi(3) / 3.0).sum::<f64>() > budget
-            || sizes().map(|size| size * size).sum::<f64>() > 0.1 * MOST_ENTRIES
-        {
-            return None;
-        }
-        let mut lower = lower_triangle(n, &pattern.quadratics, &pattern.cones);
-        for matrix in pattern.all_rows() {
-            let rows = matrix.sparse_rows();
-            (0..rows.rows()).for_each(|row| lower.push_row(rows.row(row).chain([(lower.rows(), 0.0)])));
-        }
-        lower.cols = lower.rows();
-        let (columns, longest) = (lower.transposed(), 40.max((lower.rows() - n).isqrt()));
-        let is_diagonal = |col: usize| {
-            lower.span(col).len() == 1 && columns.row(col).nth(1).is_none_or(|entry| entry.0 >= n)
-        };
-        let early: Vec<bool> =
-            (0..n).map(|col| is_diagonal(col) && columns.span(col).len() <= longest).collect();
-        let is_exposed =
-            (n..lower.rows()).map(|row| lower.row(row).any(|(col, _)| col < n && !early[col])).collect();
-        let (order, signs) = (
-            order(&lower, &columns, &early),
-            (0..lower.rows()).map(|i| if i < n { 1 } else { -1 }).collect(),
-        );
-        let template = lower.values.clone();
-        let squares: usize =
-            (0..lower.rows()).map(|i| (lower.span(i).len() + columns.span(i).len()).pow(2)).sum();
+        let mut schur = Schur::of(pattern, budget, true)?;
+        let mut order = Order::minimum_degree(&schur.lower);
+        // No other order has a tenth of the flops.
+        (schur.price(&order) <= 10.0 * budget).then_some(())?;
+        order = order.improved(&schur.lower);
+        let price = Some(schur.price(&order)).filter(|&price| price <= budget)?;
         let may_pivot = pattern.is_careful
             && pattern.convex
-            && squares <= MOST_PIVOTED
+            && schur.squares <= MOST_PIVOTED
             && order.flops <= MOST_PIVOTED_FLOPS;
-        Ldlt::new(lower, &order, budget).map(|ldlt| {
-            (
-                Self {
-                    ldlt,
-                    may_pivot,
-                    pivoted: None,
-                    template,
-                    signs,
-                    is_exposed,
-                    delta_exposed: DELTA_EXPOSED,
-                    scales: Vec::new(),
-                },
-                order.flops,
-            )
-        })
+        if may_pivot {
+            schur = Schur::of(pattern, f64::INFINITY, false)?;
+            order = Order::minimum_degree(&schur.lower);
+        }
+        let mut ldlt = Ldlt::new(&schur.lower, order)?;
+        let (ranks, mut places) = (ranks(&ldlt.rows), vec![NONE; schur.all]);
+        schur.nodes.iter().zip(&ranks).for_each(|(&node, &rank)| places[node] = rank);
+        let links = schur.links.transposed();
+        let links = Matrix::sparse(links).select_rows(&ldlt.rows).transposed();
+        ldlt.rows.iter_mut().for_each(|row| *row = schur.nodes[*row]);
+        let signs =
+            Vec::from_iter(ldlt.rows.iter().map(|&node| if node < pattern.variables { 1 } else { -1 }));
+        let (lower, mut exposures) = (&ldlt.lower, Vec::new());
+        for (i, entry) in (0..lower.rows()).flat_map(|i| lower.span(i).map(move |entry| (i as u32, entry))) {
+            let j = lower.indices[entry];
+            let (row, variable) = if signs[i as usize] < 0 { (i, j) } else { (j, i) };
+            exposures.extend((signs[i as usize] != signs[j as usize]).then_some([
+                entry as u32,
+                row,
+                variable,
+            ]));
+        }
+        let own = Self {
+            template: lower.values.clone(),
+            ldlt,
+            may_pivot,
+            pivoted: None,
+            places,
+            links,
+            eliminates_rows: schur.eliminates_rows,
+            weights: Vec::new(),
+            signs,
+            exposures,
+            delta_exposed: DELTA_EXPOSED,
+            scales: Vec::new(),
+        };
+        Some((own, price))
+    }
+
+    /// Fills in the complement, without the diagonal part of the metric.
+    fn assemble(&mut self, pattern: &Pattern, metric: &Metric) {
+        let Self {
+            ldlt: Ldlt { lower: Csr { offsets, indices, values, .. }, .. },
+            links,
+            weights,
+            signs,
+            ..
+        } = self;
+        values.copy_from_slice(&self.template);
+        if !metric.coupled && !pattern.quadratics.is_empty() {
+            for i in (0..signs.len()).filter(|&i| signs[i] > 0) {
+                (offsets[i]..offsets[i + 1])
+                    .filter(|&k| signs[indices[k] as usize] > 0)
+                    .for_each(|k| values[k] = 0.0);
+            }
+        }
+        for (range, cone) in pattern.cones.iter().zip(&metric.cones) {
+            let places = &self.places[range.clone()];
+            for (k, &i) in places.iter().enumerate() {
+                let span = offsets[i as usize]..offsets[i as usize + 1];
+                for (&j, own) in places.iter().zip(cone.column(k, range.len())).filter(|entry| *entry.0 <= i)
+                {
+                    values[span.start + indices[span.clone()].partition_point(|&col| col < j)] += own;
+                }
+            }
+        }
+        let flipped = links.transposed();
+        let (cliques, members) = (links.sparse_rows(), flipped.sparse_rows());
+        let per_task = (parallel::GRAIN * signs.len() / links.stored().max(1)).max(1);
+        let (mut rest, sums) = (&mut values[..], Scratch::new(|| vec![0.0; signs.len()]));
+        let runs = (0..signs.len()).step_by(per_task).map(|first| first..signs.len().min(first + per_task));
+        let runs =
+            runs.filter_map(|run| Some((rest.split_off_mut(..offsets[run.end] - offsets[run.start])?, run)));
+        parallel::for_each(runs, |(values, run)| {
+            let (sums, first) = (&mut sums.get()[..], offsets[run.start]);
+            for i in run {
+                for (clique, entry) in members.row(i) {
+                    let factor = weights[clique] * entry;
+                    cliques
+                        .row(clique)
+                        .take_while(|other| other.0 <= i)
+                        .for_each(|(j, other)| sums[j] += factor * other);
+                }
+                for k in offsets[i]..offsets[i + 1] {
+                    values[k - first] += std::mem::take(&mut sums[indices[k] as usize]);
+                }
+            }
+        });
+    }
+
+    /// Brings the diagonal to about 1, so that one threshold suits every pivot. `roots` are the rows' own factors.
+    fn scale(&mut self, pattern: &Pattern, metric: &Metric, roots: &[f64]) {
+        let (ldlt, scales, n, curved) =
+            (&mut self.ldlt, &mut self.scales, pattern.variables, pattern.curved_rows());
+        let (count, exposed) = (ldlt.rows.len(), if self.may_pivot { DELTA } else { self.delta_exposed });
+        let (mut shifts, mut squares) = (vec![-DELTA; count], vec![0.0; count]);
+        scales.resize(count, 0.0);
+        for i in (0..count).filter(|&i| self.signs[i] > 0) {
+            *ldlt.diagonal(i) += metric.diagonal(ldlt.rows[i]) + LEAST_DIAGONAL;
+            (scales[i], shifts[i]) = (ldlt.diagonal(i).abs().sqrt().recip(), DELTA);
+        }
+        for &[entry, row, variable] in &self.exposures {
+            squares[row as usize] += (ldlt.lower.values[entry as usize] * scales[variable as usize]).powi(2);
+            shifts[row as usize] = -exposed;
+        }
+        for i in (0..count).filter(|&i| self.signs[i] < 0) {
+            let (own, root) = (f64::from(ldlt.rows[i] - n < curved), roots[ldlt.rows[i] - n]);
+            let pivot = own + root * root * (squares[i] - *ldlt.diagonal(i));
+            let scale = if pivot > 1e-200 { pivot.sqrt().recip() } else { 0.0 };
+            (scales[i], shifts[i]) = (scale * root, shifts[i] - own * scale * scale);
+        }
+        for (i, shift) in shifts.into_iter().enumerate() {
+            let (span, Csr { indices, values, .. }) = (ldlt.lower.span(i), &mut ldlt.lower);
+            values[span.clone()]
+                .iter_mut()
+                .zip(&indices[span])
+                .for_each(|(value, &j)| *value = *value * scales[i] * scales[j as usize]);
+            *ldlt.diagonal(i) += shift;
+        }
     }
 }
 
 impl Factorisation for Augmented {
+    fn stored(&self) -> usize {
+        self.ldlt.stored()
+    }
+
     fn factorise(&mut self, pattern: &Pattern, metric: &Metric) -> bool {
-        let (n, curved, ldlt) = (pattern.variables, pattern.curved_rows(), &mut self.ldlt);
-        let exposed = if self.may_pivot { DELTA } else { self.delta_exposed };
-        ldlt.values.copy_from_slice(&self.template);
-        if !metric.coupled {
-            ldlt.values[..ldlt.offsets[n]].fill(0.0);
-        }
-        for (range, cone) in pattern.cones.iter().zip(&metric.cones) {
-            for (k, i) in range.clone().enumerate() {
-                ldlt.values[ldlt.offsets[i + 1] - k - 1..][..=k]
-                    .iter_mut()
-                    .zip(cone.column(k, range.len()))
-                    .for_each(|(entry, own)| *entry += own);
+        let roots = metric.row_scales(pattern);
+        self.weights.resize(self.links.nrows(), 0.0);
+        parallel::for_chunks(&mut self.weights, parallel::GRAIN, |first, weights| {
+            for (k, weight) in (first..).zip(weights) {
+                *weight = if self.eliminates_rows {
+                    roots[k].powi(2)
+                } else {
+                    -1.0 / (metric.diagonal(k) + LEAST_DIAGONAL)
+                };
             }
-        }
-        // Variables are scaled to a unit diagonal too, so that one threshold suits every pivot.
-        self.scales.clear();
-        for i in 0..n {
-            *ldlt.diagonal(i) += metric.diagonal(i) + LEAST_DIAGONAL;
-            self.scales.push(ldlt.diagonal(i).abs().sqrt().recip());
-            (ldlt.offsets[i]..ldlt.offsets[i + 1])
-                .for_each(|entry| ldlt.values[entry] *= self.scales[i] * self.scales[ldlt.indices[entry]]);
-            *ldlt.diagonal(i) += 1e-15;
-        }
-        for (row, root) in metric.row_scales(pattern).into_iter().enumerate() {
-            let (entries, own) =
-                (ldlt.offsets[n + row]..ldlt.offsets[n + row + 1] - 1, f64::from(row < curved));
-            entries.clone().for_each(|entry| ldlt.values[entry] *= root * self.scales[ldlt.indices[entry]]);
-            let pivot = own + ldlt.values[entries.clone()].iter().map(|value| value * value).sum::<f64>();
-            let scale = if pivot > 1e-200 { pivot.sqrt().recip() } else { 0.0 };
-            ldlt.values[entries].iter_mut().for_each(|value| *value *= scale);
-            *ldlt.diagonal(n + row) =
-                -own * scale * scale - if self.is_exposed[row] { exposed } else { DELTA };
-            self.scales.push(scale);
-        }
-        self.pivoted = self.may_pivot.then(|| ldlt.pivoted()).flatten();
+        });
+        self.assemble(pattern, metric);
+        self.scale(pattern, metric, &roots);
+        self.pivoted = self.may_pivot.then(|| self.ldlt.pivoted()).flatten();
         if self.pivoted.is_some() {
             return true;
         }
-        let is_positive = ldlt
-            .factorise(&self.signs, 0.1 * DELTA, SUBSTITUTE_PIVOT, &pattern.halt)
-            .map(|replaced| replaced == 0);
-        if is_positive != Some(true)
-            && pattern.convex
-            && self.delta_exposed < DELTA_LIMIT
-            && !pattern.halt.is_due()
-        {
+        let pivoting = Pivoting { signs: &self.signs, least: 0.1 * DELTA, replacement: SUBSTITUTE_PIVOT };
+        let is_positive = self.ldlt.factorise(pivoting, &pattern.halt).map(|replaced| replaced == 0);
+        let may_help = !self.exposures.is_empty() && self.delta_exposed < DELTA_LIMIT;
+        if is_positive != Some(true) && pattern.convex && may_help && !pattern.halt.is_due() {
             self.delta_exposed *= DELTA_GROWTH;
             log::trace!("the rows' regularisation grows to {:.0e}", self.delta_exposed);
             return self.factorise(pattern, metric);
@@ -178,18 +226,35 @@ impl Factorisation for Augmented {
     }
 
     fn solve(&mut self, pattern: &Pattern, _: &Metric, x: &mut [f64], y: &mut [f64]) {
-        let mut all = [&*x, &vec![0.0; pattern.curved_rows()], y].concat();
-        let scale =
-            |all: &mut [f64]| all.iter_mut().zip(&self.scales).for_each(|(entry, scale)| *entry *= scale);
-        scale(&mut all);
+        let (n, top, nodes) = (x.len(), x.len() + pattern.curved_rows(), &self.ldlt.rows);
+        let side =
+            |&node: &usize| if node < n { x[node] } else { node.checked_sub(top).map_or(0.0, |row| y[row]) };
+        let mut all = Vec::from_iter(nodes.iter().map(side));
+        let scale = |all: &mut [f64], scales: &[f64]| {
+            all.iter_mut().zip(scales).for_each(|(entry, scale)| *entry *= scale)
+        };
+        if !self.eliminates_rows {
+            let weighted = Vec::from_iter(x.iter().zip(&self.weights).map(|(x, weight)| x * weight));
+            multiply_add(&self.links, Product::Transposed, 1.0, &weighted, &mut all);
+        }
+        scale(&mut all, &self.scales);
         match &self.pivoted {
             Some(factor) => {
-                factor.solve_in_place(MatMut::from_column_major_slice_mut(&mut all, self.signs.len(), 1))
+                factor.solve_in_place(MatMut::from_column_major_slice_mut(&mut all, nodes.len(), 1))
             }
             None => self.ldlt.solve(&mut all),
         }
-        scale(&mut all);
-        x.copy_from_slice(&all[..x.len()]);
-        y.iter_mut().rev().zip(all.iter().rev()).for_each(|(y, value)| *y = -value);
+        scale(&mut all, &self.scales);
+        if !self.eliminates_rows {
+            multiply_add(&self.links, Product::Plain, -1.0, &all, x);
+            x.iter_mut().zip(&self.weights).for_each(|(x, weight)| *x *= -weight);
+        }
+        for (&node, value) in nodes.iter().zip(all) {
+            if node < n {
+                x[node] = value;
+            } else if node >= top {
+                y[node - top] = -value;
+            }
+        }
     }
 }

@@ -17,13 +17,12 @@ pub(crate) const WORTH_ORDERING: f64 = 5e5;
 /// Flops that are always worth spending on a barrier's system.
 pub(super) const CHEAP: f64 = 1e9;
 
-/// The work of a sparse factorisation of this order. The longer its factor's columns are, the more of its flops are
-/// those of dense blocks.
-pub(crate) fn sparse_work(flops: f64, order: usize) -> f64 {
+/// The dense flops that take as long as a sparse factorisation. The longer its factor's columns are, the more of its
+/// flops are those of dense blocks.
+pub(crate) fn sparse_flops(flops: f64, entries: f64) -> f64 {
     /// An entry of the factor takes as long to assemble as this many flops.
     const FLOPS_TO_ASSEMBLE: f64 = 200.0;
-    let most_entries = (flops * order as f64).sqrt();
-    (flops + FLOPS_TO_ASSEMBLE * most_entries).min(SPARSE_PENALTY * flops) / FLOPS_PER_READ
+    (flops + FLOPS_TO_ASSEMBLE * entries).min(SPARSE_PENALTY * flops)
 }
 
 /// What conjugate gradients would meet in a system.
@@ -65,7 +64,7 @@ impl Conditioning {
     }
 
     /// The flops that take as long as those passes, over matrices of so many entries.
-    fn flops(self, stored: f64) -> f64 {
+    pub(super) fn flops(self, stored: f64) -> f64 {
         (self.passes() * FLOPS_PER_READ * stored).max(if self == Self::Regularised {
             CHEAP / 32.0
         } else {
@@ -92,10 +91,12 @@ impl Budget {
     /// beside one there is no budget unless the rows are sparse and small.
     pub fn of_normal_equations(rows: &Matrix, of_preconditioner: f64, device: Traits) -> Option<Self> {
         let stored = rows.stored() as f64;
+        // On sparse rows they seldom converge to the end, and all their steps would then have been lost.
         let flops =
-            Conditioning::of_a_barrier(false, true, rows.is_dense()).flops(stored) + of_preconditioner;
-        let may_order = stored <= WORTH_ORDERING;
-        (device.on_host || may_order && !rows.is_dense()).then_some(Self { flops, may_order })
+            Conditioning::of_a_barrier(!rows.is_dense(), true, true).flops(stored) + of_preconditioner;
+        let is_small = stored <= WORTH_ORDERING;
+        (device.on_host || is_small && !rows.is_dense())
+            .then_some(Self { flops, may_order: is_small || !rows.is_dense() })
     }
 
     /// For a barrier's metric with the objective's Hessian, whose matrices have so many entries.
@@ -103,15 +104,13 @@ impl Budget {
         // A kink's curvature grows without bound, and so holds its argument as a row would.
         let is_stiff = |own: &PiecewiseQuadratic| own.index.is_some() && own.curvature.is_none();
         let has_rows = form.equalities.is_some() || form.penalties.iter().any(is_stiff);
+        let flops = Conditioning::of_a_barrier(true, has_rows, false).flops(stored);
         Self {
-            flops: Conditioning::of_a_barrier(true, has_rows, false).flops(stored),
-            may_order: has_rows || 2.0 * stored <= WORTH_ORDERING,
+            flops,
+            may_order: has_rows
+                || 2.0 * stored <= WORTH_ORDERING
+                || super::flops_by_envelope(form.matrices()) <= flops,
         }
-    }
-
-    /// For a semismooth Newton system, whose pattern changes at every step.
-    pub fn of_a_regularised_system(stored: f64) -> Self {
-        Self { flops: Conditioning::Regularised.flops(stored), may_order: false }
     }
 }
 

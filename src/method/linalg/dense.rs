@@ -17,7 +17,7 @@ use crate::problem::{Dense, Entry, Layout, Matrix};
 const PANEL: usize = 384;
 /// What keeps the lines of a panel from all falling into the same sets of the cache.
 const PADDING: usize = 8;
-pub(super) const BAND: usize = 256;
+const BAND: usize = 256;
 /// A flop on scattered entries takes as long as this many on a panel.
 const SCATTERED_FLOP: f64 = 16.0;
 
@@ -194,10 +194,10 @@ pub(crate) fn factorise(mut rest: MatMut<'_, f64>, halt: &Halt) -> bool {
         if result.is_err() || band.nrows() == 0 {
             return result.is_ok();
         }
-        parallel::for_each(pieces(band.as_mut().transpose_mut()).into_iter(), |piece| {
+        parallel::for_each(pieces(band.as_mut().transpose_mut(), BAND).into_iter(), |piece| {
             solve_lower_triangular_in_place(corner.as_ref(), piece, Par::Seq)
         });
-        parallel::for_each(pieces(trailing.as_mut()).into_iter().enumerate(), |(index, piece)| {
+        parallel::for_each(pieces(trailing.as_mut(), BAND).into_iter().enumerate(), |(index, piece)| {
             if halt.is_due() {
                 return;
             }
@@ -217,10 +217,10 @@ pub(crate) fn factorise(mut rest: MatMut<'_, f64>, halt: &Halt) -> bool {
 }
 
 /// A matrix's bands of columns.
-pub(super) fn pieces(mut matrix: MatMut<'_, f64>) -> Vec<MatMut<'_, f64>> {
+pub(super) fn pieces(mut matrix: MatMut<'_, f64>, most: usize) -> Vec<MatMut<'_, f64>> {
     let mut pieces = Vec::new();
     while matrix.ncols() > 0 {
-        let width = BAND.min(matrix.ncols());
+        let width = most.min(matrix.ncols());
         let (piece, rest) = matrix.split_at_col_mut(width);
         pieces.push(piece);
         matrix = rest;

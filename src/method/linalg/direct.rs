@@ -27,7 +27,7 @@ const MOST_REFINEMENTS: usize = 12;
 const REFINED_SHARE: f64 = 1e-4;
 /// A singular system leaves an error that only a longer step than this would dent.
 const LONGEST_REFINEMENT: f64 = 1e6;
-/// A plain solve takes as long as this many flops for each entry, and a refined one four times that.
+/// A plain solve takes as long as this many flops for each entry, and a refined one twice that.
 const FLOPS_TO_SOLVE: f64 = 50.0;
 /// A variable's share of a solve, in entries.
 const ENTRIES_PER_VARIABLE: usize = 20;
@@ -75,7 +75,8 @@ impl Direct {
         log::trace!("factorising on the CPU, at {flops:.1e} flops each time");
         let is_refined = !pattern.curved.is_empty() || pattern.total(dense_entries) <= LARGE_DENSE;
         let entries = pattern.total((pattern.stored() + ENTRIES_PER_VARIABLE * pattern.variables) as f64);
-        let solve_flops = entries * FLOPS_TO_SOLVE * if is_refined { 4.0 } else { 1.0 };
+        let of_factor = 2.0 * FLOPS_PER_READ * factorisation.as_ref().map_or(0, |own| own.stored()) as f64;
+        let solve_flops = (entries * FLOPS_TO_SOLVE + of_factor) * if is_refined { 2.0 } else { 1.0 };
         let spare_solves = (pattern.total(flops) / solve_flops).min(MOST_SPARE_SOLVES) as usize;
         Some(Self {
             pattern,
@@ -101,9 +102,9 @@ impl Direct {
             && is_whole
             && !pattern.has_custom
             && dense_entries <= LARGE_DENSE
-            && let Some((whole, flops)) = Augmented::plan(pattern, CHEAP)
+            && let Some((whole, flops)) = Augmented::plan(pattern, SPARSE_PENALTY * CHEAP)
         {
-            return Some((SPARSE_PENALTY * flops, Box::new(whole)));
+            return Some((flops, Box::new(whole)));
         }
         let by_variables = ByVariables::flops(pattern).filter(|_| is_whole);
         options.extend(by_variables.map(|flops| (flops, Box::new(ByVariables::default()) as _)));
@@ -114,8 +115,8 @@ impl Direct {
         let needs_the_variables =
             pattern.has_custom || !pattern.convex && by_variables.is_some_and(|flops| flops <= CHEAP);
         if may_order && is_whole && !needs_the_variables && is_sparse_enough {
-            let sparse = Augmented::plan(pattern, dense_flops / SPARSE_PENALTY);
-            options.extend(sparse.map(|(sparse, flops)| (SPARSE_PENALTY * flops, Box::new(sparse) as _)));
+            let sparse = Augmented::plan(pattern, dense_flops);
+            options.extend(sparse.map(|(sparse, flops)| (flops, Box::new(sparse) as _)));
         }
         options.into_iter().filter(|option| option.0 <= budget).min_by(|a, b| a.0.total_cmp(&b.0))
     }

@@ -3,8 +3,12 @@
 //! The rows and the variables are the nodes of a graph, which a search puts in layers. The nodes of a
 //! layer that are connected through deeper ones become one dense block when those are eliminated.
 
-use super::ldlt::Order;
-use crate::problem::{Csr, Matrix, NONE};
+use super::ordering::Order;
+use super::schur::Schur;
+use super::system::Pattern;
+use crate::halt::Halt;
+use crate::method::Form;
+use crate::problem::{Csr, Matrix, NONE, Problem};
 
 /// Whether a node has so many neighbours that it is eliminated last (Amestoy, Davis and Duff 2004).
 pub(crate) fn is_crowded(neighbours: usize, nodes: usize) -> bool {
@@ -87,14 +91,37 @@ pub(crate) fn flops_by_layers(blocks: &[Matrix], variables: usize) -> f64 {
     flops[0].min(flops[1]) + crowded.powi(2) * (crowded / 3.0 + stack.nrows().min(stack.ncols()) as f64)
 }
 
-/// The same from a minimum-degree ordering, which is far more exact and can take as long as a factorisation.
-pub(crate) fn flops_by_ordering(blocks: &[Matrix], variables: usize) -> f64 {
-    let mut lower = Csr::with_width(variables + blocks.iter().map(Matrix::nrows).sum::<usize>());
-    (0..variables).for_each(|_| lower.push_row([]));
-    for rows in blocks.iter().map(Matrix::sparse_rows) {
-        (0..rows.rows()).for_each(|row| lower.push_row(rows.row(row)));
-    }
-    Order::minimum_degree(&lower).flops
+/// The same if each matrix is taken as a band in the order that it has. It reads two entries of each line.
+pub(crate) fn flops_by_envelope<'a>(blocks: impl Iterator<Item = &'a Matrix>) -> f64 {
+    let of_block = |block: &Matrix| {
+        if block.is_dense() {
+            return (block.nrows().min(block.ncols()) as f64).powi(3) / 3.0;
+        }
+        let stored = block.as_stored();
+        let (lines, mut ends) = (stored.sparse_rows(), vec![0; stored.ncols()]);
+        for line in
+            (0..lines.rows()).map(|line| &lines.indices[lines.span(line)]).filter(|line| !line.is_empty())
+        {
+            ends[line[0] as usize] = line[line.len() - 1].max(ends[line[0] as usize]);
+        }
+        let width = |end: &mut u32, (place, own): (u32, u32)| {
+            *end = own.max(*end).max(place);
+            Some(f64::from(*end - place + 1))
+        };
+        (0..).zip(ends).scan(0, width).map(|width| width * width).sum()
+    };
+    blocks.map(of_block).sum()
+}
+
+/// The dense flops that such a factorisation takes as long as, from a minimum-degree ordering. That is far more exact,
+/// and can take as long as the factorisation. It is infinite if they are sure to exceed the budget.
+pub(crate) fn flops_by_ordering(problem: &Problem, budget: f64) -> f64 {
+    let mut pattern =
+        Pattern::coupled(&Form::orthant(problem.variables, problem.terms.clone()), &Halt::default());
+    pattern.curved.extend(problem.nonsmooth.iter().filter_map(|term| term.1.matrix.clone()));
+    pattern.constraints.extend(problem.constraints.iter().map(|rows| rows.matrix.clone()));
+    Schur::of(&pattern, budget, true)
+        .map_or(f64::INFINITY, |own| own.price(&Order::minimum_degree(&own.lower)))
 }
 
 #[test]

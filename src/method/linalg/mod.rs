@@ -17,13 +17,15 @@ pub(crate) mod ldlt;
 mod multilevel;
 mod newton;
 pub(crate) mod normal;
+pub(crate) mod ordering;
 mod preconditioner;
 mod projection;
 mod reduced;
+mod schur;
 mod supernodal;
 mod system;
 
 pub(crate) use direct::Direct;
-pub(crate) use fill::{flops_by_layers, flops_by_ordering, is_crowded};
+pub(crate) use fill::{flops_by_envelope, flops_by_layers, flops_by_ordering, is_crowded};
 pub(crate) use newton::NewtonSystem;
 pub(crate) use projection::Projection;

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use faer::Mat;
 
-use super::choice::{Budget, Conditioning, FLOPS_PER_READ, most_steps};
+use super::choice::{Conditioning, FLOPS_PER_READ, most_steps};
 use super::conjugate::{self, Conjugate};
 use super::dense::{Cholesky, add_up_triangle, gram, gram_flops, square};
 use crate::backend::cpu::{dot, product};
@@ -105,7 +105,7 @@ impl<'a> System<'a> {
 
     fn is_direct(&self, inverse_hessian: &Vector) -> bool {
         let (Model { backend, form, .. }, order) = (self.model, self.matrix.nrows() as f64);
-        let allowed = Budget::of_a_regularised_system(self.model.total(self.matrix.stored() as f64)).flops
+        let allowed = Conditioning::Regularised.flops(self.model.total(self.matrix.stored() as f64))
             - order.powi(3) / 3.0;
         let moving = || {
             self.model.total(

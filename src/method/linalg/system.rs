@@ -197,6 +197,11 @@ pub(super) fn add_product(blocks: &[Matrix], product: Product, scale: f64, x: &[
 }
 
 pub(super) trait Factorisation: Send {
+    /// The numbers in its factor, where those may outweigh the matrices.
+    fn stored(&self) -> usize {
+        0
+    }
+
     /// Returns whether the metric was positive.
     fn factorise(&mut self, pattern: &Pattern, metric: &Metric) -> bool;
 

@@ -79,6 +79,8 @@ pub(crate) struct Newton<'a> {
     displaced: Option<(Vector, Rows)>,
     /// The error at which a polish last failed, if that was within the tolerance.
     unpolished: f64,
+    /// The work of the last step.
+    step_work: f64,
     latest: Assessment,
     degree: f64,
     /// Moves the primal and the dual variables equally far, and holds free variables back as firmly

@@ -10,6 +10,7 @@ use super::penalty::Penalty;
 use super::start::ACCURACY;
 use super::step::FREE;
 use crate::backend::Vector;
+use crate::method::BLINK;
 use crate::method::accuracy::FORCING;
 use crate::method::line_search::armijo;
 use crate::method::model::Rows;
@@ -93,7 +94,16 @@ impl<'a> Newton<'a> {
 
         // An early polish saves about two steps, and so is worth no more factorisations than that.
         let is_early = start.error() > tolerance && self.optimism() > 1.0;
-        for _ in 0..if is_early { 2 } else { MOST_FACES } {
+        // On a large program, one more step shows the face better than amending it would, and costs no more.
+        let is_large =
+            model.form.is_quadratic() && model.form.equalities.is_some() && self.step_work > 0.05 * BLINK;
+        for _ in 0..if is_large {
+            1
+        } else if is_early {
+            2
+        } else {
+            MOST_FACES
+        } {
             face.place(&mut x);
             model.rescale(&mut x);
             self.move_to(&x);

@@ -62,6 +62,7 @@ impl<'a> Newton<'a> {
             last_step: (0.0, 1.0),
             displaced: None,
             unpolished: f64::INFINITY,
+            step_work: 0.0,
             latest: Assessment::UNKNOWN,
             degree: 0.0,
             is_careful,

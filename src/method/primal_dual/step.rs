@@ -192,6 +192,7 @@ impl Iteration for Newton<'_> {
 
     fn step(&mut self) -> bool {
         self.resume_after_polish();
+        let spent = self.model.halt.spent();
         self.model.spend_passes(NEWTON_PASSES);
         let (backend, form) = (self.model.backend, self.model.form);
         let accuracy = (ACCURACY_SHARE * self.latest.error()).clamp(ACCURACY_LIMITS[0], ACCURACY_LIMITS[1]);
@@ -273,6 +274,7 @@ impl Iteration for Newton<'_> {
             }
             self.start_duals(false);
         }
+        self.step_work = self.model.total(self.model.halt.spent() - spent);
         primal.max(dual) > ROUNDING
     }
 

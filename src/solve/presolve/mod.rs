@@ -10,6 +10,7 @@ mod fixed;
 mod isolated;
 mod likelihood;
 mod named;
+pub(super) mod program;
 mod rows;
 mod side_rows;
 mod simplices;

@@ -41,7 +41,12 @@ enum Target {
 
 /// Intersects `bounds` with those on `factor` times the same quantity. Returns which ends were
 /// tightened, or nothing if the two contradict each other.
-fn tighten(bounds: &mut [f64; 2], other: [f64; 2], factor: f64, rounding: f64) -> Option<[bool; 2]> {
+pub(super) fn tighten(
+    bounds: &mut [f64; 2],
+    other: [f64; 2],
+    factor: f64,
+    rounding: f64,
+) -> Option<[bool; 2]> {
     let other = if factor > 0.0 { other } else { [other[1], other[0]] }.map(|bound| bound / factor);
     let (lower, upper, supplies) =
         (bounds[0].max(other[0]), bounds[1].min(other[1]), [other[0] > bounds[0], other[1] < bounds[1]]);

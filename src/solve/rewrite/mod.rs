@@ -71,6 +71,11 @@ impl Stack {
         Self { problem, steps: Vec::new() }
     }
 
+    /// Adds a rewriting whose caller sees to the problem.
+    pub fn add(&mut self, step: impl Rewriting + 'static) {
+        self.steps.push(Arc::new(step));
+    }
+
     /// Adds a rewriting, if it found anything to do.
     pub fn push<R: Rewriting + 'static>(&mut self, rewritten: Option<(R, Problem)>) -> Option<Arc<R>> {
         let (step, problem) = rewritten?;

@@ -1,10 +1,8 @@
 //! The order in which a hierarchy eliminates its nodes.
 
-use feral_metis::{CscPattern, MetisOptions, metis_order_full};
-
 use super::NONE;
 use crate::halt::Halt;
-use crate::method::linalg::ldlt::Order;
+use crate::method::linalg::ordering::{Order, dissection};
 use crate::problem::Csr;
 use crate::traffic::lists::Lists;
 
@@ -13,8 +11,6 @@ use crate::traffic::lists::Lists;
 const DISSECTION_WORK: f64 = 2000.0;
 /// Minimum degree turns a long ring or chain into a tree taller than this, and dissection does not.
 const TALL: u32 = 2000;
-/// Parts of this many nodes are ordered by minimum degree: dissecting them gains nothing.
-const SMALL_PART: u32 = 1000;
 
 /// The rank of each node, for searches between this many pairs of nodes. The descendants of a node in the
 /// elimination tree rank just below it.
@@ -50,10 +46,7 @@ fn dissect(neighbours: &Lists<u32>) -> Option<Vec<usize>> {
         rows.append(&mut list);
         starts.push(i32::try_from(rows.len()).ok()?);
     }
-    let options =
-        MetisOptions { nd_to_amd_switch: SMALL_PART, niparts: 2, fm_passes: 4, ..MetisOptions::default() };
-    let (dissected, ..) = metis_order_full(&CscPattern::new(joined.len(), &starts, &rows)?, &options).ok()?;
-    order.extend(dissected.into_iter().map(|number| joined[number as usize]));
+    order.extend(dissection(&starts, &rows)?.into_iter().map(|number| joined[number as usize]));
     Some(order)
 }
 
