@@ -30,3 +30,7 @@ fn support_key(sign: real, x: real, gradient: real, key: Out) {
 fn pairwise_amount(length: real, held: real, excess: real, amount: Out) {
     *amount = min(held, 0.5 * length * excess);
 }
+
+fn free_key(x: real, gradient: real, lower: real, upper: real, key: Out) {
+    *key = select(ZERO, ONE, (x > lower || gradient < 0.0) && (x < upper || gradient > 0.0));
+}

@@ -34,3 +34,9 @@ fn absorb(x: real, at: real, below: real, above: real, reduced: Out) -> Shares {
     *reduced += slope;
     return Shares(own * (x - at), (own - slope) * (x - at), 0.0, 0.0);
 }
+
+fn block_threshold(square: real, weight: real, scale: real, removed: Out) -> Shares {
+    let size = sqrt(square);
+    *removed = select(ONE, scale * weight / max(size, TINY), size > scale * weight);
+    return Shares(weight * size, 0.0, 0.0, 0.0);
+}

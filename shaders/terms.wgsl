@@ -6,6 +6,7 @@
 //   value_and_slope(t, y, p)  φ(t) and φ′(t)
 //   second_derivative(t, y, p)             φ″(t)
 //   bregman(t, y, p, d)       φ(t + d) − φ(t) − d·φ′(t), for t + d in the domain
+//   proximal_point(v, y, p, step)  the t with t + step·φ′(t) = v
 
 // ln(1 + exp m) and 1/(1 + exp(−m)).
 fn softplus(m: real) -> vec2<real> {
@@ -36,6 +37,39 @@ fn entropy_bregman(t: real, d: real) -> real {
     let u = d / max(t, TINY);
     let logs = log1p(u);
     return select((t + d) * logs.x - d, d * u - (t + d) * logs.y, abs(u) < 0.5);
+}
+
+fn exp_bregman(t: real, d: real) -> real {
+    let value = exponential(t);
+    return select(exponential(t + d) - value * (1.0 + d), value * exp_excess(d).y, d < 1.0);
+}
+
+// The root of t² − b·t − c that is not negative.
+fn positive_root(b: real, c: real) -> real {
+    let sum = abs(b) + sqrt(b * b + 4.0 * c);
+    return select(2.0 * c / max(sum, TINY), 0.5 * sum, b > 0.0);
+}
+
+// Wright's ω, for which ω + ln ω = z.
+fn omega(z: real) -> real {
+    let limited = max(z, 0.9 * LEAST_EXPONENT);
+    let first = softplus(limited).x;
+    var own = first * (1.0 - log1p(first).x / (2.0 + first));
+    for (var k = 0; k < 3; k++) {
+        own += own / (1.0 + own) * (limited - own - ln(own));
+    }
+    return own;
+}
+
+fn exp_proximal(v: real, step: real) -> real {
+    let own = omega(v + ln(step));
+    return select(v - own, ln(own) - ln(step), own > 1.0);
+}
+
+fn proximal(step: real, goal: real, weight: real, parameter: real, t: Out) {
+    if weight > 0.0 {
+        *t = proximal_point(*t, goal, parameter, step * weight);
+    }
 }
 
 fn evaluate(keep: real, t: real, goal: real, weight: real, parameter: real, base: real, slope: Out) -> Shares {

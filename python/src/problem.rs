@@ -129,6 +129,7 @@ pub fn settings(py: Python<'_>, keywords: &Keywords<'_>) -> PyResult<Settings> {
     (settings.strong_convexity, settings.distance) =
         (keywords.take("strong_convexity")?, keywords.take("distance")?);
     settings.seed = keywords.take("seed")?.unwrap_or(0);
+    settings.starts = keywords.take("starts")?;
     let start = |start: Any<'_>| match start.extract::<PathBuf>() {
         Ok(path) => crate::run::released(py, || dikin::io::read_start(path)).or_raise(),
         Err(_) => arrays::vector(&start).map(Into::into),

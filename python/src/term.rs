@@ -87,8 +87,10 @@ fn named(name: &str, keywords: &Keywords<'_>) -> PyResult<dikin::Term> {
         (key, Some(default)) => Ok(keywords.take(key)?.unwrap_or(default)),
         (key, None) => keywords.require(key),
     };
+    let vector = |key: &str| keywords.take::<Bound<'_, PyAny>>(key)?.as_ref().map(arrays::values).transpose();
     match name.replace('_', "-").as_str() {
-        "norm" => Ok(dikin::Term::norm()),
+        "norm" => Ok(vector("groups")?.into_iter().fold(dikin::Term::norm(), dikin::Term::groups)),
+        "multinomial" => Ok(dikin::Term::multinomial()),
         "max" => {
             let factors: Vec<Bound<'_, PyAny>> = keywords.take("factors")?.unwrap_or_default();
             Ok(dikin::Term::maximum_of_quadratics(
@@ -97,9 +99,16 @@ fn named(name: &str, keywords: &Keywords<'_>) -> PyResult<dikin::Term> {
         }
         "neg-log-det" => Ok(dikin::Term::neg_log_det(packed()?)),
         "spectral-power" => Ok(dikin::Term::spectral_power(packed()?, keywords.require("exponent")?)),
-        spelt => Function::named(spelt, parameter)?
-            .map(dikin::Term::new)
-            .ok_or_else(|| PyValueError::new_err(format!("there is no function `{name}`"))),
+        spelt => {
+            let mut function = Function::named(spelt, parameter)?
+                .ok_or_else(|| PyValueError::new_err(format!("there is no function `{name}`")))?;
+            if let Some(link) = keywords.take::<String>("link")? {
+                function = function
+                    .linked(&link)
+                    .ok_or_else(|| PyValueError::new_err(format!("{name} has no link `{link}`")))?;
+            }
+            Ok(vector("exposure")?.into_iter().fold(dikin::Term::new(function), dikin::Term::exposure))
+        }
     }
 }
 
@@ -133,9 +142,10 @@ impl Term {
     }
 
     #[staticmethod]
-    #[pyo3(signature = (matrix, *, weight = 1.0))]
-    fn quadratic(matrix: Any<'_, '_>, weight: f64) -> PyResult<Self> {
-        Ok(Self { term: dikin::Term::quadratic(arrays::matrix(matrix)?).weight(weight), failure: None })
+    #[pyo3(signature = (matrix, *, weight = 1.0, convex = false))]
+    fn quadratic(matrix: Any<'_, '_>, weight: f64, convex: bool) -> PyResult<Self> {
+        let term = dikin::Term::quadratic(arrays::matrix(matrix)?).weight(weight);
+        Ok(Self { term: if convex { term.convex() } else { term }, failure: None })
     }
 
     #[staticmethod]

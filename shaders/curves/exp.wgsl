@@ -17,6 +17,9 @@ fn second_derivative(t: real, y: real, p: real) -> real {
 }
 
 fn bregman(t: real, y: real, p: real, d: real) -> real {
-    let value = exponential(t);
-    return select(exponential(t + d) - value * (1.0 + d), value * exp_excess(d).y, d < 1.0);
+    return exp_bregman(t, d);
+}
+
+fn proximal_point(v: real, y: real, p: real, step: real) -> real {
+    return exp_proximal(v, step);
 }

@@ -23,3 +23,7 @@ fn bregman(t: real, y: real, p: real, d: real) -> real {
     let straddling = (slopes.y - slopes.x) * (ends.y - 0.5 * (slopes.x + slopes.y));
     return select(straddling, 0.5 * d * d, all(ends == slopes));
 }
+
+fn proximal_point(v: real, y: real, p: real, step: real) -> real {
+    return v - step * clamp((v - y) / (1.0 + step), -p, p);
+}

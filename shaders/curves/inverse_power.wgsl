@@ -19,3 +19,8 @@ fn second_derivative(t: real, y: real, p: real) -> real {
 fn bregman(t: real, y: real, p: real, d: real) -> real {
     return power_bregman(t, y, p, d);
 }
+
+// It has none.
+fn proximal_point(v: real, y: real, p: real, step: real) -> real {
+    return v;
+}

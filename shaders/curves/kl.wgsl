@@ -20,3 +20,7 @@ fn second_derivative(t: real, y: real, p: real) -> real {
 fn bregman(t: real, y: real, p: real, d: real) -> real {
     return entropy_bregman(t, d);
 }
+
+fn proximal_point(v: real, y: real, p: real, step: real) -> real {
+    return step * omega(v / step + ln(y / step));
+}

@@ -28,3 +28,16 @@ fn bregman(t: real, y: real, p: real, d: real) -> real {
     }
     return softplus(m + e).x - here.x - here.y * e;
 }
+
+fn proximal_point(v: real, y: real, p: real, step: real) -> real {
+    let lambda = step * y * y;
+    let is_reflected = -y * v > 0.5 * lambda;
+    let u = select(-y * v, lambda + y * v, is_reflected);
+    var m = exp_proximal(u, lambda);
+    for (var k = 0; k < 5; k++) {
+        let own = exponential(m);
+        let share = own / (1.0 + own);
+        m = min(m - (m + lambda * share - u) / (1.0 + lambda * share / (1.0 + own)), ZERO);
+    }
+    return select(-m, m, is_reflected) / y;
+}

@@ -23,3 +23,8 @@ fn bregman(t: real, y: real, p: real, d: real) -> real {
     let near = d * d * (here.z + 2.0 * derivatives(t + 0.5 * d, y).z) / 6.0;
     return select(far, near, abs(far) < select(real(1e-4), real(1e-9), DOUBLE) * max(abs(here.x), 1.0));
 }
+
+// It has none.
+fn proximal_point(v: real, y: real, p: real, step: real) -> real {
+    return v;
+}

@@ -19,3 +19,7 @@ fn second_derivative(t: real, y: real, p: real) -> real {
 fn bregman(t: real, y: real, p: real, d: real) -> real {
     return y * log1p(d / max(t, TINY)).y;
 }
+
+fn proximal_point(v: real, y: real, p: real, step: real) -> real {
+    return positive_root(v - step, step * y);
+}

@@ -19,3 +19,15 @@ fn second_derivative(t: real, y: real, p: real) -> real {
 fn bregman(t: real, y: real, p: real, d: real) -> real {
     return power_bregman(t, y, p, d);
 }
+
+fn proximal_point(v: real, y: real, p: real, step: real) -> real {
+    let side = ln(abs(v - y));
+    let factor = ln(step * p);
+    var u = min(side, (side - factor) / (p - 1.0));
+    for (var k = 0; k < 10; k++) {
+        let own = exponential(u - side);
+        let pull = exponential(factor + (p - 1.0) * u - side);
+        u -= ln(own + pull) * (own + pull) / (own + (p - 1.0) * pull);
+    }
+    return y + (v - y) * exponential(u - side);
+}

@@ -196,6 +196,22 @@ kernels! {
         /// Σ weight·(φ(t + a·d) − φ(t) − a·d·φ′(t)) for four steps a, free of cancellation, and
         /// infinite if the step leaves φ's domain. A step of zero costs nothing.
         fn divergence<curve>(a0, a1, a2, a3; t, goal, weight, parameter, d;) -> [Sum, Sum, Sum, Sum], 4 series;
+        /// t ← its proximal point under step·weight·φ.
+        fn proximal<curve>(; step, goal, weight, parameter; t) -> [], 6 series;
+    }
+    // A softmax across several vectors, each of which has one class's number for every record.
+    mod classes {
+        /// share ← exp(t − shift) and sum ← sum + share.
+        fn add_exponential(; t, shift; share, sum) -> [], 1 series;
+        /// share ← share/sum, and slope ← weight·(share − 1) where the label is `kind` and else weight·share.
+        /// Returns Σ weight·excess over the former.
+        fn class_slope(kind; sum, label, weight, excess; share, slope) -> [Sum];
+        /// sum ← sum + x ∘ y.
+        fn add_product(; x, y; sum) -> [];
+        /// sum ← sum + share·(exp u − 1 − u), for u = step·d.
+        fn add_excess(step; share, d; sum) -> [], 1 series;
+        /// Σ weight·ln(1 + sum).
+        fn log_total(; sum, weight;) -> [Sum], 1 series;
     }
 
     // The barrier h of x is scale·Σ θ(slack) over its finite bounds, plus ½βx², where
@@ -254,6 +270,8 @@ kernels! {
         /// direction ← −length·weight·gradient, cut off at the bounds. Returns Σ gradient·direction
         /// and Σ direction²/weight.
         fn projected_direction(length; x, gradient, weight, lower, upper; direction) -> [Sum, Sum];
+        /// key ← 1 where x can move against the gradient or is off its bounds, and else 0.
+        fn free_key(; x, gradient, lower, upper; key) -> [];
         /// key ← sign·gradient where x > 0, and infinity elsewhere.
         fn support_key(sign; x, gradient; key) -> [];
         /// amount ← min(held, length·excess/2): the weight that a pairwise step moves.
@@ -288,6 +306,8 @@ kernels! {
         /// reduced ← reduced + the slope of that term which best cancels it. Returns the term's value, and its height
         /// above the line of that slope.
         fn absorb(; x, at, below, above; reduced) -> [Sum, Sum];
+        /// From the square of a group's length: removed ← the share of it that the threshold takes off. Returns Σ weight·length.
+        fn block_threshold(; square, weight, scale; removed) -> [Sum];
     }
 
     mod conjugate {

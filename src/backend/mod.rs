@@ -55,6 +55,11 @@ pub(crate) trait Backend {
         y: &mut Vector,
     );
 
+    /// yₖ ← M xₖ for each k.
+    fn products(&self, operator: &Operator, product: Product, xs: &[Vector], ys: &mut [Vector]) {
+        xs.iter().zip(ys).for_each(|(x, y)| self.product(operator, product, 1.0, x, Base::Zero, y));
+    }
+
     /// The lower triangle of A·diag(weights)·Aᵀ by columns, if the device has a kernel for this matrix.
     /// It is summed over this rank's variables alone.
     fn gram(&self, _operator: &Operator, _weights: &Vector, _digits: Digits) -> Option<Vec<f64>> {

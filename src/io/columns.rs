@@ -17,6 +17,8 @@ pub(crate) struct Wish<'a> {
     pub may_be_infinite: bool,
     /// Whether a single column may hold two words, which then become −1 and 1.
     pub may_be_classes: bool,
+    /// Whether there may be more than two of those.
+    pub are_many: bool,
     pub sheet: Option<&'a str>,
     /// The columns to read, in this order, and those to leave out.
     pub columns: Option<&'a [String]>,
@@ -53,8 +55,17 @@ pub(super) fn drop_times(values: &mut Vec<f64>, names: &mut Vec<String>, doubts:
 }
 
 /// Two words as −1 and 1, in alphabetical order.
-pub(super) fn classes_of(words: &[String]) -> Result<(Vec<f64>, String)> {
+pub(super) fn classes_of(words: &[String], are_many: bool) -> Result<(Vec<f64>, String)> {
     match Vec::from_iter(words.iter().collect::<std::collections::BTreeSet<_>>())[..] {
+        ref all @ [first, .., last] if are_many && !first.is_empty() => {
+            let remark = format!(
+                "its {} labels are taken in order, from {} to {}",
+                all.len(),
+                excerpt(first),
+                excerpt(last)
+            );
+            Ok((words.iter().map(|word| all.partition_point(|own| *own < word) as f64).collect(), remark))
+        }
         [first, second] if !first.is_empty() => {
             let remark =
                 format!("the label {} is the class -1, and {} is 1", excerpt(first), excerpt(second));

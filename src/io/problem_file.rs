@@ -14,8 +14,9 @@ use crate::problem::{
 };
 use crate::ranks::Ranks;
 
-static FUNCTIONS: LazyLock<String> =
-    LazyLock::new(|| format!("linear quadratic{FUNCTION_NAMES} max norm neg-log-det spectral-power"));
+static FUNCTIONS: LazyLock<String> = LazyLock::new(|| {
+    format!("linear quadratic{FUNCTION_NAMES} multinomial max norm neg-log-det spectral-power")
+});
 const DOMAINS: &str = "free orthant box simplex simplices l1-ball l2-ball non-negative-l2-ball k-sparse spectraplex nuclear-ball birkhoff second-order semidefinite exponential power operator-norm";
 
 struct Reader {
@@ -28,7 +29,8 @@ struct Reader {
 
 pub(super) fn parse(text: &str, path: &Path, ranks: Ranks) -> Result<Problem> {
     parse_document(text, path, |top| {
-        let origin = Origin { file: Some(path.to_owned()), ..Origin::default() };
+        let origin =
+            Origin { file: Some(path.to_owned()), starts: top.count("starts")?, ..Origin::default() };
         let mut reader = Reader {
             variables: top.count("variables")?,
             origin,
@@ -167,12 +169,15 @@ impl Reader {
             "linear" => Term::linear(section.required("coefficients", |section, key| {
                 section.bounds(key, Extent::Entries(&self.split))
             })?),
-            "quadratic" => match self.required_array(section)? {
-                Array { matrix, order: Some(order), .. } if order.len() == matrix.nrows() => {
-                    Term::quadratic(reordered(&matrix.transposed(), &order).transposed())
-                }
-                array => Term::quadratic(array.matrix),
-            },
+            "quadratic" => {
+                let term = match self.required_array(section)? {
+                    Array { matrix, order: Some(order), .. } if order.len() == matrix.nrows() => {
+                        Term::quadratic(reordered(&matrix.transposed(), &order).transposed())
+                    }
+                    array => Term::quadratic(array.matrix),
+                };
+                if section.flag("convex")? == Some(true) { term.convex() } else { term }
+            }
             "neg-log-det" => Term::neg_log_det(read_triangle(section)?),
             "spectral-power" => {
                 Term::spectral_power(read_triangle(section)?, section.required("exponent", Section::number)?)
@@ -181,10 +186,45 @@ impl Reader {
                 Term::maximum_of_quadratics(section.matrices("factors", self.variables)?.unwrap_or_default()),
                 section,
             )?,
-            "norm" => self.with_data(Term::norm(), section)?,
-            name => self.with_data(Term::new(read_function(name, section)?), section)?,
+            "multinomial" => self.multinomial(section)?,
+            "norm" => {
+                let term = self.with_data(Term::norm(), section)?;
+                let wish = Wish { may_be_classes: true, are_many: true, ..Wish::default() };
+                if let Some(labels) = section.values_as("groups", wish, self.extent_of(&term))? {
+                    return Ok(whole(section, "weight")?.into_iter().fold(term.groups(labels), Term::weight));
+                }
+                term
+            }
+            name => {
+                let function = read_function(name, section)?;
+                let term = self.with_data(Term::new(function), section)?;
+                let counts = matches!(function, Function::Poisson | Function::LogPoisson);
+                let exposure = if counts { section.values("exposure", self.extent_of(&term))? } else { None };
+                exposure.into_iter().fold(term, Term::exposure)
+            }
         };
         Ok(section.values("weight", self.extent_of(&term))?.into_iter().fold(term, Term::weight))
+    }
+
+    /// The columns of its matrix are features, and each names a variable for every class.
+    fn multinomial(&mut self, section: &Section<'_>) -> Result<Term> {
+        let mut own = Self {
+            variables: None,
+            origin: Origin::default(),
+            split: Split::new(self.split.ranks),
+            has_intercept: false,
+        };
+        let term = own.with_data(Term::multinomial(), section)?;
+        if self.origin.names.is_empty() {
+            let classes = term.classes();
+            let names = own
+                .origin
+                .names
+                .iter()
+                .flat_map(|feature| (1..=classes).map(move |class| format!("{feature}:{class}")));
+            self.origin.names = names.collect();
+        }
+        Ok(term)
     }
 
     /// What a term's target and weight go with.
@@ -201,7 +241,11 @@ impl Reader {
             .unzip();
         let (term, wish) = (
             matrix.into_iter().fold(term, Term::matrix),
-            Wish { may_be_classes: kind == Target::Label, ..Wish::default() },
+            Wish {
+                may_be_classes: matches!(kind, Target::Label | Target::Class),
+                are_many: kind == Target::Class,
+                ..Wish::default()
+            },
         );
         if kind == Target::None {
             return Ok(term);
@@ -235,7 +279,9 @@ fn read_function(name: &str, section: &Section<'_>) -> Result<Function> {
     let parameter = |key, default: Option<f64>| {
         section.required(key, |section, key| Ok(section.number(key)?.or(default)))
     };
-    Ok(Function::named(name, parameter)?.expect("the name is one of the list's"))
+    let function = Function::named(name, parameter)?.expect("the name is one of the list's");
+    let link = if function == Function::Poisson { section.word("link", "identity log")? } else { None };
+    Ok(link.and_then(|link| function.linked(link)).unwrap_or(function))
 }
 
 fn read_bounds(section: &Section<'_>, extent: Extent<'_>) -> Result<(Values, Values)> {

@@ -2,7 +2,7 @@
 
 use super::primal::{Kernel, Separable};
 use super::{Infinite, Model, Point, Solver, Structure};
-use crate::problem::{Problem, Sum};
+use crate::problem::{Kink, Problem, Sum};
 
 /// How a method sees a domain.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -13,12 +13,21 @@ pub(crate) enum Family {
     Plain,
 }
 
-/// The piecewise linear terms that a method takes without an epigraph.
+/// The terms of one nonsmooth kind that a method takes without an epigraph.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Kinks {
     None,
     Separable,
     Any,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Recasting {
+    None,
+    /// The dual of a ridge beside kinks of Bx.
+    Dual,
+    /// The Gram matrix of each tall fit of squares.
+    Gram,
 }
 
 /// Why a method cannot solve a problem, if it cannot.
@@ -34,7 +43,12 @@ pub(crate) struct Description {
     pub obstacle: fn(&Structure<'_>, &Constants) -> Obstacle,
     /// Whether all that it does to the variables is a kernel, a product or a collective.
     pub can_be_split: bool,
+    /// Piecewise linear terms, the norms of groups, and powers below 1.
     pub kinks: Kinks,
+    pub groups: Kinks,
+    pub roots: Kinks,
+    /// What it gets in place of the canonical problem, where that applies.
+    pub recasting: Recasting,
     /// Whether its steps on a problem depend on the units, so that those are worth a copy of a matrix.
     pub needs_scaling: fn(&Problem) -> bool,
     /// Why it cannot work on a device, if it cannot.
@@ -67,6 +81,9 @@ impl Description {
             obstacle: |_, _| None,
             can_be_split: false,
             kinks: Kinks::None,
+            groups: Kinks::None,
+            roots: Kinks::None,
+            recasting: Recasting::Dual,
             needs_scaling: |_| true,
             keeps_to_the_host: None,
             slowness: |_| 1.0,
@@ -82,8 +99,17 @@ impl Description {
         }
     }
 
+    fn takes(&self, kink: &Kink) -> Kinks {
+        match kink {
+            Kink::Linear(_) => self.kinks,
+            Kink::Groups => self.groups,
+            Kink::Root(_) => self.roots,
+            Kink::Maximum(_) | Kink::Norm => Kinks::None,
+        }
+    }
+
     pub fn obstacle(&self, structure: &Structure<'_>, constants: &Constants) -> Obstacle {
-        let takes = |(_, sum): &(_, Sum)| match self.kinks {
+        let takes = |(kink, sum): &(Kink, Sum)| match self.takes(kink) {
             Kinks::None => false,
             Kinks::Separable => sum.matrix.is_none(),
             Kinks::Any => true,

@@ -3,7 +3,9 @@
 use std::ops::Range;
 
 use super::{Assessment, GapScale};
-use crate::problem::{Block, Cone, Csr, Equalities, Kind, Matrix, PiecewiseLinear, Simplices, Sum, Values};
+use crate::problem::{
+    Block, Cone, Csr, Equalities, Kind, Kink, Matrix, PiecewiseLinear, Shrinkage, Simplices, Sum, Values,
+};
 use crate::ranks::Share;
 
 /// Minimise the sum of `terms` subject to lower ≤ x ≤ upper, the simplices' totals and Ax = b.
@@ -25,10 +27,11 @@ pub(crate) struct Form {
     pub penalties: Vec<PiecewiseQuadratic>,
     /// For Frank–Wolfe methods: if there are any, these blocks are the whole domain.
     pub oracles: Vec<Block>,
-    /// For the plain family: kinks of the variables in a box or else of Bx, the radius of an l1-ball that is the whole
+    /// For the plain family: kinks, groups or roots of the variables in a box, a nonsmooth term of Bx, the radius of an l1-ball that is the whole
     /// domain, and the bounds of every row in place of b if any two differ.
     pub piecewise: Option<PiecewiseLinear>,
-    pub composite: Option<(PiecewiseLinear, Matrix)>,
+    pub shrinkage: Option<Shrinkage>,
+    pub composite: Option<(Kink, Sum)>,
     pub radius: Option<f64>,
     pub ranges: Option<Vec<[f64; 2]>>,
     pub sizes: Sizes,
@@ -71,6 +74,7 @@ impl Form {
             penalties: Vec::new(),
             oracles: Vec::new(),
             piecewise: None,
+            shrinkage: None,
             composite: None,
             radius: None,
             ranges: None,
@@ -213,8 +217,17 @@ impl Form {
     }
 
     pub fn matrices(&self) -> impl Iterator<Item = &Matrix> {
-        let (of_kinks, rows) = (self.composite.iter().map(|own| &own.1), self.equalities.iter());
+        let (of_kinks, rows) =
+            (self.composite.iter().filter_map(|own| own.1.matrix.as_ref()), self.equalities.iter());
         self.terms.iter().filter_map(Kind::matrix).chain(of_kinks).chain(rows.map(|rows| &rows.matrix))
+    }
+
+    /// The numbers that a product with every matrix takes as long as.
+    pub fn reads(&self) -> f64 {
+        self.matrices()
+            .map(Matrix::reads)
+            .chain(self.terms.iter().filter_map(|term| Some(term.as_multinomial()?.reads())))
+            .sum()
     }
 
     /// The entries of all its matrices.

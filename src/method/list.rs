@@ -1,6 +1,8 @@
 //! The list of methods. Nothing else in the crate tells one from another.
 
-use super::{Description, dual_newton, frank_wolfe, pdhg, primal, primal_dual, projected, working_set};
+use super::{
+    Description, dual_newton, frank_wolfe, pdhg, primal, primal_dual, projected, quasi_newton, working_set,
+};
 use crate::named::named_enum;
 
 macro_rules! methods {
@@ -58,7 +60,7 @@ methods! {
     WorkingSet = "working-set" => working_set::estimate::WORKING_SET,
     /// Semismooth Newton on the dual, for a separable objective with rows or a few factors.
     DualNewton = "dual-newton" => dual_newton::DUAL_NEWTON,
-    /// The restarted primal-dual hybrid gradient method, for linear and quadratic programs.
+    /// The restarted primal-dual hybrid gradient method, for terms that are quadratic or have a proximal map.
     Pdhg = "pdhg" => pdhg::PDHG,
     /// Frank–Wolfe that reuses earlier vertices while they are good enough.
     FwLazy = "fw-lazy" => frank_wolfe::lazy::FW_LAZY,
@@ -66,4 +68,6 @@ methods! {
     FwBlock = "fw-block" => frank_wolfe::block::FW_BLOCK,
     /// Frank–Wolfe on a gradient from a sample of the rows, with variance reduction.
     FwStochastic = "fw-stochastic" => frank_wolfe::stochastic::FW_STOCHASTIC,
+    /// Preconditioned L-BFGS, on a box.
+    QuasiNewton = "quasi-newton" => quasi_newton::QUASI_NEWTON,
 }

@@ -19,6 +19,8 @@ mod pdhg;
 pub(crate) mod primal;
 pub(crate) mod primal_dual;
 mod projected;
+mod proximal;
+mod quasi_newton;
 mod ranking;
 mod start;
 mod structure;
@@ -27,12 +29,14 @@ mod subspace;
 mod tests;
 mod working_set;
 
-pub(crate) use description::{Constants, CostEstimate, Course, Description, Family, Kinks, Launch, unless};
+pub(crate) use description::{
+    Constants, CostEstimate, Course, Description, Family, Kinks, Launch, Recasting, unless,
+};
 pub use driver::Progress;
 pub(crate) use driver::{Assessment, Driver, Iteration, Patience};
 pub(crate) use form::{Form, PiecewiseQuadratic, Sizes, pushed_inside};
 pub(crate) use gap_scale::{GapScale, Marks};
-pub(crate) use iterate::Iterate;
+pub(crate) use iterate::{Iterate, Scores};
 pub(crate) use list::METHODS;
 pub use list::Method;
 pub(crate) use model::{FAR, Model, REACH, counted_distance};

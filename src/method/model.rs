@@ -7,7 +7,6 @@ use super::structure::VECTORS_PER_PASS;
 use super::{Assessment, Form};
 use crate::backend::{Backend, Base, Field, Minima, Operator, Partition, Pending, Product, Team, Vector};
 use crate::halt::Halt;
-use crate::problem::{Matrix, Values};
 
 /// What every method shares: the device, the problem, and its constraints in the device's memory.
 pub(crate) struct Model<'a> {
@@ -128,22 +127,7 @@ impl<'a> Model<'a> {
 
     /// Counts the work of so many products with every matrix.
     pub fn spend_passes(&self, passes: f64) {
-        self.halt.spend(
-            passes
-                * (self.form.matrices().map(Matrix::reads).sum::<f64>()
-                    + VECTORS_PER_PASS * self.form.variables as f64),
-        );
-    }
-
-    /// The kinks of the variables on the device: each one's place, and the two slopes that its variable can meet
-    /// within its bounds.
-    pub fn kinks(&self) -> Option<[Field; 3]> {
-        let (form, piecewise) = (self.form, self.form.piecewise.as_ref()?);
-        let slopes = |side: usize| {
-            let slope = |i: usize| piecewise.slopes_within(i, [form.lower.at(i), form.upper.at(i)])[side];
-            Values::compact((0..form.variables).map(slope).collect())
-        };
-        Some([piecewise.at.clone(), slopes(0), slopes(1)].map(|values| self.backend.field(&values)))
+        self.halt.spend(passes * (self.form.reads() + VECTORS_PER_PASS * self.form.variables as f64));
     }
 
     /// A zero for each variable.

@@ -1,8 +1,10 @@
-//! The spectral projected gradient method on a box.
+//! The spectral projected gradient method on a box, with a proximal map in place of the projection for kinks and groups.
 
 use std::collections::VecDeque;
 
+use super::Kinks;
 use super::line_search::backtrack;
+use super::proximal::{Proximal, composes, levelled};
 use super::{
     Assessment, CostEstimate, Course, Description, Family, Infinite, Iterate, Iteration, Model, Patience,
     Point, Polish, Solver, start, unless,
@@ -28,21 +30,29 @@ pub(crate) static PROJECTED_GRADIENT: Description = Description {
         let is_box = !structure.any_shape(|shape| !matches!(shape, Shape::Box { .. }));
         unless(
             !is_box || !structure.problem.constraints.is_empty(),
-            "it needs a box, without linear constraints or a kink in the objective",
+            "it needs a box, without linear constraints or kinks of Bx",
         )
+        .or(unless(
+            !composes(structure.problem, false),
+            "the bounds of a group's members must be 0 or infinite",
+        ))
     },
+    kinks: Kinks::Separable,
+    groups: Kinks::Separable,
     estimate: |structure| {
         let mut sums = structure.problem.terms.iter().filter_map(Kind::as_sum);
         let is_smooth_to_the_edge = sums.all(|sum| sum.floor().is_none());
-        (structure.convex && structure.is_coupled() && is_smooth_to_the_edge && !structure.is_small()).then(
-            || CostEstimate {
-                work: PASSES_PER_DIGIT * structure.digits() * structure.condition().sqrt() * structure.pass(),
-                course: Course::Steady,
-                reason: "a smooth convex fit on a box needs no linear systems if it is well conditioned",
-            },
-        )
+        (structure.convex
+            && structure.is_coupled()
+            && is_smooth_to_the_edge
+            && (!structure.is_small() || structure.has_shrinkage()))
+        .then(|| CostEstimate {
+            work: PASSES_PER_DIGIT * structure.digits() * structure.condition().sqrt() * structure.pass(),
+            course: Course::Steady,
+            reason: "a smooth convex fit on a box needs no linear systems if it is well conditioned",
+        })
     },
-    ..Description::of(Family::Barrier, |model, launch| {
+    ..Description::of(Family::Plain, |model, launch| {
         Ok(Box::new(ProjectedGradient::new(model, launch.given)?))
     })
 };
@@ -55,6 +65,7 @@ pub(crate) static PROJECTED_GRADIENT: Description = Description {
 pub(crate) struct ProjectedGradient<'a> {
     model: &'a Model<'a>,
     iterate: Iterate<'a>,
+    proximal: Proximal<'a>,
     minima: Minima,
     weights: Vector,
     direction: Vector,
@@ -76,6 +87,7 @@ impl<'a> ProjectedGradient<'a> {
         }
         Ok(Self {
             model,
+            proximal: Proximal::of_variables(model, false),
             minima: model.minima(),
             weights: model.zeros(),
             direction: model.zeros(),
@@ -93,6 +105,7 @@ impl<'a> ProjectedGradient<'a> {
         backend.assign(0.0, &mut self.weights);
         self.iterate.add_curvature(0.0, &mut self.weights);
         self.iterate.add_coupled_diagonal(&mut self.weights);
+        self.weights = levelled(self.model, std::mem::replace(&mut self.weights, backend.zeros(0)));
         let mean = backend.inner(&self.weights, 1.0).get()[0] / self.model.form.all_variables() as f64;
         backend.invert(if mean > 0.0 { LEAST_CURVATURE * mean } else { 1.0 }, &mut self.weights);
     }
@@ -104,7 +117,21 @@ impl Iteration for ProjectedGradient<'_> {
             self.rescale();
         }
         let Self { model, iterate, weights, direction, .. } = self;
-        let value = iterate.evaluate();
+        let mut value = iterate.evaluate();
+        if !self.proximal.is_a_projection() {
+            let (backend, Iterate { x, gradient, .. }, mut steps) = (model.backend, iterate, model.zeros());
+            backend.combine(self.length, 0.0, &*weights, &mut steps);
+            backend.assign(&*gradient, direction);
+            self.proximal.apply(x, &steps, direction);
+            backend.combine(-1.0, 1.0, &*x, direction);
+            let square = backend.metric_norm(&*direction, &*weights);
+            let ([own, heights], gap) =
+                (self.proximal.absorb(x, gradient), model.gap(x, gradient, &mut self.minima));
+            // With the penalty's change, a proximal step has at least this slope.
+            self.aim = [-square.value() / self.length, square.value()];
+            value.add(own);
+            return model.assessment(&value, gap.get() + heights);
+        }
         let gap = model.gap(&iterate.x, &iterate.gradient, &mut self.minima);
         let (x, gradient) = (&iterate.x, &iterate.gradient);
         self.aim = model
@@ -156,6 +183,11 @@ impl Solver for ProjectedGradient<'_> {
     /// A variable that is nearer to a bound than the point is to the optimum belongs on it.
     fn polish(&mut self, _: f64) -> Polish {
         let (Model { backend, form, .. }, mut x) = (self.model, self.point().x);
+        if !self.proximal.is_a_projection() {
+            let (here, direction) = (backend.download(&self.iterate.x), backend.download(&self.direction));
+            let moved = |i: usize| (here[i] + direction[i]).clamp(form.lower.at(i), form.upper.at(i));
+            return Polish::Done(Vec::from_iter((0..x.len()).map(moved)).into());
+        }
         let (gradient, weights) = (backend.download(&self.iterate.gradient), backend.download(&self.weights));
         let inside = |i: &usize| form.lower.at(*i) < x[*i] && x[*i] < form.upper.at(*i);
         // The largest step in the metric, in which the variables' units cancel.

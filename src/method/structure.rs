@@ -10,7 +10,7 @@ use super::linalg::choice::{
 use super::linalg::{Direct, flops_by_envelope, flops_by_layers, flops_by_ordering};
 use super::primal::Separable;
 use crate::halt::Halt;
-use crate::problem::{Kind, Matrix, Problem, Shape};
+use crate::problem::{Kind, Kink, Matrix, Multinomial, Problem, Shape};
 
 /// The vectors that an iteration reads for each pass over the matrices.
 pub(crate) const VECTORS_PER_PASS: f64 = 10.0;
@@ -21,9 +21,13 @@ pub(super) const NEWTON_PASSES: f64 = 10.0;
 /// The numbers that are read in about a tenth of a second.
 pub(crate) const BLINK: f64 = 4e8;
 const SHORT_PASS: f64 = 5e4;
+/// How many times longer an epigraph takes.
+const LIFTED: f64 = 10.0;
 
 pub(crate) struct Structure<'a> {
+    /// The canonical problem's dual where that has no kinks, and else that problem; then that problem in any case.
     pub problem: &'a Problem,
+    pub primal: &'a Problem,
     pub convex: bool,
     pub tolerance: f64,
     /// Whether it is one of many that are solved in a row, so that even a moment counts.
@@ -81,12 +85,35 @@ impl Structure<'_> {
 
     /// The work of one product with every matrix, on all ranks, with the vectors beside them.
     pub fn pass(&self) -> f64 {
-        self.per_pass(Matrix::reads)
+        self.per_pass(Matrix::reads) + self.multinomials().map(Multinomial::reads).sum::<f64>()
+    }
+
+    fn multinomials(&self) -> impl Iterator<Item = &Multinomial> {
+        self.problem.terms.iter().filter_map(Kind::as_multinomial)
+    }
+
+    /// The same for the problem itself, and not its dual.
+    pub fn of_the_primal(&self) -> Self {
+        Self { problem: self.primal, fill: Cell::default(), ..*self }
+    }
+
+    /// Whether a term's Hessian is known only by its products.
+    pub fn is_opaque(&self) -> bool {
+        self.problem.terms.iter().any(Kind::is_opaque)
+    }
+
+    /// Whether it has groups or roots of its variables.
+    pub fn has_shrinkage(&self) -> bool {
+        self.problem
+            .nonsmooth
+            .iter()
+            .any(|(kink, sum)| sum.matrix.is_none() && matches!(kink, Kink::Groups | Kink::Root(_)))
     }
 
     /// The numbers that it reads.
     pub fn numbers(&self) -> f64 {
         self.per_pass(|matrix| matrix.stored() as f64)
+            + self.multinomials().map(|own| own.features.stored() as f64).sum::<f64>()
     }
 
     fn per_pass(&self, count: fn(&Matrix) -> f64) -> f64 {
@@ -152,7 +179,14 @@ impl Structure<'_> {
         let is_refined = has_kinks || has_rows && !self.is_dense();
         let passes = NEWTON_PASSES * if is_refined { SPARSE_PENALTY } else { 1.0 };
         let (around, direct) = (passes * pass, self.factorisation(working, passes * self.pass()));
-        NEWTON_ITERATIONS * (direct.min(iterative) + around)
+        let by_products =
+            if self.is_opaque() { working.unwrap_or(self.variables()) as f64 * pass } else { 0.0 };
+        // Cones and halves take variables and rows of their own.
+        let is_lifted =
+            self.problem.nonsmooth.iter().any(|term| !self.convex || !matches!(term.0, Kink::Linear(_)));
+        NEWTON_ITERATIONS
+            * ((direct + by_products).min(iterative) + around)
+            * if is_lifted && working.is_none() { LIFTED } else { 1.0 }
     }
 
     /// Whether most of the entries are in dense matrices.
@@ -230,6 +264,15 @@ impl Structure<'_> {
     /// Whether a pass is so short that any method's time goes into its set-up.
     pub fn is_tiny(&self) -> bool {
         self.numbers() < SHORT_PASS
+    }
+
+    /// Whether the barrier method is all that it needs. That has no exact zeros in cones, and a Hessian that is known only by
+    /// its products takes one for each variable.
+    pub fn is_plainly_the_barriers(&self) -> bool {
+        self.is_tiny()
+            && !self.is_repeated
+            && !self.has_shrinkage()
+            && !(self.is_opaque() && self.variables() as f64 > 2.0 * NEWTON_PASSES)
     }
 
     pub(super) fn obstacle_to(&self, family: Family) -> Obstacle {

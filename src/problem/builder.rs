@@ -194,7 +194,7 @@ impl ProblemBuilder {
     fn count_variables(&self) -> Result<usize> {
         ensure!(!self.terms.is_empty(), "the objective has no terms");
         let count = (self.variables)
-            .or_else(|| self.terms.iter().find_map(|term| term.kind.variables()))
+            .or_else(|| self.terms.iter().find_map(|term| term.variables()))
             .or_else(|| self.domain.variables())
             .or_else(|| {
                 self.equalities.as_ref().or(self.inequalities.as_ref()).map(|rows| rows.matrix.ncols())

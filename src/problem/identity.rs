@@ -39,6 +39,7 @@ impl Taker<'_> {
                 }
                 Kind::Quadratic { matrix, weight } => self.matrix(matrix, &[&(*weight).into()]),
                 Kind::Sum(sum) => self.sum(sum.curve.name(), sum),
+                Kind::Multinomial(own) => self.matrix(&own.features, &[&own.labels, &own.weight]),
                 Kind::Custom(custom) => self.print.numbers([custom.weight]),
             }
         }
@@ -49,6 +50,7 @@ impl Taker<'_> {
                 // It is the power of 1.
                 Kink::Linear(_) if kink.name() == "absolute" => self.print.numbers([1.0]),
                 Kink::Maximum(ref factors) => factors.iter().for_each(|factor| self.matrix(factor, &[])),
+                Kink::Groups => self.print.label("groups"),
                 Kink::Linear(_) | Kink::Norm => {}
             }
         }

@@ -15,6 +15,8 @@ pub(crate) enum Kink {
     Maximum(Vec<Matrix>),
     /// weight·‖t‖₂.
     Norm,
+    /// Σ weight·‖t‖₂ over groups of the residuals. Their parameters number the groups, and a group's weights are all the same.
+    Groups,
 }
 
 impl Kink {
@@ -23,7 +25,7 @@ impl Kink {
             Self::Linear(function) => function.name,
             Self::Root(_) => "power",
             Self::Maximum(_) => "max",
-            Self::Norm => "norm",
+            Self::Norm | Self::Groups => "norm",
         }
     }
 
@@ -40,7 +42,7 @@ impl Kink {
                 (-below * at).max(-above * at)
             }
             Self::Root(exponent) => sum.target.at(j).abs().powf(exponent),
-            Self::Maximum(_) | Self::Norm => unreachable!("it is no sum"),
+            Self::Maximum(_) | Self::Norm | Self::Groups => unreachable!("it is no sum"),
         };
         (0..len).map(|j| sum.weight.at(j) * of_summand(j)).sum()
     }

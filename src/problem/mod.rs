@@ -5,10 +5,13 @@ mod constraints;
 mod domain;
 mod function;
 mod identity;
+mod kind;
 mod kink;
 mod matrix;
+mod multinomial;
 mod piecewise;
 mod share;
+mod shrinkage;
 mod sparse;
 mod spectral;
 mod stacking;
@@ -26,14 +29,16 @@ pub use domain::{Barrier, Domain, Oracle};
 pub(crate) use domain::{Block, Cone, Shape, Simplices, limits, triangle};
 pub(crate) use function::{Curve, Decay, Hint, Infimum, Kernels, NAMES as FUNCTION_NAMES, Target};
 pub use function::{Function, OwnFunction};
+pub(crate) use kind::{Custom, Kind, Sum};
 pub(crate) use kink::Kink;
 pub use matrix::Matrix;
 pub(crate) use matrix::{Dense, Layout, MAX_DIMENSION, READS_PER_SPARSE_ENTRY};
+pub(crate) use multinomial::Multinomial;
 pub(crate) use piecewise::PiecewiseLinear;
+pub(crate) use shrinkage::{Groups, Shrinkage, jump};
 pub(crate) use sparse::{Csr, NONE};
 pub(crate) use substitution::Substitution;
 pub use symmetric::{pack_symmetric, unpack_symmetric};
-pub(crate) use term::{Custom, Kind, Sum};
 pub use term::{Objective, Term};
 pub(crate) use values::Spread;
 pub use values::Values;
@@ -96,6 +101,8 @@ pub(crate) struct Origin {
     pub terms: Arc<[Term]>,
     pub term_indices: Vec<usize>,
     pub posed: Posed,
+    /// The number of starts that a problem file asks for.
+    pub starts: Option<usize>,
 }
 
 impl Origin {
@@ -170,7 +177,7 @@ impl Problem {
         let of_terms = self
             .terms
             .iter()
-            .filter_map(Kind::matrix)
+            .filter_map(|term| term.matrix().or(term.as_multinomial().map(|own| &own.features)))
             .chain(self.nonsmooth.iter().filter_map(|term| term.1.matrix.as_ref()));
         of_terms.chain(self.constraints.iter().map(|rows| &rows.matrix)).map(Matrix::stored).sum()
     }

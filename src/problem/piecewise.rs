@@ -60,18 +60,19 @@ impl PiecewiseLinear {
 }
 
 impl Problem {
-    /// Its one term with kinks, if that is a piecewise linear sum.
+    /// Its piecewise linear sum, if it has just one.
     pub(crate) fn piecewise(&self) -> Option<(PiecewiseLinear, &Sum)> {
-        let [only] = &self.nonsmooth[..] else { return None };
+        let mut sums = self.nonsmooth.iter().filter(|term| matches!(term.0, Kink::Linear(_)));
+        let (Some(only), None) = (sums.next(), sums.next()) else { return None };
         Some((PiecewiseLinear::of(only)?, &only.1))
     }
 
     /// The problem with a smooth sum of the same units for each nonsmooth one, after its other terms.
     pub(crate) fn smoothed(&self) -> Self {
-        let stand_ins = self.nonsmooth.iter().map(|(_, sum)| {
+        let stand_ins = self.nonsmooth.iter().map(|(kink, sum)| {
             Kind::Sum(Sum {
                 curve: Curve::Power,
-                parameter: 1.0.into(),
+                parameter: if let Kink::Root(p) = *kink { p } else { 1.0 }.into(),
                 weight: sum.weight.times(0.5),
                 ..sum.clone()
             })

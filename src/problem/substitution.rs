@@ -85,6 +85,7 @@ impl Substitution {
                 Kind::Quadratic { matrix: self.matrix(&self.matrix(matrix).transposed()), weight: *weight }
             }
             Kind::Sum(sum) => Kind::Sum(self.sum(sum)),
+            Kind::Multinomial(own) => Kind::Multinomial(own.substituted(self)),
             Kind::Custom(Custom { objective, weight, log_det }) => {
                 let composed = Composed { inner: Arc::clone(objective), map: self.clone() };
                 let stays = |range: &Range<usize>| {

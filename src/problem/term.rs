@@ -1,15 +1,13 @@
 //! The summands of an objective.
 
-use std::fmt;
 use std::ops::Range;
 use std::sync::Arc;
 
 use super::function::Edge;
 use super::spectral::Spectral;
 use super::symmetric::{order_of, require_symmetric, symmetric_part};
-use super::{Curve, Function, Kink, Matrix, Problem, Substitution, Target, Values};
+use super::{Custom, Function, Kind, Kink, Matrix, Multinomial, Problem, Sum, Target, Values};
 use crate::error::{Error, Result, ensure};
-use crate::ranks::Ranks;
 
 /// A user's own smooth function of all the variables. It is evaluated on the host.
 pub trait Objective: Send + Sync {
@@ -54,9 +52,15 @@ pub trait Objective: Send + Sync {
 #[derive(Clone, Debug)]
 pub struct Term {
     pub(crate) kind: Kind,
-    /// What becomes of a sum's arguments in place of its curve: a function, or else a norm or a maximum.
+    /// What becomes of a sum's arguments in place of its curve: a function, a norm or a maximum, or else the scores of classes.
     function: Option<Function>,
     kink: Option<Kink>,
+    is_multinomial: bool,
+    /// The label of each argument of a norm, and the exposure of each count.
+    groups: Option<Values>,
+    exposure: Option<Values>,
+    /// Whether the user vouches that a quadratic is convex.
+    pub(crate) is_vouched_for: bool,
     /// A sum's weights or the linear costs, before any one number multiplied them all.
     unweighted: Values,
     /// The variables that must hold a symmetric matrix.
@@ -65,43 +69,22 @@ pub struct Term {
     misuse: Option<&'static str>,
 }
 
-#[derive(Clone, Debug)]
-pub(crate) enum Kind {
-    Linear { coefficients: Values },
-    Quadratic { matrix: Matrix, weight: f64 },
-    Sum(Sum),
-    Custom(Custom),
-}
-
-/// Σⱼ weightⱼ · φ((Bx)ⱼ; targetⱼ), with B the identity when there is no matrix.
-#[derive(Clone, Debug)]
-pub(crate) struct Sum {
-    pub curve: Curve,
-    pub parameter: Values,
-    pub matrix: Option<Matrix>,
-    pub target: Values,
-    pub weight: Values,
-}
-
-#[derive(Clone)]
-pub(crate) struct Custom {
-    pub objective: Arc<dyn Objective>,
-    pub weight: f64,
-    /// The variables of X, if it is −ln det X.
-    pub log_det: Option<Range<usize>>,
-}
-
-impl fmt::Debug for Custom {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Custom").field("weight", &self.weight).finish_non_exhaustive()
-    }
-}
-
 impl From<Kind> for Term {
     fn from(kind: Kind) -> Self {
         let unweighted =
             if let Kind::Linear { coefficients } = &kind { coefficients.clone() } else { 1.0.into() };
-        Self { kind, function: None, kink: None, unweighted, packed: None, misuse: None }
+        Self {
+            kind,
+            function: None,
+            kink: None,
+            is_multinomial: false,
+            groups: None,
+            exposure: None,
+            is_vouched_for: false,
+            unweighted,
+            packed: None,
+            misuse: None,
+        }
     }
 }
 
@@ -119,15 +102,50 @@ impl Term {
 
     /// What its target stands for.
     pub(crate) fn kind_of_target(&self) -> Target {
-        self.function.map_or(Target::Offset, |function| function.definition().target)
+        let otherwise = if self.is_multinomial { Target::Class } else { Target::Offset };
+        self.function.map_or(otherwise, |function| function.definition().target)
     }
 
     fn name(&self) -> &'static str {
-        self.function.map(Function::name).or(self.kink.as_ref().map(Kink::name)).unwrap_or(self.kind.name())
+        let otherwise = if self.is_multinomial { "multinomial" } else { self.kind.name() };
+        self.function.map(Function::name).or(self.kink.as_ref().map(Kink::name)).unwrap_or(otherwise)
+    }
+
+    /// The number of classes, which is 1 unless it is multinomial.
+    pub(crate) fn classes(&self) -> usize {
+        self.kind.as_sum().filter(|_| self.is_multinomial).map_or(1, |sum| sum.target.ranked().1)
+    }
+
+    /// The number of variables, if its data shows it.
+    pub(super) fn variables(&self) -> Option<usize> {
+        let of_groups = self.groups.as_ref().filter(|_| self.kind.matrix().is_none()).map(Values::count);
+        let of_exposure = || self.exposure.as_ref()?.count();
+        of_groups
+            .unwrap_or_else(|| self.kind.variables())
+            .or_else(of_exposure)
+            .map(|count| count.saturating_mul(self.classes()))
     }
 
     /// Its nonsmooth part, if it has one, and its smooth ones.
     fn parts(&self) -> (Option<(Kink, Sum)>, Vec<Kind>) {
+        match (&self.kind, &self.groups) {
+            (Kind::Sum(sum @ Sum { matrix: Some(matrix), .. }), _) if self.is_multinomial => {
+                return (
+                    None,
+                    vec![Kind::Multinomial(Multinomial::new(
+                        matrix.clone(),
+                        &sum.target,
+                        sum.weight.clone(),
+                    ))],
+                );
+            }
+            (Kind::Sum(sum), Some(labels)) => {
+                let parameter = labels.ranked().0;
+                let weight = parameter.map(|group| sum.weight.at(group as usize)).compacted();
+                return (Some((Kink::Groups, Sum { parameter, weight, ..sum.clone() })), Vec::new());
+            }
+            _ => {}
+        }
         let (Kind::Sum(sum), Some(function)) = (&self.kind, self.function) else {
             let nonsmooth = self.kink.clone().zip(self.kind.as_sum().cloned());
             let smooth = nonsmooth.is_none().then(|| self.kind.clone());
@@ -135,7 +153,7 @@ impl Term {
         };
         let part = |curve, factor: f64, parameter: f64| Sum {
             curve,
-            parameter: parameter.into(),
+            parameter: self.exposure.as_ref().map_or(parameter.into(), |exposure| exposure.map(f64::ln)),
             weight: sum.weight.times(factor),
             ..sum.clone()
         };
@@ -170,6 +188,13 @@ impl Term {
         Self::of_residuals(Kink::Norm)
     }
 
+    /// The negative log-likelihood Σⱼ (ln Σₖ exp (BX)ⱼₖ − (BX)ⱼy) of the classes y in the [`target`](Self::target), for the
+    /// features B in the [`matrix`](Self::matrix). x is X row by row: a row for each feature, and a column for each distinct
+    /// label in increasing order.
+    pub fn multinomial() -> Self {
+        Self { is_multinomial: true, ..Kind::Sum(Sum::squares(1.0.into())).into() }
+    }
+
     /// −ln det X, for the symmetric matrix [packed](crate::pack_symmetric) in these variables.
     pub fn neg_log_det(variables: Range<usize>) -> Self {
         let objective = Arc::new(Spectral { variables: variables.clone(), exponent: 0.0 });
@@ -200,6 +225,36 @@ impl Term {
             _ => self.misuse = Some("`matrix`"),
         }
         self
+    }
+
+    /// Makes a [`norm`](Self::norm) the sum of its groups' norms, given a label for each argument. A vector as its
+    /// [`weight`](Self::weight) then has an entry for each group, in the increasing order of their labels.
+    #[must_use]
+    pub fn groups(self, labels: impl Into<Values>) -> Self {
+        match self.kink {
+            Some(Kink::Norm) => Self { groups: Some(labels.into()), ..self },
+            _ => Self { misuse: Some("`groups`"), ..self },
+        }
+    }
+
+    /// Multiplies each mean of a [`Function::LogPoisson`] by its exposure, such as the years that a policy ran.
+    #[must_use]
+    pub fn exposure(self, exposure: impl Into<Values>) -> Self {
+        match self.function {
+            Some(Function::LogPoisson) => Self { exposure: Some(exposure.into()), ..self },
+            Some(Function::Poisson) => Self { misuse: Some("`exposure` without the link \"log\""), ..self },
+            _ => Self { misuse: Some("`exposure`"), ..self },
+        }
+    }
+
+    /// Vouches that the matrix of a [`quadratic`](Self::quadratic) is positive semidefinite. That spares the factorisation
+    /// which would show it. If it is not, `optimal` means no more than `stationary`.
+    #[must_use]
+    pub fn convex(self) -> Self {
+        match self.kind {
+            Kind::Quadratic { .. } => Self { is_vouched_for: true, ..self },
+            _ => Self { misuse: Some("`convex`"), ..self },
+        }
     }
 
     /// Sets the function's target y: one number, or one for each summand.
@@ -245,7 +300,7 @@ impl Term {
                 self.unweighted = if count.is_some() { factor } else { self.unweighted };
             }
             (Kind::Sum(_), _) => self.misuse = Some("second vector as its `weight`"),
-            (_, Some(_)) => self.misuse = Some("vector as its `weight`"),
+            (_, Some(_)) | (Kind::Multinomial(_), _) => self.misuse = Some("vector as its `weight`"),
             (Kind::Linear { coefficients }, None) => *coefficients = coefficients.map(|c| c * factor.at(0)),
             (Kind::Quadratic { weight, .. } | Kind::Custom(Custom { weight, .. }), None) => {
                 *weight *= factor.at(0)
@@ -257,9 +312,9 @@ impl Term {
     /// The term with this number as its weight. Weights for each summand stay, and are multiplied by it.
     pub(crate) fn with_weight(mut self, factor: f64) -> Self {
         match &mut self.kind {
-            Kind::Sum(Sum { weight: own, .. }) | Kind::Linear { coefficients: own } => {
-                *own = self.unweighted.map(|own| own * factor)
-            }
+            Kind::Sum(Sum { weight: own, .. })
+            | Kind::Multinomial(Multinomial { weight: own, .. })
+            | Kind::Linear { coefficients: own } => *own = self.unweighted.map(|own| own * factor),
             Kind::Quadratic { weight, .. } | Kind::Custom(Custom { weight, .. }) => *weight = factor,
         }
         self
@@ -273,10 +328,13 @@ impl Term {
 
     /// What keeps the term's variables from being split among ranks, if anything does.
     pub(super) fn obstacle_to_splitting(&self) -> Option<&'static str> {
-        let (None, smooth) = self.parts() else { return Some("a term with a kink") };
+        // It has not been validated yet.
+        let Some((None, smooth)) = self.kink.is_none().then(|| self.parts()) else {
+            return Some("a term with a kink");
+        };
         smooth.iter().find_map(|term| match term {
             Kind::Quadratic { .. } => Some("a quadratic, whose rows are variables too,"),
-            Kind::Custom(_) => Some("a function of all the variables"),
+            Kind::Custom(_) | Kind::Multinomial(_) => Some("a function of all the variables"),
             Kind::Sum(Sum { matrix: Some(matrix), .. }) if !matrix.is_dense() => Some("a sparse matrix"),
             Kind::Sum(sum)
                 if sum.matrix.is_none()
@@ -329,12 +387,24 @@ impl Term {
         }
         if let Some(matrix) = self.kind.matrix() {
             let cols = matrix.ncols();
-            ensure!(cols == variables, "`matrix` has {cols} columns, but there are {variables} variables");
+            ensure!(
+                self.is_multinomial || cols == variables,
+                "`matrix` has {cols} columns, but there are {variables} variables"
+            );
             ensure!(matrix.nrows() > 0, "`matrix` has no rows");
             matrix.validate().map_err(|error| error.at("`matrix`"))?;
         }
         self.validate_vectors(variables)?;
-        if let Kind::Quadratic { matrix, .. } = &self.kind { require_symmetric(matrix) } else { Ok(()) }
+        let Kind::Quadratic { matrix, .. } = &self.kind else { return Ok(()) };
+        require_symmetric(matrix)?;
+        match (0..variables).find(|&i| self.is_vouched_for && matrix.get(i, i) < 0.0) {
+            Some(i) => Err(Error::input(format!(
+                "`matrix` is said to be `convex`, but entry {} of its diagonal is {}",
+                i + 1,
+                matrix.get(i, i)
+            ))),
+            None => Ok(()),
+        }
     }
 
     fn validate_function(&self, sum: &Sum, variables: usize) -> Result<()> {
@@ -350,9 +420,29 @@ impl Term {
             Target::Label => {
                 sum.target.require("target", &format!("a label such as -1 or 1 for {name}"), |y| y != 0.0)?
             }
+            Target::Class => {
+                let features = sum
+                    .matrix
+                    .as_ref()
+                    .map(Matrix::ncols)
+                    .ok_or_else(|| Error::input("multinomial needs a `matrix`"))?;
+                let classes = self.classes();
+                sum.target.require("target", "a whole number that stands for a class", |label| {
+                    label.fract() == 0.0
+                })?;
+                ensure!(classes > 1, "`target` must have at least two classes");
+                ensure!(
+                    features.saturating_mul(classes) == variables,
+                    "{features} features in {classes} classes take {} variables, but there are {variables}",
+                    features.saturating_mul(classes)
+                );
+            }
             Target::None | Target::Offset | Target::Any => {}
         }
-        self.kink.iter().try_for_each(|kink| kink.validate(sum, variables))?;
+        self.kink
+            .iter()
+            .filter(|_| self.groups.is_none())
+            .try_for_each(|kink| kink.validate(sum, variables))?;
         definition.map_or(Ok(()), |definition| definition.validity)
     }
 
@@ -367,7 +457,26 @@ impl Term {
             Kind::Sum(sum) => {
                 let things = if sum.matrix.is_some() { "rows in `matrix`" } else { "variables" };
                 sum.target.require_count("target", sum.len(variables), things)?;
-                sum.weight.require_count("weight", sum.len(variables), things)?;
+                if let Some(exposure) = &self.exposure {
+                    exposure.require_count("exposure", sum.len(variables), things)?;
+                    exposure.require("exposure", "a positive number", |own| own > 0.0 && own.is_finite())?;
+                }
+                if let Some(labels) = &self.groups {
+                    ensure!(
+                        labels.count().is_some(),
+                        "`groups` needs a label for each of the {} {things}",
+                        sum.len(variables)
+                    );
+                    labels.require_count("groups", sum.len(variables), things)?;
+                    labels.require("groups", "a whole number that stands for a group", |label| {
+                        label.fract() == 0.0
+                    })?;
+                }
+                let (count, things) = self
+                    .groups
+                    .as_ref()
+                    .map_or((sum.len(variables), things), |labels| (labels.ranked().1, "groups"));
+                sum.weight.require_count("weight", count, things)?;
                 sum.weight.require_finite("weight")?;
                 sum.target.require_finite("target")?;
                 self.validate_function(sum, variables)
@@ -375,162 +484,7 @@ impl Term {
             Kind::Quadratic { weight, .. } | Kind::Custom(Custom { weight, .. }) => {
                 Values::from(*weight).require_finite("weight")
             }
+            Kind::Multinomial(_) => unreachable!("a term holds it as a sum"),
         }
-    }
-}
-
-impl Kind {
-    pub fn name(&self) -> &'static str {
-        match self {
-            Self::Linear { .. } => "linear",
-            Self::Quadratic { .. } => "quadratic",
-            Self::Sum(sum) => sum.curve.name(),
-            Self::Custom(_) => "the function",
-        }
-    }
-
-    /// The sum of the linear ones among these terms.
-    pub fn costs(terms: &[Self]) -> Values {
-        let of_term = |term: &Self| {
-            if let Self::Linear { coefficients } = term { Some(coefficients.clone()) } else { None }
-        };
-        terms
-            .iter()
-            .filter_map(of_term)
-            .reduce(|sum, next| sum.zip(&next, |a, b| a + b))
-            .unwrap_or(0.0.into())
-    }
-
-    /// Whether its Hessian is constant.
-    pub fn is_quadratic(&self) -> bool {
-        match self {
-            Self::Linear { .. } | Self::Quadratic { .. } => true,
-            Self::Sum(sum) => sum.curve.is_quadratic(),
-            Self::Custom(_) => false,
-        }
-    }
-
-    pub fn matrix(&self) -> Option<&Matrix> {
-        match self {
-            Self::Quadratic { matrix, .. } => Some(matrix),
-            Self::Sum(sum) => sum.matrix.as_ref(),
-            Self::Linear { .. } | Self::Custom(_) => None,
-        }
-    }
-
-    /// Whether its Hessian is more than a diagonal.
-    pub fn is_coupled(&self) -> bool {
-        self.matrix().is_some() || matches!(self, Self::Custom(_))
-    }
-
-    /// Whether it keeps variables off a bound, so that no solution is sparse.
-    pub fn repels_bounds(&self) -> bool {
-        self.as_sum().is_some_and(|sum| sum.matrix.is_none() && sum.floor().is_some())
-    }
-
-    pub fn as_sum(&self) -> Option<&Sum> {
-        if let Self::Sum(sum) = self { Some(sum) } else { None }
-    }
-
-    /// The term of `variables` as one of `total`, which ignores the rest. Matrices are not copied
-    /// for that: they count as padded with zeros.
-    pub fn padded(&self, variables: usize, total: usize) -> Self {
-        let extend = |values: &Values, filler: f64| {
-            Values::joined([(values.clone(), variables), (filler.into(), total - variables)])
-        };
-        match self {
-            Self::Linear { coefficients } => Self::Linear { coefficients: extend(coefficients, 0.0) },
-            Self::Sum(sum) if sum.matrix.is_none() => {
-                let [target, parameter] =
-                    [&sum.target, &sum.parameter].map(|values| extend(values, values.at(0)));
-                Self::Sum(Sum { weight: extend(&sum.weight, 0.0), target, parameter, ..sum.clone() })
-            }
-            Self::Custom(_) if total > variables => Substitution::padding(variables, total).term(self),
-            other => other.clone(),
-        }
-    }
-
-    /// The term of all ranks' variables, from that of this rank's `own` few.
-    pub fn gathered(self, own: usize, ranks: Ranks) -> Self {
-        let joined = |values: &Values| Values::from(ranks.gather(&values.to_vec(own)).concat());
-        match self {
-            whole if !ranks.are_several() => whole,
-            Self::Linear { coefficients } => Self::Linear { coefficients: joined(&coefficients) },
-            Self::Sum(ref sum @ Sum { matrix: Some(ref matrix), .. }) => {
-                let rows = matrix.nrows();
-                let columns = ranks
-                    .gather(&(0..own * rows).map(|k| matrix.get(k % rows, k / rows)).collect::<Vec<_>>())
-                    .concat();
-                let matrix = Some(Matrix::dense(columns.len() / rows, rows, columns).transposed());
-                Self::Sum(Sum { matrix, ..sum.clone() })
-            }
-            Self::Sum(sum) => {
-                let [parameter, target, weight] = [&sum.parameter, &sum.target, &sum.weight].map(joined);
-                Self::Sum(Sum { parameter, target, weight, ..sum })
-            }
-            Self::Quadratic { .. } | Self::Custom(_) => unreachable!("these are never split"),
-        }
-    }
-
-    /// The number of variables, if the term's data shows it.
-    pub fn variables(&self) -> Option<usize> {
-        self.matrix().map(Matrix::ncols).or_else(|| match self {
-            Self::Linear { coefficients } => coefficients.count(),
-            Self::Sum(sum) => sum.target.count().or(sum.weight.count()),
-            _ => None,
-        })
-    }
-}
-
-impl Sum {
-    /// Σ ½·weightᵢ·xᵢ².
-    pub fn squares(weight: Values) -> Self {
-        Self { curve: Curve::Square, parameter: 0.0.into(), matrix: None, target: 0.0.into(), weight }
-    }
-
-    /// The number of summands.
-    pub fn len(&self, variables: usize) -> usize {
-        self.matrix.as_ref().map_or(variables, Matrix::nrows)
-    }
-
-    /// Whether the summand is finite when its argument is zero.
-    pub fn is_finite_at_zero(&self, index: usize) -> bool {
-        self.curve.is_finite_at_zero(self.target.at(index))
-    }
-
-    /// Whether it is a function of Bx − y.
-    pub fn is_of_residual(&self) -> bool {
-        self.curve.target() == Target::Offset
-    }
-
-    /// The summands at these indices, as a function of their own arguments.
-    pub fn select(&self, indices: &[usize]) -> Self {
-        let [parameter, target, weight] =
-            [&self.parameter, &self.target, &self.weight].map(|values| values.select(indices));
-        Self { curve: self.curve, parameter, matrix: None, target, weight }
-    }
-
-    /// The same in t/unit, with the costs of that and the constants that are left over.
-    pub fn rescaled(&self, unit: &Values) -> Option<(Self, [Values; 2])> {
-        let own = self.curve.rescaled(unit, &self.target, &self.parameter)?;
-        let weighted = |values: &Values| match values.are(0.0) {
-            true => 0.0.into(),
-            false => {
-                self.weight.zip(values, |weight, value| if weight == 0.0 { 0.0 } else { weight * value })
-            }
-        };
-        let sum = Self {
-            weight: weighted(&own.factor),
-            target: own.target,
-            parameter: own.parameter,
-            ..self.clone()
-        };
-        Some((sum, [weighted(&own.slope), weighted(&own.constant)]))
-    }
-
-    /// The argument below which each summand is infinite: −∞ for one of weight zero.
-    pub fn floor(&self) -> Option<Values> {
-        let floor = if self.curve.edge()? == Edge::Zero { &0.0.into() } else { &self.target };
-        Some(floor.zip(&self.weight, |floor, weight| if weight == 0.0 { f64::NEG_INFINITY } else { floor }))
     }
 }

@@ -125,6 +125,15 @@ impl Values {
         }
     }
 
+    /// The place of each entry among the distinct ones in increasing order, and their number.
+    pub(crate) fn ranked(&self) -> (Self, usize) {
+        let mut distinct = self.stored().to_vec();
+        distinct.dedup();
+        crate::order::sort_by_number(&mut distinct, |&value| value);
+        distinct.dedup();
+        (self.map(|value| distinct.partition_point(|&other| other < value) as f64), distinct.len())
+    }
+
     /// Parts of the given lengths, one after another; uniform if they are all the same number.
     pub(crate) fn joined(parts: impl IntoIterator<Item = (Self, usize)>) -> Self {
         Self::concatenated(parts.into_iter().collect())

@@ -92,3 +92,23 @@ pub(crate) fn exp<S: Simd>(x: Pack<S>) -> Pack<S> {
 pub(crate) fn pow<S: Simd>(base: Pack<S>, exponent: Pack<S>) -> Pack<S> {
     exp(exponent * ln(base))
 }
+
+/// The root of t² − b·t − c that is not negative, for c ≥ 0.
+#[inline(always)]
+pub(crate) fn positive_root<S: Simd>(b: Pack<S>, c: Pack<S>) -> Pack<S> {
+    let sum = b.abs() + b.mul_add(b, 4.0 * c).sqrt();
+    b.gt(0.0).select(0.5 * sum, 2.0 * c / sum.max(TINY))
+}
+
+/// Wright's ω, for which ω + ln ω = z: by Newton's method from the approximation of Winitzki (2003).
+#[inline(always)]
+pub(crate) fn omega<S: Simd>(z: Pack<S>) -> Pack<S> {
+    let z = z.max(-630.0);
+    let first = z.max(0.0) + log1p(exp(-z.abs())).0;
+    let mut own = first * (1.0 - log1p(first).0 / (2.0 + first));
+    // With a count that it could see, the compiler would copy the logarithm for each step.
+    for _ in 0..std::hint::black_box(3) {
+        own = own + own / (1.0 + own) * (z - own - ln(own));
+    }
+    own
+}

@@ -72,6 +72,11 @@ impl<S: Simd> Pack<S> {
     }
 
     #[inline(always)]
+    pub fn sqrt(self) -> Self {
+        self.map_bits(|bits| f64::from_bits(bits).sqrt().to_bits())
+    }
+
+    #[inline(always)]
     pub fn clamp(self, lower: impl Lanes<S>, upper: impl Lanes<S>) -> Self {
         self.max(lower).min(upper)
     }

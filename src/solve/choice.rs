@@ -10,7 +10,8 @@ use super::{Device, Estimate, Placer, Resources};
 use crate::error::{Error, Result};
 use crate::halt::Halt;
 use crate::method::{
-    CostEstimate, Course, Description, Family, GapScale, Kinks, METHODS, Method, Structure, unless,
+    BLINK, CostEstimate, Course, Description, Family, GapScale, Kinks, METHODS, Method, Recasting, Structure,
+    unless,
 };
 use crate::order::sort_by_number;
 use crate::problem::{Kind, Matrix, Problem};
@@ -64,10 +65,11 @@ pub(super) fn analysed<T>(
     with: impl FnOnce(Structure<'_>) -> T,
 ) -> T {
     let dual = Dual::of(problem);
-    let problem = dual.as_ref().map_or(problem, |dual| &dual.1);
+    let (primal, problem) = (problem, dual.as_ref().map_or(problem, |dual| &dual.1));
     let form = LazyCell::new(|| Lifting::new(problem, Family::Barrier, false, GapScale::Fixed(1.0)).form);
     with(Structure {
         problem,
+        primal,
         convex,
         tolerance: request.settings.tolerance,
         is_repeated: request.role == Role::Member,
@@ -113,12 +115,16 @@ pub(super) fn line_up(
 ) -> Result<Vec<Choice>> {
     let (settings, problem, is_auto) =
         (request.settings, structure.problem, request.settings.method == Method::Auto);
+    let primal = structure.of_the_primal();
+    let seen_by = |description: &Description| {
+        if description.recasting == Recasting::Dual { structure } else { &primal }
+    };
     let obstacle = |description: &Description| {
-        let own = description.obstacle(structure, &settings.constants());
+        let own = description.obstacle(seen_by(description), &settings.constants());
         problem.anywhere(own.is_some()).then(|| own.unwrap_or("it does not fit another rank's variables"))
     };
     let is_left_out = |description: &Description| {
-        description.family == Family::Plain && structure.is_tiny() && !structure.is_repeated
+        description.family == Family::Plain && structure.is_plainly_the_barriers()
     };
     let mut candidates = Vec::new();
     for &(method, own) in METHODS
@@ -126,7 +132,7 @@ pub(super) fn line_up(
         .filter(|entry| if is_auto { !is_left_out(entry.1) } else { entry.0 == settings.method })
     {
         for (place, &description) in [own].iter().chain(own.variants).enumerate() {
-            let mut estimate = (description.estimate)(structure);
+            let mut estimate = (description.estimate)(seen_by(description));
             if !is_auto && place == 0 {
                 // Only variants that are cheaper go before it.
                 let work =
@@ -145,14 +151,25 @@ pub(super) fn line_up(
             }
         }
     }
-    sort_by_number(&mut candidates, |choice| choice.estimate.work);
+    let is_last =
+        |choice: &Choice| is_auto && choice.estimate.course == Course::Sure && structure.has_shrinkage();
+    sort_by_number(&mut candidates, |choice| {
+        if is_last(choice) { choice.estimate.work.max(BLINK) } else { choice.estimate.work }
+    });
 
     let (mut choices, mut refusal) = (Vec::<Choice>::new(), None);
     let mut has_a_successor = formulation.side_rows.is_some();
     for choice in candidates {
         let (is_sure, Description { family, kinks, .. }) =
             (choice.estimate.course == Course::Sure, choice.description);
-        let is_left_for_later = is_sure && is_auto && has_a_successor;
+        let needs_an_epigraph = || {
+            formulation.is_provisional
+                && !problem.nonsmooth.is_empty()
+                && obstacle(choice.description).is_some()
+        };
+        let is_left_for_later = is_sure
+            && is_auto
+            && (has_a_successor || choice.description.is_second_order && needs_an_epigraph());
         match (!is_left_for_later).then(|| obstacle(choice.description)).flatten() {
             Some(reason) if is_sure => _ = refusal.get_or_insert((choice.method, reason)),
             Some(_) => {
@@ -164,8 +181,16 @@ pub(super) fn line_up(
                 let is_futile = |CostEstimate { work, course, .. }: CostEstimate| {
                     course.foresight() * work > choice.estimate.work
                 };
-                choices.retain(|trial| !(is_auto && structure.is_linear() && is_futile(trial.estimate)));
-                choices.iter_mut().filter(|_| is_auto).for_each(|trial| trial.rival = choice.estimate.work);
+                choices.retain(|trial| {
+                    !(is_auto
+                        && structure.is_linear()
+                        && problem.nonsmooth.is_empty()
+                        && !structure.is_repeated
+                        && is_futile(trial.estimate))
+                });
+                // An epigraph has no exact zeros to offer, so it is no rival until the others have had a moment.
+                let rival = choice.estimate.work.max(if structure.has_shrinkage() { BLINK } else { 0.0 });
+                choices.iter_mut().filter(|_| is_auto).for_each(|trial| trial.rival = rival);
                 choices.extend((!is_left_for_later).then_some(choice));
                 return Ok(choices);
             }

@@ -4,7 +4,7 @@ use faer::MatMut;
 
 use crate::geometry::combination;
 use crate::halt::{FLOPS_PER_ENTRY, Halt};
-use crate::method::linalg::dense::factorise;
+use crate::method::linalg::dense::is_positive;
 use crate::method::linalg::ldlt::{Ldlt, Pivoting, lower_triangle};
 use crate::method::linalg::ordering::Order;
 use crate::parallel;
@@ -18,7 +18,7 @@ const BUDGET: f64 = 3e11;
 pub(super) fn is_convex(problem: &Problem, halt: &Halt) -> bool {
     let mut quadratics = Vec::new();
     let others_are = problem.terms.iter().all(|term| match term {
-        Kind::Linear { .. } => true,
+        Kind::Linear { .. } | Kind::Multinomial(_) => true,
         Kind::Sum(sum) => sum.weight.all(|weight| weight >= 0.0) && sum.curve.is_convex(),
         Kind::Custom(custom) => custom.weight >= 0.0 && custom.objective.is_convex(),
         Kind::Quadratic { matrix, weight } => {
@@ -32,29 +32,42 @@ pub(super) fn is_convex(problem: &Problem, halt: &Halt) -> bool {
     let own = halt.clone();
     let quadratics_are =
         || halt.unless_stopped(FLOPS_PER_ENTRY * stored, move || is_semidefinite(n, &quadratics, &own));
-    kinks_are && others_are && (stored == 0.0 || quadratics_are() == Some(true))
+    let is_vouched_for = problem.origin.terms.iter().all(|term| match term.kind {
+        Kind::Quadratic { weight, .. } => term.is_vouched_for && weight >= 0.0,
+        _ => true,
+    });
+    let has_any = problem.origin.terms.iter().any(|term| term.is_vouched_for);
+    kinks_are && others_are && (stored == 0.0 || has_any && is_vouched_for || quadratics_are() == Some(true))
 }
 
-/// With the sum scaled to a unit diagonal, and built in the factor's own memory.
+/// The sum is scaled to a unit diagonal, and its lower triangle is built in the factor's own memory.
 fn is_dense_semidefinite(n: usize, terms: &[(f64, Matrix)], halt: &Halt) -> bool {
-    let mut sum = vec![0.0; n * n];
-    parallel::for_each(sum.chunks_mut(n).enumerate(), |(j, column)| {
-        for (weight, matrix) in terms {
-            column.iter_mut().zip(matrix.as_stored().row(j)).for_each(|(sum, entry)| *sum += weight * entry);
-        }
-    });
-    let diagonal: Vec<f64> = sum.iter().step_by(n + 1).copied().collect();
-    let totals = parallel::map(n, |j| sum[j * n..][..n].iter().map(|entry| entry.abs()).sum());
-    if let Some(verdict) = by_the_diagonal(&diagonal, &combination(1.0, &totals, -1.0, &diagonal)) {
-        return verdict;
+    let diagonal = Vec::from_iter(
+        (0..n).map(|i| terms.iter().map(|(weight, matrix)| weight * matrix.get(i, i)).sum::<f64>()),
+    );
+    let column = |j: usize| {
+        let parts = terms.iter().map(|(weight, matrix)| (*weight, matrix.as_stored().row(j)));
+        parts.fold(vec![0.0; n], |sum, (weight, own)| combination(1.0, &sum, weight, &own))
+    };
+    let others = |j: usize| column(j).iter().map(|entry| entry.abs()).sum::<f64>() - diagonal[j].abs();
+    if (0..n).any(|j| diagonal[j] < 0.0 || diagonal[j] == 0.0 && others(j) > 0.0) {
+        return false;
     }
-    let scales: Vec<f64> =
-        diagonal.iter().map(|&entry| if entry > 0.0 { entry.sqrt().recip() } else { 0.0 }).collect();
-    parallel::for_each(sum.chunks_mut(n).enumerate(), |(j, column)| {
-        column[j..].iter_mut().zip(&scales[j..]).for_each(|(entry, scale)| *entry *= scale * scales[j]);
-        column[j] = 1.0 + ROUNDING;
+    if parallel::all(n, |j| others(j) <= diagonal[j]) {
+        return true;
+    }
+    if (n as f64).powi(3) / 3.0 > BUDGET {
+        return false;
+    }
+    let scales =
+        Vec::from_iter(diagonal.iter().map(|&entry| if entry > 0.0 { entry.sqrt().recip() } else { 0.0 }));
+    let mut sum = vec![0.0; n * n];
+    parallel::for_each(sum.chunks_mut(n).enumerate(), |(j, out)| {
+        let entries = column(j).into_iter().zip(&scales).skip(j);
+        out[j..].iter_mut().zip(entries).for_each(|(out, (entry, scale))| *out = entry * scale * scales[j]);
+        out[j] = 1.0 + ROUNDING;
     });
-    factorise(MatMut::from_column_major_slice_mut(&mut sum, n, n), halt)
+    is_positive(MatMut::from_column_major_slice_mut(&mut sum, n, n), ROUNDING, halt)
 }
 
 /// The answer, if the diagonal tells it beside the sums of the other entries' sizes.
@@ -67,8 +80,7 @@ fn by_the_diagonal(diagonal: &[f64], others: &[f64]) -> Option<bool> {
 }
 
 fn is_semidefinite(n: usize, terms: &[(f64, Matrix)], halt: &Halt) -> bool {
-    let is_dense = terms.iter().any(|(_, matrix)| matrix.is_dense());
-    if is_dense && (n as f64).powi(3) / 3.0 <= BUDGET {
+    if terms.iter().any(|(_, matrix)| matrix.is_dense()) {
         return is_dense_semidefinite(n, terms, halt);
     }
     let (mut diagonal, mut others) = (vec![0.0; n], vec![0.0; n]);
@@ -77,7 +89,7 @@ fn is_semidefinite(n: usize, terms: &[(f64, Matrix)], halt: &Halt) -> bool {
             if i == j { diagonal[i] += weight * value } else { others[i] += (weight * value).abs() }
         });
     }
-    if let Some(verdict) = by_the_diagonal(&diagonal, &others).or(is_dense.then_some(false)) {
+    if let Some(verdict) = by_the_diagonal(&diagonal, &others) {
         return verdict;
     }
     let lower = lower_triangle(n, terms, &[]);

@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
-use super::presolve::{Centring, SideRows, presolve};
+use super::presolve::{Centring, SideRows, presolve, roots_as_curves};
 use super::rewrite::{Epigraph, Stack};
 use super::units::{Outliers, Units};
 use crate::error::Result;
 use crate::halt::Halt;
-use crate::problem::{Block, Problem, Shape, Sum};
+use crate::problem::{Block, Kink, Problem, Shape, Sum};
 
 #[derive(Clone)]
 pub(super) struct Formulation {
@@ -34,17 +34,36 @@ impl Formulation {
         Self { exact, canonical, centring: None, side_rows: None, epigraph: None, is_provisional: true }
     }
 
-    /// Whether its kinks, if it has any, need no epigraph: they are those of the variables of a box, or those of Bx on
-    /// boxes and simplices.
+    /// Whether its kinks, if it has any, need no epigraph. It may have a piecewise linear sum, and either groups or roots.
+    /// They are of the variables of a box, or one of them is of Bx on boxes and simplices.
     pub fn is_native(&self) -> bool {
-        let problem = &self.canonical;
+        let (problem, terms) = (&self.canonical, &self.canonical.nonsmooth);
         let is_polyhedral = |block: &Block| {
             matches!(block.shape, Shape::Box { .. } | Shape::Simplex { .. } | Shape::Simplices { .. })
         };
-        let fits = |sum: &Sum| {
-            problem.is_on_a_box() || sum.matrix.is_some() && problem.blocks.iter().all(is_polyhedral)
+        // The others shrink towards the origin, as a piecewise linear sum beside them must.
+        let is_centred = |sum: &Sum| {
+            let (lower, upper) = problem.bounds();
+            let is_within = |i: usize| sum.weight.at(i) == 0.0 || (lower.at(i)..=upper.at(i)).contains(&0.0);
+            sum.target.are(0.0) && (0..problem.variables).all(is_within)
         };
-        problem.nonsmooth.is_empty() || problem.piecewise().is_some_and(|(_, sum)| fits(sum))
+        let fits = |(kink, sum): &(Kink, Sum)| match (kink, &sum.matrix) {
+            (Kink::Linear(_) | Kink::Groups, Some(_)) => problem.blocks.iter().all(is_polyhedral),
+            (Kink::Linear(_), None) => {
+                problem.is_on_a_box()
+                    && (terms.iter().all(|own| own.1.matrix.is_some() || matches!(own.0, Kink::Linear(_)))
+                        || sum.target.are(0.0))
+            }
+            (Kink::Groups | Kink::Root(_), None) => problem.is_on_a_box() && is_centred(sum),
+            _ => false,
+        };
+        let count = |test: fn(&(Kink, Sum)) -> bool| terms.iter().filter(|term| test(term)).count();
+        let counts = [
+            count(|term| matches!(term.0, Kink::Linear(_))),
+            count(|term| !matches!(term.0, Kink::Linear(_))),
+            count(|term| term.1.matrix.is_some()),
+        ];
+        counts.iter().all(|&count| count <= 1) && terms.iter().all(fits)
     }
 
     /// An epigraph's variables take theirs from the canonical problem, since its rows demand no size of x.
@@ -68,9 +87,12 @@ impl Formulation {
     /// With every kink in an epigraph, so that any method takes it.
     pub fn smooth(&self) -> Self {
         let mut exact = self.exact.clone();
+        roots_as_curves(&mut exact.problem);
+        let canonical = exact.problem.clone();
         Self {
-            epigraph: exact.push(Epigraph::of(&self.canonical)),
+            epigraph: exact.push(Epigraph::of(&canonical)),
             exact,
+            canonical,
             is_provisional: false,
             ..self.clone()
         }

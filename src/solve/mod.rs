@@ -28,6 +28,7 @@ mod solution;
 #[cfg(test)]
 mod spellings;
 mod standardise;
+mod starts;
 mod sweep;
 mod task;
 #[cfg(test)]
@@ -81,7 +82,7 @@ pub(crate) fn run(
     settings.resources.drive(settings.tolerance, problem.share.ranks, observer, |driver| {
         let earlier = saved::earlier_point(problem, settings, driver)?;
         task::validate(problem)?;
-        carry_out(
+        starts::best_of(
             Request { earlier: earlier.as_ref(), ..Request::new(problem, settings, Role::Single) },
             place,
             driver,

@@ -90,8 +90,11 @@ pub struct Settings {
     /// A bound on the distance from the start to a solution, from which the papers' barrier methods
     /// take their height above a kink; by default 1 + ‖start‖.
     pub distance: Option<f64>,
-    /// The seed from which `fw-stochastic` samples rows and `fw-block` orders factors; 0 by default.
+    /// The seed from which further starts are drawn, `fw-stochastic` samples rows and `fw-block` orders factors; 0 by default.
     pub seed: u64,
+    /// The number of starts for a problem that is not convex, of which the best result is kept. The first is the usual one.
+    /// By default it is what a problem file says, or 1.
+    pub starts: Option<usize>,
     /// An earlier solution to start from, in place of the problem's start. If the problem has changed
     /// since, it is moved into the domain.
     pub warm_start: Option<DVector<f64>>,
@@ -111,6 +114,7 @@ impl Default for Settings {
             strong_convexity: None,
             distance: None,
             seed: 0,
+            starts: None,
             warm_start: None,
             beta: 0.0,
             resources: Resources::default(),
@@ -130,6 +134,7 @@ impl Settings {
             tolerance > 0.0 && tolerance < 1.0,
             format_args!("the tolerance is {tolerance}, but must lie between 0 and 1"),
         )?;
+        require(self.starts != Some(0), format_args!("there must be at least 1 start"))?;
         for (name, value) in [("beta", beta), ("the absolute tolerance", self.absolute_tolerance)] {
             require(
                 value >= 0.0 && value.is_finite(),

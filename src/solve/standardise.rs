@@ -3,12 +3,12 @@
 use super::certificate::Certifier;
 use super::presolve::{FixedVariables, program, without_fixed_columns};
 use super::rewrite::{
-    Dual, LARGE, Lifting, Rewriting, Scaling, ScalingMode, Split, Stack, without_far_limits,
+    Dual, LARGE, Lifting, Rewriting, Scaling, ScalingMode, Split, Stack, compress, without_far_limits,
     without_prohibitive_costs, without_wide_balls,
 };
 use super::units::{Outliers, Units};
 use crate::halt::Halt;
-use crate::method::{Constants, Description, Family, Form, GapScale, Kinks, Point, Sizes};
+use crate::method::{Constants, Description, Family, Form, GapScale, Kinks, Point, Recasting, Sizes};
 use crate::problem::{Constraints, Problem, Values};
 
 /// The choices in which attempts differ.
@@ -57,7 +57,8 @@ impl Standardised {
     ) -> Self {
         let constraints = relaxed.unwrap_or_else(|| certifier.problem.constraints.clone());
         let mut stack = Stack::new(Problem { constraints, ..certifier.problem.clone() });
-        let dual = stack.push(Dual::of(&stack.problem));
+        let dual =
+            stack.push((method.recasting == Recasting::Dual).then(|| Dual::of(&stack.problem)).flatten());
         let is_dual = dual.is_some();
         stack.push(options.is_split.then(|| Split::of(&stack.problem)));
         let is_other = is_dual || options.is_split || options.outliers == Outliers::AreMeant;
@@ -100,6 +101,9 @@ impl Standardised {
             drops_big_m |= !fixings.is_empty();
         }
         fixings.extend(stack.push(FixedVariables::of_points(&stack.problem)));
+        if method.recasting == Recasting::Gram {
+            compress(&mut stack.problem, halt);
+        }
         let mut lifting = Lifting::new(
             &stack.problem,
             method.family,

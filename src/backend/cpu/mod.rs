@@ -1,6 +1,7 @@
 //! The native backend: SIMD chosen at run time, and threads. It always computes in `f64`.
 
 pub(super) mod barrier;
+pub(super) mod classes;
 pub(super) mod conjugate;
 mod dense;
 mod line;
@@ -10,6 +11,7 @@ pub(super) mod oracle;
 pub(super) mod primal_dual;
 pub(super) mod saddle;
 mod segments;
+mod several;
 mod sparse;
 pub(super) mod terms;
 pub(super) mod vector;
@@ -109,6 +111,11 @@ impl Backend for Cpu {
     ) {
         base.put_into(self, y);
         multiply_add(operator.host(), product, scale, x.host(), y.host_mut());
+    }
+
+    fn products(&self, operator: &Operator, product: Product, xs: &[Vector], ys: &mut [Vector]) {
+        let xs = Vec::from_iter(xs.iter().map(|x| &x.host()[..]));
+        several::multiply(operator.host(), product, &xs, ys.iter_mut().map(Vector::host_mut).collect());
     }
 
     fn partition(&self, offsets: &[usize]) -> Partition {

@@ -57,3 +57,14 @@ pub(crate) fn support_key<S: Simd>(sign: f64, x: Pack<S>, gradient: Pack<S>, key
 pub(crate) fn pairwise_amount<S: Simd>(length: f64, held: Pack<S>, excess: Pack<S>, amount: &mut Pack<S>) {
     *amount = held.min(0.5 * length * excess);
 }
+
+#[inline(always)]
+pub(crate) fn free_key<S: Simd>(
+    x: Pack<S>,
+    gradient: Pack<S>,
+    lower: Pack<S>,
+    upper: Pack<S>,
+    key: &mut Pack<S>,
+) {
+    *key = ((x.gt(lower) | gradient.lt(0.0)) & (x.lt(upper) | gradient.gt(0.0))).select(1.0, 0.0);
+}

@@ -92,3 +92,15 @@ pub(crate) fn absorb<S: Simd>(
     *reduced = *reduced + slope;
     [own * (x - at), (own - slope) * (x - at)]
 }
+
+#[inline(always)]
+pub(crate) fn block_threshold<S: Simd>(
+    square: Pack<S>,
+    weight: Pack<S>,
+    scale: Pack<S>,
+    removed: &mut Pack<S>,
+) -> [Pack<S>; 1] {
+    let length = square.sqrt();
+    *removed = length.gt(scale * weight).select(scale * weight / length, 1.0);
+    [weight * length]
+}

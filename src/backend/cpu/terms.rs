@@ -78,3 +78,15 @@ pub(crate) fn directional_curvature<S: Simd>(
         weight.eq(0.0).select(0.0, d.abs() / t.abs().max(TINY)),
     ]
 }
+
+#[inline(always)]
+pub(crate) fn proximal<S: Simd>(
+    curve: Curve,
+    step: Pack<S>,
+    goal: Pack<S>,
+    weight: Pack<S>,
+    parameter: Pack<S>,
+    t: &mut Pack<S>,
+) {
+    *t = weight.gt(0.0).select(curve.proximal(*t, goal, parameter, step * weight), *t);
+}

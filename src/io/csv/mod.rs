@@ -138,12 +138,12 @@ fn words(table: &Table<'_>, column: usize, first_line: usize) -> Vec<String> {
         .collect()
 }
 
-/// A file of nothing but two words, perhaps below a heading.
-fn only_classes(table: &Table<'_>) -> Option<Array> {
+/// A file of nothing but the words for classes, perhaps below a heading.
+fn only_classes(table: &Table<'_>, are_many: bool) -> Option<Array> {
     let all = words(table, 0, 0);
     let are_words = table.rows().all(|row| row.is_ok_and(|row| width(&row) == 1 && !is_data(&row.cells[0])));
-    let (values, remark) =
-        are_words.then(|| classes_of(all.get(usize::from(!all.get(1..)?.contains(&all[0]))..)?).ok())??;
+    let (values, remark) = are_words
+        .then(|| classes_of(all.get(usize::from(!all.get(1..)?.contains(&all[0]))..)?, are_many).ok())??;
     Some(Array { skipped: vec![remark], ..Matrix::dense(values.len(), 1, values).into() })
 }
 
@@ -154,7 +154,7 @@ pub(super) fn parse(text: &str, wish: Wish<'_>) -> Result<Array> {
     }) && !wish.names_columns()
     {
         return solution_values(&table);
-    } else if let Some(classes) = wish.may_be_classes.then(|| only_classes(&table)).flatten() {
+    } else if let Some(classes) = wish.may_be_classes.then(|| only_classes(&table, wish.are_many)).flatten() {
         return Ok(classes);
     }
     let layout = Layout::of(&table, wish)?;
@@ -172,7 +172,7 @@ pub(super) fn parse(text: &str, wish: Wish<'_>) -> Result<Array> {
         .collect();
     let mut values = match chosen[..] {
         [only] if wish.may_be_classes && layout.first.cells.get(only).is_some_and(|cell| !is_data(cell)) => {
-            let (values, remark) = classes_of(&words(&table, only, first_line))?;
+            let (values, remark) = classes_of(&words(&table, only, first_line), wish.are_many)?;
             skipped.push(remark);
             values
         }

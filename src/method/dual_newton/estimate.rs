@@ -2,8 +2,9 @@
 
 use super::DualNewton;
 use crate::method::linalg::choice::FLOPS_PER_READ;
+use crate::method::proximal::{composes, is_curved};
 use crate::method::{CostEstimate, Course, Description, Family, Kinks, Structure, unless};
-use crate::problem::{Kind, Matrix, Problem, Shape, Sum, Values};
+use crate::problem::{Kind, Kink, Matrix, Problem, Shape, Sum, Values};
 
 /// The steps that it is likely to take: as it is, and with a proximal term beside kinks or on a linear program.
 const LIKELY_STEPS: [f64; 3] = [10.0, 30.0, 50.0];
@@ -18,12 +19,13 @@ pub(crate) static DUAL_NEWTON: Description = Description {
     obstacle: |structure, _| {
         unless(
             !structure.convex || least_weight(structure.problem).is_none(),
-            "it needs costs, squares of Bx, and either squares and absolute values or else an entropy of every variable",
+            "it needs costs, strictly convex sums of Bx, and separable terms that have a proximal map together",
         )
         .or(unless(structure.any_shape(|shape| matches!(shape, Shape::L1Ball { .. })), "it needs a box or simplices"))
     },
     can_be_split: true,
     kinks: Kinks::Separable,
+    groups: Kinks::Separable,
     needs_scaling: |_| false,
     solves_systems: true,
     // Its few steps leave a large share to the set-up. The vectors of the rows are the host's too, and so is
@@ -45,9 +47,16 @@ pub(super) fn is_entropic(sum: &Sum) -> bool {
     sum.curve.as_entropy(1.0).is_some()
 }
 
-/// The sum of the separable terms' weights.
+/// Whether the separable terms are all entropies, whose minimiser is an exponential.
+pub(super) fn is_exponential(terms: &[Kind]) -> bool {
+    separable(terms).next().is_some() && separable(terms).all(is_entropic)
+}
+
+/// The sum of those ones' weights, or else of the squares'.
 pub(super) fn weights(terms: &[Kind]) -> Values {
+    let is_exponential = is_exponential(terms);
     separable(terms)
+        .filter(|sum| is_exponential || sum.curve.is_quadratic())
         .map(|sum| sum.weight.clone())
         .reduce(|sum, next| sum.zip(&next, |a, b| a + b))
         .unwrap_or(0.0.into())
@@ -55,25 +64,29 @@ pub(super) fn weights(terms: &[Kind]) -> Values {
 
 /// The least such weight of a variable that can move, if the best x for given costs has a closed form.
 fn least_weight(problem: &Problem) -> Option<f64> {
-    let is_entropic_term =
-        |term: &Kind| term.as_sum().is_some_and(|sum| sum.matrix.is_none() && is_entropic(sum));
-    let has_entropy = problem.terms.iter().any(is_entropic_term);
+    let has_entropy = is_exponential(&problem.terms);
     let fits = |term: &Kind| match term {
         Kind::Linear { .. } => true,
-        Kind::Sum(Sum { curve, matrix, .. }) if curve.is_quadratic() => matrix.is_some() || !has_entropy,
-        _ => is_entropic_term(term),
+        Kind::Sum(Sum { curve, matrix: None, .. }) => curve.has_a_proximal_map(),
+        Kind::Sum(Sum { curve, target, parameter, .. }) => {
+            target.all(|y| curve.argument(y, parameter.at(0), 0.0).is_some())
+        }
+        _ => false,
     };
     let (weights, (lower, upper)) = (weights(&problem.terms), problem.bounds());
     let movable =
         (0..weights.count().unwrap_or(1)).filter(|&i| weights.count().is_none() || lower.at(i) < upper.at(i));
     let least = -problem.greatest(-movable.map(|i| weights.at(i)).fold(f64::INFINITY, f64::min));
     // The slack of a simplex has no entropy.
+    let has_groups = problem.nonsmooth.iter().any(|term| matches!(term.0, Kink::Groups));
+    let composes = || composes(problem, true) && (!has_groups || weights.count().is_none());
     let is_exponential = || {
         least > 0.0
             && problem.nonsmooth.is_empty()
             && !problem.blocks.iter().any(|block| block.shape.has_slack())
     };
-    (problem.terms.iter().all(fits) && (!has_entropy || is_exponential())).then_some(least)
+    (problem.terms.iter().all(fits) && if has_entropy { is_exponential() } else { composes() })
+        .then_some(least)
 }
 
 fn estimate(structure: &Structure<'_>) -> Option<CostEstimate> {
@@ -83,14 +96,23 @@ fn estimate(structure: &Structure<'_>) -> Option<CostEstimate> {
         (structure.matrices().any(Matrix::is_dense), structure.variables() as f64 / rows as f64);
     let steps = match least_weight(problem).filter(|_| width >= 1.0)? > 0.0 {
         true => LIKELY_STEPS[0],
-        false if rows == 0 || width < WIDE || structure.is_coupled() || (!is_dense && rows > FEW_ROWS) => {
+        // Its own curvature soon outweighs the proximal term.
+        false if rows > 0 && problem.terms.iter().any(|term| is_curved(term) && !term.is_coupled()) => {
+            LIKELY_STEPS[1]
+        }
+        false
+            if rows == 0
+                || width < WIDE && !structure.has_shrinkage()
+                || structure.is_coupled()
+                || (!is_dense && rows > FEW_ROWS) =>
+        {
             return None;
         }
         false => LIKELY_STEPS[if problem.nonsmooth.is_empty() { 2 } else { 1 }],
     };
     let system = match is_dense || rows <= FEW_ROWS {
         true => 0.5 * rows as f64 / FLOPS_PER_READ,
-        false if separable(&problem.terms).any(is_entropic) => ENTROPIC_PASSES,
+        false if is_exponential(&problem.terms) => ENTROPIC_PASSES,
         false => WIDE * (WIDE / width).max(1.0).powi(2),
     };
     Some(CostEstimate {

@@ -1,7 +1,10 @@
 //! The separable part of the objective with the domain: the x that is best for given costs.
 
-use super::estimate::{is_entropic, separable, weights};
+use super::estimate::{is_entropic, is_exponential, separable, weights};
+use crate::backend::Operand;
 use crate::backend::{Field, Minima, Vector};
+use crate::method::linalg::normal::RankOnes;
+use crate::method::proximal::Proximal;
 use crate::method::{Form, Model, REACH};
 use crate::problem::{Kind, Values};
 
@@ -19,11 +22,13 @@ pub(super) struct Minimiser<'a> {
     constant: f64,
     weight: Field,
     law: Law,
+    /// The kinks, the curved term or the groups beside a quadratic law.
+    parts: Proximal<'a>,
 }
 
 enum Law {
-    /// ½·weight·(x − centre)², and kinks as their place and their two slopes.
-    Quadratic { centre: Field, piecewise: Option<[Field; 3]>, proximal: Option<Proximal> },
+    /// ½·weight·(x − centre)².
+    Quadratic { centre: Field, proximal: Option<Anchor> },
     /// weight·(x ln x − x).
     Exponential,
     /// The same with one weight throughout, on simplices whose totals it keeps by itself.
@@ -32,7 +37,7 @@ enum Law {
 
 /// The squares that variables without one of their own are given, around where they last were
 /// (Li, Sun and Toh 2018).
-struct Proximal {
+struct Anchor {
     own: Values,
     first: Values,
     share: f64,
@@ -67,8 +72,8 @@ fn of_entropies(form: &Form) -> (Values, f64) {
 
 /// The centre of the sum of the squares, and its value there.
 fn of_squares(form: &Form, weights: &Values) -> (Values, f64) {
-    let moments =
-        separable(&form.terms).map(|sum| sum.weight.zip(&sum.target, |weight, target| weight * target));
+    let own = || separable(&form.terms).filter(|sum| sum.curve.is_quadratic());
+    let moments = own().map(|sum| sum.weight.zip(&sum.target, |weight, target| weight * target));
     let moment = moments.fold(Values::from(0.0), |sum, next| sum.zip(&next, |a, b| a + b));
     let centre = if moment.are(0.0) {
         0.0.into()
@@ -76,10 +81,39 @@ fn of_squares(form: &Form, weights: &Values) -> (Values, f64) {
         moment.zip(weights, |moment, weight| if weight > 0.0 { moment / weight } else { 0.0 })
     };
     let squares = |target: &Values| target.zip(&centre, |target, centre| 0.5 * (target - centre).powi(2));
-    let value = separable(&form.terms)
-        .map(|sum| total(form, &sum.weight.zip(&squares(&sum.target), |a, b| a * b)))
-        .sum();
+    let value = own().map(|sum| total(form, &sum.weight.zip(&squares(&sum.target), |a, b| a * b))).sum();
     (centre, value)
+}
+
+/// Takes the minimiser of the squares on to that with a curved term or with groups. Returns the value of all those there.
+fn shrink(
+    model: &Model<'_>,
+    parts: &mut Proximal<'_>,
+    (weight, centre): (&Field, &Field),
+    [x, inverse_hessian]: [&mut Vector; 2],
+) -> f64 {
+    let (&Model { backend, ref lower, ref upper, .. }, mut steps, mut scratch) =
+        (model, model.backend.copy_of(x.len(), weight), model.zeros());
+    backend.invert(0.0, &mut steps);
+    let mut value = 0.0;
+    for curve in &parts.curves {
+        curve.proximal(backend, (&steps).into(), x);
+        backend.advance(0.0, 0.0, lower, upper, x);
+        value += curve.evaluate(backend, x, false, 0.0.into(), &mut scratch).get()[0];
+        backend.assign(weight, inverse_hessian);
+        curve.curvature(backend, x, true, 0.0, inverse_hessian);
+        backend.invert(0.0, inverse_hessian);
+        backend.free_key(&*x, 0.0, lower, upper, &mut scratch);
+        backend.scale(&scratch, inverse_hessian);
+    }
+    if let Some(groups) = &mut parts.groups {
+        groups.shrink(&steps, x);
+        value += groups.value(x);
+        backend.mix(1.0, -1.0, 1.0, &groups.spread, &mut scratch);
+        backend.scale(&scratch, inverse_hessian);
+    }
+    backend.mix(1.0, -1.0, &*x, centre, &mut scratch);
+    value + 0.5 * backend.metric_norm(&scratch, &steps).value()
 }
 
 impl<'a> Minimiser<'a> {
@@ -90,7 +124,7 @@ impl<'a> Minimiser<'a> {
             let law =
                 Law::Softmax { weight: weights.at(0), minima: model.minima(), sums: model.rows().simplices };
             (law, of_entropies(form))
-        } else if separable(&form.terms).any(is_entropic) {
+        } else if is_exponential(&form.terms) {
             // A variable without a weight is held at zero.
             weights = weights.map(|weight| if weight > 0.0 { weight } else { 1.0 });
             (Law::Exponential, of_entropies(form))
@@ -100,16 +134,16 @@ impl<'a> Minimiser<'a> {
                 .share
                 .ranks
                 .any(!weights.all(|weight| weight > 0.0))
-                .then(|| Proximal::new(model, &weights));
+                .then(|| Anchor::new(model, &weights));
             if let Some(proximal) = &proximal {
                 let place =
                     |i: usize| start.filter(|_| weights.at(i) == 0.0).map_or(centre.at(i), |start| start[i]);
                 centre = (0..form.variables).map(place).collect::<Vec<_>>().into();
                 weights = weights.zip(&proximal.first, |own, added| own + added);
             }
-            let piecewise = model.kinks();
+
             (
-                Law::Quadratic { centre: backend.field(&centre), piecewise, proximal },
+                Law::Quadratic { centre: backend.field(&centre), proximal },
                 (Kind::costs(&form.terms), constant),
             )
         };
@@ -121,6 +155,7 @@ impl<'a> Minimiser<'a> {
             costs,
             constant: constant + form.offset,
             weight,
+            parts: Proximal::of_variables(model, matches!(law, Law::Quadratic { .. })),
             law,
         }
     }
@@ -141,27 +176,40 @@ impl<'a> Minimiser<'a> {
 
     /// Moves x to its best for these costs, which it spoils. Returns the minimum.
     pub fn minimise(&mut self, costs: &mut Vector) -> f64 {
+        let model = self.model;
         let (
             &Model { backend, ref lower, ref upper, ref simplices, form, .. },
-            Self { x, inverse_hessian, weight, law, .. },
+            Self { x, inverse_hessian, weight, law, parts, .. },
         ) = (self.model, &mut *self);
         let minimum = match (law, simplices.as_ref().zip(form.simplices.as_ref())) {
-            (Law::Quadratic { centre, piecewise, .. }, _) => {
-                let of_kinks = piecewise.as_ref().map(|[at, below, above]| {
+            (Law::Quadratic { centre, .. }, _) => {
+                let of_kinks = parts.kinks.as_ref().map(|[at, below, above]| {
                     backend.assign(at, x);
                     backend.past_kink(&*weight, &*centre, at, below, above, costs, inverse_hessian)
                 });
+                let [least, greatest]: [Operand<'_>; 2] = if parts.curves.is_empty() {
+                    [lower.into(), upper.into()]
+                } else {
+                    [f64::NEG_INFINITY.into(), f64::INFINITY.into()]
+                };
                 let sum = backend.quadratic_minimiser(
                     of_kinks.is_some().into(),
                     &*costs,
                     &*weight,
                     &*centre,
-                    lower,
-                    upper,
+                    least,
+                    greatest,
                     x,
                     inverse_hessian,
                 );
-                sum.value() - of_kinks.map_or(0.0, |sum| sum.value())
+                let minimum = match parts.curves.is_empty() && parts.groups.is_none() {
+                    true => sum.value(),
+                    false => {
+                        shrink(model, parts, (weight, centre), [x, inverse_hessian])
+                            + backend.inner(&*costs, &*x).get()[0]
+                    }
+                };
+                minimum - of_kinks.map_or(0.0, |sum| sum.value())
             }
             (Law::Softmax { weight, minima, sums }, Some((simplices, on_host))) => {
                 backend.segment_argmin(&simplices.partition, costs, minima);
@@ -199,9 +247,23 @@ impl<'a> Minimiser<'a> {
         }
     }
 
+    /// What each group that is not 0 adds to the inverse Hessian along itself.
+    pub fn rank_ones(&self) -> Option<RankOnes<'_>> {
+        let (backend, own) = (self.model.backend, self.parts.groups.as_ref()?);
+        let [removed, steps, squares] =
+            [&own.removed, &own.steps, &own.squares].map(|own| backend.download(own));
+        let factors = (0..removed.len())
+            .map(|k| if removed[k] < 1.0 { removed[k] * steps[k] / squares[k] } else { 0.0 });
+        Some(RankOnes {
+            members: &own.members,
+            vector: &own.offset,
+            factors: backend.vector(factors.collect()),
+        })
+    }
+
     /// The proximal term's value at x, and the duality gap that it leaves.
     pub fn distortion(&mut self) -> [f64; 2] {
-        let Law::Quadratic { centre, proximal: Some(Proximal { added, slopes, .. }), .. } = &mut self.law
+        let Law::Quadratic { centre, proximal: Some(Anchor { added, slopes, .. }), .. } = &mut self.law
         else {
             return [0.0; 2];
         };
@@ -220,7 +282,7 @@ impl<'a> Minimiser<'a> {
         else {
             return;
         };
-        let (backend, Proximal { own, first, share, .. }) = (self.model.backend, &mut *proximal);
+        let (backend, Anchor { own, first, share, .. }) = (self.model.backend, &mut *proximal);
         let (x, mut places) = (backend.download(&self.x), backend.to_vec(centre));
         (0..x.len()).filter(|&i| own.at(i) == 0.0).for_each(|i| places[i] = x[i]);
         *share = (*share / LOOSENING).max(LOOSEST);
@@ -231,7 +293,7 @@ impl<'a> Minimiser<'a> {
     }
 }
 
-impl Proximal {
+impl Anchor {
     fn new(model: &Model<'_>, own: &Values) -> Self {
         let (form, objective_scale) =
             (model.form, model.form.sizes.objective / model.form.all_variables() as f64);

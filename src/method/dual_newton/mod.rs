@@ -1,4 +1,4 @@
-//! Semismooth Newton on the dual, for a separable objective with rows or with squares of Bx.
+//! Semismooth Newton on the dual, for a separable objective with rows or with strictly convex sums of Bx.
 //!
 //! For multipliers y of those [`rows`] C, the best x has a closed form ([`minimiser`]). That makes the
 //! dual function, which is concave, cheap to evaluate. Its slope is what the rows miss by, and its
@@ -147,7 +147,7 @@ impl<'a> DualNewton<'a> {
     /// The residuals of the rows' logarithms, in the units of the rows, and the largest of those logarithms.
     fn logarithmic(&self, rows_at: &[Residual]) -> (Vec<f64>, f64) {
         let logarithm = |(own, value): (&Residual, &f64)| {
-            Some((own.wanted / value).ln()).filter(|log| log.is_finite() && own.dual_curvature == 0.0)
+            Some((own.wanted / value).ln()).filter(|log| log.is_finite() && own.dual_curvature.is_finite())
         };
         let logarithms: Vec<Option<f64>> = rows_at.iter().zip(&self.image).map(logarithm).collect();
         let residual = |(row, log): (usize, &Option<f64>)| {
@@ -165,14 +165,20 @@ impl<'a> DualNewton<'a> {
         let residuals: Vec<f64> = rows_at.iter().map(|own| own.residual).collect();
         let (logarithmic, miss) =
             if self.are_positive { self.logarithmic(rows_at) } else { (Vec::new(), 0.0) };
+        // In logarithms, a summand's own curvature counts relative to the argument that it wants.
+        let own_curvature = |row: usize| {
+            let Residual { wanted, dual_curvature, .. } = rows_at[row];
+            Some(self.image[row] / wanted).filter(|own| own.is_normal() && *own > 0.0).unwrap_or(1.0)
+                * dual_curvature
+        };
         self.has_just_scaled = miss > FAR_OFF && !self.has_just_scaled && !self.rows.matrix.is_dense();
         if self.has_just_scaled {
             let squares = self
                 .system
                 .squares(&self.minimiser.inverse_hessian)
                 .into_iter()
-                .zip(rows_at)
-                .map(|(square, own)| square + own.dual_curvature);
+                .enumerate()
+                .map(|(row, square)| square + own_curvature(row));
             return Some(
                 logarithmic
                     .iter()
@@ -181,8 +187,11 @@ impl<'a> DualNewton<'a> {
                     .collect(),
             );
         }
-        let (hessian, error) =
-            (self.system.at(&self.minimiser.inverse_hessian, &self.image), self.errors[0].min(1.0));
+        let rank_ones = self.minimiser.rank_ones();
+        let (hessian, error) = (
+            self.system.at((&self.minimiser.inverse_hessian, rank_ones.as_ref()), &self.image),
+            self.errors[0].min(1.0),
+        );
         let damping = |row: usize| {
             let least = self.full_diagonal.as_ref().map_or(0.0, |full| LEAST_MOVING * full[row]);
             if rows_at[row].dual_curvature > 0.0 {
@@ -199,9 +208,18 @@ impl<'a> DualNewton<'a> {
             .map(|row| if is_leaving(row) { f64::INFINITY } else { damping(row) })
             .collect();
         let accuracy = error.sqrt().max(0.1 * self.tolerance / error).min(0.1);
+        let relative = |(row, &shift): (usize, &f64)| {
+            if shift == rows_at[row].dual_curvature { own_curvature(row) } else { shift }
+        };
         let rising = self
             .are_positive
-            .then(|| hessian.solve(&shifts, &logarithmic, accuracy))
+            .then(|| {
+                hessian.solve(
+                    &Vec::from_iter(shifts.iter().enumerate().map(relative)),
+                    &logarithmic,
+                    accuracy,
+                )
+            })
             .flatten()
             .filter(|d| dot(d, &residuals) > 0.0);
         let mut direction = rising.or_else(|| hessian.solve(&shifts, &residuals, accuracy))?;
@@ -253,12 +271,12 @@ impl<'a> DualNewton<'a> {
 
 impl Iteration for DualNewton<'_> {
     fn assess(&mut self) -> Assessment {
-        let ([of_squares, gap, infeasibility], [added, distortion]) =
+        let ([of_sums, gap, infeasibility], [added, distortion]) =
             (self.rows.measure(&self.image, &self.y), self.minimiser.distortion());
         let separable = self.minimum + dot(&self.y, &self.image) - added;
         let own = self.model.form.assessment(
-            separable + of_squares,
-            separable.abs() + of_squares,
+            separable + of_sums,
+            separable.abs() + of_sums.abs(),
             gap + distortion,
         );
         self.errors = [(gap / own.scale).max(infeasibility), distortion / own.scale];

@@ -16,10 +16,10 @@ use crate::problem::{Block, Csr, Kind, Matrix, Shape, Simplices, Substitution, S
 
 pub(crate) static FW_BLOCK: Description = Description {
     obstacle: |structure, _| {
-        let has_own = structure.problem.terms.iter().any(|term| matches!(term, Kind::Custom(_)));
+        let has_own = structure.problem.terms.iter().any(Kind::is_opaque);
         unless(
             has_own,
-            "a function of your own or of a matrix's spectrum has no gradient for one factor alone",
+            "a multinomial term, a function of your own or one of a matrix's spectrum has no gradient for one factor alone",
         )
     },
     keeps_to_the_host: Some("fw-block's steps are small, and each waits for the one before"),

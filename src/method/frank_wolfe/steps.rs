@@ -72,6 +72,7 @@ impl Concordance {
 
     /// Nothing if some term is not generalised self-concordant with ν from 2 to 4.
     pub fn new(terms: &[Kind], variables: usize) -> Option<Self> {
+        (!terms.iter().any(|term| term.as_multinomial().is_some())).then_some(())?;
         let sums = |with_matrix| {
             terms.iter().filter_map(Kind::as_sum).filter(move |sum| sum.matrix.is_some() == with_matrix)
         };

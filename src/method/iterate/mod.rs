@@ -4,6 +4,9 @@
 //! line search never touches a matrix, and an iteration reads each one twice: for Bd and for Bᵀw.
 
 mod penalty;
+mod scores;
+
+pub(crate) use scores::Scores;
 
 use super::Model;
 use super::custom::HostTerm;
@@ -22,11 +25,12 @@ pub(crate) struct Iterate<'a> {
     separable: Vec<Summands>,
     composite: Vec<Composite>,
     quadratic: Vec<(f64, Image)>,
+    pub scores: Vec<Scores<'a>>,
     custom: Vec<HostTerm>,
 }
 
 /// Σⱼ weightⱼ·φ(tⱼ; targetⱼ).
-struct Summands {
+pub(crate) struct Summands {
     curve: Curve,
     target: Field,
     weight: Field,
@@ -54,17 +58,18 @@ struct Composite {
 pub(crate) struct HostCurvature<'a> {
     /// The diagonal of W in BᵀWB, for each term with a matrix B.
     pub curvatures: Vec<Vec<f64>>,
-    pub custom: &'a [HostTerm],
+    /// The product with the Hessian of the [opaque](Kind::is_opaque) terms.
+    pub opaque: Box<dyn Fn(Vec<f64>) -> Vec<f64> + 'a>,
 }
 
 impl Summands {
-    fn new(backend: &dyn Backend, sum: &Sum) -> Self {
+    pub fn new(backend: &dyn Backend, sum: &Sum) -> Self {
         let [target, weight, parameter] =
             [&sum.target, &sum.weight, &sum.parameter].map(|values| backend.field(values));
         Self { curve: sum.curve, target, weight, parameter }
     }
 
-    fn evaluate<'a>(
+    pub fn evaluate<'a>(
         &self,
         backend: &'a dyn Backend,
         t: &Vector,
@@ -75,7 +80,12 @@ impl Summands {
         backend.evaluate(self.curve, keep.into(), t, &self.target, &self.weight, &self.parameter, base, slope)
     }
 
-    fn curvature(&self, backend: &dyn Backend, t: &Vector, keep: bool, floor: f64, out: &mut Vector) {
+    /// t ← its proximal point for these steps.
+    pub fn proximal(&self, backend: &dyn Backend, steps: Operand<'_>, t: &mut Vector) {
+        backend.proximal(self.curve, steps, &self.target, &self.weight, &self.parameter, t);
+    }
+
+    pub fn curvature(&self, backend: &dyn Backend, t: &Vector, keep: bool, floor: f64, out: &mut Vector) {
         backend.curvature(
             self.curve,
             keep.into(),
@@ -117,6 +127,7 @@ pub(crate) struct Value<'a> {
     known: f64,
     products: Vec<(f64, Pending<'a, 2>)>,
     sums: Vec<Pending<'a, 2>>,
+    of_scores: Vec<Pending<'a, 1>>,
 }
 
 impl Value<'_> {
@@ -129,6 +140,7 @@ impl Value<'_> {
         let sums = self.sums.iter().map(|sum| if sum.get()[1] > 0.0 { f64::INFINITY } else { sum.get()[0] });
         self.constant
             + self.known
+            + self.of_scores.iter().map(Pending::value).sum::<f64>()
             + sums.chain(self.products.iter().map(|(factor, product)| factor * product.get()[0])).sum::<f64>()
     }
 
@@ -136,7 +148,9 @@ impl Value<'_> {
     pub fn size(&self) -> f64 {
         let of_product = |[sum, largest]: [f64; 2]| sum.abs().max(largest);
         let products = self.products.iter().map(|(factor, product)| factor.abs() * of_product(product.get()));
-        self.known.abs() + products.chain(self.sums.iter().map(|sum| sum.get()[0].abs())).sum::<f64>()
+        self.known.abs()
+            + self.of_scores.iter().map(Pending::value).sum::<f64>()
+            + products.chain(self.sums.iter().map(|sum| sum.get()[0].abs())).sum::<f64>()
     }
 }
 
@@ -146,12 +160,15 @@ pub(crate) struct Divergences<'a> {
     known: [f64; TRIALS],
     quadratics: Vec<(f64, Pending<'a, 2>)>,
     sums: Vec<Pending<'a, TRIALS>>,
+    /// Each with its trial.
+    of_scores: Vec<(usize, Pending<'a, 1>)>,
 }
 
 impl Divergences<'_> {
     pub fn get(&self, trial: usize) -> f64 {
         let curvature: f64 = self.quadratics.iter().map(|(weight, product)| weight * product.get()[0]).sum();
         self.known[trial]
+            + self.of_scores.iter().filter(|own| own.0 == trial).map(|own| own.1.value()).sum::<f64>()
             + 0.5 * self.steps[trial].powi(2) * curvature
             + self.sums.iter().map(|sum| sum.get()[trial]).sum::<f64>()
     }
@@ -160,6 +177,11 @@ impl Divergences<'_> {
 impl<'a> Iterate<'a> {
     /// Puts the objective on the device. Call [`Self::move_to`] before anything else.
     pub fn new(model: &'a Model<'a>) -> Self {
+        Self::of_terms(model, &model.form.terms)
+    }
+
+    /// The same for a part of it.
+    pub fn of_terms(model: &'a Model<'a>, terms: &[Kind]) -> Self {
         let (backend, form) = (model.backend, model.form);
         let mut iterate = Self {
             model,
@@ -169,9 +191,10 @@ impl<'a> Iterate<'a> {
             separable: Vec::new(),
             composite: Vec::new(),
             quadratic: Vec::new(),
+            scores: Vec::new(),
             custom: Vec::new(),
         };
-        for term in &form.terms {
+        for term in terms {
             match term {
                 Kind::Linear { .. } => {}
                 Kind::Quadratic { matrix, weight } => {
@@ -186,11 +209,12 @@ impl<'a> Iterate<'a> {
                     slope: backend.zeros(matrix.nrows()),
                     curvature: backend.zeros(matrix.nrows()),
                 }),
+                Kind::Multinomial(own) => iterate.scores.push(Scores::new(backend, own)),
                 Kind::Custom(custom) => iterate.custom.push(HostTerm::new(custom, &form.lower, &form.upper)),
             }
         }
-        let has_costs = form.terms.iter().any(|term| matches!(term, Kind::Linear { .. }));
-        Self { linear: has_costs.then(|| backend.field(&Kind::costs(&form.terms))), ..iterate }
+        let has_costs = terms.iter().any(|term| matches!(term, Kind::Linear { .. }));
+        Self { linear: has_costs.then(|| backend.field(&Kind::costs(terms))), ..iterate }
     }
 
     fn images<'s>(
@@ -214,6 +238,7 @@ impl<'a> Iterate<'a> {
         for image in Self::images(&mut self.composite, &mut self.quadratic) {
             self.model.backend.multiply(&image.operator, Product::Plain, &self.x, &mut image.point);
         }
+        self.scores.iter_mut().for_each(|term| term.move_to(&self.x));
         self.move_custom_terms();
     }
 
@@ -288,6 +313,7 @@ impl<'a> Iterate<'a> {
             constant: self.model.form.offset,
             known: self.custom.iter().map(|term| term.value).sum::<f64>(),
             products: linear.chain(quadratic).collect(),
+            of_scores: self.scores.iter_mut().flat_map(Scores::evaluate).collect(),
             sums,
         }
     }
@@ -318,6 +344,7 @@ impl<'a> Iterate<'a> {
         for (weight, image) in &self.quadratic {
             backend.combine(*weight, 1.0, &image.point, &mut self.gradient);
         }
+        self.scores.iter().for_each(|term| term.add_gradient(&mut self.gradient));
         for term in &self.custom {
             backend.combine(1.0, 1.0, &backend.vector(term.gradient.clone()), &mut self.gradient);
         }
@@ -338,6 +365,11 @@ impl<'a> Iterate<'a> {
 
     /// Prepares steps along `direction`.
     pub fn aim(&mut self, direction: &Vector) {
+        self.scores.iter_mut().for_each(|term| term.aim(direction));
+        self.aim_images(direction);
+    }
+
+    fn aim_images(&mut self, direction: &Vector) {
         for image in Self::images(&mut self.composite, &mut self.quadratic) {
             self.model.backend.multiply(&image.operator, Product::Plain, direction, &mut image.direction);
         }
@@ -345,7 +377,12 @@ impl<'a> Iterate<'a> {
 
     /// Prepares steps along `vertex` − x. Unlike that direction, the vertex is sparse.
     pub fn aim_at(&mut self, vertex: &Vector) {
-        self.aim(vertex);
+        for term in &mut self.scores {
+            let mut direction = self.model.zeros();
+            self.model.backend.mix(1.0, -1.0, vertex, &self.x, &mut direction);
+            term.aim(&direction);
+        }
+        self.aim_images(vertex);
         for image in Self::images(&mut self.composite, &mut self.quadratic) {
             self.model.backend.combine(-1.0, 1.0, &image.point, &mut image.direction);
         }
@@ -384,9 +421,13 @@ impl<'a> Iterate<'a> {
             .quadratic
             .iter()
             .map(|(weight, image)| (*weight, backend.inner(direction, &image.direction)));
+        let trials = || steps.into_iter().enumerate().filter(|trial| trial.1 != 0.0);
+        let of_scores =
+            self.scores.iter().flat_map(|term| trials().map(|(trial, step)| (trial, term.divergence(step))));
         Divergences {
             steps,
             known: [0.0; TRIALS],
+            of_scores: of_scores.collect(),
             quadratics: quadratics.collect(),
             sums: separable.chain(composite).collect(),
         }
@@ -399,6 +440,7 @@ impl<'a> Iterate<'a> {
         for image in Self::images(&mut self.composite, &mut self.quadratic) {
             backend.combine(step, 1.0, &image.direction, &mut image.point);
         }
+        self.scores.iter_mut().for_each(|term| term.advance(step));
         self.move_custom_terms();
     }
 
@@ -423,6 +465,12 @@ impl<'a> Iterate<'a> {
         for (weight, image) in &self.quadratic {
             backend.multiply_add(&image.operator, Product::Plain, *weight, v, out);
         }
+        self.add_opaque_product(v, out);
+    }
+
+    fn add_opaque_product(&self, v: &Vector, out: &mut Vector) {
+        let backend = self.model.backend;
+        self.scores.iter().for_each(|term| term.add_hessian_product(v, out));
         for term in &self.custom {
             backend.combine(1.0, 1.0, &backend.vector(term.hessian_product(&backend.download(v))), out);
         }
@@ -434,6 +482,7 @@ impl<'a> Iterate<'a> {
         for term in &self.composite {
             backend.multiply_add(&term.image.operator, Product::SquaredTransposed, 1.0, &term.curvature, out);
         }
+        self.scores.iter().for_each(|term| term.add_diagonal(out));
         let mut add = |entries: Vec<f64>| {
             _ = backend.combine(1.0, 1.0, &backend.vector(entries.into_iter().map(f64::abs).collect()), out)
         };
@@ -447,7 +496,7 @@ impl<'a> Iterate<'a> {
     }
 
     /// dᵀ∇²f·d for the direction last aimed at, term by term: the separable sums, then those with a
-    /// matrix, the quadratics and the user's own. A sum adds the greatest relative change of an argument.
+    /// matrix, the quadratics, the multinomial ones and the user's own. A sum adds the greatest relative change of an argument.
     pub fn curvatures(&self, direction: &Vector) -> Vec<[f64; 2]> {
         let backend = self.model.backend;
         let of_sum = |term: &Summands, t, d| {
@@ -468,6 +517,11 @@ impl<'a> Iterate<'a> {
                     .map(|(weight, image)| (*weight, backend.inner(direction, &image.direction))),
             )
             .collect();
+        let of_scores = self.scores.iter().map(|term| {
+            let mut product = self.model.zeros();
+            term.add_hessian_product(direction, &mut product);
+            [backend.inner(direction, &product).get()[0], 0.0]
+        });
         let custom = self.custom.iter().map(|term| {
             let direction = backend.download(direction);
             [crate::geometry::dot(&direction, &term.hessian_product(&direction)), 0.0]
@@ -475,6 +529,7 @@ impl<'a> Iterate<'a> {
         pending
             .iter()
             .map(|(weight, totals)| [weight * totals.get()[0], totals.get()[1]])
+            .chain(of_scores)
             .chain(custom)
             .collect()
     }
@@ -498,7 +553,11 @@ impl<'a> Iterate<'a> {
                 .iter()
                 .map(|term| self.model.backend.to_vec(&term.curvature))
                 .collect(),
-            custom: &self.custom,
+            opaque: Box::new(|v| {
+                let (backend, mut product) = (self.model.backend, self.model.zeros());
+                self.add_opaque_product(&backend.vector(v), &mut product);
+                backend.take_vec(product)
+            }),
         }
     }
 }

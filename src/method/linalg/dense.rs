@@ -75,6 +75,16 @@ pub(crate) fn gram(blocks: &[Matrix], weights: &[f64], halt: &Halt) -> Mat<f64> 
     parts.into_iter().reduce(|sum, part| sum + part).unwrap_or_else(|| Mat::zeros(rows, rows))
 }
 
+/// The whole matrix of a lower triangle.
+pub(crate) fn symmetric(lower: &Mat<f64>) -> Matrix {
+    let order = lower.nrows();
+    Matrix::dense(
+        order,
+        order,
+        (0..order).flat_map(|j| (0..order).map(move |i| lower[(i.max(j), i.min(j))])).collect(),
+    )
+}
+
 /// A square matrix from its columns.
 pub(crate) fn square(entries: &[f64]) -> Mat<f64> {
     let order = entries.len().isqrt();
@@ -177,7 +187,32 @@ fn copy_columns<T: Entry>(block: Dense<'_, T>, first: usize, factors: &[f64], pa
 
 /// Replaces a lower triangle by its Cholesky factor, if it is positive and the run may go on. It goes by bands of columns, and the
 /// threads share each band's update of the rest in pieces of a fixed size.
-pub(crate) fn factorise(mut rest: MatMut<'_, f64>, halt: &Halt) -> bool {
+fn factorise(matrix: MatMut<'_, f64>, halt: &Halt) -> bool {
+    eliminate(matrix, halt, &|_| false)
+}
+
+/// Whether a lower triangle with a unit diagonal is positive definite, up to this much more on that diagonal. It is done
+/// as soon as the diagonal of what is left dominates, as it does in a matrix of low rank.
+pub(crate) fn is_positive(matrix: MatMut<'_, f64>, rounding: f64, halt: &Halt) -> bool {
+    let dominates = |rest: faer::MatRef<'_, f64>| {
+        let mut room = Vec::from_iter(rest.diagonal().column_vector().iter().map(|own| own + rounding));
+        (0..rest.ncols()).all(|j| {
+            for i in j + 1..rest.nrows() {
+                room[i] -= rest[(i, j)].abs();
+                room[j] -= rest[(i, j)].abs();
+            }
+            room[j] >= 0.0
+        })
+    };
+    eliminate(matrix, halt, &dominates)
+}
+
+/// `is_done` is shown what is left after each band.
+fn eliminate(
+    mut rest: MatMut<'_, f64>,
+    halt: &Halt,
+    is_done: &dyn Fn(faer::MatRef<'_, f64>) -> bool,
+) -> bool {
     let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
     loop {
         let width = if rest.nrows() > 2 * BAND { BAND } else { rest.nrows() };
@@ -209,8 +244,8 @@ pub(crate) fn factorise(mut rest: MatMut<'_, f64>, halt: &Halt) -> bool {
             matmul(square, lower, Accum::Add, left, full, left.transpose(), full, -1.0, Par::Seq);
             matmul(below, full, Accum::Add, others, full, left.transpose(), full, -1.0, Par::Seq);
         });
-        if halt.is_due() {
-            return false;
+        if halt.is_due() || is_done(trailing.as_ref()) {
+            return !halt.is_due();
         }
         rest = trailing;
     }
@@ -261,6 +296,22 @@ impl Cholesky {
         (0..8)
             .take_while(|&k| k == 0 || !halt.is_due())
             .find_map(|k| Self::new(matrix, ROUNDING * 100f64.powi(k), halt))
+    }
+
+    /// Drops a row and its column, by a rank-one update of the rest of the factor.
+    pub fn remove(&mut self, index: usize) {
+        let mut left = self.factor.col_as_slice(index).to_vec();
+        self.factor.col_as_slice_mut(index)[index..].fill(0.0);
+        (0..index).for_each(|j| self.factor[(index, j)] = 0.0);
+        (self.factor[(index, index)], self.scales[index]) = (1.0, 0.0);
+        for j in index + 1..left.len() {
+            let column = &mut self.factor.col_as_slice_mut(j)[j..];
+            let length = (column[0] * column[0] + left[j] * left[j]).sqrt();
+            let (cosine, sine) = (column[0] / length, left[j] / length);
+            for (own, other) in column.iter_mut().zip(&mut left[j..]) {
+                (*own, *other) = (cosine * *own + sine * *other, cosine * *other - sine * *own);
+            }
+        }
     }
 
     /// columns ← L⁻¹·columns.

@@ -131,13 +131,10 @@ impl Direct {
         let n = self.pattern.variables;
         let custom = curvature.as_ref().filter(|_| self.pattern.has_custom).map(|curvature| {
             let mut hessian = Mat::<f64>::zeros(n, n);
-            let columns = (0..n).take_while(|_| !self.pattern.halt.is_due());
-            for (j, term) in columns.flat_map(|j| curvature.custom.iter().map(move |term| (j, term))) {
-                let unit: Vec<f64> = (0..n).map(|i| f64::from(i == j)).collect();
-                term.hessian_product(&unit)
-                    .into_iter()
-                    .enumerate()
-                    .for_each(|(i, entry)| hessian[(i, j)] += entry);
+            for j in (0..n).take_while(|_| !self.pattern.halt.is_due()) {
+                hessian
+                    .col_as_slice_mut(j)
+                    .copy_from_slice(&(curvature.opaque)((0..n).map(|i| f64::from(i == j)).collect()));
             }
             // Of an entry and its mirror image, trust the one from the longer difference step.
             Mat::from_fn(n, n, |i, j| {

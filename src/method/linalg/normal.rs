@@ -15,7 +15,7 @@ use crate::backend::{Digits, Operator, Product, Vector};
 use crate::method::Model;
 use crate::method::model::DeviceSimplices;
 use crate::method::structure::VECTORS_PER_PASS;
-use crate::problem::{Layout, Matrix};
+use crate::problem::{Layout, Matrix, Shrinkage};
 
 pub(crate) struct System<'a> {
     model: &'a Model<'a>,
@@ -27,6 +27,13 @@ pub(crate) struct System<'a> {
     width: Option<usize>,
     /// The flops of the Gram matrix of all the columns.
     gram_flops: f64,
+}
+
+/// What G has beside its diagonal: for each group of variables, a factor times the outer product of their part of a vector.
+pub(crate) struct RankOnes<'a> {
+    pub members: &'a Operator,
+    pub vector: &'a Vector,
+    pub factors: Vector,
 }
 
 /// The system at one point.
@@ -49,6 +56,7 @@ enum Shape<'s> {
     },
     Products {
         inverse_hessian: &'s Vector,
+        rank_ones: Option<&'s RankOnes<'s>>,
         shares: Option<Vector>,
     },
 }
@@ -122,7 +130,11 @@ impl<'a> System<'a> {
     }
 
     /// `image` is Cx, which is C·G·1 up to a factor wherever simplices keep their totals.
-    pub fn at<'s>(&'s self, inverse_hessian: &'s Vector, image: &[f64]) -> Hessian<'s> {
+    pub fn at<'s>(
+        &'s self,
+        (inverse_hessian, rank_ones): (&'s Vector, Option<&'s RankOnes<'s>>),
+        image: &[f64],
+    ) -> Hessian<'s> {
         let (backend, order) = (self.model.backend, self.matrix.nrows());
         let shares = self.simplices.map(|simplices| {
             let mut sums = backend.zeros(simplices.totals.len());
@@ -132,8 +144,9 @@ impl<'a> System<'a> {
         });
         let (diagonal, shape) = match shares {
             _ if self.is_direct(inverse_hessian) => {
-                let gram =
+                let mut gram =
                     self.gram(inverse_hessian, shares.map(|share| (backend.download(&share)[0], image)));
+                rank_ones.into_iter().for_each(|own| gram += self.gram_of_groups(own));
                 ((0..order).map(|row| gram[(row, row)]).collect(), Shape::Gram(gram))
             }
             Some(shares) if self.width.is_some() => {
@@ -147,7 +160,7 @@ impl<'a> System<'a> {
                         backend.zeros(order),
                     );
                     self.add_product(
-                        (inverse_hessian, Some(&shares)),
+                        (inverse_hessian, Some(&shares), None),
                         &unit,
                         (&mut self.model.zeros(), &mut self.model.rows().simplices),
                         &mut own,
@@ -173,7 +186,7 @@ impl<'a> System<'a> {
                     },
                 )
             }
-            shares => (self.squares(inverse_hessian), Shape::Products { inverse_hessian, shares }),
+            shares => (self.squares(inverse_hessian), Shape::Products { inverse_hessian, rank_ones, shares }),
         };
         Hessian { system: self, diagonal, shape }
     }
@@ -181,7 +194,7 @@ impl<'a> System<'a> {
     /// out ← out + C·G·Cᵀ·v by products, with room for a number for each variable and for each simplex.
     fn add_product(
         &self,
-        (weights, shares): (&Vector, Option<&Vector>),
+        (weights, shares, rank_ones): (&Vector, Option<&Vector>, Option<&RankOnes<'_>>),
         v: &Vector,
         (long, means): (&mut Vector, &mut Vector),
         out: &mut Vector,
@@ -193,7 +206,16 @@ impl<'a> System<'a> {
             backend.scale(shares, means);
             simplices.with_spread(backend, means, |mean| _ = backend.combine(-1.0, 1.0, mean, long));
         }
+        let along = rank_ones.map(|RankOnes { members, vector, factors }| {
+            let (mut terms, mut sums) = (self.model.zeros(), backend.zeros(factors.len()));
+            backend.add_product(*vector, &*long, &mut terms);
+            backend.multiply(members, Product::Plain, &terms, &mut sums);
+            backend.scale(factors, &mut sums);
+            backend.multiply(members, Product::Transposed, &sums, &mut terms);
+            (terms, *vector)
+        });
         backend.scale(weights, long);
+        along.into_iter().for_each(|(amounts, vector)| _ = backend.add_product(&amounts, vector, long));
         backend.multiply_add(&self.operator, Product::Plain, 1.0, long, out);
     }
 
@@ -212,6 +234,24 @@ impl<'a> System<'a> {
             &inverse_hessians,
             self.model.halt,
         )
+    }
+
+    fn gram_of_groups(&self, RankOnes { vector, factors, .. }: &RankOnes<'_>) -> Mat<f64> {
+        let Model { backend, form, halt, .. } = self.model;
+        let (vector, factors, order) =
+            (backend.download(vector), backend.download(factors), self.matrix.nrows());
+        let groups = form.shrinkage.iter().filter_map(Shrinkage::groups).flat_map(|groups| groups.iter());
+        let (mut columns, mut weights) = (Vec::new(), Vec::new());
+        for ((members, _), &factor) in groups.zip(factors.iter()).filter(|own| *own.1 > 0.0) {
+            columns.extend(members.map(|i| (i, weights.len())));
+            weights.push(factor);
+        }
+        let (indices, entries): (Vec<usize>, Vec<f64>) = columns.iter().map(|&(i, _)| (i, vector[i])).unzip();
+        let mut sums = vec![0.0; weights.len() * order];
+        self.matrix
+            .select_columns(&indices, &entries)
+            .for_each_entry(|row, k, entry| sums[columns[k].1 * order + row] += entry);
+        gram(&[Matrix::dense(weights.len(), order, sums).transposed()], &weights, halt)
     }
 
     /// With one simplex, `centring` is 1/Σg and Cx.
@@ -263,9 +303,12 @@ impl conjugate::System for Shifted<'_> {
                 }
                 *out = backend.vector(image);
             }
-            Shape::Products { inverse_hessian, shares } => {
-                hessian.system.add_product((inverse_hessian, shares.as_ref()), v, (long, means), out)
-            }
+            Shape::Products { inverse_hessian, rank_ones, shares } => hessian.system.add_product(
+                (inverse_hessian, shares.as_ref(), *rank_ones),
+                v,
+                (long, means),
+                out,
+            ),
             Shape::Gram(_) => unreachable!("a Gram matrix is factorised"),
         }
     }

@@ -58,7 +58,7 @@ impl Pattern {
                         pattern.cones.iter().cloned().flatten().all(|i| sum.weight.at(i) == 0.0)
                 }
                 Kind::Quadratic { matrix, weight } => pattern.quadratics.push((*weight, matrix.clone())),
-                Kind::Custom(_) => pattern.has_custom = true,
+                Kind::Multinomial(_) | Kind::Custom(_) => pattern.has_custom = true,
                 Kind::Linear { .. } => {}
             }
         }

@@ -6,8 +6,9 @@
 
 use super::dual::Dual;
 use crate::backend::{Product, Vector};
+use crate::method::proximal::levelled;
 use crate::method::{Iterate, Model};
-use crate::problem::Kind;
+use crate::problem::{Kind, Shrinkage};
 
 const SWEEPS: usize = 3;
 /// The power method ends when its estimate grows by less than this share, and falls short by less than that one.
@@ -55,8 +56,8 @@ fn greatest_eigenvalue(model: &Model<'_>, scale: &[f64], mut apply: impl FnMut(&
 }
 
 /// T and S, up to a factor.
-fn even_out(model: &Model<'_>, Dual { operator, ranges, .. }: &Dual) -> (Vec<f64>, Vec<f64>) {
-    let (&Model { backend, form, .. }, count) = (model, ranges.len());
+fn even_out(model: &Model<'_>, Dual { operator, levels, groups, .. }: &Dual<'_>) -> (Vec<f64>, Vec<f64>) {
+    let (&Model { backend, form, .. }, count) = (model, levels.len());
     let square = |i: usize| {
         Some(form.sizes.variables.at(i).powi(2)).filter(|square| square.is_normal()).unwrap_or(1.0)
     };
@@ -70,7 +71,10 @@ fn even_out(model: &Model<'_>, Dual { operator, ranges, .. }: &Dual) -> (Vec<f64
         backend.multiply(operator, Product::SquaredTransposed, &rows, &mut of_columns);
         backend.invert_positive(&of_columns, &mut columns);
     }
-    (backend.take_vec(columns), backend.take_vec(rows))
+    let (mut columns, mut rows) = (backend.take_vec(columns), backend.take_vec(rows));
+    form.shrinkage.iter().filter_map(Shrinkage::groups).for_each(|groups| groups.level(&mut columns));
+    groups.iter().for_each(|own| own.0.level(&mut rows));
+    (columns, rows)
 }
 
 /// H.
@@ -90,11 +94,11 @@ fn curvatures(model: &Model<'_>, iterate: &mut Iterate<'_>) -> Vector {
         });
         backend.combine(factor, 1.0, &coupled, &mut own);
     }
-    own
+    levelled(model, own)
 }
 
 impl Lengths {
-    pub(super) fn new(model: &Model<'_>, dual: &Dual, iterate: &mut Iterate<'_>) -> Self {
+    pub(super) fn new(model: &Model<'_>, dual: &Dual<'_>, iterate: &mut Iterate<'_>) -> Self {
         let (&Model { backend, form, .. }, operator) = (model, &dual.operator);
         let (columns, factors) = even_out(model, dual);
         let (mut rows, mut image) = (backend.vector(factors.clone()), backend.zeros(factors.len()));
@@ -104,7 +108,7 @@ impl Lengths {
             backend.multiply(operator, Product::Transposed, &image, out);
         });
         backend.combine(0.0, square.recip(), 0.0, &mut rows);
-        let (costs, side) = (Kind::costs(&form.terms), |[lower, upper]: [f64; 2]| 0f64.clamp(lower, upper));
+        let costs = Kind::costs(&form.terms);
         // The slopes at a kink count as costs.
         let spread =
             |i: usize| form.piecewise.as_ref().map_or(0.0, |own| (own.above.at(i) - own.below.at(i)) / 2.0);
@@ -115,17 +119,11 @@ impl Lengths {
                 .map(|(i, factor)| factor * (costs.at(i).powi(2) + spread(i).powi(2)))
                 .sum(),
         );
-        if let Some([least, greatest]) = &dual.limits {
-            let of_row =
-                |(k, factor): (usize, &f64)| ((greatest.at(k) - least.at(k)) / 2.0).powi(2) * square / factor;
-            of_costs += factors.iter().enumerate().map(of_row).filter(|part| part.is_finite()).sum::<f64>();
+        let mut of_sides = 0.0;
+        for ([level, multiplier], factor) in dual.levels.iter().zip(factors) {
+            (of_costs, of_sides) =
+                (of_costs + multiplier.powi(2) * square / factor, of_sides + level.powi(2) * factor / square);
         }
-        let of_sides: f64 = dual
-            .ranges
-            .iter()
-            .zip(factors)
-            .map(|(&bounds, factor)| factor / square * side(bounds).powi(2))
-            .sum();
         // Failing those, the variables are taken to be of their sizes, and each to add as much to the objective.
         let sizes = columns.iter().enumerate().map(|(i, factor)| form.sizes.variables.at(i).powi(2) / factor);
         let guesses = [(of_costs / of_sides).sqrt(), form.sizes.objective / model.total(sizes.sum())];

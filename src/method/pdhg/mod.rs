@@ -13,7 +13,8 @@ use super::{
     Assessment, CostEstimate, Course, Description, Family, Iterate, Iteration, Kinks, Model, Patience, Point,
     REACH, Solver, Structure, unless,
 };
-use crate::backend::{Field, Pending, Product, Vector};
+use crate::backend::{Pending, Product, Vector};
+use crate::method::proximal::{Proximal, composes, is_curved};
 use crate::problem::{Kind, Shape};
 
 /// The steps in an iteration, and those between two looks at the clock.
@@ -29,20 +30,25 @@ const PASSES: f64 = 500.0;
 /// It must gain a tenth within this many iterations, and in `f32` within a tenth of them.
 const PATIENCE: usize = 5000;
 
-/// Its work, if it is a linear or quadratic program with rows or with kinks of Bx.
+/// Its work, if it has rows or kinks of Bx.
 pub(super) fn work(structure: &Structure<'_>) -> Option<f64> {
-    let problem = structure.problem;
-
-    let is_program = structure.convex && problem.terms.iter().all(Kind::is_quadratic) && structure.has_rows();
-    is_program.then(|| PASSES * structure.digits().powi(2) * structure.condition().sqrt() * structure.pass())
+    (structure.convex && structure.has_rows())
+        .then(|| PASSES * structure.digits().powi(2) * structure.condition().sqrt() * structure.pass())
 }
 
 pub(crate) static PDHG: Description = Description {
     obstacle: |structure, _| {
+        let fits = |term: &Kind| {
+            term.is_quadratic() || term.as_sum().is_some_and(|sum| sum.curve.has_a_proximal_map())
+        };
         unless(
-            !structure.problem.terms.iter().all(Kind::is_quadratic) || !structure.convex,
-            "it needs a linear or convex quadratic objective",
+            !structure.problem.terms.iter().all(fits) || !structure.convex,
+            "it needs convex terms that are quadratic or have a proximal map",
         )
+        .or(unless(
+            !composes(structure.problem, true),
+            "the terms of single variables have no proximal map together",
+        ))
         .or(unless(
             structure.any_shape(|shape| matches!(shape, Shape::L1Ball { .. })),
             "it needs a box or simplices",
@@ -50,6 +56,7 @@ pub(crate) static PDHG: Description = Description {
     },
     can_be_split: true,
     kinks: Kinks::Any,
+    groups: Kinks::Any,
     vectors: 9,
     dispatches_per_pass: 4.0,
     round_trips_per_pass: 2.0 / BATCH as f64,
@@ -78,9 +85,8 @@ impl Pair {
 
 pub(super) struct Pdhg<'a> {
     model: &'a Model<'a>,
-    dual: Dual,
-    /// See [`Model::kinks`].
-    kinks: Option<[Field; 3]>,
+    dual: Dual<'a>,
+    proximal: Proximal<'a>,
     pub lengths: Lengths,
     /// Its x and `y` are Halpern's iterate, which need not lie within the bounds.
     iterate: Iterate<'a>,
@@ -103,7 +109,10 @@ pub(super) struct Pdhg<'a> {
 impl<'a> Pdhg<'a> {
     pub fn new(model: &'a Model<'a>, given: Option<&Point>) -> Self {
         let (&Model { backend, form, .. }, dual) = (model, Dual::new(model));
-        let mut iterate = Iterate::new(model);
+        let mut iterate = Iterate::of_terms(
+            model,
+            &Vec::from_iter(form.terms.iter().filter(|term| !is_curved(term)).cloned()),
+        );
         iterate.move_to(&given.map_or_else(|| form.nearest_to_origin(), |given| given.x.clone().into()));
         let y = backend.vector(dual.multipliers(given));
         let pair =
@@ -111,7 +120,7 @@ impl<'a> Pdhg<'a> {
         let (anchor, candidate, best) = (pair(), pair(), pair());
         Self {
             model,
-            kinks: model.kinks(),
+            proximal: Proximal::of_variables(model, true),
             lengths: Lengths::new(model, &dual, &mut iterate),
             dual,
             iterate,
@@ -144,12 +153,12 @@ impl<'a> Pdhg<'a> {
         let model @ Model { backend, lower, upper, .. } = self.model;
         let Self { iterate: Iterate { x, gradient, .. }, lengths, anchor, extrapolated, dual, y, .. } = self;
         let scale = &lengths.primal;
-        let primal = match &self.kinks {
-            None => {
+        let primal = match self.proximal.is_a_projection() {
+            true => {
                 backend.primal_step(keep, reach, &*gradient, scale, lower, upper, &anchor.x, x, extrapolated)
             }
-            Some([at, below, above]) => {
-                backend.soft_threshold(&*x, scale, at, below, above, gradient);
+            false => {
+                self.proximal.apply(x, scale, gradient);
                 backend.step_to(keep, reach, &*gradient, scale, lower, upper, &anchor.x, x, extrapolated)
             }
         };
@@ -190,14 +199,13 @@ impl Iteration for Pdhg<'_> {
         let step = self.advance(1.0, 1.0);
         self.price();
         let Iterate { x, gradient, .. } = &mut self.iterate;
-        let of_kinks =
-            self.kinks.as_ref().map(|[at, below, above]| backend.absorb(&*x, at, below, above, gradient));
+        let [separable, heights] = self.proximal.absorb(x, gradient);
         let gap = backend.duality_gap(&*x, &*gradient, lower, upper);
         let mut value = self.iterate.value();
         let [composite, of_rows, infeasibility] = self.dual.assess(self.model, &self.iterate.x, &self.y);
         self.swap_with_candidate();
         self.moves = [self.moves[1], length(&step)];
-        let ([bounded, open], [separable, heights]) = (gap.get(), of_kinks.map_or([0.0; 2], |own| own.get()));
+        let [bounded, open] = gap.get();
         value.add(separable + composite);
         let gap = bounded + REACH * open + of_rows + heights;
         let found = Assessment { infeasibility, ..self.model.assessment(&value, gap) };
@@ -241,7 +249,7 @@ impl Iteration for Pdhg<'_> {
 
 impl Pdhg<'_> {
     fn download(&self, Pair { x, y }: &Pair) -> Point {
-        self.dual.point(self.model, self.model.backend.to_vec(x), self.model.backend.to_vec(y))
+        self.dual.point(self.model, self.model.backend.to_vec(x), &self.model.backend.download(y))
     }
 }
 

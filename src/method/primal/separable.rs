@@ -50,7 +50,7 @@ impl Separable {
                 let floor = if q == 0.0 { self.beta + least(0.0) } else { least(q) };
                 (q == 0.0 || on_orthant).then_some(if constant == 0.0 { 0.0 } else { constant / floor })
             }
-            Kind::Custom(_) => None,
+            Kind::Multinomial(_) | Kind::Custom(_) => None,
         };
         form.terms
             .iter()

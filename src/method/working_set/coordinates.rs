@@ -7,7 +7,7 @@ use super::restriction::Restriction;
 use crate::backend::cpu::CPU;
 use crate::geometry::{combination, dot};
 use crate::halt::Halt;
-use crate::method::accuracy::FORCING;
+use crate::method::accuracy::{FORCING, ROUNDING};
 use crate::method::line_search::backtrack;
 use crate::method::{Form, Iterate, Model, Point};
 use crate::problem::Kind;
@@ -38,9 +38,16 @@ pub(super) fn suit(terms: &[Kind], has_rows: bool) -> bool {
             sum.curve.has_a_reliable_model()
                 && (sum.curve.edge().is_none() || sum.matrix.is_some() && !has_rows)
         }
-        Kind::Custom(_) => false,
+        Kind::Multinomial(_) | Kind::Custom(_) => false,
     };
     terms.iter().all(suits) && terms.iter().any(Kind::is_coupled)
+}
+
+/// Whether a separable term bends down, and no sum with a matrix does. A model that leaves that out lies above it.
+pub(super) fn has_a_concave_penalty(terms: &[Kind]) -> bool {
+    let concave =
+        || terms.iter().filter_map(Kind::as_sum).filter(|sum| !sum.weight.all(|weight| weight >= 0.0));
+    concave().next().is_some() && concave().all(|sum| sum.matrix.is_none())
 }
 
 /// Whether it is the solver for this many of the variables.
@@ -48,7 +55,9 @@ pub(super) fn pay(form: &Form, variables: usize) -> bool {
     let rows = form.row_counts().0 + form.row_counts().1 + usize::from(form.radius.is_some());
     let keeps_the_rows =
         rows == 0 || variables as f64 > FEW_VARIABLES * (rows as f64 / ROWS_PER_DOUBLING).max(1.0);
-    keeps_the_rows && form.convex && !form.share.ranks.are_several() && suit(&form.terms, rows > 0)
+    (keeps_the_rows && (form.convex || has_a_concave_penalty(&form.terms)) || form.shrinkage.is_some())
+        && !form.share.ranks.are_several()
+        && suit(&form.terms, rows > 0)
 }
 
 #[derive(Clone, Copy)]
@@ -99,25 +108,31 @@ pub(super) fn minimise(restriction: &Restriction, aim: Aim, damping: &mut f64, h
         let (x, gradient) = (CPU.download(&iterate.x), quadratic.lagrangian_slope());
         let direction = combination(1.0, &quadratic.x, -1.0, &x);
         (y, has_moved) = (quadratic.y.clone(), has_moved || quadratic.y != y || quadratic.x != *x);
-        drop(x);
+        let penalty = |step: f64| {
+            form.shrinkage.as_ref().map_or(0.0, |own| own.value(&combination(1.0, &x, step, &direction)))
+        };
+        let rises = |step: f64| if form.shrinkage.is_some() { penalty(step) - penalty(0.0) } else { 0.0 };
         if form.is_quadratic() {
             iterate.x = CPU.vector(quadratic.x);
             break;
         }
-        let (slope, direction) = (dot(&gradient, &direction), CPU.vector(direction));
+        let (slope, whole) = (dot(&gradient, &direction), rises(1.0));
+        let rounding = ROUNDING * penalty(0.0);
+        let along = CPU.vector(direction.clone());
         // An argument that the model takes to zero then lands exactly there.
         let target = CPU.vector(quadratic.x);
         iterate.aim_at(&target);
         // The model's point may be just on the edge of a function's domain, and all but the whole step be good.
         let step = |k: usize| if k == 1 { NEARLY_WHOLE } else { 0.5f64.powi(k.saturating_sub(1) as i32) };
-        let Some(found) = backtrack(CPU, &iterate, &direction, step, |_, step, curvature| {
-            curvature <= step * ARMIJO * slope.abs()
+        let Some(found) = backtrack(CPU, &iterate, &along, step, |_, step, curvature| {
+            curvature + rises(step) - step * whole <= step * ARMIJO * (slope + whole).abs() + rounding
         }) else {
             break;
         };
         is_trusted = found.step == 1.0;
         *damping = if is_trusted { FORCING * *damping } else { (*damping / (FORCING * found.step)).min(1.0) };
-        iterate.advance(found.step, &direction);
+        drop(x);
+        iterate.advance(found.step, &along);
         if found.step == 1.0 {
             // The model's own point is exactly on its bounds.
             iterate.x = target;

@@ -3,7 +3,8 @@
 use super::coordinates::{self, ROWS_PER_DOUBLING};
 use super::rounds::{Inner, WorkingSet, batch};
 use crate::backend::cpu::CACHED;
-use crate::method::{CostEstimate, Course, Description, Family, Kinks, Structure, pdhg, unless};
+use crate::method::linalg::choice::FLOPS_PER_READ;
+use crate::method::{CostEstimate, Course, Description, Family, Kinks, Recasting, Structure, pdhg, unless};
 use crate::problem::{Kind, Matrix, Problem};
 
 /// The rounds of the barrier method: on simplices alone, with rows, and on a linear program with dense rows, whose
@@ -16,7 +17,7 @@ const SCATTERED: f64 = 8.0;
 
 /// With the barrier method as its inner solver, which takes any problem.
 pub(crate) static WORKING_SET: Description = Description {
-    variants: &[&NETWORK, &COORDINATES, &FIRST_ORDER],
+    variants: &[&NETWORK, &COORDINATES, &GRAM, &FIRST_ORDER, &QUASI_NEWTON, &super::summands::SUMMANDS],
     estimate: |structure| {
         let (problem, n, is_linear) = (structure.problem, structure.variables(), structure.is_linear());
         // Between two bounds, half of a linear program's variables may have to cross over.
@@ -55,6 +56,8 @@ static NETWORK: Description = Description {
 };
 
 static COORDINATES: Description = Description {
+    groups: Kinks::Separable,
+    roots: Kinks::Separable,
     needs_scaling: |problem| {
         // The search for a start inside a function's domain is a barrier solve.
         let has_floor = problem.terms.iter().filter_map(Kind::as_sum).any(|sum| sum.floor().is_some());
@@ -67,16 +70,43 @@ static COORDINATES: Description = Description {
         let is_slow = problem.nonsmooth.is_empty() && rows == 0 && structure.matrices().any(is_scattered);
         let passes =
             LIKELY_PASSES * if is_slow { 2.0 + SCATTERED } else { 1.0 + rows as f64 / ROWS_PER_DOUBLING };
-        (coordinates::suit(&problem.terms, rows > 0)
-            && is_promising(structure)
-            && !is_for_frank_wolfe(structure))
-        .then(|| CostEstimate {
+        suits_coordinates(structure).then(|| CostEstimate {
             work: passes * structure.condition() * structure.pass(),
             course: Course::Steady,
             reason: "most variables of a convex fit often rest, and coordinate descent solves for the others",
         })
     },
     ..with(|model, launch| WorkingSet::start(model, launch, Inner::Coordinates))
+};
+
+/// Coordinate descent on the Gram matrix of a tall fit, where a Newton step on the free variables is cheap too.
+static GRAM: Description = Description {
+    recasting: Recasting::Gram,
+    estimate: |structure| {
+        let (problem, n) = (structure.problem, structure.variables() as f64);
+        let fits = problem.terms.iter().filter_map(Kind::as_tall_fit).map(|fit| fit.1.reads()).sum::<f64>();
+        // A member of a sweep starts near its answer.
+        let forming = fits * n / FLOPS_PER_READ * if structure.is_repeated { 8.0 } else { 1.0 };
+        (fits > 0.5 * structure.pass() && suits_coordinates(structure)).then(|| CostEstimate {
+            work: forming + LIKELY_PASSES * (structure.pass() - fits + n * n),
+            course: Course::Erratic,
+            reason: "a tall fit is its Gram matrix, on which coordinate descent and an active set are cheap",
+        })
+    },
+    ..COORDINATES
+};
+
+static QUASI_NEWTON: Description = Description {
+    host_share: |_| 0.2,
+    estimate: |structure| {
+        let fits = structure.is_opaque() && structure.problem.is_on_a_box() && structure.problem.rows() == 0;
+        (fits && !structure.problem.nonsmooth.is_empty()).then(|| CostEstimate {
+            work: 2.0 * LIKELY_PASSES * structure.pass(),
+            course: Course::Steady,
+            reason: "most variables often rest at their kinks, and L-BFGS solves for the others",
+        })
+    },
+    ..with(|model, launch| WorkingSet::start(model, launch, Inner::QuasiNewton))
 };
 
 static FIRST_ORDER: Description = Description {
@@ -86,8 +116,10 @@ static FIRST_ORDER: Description = Description {
         // A working set has a few variables for each row of any matrix, and its rounds lose some of what that saves.
         let share = 5.0 * structure.matrices().map(Matrix::nrows).sum::<usize>() as f64
             / structure.variables() as f64;
-        let work =
-            pdhg::work(structure).filter(|_| share <= 1.0 && may_be_sparse(structure))? * share.max(0.25);
+        let is_program = structure.problem.terms.iter().all(Kind::is_quadratic);
+        let work = pdhg::work(structure)
+            .filter(|_| is_program && share <= 1.0 && may_be_sparse(structure))?
+            * share.max(0.25);
         Some(CostEstimate {
             work,
             course: Course::Steady,
@@ -154,6 +186,17 @@ fn may_be_sparse(structure: &Structure<'_>) -> bool {
 /// The inner solvers of the host leave a GPU idle, so that takes another method if any keeps the kinks.
 fn is_promising(structure: &Structure<'_>) -> bool {
     may_be_sparse(structure) && !(structure.prefers_device && structure.problem.nonsmooth.is_empty())
+}
+
+/// A fit with a concave penalty has a stationary point at the cost of a lasso.
+fn suits_coordinates(structure: &Structure<'_>) -> bool {
+    let problem = structure.problem;
+    let is_concave = coordinates::has_a_concave_penalty(&problem.terms) || structure.has_shrinkage();
+    let has_rests = is_promising(structure)
+        || is_concave && !problem.nonsmooth.is_empty() && !problem.terms.iter().any(Kind::repels_bounds);
+    coordinates::suit(&problem.terms, structure.plain_rows() > 0)
+        && has_rests
+        && !is_for_frank_wolfe(structure)
 }
 
 fn is_for_frank_wolfe(structure: &Structure<'_>) -> bool {

@@ -6,7 +6,7 @@ use crate::backend::Product;
 use crate::backend::cpu::{self, Line, Lines};
 use crate::halt::Halt;
 use crate::method::linalg::choice::FLOPS_PER_READ;
-use crate::method::linalg::dense::gram;
+use crate::method::linalg::dense::{gram, symmetric};
 use crate::problem::{Matrix, READS_PER_SPARSE_ENTRY, Values};
 
 /// A dense BᵀWB is multiplied out for up to this many variables, if it has this many times more rows.
@@ -20,7 +20,7 @@ pub(super) struct Part {
     weights: Values,
     is_factor: bool,
     /// WB, or the weighted matrix, times the way from the model's centre.
-    image: Vec<f64>,
+    pub image: Vec<f64>,
 }
 
 /// A part with all that is the same for every variable looked up.
@@ -49,8 +49,7 @@ impl Part {
             return Self::new(columns, Values::compact(weights), true);
         }
         let lower = gram(std::slice::from_ref(&columns), &weights, halt);
-        let entries = (0..order).flat_map(|j| (0..order).map(move |i| (i.max(j), i.min(j))));
-        Self::symmetric(&Matrix::dense(order, order, entries.map(|place| lower[place]).collect()), 1.0)
+        Self::symmetric(&symmetric(&lower), 1.0)
     }
 
     pub fn stored(&self) -> usize {
@@ -112,6 +111,15 @@ impl Part {
         let mut image = cpu::product(&self.columns, Product::Transposed, v);
         image.iter_mut().enumerate().for_each(|(row, entry)| *entry *= self.weights.at(row));
         cpu::multiply_add(&self.columns, Product::Plain, 1.0, &image, out);
+    }
+
+    /// dᵀHd for the way d from the model's centre.
+    pub fn energy(&self, way: &[f64]) -> f64 {
+        if !self.is_factor {
+            return cpu::dot(&self.image, &way[..self.image.len()]);
+        }
+        let terms = self.image.iter().enumerate().filter(|own| *own.1 != 0.0);
+        terms.map(|(row, own)| own * own / self.weights.at(row)).sum()
     }
 
     pub fn view(&mut self) -> View<'_> {

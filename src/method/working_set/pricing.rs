@@ -29,7 +29,7 @@ type Bid = (usize, f64);
 fn may_rest_off_zero(form: &Form) -> bool {
     form.terms.iter().all(|term| match term {
         Kind::Sum(sum) => sum.matrix.is_none() || sum.is_of_residual(),
-        Kind::Custom(_) => false,
+        Kind::Multinomial(_) | Kind::Custom(_) => false,
         Kind::Linear { .. } | Kind::Quadratic { .. } => true,
     })
 }
@@ -142,7 +142,7 @@ impl Prices<'_> {
                 |block: Range<usize>, total| block.filter(|&i| self.x[i] > trace * total).collect::<Vec<_>>();
             return by_simplices(simplices, used).concat();
         }
-        let may_shift = may_rest_off_zero(self.form);
+        let may_shift = may_rest_off_zero(self.form) && self.form.shrinkage.is_none();
         let is_used = |&i: &usize| self.x[i] != 0.0 && !(may_shift && self.is_at_rest(i));
         by_chunks(self.x.len(), |chunk| chunk.filter(is_used).collect::<Vec<_>>()).concat()
     }

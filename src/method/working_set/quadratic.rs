@@ -17,11 +17,11 @@ use crate::geometry::combination;
 use crate::halt::Halt;
 use crate::method::FAR;
 use crate::method::model::counted_distance;
-use crate::method::{Form, Iterate, Model};
+use crate::method::{Form, Iterate};
 use crate::problem::{Kind, Matrix, NONE};
 
 /// A visit to a variable takes as long as reading this many numbers.
-const READS_PER_VISIT: usize = 40;
+pub(super) const READS_PER_VISIT: usize = 40;
 /// Variables are shuffled in runs of about this many entries, so that memory still streams, but in no fewer
 /// than this many runs.
 const ENTRIES_PER_RUN: usize = 1000;
@@ -39,8 +39,7 @@ const FORESIGHT: f64 = 3.0;
 const GRADIENT_SWEEPS: f64 = 12.0;
 const SLOW: f64 = 0.78;
 const SETTLED: usize = 30;
-const MOST_SWEEPS: usize = 2000;
-const MOST_HALVINGS: i32 = 12;
+pub(super) const MOST_SWEEPS: usize = 2000;
 
 /// When to stop.
 pub(super) struct Goal {
@@ -55,20 +54,31 @@ pub(super) struct Goal {
     pub is_thorough: bool,
 }
 
+impl Goal {
+    pub fn is_met(&self, gap: f64, infeasibility: f64) -> bool {
+        gap <= self.gap && infeasibility <= self.infeasibility
+    }
+
+    /// Whether to stop short of that.
+    pub fn is_over(&self, gap: f64, spent: f64) -> bool {
+        gap <= self.passable && spent >= self.patience || gap.is_nan() || spent >= self.most
+    }
+}
+
 pub(super) struct Quadratic<'a> {
-    form: &'a Form,
+    pub(super) form: &'a Form,
     pub x: Vec<f64>,
     pub y: Vec<f64>,
     /// The numbers read so far.
     pub spent: f64,
-    centre: Vec<f64>,
+    pub(super) centre: Vec<f64>,
     /// The objective's slope at the centre, and the augmented Lagrangian's.
     own_slope: Vec<f64>,
-    slope: Vec<f64>,
+    pub(super) slope: Vec<f64>,
     /// The separable terms' curvature, and the whole diagonal.
-    separable: Vec<f64>,
-    diagonal: Vec<f64>,
-    parts: Vec<Part>,
+    pub(super) separable: Vec<f64>,
+    pub(super) diagonal: Vec<f64>,
+    pub(super) parts: Vec<Part>,
     penalties: Vec<f64>,
 }
 
@@ -200,7 +210,7 @@ impl<'a> Quadratic<'a> {
     }
 
     /// Moves the multipliers. Returns the rows' part of the gap, and their largest relative error.
-    fn follow_rows(&mut self) -> (f64, f64) {
+    pub(super) fn follow_rows(&mut self) -> (f64, f64) {
         let Some(rows) = &self.form.equalities else { return (0.0, 0.0) };
         let residuals = self.residuals();
         let changes: Vec<f64> = residuals.iter().zip(&self.penalties).map(|(left, rho)| left * rho).collect();
@@ -211,20 +221,29 @@ impl<'a> Quadratic<'a> {
 
     /// A variable's part of the duality gap.
     #[inline(always)]
-    fn gap_of(&self, i: usize, slope: f64) -> f64 {
-        let (Form { lower, upper, sizes, .. }, x) = (self.form, self.x[i]);
+    fn gap_of(&self, i: usize, x: f64, slope: f64) -> f64 {
+        let Form { lower, upper, sizes, .. } = self.form;
         let distance = if slope > 0.0 { x - lower.at(i) } else { upper.at(i) - x };
         slope.abs() * counted_distance(distance, sizes.variables.at(i) + x.abs()).0
     }
 
     /// The gap at the centre.
     pub fn gap(&self) -> f64 {
-        (0..self.x.len()).map(|i| self.gap_of(i, self.slope[i])).sum()
+        self.gap_at(&self.x, self.slope.clone())
+    }
+
+    /// The gap of a point with these slopes.
+    pub(super) fn gap_at(&self, x: &[f64], mut slopes: Vec<f64>) -> f64 {
+        let Form { shrinkage, lower, upper, .. } = self.form;
+        let own = shrinkage
+            .as_ref()
+            .map_or(0.0, |own| own.absorb((x, &mut slopes), (None, [lower, upper]), Some(&self.diagonal)));
+        own + (0..x.len()).map(|i| self.gap_of(i, x[i], slopes[i])).sum::<f64>()
     }
 
     /// The model's slope at x.
     #[inline(always)]
-    fn slope_at(&self, i: usize, views: &mut [View<'_>]) -> f64 {
+    pub(super) fn slope_at(&self, i: usize, views: &mut [View<'_>]) -> f64 {
         let own = self.slope[i] + self.separable[i] * (self.x[i] - self.centre[i]);
         views.iter_mut().fold(own, |slope, view| slope + view.slope(i))
     }
@@ -247,7 +266,7 @@ impl<'a> Quadratic<'a> {
                 let (longest, newton) = (FAR * (sizes.variables.at(i) + x.abs()), -slope / self.diagonal[i]);
                 let step = if slope == 0.0 { 0.0 } else { (RELAXATION * newton).max(-longest).min(longest) };
                 let (next, keenness) = ((x + step).max(lower.at(i)).min(upper.at(i)), -slope * newton);
-                sweep.gap += self.gap_of(i, slope);
+                sweep.gap += self.gap_of(i, x, slope);
                 sweep.free += usize::from(lower.at(i) < next && next < upper.at(i));
                 if next != x {
                     (self.x[i], sweep.keenest) = (next, sweep.keenest.max(keenness));
@@ -268,7 +287,7 @@ impl<'a> Quadratic<'a> {
         (0..self.x.len()).filter(|&i| lower.at(i) < self.x[i] && self.x[i] < upper.at(i)).collect()
     }
 
-    /// Newton's step on the free variables, cut back to the bounds and halved until the model falls.
+    /// Newton's step on the free variables.
     /// With an `accuracy` it is found by conjugate gradients.
     fn newton_step(&mut self, accuracy: Option<f64>, halt: &Halt) {
         let (free, Form { lower, upper, .. }) = (self.free(), self.form);
@@ -278,27 +297,18 @@ impl<'a> Quadratic<'a> {
         );
         let mut views: Vec<View<'_>> = parts.iter_mut().map(Part::view).collect();
         let slopes: Vec<f64> = free.iter().map(|&i| self.slope_at(i, &mut views)).collect();
-        let direction = match accuracy {
-            Some(accuracy) => face.approximate(&Model::new(CPU, self.form, halt), &slopes, accuracy),
-            None => face.solve(&slopes, halt).unwrap_or_else(|| vec![0.0; free.len()]),
+        let rooms = Vec::from_iter(free.iter().map(|&i| [lower.at(i) - self.x[i], upper.at(i) - self.x[i]]));
+        let way = match accuracy {
+            Some(accuracy) => face.approach(&slopes, &rooms, accuracy, halt),
+            None => face.descend(slopes, &rooms, halt),
         };
-        let room =
-            |(&i, d): (&usize, &f64)| (self.x[i] - if *d > 0.0 { lower.at(i) } else { upper.at(i) }) / d;
-        let first_bound =
-            free.iter().zip(&direction).filter(|entry| *entry.1 != 0.0).map(room).fold(1.0, f64::min);
-        let at = |step: f64| -> Vec<f64> {
-            free.iter()
-                .zip(&direction)
-                .map(|(&i, d)| (self.x[i] - step * d).clamp(lower.at(i), upper.at(i)))
-                .collect()
+        let moved = |((&i, way), room): ((&usize, f64), &[f64; 2])| match way {
+            _ if way <= room[0] => lower.at(i),
+            _ if way >= room[1] => upper.at(i),
+            _ => self.x[i] + way,
         };
-        let falls = |next: &Vec<f64>| {
-            let moves: Vec<f64> = free.iter().zip(next).map(|(&i, next)| next - self.x[i]).collect();
-            cpu::dot(&moves, &slopes) + 0.5 * face.curvature(&moves) < 0.0
-        };
-        let steps = (0..MOST_HALVINGS).map(|k| 0.5f64.powi(k)).take_while(|&step| step > first_bound);
-        let next = steps.chain([first_bound]).map(at).find(falls);
-        for (i, next) in free.into_iter().zip(next.into_iter().flatten()) {
+        let next = Vec::from_iter(free.iter().zip(way).zip(&rooms).map(moved));
+        for (i, next) in free.into_iter().zip(next) {
             let change = next - std::mem::replace(&mut self.x[i], next);
             views.iter_mut().for_each(|view| view.follow(i, change));
         }
@@ -307,6 +317,9 @@ impl<'a> Quadratic<'a> {
 
     /// Returns the gap that it has reached.
     pub fn minimise(&mut self, goal: Goal, halt: &Halt) -> f64 {
+        if let Some(shrinkage) = &self.form.shrinkage {
+            return self.minimise_by_blocks(shrinkage, goal, halt);
+        }
         let (all, mut random) = (self.x.len(), ChaCha8Rng::seed_from_u64(0));
         let Form { lower, upper, .. } = self.form;
         let is_pressed = |i: usize| self.x[i] == if self.slope[i] > 0.0 { lower.at(i) } else { upper.at(i) };
@@ -323,14 +336,8 @@ impl<'a> Quadratic<'a> {
             gaps.push(last.gap);
             let (of_rows, infeasibility) = self.follow_rows();
             last.gap += of_rows;
-            let is_met = last.gap <= goal.gap && infeasibility <= goal.infeasibility;
-            let will_do = last.gap <= goal.passable && self.spent >= goal.patience;
-            if (is_met && is_complete)
-                || will_do
-                || last.gap.is_nan()
-                || self.spent >= goal.most
-                || halt.is_due()
-            {
+            let is_met = goal.is_met(last.gap, infeasibility);
+            if (is_met && is_complete) || goal.is_over(last.gap, self.spent) || halt.is_due() {
                 break;
             }
             if is_met {

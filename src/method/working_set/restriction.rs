@@ -8,7 +8,7 @@ use super::pricing::Prices;
 use crate::backend::Product;
 use crate::backend::cpu::product;
 use crate::method::{Form, Point, Sizes};
-use crate::problem::{Equalities, Kind, Simplices, Substitution, Sum, Values};
+use crate::problem::{Equalities, Kind, Shrinkage, Simplices, Substitution, Sum, Values};
 
 pub(super) struct Restriction {
     /// Under MPI it is whole on every rank. After the working variables comes a ball's slack.
@@ -72,6 +72,7 @@ impl Restriction {
             lower: form.lower.select(&indices),
             upper: form.upper.select(&indices),
             convex: form.convex,
+            shrinkage: form.shrinkage.as_ref().map(|own| own.within(&indices)),
             offset: form.offset,
             sizes: Sizes { variables: form.sizes.variables.select(&indices), ..form.sizes.clone() },
             ..Form::orthant(ranks.sum(len as f64) as usize, terms.collect())
@@ -192,6 +193,9 @@ impl Form {
         extend(&mut self.upper, |new| new.0[1]);
         extend(&mut self.sizes.variables, |new| new.1);
         self.terms = self.terms.iter().map(|term| term.padded(n, total)).collect();
+        if let Some(Shrinkage::Roots { weight, .. }) = &mut self.shrinkage {
+            *weight = Values::joined([(weight.clone(), n), (0.0.into(), total - n)]);
+        }
         self.variables = total;
     }
 }

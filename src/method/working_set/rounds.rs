@@ -6,13 +6,14 @@ use super::first_order::FirstOrder;
 use super::network::Network;
 use super::pricing::Prices;
 use super::restriction::Restriction;
-use super::{barrier, coordinates};
+use super::{barrier, coordinates, quasi_newton};
 use crate::backend::Product;
 use crate::method::accuracy::{FORCING, ROUNDING};
 use crate::method::description::Started;
 use crate::method::{
     Assessment, BLINK, Form, Iterate, Iteration, Launch, Model, Patience, Point, Polish, Solver, start,
 };
+use crate::problem::Shrinkage;
 use crate::problem::{Kind, Matrix};
 
 /// The fewest variables that a pass adds, unless there are not many more.
@@ -50,6 +51,7 @@ pub(super) enum Inner {
     Network,
     Coordinates,
     FirstOrder,
+    QuasiNewton,
     Barrier,
 }
 
@@ -75,6 +77,8 @@ pub(super) struct WorkingSet<'a> {
     /// The gap within the working set, if the next pass is left to the certificate.
     restricted_gap: Option<f64>,
     may_defer_pricing: bool,
+    /// For roots: the Hessian's diagonal at the start, which tells when a variable gains by leaving 0.
+    curvatures: Option<Vec<f64>>,
 }
 
 impl<'a> WorkingSet<'a> {
@@ -93,6 +97,12 @@ impl<'a> WorkingSet<'a> {
                 None => start::resting(model, &mut iterate, given.as_ref()),
             }
         })?;
+        let curvatures = matches!(form.shrinkage, Some(Shrinkage::Roots { .. })).then(|| {
+            let mut own = model.zeros();
+            iterate.add_curvature(0.0, &mut own);
+            iterate.add_coupled_diagonal(&mut own);
+            model.backend.take_vec(own)
+        });
         let (rows, given_y) = (form.row_counts().1, launch.given.map(|given| given.y.clone()));
         Ok(Box::new(Self {
             model,
@@ -102,6 +112,7 @@ impl<'a> WorkingSet<'a> {
             first_order: (inner == Inner::FirstOrder).then(FirstOrder::new),
             network,
             inner,
+            curvatures,
             slice: launch.slice,
             tolerance: INNER_SHARE * launch.tolerance,
             penalty: FIRST_PENALTY,
@@ -133,7 +144,8 @@ impl<'a> WorkingSet<'a> {
     /// The objective with its kinks, and a gap.
     fn measure(&self, value: &crate::method::iterate::Value<'_>, gap: f64) -> Assessment {
         let form = self.model.form;
-        let of_kinks = form.piecewise.as_ref().map_or(0.0, |piecewise| piecewise.value(&self.x));
+        let of_kinks = form.piecewise.as_ref().map_or(0.0, |piecewise| piecewise.value(&self.x))
+            + form.shrinkage.as_ref().map_or(0.0, |own| own.value(&self.x));
         form.assessment(value.get() + of_kinks, value.size() + of_kinks, gap)
     }
 
@@ -170,6 +182,12 @@ impl<'a> WorkingSet<'a> {
         }
         self.last_round = (count, self.latest.gap);
         working.extend(prices.candidates(count));
+        if let Some(groups) = form.shrinkage.as_ref().and_then(Shrinkage::groups) {
+            let mut is_in = vec![0.0; form.variables];
+            working.iter().for_each(|&i| is_in[i] = 1.0);
+            groups.level(&mut is_in);
+            return (0..form.variables).filter(|&i| is_in[i] > 0.0).collect();
+        }
         working.sort_unstable();
         working.dedup();
         working
@@ -181,6 +199,13 @@ impl<'a> WorkingSet<'a> {
             let point = inner.minimise(model, restriction, (&self.latest, self.tolerance / INNER_SHARE));
             point.into_iter().for_each(|point| self.adopt(restriction, point));
             return true;
+        }
+        if self.inner == Inner::QuasiNewton {
+            let aim = (FORCING * gap.min(scale))
+                .max(self.tolerance / INNER_SHARE * coordinates::INNER_SHARE * scale);
+            return quasi_newton::minimise(model, restriction, aim)
+                .map(|point| self.adopt(restriction, point))
+                .is_some();
         }
         if self.is_for_coordinates(restriction.len()) {
             let aim = coordinates::Aim {
@@ -246,7 +271,13 @@ impl Iteration for WorkingSet<'_> {
             backend.multiply_add(&rows.operator, Product::Plain, 1.0, &self.iterate.x, &mut image);
             (of_rows, infeasibility) = form.row_errors(&backend.download(&image), &self.y);
         }
-        let reduced = backend.download(&self.iterate.gradient);
+        let mut reduced = backend.download(&self.iterate.gradient);
+        if let Some(shrinkage) = &form.shrinkage {
+            let (own, others) =
+                (&mut Arc::make_mut(&mut reduced)[..], (form.piecewise.as_ref(), [&form.lower, &form.upper]));
+            of_rows += shrinkage.absorb((&self.x, own), others, self.curvatures.as_deref());
+            self.iterate.gradient = backend.upload(Arc::clone(&reduced));
+        }
         let (gap, violators) = Prices { form, x: &self.x, reduced: &reduced }.gap();
         self.violators = violators;
         self.latest = Assessment { infeasibility, ..self.measure(&value, gap + of_rows) };
@@ -281,7 +312,7 @@ impl Iteration for WorkingSet<'_> {
         let is_dense = 2.0 * model.total(working.len() as f64) > model.form.all_variables() as f64;
         if is_dense
             && self.slice.is_finite()
-            && self.first_order.is_none()
+            && !matches!(self.inner, Inner::FirstOrder | Inner::QuasiNewton)
             && !(self.is_for_coordinates(working.len()) && model.form.simplices.is_none())
         {
             return false;
@@ -293,7 +324,9 @@ impl Iteration for WorkingSet<'_> {
 
     /// The certificate weighs the reduced costs of variables without a bound more heavily.
     fn refresh(&mut self) {
-        if self.latest.error() <= self.tolerance / INNER_SHARE && self.inner == Inner::Coordinates {
+        if self.latest.error() <= self.tolerance / INNER_SHARE
+            && matches!(self.inner, Inner::Coordinates | Inner::QuasiNewton)
+        {
             self.tolerance = (FORCING * self.tolerance).max(ROUNDING);
         }
     }

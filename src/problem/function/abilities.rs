@@ -40,6 +40,8 @@ pub(crate) enum Target {
     Mass,
     /// φ is a function of y·t, for y ≠ 0. By default y = 1.
     Label,
+    /// One of several classes.
+    Class,
     /// Whatever the user makes of it. By default y = 0.
     Any,
 }
@@ -140,6 +142,16 @@ pub(crate) trait Smooth: Sync {
         None
     }
 
+    /// The argument at which its slope is v, if it is strictly convex. That is not finite if it has no such slope.
+    fn argument(&self, _y: f64, _p: f64, _v: f64) -> Option<f64> {
+        None
+    }
+
+    /// Whether it has [`Kernels::proximal`].
+    fn has_a_proximal_map(&self) -> bool {
+        false
+    }
+
     fn infimum(&self) -> Infimum {
         Infimum::Zero
     }
@@ -224,4 +236,10 @@ pub(crate) trait Kernels {
 
     /// φ(t + d) − φ(t) − d·φ′(t), free of cancellation, for t + d in the domain.
     fn bregman<S: Simd>(&self, t: Pack<S>, y: Pack<S>, p: Pack<S>, d: Pack<S>) -> Pack<S>;
+
+    /// The t with t + step·φ′(t) = v, for a positive step.
+    #[inline(always)]
+    fn proximal<S: Simd>(&self, v: Pack<S>, _y: Pack<S>, _p: Pack<S>, _step: Pack<S>) -> Pack<S> {
+        v
+    }
 }

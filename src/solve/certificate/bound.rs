@@ -3,7 +3,7 @@
 use std::rc::Rc;
 use std::sync::Arc;
 
-use super::conjugate::{cost_if_met, slope_and_cost};
+use super::conjugate::cost_if_met;
 use super::domain::{self, Open, Within};
 use super::dual::Multipliers;
 use super::objective::{Evaluation, curvatures, separable, value_and_slopes};
@@ -85,6 +85,10 @@ impl<'a> Site<'a> {
             reduced[i] = if reduced[i].abs() <= rounding { 0.0 } else { reduced[i] };
         }
         let mut gap = multipliers.cost(found, x) + self.rows.gap(&multipliers.y);
+        if let Some(shrinkage) = &found.shrinkage {
+            let (lower, upper) = problem.bounds();
+            gap += shrinkage.absorb((x, &mut reduced), (found.piecewise.as_ref(), [&lower, &upper]), None);
+        }
         if let Some(piecewise) = &found.piecewise {
             let (lower, upper) = problem.bounds();
             for (i, reduced) in reduced.iter_mut().enumerate() {
@@ -101,7 +105,7 @@ impl<'a> Site<'a> {
             }
             let cost = |(sum, slopes): &(&Sum, Vec<f64>)| {
                 let slope = slopes[i] - reduced;
-                cost_if_met(slope, slope_and_cost(sum, i, x[i], slope))
+                cost_if_met(slope, sum.slope_and_cost(i, x[i], slope))
             };
             separable.iter().map(cost).fold(f64::INFINITY, f64::min)
         };

@@ -4,15 +4,6 @@
 //! the gap in Fenchel and Young's inequality. It is zero at v = φ′(t), and grows only with the
 //! square of the difference.
 
-use crate::problem::Sum;
-
-/// The nearest slope that summand j can have, and its cost at t, unless it is not known to be convex.
-pub(super) fn slope_and_cost(sum: &Sum, j: usize, t: f64, slope: f64) -> Option<(f64, f64)> {
-    let (weight, y, p) = (sum.weight.at(j), sum.target.at(j), sum.parameter.at(j));
-    let (v, cost) = sum.curve.conjugate(t, y, p, slope / weight).filter(|_| weight > 0.0)?;
-    cost.is_finite().then_some((weight * v, weight * cost.abs()))
-}
-
 /// The cost of a slope, given the nearest one that can be had.
 pub(super) fn cost_if_met(slope: f64, nearest: Option<(f64, f64)>) -> f64 {
     let is_met = |nearest: &(f64, f64)| (nearest.0 - slope).abs() <= 4.0 * f64::EPSILON * slope.abs();
@@ -21,7 +12,7 @@ pub(super) fn cost_if_met(slope: f64, nearest: Option<(f64, f64)>) -> f64 {
 
 #[test]
 fn a_slope_with_its_cost_gives_the_highest_line_below_the_function() {
-    use crate::problem::Curve;
+    use crate::problem::{Curve, Sum};
 
     let curves = [
         (Curve::Square, 0.0),
@@ -40,7 +31,7 @@ fn a_slope_with_its_cost_gives_the_highest_line_below_the_function() {
         let value = |t: f64| super::sum_at(&sum, &t.into(), 1);
         let slope = |t: f64| (value(t + 1e-6) - value(t - 1e-6)) / 2e-6;
         for (t, tangent_at) in [(1.3, 0.9), (0.8, 2.5), (2.0, 2.0)] {
-            let (v, cost) = slope_and_cost(&sum, 0, t, slope(tangent_at)).unwrap();
+            let (v, cost) = sum.slope_and_cost(0, t, slope(tangent_at)).unwrap();
             assert!(
                 (value(t) + v * (tangent_at - t) - cost - value(tangent_at)).abs() < 1e-6,
                 "{curve:?} at {t}"

@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use super::conjugate::slope_and_cost;
 use super::objective::{Composite, Evaluation, value_and_slopes};
 use super::rows::charge;
 use crate::backend::Product;
@@ -49,6 +48,13 @@ impl Multipliers {
         given: &[(usize, Vec<f64>)],
     ) -> Self {
         let of_term = |term: &Composite<'_>| match given.iter().find(|given| given.0 == term.index) {
+            Some((_, given)) if let Some(groups) = &term.groups => {
+                let mut slopes = Vec::from_iter(
+                    (0..given.len()).map(|j| if term.sum.weight.at(j) == 0.0 { 0.0 } else { given[j] }),
+                );
+                groups.project(&mut slopes);
+                slopes
+            }
             Some((_, given)) => (0..given.len())
                 .map(|j| term.nearest_slope(j, given[j]).map_or(term.slopes[j], |nearest| nearest.0))
                 .collect(),
@@ -62,7 +68,7 @@ impl Multipliers {
             let Some(sum) = sum.filter(|sum| sum.matrix.is_none()) else { continue };
             let slopes = value_and_slopes(sum, &Arc::new(x.to_vec())).1;
             for i in 0..x.len() {
-                let (slope, cost) = slope_and_cost(sum, i, x[i], given[i]).unwrap_or((slopes[i], 0.0));
+                let (slope, cost) = sum.slope_and_cost(i, x[i], given[i]).unwrap_or((slopes[i], 0.0));
                 own.coupling[i] += slope - slopes[i];
                 *own.of_separable.get_or_insert(0.0) += cost;
             }
@@ -103,12 +109,16 @@ impl Composite<'_> {
     /// The nearest slope that a summand can have, and its cost.
     fn nearest_slope(&self, j: usize, slope: f64) -> Option<(f64, f64)> {
         let t = self.arguments[j];
-        let Some(piecewise) = &self.piecewise else { return slope_and_cost(self.sum, j, t, slope) };
+        let Some(piecewise) = &self.piecewise else { return self.sum.slope_and_cost(j, t, slope) };
         let slope = slope.clamp(piecewise.below.at(j), piecewise.above.at(j));
         Some((slope, piecewise.height(j, t, slope)))
     }
 
     fn cost(&self, slopes: &[f64]) -> f64 {
+        if let Some(groups) = &self.groups {
+            let has_strays = (0..slopes.len()).any(|j| self.sum.weight.at(j) == 0.0 && slopes[j] != 0.0);
+            return if has_strays { f64::INFINITY } else { groups.height(&self.arguments, slopes) };
+        }
         let of_summand = |j: usize| match slopes[j] == self.slopes[j] {
             true => 0.0,
             false => super::conjugate::cost_if_met(slopes[j], self.nearest_slope(j, slopes[j])),

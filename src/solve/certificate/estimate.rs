@@ -6,12 +6,21 @@ use super::domain::Open;
 use super::dual::Multipliers;
 use super::objective::{Composite, curvatures, quadratics, separable, value_and_slopes};
 use super::rows::with_multipliers;
+use crate::backend::cpu::CPU;
+use crate::method::Scores;
 use crate::problem::{Kind, Matrix, Values};
 use crate::solve::units::{lengths, row_lengths};
 
 /// Raises each size to the length of its column, with each entry times the size of its row.
 pub(super) fn raise_to_columns(sizes: &mut [f64], matrix: &Matrix, rows: &[f64]) {
     raise(sizes, row_lengths(&matrix.transposed(), &rows.into()));
+}
+
+/// The length of the terms of each entry of a multinomial term's gradient.
+pub(super) fn lengths_of_terms(scores: &Scores<'_>, variables: usize) -> impl Iterator<Item = f64> {
+    let mut squares = CPU.zeros(variables);
+    scores.add_squares(&mut squares);
+    CPU.take_vec(squares).into_iter().map(f64::sqrt)
 }
 
 fn raise(sizes: &mut [f64], others: impl IntoIterator<Item = f64>) {
@@ -56,7 +65,7 @@ impl Site<'_> {
             && problem.anywhere(may_pass && found.0 > self.allowance())
         {
             let [mut changes, mut slopes] = [(); 2].map(|()| vec![0.0; x.len()]);
-            for term in self.found.composites.iter().filter(|term| term.piecewise.is_none()) {
+            for term in self.found.composites.iter().filter(|term| term.is_smooth()) {
                 raise_to_columns(&mut changes, term.matrix, &self.changes(term));
                 raise_to_columns(&mut slopes, term.matrix, &term.slopes);
             }
@@ -88,9 +97,10 @@ impl Site<'_> {
                     &mut sizes,
                     (0..x.len()).map(|i| found.size.max(units.least_objective_scale) / units.size(i, x[i])),
                 ),
-                Kind::Quadratic { .. } | Kind::Sum(_) => {}
+                Kind::Quadratic { .. } | Kind::Sum(_) | Kind::Multinomial(_) => {}
             }
         }
+        found.scores.iter().for_each(|scores| raise(&mut sizes, lengths_of_terms(scores, x.len())));
         for (matrix, weight) in quadratics(problem) {
             raise(&mut sizes, row_lengths(matrix, &point).into_iter().map(|length| weight * length));
         }
@@ -99,9 +109,9 @@ impl Site<'_> {
             raise(&mut sizes, (0..x.len()).map(|i| slopes[i].abs() + curvatures[i] * x[i].abs()));
         }
         for (term, slopes) in found.composites.iter().zip(&multipliers.slopes) {
-            let rows = match term.piecewise {
-                Some(_) => slopes.clone(),
-                None => {
+            let rows = match term.is_smooth() {
+                false => slopes.clone(),
+                true => {
                     slopes.iter().zip(self.changes(term)).map(|(own, change)| own.abs() + change).collect()
                 }
             };

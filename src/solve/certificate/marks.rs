@@ -1,10 +1,12 @@
 //! The values of the objective that a gap is measured by, and that no point changes.
 
+use super::objective::residuals;
 use super::objective::{is_fit_of_squares, sum_at};
 use super::rows::image;
 use crate::backend::Product;
 use crate::backend::cpu::CPU;
 use crate::geometry::{dot, scaled};
+use crate::method::Scores;
 use crate::method::accuracy::{EXACT, ROUNDING};
 use crate::method::{Marks, pushed_inside};
 use crate::problem::{Block, Infimum, Kind, Problem, Shape, Sum, Values};
@@ -118,13 +120,24 @@ pub(in crate::solve) fn value_at(problem: &Problem, x: &Values) -> f64 {
         Kind::Sum(sum @ Sum { matrix: Some(matrix), .. }) => {
             sum_at(sum, &image(problem, matrix, Product::Plain, &point).into(), matrix.nrows())
         }
+        Kind::Multinomial(own) => {
+            let mut scores = Scores::new(CPU, own);
+            if !x.are(0.0) {
+                scores.move_to(&CPU.vector(point.clone()));
+            }
+            scores.evaluate().iter().map(|part| part.value()).sum()
+        }
         Kind::Custom(custom) => custom.weight * custom.objective.evaluate(&point, &mut vec![0.0; n]),
     };
     let of_kinks = problem.piecewise().map_or(0.0, |(piecewise, sum)| match &sum.matrix {
         Some(matrix) => piecewise.value(&image(problem, matrix, Product::Plain, &point)),
         None => piecewise.value(&point),
     });
-    problem.offset + of_kinks + problem.terms.iter().map(value).sum::<f64>()
+    let of_groups = problem.shrinkage().map_or(0.0, |own| own.value(&point))
+        + problem
+            .composite_groups()
+            .map_or(0.0, |(groups, sum, matrix)| groups.value(&residuals(problem, (sum, matrix), &point)));
+    problem.offset + of_kinks + of_groups + problem.terms.iter().map(value).sum::<f64>()
 }
 
 /// The sum of the least values that each summand of a convex problem can take, if they are known. It is
@@ -139,7 +152,7 @@ fn least_value(problem: &Problem) -> Option<f64> {
         Some(if sum.matrix.is_some() { least } else { problem.total(least) })
     };
     let of_term = |term: &Kind| match term {
-        Kind::Linear { .. } | Kind::Quadratic { .. } => Some(0.0),
+        Kind::Linear { .. } | Kind::Quadratic { .. } | Kind::Multinomial(_) => Some(0.0),
         Kind::Sum(sum) => of_sum(sum),
         Kind::Custom(_) => None,
     };

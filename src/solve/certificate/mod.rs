@@ -35,7 +35,7 @@ use crate::problem::Problem;
 /// An error below this share of the tolerance is not worth a pass to measure it more closely.
 const SLIGHT: f64 = 1e-3;
 
-/// A problem whose terms are smooth but for one piecewise linear sum at most, and what its points are measured by.
+/// A problem whose kinks are [native](super::formulation::Formulation::is_native), and what its points are measured by.
 pub(super) struct Certifier {
     pub problem: Problem,
     pub units: Units,
@@ -169,8 +169,7 @@ impl Certifier {
         rows.clear_idle(&mut y);
         let (objective, trust) = (found.value, self.trust(&x));
         let infeasibility = rows.error(trust, SLIGHT * tolerance).max(found.overshoot);
-        let of_kinks =
-            found.composites.iter().any(|term| term.piecewise.is_some()).then(|| found.sensitivity());
+        let of_kinks = found.composites.iter().any(|term| !term.is_smooth()).then(|| found.sensitivity());
         let of_rows: f64 = y.iter().zip(&rows.values).map(|(y, value)| (y * value).abs()).sum();
         let is_curved = problem.nonsmooth.is_empty() && !problem.anywhere(!problem.costs().are(0.0));
         let floor = trust * if is_curved { trust } else { 1.0 } * marks.floor;

@@ -4,12 +4,15 @@
 
 use super::bound::{Gap, Site};
 use super::dual::Multipliers;
+use super::estimate::lengths_of_terms;
 use super::estimate::raise_to_columns;
 use super::objective::{Composite, curvatures, quadratics, separable};
 use super::rows::{image, with_multipliers};
 use crate::backend::Product;
+use crate::backend::cpu::CPU;
 use crate::backend::cpu::{dot, multiply_add};
-use crate::problem::{Kind, Matrix, Problem, Shape, Substitution};
+use crate::method::Scores;
+use crate::problem::{Kind, Kink, Matrix, Problem, Shape, Substitution};
 use crate::solve::units::row_lengths;
 
 /// Columns that nearly cancel give an isolated eigenvalue, which takes a few dozen steps to stand out.
@@ -33,6 +36,7 @@ struct Hessian<'a> {
     /// Each B or A, with its W.
     factors: Vec<(Matrix, Vec<f64>)>,
     quadratics: Vec<(Matrix, f64)>,
+    scores: &'a [Scores<'a>],
     separable: Vec<f64>,
     diagonal: Vec<f64>,
     /// The rounding of each slope.
@@ -51,6 +55,13 @@ impl Hessian<'_> {
                 &weighted_image(self.problem, matrix, weights, direction),
                 &mut out,
             );
+        }
+        for scores in self.scores {
+            let all = Substitution::subset(self.problem.variables, self.kept.clone()).expand(direction);
+            let mut product = CPU.zeros(all.len());
+            scores.add_hessian_product(&CPU.vector(all), &mut product);
+            let product = CPU.download(&product);
+            out.iter_mut().zip(&self.kept).for_each(|(out, &i)| *out += product[i]);
         }
         self.quadratics
             .iter()
@@ -117,6 +128,9 @@ fn weighted_image(problem: &Problem, matrix: &Matrix, weights: &[f64], direction
 impl Site<'_> {
     /// W for a term. A kink is stiff while its slope has room to change both ways.
     fn weights(&self, term: &Composite<'_>, slopes: &[f64]) -> Vec<f64> {
+        if let Some(groups) = &term.groups {
+            return groups.room(slopes).into_iter().map(|room| room.max(0.0) / self.allowance()).collect();
+        }
         let Some(piecewise) = &term.piecewise else { return curvatures(term.sum, &term.arguments) };
         let of_kink = |(j, slope): (usize, &f64)| {
             (slope - piecewise.below.at(j)) / self.allowance() * (piecewise.above.at(j) - slope)
@@ -154,6 +168,14 @@ impl Site<'_> {
             }
             squares.push((subset.matrix(&columns), weight));
         }
+        for scores in &found.scores {
+            let mut own = CPU.zeros(n);
+            scores.add_diagonal(&mut own);
+            let (own, lengths) = (CPU.download(&own), Vec::from_iter(lengths_of_terms(scores, n)));
+            for (k, &i) in kept.iter().enumerate() {
+                (diagonal[k], terms[k]) = (diagonal[k] + own[i], terms[k].max(lengths[i]));
+            }
+        }
         // With this much curvature, the rounding of all the slopes gains a fraction of the allowance at most.
         let (noise, count): (Vec<f64>, _) = (
             terms.iter().map(|terms| self.rounding() * terms).collect(),
@@ -164,7 +186,16 @@ impl Site<'_> {
             own.iter_mut().zip(&kept).for_each(|(own, &i)| *own += curvatures[i]);
         }
         diagonal.iter_mut().zip(&own).for_each(|(diagonal, own)| *diagonal += own);
-        Hessian { problem, kept, factors, quadratics: squares, separable: own, diagonal, noise }
+        Hessian {
+            problem,
+            kept,
+            factors,
+            quadratics: squares,
+            scores: &found.scores,
+            separable: own,
+            diagonal,
+            noise,
+        }
     }
 
     /// The variables of the boxes that are off their bounds and kinks, or that are pulled off one.
@@ -186,9 +217,16 @@ impl Site<'_> {
                 let side = usize::from(if offset == 0.0 { slope > 0.0 } else { offset < 0.0 });
                 room[side] = room[side].min(offset.abs());
             }
-            (room[0].min(room[1]) > 0.0 || slope != 0.0 && room[usize::from(slope < 0.0)] > 0.0)
+            let rests = x[index] == 0.0 && slope == 0.0 && self.is_shrunk(index);
+            (!rests && room[0].min(room[1]) > 0.0 || slope != 0.0 && room[usize::from(slope < 0.0)] > 0.0)
                 .then_some(Movable { index, slope, room })
         })
+    }
+
+    /// Whether a group or a root may hold a variable at 0.
+    fn is_shrunk(&self, index: usize) -> bool {
+        let mut sums = self.problem.nonsmooth.iter().filter(|term| !matches!(term.0, Kink::Linear(_)));
+        sums.any(|(_, sum)| sum.matrix.is_none() && sum.weight.at(index) > 0.0)
     }
 
     pub fn has_a_hessian(&self) -> bool {
@@ -209,9 +247,15 @@ impl Site<'_> {
     pub fn projection(&self, gap: &Gap) -> Option<(Multipliers, Vec<(usize, f64)>)> {
         let Self { problem, found, .. } = self;
         let is_bare = |own: &Movable| {
-            own.room == [f64::INFINITY; 2] && separable(problem).all(|sum| sum.weight.at(own.index) == 0.0)
+            own.room == [f64::INFINITY; 2]
+                && !self.is_shrunk(own.index)
+                && separable(problem).all(|sum| sum.weight.at(own.index) == 0.0)
         };
-        if !self.has_a_hessian() || problem.is_split() || found.composites.is_empty() {
+        if !self.has_a_hessian()
+            || problem.is_split()
+            || found.composites.is_empty()
+            || !found.scores.is_empty()
+        {
             return None;
         }
         let free: Vec<Movable> = self.movable(gap).filter(is_bare).take(MOST_PROJECTED + 1).collect();

@@ -6,7 +6,8 @@ use super::rows::{VANISHING, image};
 use crate::backend::cpu::CPU;
 use crate::backend::{Field, Operand, Product, Vector};
 use crate::geometry::dot;
-use crate::problem::{Kind, Matrix, PiecewiseLinear, Problem, Sum, Values};
+use crate::method::Scores;
+use crate::problem::{Groups, Kind, Matrix, PiecewiseLinear, Problem, Shrinkage, Sum, Values};
 use crate::solve::units::lengths;
 
 #[derive(Default)]
@@ -22,17 +23,21 @@ pub(super) struct Evaluation<'a> {
     pub composites: Vec<Composite<'a>>,
     /// The kinks of the variables themselves.
     pub piecewise: Option<PiecewiseLinear>,
+    pub shrinkage: Option<Shrinkage>,
+    pub scores: Vec<Scores<'static>>,
     /// The most by which an argument is beyond the edge of its function's domain, relative to its terms.
     pub overshoot: f64,
 }
 
 /// A term Σ φ(Bx).
 pub(super) struct Composite<'a> {
-    /// Its place among the terms. A piecewise linear sum comes last.
+    /// Its place among the terms. One with kinks comes last.
     pub index: usize,
     pub sum: &'a Sum,
     pub matrix: &'a Matrix,
     pub piecewise: Option<PiecewiseLinear>,
+    /// With groups, the arguments are less their targets.
+    pub groups: Option<Groups>,
     pub arguments: Arc<Vec<f64>>,
     pub slopes: Vec<f64>,
     /// The arguments that were moved onto the edge of the domain, and by how much.
@@ -75,6 +80,21 @@ pub(in crate::solve) fn sum_at(sum: &Sum, t: &Values, len: usize) -> f64 {
 /// Whether it squares a residual from a target. Its value then tells only half of that residual's digits.
 pub(super) fn is_fit_of_squares(sum: &Sum) -> bool {
     sum.curve.is_quadratic_near_its_target() && !sum.target.are(0.0)
+}
+
+/// Bx − y.
+pub(super) fn residuals(problem: &Problem, (sum, matrix): (&Sum, &Matrix), x: &[f64]) -> Vec<f64> {
+    image(problem, matrix, Product::Plain, x)
+        .into_iter()
+        .enumerate()
+        .map(|(j, t)| t - sum.target.at(j))
+        .collect()
+}
+
+impl Composite<'_> {
+    pub fn is_smooth(&self) -> bool {
+        self.piecewise.is_none() && self.groups.is_none()
+    }
 }
 
 /// The smooth terms without a matrix.
@@ -121,10 +141,19 @@ impl<'a> Evaluation<'a> {
                         sum,
                         matrix,
                         piecewise: None,
+                        groups: None,
                         arguments,
                         slopes,
                         raised,
                     });
+                    (value, 0.0)
+                }
+                Kind::Multinomial(own) => {
+                    let mut scores = Scores::new(CPU, own);
+                    scores.move_to(x);
+                    let value = scores.evaluate().iter().map(|part| part.value()).sum();
+                    scores.add_gradient(&mut gradient);
+                    found.scores.push(scores);
                     (value, 0.0)
                 }
                 Kind::Custom(custom) => {
@@ -138,6 +167,7 @@ impl<'a> Evaluation<'a> {
             found.misfit += if term.as_sum().is_some_and(is_fit_of_squares) { value.abs() } else { 0.0 };
         }
         found.add_kinks(problem, point);
+        found.add_groups(problem, point);
         Self { value: problem.offset + found.value, gradient: CPU.take_vec(gradient), ..found }
     }
 
@@ -180,9 +210,32 @@ impl<'a> Evaluation<'a> {
             matrix,
             slopes: t.iter().enumerate().map(|(j, &t)| piecewise.slopes(j, t)[0]).collect(),
             piecewise: Some(piecewise),
+            groups: None,
             arguments: Arc::new(t),
             raised: Vec::new(),
         });
+    }
+
+    fn add_groups(&mut self, problem: &'a Problem, x: &[f64]) {
+        self.shrinkage = problem.shrinkage();
+        let mut value = self.shrinkage.as_ref().map_or(0.0, |own| own.value(x));
+        if let Some((groups, sum, matrix)) = problem.composite_groups() {
+            let t = residuals(problem, (sum, matrix), x);
+            // Without any slopes, the gap is its whole value.
+            let (slopes, index) = (vec![0.0; t.len()], problem.terms.len());
+            value += groups.value(&t);
+            self.composites.push(Composite {
+                index,
+                sum,
+                matrix,
+                piecewise: None,
+                groups: Some(groups),
+                arguments: Arc::new(t),
+                slopes,
+                raised: Vec::new(),
+            });
+        }
+        (self.value, self.size) = (self.value + value, self.size + value);
     }
 
     /// By how much a unit of relative error in the terms' arguments could change the objective.

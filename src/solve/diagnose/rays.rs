@@ -74,6 +74,7 @@ pub(super) fn steepest(problem: &Problem) -> Option<Problem> {
                     }
                 })
             }),
+            Kind::Multinomial(_) => return None,
             Kind::Custom(custom) => _ = keep_semidefinite(&mut rays, custom)?,
         }
     }
@@ -124,6 +125,7 @@ pub(super) fn level(problem: &Problem, sizes: &[f64], escape: Decay) -> Option<(
                 keep_from_rising(&mut rays, sum, |j| way_down(sum, j));
                 escaping.extend((sum.curve.decay() == Some(escape)).then(|| sum.clone()));
             }
+            Kind::Multinomial(_) => return None,
             Kind::Custom(custom) => escaping
                 .extend(Some(keep_semidefinite(&mut rays, custom)?).filter(|_| escape == Decay::Logarithmic)),
         }

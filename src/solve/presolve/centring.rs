@@ -54,7 +54,7 @@ fn is_alone_in(problem: &Problem, place: usize, index: usize) -> bool {
         Kind::Linear { coefficients } => coefficients.at(index) == 0.0,
         Kind::Quadratic { matrix, .. } => lacks(matrix),
         Kind::Sum(_) => true,
-        Kind::Custom(_) => false,
+        Kind::Multinomial(_) | Kind::Custom(_) => false,
     });
     let factors = problem.nonsmooth.iter().flat_map(|(kink, _)| kink.factors());
     from_others

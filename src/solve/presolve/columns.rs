@@ -1,6 +1,6 @@
 //! Where each variable occurs.
 
-use crate::problem::{Kind, Matrix, Problem};
+use crate::problem::{Kink, Matrix, Problem};
 
 /// A variable's place in the problem, apart from its cost.
 #[derive(Clone, Copy)]
@@ -23,9 +23,10 @@ pub(super) fn mark_columns(matrix: &Matrix, is_coupled: &mut [bool]) {
 /// The variables of any term but this one, apart from the costs.
 fn used_elsewhere(problem: &Problem, term: Option<usize>) -> Vec<bool> {
     let mut is_used = vec![false; problem.variables];
-    let smooth = problem.terms.iter().map(|own| (own.matrix(), own.as_sum(), matches!(own, Kind::Custom(_))));
-    let nonsmooth =
-        problem.nonsmooth.iter().map(|own| (own.1.matrix.as_ref(), Some(&own.1), !own.0.is_a_sum()));
+    let smooth = problem.terms.iter().map(|own| (own.matrix(), own.as_sum(), own.is_opaque()));
+    let nonsmooth = problem.nonsmooth.iter().map(|own| {
+        (own.1.matrix.as_ref(), Some(&own.1), !own.0.is_a_sum() && !matches!(own.0, Kink::Groups))
+    });
     for (_, own) in smooth.chain(nonsmooth).enumerate().filter(|own| Some(own.0) != term) {
         match own {
             (_, _, true) => is_used.fill(true),

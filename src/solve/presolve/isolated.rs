@@ -91,9 +91,9 @@ impl Isolated {
     pub fn of(problem: &Problem) -> Option<(Self, Problem)> {
         let is_box = |block: &&Block| matches!(block.shape, Shape::Box { .. });
         let is_mixed = !problem.is_on_a_box() && problem.blocks.iter().any(|block| is_box(&block));
-        let is_whole = |(kink, sum): &(Kink, Sum)| !kink.is_a_sum() && sum.matrix.is_none();
-        let couples_all = problem.terms.iter().any(|term| matches!(term, Kind::Custom(_)))
-            || problem.nonsmooth.iter().any(is_whole);
+        let is_whole =
+            |(kink, sum): &(Kink, Sum)| matches!(kink, Kink::Norm | Kink::Maximum(_)) && sum.matrix.is_none();
+        let couples_all = problem.terms.iter().any(Kind::is_opaque) || problem.nonsmooth.iter().any(is_whole);
         if couples_all
             || !is_mixed && separable(problem).all(|(sum, _)| sum.weight.all(|weight| weight != 0.0))
         {

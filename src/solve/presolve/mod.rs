@@ -25,6 +25,7 @@ pub(super) use centring::Centring;
 pub(super) use fixed::{FixedVariables, pushed_to};
 pub(super) use rows::without_fixed_columns;
 pub(super) use side_rows::SideRows;
+pub(super) use terms::roots_as_curves;
 
 use super::rewrite::Stack;
 use crate::error::Result;
@@ -39,6 +40,10 @@ pub(super) fn presolve(given: &Problem, tolerance: f64) -> Result<(Stack, Option
         storage::by_density(&mut stack.problem);
         stack.push(rows::RowsToBounds::of(&stack.problem, tolerance));
         terms::simplify(&mut stack.problem);
+        // A working set keeps the roots of a fit as they are.
+        if stack.problem.rows() > 0 || !stack.problem.is_on_a_box() {
+            roots_as_curves(&mut stack.problem);
+        }
         stack.push(isolated::Isolated::of(&stack.problem));
         for term in 0..=stack.problem.terms.len() {
             stack.push(named::NamedArguments::of(&stack.problem, term));

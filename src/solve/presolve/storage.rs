@@ -14,6 +14,7 @@ pub(super) fn by_density(problem: &mut Problem) {
     let of_terms = problem.terms.iter_mut().filter_map(|term| match term {
         Kind::Quadratic { matrix, .. } => Some(matrix),
         Kind::Sum(sum) => sum.matrix.as_mut(),
+        Kind::Multinomial(own) => Some(&mut own.features),
         Kind::Linear { .. } | Kind::Custom(_) => None,
     });
     let of_kinks = problem.nonsmooth.iter_mut().filter_map(|term| term.1.matrix.as_mut());

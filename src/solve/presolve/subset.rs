@@ -53,7 +53,9 @@ pub(super) fn in_variables(problem: &Problem, subset: &Substitution) -> Problem 
     let mut own = problem.clone();
     own.terms.iter_mut().for_each(|term| *term = subset.term(term));
     for (kink, sum) in &mut own.nonsmooth {
-        sum.matrix = sum.matrix.take().or_else(|| (!kink.is_a_sum()).then(|| identity(problem.variables)));
+        // A variable at 0 adds nothing to the length of its group.
+        let comes_apart = kink.is_a_sum() || matches!(kink, Kink::Groups) && sum.target.are(0.0);
+        sum.matrix = sum.matrix.take().or_else(|| (!comes_apart).then(|| identity(problem.variables)));
         *sum = subset.sum(sum);
         if let Kink::Maximum(factors) = kink {
             factors.iter_mut().for_each(|factor| *factor = subset.matrix(factor));

@@ -88,11 +88,17 @@ impl Objective<'_> {
                 .zip(factors, |p, factor| if factor < 0.0 && degree == 1.0 { 1.0 - p } else { p });
             sum = selection.spread(&own, n);
         }
+        let is_picked =
+            |own: &Selection| own.factors.are(1.0) && own.idle_rows == 0 && matches!(kink, Kink::Groups);
+        if let Some(selection) = Selection::of(&sum, n).filter(is_picked) {
+            sum = selection.spread(&selection.summands, n);
+        }
         let joined = |(other, earlier): &(Kink, Sum)| match (other, &kink) {
             (Kink::Linear(_), Kink::Linear(_)) => {
                 overlaid(earlier, &sum, n).or_else(|| stacked(earlier, &sum, n))
             }
             (Kink::Root(p), Kink::Root(q)) if p == q => overlaid(earlier, &sum, n),
+            (Kink::Groups, Kink::Groups) => joined_groups(earlier, &sum, n),
             _ => None,
         };
         match self.nonsmooth.iter_mut().find_map(|earlier| Some((joined(earlier)?, earlier))) {
@@ -105,11 +111,11 @@ impl Objective<'_> {
     fn drop_unreachable_kinks(&mut self) {
         let (n, (lower, upper)) = (self.problem.variables, self.problem.bounds());
         for term in std::mem::take(&mut self.nonsmooth) {
-            let (kink, sum) = &term;
+            let sum = &term.1;
             let is_above = |i: usize| sum.weight.at(i) == 0.0 || lower.at(i) >= sum.target.at(i);
             let is_aside = |i: usize| is_above(i) || upper.at(i) <= sum.target.at(i);
-            match (kink, sum.matrix.is_none().then(|| PiecewiseLinear::of(&term))) {
-                (_, Some(Some(own))) if (0..n).all(is_aside) => {
+            match PiecewiseLinear::of(&term).filter(|_| sum.matrix.is_none()) {
+                Some(own) if (0..n).all(is_aside) => {
                     let slope = |i: usize| if is_above(i) { own.above.at(i) } else { own.below.at(i) };
                     self.offset -= (0..n).map(|i| slope(i) * own.at.at(i)).sum::<f64>();
                     self.add(
@@ -117,9 +123,7 @@ impl Objective<'_> {
                         None,
                     );
                 }
-                (Kink::Root(_), Some(_)) if (0..n).all(is_above) => {
-                    self.add(Kind::Sum(Sum { curve: Curve::Root, ..sum.clone() }), None)
-                }
+
                 _ => self.nonsmooth.push(term),
             }
         }
@@ -276,6 +280,30 @@ fn overlaid(a: &Sum, b: &Sum, variables: usize) -> Option<Sum> {
         weight: Values::compact(each().map(|i| a.weight.at(i) + b.weight.at(i)).collect()),
         ..a.clone()
     })
+}
+
+/// Two sums of groups' norms as one, unless a variable would be in two groups.
+fn joined_groups(a: &Sum, b: &Sum, variables: usize) -> Option<Sum> {
+    let count = a.parameter.stored().iter().fold(0.0, |most, group| group.max(most)) + 1.0;
+    let later = Sum { parameter: b.parameter.map(|group| group + count), ..b.clone() };
+    let are_alike = || a.weight.zip(&b.weight, |a, b| f64::from((a == 0.0) != (b == 0.0))).are(0.0);
+    stacked(a, &later, variables)
+        .or_else(|| overlaid(a, &later, variables))
+        .or_else(|| overlaid(a, b, variables).filter(|_| are_alike()))
+}
+
+/// Makes a smooth term of each root whose variables cannot get below their targets.
+pub(in crate::solve) fn roots_as_curves(problem: &mut Problem) {
+    let lower = problem.bounds().0;
+    let is_one_sided = |(kink, sum): &mut (Kink, Sum)| {
+        let is_above = |i: usize| sum.weight.at(i) == 0.0 || lower.at(i) >= sum.target.at(i);
+        matches!(kink, Kink::Root(_)) && sum.matrix.is_none() && (0..problem.variables).all(is_above)
+    };
+    let curves = problem
+        .nonsmooth
+        .extract_if(.., is_one_sided)
+        .map(|(_, sum)| Kind::Sum(Sum { curve: Curve::Root, ..sum }));
+    problem.terms.extend(curves);
 }
 
 /// Two sums with matrices as one.

@@ -74,7 +74,8 @@ impl Dual {
     /// Most variables must have a ridge, or the dual would have more rows than it saves.
     pub fn applies_to(problem: &Problem) -> bool {
         let is_ridge = |term: &Kind| term.is_quadratic() && !term.is_coupled();
-        let has_the_form = problem.piecewise().is_some_and(|(_, sum)| sum.matrix.is_some())
+        let has_the_form = problem.nonsmooth.len() == 1
+            && problem.piecewise().is_some_and(|(_, sum)| sum.matrix.is_some())
             && problem.blocks.iter().all(|block| block.shape.is_free())
             && problem.terms.iter().all(is_ridge);
         has_the_form && {

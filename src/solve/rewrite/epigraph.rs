@@ -7,7 +7,9 @@ use crate::backend::cpu::product;
 use crate::geometry::{dot, norm, scaled};
 use crate::method::Point;
 use crate::method::accuracy::EXACT;
-use crate::problem::{Block, Cone, Curve, Kink, Matrix, PiecewiseLinear, Problem, Shape, Sum, Values};
+use crate::problem::{
+    Block, Cone, Curve, Groups, Kink, Matrix, PiecewiseLinear, Problem, Shape, Sum, Values,
+};
 use crate::solve::units::row_lengths;
 
 /// The rewritten problem has only smooth terms, and its first variables and rows are the original's.
@@ -25,6 +27,8 @@ struct Piece {
     kink: Kink,
     matrix: Matrix,
     target: Vec<f64>,
+    /// Those of a norm, each of which has a cone.
+    groups: Option<Groups>,
     /// The first of its variables.
     first: usize,
 }
@@ -128,7 +132,8 @@ impl Piece {
         let (matrix, summands) =
             (sum.matrix.clone().unwrap_or_else(|| identity(variables)), sum.select(&kept));
         let target = summands.target.to_vec(kept.len());
-        (Self { kink: kink.clone(), matrix: matrix.select_rows(&kept), target, first }, summands)
+        let groups = matches!(kink, Kink::Norm | Kink::Groups).then(|| Groups::of(&summands, kept.len()));
+        (Self { kink: kink.clone(), matrix: matrix.select_rows(&kept), target, groups, first }, summands)
     }
 
     /// Adds the variables, in the order of [`Self::values`], and their rows.
@@ -137,12 +142,14 @@ impl Piece {
         let (rows, count, first) = (self.matrix.sparse_rows(), self.target.len(), self.first);
         match &self.kink {
             _ if count == 0 => {}
-            Kink::Norm => {
-                extension.add(Shape::Cone(Cone::SecondOrder), count + 1);
-                extension.costs.push((first, weights[0]));
-                (0..count).for_each(|j| {
-                    extension.equality(rows.row(j).chain([(first + 1 + j, -1.0)]), self.target[j])
-                });
+            Kink::Norm | Kink::Groups => {
+                for (members, weight) in self.groups.iter().flat_map(Groups::iter) {
+                    let cone = extension.add(Shape::Cone(Cone::SecondOrder), members.len() + 1);
+                    extension.costs.push((cone, weight));
+                    for (own, j) in (cone + 1..).zip(members) {
+                        extension.equality(rows.row(j).chain([(own, -1.0)]), self.target[j]);
+                    }
+                }
             }
             Kink::Maximum(factors) => {
                 let height = self.height();
@@ -221,7 +228,14 @@ impl Piece {
         };
         match &self.kink {
             _ if residuals.is_empty() => Vec::new(),
-            Kink::Norm => [vec![norm(&residuals) + norm(&margins)], residuals].concat(),
+            Kink::Norm | Kink::Groups => {
+                let cones = self.groups.iter().flat_map(Groups::iter).flat_map(|(members, _)| {
+                    let [own, margins] =
+                        [&residuals, &margins].map(|all| Vec::from_iter(members.clone().map(|j| all[j])));
+                    [norm(&own) + norm(&margins)].into_iter().chain(own)
+                });
+                cones.collect()
+            }
             Kink::Maximum(factors) => {
                 let images: Vec<_> =
                     factors.iter().map(|factor| product(factor, Product::Plain, x)).collect();

@@ -142,11 +142,18 @@ fn as_it_stands(problem: &Problem) -> (Form, Route) {
         None if !problem.is_on_a_box() => return as_it_stands(&conic::on_boxes_and_cones(problem)),
         None => (on_bounds(problem.bounds(), problem.terms.clone()), Route::Same),
     };
-    let (piecewise, composite) = match problem.piecewise() {
-        Some((pieces, Sum { matrix: Some(matrix), .. })) => (None, Some((pieces, matrix.clone()))),
-        separable => (separable.map(|(pieces, _)| pieces), None),
-    };
-    (Form { piecewise, composite, ranges: has_ranges.then(|| problem.row_bounds().collect()), ..form }, route)
+    let piecewise = problem.piecewise().filter(|own| own.1.matrix.is_none()).map(|own| own.0);
+    let composite = problem.nonsmooth.iter().find(|term| term.1.matrix.is_some()).cloned();
+    (
+        Form {
+            piecewise,
+            shrinkage: problem.shrinkage(),
+            composite,
+            ranges: has_ranges.then(|| problem.row_bounds().collect()),
+            ..form
+        },
+        route,
+    )
 }
 
 fn on_simplices(problem: &Problem, shape: &Shape) -> (Form, Route) {

@@ -3,7 +3,7 @@
 use super::Rewriting;
 use crate::method::{Point, Sizes};
 use crate::problem::{
-    Block, Constraints, Kind, Matrix, Problem, Shape, Simplices, Substitution, Sum, Values,
+    Block, Constraints, Kind, Kink, Matrix, Problem, Shape, Simplices, Substitution, Sum, Values,
 };
 use crate::solve::units::{Units, sample};
 
@@ -197,6 +197,10 @@ impl Scaling {
                         ..own
                     };
                 }
+                Kind::Multinomial(own) => {
+                    own.weight = own.weight.times(self.objective);
+                    own.coefficients = self.matrix(&own.coefficients, &1.0.into());
+                }
                 Kind::Custom(custom) => {
                     custom.weight *= self.objective;
                     if !is_identity {
@@ -206,8 +210,8 @@ impl Scaling {
             }
         }
         scaled.terms.extend(extra_costs);
-        // Those are pinball losses here, which are homogeneous.
-        for (_, Sum { matrix, target, weight, .. }) in &mut scaled.nonsmooth {
+        // Those are homogeneous, and the members of a group have one unit.
+        for (kink, Sum { matrix, target, weight, .. }) in &mut scaled.nonsmooth {
             *weight = weight.times(self.objective);
             match matrix {
                 Some(matrix) => *matrix = self.matrix(matrix, &1.0.into()),
@@ -215,7 +219,9 @@ impl Scaling {
                 None => {
                     (*target, *weight) = (
                         target.zip(columns, |at, unit| at / unit),
-                        weight.zip(columns, |own, unit| own * unit),
+                        weight.zip(columns, |own, unit| {
+                            own * if let Kink::Root(p) = *kink { unit.powf(p) } else { unit }
+                        }),
                     )
                 }
             }

@@ -11,8 +11,8 @@ use serde::Serialize;
 use super::rewrite::centre;
 use super::task::{self, Request, Role};
 use super::{
-    Certificate, Device, Estimate, Multipliers, Place, Placement, Run, Settings, Solution, Status, carry_out,
-    convexity, saved,
+    Certificate, Device, Estimate, Multipliers, Place, Placement, Run, Settings, Solution, Status, convexity,
+    saved, starts,
 };
 use crate::error::{Error, Result, ensure, require};
 use crate::halt::{Halt, Stop};
@@ -167,7 +167,7 @@ impl Family<'_> {
             let own = halt.apart();
             let driver = &mut Driver { max_iterations, ..Driver::inner(settings.tolerance, &own) };
             let fitted = fits.as_ref().and_then(|fits| fits.solve(index, request, driver));
-            fitted.map_or_else(|| carry_out(request, &place, driver), Ok)
+            fitted.map_or_else(|| starts::best_of(request, &place, driver), Ok)
         };
         if let Variation::Targets(_) = self.variation {
             // A GPU has one queue, which the members take in turn.

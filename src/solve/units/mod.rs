@@ -15,7 +15,7 @@ use super::certificate::image;
 use crate::backend::Product;
 use crate::backend::cpu::product;
 use crate::halt::Halt;
-use crate::problem::{Block, Matrix, Problem, Shape, Values};
+use crate::problem::{Block, Matrix, Problem, Shape, Shrinkage, Values};
 
 /// An average is taken over about this many of its numbers.
 const SAMPLE: usize = 2048;
@@ -44,14 +44,14 @@ pub(super) enum Outliers {
 
 impl Units {
     pub fn of(problem: &Problem, outliers: Outliers, halt: &Halt) -> Self {
-        let problem = &problem.smoothed();
+        let (shrinkage, problem) = (problem.shrinkage(), &problem.smoothed());
         let laws = objective::laws(problem);
         let given: Option<Vec<_>> = problem
             .blocks
             .iter()
             .map(|block| Some((given_sizes(problem, block)?, block.range.len())))
             .collect();
-        let (variables, objective_scale) = match given.map(Values::joined) {
+        let (mut variables, objective_scale) = match given.map(Values::joined) {
             Some(sizes) => {
                 let objective_scale =
                     levels::typical_contribution(problem, &laws, outliers, |i| Some(log(sizes.at(i))));
@@ -59,6 +59,11 @@ impl Units {
             }
             None => levels::sizes(problem, &laws, &ratios::of(problem, halt), outliers),
         };
+        if let Some(Shrinkage::Groups(groups)) = shrinkage.filter(|_| problem.is_on_a_box()) {
+            let mut sizes = variables.to_vec(problem.variables);
+            groups.level(&mut sizes);
+            variables = sizes.into();
+        }
         Self::from_sizes(problem, variables, objective_scale.map(exp))
     }
 

@@ -6,7 +6,7 @@ use super::{exp, lengths, log};
 use crate::backend::Product;
 use crate::backend::cpu::multiply_add;
 use crate::parallel;
-use crate::problem::{Hint, Kind, Problem, Sum, Target, Values};
+use crate::problem::{Curve, Hint, Kind, Multinomial, Problem, Sum, Target, Values};
 use crate::solve::certificate::reference_point;
 
 /// A variable of size d adds about |coefficient|·d^exponent to a term.
@@ -100,6 +100,20 @@ fn diagonal(problem: &Problem, matrix: &crate::problem::Matrix, weight: f64) -> 
     (0..problem.variables).map(entry).collect::<Vec<_>>().into()
 }
 
+/// A term of the coefficients of one class, which has the same units as a multinomial one.
+fn logistic(term: &Multinomial) -> Sum {
+    Sum {
+        curve: Curve::Logistic,
+        matrix: Some(term.features.clone()),
+        target: 1.0.into(),
+        ..Sum::squares(term.weight.clone())
+    }
+}
+
+fn of_one_class(problem: &Problem, term: &Multinomial) -> Problem {
+    Problem { variables: term.features.ncols(), ..problem.clone() }
+}
+
 pub(super) fn laws(problem: &Problem) -> Vec<Law> {
     let law = |term: &Kind| match term {
         Kind::Linear { .. } => None,
@@ -107,6 +121,18 @@ pub(super) fn laws(problem: &Problem) -> Vec<Law> {
             Some(Law::without_hint(diagonal(problem, matrix, *weight), 2.0))
         }
         Kind::Sum(sum) => Some(law_of_sum(problem, sum)),
+        Kind::Multinomial(own) => {
+            let law = law_of_sum(&of_one_class(problem, own), &logistic(own));
+            let spread = |values: Values, power: i32| {
+                let mut spread = vec![0.0; problem.variables];
+                own.coefficients.for_each_entry(|row, i, factor| {
+                    spread[i] = values.at(row / own.classes) * factor.abs().powi(power)
+                });
+                Values::from(spread)
+            };
+            let coefficients = spread(law.coefficients.times((own.classes as f64).recip()), 1);
+            Some(Law { coefficients, sizes: spread(law.sizes, -1), ..law })
+        }
         Kind::Custom(custom) if custom.log_det.is_some() => {
             Some(Law::without_hint(custom.weight.into(), 0.0))
         }
@@ -178,6 +204,10 @@ pub(super) fn least_objective_scale(problem: &Problem, sizes: &Values) -> (f64, 
                 logs.filter(|logs| !logs.is_empty())
                     .map(|logs| exp(logs.iter().sum::<f64>() / logs.len() as f64)),
             )
+        }
+        Kind::Multinomial(own) => {
+            let (least, count) = least_of(own.features.nrows(), |j| own.weight.at(j));
+            (least * count, None)
         }
         Kind::Custom(custom) if custom.log_det.is_some() => (custom.weight.abs(), None),
         Kind::Custom(custom) => {

@@ -29,6 +29,9 @@ pub struct SolveOptions {
     /// A gap in the objective's own units that is small enough, whatever --tol says
     #[arg(long, default_value = "0", value_name = "GAP")]
     absolute_tol: f64,
+    /// Solve a problem that is not convex from so many starts, and keep the best [default: 1]
+    #[arg(long, value_name = "N")]
+    starts: Option<usize>,
     /// Write the best point to a .npy or .csv file
     #[arg(long, short, value_name = "FILE")]
     pub output: Option<PathBuf>,
@@ -65,7 +68,7 @@ struct MethodOptions {
     /// A bound on the distance from the start to a solution, for a start in an epigraph
     #[arg(long, value_name = "R")]
     distance: Option<f64>,
-    /// The seed of fw-stochastic's samples and of fw-block's order
+    /// The seed of --starts, of fw-stochastic's samples and of fw-block's order
     #[arg(long, default_value = "0")]
     seed: u64,
 }
@@ -77,7 +80,7 @@ impl SolveOptions {
         let mut settings = Settings::default();
         (settings.method, settings.tolerance, settings.resources) =
             (self.method, self.tol, self.run.resources());
-        settings.absolute_tolerance = self.absolute_tol;
+        (settings.absolute_tolerance, settings.starts) = (self.absolute_tol, self.starts);
         (settings.beta, settings.mu, settings.lipschitz) = (beta, mu, lipschitz);
         (settings.strong_convexity, settings.distance, settings.seed) = (strong_convexity, distance, seed);
         settings.kernel = kernel.map(|kernel| match kernel {

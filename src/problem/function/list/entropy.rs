@@ -55,6 +55,10 @@ impl Smooth for Entropy {
     fn as_entropy(&self, _: f64) -> Option<[f64; 2]> {
         Some([1.0, 0.0])
     }
+
+fn argument(&self, _: f64, _: f64, v: f64) -> Option<f64> { Some((v - 1.0).exp()) }
+
+fn has_a_proximal_map(&self) -> bool { true }
 }
 
 impl Kernels for Entropy {
@@ -85,4 +89,7 @@ impl Kernels for Entropy {
         let (log, shortfall) = log1p(u);
         u.abs().lt(0.5).select(d * u - (t + d) * shortfall, (t + d) * log - d)
     }
+
+#[inline(always)]
+fn proximal<S: Simd>(&self, v: Pack<S>, _: Pack<S>, _: Pack<S>, step: Pack<S>) -> Pack<S> { step * omega(v / step - 1.0 - ln(step)) }
 }

@@ -55,6 +55,8 @@ impl Smooth for Huber {
     fn is_nearly_nonsmooth(&self, _: f64) -> bool {
         true
     }
+
+fn has_a_proximal_map(&self) -> bool { true }
 }
 
 impl Kernels for Huber {
@@ -75,4 +77,7 @@ impl Kernels for Huber {
         let (from, to) = (before.clamp(-p, p), after.clamp(-p, p));
         (from.eq(before) & to.eq(after)).select(0.5 * d * d, (to - from) * (after - 0.5 * (to + from)))
     }
+
+#[inline(always)]
+fn proximal<S: Simd>(&self, v: Pack<S>, y: Pack<S>, p: Pack<S>, step: Pack<S>) -> Pack<S> { v - step * ((v - y) / (1.0 + step)).clamp(-p, p) }
 }

@@ -50,6 +50,10 @@ impl Smooth for Kl {
     fn as_entropy(&self, y: f64) -> Option<[f64; 2]> {
         Some(if y > 0.0 { [-y.ln(), y] } else { [0.0; 2] })
     }
+
+fn argument(&self, y: f64, _: f64, v: f64) -> Option<f64> { Some(y * v.exp()) }
+
+fn has_a_proximal_map(&self) -> bool { true }
 }
 
 impl Kernels for Kl {
@@ -78,4 +82,7 @@ impl Kernels for Kl {
     fn bregman<S: Simd>(&self, t: Pack<S>, y: Pack<S>, p: Pack<S>, d: Pack<S>) -> Pack<S> {
         Entropy.bregman(t, y, p, d)
     }
+
+#[inline(always)]
+fn proximal<S: Simd>(&self, v: Pack<S>, y: Pack<S>, _: Pack<S>, step: Pack<S>) -> Pack<S> { step * omega(v / step + ln(y / step)) }
 }

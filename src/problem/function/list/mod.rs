@@ -95,6 +95,7 @@ macro_rules! curves {
             forward!([$($file::$curve)*] value_and_slope(t, y, p) -> (Pack<S>, Pack<S>));
             forward!([$($file::$curve)*] second_derivative(t, y, p) -> Pack<S>);
             forward!([$($file::$curve)*] bregman(t, y, p, d) -> Pack<S>);
+            forward!([$($file::$curve)*] proximal(v, y, p, step) -> Pack<S>);
         }
     };
 }
@@ -156,6 +157,20 @@ functions! {
     } = "mcp" in mcp [];
     /// The pinball loss max(τ(y − t), (1 − τ)(t − y)) for a level τ from 0 to 1, with y = 0 by default.
     Quantile(level) = "quantile" in quantile [];
+    /// m − y ln m for counts y ≥ 0 and the mean m = exp t, times an [exposure](crate::Term::exposure) if there is one.
+    LogPoisson = "log-poisson" in log_poisson [LogPoisson];
+}
+
+impl Function {
+    /// The function for a `link`, if it takes that one.
+    #[doc(hidden)]
+    pub fn linked(self, link: &str) -> Option<Self> {
+        match (self, link) {
+            (Self::Poisson, "identity") => Some(self),
+            (Self::Poisson | Self::LogPoisson, "log") => Some(Self::LogPoisson),
+            _ => None,
+        }
+    }
 }
 
 impl Curve {

@@ -67,6 +67,10 @@ impl Smooth for NegLog {
     fn has_a_reliable_model(&self) -> bool {
         true
     }
+
+fn argument(&self, _: f64, _: f64, v: f64) -> Option<f64> { Some(if v < 0.0 { -1.0 / v } else { INFINITY }) }
+
+fn has_a_proximal_map(&self) -> bool { true }
 }
 
 impl Kernels for NegLog {
@@ -89,4 +93,7 @@ impl Kernels for NegLog {
     fn bregman<S: Simd>(&self, t: Pack<S>, _: Pack<S>, _: Pack<S>, d: Pack<S>) -> Pack<S> {
         log1p(d / t.max(TINY)).1
     }
+
+#[inline(always)]
+fn proximal<S: Simd>(&self, v: Pack<S>, _: Pack<S>, _: Pack<S>, step: Pack<S>) -> Pack<S> { positive_root(v, step) }
 }

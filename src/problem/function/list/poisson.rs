@@ -61,6 +61,10 @@ impl Smooth for Poisson {
     fn has_a_reliable_model(&self) -> bool {
         true
     }
+
+fn argument(&self, y: f64, _: f64, v: f64) -> Option<f64> { (y > 0.0).then(|| if v < 1.0 { y / (1.0 - v) } else { INFINITY }) }
+
+fn has_a_proximal_map(&self) -> bool { true }
 }
 
 impl Kernels for Poisson {
@@ -83,4 +87,7 @@ impl Kernels for Poisson {
     fn bregman<S: Simd>(&self, t: Pack<S>, y: Pack<S>, _: Pack<S>, d: Pack<S>) -> Pack<S> {
         y * log1p(d / t.max(TINY)).1
     }
+
+#[inline(always)]
+fn proximal<S: Simd>(&self, v: Pack<S>, y: Pack<S>, _: Pack<S>, step: Pack<S>) -> Pack<S> { positive_root(v - step, step * y) }
 }

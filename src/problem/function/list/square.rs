@@ -48,6 +48,10 @@ impl Smooth for Square {
     fn has_a_reliable_model(&self) -> bool {
         true
     }
+
+fn argument(&self, y: f64, _: f64, v: f64) -> Option<f64> { Some(y + v) }
+
+fn has_a_proximal_map(&self) -> bool { true }
 }
 
 impl Kernels for Square {
@@ -65,4 +69,7 @@ impl Kernels for Square {
     fn bregman<S: Simd>(&self, _: Pack<S>, _: Pack<S>, _: Pack<S>, d: Pack<S>) -> Pack<S> {
         0.5 * d * d
     }
+
+#[inline(always)]
+fn proximal<S: Simd>(&self, v: Pack<S>, y: Pack<S>, _: Pack<S>, step: Pack<S>) -> Pack<S> { (v + step * y) / (1.0 + step) }
 }
