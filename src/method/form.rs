@@ -4,7 +4,8 @@ use std::ops::Range;
 
 use super::{Assessment, GapScale};
 use crate::problem::{
-    Block, Cone, Csr, Equalities, Kind, Kink, Matrix, PiecewiseLinear, Shrinkage, Simplices, Sum, Values,
+    Block, Cone, Csr, Equalities, Kind, Kink, Matrix, PiecewiseLinear, Problem, Shrinkage, Simplices, Sum,
+    Values,
 };
 use crate::ranks::Share;
 
@@ -85,9 +86,8 @@ impl Form {
         }
     }
 
-    /// Makes penalties of the fits that are a square between two lines, and of this term with kinks. The problem that it
-    /// comes from has so many variables.
-    pub fn take_penalties(&mut self, kinks: Option<(PiecewiseLinear, &Sum)>, variables: usize) {
+    /// Makes penalties of the fits that are a square between two lines, and of the kinks of the problem that it comes from.
+    pub fn take_penalties(&mut self, problem: &Problem) {
         let holder =
             |matrix: &Option<Matrix>| Kind::Sum(Sum { matrix: matrix.clone(), ..Sum::squares(0.0.into()) });
         for (index, term) in self.terms.iter_mut().enumerate() {
@@ -106,15 +106,23 @@ impl Form {
                 *term = holder(matrix);
             }
         }
-        let Some((mut pieces, Sum { matrix, .. })) = kinks else { return };
-        let index = matrix.is_some().then_some(self.terms.len());
-        self.terms.extend(index.map(|_| holder(matrix)));
-        for values in
-            [&mut pieces.at, &mut pieces.below, &mut pieces.above].into_iter().filter(|_| index.is_none())
-        {
-            *values = Values::joined([(values.clone(), variables), (0.0.into(), self.variables - variables)]);
+        if let Some(mut pieces) = problem.kinks() {
+            for values in [&mut pieces.at, &mut pieces.below, &mut pieces.above] {
+                *values = Values::joined([
+                    (values.clone(), problem.variables),
+                    (0.0.into(), self.variables - problem.variables),
+                ]);
+            }
+            self.penalties.push(PiecewiseQuadratic { index: None, pieces, curvature: None });
         }
-        self.penalties.push(PiecewiseQuadratic { index, pieces, curvature: None });
+        if let Some((pieces, sum, _)) = problem.composite_kinks() {
+            self.penalties.push(PiecewiseQuadratic {
+                index: Some(self.terms.len()),
+                pieces,
+                curvature: None,
+            });
+            self.terms.push(holder(&sum.matrix));
+        }
     }
 
     /// The number of variables on all ranks.

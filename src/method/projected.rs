@@ -47,7 +47,7 @@ pub(crate) static PROJECTED_GRADIENT: Description = Description {
             && is_smooth_to_the_edge
             && (!structure.is_small() || structure.has_shrinkage()))
         .then(|| CostEstimate {
-            work: PASSES_PER_DIGIT * structure.digits() * structure.condition().sqrt() * structure.pass(),
+            work: PASSES_PER_DIGIT * structure.digits() * structure.slowdown() * structure.pass(),
             course: Course::Steady,
             reason: "a smooth convex fit on a box needs no linear systems if it is well conditioned",
         })

@@ -1,6 +1,6 @@
 //! A problem's structure, from which methods tell whether they fit and what they would cost.
 
-use std::cell::Cell;
+use std::cell::{Cell, OnceCell};
 
 use super::Form;
 use super::description::{Family, Obstacle, unless};
@@ -9,8 +9,10 @@ use super::linalg::choice::{
 };
 use super::linalg::{Direct, flops_by_envelope, flops_by_layers, flops_by_ordering};
 use super::primal::Separable;
+use crate::backend::Product;
+use crate::backend::cpu::product;
 use crate::halt::Halt;
-use crate::problem::{Kind, Kink, Matrix, Multinomial, Problem, Shape};
+use crate::problem::{Kind, Kink, Matrix, Multinomial, Problem, Shape, Sum};
 
 /// The vectors that an iteration reads for each pass over the matrices.
 pub(crate) const VECTORS_PER_PASS: f64 = 10.0;
@@ -23,6 +25,16 @@ pub(crate) const BLINK: f64 = 4e8;
 const SHORT_PASS: f64 = 5e4;
 /// How many times longer an epigraph takes.
 const LIFTED: f64 = 10.0;
+
+/// A search in layers takes this long for each entry, and an ordering for each entry of a clique.
+const READS_TO_LAYER: f64 = 200.0;
+
+#[derive(Clone, Copy)]
+pub(crate) enum Evidence {
+    Envelope,
+    Layers,
+    Ordering,
+}
 
 pub(crate) struct Structure<'a> {
     /// The canonical problem's dual where that has no kinks, and else that problem; then that problem in any case.
@@ -37,8 +49,9 @@ pub(crate) struct Structure<'a> {
     /// The form that a barrier method would get, which is made only if it is asked for.
     pub barrier_form: &'a dyn Fn() -> &'a Form,
     pub halt: &'a Halt,
-    /// The time of a sparse factorisation in dense flops, once it has been needed, and whether an ordering told it.
-    pub fill: Cell<Option<(f64, bool)>>,
+    /// The time of a sparse factorisation in dense flops, once it has been needed, and what told it.
+    pub fill: Cell<Option<(f64, Evidence)>>,
+    pub condition: OnceCell<f64>,
 }
 
 impl Structure<'_> {
@@ -94,7 +107,7 @@ impl Structure<'_> {
 
     /// The same for the problem itself, and not its dual.
     pub fn of_the_primal(&self) -> Self {
-        Self { problem: self.primal, fill: Cell::default(), ..*self }
+        Self { problem: self.primal, fill: Cell::default(), condition: OnceCell::new(), ..*self }
     }
 
     /// Whether a term's Hessian is known only by its products.
@@ -121,9 +134,13 @@ impl Structure<'_> {
         (for_each_variable.sum::<f64>() + VECTORS_PER_PASS) * self.variables() as f64
     }
 
-    /// A lower bound on the condition number of a Hessian that is a sparse Q and separable squares: its mean diagonal
+    /// A lower bound on the condition number of a Hessian that is a sparse Q, squares of short rows and separable squares: its mean diagonal
     /// entry over its Rayleigh quotient at the vector of ones. That is large on a mesh, and taken as 1 for any other.
     pub fn condition(&self) -> f64 {
+        *self.condition.get_or_init(|| self.least_condition())
+    }
+
+    fn least_condition(&self) -> f64 {
         let (mut trace, mut total) = (0.0, 0.0);
         for term in &self.problem.terms {
             let (diagonal, others) = match term {
@@ -132,12 +149,33 @@ impl Structure<'_> {
                     matrix.for_each_entry(|row, col, value| sums[usize::from(row != col)] += weight * value);
                     sums.into()
                 }
+                Kind::Sum(Sum { curve, matrix: Some(matrix), weight, .. })
+                    if curve.is_quadratic()
+                        && !matrix.is_dense()
+                        && matrix.stored() <= 4 * matrix.nrows().max(matrix.ncols())
+                        && !self.is_split() =>
+                {
+                    let sums = |kind: Product| {
+                        product(matrix, kind, &vec![1.0; matrix.ncols()]).into_iter().enumerate()
+                    };
+                    let diagonal: f64 = sums(Product::Squared).map(|(j, own)| weight.at(j) * own).sum();
+                    (
+                        diagonal,
+                        sums(Product::Plain).map(|(j, own)| weight.at(j) * own * own).sum::<f64>() - diagonal,
+                    )
+                }
                 _ if term.is_coupled() => return 1.0,
                 _ => (term.as_sum().map_or(0.0, |sum| sum.weight.sum(self.problem.variables)), 0.0),
             };
             (trace, total) = (trace + diagonal, total + diagonal + others);
         }
         (trace / total.abs()).max(1.0)
+    }
+
+    /// How many times longer an accelerated gradient method takes for that. Far from the answer its error falls as 1/k²,
+    /// whatever the condition number.
+    pub fn slowdown(&self) -> f64 {
+        self.condition().sqrt().min(0.01 / self.tolerance.sqrt()).max(1.0)
     }
 
     /// The digits that the tolerance asks for.
@@ -209,40 +247,51 @@ impl Structure<'_> {
             true => cube + short * short * long / FLOPS_PER_READ,
             false if cube <= slight => cube,
             false => {
-                let predicted = || {
-                    // Without rows, the methods that would gain by it are over in a few hundred passes.
-                    let flops = match self.has_rows() {
-                        true => {
-                            flops_by_layers(&Vec::from_iter(self.matrices().cloned()), self.problem.variables)
-                        }
-                        false => flops_by_envelope(self.matrices()),
-                    };
-                    (sparse_flops(flops, (flops * (self.variables() + rows) as f64).sqrt()), false)
-                };
-                let (flops, is_ordered) = self.fill.get().unwrap_or_else(predicted);
-                self.fill.set(Some((flops, is_ordered)));
-                cube.min(flops / FLOPS_PER_READ)
+                let own = self.fill.get().unwrap_or_else(|| {
+                    (self.predicted(flops_by_envelope(self.matrices())), Evidence::Envelope)
+                });
+                self.fill.set(Some(own));
+                cube.min(own.0 / FLOPS_PER_READ)
             }
         }
     }
 
-    /// The work to order its system, if its fill has only been predicted.
-    pub fn work_to_order(&self) -> Option<f64> {
-        let stored = self.matrices().map(Matrix::stored).sum::<usize>() as f64;
-        self.fill.get().filter(|fill| !fill.1).map(|_| 2.0 * FLOPS_TO_ORDER / FLOPS_PER_READ * stored)
+    fn predicted(&self, flops: f64) -> f64 {
+        let order = self.variables() + self.matrices().map(Matrix::nrows).sum::<usize>();
+        sparse_flops(flops, (flops * order as f64).sqrt())
     }
 
-    /// The work of an interior-point solve, with the fill from an ordering.
-    pub fn ordered_newton_work(&self) -> f64 {
-        if let Some((predicted, false)) = self.fill.get() {
-            let (problem, budget) = (
-                self.problem.clone(),
-                predicted.min(self.newton_work(None) / NEWTON_ITERATIONS * FLOPS_PER_READ),
-            );
-            let flops = self.halt.unless_stopped(f64::INFINITY, move || flops_by_ordering(&problem, budget));
-            self.fill.set(Some((flops.map_or(predicted, |flops| flops.min(predicted)), true)));
+    /// The work to know the fill better, if it counts and is not known yet.
+    pub fn work_to_refine(&self) -> Option<f64> {
+        let (stored, rows) = self
+            .matrices()
+            .fold((0.0, 0), |(stored, rows), own| (stored + own.stored() as f64, rows + own.nrows()));
+        match self.fill.get().filter(|_| !self.is_split())?.1 {
+            Evidence::Envelope => Some(READS_TO_LAYER * stored),
+            Evidence::Layers => Some(
+                FLOPS_TO_ORDER / FLOPS_PER_READ * stored
+                    + READS_TO_LAYER * stored * stored / rows.max(self.variables()) as f64,
+            ),
+            Evidence::Ordering => None,
         }
-        self.newton_work(None)
+    }
+
+    /// Does that work. Every stage errs on the high side.
+    pub fn refine(&self) {
+        let Some((known, evidence)) = self.fill.get() else { return };
+        let (problem, budget) =
+            (self.problem.clone(), known.min(self.newton_work(None) / NEWTON_ITERATIONS * FLOPS_PER_READ));
+        let blocks = Vec::from_iter(self.matrices().cloned());
+        let (flops, evidence) = match evidence {
+            Evidence::Envelope => {
+                (Some(self.predicted(flops_by_layers(&blocks, problem.variables))), Evidence::Layers)
+            }
+            _ => (
+                self.halt.unless_stopped(f64::INFINITY, move || flops_by_ordering(&problem, budget)),
+                Evidence::Ordering,
+            ),
+        };
+        self.fill.set(Some((flops.map_or(known, |flops| flops.min(known)), evidence)));
     }
 
     /// Whether the Newton systems are likely to be the host's to form and factorise, even beside a device.

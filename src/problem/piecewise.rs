@@ -60,11 +60,16 @@ impl PiecewiseLinear {
 }
 
 impl Problem {
-    /// Its piecewise linear sum, if it has just one.
-    pub(crate) fn piecewise(&self) -> Option<(PiecewiseLinear, &Sum)> {
-        let mut sums = self.nonsmooth.iter().filter(|term| matches!(term.0, Kink::Linear(_)));
-        let (Some(only), None) = (sums.next(), sums.next()) else { return None };
-        Some((PiecewiseLinear::of(only)?, &only.1))
+    /// Its piecewise linear sum of the variables. Presolve has merged those that it could.
+    pub(crate) fn kinks(&self) -> Option<PiecewiseLinear> {
+        self.nonsmooth.iter().filter(|term| term.1.matrix.is_none()).find_map(PiecewiseLinear::of)
+    }
+
+    /// Its piecewise linear sum of Bx.
+    pub(crate) fn composite_kinks(&self) -> Option<(PiecewiseLinear, &Sum, &Matrix)> {
+        self.nonsmooth.iter().find_map(|term| {
+            term.1.matrix.as_ref().and_then(|matrix| Some((PiecewiseLinear::of(term)?, &term.1, matrix)))
+        })
     }
 
     /// The problem with a smooth sum of the same units for each nonsmooth one, after its other terms.

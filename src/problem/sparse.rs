@@ -165,8 +165,18 @@ impl Csr {
     /// The entries of a row that lie in these columns.
     pub fn span_within(&self, row: usize, cols: &Range<usize>) -> Range<usize> {
         let span = self.span(row);
-        let place =
-            |col: usize| span.start + self.indices[span.clone()].partition_point(|&own| (own as usize) < col);
+        let own = &self.indices[span.clone()];
+        // Entries are often spread evenly between their first and their last, and a guess from that saves most cache misses.
+        let place = |col: usize| {
+            let (Some(&first), Some(&last)) = (own.first(), own.last()) else { return span.start };
+            let guess =
+                (col.saturating_sub(first as usize) * own.len() / (last - first + 1) as usize).min(own.len());
+            let (low, high) = (guess.saturating_sub(2), own.len().min(guess + 2));
+            let is_near = (low == 0 || (own[low - 1] as usize) < col)
+                && own.get(high).is_none_or(|&next| next as usize >= col);
+            let (low, high) = if is_near { (low, high) } else { (0, own.len()) };
+            span.start + low + own[low..high].partition_point(|&own| (own as usize) < col)
+        };
         (if cols.start == 0 { span.start } else { place(cols.start) })..(if cols.end >= self.cols {
             span.end
         } else {

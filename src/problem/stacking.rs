@@ -68,6 +68,25 @@ impl Matrix {
         Self::sparse(selected).transposed()
     }
 
+    /// Of a symmetric matrix: [`Self::select_columns`], and the same of the rows.
+    pub(crate) fn principal(&self, indices: &[usize], factors: &[f64]) -> Self {
+        let Some(Layout::Dense(dense)) = self.is_dense().then(|| self.layout()) else {
+            return self.select_columns(indices, factors).transposed().select_columns(indices, factors);
+        };
+        let (len, mut values) = (indices.len().max(1), vec![0.0; indices.len().pow(2)]);
+        parallel::for_chunks(&mut values, len * TASK.div_ceil(len), |first, values| {
+            for (k, out) in
+                (first / len..).zip(values.chunks_mut(len)).filter(|own| indices[own.0] < dense.lines)
+            {
+                let (line, own) = (dense.line(indices[k]), factors[k]);
+                for ((out, &col), factor) in out.iter_mut().zip(indices).zip(factors) {
+                    *out = line.get(col).map_or(0.0, |entry| entry * (own * factor));
+                }
+            }
+        });
+        Self::dense(indices.len(), indices.len(), values).transposed()
+    }
+
     pub(crate) fn select_rows(&self, indices: &[usize]) -> Self {
         self.transposed().select_columns(indices, &vec![1.0; indices.len()]).transposed()
     }

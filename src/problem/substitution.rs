@@ -63,10 +63,13 @@ impl Substitution {
         self.pairs().map(|(index, factor)| factor * old(index)).collect()
     }
 
+    fn keeps_all(&self, matrix: &Matrix) -> bool {
+        self.is_subset && self.indices.iter().copied().eq(0..matrix.ncols())
+    }
+
     pub fn matrix(&self, matrix: &Matrix) -> Matrix {
-        let keeps_all = self.is_subset && self.indices.iter().copied().eq(0..matrix.ncols());
         match matrix.lone_sparse_rows() {
-            _ if keeps_all => matrix.clone(),
+            _ if self.keeps_all(matrix) => matrix.clone(),
             // That saves a transposition each way.
             Some(rows) if self.is_subset && 2 * self.len() > rows.cols => {
                 Matrix::sparse(rows.with_columns(&self.indices))
@@ -82,7 +85,12 @@ impl Substitution {
                 Kind::Linear { coefficients: self.pull_back(|i| coefficients.at(i)).into() }
             }
             Kind::Quadratic { matrix, weight } => {
-                Kind::Quadratic { matrix: self.matrix(&self.matrix(matrix).transposed()), weight: *weight }
+                let own = if self.keeps_all(matrix) {
+                    matrix.clone()
+                } else {
+                    matrix.principal(&self.indices, &self.factors)
+                };
+                Kind::Quadratic { matrix: own, weight: *weight }
             }
             Kind::Sum(sum) => Kind::Sum(self.sum(sum)),
             Kind::Multinomial(own) => Kind::Multinomial(own.substituted(self)),

@@ -4,8 +4,9 @@ use std::f64::consts::SQRT_2;
 
 use nalgebra::{DMatrix, DVector};
 
-use super::{Csr, Matrix};
+use super::{Csr, Layout, Matrix};
 use crate::error::{Error, Result, ensure};
+use crate::parallel;
 
 /// How far an entry may differ from its mirror image through the rounding of `f64`, and through that
 /// of a table which was saved with four digits.
@@ -47,14 +48,29 @@ pub(crate) fn unpacked(packed: &[f64], i: usize, j: usize) -> f64 {
 fn find_asymmetry(matrix: &Matrix, share: f64) -> Option<(usize, usize, f64)> {
     // Rounding in a product such as XᵀX is relative to the diagonal, not to the entry.
     let scale: Vec<f64> = (0..matrix.nrows()).map(|i| matrix.get(i, i).abs().sqrt()).collect();
-    matrix.find_entry(|i, j, value| {
-        (value - matrix.get(j, i)).abs() > share * value.abs().max(scale[i] * scale[j])
-    })
+    let differs = |i: usize, j: usize, value: f64, mirror: f64| {
+        (value - mirror).abs() > share * value.abs().max(scale[i] * scale[j])
+    };
+    if let Some(Layout::Dense(dense)) = matrix.is_dense().then(|| matrix.layout()) {
+        // In strips, the mirror images stay in the cache.
+        const STRIP: usize = 32;
+        let holds = |strip: usize| {
+            let lines = strip * STRIP..dense.lines.min((strip + 1) * STRIP);
+            (0..lines.end).all(|j| {
+                lines.clone().fold(true, |all, i| all & !differs(i, j, dense.line(i)[j], dense.line(j)[i]))
+            })
+        };
+        (!parallel::all(dense.lines.div_ceil(STRIP), holds)).then_some(())?;
+    }
+    matrix.find_entry(|i, j, value| differs(i, j, value, matrix.get(j, i)))
 }
 
 pub(super) fn require_symmetric(matrix: &Matrix) -> Result<()> {
     let (rows, cols) = (matrix.nrows(), matrix.ncols());
     ensure!(rows == cols, "`matrix` is {rows} × {cols}, but a quadratic needs a square one");
+    if find_asymmetry(matrix, EXACT).is_none() {
+        return Ok(());
+    }
     // One triangle alone is no rounding of the whole, however small its entries are.
     let has_both =
         matrix.find_entry(|i, j, _| i < j).is_some() && matrix.find_entry(|i, j, _| i > j).is_some();

@@ -140,6 +140,10 @@ pub(super) fn attempt(
         return Ok(Outcome::new(Stop::Certified, Some(candidate), None));
     }
     let (Choice { estimate, mut rival, .. }, before) = (attempt.choice, halt.spent());
+    // An earlier attempt may have had the fill looked into.
+    if rival.is_finite() && !structure.has_shrinkage() && attempt.reason == estimate.reason {
+        rival = rival.min(structure.newton_work(None));
+    }
     let team = Team::new(backend, halt);
     let model = Model::on(&team, standardised.form(), halt);
     let launch = Launch {
@@ -177,7 +181,7 @@ pub(super) fn attempt(
     let (mut race, mut is_outpaced, mut finding) =
         (Race::new(estimate.course, certifier.tolerance), false, None);
     let (mut side_watch, mut misses_side_rows) = (SideWatch::new(), false);
-    let mut work_to_order = structure.work_to_order().filter(|_| rival.is_finite());
+
     // On a small problem the programs of the diagnosis take no time, and ranks share no search.
     let may_inspect = task.may_diagnose() && !structure.is_tiny();
     let mut inspector = may_inspect.then(|| Inspector::new(task, auxiliary, halt, structure.pass()));
@@ -188,8 +192,12 @@ pub(super) fn attempt(
         }
         model.spend_passes(2.0);
         let work = halt.spent() - before - inspector.as_ref().map_or(0.0, |own| own.spent);
-        if work_to_order.take_if(|dear| work > *dear).is_some() {
-            rival = rival.min(structure.ordered_newton_work());
+        if rival.is_finite()
+            && !structure.has_shrinkage()
+            && structure.work_to_refine().is_some_and(|dear| work > dear)
+        {
+            structure.refine();
+            rival = rival.min(structure.newton_work(None));
         }
         is_outpaced = rival.is_finite() && race.is_lost(model.total(work), assessment.error(), rival);
         misses_side_rows = task.formulation.side_rows.as_ref().is_some_and(|rows| {

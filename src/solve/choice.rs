@@ -77,6 +77,7 @@ pub(super) fn analysed<T>(
         barrier_form: &|| &form,
         halt,
         fill: Default::default(),
+        condition: Default::default(),
     })
 }
 
@@ -86,12 +87,12 @@ pub(super) fn choose(
     structure: &mut Structure<'_>,
 ) -> Result<Choices> {
     let (settings, mut on_cpu) = (request.settings, line_up(request, formulation, structure)?);
-    // The predicted fill errs on the high side. An ordering is made at once if it costs less than any method is likely to.
-    if let (Some(first), Some(work)) = (on_cpu.first(), structure.work_to_order())
+    // The fill is looked into at once if that costs little beside any method. Else it waits for a method that is slow.
+    while let (Some(first), Some(work)) = (on_cpu.first(), structure.work_to_refine())
         && first.rival.is_finite()
-        && work < first.estimate.work
+        && 4.0 * work < first.estimate.work
     {
-        structure.ordered_newton_work();
+        structure.refine();
         on_cpu = line_up(request, formulation, structure)?;
     }
     let is_long =

@@ -34,8 +34,8 @@ impl Formulation {
         Self { exact, canonical, centring: None, side_rows: None, epigraph: None, is_provisional: true }
     }
 
-    /// Whether its kinks, if it has any, need no epigraph. It may have a piecewise linear sum, and either groups or roots.
-    /// They are of the variables of a box, or one of them is of Bx on boxes and simplices.
+    /// Whether its kinks, if it has any, need no epigraph. The variables of a box may have a piecewise linear sum, and either
+    /// groups or roots. One more term may be of Bx, on boxes and simplices.
     pub fn is_native(&self) -> bool {
         let (problem, terms) = (&self.canonical, &self.canonical.nonsmooth);
         let is_polyhedral = |block: &Block| {
@@ -59,7 +59,7 @@ impl Formulation {
         };
         let count = |test: fn(&(Kink, Sum)) -> bool| terms.iter().filter(|term| test(term)).count();
         let counts = [
-            count(|term| matches!(term.0, Kink::Linear(_))),
+            count(|term| matches!(term.0, Kink::Linear(_)) && term.1.matrix.is_none()),
             count(|term| !matches!(term.0, Kink::Linear(_))),
             count(|term| term.1.matrix.is_some()),
         ];

@@ -115,7 +115,7 @@ impl Standardised {
             && certifier.convex
             && !stack.problem.is_split()
         {
-            lifting.form.take_penalties(stack.problem.piecewise(), stack.problem.variables);
+            lifting.form.take_penalties(&stack.problem);
         }
         if method.family == Family::Plain {
             let (n, all) = (stack.problem.variables, lifting.form.variables);

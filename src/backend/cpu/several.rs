@@ -1,4 +1,4 @@
-//! The products of a matrix with several vectors, which read a dense one only once.
+//! The products of a matrix with several vectors, which read it only once.
 
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, MatRef, Par};
@@ -6,11 +6,48 @@ use faer::{Accum, Mat, MatRef, Par};
 use super::{TASK, multiply_add};
 use crate::backend::Product;
 use crate::parallel;
-use crate::problem::{Layout, Matrix};
+use crate::problem::{Csr, Layout, Matrix};
+
+/// Does the work on each run of so many rows, given its first and its part of each vector.
+fn by_rows(mut ys: Vec<&mut [f64]>, per_task: usize, work: &(dyn Fn(usize, Vec<&mut [f64]>) + Sync)) {
+    let (rows, mut chunks) = (ys[0].len(), Vec::from_iter(ys.iter_mut().map(|y| y.chunks_mut(per_task))));
+    let tasks = (0..rows)
+        .step_by(per_task)
+        .map(|first| (first, Vec::from_iter(chunks.iter_mut().flat_map(Iterator::next))));
+    parallel::for_each(tasks, |(first, parts)| work(first, parts));
+}
+
+/// It takes the vectors in fours, whose entries for a column lie side by side.
+fn sparse(matrix: &Csr, xs: &[&[f64]], ys: Vec<&mut [f64]>) {
+    let pack = |xs: &[&[f64]]| {
+        Vec::from_iter((0..matrix.cols).map(|col| std::array::from_fn(|k| xs.get(k).map_or(0.0, |x| x[col]))))
+    };
+    let packed: Vec<Vec<[f64; 4]>> = xs.chunks(4).map(pack).collect();
+    by_rows(
+        ys,
+        (TASK * matrix.rows() / (matrix.values.len() + matrix.rows()).max(1)).max(1),
+        &|first, mut parts| {
+            for (x, parts) in packed.iter().zip(parts.chunks_mut(4)) {
+                for row in 0..parts[0].len() {
+                    let add = |sums: [f64; 4], (col, entry): (usize, f64)| {
+                        std::array::from_fn(|k| sums[k] + entry * x[col][k])
+                    };
+                    parts
+                        .iter_mut()
+                        .zip(matrix.row(first + row).fold([0.0; 4], add))
+                        .for_each(|(part, sum)| part[row] = sum);
+                }
+            }
+        },
+    );
+}
 
 /// yₖ ← M xₖ.
 pub(super) fn multiply(matrix: &Matrix, product: Product, xs: &[&[f64]], mut ys: Vec<&mut [f64]>) {
     let own = if product.is_transposed() { matrix.transposed() } else { matrix.clone() };
+    if !own.is_dense() && !product.is_squared() {
+        return sparse(&own.sparse_rows(), xs, ys);
+    }
     let Some(Layout::Dense(dense)) =
         (own.is_dense() && own.stored() > 0 && !product.is_squared()).then(|| own.layout())
     else {
@@ -34,12 +71,8 @@ pub(super) fn multiply(matrix: &Matrix, product: Product, xs: &[&[f64]], mut ys:
         let sum = parts.into_iter().reduce(|sum, part| sum + part).expect("it has a line");
         return ys.iter_mut().enumerate().for_each(|(k, y)| y.copy_from_slice(sum.col_as_slice(k)));
     }
-    let (right, mut chunks) =
-        (packed(0, dense.width), Vec::from_iter(ys.iter_mut().map(|y| y.chunks_mut(per_task))));
-    let tasks = (0..dense.lines)
-        .step_by(per_task)
-        .map(|first| (first, Vec::from_iter(chunks.iter_mut().flat_map(Iterator::next))));
-    parallel::for_each(tasks, |(first, parts)| {
+    let right = packed(0, dense.width);
+    by_rows(ys, per_task, &|first, parts| {
         let out = times(lines.subrows(first, parts[0].len()), &right);
         parts.into_iter().enumerate().for_each(|(k, part)| part.copy_from_slice(out.col_as_slice(k)));
     });

@@ -18,6 +18,8 @@ const ENTRIES_PER_STRIP: usize = 32;
 /// summed in several chains.
 const SHORT_ROW: usize = 6;
 const LONG_ROW: usize = 12;
+/// The rows whose lengths are compared at a time.
+const RUN: usize = 64;
 
 pub(super) fn multiply_add<const SQUARED: bool>(matrix: &Matrix, scale: f64, x: &[f64], y: &mut [f64]) {
     let (stored, by_columns, flipped) = (matrix.stored(), matrix.is_by_columns(), matrix.transposed());
@@ -118,17 +120,29 @@ fn gather<const SQUARED: bool>(matrix: &Csr, scale: f64, x: &[f64], y: &mut [f64
     let (entries, rows) = (matrix.values.len(), matrix.rows());
     let rows_per_task = (TASK * rows / (entries + rows).max(1)).max(1);
     let task = |first: usize, y: &mut [f64]| {
-        let lines = y.iter_mut().zip(matrix.offsets[first..].windows(2));
-        let lines =
-            lines.map(|(y, ends)| (y, &matrix.indices[ends[0]..ends[1]], &matrix.values[ends[0]..ends[1]]));
-        if entries >= LONG_ROW * rows {
-            return lines
-                .for_each(|(y, indices, values)| *y += scale * sparse_dot::<SQUARED>(indices, values, x));
-        }
-        for (y, indices, values) in lines {
-            let term =
-                |(&col, &value): (&u32, &f64)| x[col as usize] * if SQUARED { value * value } else { value };
-            *y += scale * indices.iter().zip(values).map(term).sum::<f64>();
+        for (first, y) in (first..).step_by(RUN).zip(y.chunks_mut(RUN)) {
+            let ends = &matrix.offsets[first..=first + y.len()];
+            let (span, length) = (ends[0]..ends[y.len()], ends[1] - ends[0]);
+            let is_even =
+                length <= 4 && ends.windows(2).fold(true, |all, ends| all & (ends[1] - ends[0] == length));
+            let all = (&matrix.indices[span.clone()], &matrix.values[span]);
+            let lines = ends
+                .windows(2)
+                .map(|ends| (&matrix.indices[ends[0]..ends[1]], &matrix.values[ends[0]..ends[1]]));
+            match (is_even, length) {
+                (true, 0) => {}
+                (true, 1) => gather_even::<SQUARED, 1>(all, scale, x, y),
+                (true, 2) => gather_even::<SQUARED, 2>(all, scale, x, y),
+                (true, 3) => gather_even::<SQUARED, 3>(all, scale, x, y),
+                (true, _) => gather_even::<SQUARED, 4>(all, scale, x, y),
+                _ if entries >= LONG_ROW * rows => y
+                    .iter_mut()
+                    .zip(lines)
+                    .for_each(|(y, line)| *y += scale * sparse_dot::<SQUARED>(line.0, line.1, x)),
+                _ => {
+                    y.iter_mut().zip(lines).for_each(|(y, line)| *y += scale * short_dot::<SQUARED>(line, x))
+                }
+            }
         }
     };
     if entries + rows < SHARED_FROM {
@@ -136,4 +150,23 @@ fn gather<const SQUARED: bool>(matrix: &Csr, scale: f64, x: &[f64], y: &mut [f64
     } else {
         parallel::for_chunks(y, rows_per_task, task);
     }
+}
+
+#[inline(always)]
+fn short_dot<const SQUARED: bool>((indices, values): (&[u32], &[f64]), x: &[f64]) -> f64 {
+    let term = |(&col, &value): (&u32, &f64)| x[col as usize] * if SQUARED { value * value } else { value };
+    indices.iter().zip(values).map(term).sum()
+}
+
+/// For rows that all have `LENGTH` entries, as those of differences and of networks do. They need no loop of their own.
+fn gather_even<const SQUARED: bool, const LENGTH: usize>(
+    (indices, values): (&[u32], &[f64]),
+    scale: f64,
+    x: &[f64],
+    y: &mut [f64],
+) {
+    let lines = indices.as_chunks::<LENGTH>().0.iter().zip(values.as_chunks::<LENGTH>().0);
+    y.iter_mut()
+        .zip(lines)
+        .for_each(|(y, (indices, values))| *y += scale * short_dot::<SQUARED>((indices, values), x));
 }

@@ -7,6 +7,7 @@
 mod estimate;
 mod minimiser;
 mod rows;
+mod scaling;
 
 pub(crate) use estimate::DUAL_NEWTON;
 use minimiser::Minimiser;
@@ -34,6 +35,11 @@ const STIFFENING: f64 = 4.0;
 const LEAST_MOVING: f64 = 1e-2;
 /// An exponential that misses a row by more than this power of e is scaled towards it first.
 const FAR_OFF: f64 = 2.0;
+
+/// Iterative scaling ends once no factor is beyond this power of e, and a sweep leaves this share of the largest.
+const NEAR: f64 = 0.1;
+const SLOW: f64 = 0.4;
+const MOST_SWEEPS: usize = 50;
 
 struct DualNewton<'a> {
     model: &'a Model<'a>,
@@ -95,9 +101,39 @@ impl<'a> DualNewton<'a> {
                 method.y = y;
             }
         }
+        method.scale(keeps_simplices);
         method.best = method.y.clone();
         method.settle();
         method
+    }
+
+    /// Sweeps of iterative scaling, for as long as they gain faster than Newton's steps would.
+    fn scale(&mut self, keeps_simplices: bool) {
+        let Model { backend, form, halt, .. } = self.model;
+        let is_open = !keeps_simplices && form.lower.are(0.0) && form.upper.are(f64::INFINITY);
+        if !(self.are_positive && is_open && backend.traits().on_host)
+            || self.rows.matrix.is_dense()
+            || self.model.is_split()
+        {
+            return;
+        }
+        let matrix = self.rows.matrix.clone();
+        let entries = matrix.sparse_rows();
+        let Some(rates) = scaling::rates(&entries, &estimate::weights(&form.terms)) else { return };
+        self.dual_value(&self.y.clone());
+        let (mut x, mut last) =
+            (backend.take_vec(std::mem::replace(&mut self.minimiser.x, backend.zeros(0))), f64::INFINITY);
+        for sweeps in (0..MOST_SWEEPS).take_while(|_| !halt.is_due()) {
+            let largest =
+                scaling::sweep((&entries, &rates), [&mut x, &mut self.y], self.rows.scaling_steps());
+            halt.spend(2.0 * matrix.reads());
+            // What is left is about this sweep's largest factor times the share that it was of the last one's.
+            let share = largest / std::mem::replace(&mut last, largest);
+            if sweeps > 0 && (largest * share <= FORCING * self.tolerance || share > SLOW && largest < NEAR) {
+                break;
+            }
+        }
+        self.minimiser.x = backend.vector(x);
     }
 
     fn image_of(&self, x: &Vector) -> Vec<f64> {

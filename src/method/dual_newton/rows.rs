@@ -136,6 +136,27 @@ impl Rows {
         image.iter().zip(y).enumerate().map(of_row).collect()
     }
 
+    /// For [`sweep`](super::scaling::sweep), which asks for the rows in order. A summand takes Newton's step in logarithms,
+    /// which is exact for an entropy.
+    pub fn scaling_steps(&self) -> impl FnMut(usize, [f64; 3]) -> f64 {
+        let mut summands = self.summands().map(|own| own.1);
+        move |row, [value, y, rate]| match self.bounds.get(row) {
+            Some(bounds) => {
+                let [low, high] = bounds.map(|bound| (bound.max(0.0) / value).ln() / rate);
+                (-y).max(low).min(high)
+            }
+            None => summands.next().filter(|own| !own.is_idle()).map_or(0.0, |own| {
+                let wanted = own.wanted(y);
+                let step =
+                    (wanted / value).ln() / (rate + (wanted * own.sum.at(own.index, wanted)[2]).recip());
+                (0..8)
+                    .map(|k| step * 0.5f64.powi(k))
+                    .find(|step| own.wanted(y + step) > 0.0 && own.wanted(y + step).is_finite())
+                    .unwrap_or(0.0)
+            }),
+        }
+    }
+
     /// The summands' value, the rows' part of the duality gap, and the constraints' largest relative error.
     pub fn measure(&self, image: &[f64], y: &[f64]) -> [f64; 3] {
         let ((mut gap, mut error), mut value) = (self.form.row_errors(image, y), 0.0);

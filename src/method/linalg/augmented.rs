@@ -59,8 +59,7 @@ pub(super) struct Augmented {
 impl Augmented {
     /// With the time that a factorisation takes, in dense flops, if that is within the budget.
     pub fn plan(pattern: &Pattern, budget: f64) -> Option<(Self, f64)> {
-        let mut schur = Schur::of(pattern, budget, true)?;
-        let mut order = Order::minimum_degree(&schur.lower);
+        let (mut schur, mut order) = Schur::ordered(pattern, budget)?;
         // No other order has a tenth of the flops.
         (schur.price(&order) <= 10.0 * budget).then_some(())?;
         order = order.improved(&schur.lower);
@@ -70,7 +69,7 @@ impl Augmented {
             && schur.squares <= MOST_PIVOTED
             && order.flops <= MOST_PIVOTED_FLOPS;
         if may_pivot {
-            schur = Schur::of(pattern, f64::INFINITY, false)?;
+            schur = Schur::of(pattern, f64::INFINITY, 0)?;
             order = Order::minimum_degree(&schur.lower);
         }
         let mut ldlt = Ldlt::new(&schur.lower, order)?;

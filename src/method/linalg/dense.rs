@@ -83,6 +83,7 @@ pub(crate) fn symmetric(lower: &Mat<f64>) -> Matrix {
         order,
         (0..order).flat_map(|j| (0..order).map(move |i| lower[(i.max(j), i.min(j))])).collect(),
     )
+    .transposed()
 }
 
 /// A square matrix from its columns.

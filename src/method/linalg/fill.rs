@@ -3,16 +3,15 @@
 //! The rows and the variables are the nodes of a graph, which a search puts in layers. The nodes of a
 //! layer that are connected through deeper ones become one dense block when those are eliminated.
 
-use super::ordering::Order;
 use super::schur::Schur;
 use super::system::Pattern;
 use crate::halt::Halt;
 use crate::method::Form;
 use crate::problem::{Csr, Matrix, NONE, Problem};
 
-/// Whether a node has so many neighbours that it is eliminated last (Amestoy, Davis and Duff 2004).
-pub(crate) fn is_crowded(neighbours: usize, nodes: usize) -> bool {
-    neighbours > 10 * nodes.isqrt()
+/// A node with more neighbours than this is eliminated last (Amestoy, Davis and Duff 2004).
+pub(crate) fn crowd(nodes: usize) -> usize {
+    10 * nodes.isqrt()
 }
 
 /// The variables, and then the rows.
@@ -33,9 +32,9 @@ impl Graph<'_> {
     fn layers(&self) -> (Vec<u32>, Vec<u32>) {
         let nodes = self.columns.rows() + self.rows.rows();
         let (mut order, mut layers) = (Vec::new(), vec![NONE; nodes]);
-        let is_new = |layers: &[u32], node: u32| {
-            layers[node as usize] == NONE && !is_crowded(self.neighbours(node).len(), nodes)
-        };
+        let most = crowd(nodes);
+        let is_new =
+            |layers: &[u32], node: u32| layers[node as usize] == NONE && self.neighbours(node).len() <= most;
         for root in 0..nodes as u32 {
             if !is_new(&layers, root) {
                 continue;
@@ -120,8 +119,7 @@ pub(crate) fn flops_by_ordering(problem: &Problem, budget: f64) -> f64 {
         Pattern::coupled(&Form::orthant(problem.variables, problem.terms.clone()), &Halt::default());
     pattern.curved.extend(problem.nonsmooth.iter().filter_map(|term| term.1.matrix.clone()));
     pattern.constraints.extend(problem.constraints.iter().map(|rows| rows.matrix.clone()));
-    Schur::of(&pattern, budget, true)
-        .map_or(f64::INFINITY, |own| own.price(&Order::minimum_degree(&own.lower)))
+    Schur::ordered(&pattern, budget).map_or(f64::INFINITY, |(own, order)| own.price(&order))
 }
 
 #[test]

@@ -26,6 +26,6 @@ mod supernodal;
 mod system;
 
 pub(crate) use direct::Direct;
-pub(crate) use fill::{flops_by_envelope, flops_by_layers, flops_by_ordering, is_crowded};
+pub(crate) use fill::{crowd, flops_by_envelope, flops_by_layers, flops_by_ordering};
 pub(crate) use newton::NewtonSystem;
 pub(crate) use projection::Projection;

@@ -3,6 +3,7 @@
 //! Simplices that keep their own totals take a part of G with them: G becomes G − ggᵀ/Σg on each.
 //! Few rows have their Gram matrix formed, on the device if it can, and factorised on the host, and many take conjugate gradients.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use faer::Mat;
@@ -10,12 +11,12 @@ use faer::Mat;
 use super::choice::{Conditioning, FLOPS_PER_READ, most_steps};
 use super::conjugate::{self, Conjugate};
 use super::dense::{Cholesky, add_up_triangle, gram, gram_flops, square};
-use crate::backend::cpu::{dot, product};
+use crate::backend::cpu::{CACHED, dot, multiply_add, product};
 use crate::backend::{Digits, Operator, Product, Vector};
 use crate::method::Model;
 use crate::method::model::DeviceSimplices;
 use crate::method::structure::VECTORS_PER_PASS;
-use crate::problem::{Layout, Matrix, Shrinkage};
+use crate::problem::{Csr, Layout, Matrix, Shrinkage};
 
 pub(crate) struct System<'a> {
     model: &'a Model<'a>,
@@ -25,6 +26,8 @@ pub(crate) struct System<'a> {
     simplices: Option<&'a DeviceSimplices>,
     /// If the variables are a table with a simplex for each line, and the first rows of C sum its columns: their number.
     width: Option<usize>,
+    /// If C is nothing but the two margins of a table: the rows that sum its lines, and those that sum its columns.
+    margins: Option<[Range<usize>; 2]>,
     /// The flops of the Gram matrix of all the columns.
     gram_flops: f64,
 }
@@ -54,6 +57,8 @@ enum Shape<'s> {
         /// The system's other rows, whole.
         border: Vec<Vec<f64>>,
     },
+    /// G as a table, which is all of the system but its diagonal.
+    Margins(Matrix),
     Products {
         inverse_hessian: &'s Vector,
         rank_ones: Option<&'s RankOnes<'s>>,
@@ -69,12 +74,40 @@ impl AsRef<[f64]> for Shared {
     }
 }
 
+/// Whether a row is the sum of so many variables, which are `step` apart from the `first` on.
+fn is_a_sum(rows: &Csr, row: usize, [first, step, count]: [usize; 3]) -> bool {
+    let span = rows.span(row);
+    let places = rows.indices[span.clone()]
+        .iter()
+        .enumerate()
+        .fold(true, |all, (k, &col)| all & (col as usize == first + k * step));
+    span.len() == count && places && rows.values[span].iter().fold(true, |all, &entry| all & (entry == 1.0))
+}
+
+fn margins(model: &Model<'_>, matrix: &Matrix) -> Option<[Range<usize>; 2]> {
+    let (n, count) = (matrix.ncols(), matrix.nrows());
+    (model.backend.traits().on_host
+        && !matrix.is_dense()
+        && matrix.stored() == 2 * n
+        && n == model.form.variables)
+        .then_some(())?;
+    let rows = matrix.sparse_rows();
+    let first = n.checked_div(rows.span(0).len()).filter(|&first| first < count)?;
+    let fits = |[lines, columns]: &[Range<usize>; 2]| {
+        let (height, width) = (lines.len(), columns.len());
+        height * width == n
+            && lines.clone().enumerate().all(|(k, row)| is_a_sum(&rows, row, [k * width, 1, width]))
+            && columns.clone().enumerate().all(|(k, row)| is_a_sum(&rows, row, [k, width, height]))
+    };
+    [[0..first, first..count], [first..count, 0..first]].into_iter().find(fits)
+}
+
 fn width_of_a_table(model: &Model<'_>, matrix: &Matrix) -> Option<usize> {
     let (Layout::Sparse(rows), Some(simplices)) = (matrix.layout(), &model.form.simplices) else {
         return None;
     };
     let (lines, width) = (simplices.totals.len(), simplices.offsets[1]);
-    let sums_a_column = |row: usize| rows.row(row).eq((0..lines).map(|line| (line * width + row, 1.0)));
+    let sums_a_column = |row: usize| is_a_sum(rows, row, [row, width, lines]);
     // Each other row costs a step's products in every iteration.
     let has_few_others = rows
         .rows()
@@ -90,13 +123,16 @@ fn width_of_a_table(model: &Model<'_>, matrix: &Matrix) -> Option<usize> {
 impl<'a> System<'a> {
     pub fn new(model: &'a Model<'a>, matrix: &Matrix, keeps_simplices: bool) -> Self {
         let has_many = keeps_simplices && model.form.row_counts().0 > 1;
+        let margins =
+            (!keeps_simplices && model.form.shrinkage.is_none()).then(|| margins(model, matrix)).flatten();
         Self {
             model,
             matrix: matrix.clone(),
             operator: model.backend.operator(matrix),
             simplices: model.simplices.as_ref().filter(|_| keeps_simplices),
             width: has_many.then(|| width_of_a_table(model, matrix)).flatten(),
-            gram_flops: if has_many {
+            margins: margins.clone(),
+            gram_flops: if has_many || margins.is_some() && matrix.stored() > CACHED {
                 f64::INFINITY
             } else {
                 model.total(gram_flops(std::slice::from_ref(matrix), matrix.ncols()))
@@ -185,6 +221,17 @@ impl<'a> System<'a> {
                         border,
                     },
                 )
+            }
+            None if let Some([lines, columns]) = &self.margins => {
+                let table = Matrix::from_shared(
+                    lines.len(),
+                    columns.len(),
+                    Shared(backend.download(inverse_hessian)),
+                )
+                .expect("it is a table");
+                let mut sums = vec![0.0; order];
+                add_across((&table, [lines, columns]), &vec![1.0; order], &mut sums);
+                (sums, Shape::Margins(table))
             }
             shares => (self.squares(inverse_hessian), Shape::Products { inverse_hessian, rank_ones, shares }),
         };
@@ -275,6 +322,12 @@ impl<'a> System<'a> {
     }
 }
 
+/// Adds the table times v's part for its columns to the part for its lines, and the other way round.
+fn add_across((table, [lines, columns]): (&Matrix, [&Range<usize>; 2]), v: &[f64], out: &mut [f64]) {
+    multiply_add(table, Product::Plain, 1.0, &v[columns.clone()], &mut out[lines.clone()]);
+    multiply_add(table, Product::Transposed, 1.0, &v[lines.clone()], &mut out[columns.clone()]);
+}
+
 /// A Hessian with its shifts, for conjugate gradients.
 struct Shifted<'s> {
     hessian: &'s Hessian<'s>,
@@ -309,12 +362,25 @@ impl conjugate::System for Shifted<'_> {
                 (long, means),
                 out,
             ),
+            Shape::Margins(table) => {
+                let (v, mut image) = (backend.download(v), backend.to_vec(out));
+                image
+                    .iter_mut()
+                    .zip(v.iter().zip(&hessian.diagonal))
+                    .for_each(|(image, (v, own))| *image += own * v);
+                hessian
+                    .system
+                    .margins
+                    .iter()
+                    .for_each(|own| add_across((table, own.each_ref()), &v, &mut image));
+                *out = backend.vector(image);
+            }
             Shape::Gram(_) => unreachable!("a Gram matrix is factorised"),
         }
     }
 
     fn passes(&self) -> f64 {
-        if self.hessian.system.width.is_some() { 2.0 / VECTORS_PER_PASS } else { 2.0 }
+        if !matches!(self.hessian.shape, Shape::Products { .. }) { 2.0 / VECTORS_PER_PASS } else { 2.0 }
     }
 
     fn precondition(&mut self, residual: &mut Vector, out: &mut Vector) {
@@ -356,7 +422,11 @@ impl Hessian<'_> {
             hessian: self,
             shifts: backend.vector(kept(&|row| shifts[row])),
             inverses: backend.vector(kept(&inverse)),
-            long: backend.zeros(if self.system.width.is_some() { 0 } else { model.form.variables }),
+            long: backend.zeros(if !matches!(self.shape, Shape::Products { .. }) {
+                0
+            } else {
+                model.form.variables
+            }),
             means: model.rows().simplices,
         };
         if let Shape::Table { sums, .. } = &self.shape {

@@ -7,10 +7,14 @@ use super::choice::{SPARSE_PENALTY, sparse_flops};
 use super::ldlt::{MOST_ENTRIES, lower_triangle};
 use super::ordering::Order;
 use super::system::Pattern;
+use crate::parallel;
 use crate::problem::{Csr, Matrix, NONE};
 
 /// A column or a row is short up to this many entries, or up to the root of the number that it could have.
 const SHORT: usize = 40;
+
+/// Cliques of fewer entries in all are not worth a second ordering.
+const FEW_ENTRIES: f64 = 5e4;
 
 pub(super) struct Schur {
     /// The number of nodes, and those that are left.
@@ -31,8 +35,36 @@ fn squares(lines: &Csr, chosen: impl Iterator<Item = usize>) -> f64 {
 }
 
 impl Schur {
-    /// Nothing if a factorisation is sure to exceed the budget.
-    pub fn of(pattern: &Pattern, budget: f64, may_eliminate: bool) -> Option<Self> {
+    /// The complement with its minimum-degree order. Where a few long columns would make much of the pattern, it is tried
+    /// with those set aside too, side by side. That is less stable, and so must save a third of the price.
+    pub fn ordered(pattern: &Pattern, budget: f64) -> Option<(Self, Order)> {
+        let mut lengths = vec![0.0f64; pattern.variables];
+        for rows in pattern.constraints.iter().filter(|rows| !rows.is_dense()) {
+            rows.for_each_entry(|_, col, _| lengths[col] += 1.0);
+        }
+        let (usual, longest) = (
+            2.0 * lengths.iter().sum::<f64>() / lengths.len() as f64,
+            SHORT.max(pattern.constraint_rows().isqrt()) as f64,
+        );
+        let above = |least: f64| {
+            lengths.iter().filter(|&&own| least < own && own <= longest).map(|own| own * own).sum::<f64>()
+        };
+        let ordered = |longest: usize| {
+            let own = Self::of(pattern, budget, longest)?;
+            let order = Order::minimum_degree(&own.lower);
+            Some((own, order))
+        };
+        if 3.0 * above(usual) <= above(0.0) || above(usual) < FEW_ENTRIES {
+            return ordered(usize::MAX);
+        }
+        let price =
+            |own: &Option<(Self, Order)>| own.as_ref().map_or(f64::INFINITY, |own| own.0.price(&own.1));
+        let (plain, other) = parallel::join(|| ordered(usize::MAX), || ordered(usual as usize));
+        if 1.5 * price(&other) < price(&plain) { other } else { plain }
+    }
+
+    /// No node with more entries than `longest` goes first. Nothing if a factorisation is sure to exceed the budget.
+    pub fn of(pattern: &Pattern, budget: f64, longest: usize) -> Option<Self> {
         let (n, curved, sizes) = (pattern.variables, pattern.curved_rows(), || {
             pattern.cones.iter().map(|range| range.len() as f64)
         });
@@ -55,7 +87,7 @@ impl Schur {
         (0..n).for_each(|i| is_coupled[i] |= hessian.get(i, i) != 0.0);
         pattern.cones.iter().for_each(|range| is_coupled[range.clone()].fill(true));
         let is_short_column =
-            |col: usize| !is_coupled[col] && columns.span(col).len() <= SHORT.max(m.isqrt());
+            |col: usize| !is_coupled[col] && columns.span(col).len() <= SHORT.max(m.isqrt()).min(longest);
         let is_short_row = |row: usize| row < curved && rows.span(row).len() <= SHORT.max(n.isqrt());
         // A constraint is factorised best after its variables.
         let eliminates_rows = match m == curved {
@@ -63,7 +95,7 @@ impl Schur {
             false => curved > n,
         };
         let is_early = |node: usize| {
-            may_eliminate
+            longest > 0
                 && if eliminates_rows {
                     node >= n && is_short_row(node - n)
                 } else {

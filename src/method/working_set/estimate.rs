@@ -68,8 +68,10 @@ static COORDINATES: Description = Description {
         // One core that waits on memory at every step is slower than products, which all cores share.
         let is_scattered = |matrix: &Matrix| !matrix.is_dense() && matrix.nrows() > 4 * CACHED;
         let is_slow = problem.nonsmooth.is_empty() && rows == 0 && structure.matrices().any(is_scattered);
-        let passes =
-            LIKELY_PASSES * if is_slow { 2.0 + SCATTERED } else { 1.0 + rows as f64 / ROWS_PER_DOUBLING };
+        // The dual of a dense fit has a Hessian of low rank, and most of its variables must cross their box.
+        let is_dense_dual = !std::ptr::eq(problem, structure.primal) && has_a_dense_matrix(structure);
+        let passes = LIKELY_PASSES
+            * if is_slow || is_dense_dual { 2.0 + SCATTERED } else { 1.0 + rows as f64 / ROWS_PER_DOUBLING };
         suits_coordinates(structure).then(|| CostEstimate {
             work: passes * structure.condition() * structure.pass(),
             course: Course::Steady,

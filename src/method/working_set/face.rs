@@ -15,6 +15,7 @@ use crate::method::linalg::dense::{Cholesky, symmetric};
 
 const MOST_FACTORISED: usize = 4000;
 const MOST_STEPS: usize = 30;
+const FEW: usize = 32;
 const MOST_HALVINGS: i32 = 12;
 
 pub(super) struct Face {
@@ -54,14 +55,12 @@ impl Face {
 
     /// The minimiser of ½dᵀHd + slopesᵀd within the variables' room, short of freeing any: each Newton step goes as far as the
     /// first bound, and that variable leaves the factor (Lawson and Hanson 1974). A projected step is taken in its place
-    /// where that gains more.
-    pub fn descend(&self, mut slopes: Vec<f64>, rooms: &[[f64; 2]], halt: &Halt) -> Vec<f64> {
-        let (hessian, mut way) = (self.hessian(halt), vec![0.0; slopes.len()]);
-        let Some(mut factor) = Cholesky::semidefinite(&hessian, halt) else { return way };
+    /// where that gains more. Returns the work after the first step too.
+    pub fn descend(&self, mut slopes: Vec<f64>, rooms: &[[f64; 2]], halt: &Halt) -> (Vec<f64>, f64) {
+        let (hessian, mut way, mut work) = (self.hessian(halt), vec![0.0; slopes.len()], 0.0);
+        let Some(mut factor) = Cholesky::semidefinite(&hessian, halt) else { return (way, work) };
         let (hessian, mut is_held) = (symmetric(&hessian), vec![false; way.len()]);
-        // Each costs a few products, and a new factor about one for every so many variables.
-        let mut removals = 1 + way.len() / 4;
-        while !halt.is_due() {
+        for _ in (0..=way.len() / 2).take_while(|_| !halt.is_due()) {
             let mut direction = Vec::from_iter(slopes.iter().map(|slope| -slope));
             factor.solve(&mut direction);
             let limit = |k: usize| (rooms[k][usize::from(direction[k] > 0.0)] - way[k]) / direction[k];
@@ -77,7 +76,7 @@ impl Face {
             };
             let mut best = trial(first);
             while best.1 < 1.0
-                && let longer = trial((4.0 * best.1).clamp(EXACT, 1.0))
+                && let longer = trial((2.0 * best.1).clamp(EXACT, 1.0))
                 && longer.0 < best.0
             {
                 best = longer;
@@ -91,13 +90,14 @@ impl Face {
             );
             (way, slopes) = (combination(1.0, &way, 1.0, &change), combination(1.0, &slopes, 1.0, &image));
             reached.iter().for_each(|&k| way[k] = rooms[k][usize::from(direction[k] > 0.0)]);
-            if reached.is_empty() || reached.len() > removals {
+            // After so many removals a new factor is the cheaper, and sweeps come first.
+            if reached.is_empty() || reached.len() > FEW.max(way.len() / 4) {
                 break;
             }
-            removals -= reached.len();
+            work += (4 + reached.len() / 2) as f64 * hessian.stored() as f64;
             reached.into_iter().for_each(|k| factor.remove(k));
         }
-        way
+        (way, work)
     }
 
     /// A step towards that minimiser by a few conjugate gradients, which end once only this share of the slopes is left. It

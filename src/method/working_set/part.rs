@@ -85,12 +85,7 @@ impl Part {
         let own = &variables[..variables.partition_point(|&i| i < self.columns.nrows())];
         let columns = match (self.is_factor, self.columns.is_dense()) {
             (true, _) => self.columns.select_rows(own),
-            (false, true) => {
-                let mut entries = Vec::with_capacity(own.len().pow(2));
-                own.iter().for_each(|&i| entries.extend(own.iter().map(|&j| self.columns.get(i, j))));
-                Matrix::dense(own.len(), own.len(), entries)
-            }
-            (false, false) => self.columns.select_rows(own).transposed().select_rows(own),
+            (false, _) => self.columns.principal(own, &vec![1.0; own.len()]).as_stored(),
         };
         Self { columns, weights: self.weights.clone(), is_factor: self.is_factor, image: Vec::new() }
     }

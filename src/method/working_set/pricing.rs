@@ -9,7 +9,7 @@ use crate::geometry::dot;
 use crate::method::Form;
 use crate::method::model::counted_distance;
 use crate::parallel;
-use crate::problem::{Kind, Matrix, Simplices};
+use crate::problem::{Groups, Kind, Matrix, Simplices};
 
 /// The candidates for each node of a network: by their prices, and at random.
 const PER_NODE: usize = 16;
@@ -172,6 +172,17 @@ impl Prices<'_> {
             Some(start + stripe.iter().position(|&cost| cost == least).unwrap_or(0))
         });
         stripes.chain(self.overall(count, |i| -self.reduced[i])).collect()
+    }
+
+    /// The groups of these variables, and about `count` more variables in the groups that would gain most.
+    pub fn in_groups(&self, groups: &Groups, working: &[usize], count: usize) -> Vec<usize> {
+        let mut bids = Vec::from_iter((0..self.x.len()).map(|i| self.bid(i).max(0.0)));
+        working.iter().for_each(|&i| bids[i] = f64::INFINITY);
+        groups.level(&mut bids);
+        let best = highest(count, bids.iter().copied().enumerate().filter(|bid| bid.1.is_finite()));
+        let least =
+            best.into_iter().fold(f64::INFINITY, |least, bid| least.min(bid.1)).max(f64::MIN_POSITIVE);
+        (0..bids.len()).filter(|&i| bids[i] >= least).collect()
     }
 
     /// The variables to let into a network.

@@ -298,10 +298,11 @@ impl<'a> Quadratic<'a> {
         let mut views: Vec<View<'_>> = parts.iter_mut().map(Part::view).collect();
         let slopes: Vec<f64> = free.iter().map(|&i| self.slope_at(i, &mut views)).collect();
         let rooms = Vec::from_iter(free.iter().map(|&i| [lower.at(i) - self.x[i], upper.at(i) - self.x[i]]));
-        let way = match accuracy {
-            Some(accuracy) => face.approach(&slopes, &rooms, accuracy, halt),
+        let (way, work) = match accuracy {
+            Some(accuracy) => (face.approach(&slopes, &rooms, accuracy, halt), 0.0),
             None => face.descend(slopes, &rooms, halt),
         };
+        self.spent += work;
         let moved = |((&i, way), room): ((&usize, f64), &[f64; 2])| match way {
             _ if way <= room[0] => lower.at(i),
             _ if way >= room[1] => upper.at(i),

@@ -181,13 +181,10 @@ impl<'a> WorkingSet<'a> {
             count = count.max((2 * self.last_round.0).min(self.violators));
         }
         self.last_round = (count, self.latest.gap);
-        working.extend(prices.candidates(count));
         if let Some(groups) = form.shrinkage.as_ref().and_then(Shrinkage::groups) {
-            let mut is_in = vec![0.0; form.variables];
-            working.iter().for_each(|&i| is_in[i] = 1.0);
-            groups.level(&mut is_in);
-            return (0..form.variables).filter(|&i| is_in[i] > 0.0).collect();
+            return prices.in_groups(groups, &working, count);
         }
+        working.extend(prices.candidates(count));
         working.sort_unstable();
         working.dedup();
         working

@@ -36,8 +36,7 @@ pub(super) static SUMMANDS: Description = Description {
     },
     host_share: |_| 1.0,
     estimate: |structure| {
-        let matrix =
-            structure.problem.piecewise()?.1.matrix.as_ref().filter(|_| !structure.prefers_device)?;
+        let matrix = structure.problem.composite_kinks().filter(|_| !structure.prefers_device)?.2;
         let share = size(matrix) as f64 / matrix.nrows() as f64;
         let share = 1.0 - (1.0 - share) * matrix.reads() / structure.pass();
         (LIKELY_ROUNDS * share < 1.0 && !structure.is_tiny()).then(|| CostEstimate {
@@ -166,7 +165,12 @@ impl<'a> Summands<'a> {
             excess: f64::INFINITY,
             ..driver.latest
         };
-        if self.latest.error() <= self.tolerance
+        // Only a variable that can rest at a bound or a kink gains by a polish.
+        let may_rest = form.penalties.len() > 1
+            || !form.lower.all(f64::is_infinite)
+            || !form.upper.all(f64::is_infinite);
+        if may_rest
+            && self.latest.error() <= self.tolerance
             && let Polish::Done(polished) = newton.polish(tolerance)
         {
             point = polished;

@@ -129,10 +129,10 @@ pub(in crate::solve) fn value_at(problem: &Problem, x: &Values) -> f64 {
         }
         Kind::Custom(custom) => custom.weight * custom.objective.evaluate(&point, &mut vec![0.0; n]),
     };
-    let of_kinks = problem.piecewise().map_or(0.0, |(piecewise, sum)| match &sum.matrix {
-        Some(matrix) => piecewise.value(&image(problem, matrix, Product::Plain, &point)),
-        None => piecewise.value(&point),
-    });
+    let of_kinks = problem.kinks().map_or(0.0, |own| own.value(&point))
+        + problem
+            .composite_kinks()
+            .map_or(0.0, |(own, _, matrix)| own.value(&image(problem, matrix, Product::Plain, &point)));
     let of_groups = problem.shrinkage().map_or(0.0, |own| own.value(&point))
         + problem
             .composite_groups()

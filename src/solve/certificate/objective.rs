@@ -199,11 +199,14 @@ impl<'a> Evaluation<'a> {
     }
 
     fn add_kinks(&mut self, problem: &'a Problem, x: &[f64]) {
-        let Some((piecewise, sum)) = problem.piecewise() else { return };
-        let image = sum.matrix.as_ref().map(|matrix| image(problem, matrix, Product::Plain, x));
-        let value = piecewise.value(image.as_deref().unwrap_or(x));
+        self.piecewise = problem.kinks();
+        let composite = problem
+            .composite_kinks()
+            .map(|(own, sum, matrix)| (own, sum, matrix, image(problem, matrix, Product::Plain, x)));
+        let value = self.piecewise.as_ref().map_or(0.0, |own| own.value(x))
+            + composite.as_ref().map_or(0.0, |own| own.0.value(&own.3));
         (self.value, self.size) = (self.value + value, self.size + value);
-        let (Some(matrix), Some(t)) = (&sum.matrix, image) else { return self.piecewise = Some(piecewise) };
+        let Some((piecewise, sum, matrix, t)) = composite else { return };
         self.composites.push(Composite {
             index: problem.terms.len(),
             sum,

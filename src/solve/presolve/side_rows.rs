@@ -4,7 +4,7 @@ use super::subset::RowSubset;
 use crate::backend::Product;
 use crate::backend::cpu::product;
 use crate::method::Point;
-use crate::method::linalg::is_crowded;
+use crate::method::linalg::crowd;
 use crate::order::sort_by_number;
 use crate::problem::{Constraints, Kind, Problem};
 use crate::solve::rewrite::Rewriting;
@@ -53,13 +53,13 @@ impl SideRows {
     /// or they are the problem itself.
     pub fn of(problem: &Problem, with_equalities: bool) -> Option<(Self, Problem)> {
         let n = problem.variables;
-        let mut is_long = Vec::with_capacity(problem.rows());
+        let (mut is_long, most) = (Vec::with_capacity(problem.rows()), crowd(n));
         for Constraints { matrix, .. } in &problem.constraints {
             let entries = (!matrix.is_dense()).then(|| matrix.sparse_rows());
-            is_long
-                .extend((0..matrix.nrows()).map(|row| {
-                    entries.as_ref().is_none_or(|entries| is_crowded(entries.span(row).len(), n))
-                }));
+            is_long.extend(
+                (0..matrix.nrows())
+                    .map(|row| entries.as_ref().is_none_or(|entries| entries.span(row).len() > most)),
+            );
         }
         let is_range: Vec<bool> = problem.row_bounds().map(|[lower, upper]| lower < upper).collect();
         let is_coupled = problem.terms.iter().any(Kind::is_coupled)

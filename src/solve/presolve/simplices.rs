@@ -97,9 +97,23 @@ fn order(problem: &Problem, sums: &[Candidate], holders: &[u32]) -> Vec<usize> {
 impl RowsToSimplices {
     pub fn of(problem: &Problem) -> Option<(Self, Problem)> {
         // Kinks of the variables are native on a box only.
-        let mut sums =
-            (problem.is_on_a_box() && problem.nonsmooth.is_empty()).then(|| candidates(problem))?;
-        let n = problem.variables;
+        (problem.is_on_a_box() && problem.nonsmooth.is_empty()).then_some(())?;
+        // Scaling steps meet the margins of an entropy in any order, and for less than a copy would cost. Only a table of two
+        // margins, which has as many variables as pairs of rows, gains by one.
+        let (n, sparse) =
+            (problem.variables, || problem.constraints.iter().filter(|rows| !rows.matrix.is_dense()));
+        let has_entropy = problem
+            .terms
+            .iter()
+            .filter_map(Kind::as_sum)
+            .any(|sum| sum.matrix.is_none() && sum.curve.as_entropy(1.0).is_some());
+        let has_many_margins =
+            sparse().map(|rows| rows.matrix.stored()).sum::<usize>() > 2 * n || problem.rows().pow(2) < 4 * n;
+        (!(has_entropy
+            && has_many_margins
+            && sparse().any(|rows| rows.rows() > 1 && rows.matrix.stored() > LARGE.max(n))))
+        .then_some(())?;
+        let mut sums = candidates(problem);
         (sums.iter().map(|sum| sum.members.len()).sum::<usize>() >= n).then_some(())?;
         sort_by_number(&mut sums, |sum| {
             f64::from(sum.members[0]) + f64::from(sum.members[sum.members.len() - 1]) / n as f64

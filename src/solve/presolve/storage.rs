@@ -22,6 +22,14 @@ pub(super) fn by_density(problem: &mut Problem) {
     {
         *matrix = suited(matrix.clone());
     }
+    // Q is its own transpose, and a product by columns skips those of the variables at 0.
+    for term in &mut problem.terms {
+        if let Kind::Quadratic { matrix, .. } = term
+            && matrix.is_dense()
+        {
+            *matrix = matrix.as_stored().transposed();
+        }
+    }
 }
 
 pub(super) fn suited(matrix: Matrix) -> Matrix {

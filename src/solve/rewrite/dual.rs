@@ -75,7 +75,7 @@ impl Dual {
     pub fn applies_to(problem: &Problem) -> bool {
         let is_ridge = |term: &Kind| term.is_quadratic() && !term.is_coupled();
         let has_the_form = problem.nonsmooth.len() == 1
-            && problem.piecewise().is_some_and(|(_, sum)| sum.matrix.is_some())
+            && problem.composite_kinks().is_some()
             && problem.blocks.iter().all(|block| block.shape.is_free())
             && problem.terms.iter().all(is_ridge);
         has_the_form && {
@@ -85,8 +85,8 @@ impl Dual {
     }
 
     pub fn of(problem: &Problem) -> Option<(Self, Problem)> {
-        let (own, sum) = Self::applies_to(problem).then(|| problem.piecewise())??;
-        let (piecewise, matrix, sides) = with_sides(problem, own, sum.matrix.as_ref()?);
+        let (own, _, matrix) = Self::applies_to(problem).then(|| problem.composite_kinks())??;
+        let (piecewise, matrix, sides) = with_sides(problem, own, matrix);
         let (n, weights) = (problem.variables, ridges(problem));
         let (mut rhs, mut offset) = (problem.costs().map(|cost| -cost), problem.offset);
         for Sum { weight, target, .. } in problem.terms.iter().filter_map(Kind::as_sum) {

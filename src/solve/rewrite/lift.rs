@@ -142,11 +142,11 @@ fn as_it_stands(problem: &Problem) -> (Form, Route) {
         None if !problem.is_on_a_box() => return as_it_stands(&conic::on_boxes_and_cones(problem)),
         None => (on_bounds(problem.bounds(), problem.terms.clone()), Route::Same),
     };
-    let piecewise = problem.piecewise().filter(|own| own.1.matrix.is_none()).map(|own| own.0);
+
     let composite = problem.nonsmooth.iter().find(|term| term.1.matrix.is_some()).cloned();
     (
         Form {
-            piecewise,
+            piecewise: problem.kinks(),
             shrinkage: problem.shrinkage(),
             composite,
             ranges: has_ranges.then(|| problem.row_bounds().collect()),

@@ -12,10 +12,11 @@ mod objective;
 mod ratios;
 
 use super::certificate::image;
+use super::rewrite::LARGE;
 use crate::backend::Product;
 use crate::backend::cpu::product;
 use crate::halt::Halt;
-use crate::problem::{Block, Matrix, Problem, Shape, Shrinkage, Values};
+use crate::problem::{Block, Kind, Matrix, Problem, Shape, Shrinkage, Sum, Values};
 
 /// An average is taken over about this many of its numbers.
 const SAMPLE: usize = 2048;
@@ -51,14 +52,15 @@ impl Units {
             .iter()
             .map(|block| Some((given_sizes(problem, block)?, block.range.len())))
             .collect();
-        let (mut variables, objective_scale) = match given.map(Values::joined) {
-            Some(sizes) => {
-                let objective_scale =
-                    levels::typical_contribution(problem, &laws, outliers, |i| Some(log(sizes.at(i))));
-                (sizes, objective_scale)
-            }
-            None => levels::sizes(problem, &laws, &ratios::of(problem, halt), outliers),
-        };
+        let (mut variables, objective_scale) =
+            match given.map(Values::joined).or_else(|| seeded_sizes(problem)) {
+                Some(sizes) => {
+                    let objective_scale =
+                        levels::typical_contribution(problem, &laws, outliers, |i| Some(log(sizes.at(i))));
+                    (sizes, objective_scale)
+                }
+                None => levels::sizes(problem, &laws, &ratios::of(problem, halt), outliers),
+            };
         if let Some(Shrinkage::Groups(groups)) = shrinkage.filter(|_| problem.is_on_a_box()) {
             let mut sizes = variables.to_vec(problem.variables);
             groups.level(&mut sizes);
@@ -106,6 +108,33 @@ fn given_sizes(problem: &Problem, Block { range, shape }: &Block) -> Option<Valu
         }
         _ => None,
     }
+}
+
+/// The sizes of the variables of a large problem on the orthant, if each has a seed, as in `kl`. They are those at which
+/// all have the same weighted seed, times the factor that the rows' totals ask for. That takes one product.
+fn seeded_sizes(problem: &Problem) -> Option<Values> {
+    let (lower, upper) = problem.bounds();
+    let is_plain = problem.is_on_a_box() && lower.are(0.0) && upper.are(f64::INFINITY) && !problem.is_split();
+    let is_seeded = |sum: &&Sum| {
+        sum.matrix.is_none() && sum.curve.is_finite_only_at_zero(0.0) && sum.weight.all(|own| own > 0.0)
+    };
+    let sum = problem
+        .terms
+        .iter()
+        .filter_map(Kind::as_sum)
+        .find(is_seeded)
+        .filter(|_| is_plain && problem.stored() > LARGE)?;
+    let mean = |logs: Vec<f64>| exp(logs.iter().sum::<f64>() / logs.len().max(1) as f64);
+    let mass = mean(sample(problem.variables, |i| Some(log(sum.weight.at(i) * sum.target.at(i)))));
+    let sizes = sum.weight.map(|weight| mass / weight);
+    let mut levels = Vec::new();
+    for rows in &problem.constraints {
+        rows.matrix.all(|entry| entry >= 0.0).then_some(())?;
+        let totals = product(&rows.matrix, Product::Plain, &sizes.to_vec(problem.variables));
+        let level = |row: usize| log(0f64.clamp(rows.lower.at(row), rows.upper.at(row)) / totals[row]);
+        levels.extend(sample(totals.len(), |row| Some(level(row)).filter(|level| level.is_finite())));
+    }
+    Some(sizes.times(mean(levels)))
 }
 
 /// The length of each row of a matrix, with each entry multiplied by the size of its variable.
