@@ -56,12 +56,12 @@ def by_variables(values: Any, wanted: Sequence[Hashable] | None) -> Any:
     return values if order is None else values.iloc[:, order] if is_frame(values) else values.iloc[order]
 
 
-def classes(labels: Any) -> Any:
-    """Two words, or any two things that are not numbers, as 0 and 1 in their sorted order."""
+def classes(labels: Any, *, are_many: bool = False) -> Any:
+    """Words, or any things that are not numbers, as 0, 1 and so on in their sorted order."""
     array = np.asarray(labels)
     if array.dtype.kind in "biuf":
         return labels
     kinds, codes = np.unique(array, return_inverse=True)
-    if len(kinds) != 2:
+    if len(kinds) != 2 and not are_many:
         raise ValueError(f"the labels must be of two kinds, but are of {len(kinds)}")
     return codes

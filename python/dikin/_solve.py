@@ -58,6 +58,7 @@ class SolveOptions(RunOptions, total=False):
     strong_convexity: float
     distance: float
     seed: int
+    starts: int
 
 
 def as_problem(problem: Problem | FilePath) -> Problem:

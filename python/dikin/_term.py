@@ -52,10 +52,15 @@ class Term:
     def _build(self, function: str, matrix: Any, given: dict[str, Any]) -> None:
         self._recipe = function, matrix, {key: value for key, value in given.items() if value is not None}
         keywords = dict(self._recipe[2])
-        for key in keywords.keys() & {"target", "weight"}:
+        # Beside groups, the weights are the groups' own.
+        for key in keywords.keys() & {"target", "exposure", "groups" if "groups" in keywords else "weight"}:
             keywords[key] = _labels.by_rows(keywords[key], _labels.of_rows(matrix))
-        if function in ("logistic", "hinge") and "target" in keywords:
-            keywords["target"] = _labels.classes(keywords["target"])
+        if function in ("logistic", "hinge", "multinomial") and "target" in keywords:
+            keywords["target"] = _labels.classes(keywords["target"], are_many=function == "multinomial")
+        if "groups" in keywords:
+            if "weight" in keywords and _labels.of_rows(keywords["weight"]) is not None:
+                keywords["weight"] = _labels.by_rows(keywords["weight"], np.unique(keywords["groups"]).tolist())
+            keywords["groups"] = _labels.classes(keywords["groups"], are_many=True)
         if function == "linear":
             if matrix is not None or "coefficients" not in keywords:
                 raise ValueError("use Term.linear(coefficients)")
@@ -85,15 +90,23 @@ class Term:
         return f"Term({', '.join(parts + [f'{key}={brief(value)}' for key, value in keywords.items()])})"
 
     def _labels(self) -> list[Hashable] | None:
-        _, matrix, keywords = self._recipe
-        return _labels.first(map(_labels.of_variables, keywords.values() if matrix is None else [matrix]))
+        function, matrix, keywords = self._recipe
+        if function == "multinomial":
+            kinds = np.unique(keywords.get("target", ())).tolist()
+            return [(feature, kind) for feature in _labels.of_variables(matrix) or () for kind in kinds] or None
+        return _labels.first(map(_labels.of_variables, self._of_variables().values() if matrix is None else [matrix]))
+
+    def _of_variables(self) -> dict[str, Any]:
+        """The keywords that have an entry for each variable, where there is no matrix."""
+        keywords = self._recipe[2]
+        return {key: value for key, value in keywords.items() if key != "weight" or "groups" not in keywords}
 
     def _in_order(self, labels: list[Hashable] | None) -> "Term":
         """With its arrays in the order of these variables."""
         function, matrix, keywords = self._recipe
-        moved = _labels.by_variables(matrix, labels)
+        moved = matrix if function == "multinomial" else _labels.by_variables(matrix, labels)
         if matrix is None:
-            keywords = {key: _labels.by_variables(value, labels) for key, value in keywords.items()}
+            keywords = keywords | {key: _labels.by_variables(own, labels) for key, own in self._of_variables().items()}
         elif function == "quadratic" and moved is not matrix:
             moved = moved.iloc[[list(matrix.columns).index(label) for label in moved.columns]]
         if moved is matrix and all(value is self._recipe[2][key] for key, value in keywords.items()):
@@ -108,9 +121,9 @@ class Term:
         return Term("linear", coefficients=coefficients)
 
     @staticmethod
-    def quadratic(matrix: Any, *, weight: float = 1.0) -> "Term":
-        """weight·½xᵀQx, for a symmetric Q with both triangles."""
-        return Term("quadratic", matrix, weight=weight)
+    def quadratic(matrix: Any, *, weight: float = 1.0, convex: bool = False) -> "Term":
+        """weight·½xᵀQx, for a symmetric Q with both triangles. `convex` vouches that Q is positive semidefinite."""
+        return Term("quadratic", matrix, weight=weight, convex=convex or None)
 
     @staticmethod
     def custom(

@@ -261,8 +261,13 @@ impl Structure<'_> {
         sparse_flops(flops, (flops * order as f64).sqrt())
     }
 
-    /// The work to know the fill better, if it counts and is not known yet.
-    pub fn work_to_refine(&self) -> Option<f64> {
+    /// Whether to know the fill better would add little to this work.
+    pub fn is_worth_refining_beside(&self, work: f64) -> bool {
+        self.work_to_refine().is_some_and(|own| 4.0 * own < work)
+    }
+
+    /// Nothing if the fill does not count, or is known.
+    fn work_to_refine(&self) -> Option<f64> {
         let (stored, rows) = self
             .matrices()
             .fold((0.0, 0), |(stored, rows), own| (stored + own.stored() as f64, rows + own.nrows()));
@@ -276,7 +281,7 @@ impl Structure<'_> {
         }
     }
 
-    /// Does that work. Every stage errs on the high side.
+    /// Goes on to the next evidence. Every stage errs on the high side.
     pub fn refine(&self) {
         let Some((known, evidence)) = self.fill.get() else { return };
         let (problem, budget) =
@@ -318,10 +323,8 @@ impl Structure<'_> {
     /// Whether the barrier method is all that it needs. That has no exact zeros in cones, and a Hessian that is known only by
     /// its products takes one for each variable.
     pub fn is_plainly_the_barriers(&self) -> bool {
-        self.is_tiny()
-            && !self.is_repeated
-            && !self.has_shrinkage()
-            && !(self.is_opaque() && self.variables() as f64 > 2.0 * NEWTON_PASSES)
+        let has_a_dear_hessian = self.is_opaque() && self.variables() as f64 > 2.0 * NEWTON_PASSES;
+        self.is_tiny() && !(self.is_repeated || self.has_shrinkage() || has_a_dear_hessian)
     }
 
     pub(super) fn obstacle_to(&self, family: Family) -> Obstacle {

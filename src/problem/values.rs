@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use crate::parallel;
+
 use nalgebra::DVector;
 
 use crate::error::{Error, Result, ensure};
@@ -69,7 +71,7 @@ impl Values {
         }
     }
 
-    pub(crate) fn map(&self, f: impl Fn(f64) -> f64) -> Self {
+    pub(crate) fn map(&self, f: impl Fn(f64) -> f64 + Sync) -> Self {
         self.zip(self, |value, _| f(value))
     }
 
@@ -84,7 +86,7 @@ impl Values {
     }
 
     /// Combines two sets of values entry by entry; the result is uniform if both are.
-    pub(crate) fn zip(&self, other: &Self, f: impl Fn(f64, f64) -> f64) -> Self {
+    pub(crate) fn zip(&self, other: &Self, f: impl Fn(f64, f64) -> f64 + Sync) -> Self {
         self.zip_blocks(other, &|own, other| {
             let other = &other[..own.len()];
             for k in 0..own.len() {
@@ -95,26 +97,24 @@ impl Values {
 
     /// Only the innermost loop is compiled for each function. `combine` overwrites a block of this one's entries.
     #[inline(never)]
-    fn zip_blocks(&self, other: &Self, combine: &dyn Fn(&mut [f64], &[f64])) -> Self {
+    fn zip_blocks(&self, other: &Self, combine: &(dyn Fn(&mut [f64], &[f64]) + Sync)) -> Self {
         const BLOCK: usize = 256;
         let Some(len) = self.count().or(other.count()) else {
             let mut value = [self.at(0)];
             combine(&mut value, other.stored());
             return value[0].into();
         };
-        let (mut all, repeated) =
-            (Vec::with_capacity(len), [other.stored().first().copied().unwrap_or(0.0); BLOCK]);
-        for first in (0..len).step_by(BLOCK) {
-            let end = len.min(first + BLOCK);
-            match &self.0 {
-                Spread::Uniform(value) => all.resize(end, *value),
-                Spread::Each(values) => all.extend_from_slice(&values[first..end]),
+        let (mut all, repeated) = (vec![0.0; len], [other.stored().first().copied().unwrap_or(0.0); BLOCK]);
+        parallel::for_chunks(&mut all, parallel::GRAIN, |first, part| {
+            for (first, block) in (first..).step_by(BLOCK).zip(part.chunks_mut(BLOCK)) {
+                let span = first..first + block.len();
+                match &self.0 {
+                    Spread::Uniform(value) => block.fill(*value),
+                    Spread::Each(values) => block.copy_from_slice(&values[span.clone()]),
+                }
+                combine(block, if other.count().is_some() { &other.stored()[span] } else { &repeated });
             }
-            combine(
-                &mut all[first..],
-                if other.count().is_some() { &other.stored()[first..end] } else { &repeated },
-            );
-        }
+        });
         all.into()
     }
 

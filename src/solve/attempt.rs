@@ -192,10 +192,7 @@ pub(super) fn attempt(
         }
         model.spend_passes(2.0);
         let work = halt.spent() - before - inspector.as_ref().map_or(0.0, |own| own.spent);
-        if rival.is_finite()
-            && !structure.has_shrinkage()
-            && structure.work_to_refine().is_some_and(|dear| work > dear)
-        {
+        if rival.is_finite() && !structure.has_shrinkage() && structure.is_worth_refining_beside(work) {
             structure.refine();
             rival = rival.min(structure.newton_work(None));
         }

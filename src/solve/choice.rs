@@ -88,10 +88,9 @@ pub(super) fn choose(
 ) -> Result<Choices> {
     let (settings, mut on_cpu) = (request.settings, line_up(request, formulation, structure)?);
     // The fill is looked into at once if that costs little beside any method. Else it waits for a method that is slow.
-    while let (Some(first), Some(work)) = (on_cpu.first(), structure.work_to_refine())
-        && first.rival.is_finite()
-        && 4.0 * work < first.estimate.work
-    {
+    while on_cpu.first().is_some_and(|first| {
+        first.rival.is_finite() && structure.is_worth_refining_beside(first.estimate.work)
+    }) {
         structure.refine();
         on_cpu = line_up(request, formulation, structure)?;
     }

@@ -3,6 +3,7 @@
 use super::Device;
 use super::choice::Choice;
 use super::placement::Place;
+use super::presolve::program;
 use super::rewrite::Split;
 use super::standardise::Options;
 use super::task::Task;
@@ -156,12 +157,9 @@ pub(super) fn steps(task: &Task<'_>, choices: &[Choice], places: &[Place]) -> Ve
     if is_thorough {
         steps.extend(may_diagnose.then_some(Step::Diagnosis(Condition::FarFromFeasible)));
         steps.extend(second_chances.into_iter().map(Step::Attempt));
-        steps.push(again(
-            Options::PLAIN,
-            Start::Given,
-            Condition::WasReduced,
-            "the reductions may have lost digits",
-        ));
+        steps.extend(program::applies_to(task.problem()).then(|| {
+            again(Options::PLAIN, Start::Given, Condition::WasReduced, "the reductions may have lost digits")
+        }));
         steps.push(again(Options::PLAIN, Start::Careful, Condition::Always, "slower steps are safer"));
         if Split::applies_to(task.problem()) {
             let split = Options { is_split: true, ..Options::PLAIN };

@@ -7,7 +7,7 @@ use crate::backend::kernels::ALL;
 use crate::backend::{Backend, Call, Kernel, Operand, Pending};
 use crate::problem::Curve;
 
-pub(super) const CURVES: [(Curve, f64); 12] = [
+pub(super) const CURVES: [(Curve, f64); 13] = [
     (Curve::Root, 0.5),
     (Curve::Square, 0.0),
     (Curve::NegLog, 0.0),
@@ -16,6 +16,7 @@ pub(super) const CURVES: [(Curve, f64); 12] = [
     (Curve::Poisson, 0.0),
     (Curve::Logistic, 0.0),
     (Curve::Exp, 0.0),
+    (Curve::LogPoisson, -0.5),
     (Curve::Power, 1.5),
     (Curve::Power, 3.0),
     (Curve::InversePower, -2.0),
@@ -67,7 +68,10 @@ impl Case {
                 uniform(random, self.len, -1.0, 0.0)
             }
             "t" | "goal" => uniform(random, self.len, 1.5, 3.0),
-            "weight" | "scale" | "slack" | "y" => uniform(random, self.len, 0.5, 2.0),
+            "label" => sometimes(self.scalar("kind"), 1.0, 2.0),
+            "x" if self.kernel.name == "free_key" => uniform(random, self.len, -3.0, 3.0),
+            "square" => sometimes(0.0, 0.5, 9.0),
+            "weight" | "scale" | "slack" | "y" | "step" | "sum" => uniform(random, self.len, 0.5, 2.0),
             _ => uniform(random, self.len, -1.0, 1.0),
         }
     }

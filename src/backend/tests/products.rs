@@ -69,6 +69,43 @@ fn sparse(rows: usize, cols: usize) -> Matrix {
 }
 
 #[test]
+fn products_with_several_vectors_match_those_with_one() {
+    on_every_backend(|backend, place| {
+        for (rows, cols, count) in [(1, 1, 1), (3, 17, 2), (67, 65, 5), (3003, 21, 9), (11, 4050, 4)] {
+            for matrix in [dense(rows, cols), dense(cols, rows).transposed(), sparse(rows.max(2), cols)] {
+                let operator = backend.operator(&matrix);
+                for (product, from, to) in [
+                    (Product::Plain, cols, matrix.nrows()),
+                    (Product::Transposed, matrix.nrows(), cols),
+                    (Product::SquaredTransposed, matrix.nrows(), cols),
+                ] {
+                    let xs = Vec::from_iter(
+                        (0..count).map(|k| backend.vector(uniform(&mut random(k), from, -1.0, 1.0))),
+                    );
+                    let mut ys = Vec::from_iter(xs.iter().map(|_| backend.copy_of(to, 7.0)));
+                    backend.products(&operator, product, &xs, &mut ys);
+                    for (x, y) in xs.iter().zip(ys) {
+                        let mut expected = backend.zeros(to);
+                        backend.multiply_add(&operator, product, 1.0, x, &mut expected);
+                        for (actual, expected) in
+                            backend.take_vec(y).into_iter().zip(backend.take_vec(expected))
+                        {
+                            assert_close(
+                                backend,
+                                actual,
+                                expected,
+                                from as f64,
+                                &format_args!("{product:?} of {rows} × {cols} on {place}"),
+                            );
+                        }
+                    }
+                }
+            }
+        }
+    });
+}
+
+#[test]
 fn products_match_at_awkward_shapes() {
     on_every_backend(|backend, place| {
         for (rows, cols) in [(1, 1), (3, 17), (9, 130), (67, 65), (1003, 5), (11, 2050), (20, 9001)] {

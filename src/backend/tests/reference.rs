@@ -17,6 +17,7 @@ pub(super) fn derivatives(curve: Curve, t: f64, y: f64, p: f64) -> [f64; 3] {
             [(-y * t).exp().ln_1p(), -y / (1.0 + (y * t).exp()), y * y / (2.0 + 2.0 * (y * t).cosh())]
         }
         Curve::Exp => [t.exp(); 3],
+        Curve::LogPoisson => [(t + p).exp() - y * (t + p), (t + p).exp() - y, (t + p).exp()],
         Curve::Own(own) => (own.derivatives)(t, y),
         Curve::Power | Curve::InversePower | Curve::Root => {
             [a.abs().powf(p), p * a.abs().powf(p - 1.0) * a.signum(), p * (p - 1.0) * a.abs().powf(p - 2.0)]
@@ -94,6 +95,31 @@ pub(super) fn element(name: &str, curve: Curve, arguments: &[f64]) -> Vec<f64> {
             [a0, a1, a2, a3]
                 .map(|step| weight * (derivatives(curve, t + step * d, y, p)[0] - value - step * d * slope))
                 .to_vec()
+        }
+        ("proximal", &[.., v]) if !curve.has_a_proximal_map() => vec![v],
+        ("proximal", &[step, y, weight, p, v]) => {
+            let halve = |[low, high]: [f64; 2], _| {
+                let t = 0.5 * (low + high);
+                if t + step * weight * derivatives(curve, t, y, p)[1] < v { [t, high] } else { [low, t] }
+            };
+            vec![(0..80).fold([if curve.edge().is_some() { 0.0 } else { -50.0 }, 50.0], halve)[0]]
+        }
+        ("add_exponential", &[t, shift, _, sum]) => vec![(t - shift).exp(), sum + (t - shift).exp()],
+        ("class_slope", &[kind, sum, label, weight, excess, share, _]) => {
+            vec![
+                share / sum,
+                weight * (share / sum - f64::from(label == kind)),
+                when(label == kind, weight * excess),
+            ]
+        }
+        ("add_product", &[x, y, sum]) => vec![sum + x * y],
+        ("add_excess", &[step, share, d, sum]) => vec![sum + share * ((step * d).exp_m1() - step * d)],
+        ("log_total", &[sum, weight]) => vec![weight * sum.ln_1p()],
+        ("free_key", &[x, gradient, lower, upper, _]) => {
+            vec![f64::from((x > lower || gradient < 0.0) && (x < upper || gradient > 0.0))]
+        }
+        ("block_threshold", &[square, weight, scale, _]) => {
+            vec![(scale * weight / square.sqrt()).min(1.0), weight * square.sqrt()]
         }
         ("inverse_metric", &[power, entropy, beta, _, x, lower, upper, scale, _]) => {
             vec![1.0 / (beta + scale * barrier(power, entropy, x, lower, upper)[2])]

@@ -60,11 +60,11 @@ fn total(form: &Form, values: &Values) -> f64 {
 fn of_entropies(form: &Form) -> (Values, f64) {
     separable(&form.terms).fold((Kind::costs(&form.terms), 0.0), |(costs, constant), sum| {
         let part = |k: usize| {
-            let own = sum.target.map(|y| sum.curve.as_entropy(y).map_or(0.0, |parts| parts[k]));
-            sum.weight.zip(&own, |weight, own| weight * own)
+            sum.target
+                .zip(&sum.weight, |y, weight| weight * sum.curve.as_entropy(y).map_or(0.0, |parts| parts[k]))
         };
         (
-            costs.zip(&part(0), |a, b| a + b),
+            if costs.are(0.0) { part(0) } else { costs.zip(&part(0), |a, b| a + b) },
             constant + if sum.target.are(0.0) { 0.0 } else { total(form, &part(1)) },
         )
     })

@@ -36,9 +36,11 @@ const LEAST_MOVING: f64 = 1e-2;
 /// An exponential that misses a row by more than this power of e is scaled towards it first.
 const FAR_OFF: f64 = 2.0;
 
-/// Iterative scaling ends once no factor is beyond this power of e, and a sweep leaves this share of the largest.
-const NEAR: f64 = 0.1;
+/// Iterative scaling ends once a sweep leaves this share of the largest factor's logarithm: at once if that is small, and else
+/// after a few.
 const SLOW: f64 = 0.4;
+const NEAR: f64 = 0.1;
+const FEW_SWEEPS: usize = 2;
 const MOST_SWEEPS: usize = 50;
 
 struct DualNewton<'a> {
@@ -129,7 +131,10 @@ impl<'a> DualNewton<'a> {
             halt.spend(2.0 * matrix.reads());
             // What is left is about this sweep's largest factor times the share that it was of the last one's.
             let share = largest / std::mem::replace(&mut last, largest);
-            if sweeps > 0 && (largest * share <= FORCING * self.tolerance || share > SLOW && largest < NEAR) {
+            if sweeps > 0
+                && (largest * share <= FORCING * self.tolerance
+                    || share > SLOW && (largest < NEAR || sweeps >= FEW_SWEEPS))
+            {
                 break;
             }
         }

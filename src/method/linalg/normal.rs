@@ -3,6 +3,7 @@
 //! Simplices that keep their own totals take a part of G with them: G becomes G − ggᵀ/Σg on each.
 //! Few rows have their Gram matrix formed, on the device if it can, and factorised on the host, and many take conjugate gradients.
 
+use std::cell::OnceCell;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -29,7 +30,7 @@ pub(crate) struct System<'a> {
     /// If C is nothing but the two margins of a table: the rows that sum its lines, and those that sum its columns.
     margins: Option<[Range<usize>; 2]>,
     /// The flops of the Gram matrix of all the columns.
-    gram_flops: f64,
+    gram_flops: OnceCell<f64>,
 }
 
 /// What G has beside its diagonal: for each group of variables, a factor times the outer product of their part of a vector.
@@ -133,9 +134,9 @@ impl<'a> System<'a> {
             width: has_many.then(|| width_of_a_table(model, matrix)).flatten(),
             margins: margins.clone(),
             gram_flops: if has_many || margins.is_some() && matrix.stored() > CACHED {
-                f64::INFINITY
+                f64::INFINITY.into()
             } else {
-                model.total(gram_flops(std::slice::from_ref(matrix), matrix.ncols()))
+                OnceCell::new()
             },
         }
     }
@@ -145,6 +146,12 @@ impl<'a> System<'a> {
         let (backend, mut squares) = (self.model.backend, self.model.backend.zeros(self.matrix.nrows()));
         backend.multiply_add(&self.operator, Product::Squared, 1.0, inverse_hessian, &mut squares);
         backend.take_vec(squares)
+    }
+
+    fn gram_flops(&self) -> f64 {
+        *self.gram_flops.get_or_init(|| {
+            self.model.total(gram_flops(std::slice::from_ref(&self.matrix), self.matrix.ncols()))
+        })
     }
 
     fn is_direct(&self, inverse_hessian: &Vector) -> bool {
@@ -160,9 +167,8 @@ impl<'a> System<'a> {
                     .count() as f64,
             )
         };
-        allowed > 0.0
-            && (self.gram_flops <= allowed
-                || self.gram_flops * moving() / form.all_variables() as f64 <= allowed)
+        let flops = self.gram_flops();
+        allowed > 0.0 && (flops <= allowed || flops * moving() / form.all_variables() as f64 <= allowed)
     }
 
     /// `image` is Cx, which is C·G·1 up to a factor wherever simplices keep their totals.
@@ -270,7 +276,7 @@ impl<'a> System<'a> {
     fn host_gram(&self, inverse_hessian: &[f64]) -> Mat<f64> {
         let share =
             inverse_hessian.iter().filter(|&&own| own > 0.0).count() as f64 / inverse_hessian.len() as f64;
-        self.model.halt.spend(self.gram_flops * if share > 0.5 { 1.0 } else { share } / FLOPS_PER_READ);
+        self.model.halt.spend(self.gram_flops() * if share > 0.5 { 1.0 } else { share } / FLOPS_PER_READ);
         if share > 0.5 {
             return gram(std::slice::from_ref(&self.matrix), inverse_hessian, self.model.halt);
         }

@@ -30,12 +30,15 @@ const PANEL: usize = 128;
 const TASK: usize = 1 << 20;
 const PRODUCT: usize = 1 << 9;
 
+/// A descendant of a supernode, and the part of its pattern that the supernode holds.
+type Update = (u32, Range<u32>);
+
 pub(super) struct Supernodal {
     symbolic: Symbolic,
     /// Where each entry of the matrix lies in the factor.
     places: Vec<u32>,
-    /// For each supernode, the descendants that update it with the part of their pattern that it holds, and their flops.
-    updates: Vec<(Vec<(u32, Range<u32>)>, usize)>,
+    /// For each supernode, its updates and their flops.
+    updates: Vec<(Vec<Update>, usize)>,
     /// Runs of supernodes. Those of a level depend only on themselves and on lower levels.
     levels: Vec<Vec<Range<usize>>>,
 }

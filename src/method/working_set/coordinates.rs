@@ -84,12 +84,12 @@ pub(super) fn minimise(restriction: &Restriction, aim: Aim, damping: &mut f64, h
     let (mut iterate, mut y) = (Iterate::new(&model), start.y.clone());
     iterate.move_to(&start.x.clone().into());
     let (mut first_gap, mut spent, mut has_moved) = (None, 0.0, false);
-    let (mut share, mut foretold) = (FORCING, 0.0);
+    let (mut share, mut foretold, mut kept) = (FORCING, 0.0, None);
     let mut is_trusted =
         form.is_quadratic() || !form.terms.iter().filter_map(Kind::as_sum).any(|sum| sum.floor().is_some());
     for _ in (0..MOST_MODELS).take_while(|_| !halt.is_due()) {
         iterate.evaluate();
-        let mut quadratic = Quadratic::new(&form, &mut iterate, y.clone(), *damping, halt);
+        let mut quadratic = Quadratic::new(&form, &mut iterate, y.clone(), (*damping, kept.take()), halt);
         let gap = quadratic.gap();
         let enough = FORCING * *first_gap.get_or_insert(gap);
         // A model that has foretold the gap well is worth solving further.
@@ -104,7 +104,7 @@ pub(super) fn minimise(restriction: &Restriction, aim: Aim, damping: &mut f64, h
             is_thorough: !restriction.is_whole,
         };
         let reached = quadratic.minimise(goal, halt);
-        (spent, foretold) = (spent + quadratic.spent, reached);
+        (spent, foretold, kept) = (spent + quadratic.spent, reached, quadratic.take_constant_parts());
         let (x, gradient) = (CPU.download(&iterate.x), quadratic.lagrangian_slope());
         let direction = combination(1.0, &quadratic.x, -1.0, &x);
         (y, has_moved) = (quadratic.y.clone(), has_moved || quadratic.y != y || quadratic.x != *x);

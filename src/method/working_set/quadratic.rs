@@ -18,7 +18,7 @@ use crate::halt::Halt;
 use crate::method::FAR;
 use crate::method::model::counted_distance;
 use crate::method::{Form, Iterate};
-use crate::problem::{Kind, Matrix, NONE};
+use crate::problem::{Kind, Matrix, NONE, Sum};
 
 /// A visit to a variable takes as long as reading this many numbers.
 pub(super) const READS_PER_VISIT: usize = 40;
@@ -101,7 +101,14 @@ struct Sweep {
 impl<'a> Quadratic<'a> {
     /// The model at a point that has just been evaluated. Missing multipliers are estimated. A loss that has gone
     /// straight keeps the share `damping` of its secant's slope: all of that is reweighted least squares.
-    pub fn new(form: &'a Form, iterate: &mut Iterate<'_>, y: Vec<f64>, damping: f64, halt: &Halt) -> Self {
+    /// `kept` has the parts of an earlier model, if those are constant.
+    pub fn new(
+        form: &'a Form,
+        iterate: &mut Iterate<'_>,
+        y: Vec<f64>,
+        (damping, kept): (f64, Option<Vec<Part>>),
+        halt: &Halt,
+    ) -> Self {
         let mut separable = CPU.zeros(form.variables);
         iterate.add_curvature(0.0, &mut separable);
         let (mut curvatures, separable) =
@@ -124,13 +131,22 @@ impl<'a> Quadratic<'a> {
             }
         };
         let (parts, at) = (
-            form.terms.iter().filter_map(of_term).collect(),
+            kept.unwrap_or_else(|| form.terms.iter().filter_map(of_term).collect()),
             [&iterate.x, &iterate.gradient].map(|vector| CPU.to_vec(vector)),
         );
         drop(secants);
         let mut model = Self { y, ..Self::of_parts(form, parts, separable, at) };
         model.add_rows(halt);
         model
+    }
+
+    /// The terms' parts, if they are the same at every point.
+    pub fn take_constant_parts(&mut self) -> Option<Vec<Part>> {
+        let varies = |sum: &Sum| sum.matrix.is_some() && !sum.curve.is_quadratic();
+        (!self.form.terms.iter().filter_map(Kind::as_sum).any(varies)).then_some(())?;
+        self.parts.truncate(self.parts.len() - usize::from(self.form.equalities.is_some()));
+        self.parts.iter_mut().for_each(|part| part.image.fill(0.0));
+        Some(std::mem::take(&mut self.parts))
     }
 
     /// The model with this Hessian, at a point with this slope. It leaves out the form's rows.
@@ -327,7 +343,8 @@ impl<'a> Quadratic<'a> {
         let mut active: Vec<u32> =
             (0..all as u32).filter(|&i| goal.is_thorough || !is_pressed(i as usize)).collect();
         let (mut last, mut since) = (Sweep { keenest: f64::INFINITY, ..Sweep::default() }, self.spent);
-        let mut gaps = Vec::new();
+        // Conjugate gradients that must be called again and again are failing, and each call counts against them.
+        let (mut gaps, mut on_gradients) = (Vec::new(), 0.0);
         for _ in 0..goal.sweeps.min(MOST_SWEEPS) {
             if active.is_empty() {
                 (active, last.keenest) = ((0..all as u32).collect(), f64::INFINITY);
@@ -356,9 +373,11 @@ impl<'a> Quadratic<'a> {
                 if is_crawling { GRADIENT_SWEEPS * used / count } else { f64::INFINITY },
             ];
             if used * (1.0 + left / count) >= direct.min(iterative) {
-                self.newton_step((iterative < direct).then_some((0.5 * goal.gap / last.gap).min(0.1)), halt);
+                let is_iterative = iterative + on_gradients < direct;
+                self.newton_step(is_iterative.then_some((0.5 * goal.gap / last.gap).min(0.1)), halt);
                 self.follow_rows();
-                self.spent += direct.min(iterative);
+                on_gradients += if is_iterative { iterative } else { 0.0 };
+                self.spent += if is_iterative { iterative } else { direct };
                 (since, gaps) = (self.spent, Vec::new());
                 if goal.is_thorough {
                     active.clear();

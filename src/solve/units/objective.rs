@@ -56,14 +56,12 @@ fn power(base: f64, exponent: f64) -> f64 {
 fn law_of_sum(problem: &Problem, sum: &Sum) -> Law {
     let hint = sum.curve.natural_argument(1.0).1;
     let Some(matrix) = &sum.matrix else {
-        let each = |value: &dyn Fn(usize) -> f64| match sum.target.count().or(sum.parameter.count()) {
-            Some(len) => Values::from((0..len).map(value).collect::<Vec<_>>()),
-            None => value(0).into(),
-        };
         // Huber's function is taken for the parabola that it starts as.
-        let coefficients =
-            sum.weight.zip(&each(&|j| growth(sum, j, 0.0).0), |weight, factor| weight * factor);
-        let sizes = each(&|j| natural_argument(sum, j));
+        let coefficients = sum
+            .target
+            .zip(&sum.parameter, |y, own| sum.curve.growth(y, own, 0.0).0)
+            .zip(&sum.weight, |factor, weight| weight * factor);
+        let sizes = sum.target.map(|y| sum.curve.natural_argument(y).0);
         return Law { coefficients, exponent: growth(sum, 0, 0.0).1, sizes, hint, is_linear: false };
     };
     let (rows, n) = (matrix.nrows(), problem.variables);

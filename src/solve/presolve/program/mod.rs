@@ -68,14 +68,21 @@ fn times(factor: f64, [lower, upper]: [f64; 2]) -> [f64; 2] {
     if factor > 0.0 { [factor * lower, factor * upper] } else { [factor * upper, factor * lower] }
 }
 
-/// Reduces the stack's problem if it is a sparse linear program on a box. Returns the units of what is left.
+/// Whether it is a sparse linear program on a box.
+pub(in crate::solve) fn applies_to(problem: &Problem) -> bool {
+    let is_linear =
+        problem.nonsmooth.is_empty() && problem.terms.iter().all(|term| matches!(term, Kind::Linear { .. }));
+    let is_sparse =
+        !problem.constraints.is_empty() && problem.constraints.iter().all(|rows| !rows.matrix.is_dense());
+    is_linear && is_sparse && problem.is_on_a_box() && !problem.is_split()
+}
+
+/// Reduces the stack's problem, and returns the units of what is left.
 pub(in crate::solve) fn reduce(stack: &mut Stack, units: &Units) -> Option<Units> {
     let (given, n) = (&stack.problem, stack.problem.variables);
-    let is_linear =
-        given.nonsmooth.is_empty() && given.terms.iter().all(|term| matches!(term, Kind::Linear { .. }));
+    applies_to(given).then_some(())?;
     let blocks = Vec::from_iter(given.constraints.iter().map(|rows| rows.matrix.clone()));
-    let is_sparse = !blocks.is_empty() && blocks.iter().all(|block| !block.is_dense());
-    (is_linear && is_sparse && given.is_on_a_box() && !given.is_split()).then_some(())?;
+
     let (stacked, (lower, upper), mut rows) =
         (Matrix::stacked(&blocks, n, &[]), given.bounds(), Csr::with_width(n));
     let entries = stacked.sparse_rows();
