@@ -22,5 +22,6 @@ fn add_excess(step: real, share: real, d: real, sum: Out) {
 
 // Beyond this sum, an exponential may have been cut off.
 fn log_total(sum: real, weight: real) -> Shares {
-    return Shares(select(HUGE, weight * log1p(sum).x, sum < 1e-9 * sqrt(HUGE)), 0.0, 0.0, 0.0);
+    let most = 1e-9 * exponential(0.5 * GREATEST_EXPONENT);
+    return Shares(select(HUGE, weight * log1p(sum).x, sum < most), 0.0, 0.0, 0.0);
 }

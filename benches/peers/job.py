@@ -21,6 +21,8 @@ class Specialist:
 
 
 def term_value(function: str, keys: Keys, x: Array) -> float:
+    if function == "multinomial":
+        x = x.reshape(keys["matrix"].shape[1], -1)
     t, y = keys["matrix"] @ x if "matrix" in keys else x, keys.get("target", 0)
     summands: dict[str, Callable[[], Array]] = {
         "linear": lambda: keys["coefficients"] * x,
@@ -32,6 +34,10 @@ def term_value(function: str, keys: Keys, x: Array) -> float:
         "poisson": lambda: t - special.xlogy(y, t),
         "neg-log": lambda: -np.log(t),
         "entropy": lambda: -special.entr(t),
+        "kl": lambda: special.kl_div(t, y),
+        "quantile": lambda: np.maximum(keys["level"] * (y - t), (keys["level"] - 1) * (y - t)),
+        "norm": lambda: np.sqrt(np.bincount(keys["groups"], np.square(t - y))),
+        "multinomial": lambda: -special.log_softmax(t, axis=1)[np.arange(len(t)), y],
     }
     return float((keys.get("weight", 1) * summands[function]()).sum())
 
@@ -58,7 +64,8 @@ class Job:
         if self.rows:
             keys = self.rows[1]
             image, side = keys["matrix"] @ x, keys.get("rhs", keys.get("lower"))
-            errors.append(np.abs((image - image.clip(side, keys.get("rhs", np.inf))) / side).max())
+            size = np.where(side == 0, abs(keys["matrix"]) @ np.abs(x), side)
+            errors.append(np.abs((image - image.clip(side, keys.get("rhs", np.inf))) / size).max())
         return float(np.max(errors))
 
     def write(self, folder: Path) -> Path:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy import sparse, spatial, special
 
-from . import specialists
+from . import fits, specialists
 from .common import Array, Dikin, Tables, show
 from .job import Job
 
@@ -192,6 +192,14 @@ JOBS: dict[str, Callable[[float, Generator], Job]] = {
     "obstacle": obstacle,
     "covering": covering,
     "market": market,
+    "quantile": fits.quantile,
+    "trend": fits.trend,
+    "peaks": fits.peaks,
+    "kernel-svm": fits.kernel_svm,
+    "group-lasso": fits.group_lasso,
+    "multinomial": fits.multinomial,
+    "raking": fits.raking,
+    "unbalanced": fits.unbalanced,
 }
 
 

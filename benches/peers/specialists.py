@@ -61,23 +61,30 @@ def pot(costs: Array, masses: Array, entropy: float) -> Specialist:
     )
 
 
-def mixsqp(likelihoods: Array) -> Specialist:
-    """In R, by R's own clock."""
+def in_r(name: str, table: Array, call: Callable[[float], str]) -> Specialist:
+    """By R's own clock. `call` takes a tolerance to an expression in the matrix `table`, whose value is the point."""
 
     def run(tolerance: float, _: float) -> tuple[float, Array]:
         with tempfile.TemporaryDirectory() as folder:
-            likelihoods.tofile(f"{folder}/in")
+            table.tofile(f"{folder}/in")
             steps = [
-                f'L <- t(matrix(readBin("in", double(), {likelihoods.size}), {likelihoods.shape[1]}))',
-                f"options <- list(verbose = FALSE, convtol.sqp = {tolerance}, eps = {tolerance / 100})",
-                "clock <- system.time(result <- mixsqp::mixsqp(L, control = options))",
-                'writeBin(c(clock[[3]], unname(result$x)), "out")',
+                f"library({name.lower()})",
+                f'table <- t(matrix(readBin("in", double(), {table.size}), {table.shape[1]}))',
+                f"clock <- system.time(x <- {call(tolerance)})",
+                'writeBin(c(clock[[3]], unname(x)), "out")',
             ]
             subprocess.run(["Rscript", "-e", "; ".join(steps)], cwd=folder, check=True, capture_output=True)
             numbers = np.fromfile(f"{folder}/out")
         return numbers[0], numbers[1:]
 
-    return Specialist("mixSQP", run)
+    return Specialist(name, run)
+
+
+def mixsqp(likelihoods: Array) -> Specialist:
+    def call(tolerance: float) -> str:
+        return f"mixsqp(table, control = list(verbose = FALSE, convtol.sqp = {tolerance}, eps = {tolerance / 100}))$x"
+
+    return in_r("mixSQP", likelihoods, call)
 
 
 def piqp(quadratic: Any, costs: Array, kept: int | None = None, **constraints: Any) -> Specialist:

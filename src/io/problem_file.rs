@@ -29,8 +29,11 @@ struct Reader {
 
 pub(super) fn parse(text: &str, path: &Path, ranks: Ranks) -> Result<Problem> {
     parse_document(text, path, |top| {
-        let origin =
-            Origin { file: Some(path.to_owned()), starts: top.count("starts")?, ..Origin::default() };
+        let origin = Origin {
+            file: Some(path.to_owned()),
+            starts: top.positive_count("starts")?,
+            ..Origin::default()
+        };
         let mut reader = Reader {
             variables: top.count("variables")?,
             origin,

@@ -173,6 +173,14 @@ impl<'t> Section<'t> {
         self.get(key, |item| as_count(scalar(item)?))
     }
 
+    pub fn positive_count(&self, key: &'static str) -> Result<Option<usize>> {
+        self.get(key, |item| {
+            Some(as_count(scalar(item)?)?)
+                .filter(|&count| count > 0)
+                .ok_or_else(|| Error::input("expected at least 1"))
+        })
+    }
+
     /// Whole numbers, given as [`Self::values`] are.
     pub fn counts(&self, key: &'static str) -> Result<Option<Vec<usize>>> {
         self.get(key, |item| {

@@ -160,7 +160,7 @@ fn jobs(random: &mut ChaCha8Rng) -> Vec<(Job, Method, f64)> {
         (entropic, Method::DualNewton, 1e-6),
         (softmax, Method::MirrorDescent, 1e-6),
         (cover, Method::Pdhg, 1e-3),
-        (ridge, Method::ProjectedGradient, 1e-6),
+        (ridge, Method::QuasiNewton, 1e-6),
         (small, Method::BarrierNewton, 1e-6),
     ]
 }

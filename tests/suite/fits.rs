@@ -115,7 +115,7 @@ fn files_state_classes_exposures_convexity_and_starts() {
         );
         folder.run("solve p.toml --json")
     };
-    let trees = "function = 'multinomial'\nmatrix = { file = 'trees.csv', columns = ['one'] }\ntarget = { file = 'trees.csv', column = 'tree' }";
+    let trees = "function = 'multinomial'\nmatrix = { file = 'trees.csv', columns = ['one'] }\ntarget = { file = 'trees.csv', columns = ['tree'] }";
     assert!((run("", trees).optimum() - 64f64.ln()).abs() < 1e-5);
     run("", "function = 'multinomial'\nmatrix = [[1], [2]]\ntarget = [3, 3]")
         .assert_refused(&["p.toml", "two classes"]);

@@ -15,14 +15,9 @@ fn block_thresholding_by_each_method_on_both_devices() {
         .build()
         .unwrap();
     for device in devices() {
-        for method in [
-            Method::Auto,
-            Method::ProjectedGradient,
-            Method::WorkingSet,
-            Method::DualNewton,
-            Method::Pdhg,
-            Method::BarrierNewton,
-        ] {
+        for method in
+            [Method::Auto, Method::ProjectedGradient, Method::DualNewton, Method::Pdhg, Method::BarrierNewton]
+        {
             let x = assert_optimum(&problem, &settings(method, device), 9.5).x.as_slice().to_vec();
             assert_close(&x, &[1.5, 0.0, -2.0, -2.0, 0.0], 5e-3);
             assert!(method != Method::Auto || (x[1] == 0.0 && x[4] == 0.0), "{x:?}");
@@ -48,6 +43,7 @@ fn a_group_lasso_meets_its_optimality_conditions_with_exact_zeros() {
             settings.tolerance = 1e-9;
             let solution = dikin::solve(&problem, &settings).unwrap();
             assert_eq!(solution.status, Status::Optimal);
+            assert!(device == Device::Gpu || solution.method == Method::WorkingSet);
             let residuals =
                 Vec::from_iter(y.iter().zip(apply(&matrix, solution.x.as_slice())).map(|(y, t)| y - t));
             let (pull, mut used) = (apply_transposed(&matrix, &residuals), 0);

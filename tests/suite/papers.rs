@@ -8,7 +8,13 @@ use crate::support::{Random, apply, assert_optimum, assert_refused, dense, devic
 /// Every method that takes a portfolio. The others need a linear objective, a box, a separable objective or a quadratic one.
 fn small_portfolio() -> (Problem, impl Iterator<Item = Method>) {
     let matrix: Vec<f64> = returns(20, 6, 3).iter().map(|ratio| ratio.powi(4)).collect();
-    let unfit = [Method::GreedyPath, Method::ProjectedGradient, Method::DualNewton, Method::Pdhg];
+    let unfit = [
+        Method::GreedyPath,
+        Method::ProjectedGradient,
+        Method::QuasiNewton,
+        Method::DualNewton,
+        Method::Pdhg,
+    ];
     (log_likelihood(20, &matrix), Method::ALL.iter().copied().filter(move |method| !unfit.contains(method)))
 }
 

@@ -117,7 +117,7 @@ fn penalties_work_beside_a_ridge_a_row_and_a_logistic_loss() {
 
 #[test]
 fn a_support_vector_machine_is_solved_through_its_dual_with_or_without_an_intercept() {
-    let (mut random, samples, n) = (Random::new(2), 3000, 300);
+    let (mut random, samples, n) = (Random::new(2), 3000, 1200);
     let (mut entries, classes) =
         (scattered(&mut random, (n - 1, samples), 12, -1.0), labels(&mut random, samples));
     entries.extend((0..samples).map(|sample| (n - 1, sample, 1.0)));
@@ -377,11 +377,12 @@ fn pdhg_takes_kinks_of_the_variables_and_of_a_matrix_on_both_devices() {
 
 #[test]
 fn a_method_that_is_asked_for_says_what_it_needs() {
-    let problem = Problem::builder(Domain::orthant())
-        .term(Term::new(Function::Logistic).matrix(ones(3)))
-        .build()
-        .unwrap();
-    for (method, need) in [(Method::DualNewton, "entropy"), (Method::Pdhg, "quadratic")] {
+    for (method, function, need) in [
+        (Method::DualNewton, Function::Huber(1.0), "strictly convex"),
+        (Method::Pdhg, Function::Power(-1.0), "proximal map"),
+    ] {
+        let problem =
+            Problem::builder(Domain::orthant()).term(Term::new(function).matrix(ones(3))).build().unwrap();
         assert_refused(
             dikin::solve(&problem, &settings(method, Device::Cpu)),
             &["does not fit", need, "working-set"],
