@@ -158,7 +158,8 @@ pub(super) fn line_up(
     });
 
     let (mut choices, mut refusal) = (Vec::<Choice>::new(), None);
-    let mut has_a_successor = formulation.side_rows.is_some();
+    // Side rows cost the barrier method little, unless they would be dense columns of the dual.
+    let mut has_a_successor = formulation.side_rows.is_some() && std::ptr::eq(problem, structure.primal);
     for choice in candidates {
         let (is_sure, Description { family, kinks, .. }) =
             (choice.estimate.course == Course::Sure, choice.description);

@@ -98,7 +98,10 @@ fn relaxation(
     convex: bool,
     halt: &Halt,
 ) -> Option<Formulation> {
-    let may_be = convex && request.settings.method == Method::Auto && request.role != Role::Auxiliary;
+    // Beside a concave penalty, too, a stationary point that meets the rows is the answer.
+    let may_be = (convex || !canonical.canonical.nonsmooth.is_empty())
+        && request.settings.method == Method::Auto
+        && request.role != Role::Auxiliary;
     (may_be && canonical.canonical.rows() > 0 && !request.given.is_split() && canonical.is_native())
         .then_some(())?;
     let first = |formulation: &Formulation| {

@@ -90,7 +90,7 @@ pub(crate) fn flops_by_layers(blocks: &[Matrix], variables: usize) -> f64 {
     flops[0].min(flops[1]) + crowded.powi(2) * (crowded / 3.0 + stack.nrows().min(stack.ncols()) as f64)
 }
 
-/// The same if each matrix is taken as a band in the order that it has. It reads two entries of each line.
+/// The same if each matrix is taken as a band in the order that it has, with its crowded lines as a border. It reads two entries of each line.
 pub(crate) fn flops_by_envelope<'a>(blocks: impl Iterator<Item = &'a Matrix>) -> f64 {
     let of_block = |block: &Matrix| {
         if block.is_dense() {
@@ -98,14 +98,17 @@ pub(crate) fn flops_by_envelope<'a>(blocks: impl Iterator<Item = &'a Matrix>) ->
         }
         let stored = block.as_stored();
         let (lines, mut ends) = (stored.sparse_rows(), vec![0; stored.ncols()]);
-        for line in
-            (0..lines.rows()).map(|line| &lines.indices[lines.span(line)]).filter(|line| !line.is_empty())
-        {
-            ends[line[0] as usize] = line[line.len() - 1].max(ends[line[0] as usize]);
+        let (most, mut crowded) = (crowd(lines.rows() + ends.len()), 0.0);
+        for line in (0..lines.rows()).map(|line| &lines.indices[lines.span(line)]) {
+            match *line {
+                _ if line.len() > most => crowded += 1.0,
+                [first, .., last] => ends[first as usize] = last.max(ends[first as usize]),
+                _ => {}
+            }
         }
         let width = |end: &mut u32, (place, own): (u32, u32)| {
             *end = own.max(*end).max(place);
-            Some(f64::from(*end - place + 1))
+            Some(f64::from(*end - place + 1) + crowded)
         };
         (0..).zip(ends).scan(0, width).map(|width| width * width).sum()
     };

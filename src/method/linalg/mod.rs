@@ -14,6 +14,7 @@ pub(crate) mod dense;
 mod direct;
 mod fill;
 pub(crate) mod ldlt;
+mod margins;
 mod multilevel;
 mod newton;
 pub(crate) mod normal;

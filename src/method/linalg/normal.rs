@@ -4,20 +4,19 @@
 //! Few rows have their Gram matrix formed, on the device if it can, and factorised on the host, and many take conjugate gradients.
 
 use std::cell::OnceCell;
-use std::ops::Range;
-use std::sync::Arc;
 
 use faer::Mat;
 
 use super::choice::{Conditioning, FLOPS_PER_READ, most_steps};
 use super::conjugate::{self, Conjugate};
 use super::dense::{Cholesky, add_up_triangle, gram, gram_flops, square};
-use crate::backend::cpu::{CACHED, dot, multiply_add, product};
+use super::margins::{Margins, Shared, is_a_sum};
+use crate::backend::cpu::{CACHED, dot, product};
 use crate::backend::{Digits, Operator, Product, Vector};
 use crate::method::Model;
 use crate::method::model::DeviceSimplices;
 use crate::method::structure::VECTORS_PER_PASS;
-use crate::problem::{Csr, Layout, Matrix, Shrinkage};
+use crate::problem::{Layout, Matrix, Shrinkage};
 
 pub(crate) struct System<'a> {
     model: &'a Model<'a>,
@@ -27,8 +26,7 @@ pub(crate) struct System<'a> {
     simplices: Option<&'a DeviceSimplices>,
     /// If the variables are a table with a simplex for each line, and the first rows of C sum its columns: their number.
     width: Option<usize>,
-    /// If C is nothing but the two margins of a table: the rows that sum its lines, and those that sum its columns.
-    margins: Option<[Range<usize>; 2]>,
+    margins: Option<Margins>,
     /// The flops of the Gram matrix of all the columns.
     gram_flops: OnceCell<f64>,
 }
@@ -67,42 +65,6 @@ enum Shape<'s> {
     },
 }
 
-struct Shared(Arc<Vec<f64>>);
-
-impl AsRef<[f64]> for Shared {
-    fn as_ref(&self) -> &[f64] {
-        &self.0
-    }
-}
-
-/// Whether a row is the sum of so many variables, which are `step` apart from the `first` on.
-fn is_a_sum(rows: &Csr, row: usize, [first, step, count]: [usize; 3]) -> bool {
-    let span = rows.span(row);
-    let places = rows.indices[span.clone()]
-        .iter()
-        .enumerate()
-        .fold(true, |all, (k, &col)| all & (col as usize == first + k * step));
-    span.len() == count && places && rows.values[span].iter().fold(true, |all, &entry| all & (entry == 1.0))
-}
-
-fn margins(model: &Model<'_>, matrix: &Matrix) -> Option<[Range<usize>; 2]> {
-    let (n, count) = (matrix.ncols(), matrix.nrows());
-    (model.backend.traits().on_host
-        && !matrix.is_dense()
-        && matrix.stored() == 2 * n
-        && n == model.form.variables)
-        .then_some(())?;
-    let rows = matrix.sparse_rows();
-    let first = n.checked_div(rows.span(0).len()).filter(|&first| first < count)?;
-    let fits = |[lines, columns]: &[Range<usize>; 2]| {
-        let (height, width) = (lines.len(), columns.len());
-        height * width == n
-            && lines.clone().enumerate().all(|(k, row)| is_a_sum(&rows, row, [k * width, 1, width]))
-            && columns.clone().enumerate().all(|(k, row)| is_a_sum(&rows, row, [k, width, height]))
-    };
-    [[0..first, first..count], [first..count, 0..first]].into_iter().find(fits)
-}
-
 fn width_of_a_table(model: &Model<'_>, matrix: &Matrix) -> Option<usize> {
     let (Layout::Sparse(rows), Some(simplices)) = (matrix.layout(), &model.form.simplices) else {
         return None;
@@ -124,20 +86,27 @@ fn width_of_a_table(model: &Model<'_>, matrix: &Matrix) -> Option<usize> {
 impl<'a> System<'a> {
     pub fn new(model: &'a Model<'a>, matrix: &Matrix, keeps_simplices: bool) -> Self {
         let has_many = keeps_simplices && model.form.row_counts().0 > 1;
-        let margins =
-            (!keeps_simplices && model.form.shrinkage.is_none()).then(|| margins(model, matrix)).flatten();
+        let is_plain =
+            !keeps_simplices && model.form.shrinkage.is_none() && matrix.ncols() == model.form.variables;
+        let margins = (is_plain && model.backend.traits().on_host).then(|| Margins::of(matrix)).flatten();
+        // Margins in no order are quicker to read variable by variable.
+        let by_variables = margins
+            .as_ref()
+            .filter(|own| own.cells.is_some())
+            .map(|_| Matrix::sparse(matrix.transposed().sparse_rows().into_owned()).transposed());
         Self {
             model,
             matrix: matrix.clone(),
-            operator: model.backend.operator(matrix),
+            operator: model.backend.operator(by_variables.as_ref().unwrap_or(matrix)),
             simplices: model.simplices.as_ref().filter(|_| keeps_simplices),
             width: has_many.then(|| width_of_a_table(model, matrix)).flatten(),
-            margins: margins.clone(),
+
             gram_flops: if has_many || margins.is_some() && matrix.stored() > CACHED {
                 f64::INFINITY.into()
             } else {
                 OnceCell::new()
             },
+            margins,
         }
     }
 
@@ -228,15 +197,9 @@ impl<'a> System<'a> {
                     },
                 )
             }
-            None if let Some([lines, columns]) = &self.margins => {
-                let table = Matrix::from_shared(
-                    lines.len(),
-                    columns.len(),
-                    Shared(backend.download(inverse_hessian)),
-                )
-                .expect("it is a table");
-                let mut sums = vec![0.0; order];
-                add_across((&table, [lines, columns]), &vec![1.0; order], &mut sums);
+            None if let Some(margins) = &self.margins => {
+                let (table, mut sums) = (margins.table(backend.download(inverse_hessian)), vec![0.0; order]);
+                margins.add_across(&table, &vec![1.0; order], &mut sums);
                 (sums, Shape::Margins(table))
             }
             shares => (self.squares(inverse_hessian), Shape::Products { inverse_hessian, rank_ones, shares }),
@@ -328,12 +291,6 @@ impl<'a> System<'a> {
     }
 }
 
-/// Adds the table times v's part for its columns to the part for its lines, and the other way round.
-fn add_across((table, [lines, columns]): (&Matrix, [&Range<usize>; 2]), v: &[f64], out: &mut [f64]) {
-    multiply_add(table, Product::Plain, 1.0, &v[columns.clone()], &mut out[lines.clone()]);
-    multiply_add(table, Product::Transposed, 1.0, &v[lines.clone()], &mut out[columns.clone()]);
-}
-
 /// A Hessian with its shifts, for conjugate gradients.
 struct Shifted<'s> {
     hessian: &'s Hessian<'s>,
@@ -374,11 +331,7 @@ impl conjugate::System for Shifted<'_> {
                     .iter_mut()
                     .zip(v.iter().zip(&hessian.diagonal))
                     .for_each(|(image, (v, own))| *image += own * v);
-                hessian
-                    .system
-                    .margins
-                    .iter()
-                    .for_each(|own| add_across((table, own.each_ref()), &v, &mut image));
+                hessian.system.margins.iter().for_each(|own| own.add_across(table, &v, &mut image));
                 *out = backend.vector(image);
             }
             Shape::Gram(_) => unreachable!("a Gram matrix is factorised"),

@@ -55,7 +55,7 @@ pub(super) fn pay(form: &Form, variables: usize) -> bool {
     let rows = form.row_counts().0 + form.row_counts().1 + usize::from(form.radius.is_some());
     let keeps_the_rows =
         rows == 0 || variables as f64 > FEW_VARIABLES * (rows as f64 / ROWS_PER_DOUBLING).max(1.0);
-    (keeps_the_rows && (form.convex || has_a_concave_penalty(&form.terms)) || form.shrinkage.is_some())
+    (keeps_the_rows && form.convex || has_a_concave_penalty(&form.terms) || form.shrinkage.is_some())
         && !form.share.ranks.are_several()
         && suit(&form.terms, rows > 0)
 }

@@ -28,6 +28,8 @@ const ENTRIES_PER_RUN: usize = 1000;
 const FEWEST_RUNS: usize = 256;
 /// The rows' penalty adds this share to a typical variable's curvature.
 const PENALTY: f64 = 0.1;
+/// Blocks are not shuffled, so a large eigenvalue would slow them down. Their penalty adds this share to all together.
+const PENALTY_OF_BLOCKS: f64 = 4.0;
 /// A variable leaves the sweeps if its bound holds back this share of the greatest gain of the last one.
 const PRESSED_SHARE: f64 = 0.1;
 /// Each step goes this many times as far as the minimum.
@@ -183,12 +185,13 @@ impl<'a> Quadratic<'a> {
             .iter()
             .map(|&curvature| if curvature > 0.0 { curvature.recip() } else { 0.0 })
             .collect();
+        let curvature = if self.form.shrinkage.is_some() {
+            PENALTY_OF_BLOCKS
+        } else {
+            PENALTY * inverse_hessians.len() as f64
+        };
         let penalty = |inverse_hessian: f64| {
-            if inverse_hessian > 0.0 {
-                PENALTY * inverse_hessians.len() as f64 / inverse_hessian
-            } else {
-                1.0
-            }
+            if inverse_hessian > 0.0 { curvature / inverse_hessian } else { 1.0 }
         };
         self.penalties =
             product(&rows.matrix, Product::Squared, &inverse_hessians).into_iter().map(penalty).collect();

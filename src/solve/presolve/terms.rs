@@ -1,6 +1,7 @@
 //! The canonical form of the objective. None of this changes a variable or a multiplier.
 
-use crate::problem::{Csr, Curve, Kind, Kink, Matrix, PiecewiseLinear, Problem, Sum, Target, Values};
+use crate::parallel;
+use crate::problem::{Csr, Curve, Kind, Kink, Layout, Matrix, PiecewiseLinear, Problem, Sum, Target, Values};
 use crate::solve::certificate::sum_at;
 
 pub(super) fn as_pinball_losses(problem: &mut Problem) {
@@ -226,6 +227,11 @@ fn merged(first: &Kind, second: &Kind, variables: usize) -> Option<Kind> {
         (Kind::Linear { coefficients: a }, Kind::Linear { coefficients: b }) => {
             Some(Kind::Linear { coefficients: a.zip(b, |a, b| a + b) })
         }
+        (Kind::Quadratic { matrix: a, weight: u }, Kind::Quadratic { matrix: b, weight: v })
+            if are_the_same(a, b) =>
+        {
+            Some(Kind::Quadratic { matrix: a.clone(), weight: u + v })
+        }
         (Kind::Quadratic { matrix: a, weight: u }, Kind::Quadratic { matrix: b, weight: v }) => {
             Some(Kind::Quadratic { matrix: weighted_sum([(*u, a), (*v, b)]), weight: 1.0 })
         }
@@ -243,14 +249,21 @@ fn merged(first: &Kind, second: &Kind, variables: usize) -> Option<Kind> {
     }
 }
 
+/// For symmetric matrices, as far as it is worth asking.
+fn are_the_same(a: &Matrix, b: &Matrix) -> bool {
+    let (a, b) = (a.as_stored(), b.as_stored());
+    let (Layout::Dense(a), Layout::Dense(b)) = (a.layout(), b.layout()) else { return false };
+    a.lines == b.lines && parallel::all(a.lines, |line| a.line(line) == b.line(line))
+}
+
 fn weighted_sum(terms: [(f64, &Matrix); 2]) -> Matrix {
     let order = terms[0].1.nrows().max(terms[1].1.nrows());
     if terms.iter().any(|term| term.1.is_dense()) {
         let mut values = vec![0.0; order * order];
         terms.iter().for_each(|(weight, matrix)| {
-            matrix.for_each_entry(|i, j, value| values[i * order + j] += weight * value)
+            matrix.as_stored().for_each_entry(|i, j, value| values[i * order + j] += weight * value)
         });
-        return Matrix::dense(order, order, values);
+        return Matrix::dense(order, order, values).transposed();
     }
     let mut entries = Vec::new();
     terms.iter().for_each(|(weight, matrix)| {
