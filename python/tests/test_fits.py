@@ -2,12 +2,13 @@
 
 import pickle
 
-import dikin
 import numpy as np
 import pandas as pd
 import pytest
-from dikin import Domain, Problem, Term
 from sklearn.linear_model import LogisticRegression, PoissonRegressor
+
+import dikin
+from dikin import Domain, Problem, Term
 
 
 def test_groups_and_their_weights_are_matched_by_name():

@@ -2,7 +2,7 @@
 
 use super::{assignment, birkhoff, by_rows, combination, dot, eigen, norm, singular_values, to_matrix};
 use crate::problem::symmetric::pack;
-use crate::problem::{Shape, Simplices};
+use crate::problem::{Shape, Simplices, Values};
 
 fn argmin(values: impl Iterator<Item = f64>) -> (usize, f64) {
     values.enumerate().fold((0, f64::INFINITY), |best, entry| if entry.1 < best.1 { entry } else { best })
@@ -109,7 +109,7 @@ impl Shape {
     pub fn settle(&self, x: &mut [f64]) {
         let (lower, upper) = self.limits();
         if !(lower.all(f64::is_infinite) && upper.all(f64::is_infinite)) {
-            x.iter_mut().enumerate().for_each(|(i, x)| *x = x.clamp(lower.at(i), upper.at(i)));
+            Values::confine(x, [&lower, &upper]);
         }
         let sum = |x: &[f64]| x.iter().map(|x| x.abs()).sum::<f64>();
         let excess = match *self {

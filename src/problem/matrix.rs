@@ -5,6 +5,7 @@ use std::sync::{Arc, OnceLock};
 
 use nalgebra::DMatrix;
 
+use super::margins::Margins;
 use super::sparse::Csr;
 use crate::error::{Error, Result, ensure};
 use crate::parallel;
@@ -26,9 +27,22 @@ pub struct Matrix {
 
 #[derive(Debug)]
 enum Storage {
-    Dense { lines: usize, width: usize, values: Numbers<f64> },
-    Single { lines: usize, width: usize, values: Numbers<f32> },
-    Sparse { lines: Csr, across: OnceLock<Csr> },
+    Dense {
+        lines: usize,
+        width: usize,
+        values: Numbers<f64>,
+    },
+    Single {
+        lines: usize,
+        width: usize,
+        values: Numbers<f32>,
+    },
+    /// With its transpose, and the margins of both, once they are asked for.
+    Sparse {
+        lines: Csr,
+        across: OnceLock<Csr>,
+        margins: Box<[OnceLock<Option<Margins>>; 2]>,
+    },
 }
 
 /// A dense matrix's entries.
@@ -179,7 +193,7 @@ impl Matrix {
     }
 
     pub(crate) fn sparse(rows: Csr) -> Self {
-        Storage::Sparse { lines: rows, across: OnceLock::new() }.into()
+        Storage::Sparse { lines: rows, across: OnceLock::new(), margins: Default::default() }.into()
     }
 
     pub(crate) fn require_shape(rows: usize, cols: usize) -> Result<()> {
@@ -234,16 +248,23 @@ impl Matrix {
             &Storage::Single { lines, width, ref values } => {
                 Layout::Single(Dense { lines, width, values, by_columns: self.by_columns })
             }
-            Storage::Sparse { lines, across } if self.by_columns => {
+            Storage::Sparse { lines, across, .. } if self.by_columns => {
                 Layout::Sparse(across.get_or_init(|| lines.transposed()))
             }
             Storage::Sparse { lines, .. } => Layout::Sparse(lines),
         }
     }
 
+    /// Its rows as margins, if it is sparse and most of them are.
+    pub(crate) fn margins(&self) -> Option<&Margins> {
+        let Storage::Sparse { margins, .. } = &*self.storage else { return None };
+        let rows = self.sparse_rows();
+        margins[usize::from(self.by_columns)].get_or_init(|| Margins::of(&rows)).as_ref()
+    }
+
     /// Its rows, if it is sparse and has not been sorted by columns.
     pub(crate) fn lone_sparse_rows(&self) -> Option<&Csr> {
-        let Storage::Sparse { lines, across } = &*self.storage else { return None };
+        let Storage::Sparse { lines, across, .. } = &*self.storage else { return None };
         (!self.by_columns && across.get().is_none()).then_some(lines)
     }
 
@@ -374,6 +395,7 @@ impl Matrix {
                 Storage::Sparse {
                     lines: Csr { cols: lines.cols, offsets, indices, values },
                     across: OnceLock::new(),
+                    margins: Default::default(),
                 }
             }
         };

@@ -7,6 +7,7 @@ mod function;
 mod identity;
 mod kind;
 mod kink;
+mod margins;
 mod matrix;
 mod multinomial;
 mod piecewise;
@@ -31,6 +32,7 @@ pub(crate) use function::{Curve, Decay, Hint, Infimum, Kernels, NAMES as FUNCTIO
 pub use function::{Function, OwnFunction};
 pub(crate) use kind::{Custom, Kind, Sum};
 pub(crate) use kink::Kink;
+pub(crate) use margins::{Margin, Margins, RUN, Run};
 pub use matrix::Matrix;
 pub(crate) use matrix::{Dense, Layout, MAX_DIMENSION, READS_PER_SPARSE_ENTRY};
 pub(crate) use multinomial::Multinomial;

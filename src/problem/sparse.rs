@@ -45,6 +45,13 @@ impl Csr {
 
     /// Sorts `(row, column, value)` entries, which must be in range, and adds up repeated ones.
     pub fn from_entries(rows: usize, cols: usize, entries: &[(u32, u32, f64)]) -> Self {
+        if entries.is_sorted_by(|a, b| (a.0, a.1) < (b.0, b.1)) {
+            let mut offsets = vec![0; rows + 1];
+            (1..).zip(entries).for_each(|(end, entry)| offsets[entry.0 as usize + 1] = end);
+            (0..rows).for_each(|row| offsets[row + 1] = offsets[row + 1].max(offsets[row]));
+            let (indices, values) = entries.iter().map(|entry| (entry.1, entry.2)).unzip();
+            return Self { cols, offsets, indices, values };
+        }
         // A counting sort by column, and then the transpose, which is one by row.
         let mut offsets = vec![0; cols + 1];
         entries.iter().for_each(|&(_, col, _)| offsets[col as usize + 1] += 1);

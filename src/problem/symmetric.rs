@@ -53,11 +53,15 @@ fn find_asymmetry(matrix: &Matrix, share: f64) -> Option<(usize, usize, f64)> {
     };
     if let Some(Layout::Dense(dense)) = matrix.is_dense().then(|| matrix.layout()) {
         // In strips, the mirror images stay in the cache.
-        const STRIP: usize = 32;
+        const STRIP: usize = 64;
         let holds = |strip: usize| {
             let lines = strip * STRIP..dense.lines.min((strip + 1) * STRIP);
             (0..lines.end).all(|j| {
-                lines.clone().fold(true, |all, i| all & !differs(i, j, dense.line(i)[j], dense.line(j)[i]))
+                let own = dense.values[lines.start * dense.width + j..].iter().step_by(dense.width);
+                let pairs = own.zip(&dense.line(j)[lines.clone()]);
+                (lines.start..)
+                    .zip(pairs)
+                    .all(|(i, (&own, &mirror))| own == mirror || !differs(i, j, own, mirror))
             })
         };
         (!parallel::all(dense.lines.div_ceil(STRIP), holds)).then_some(())?;

@@ -75,6 +75,25 @@ impl Values {
         self.zip(self, |value, _| f(value))
     }
 
+    /// Brings each entry of x within its bounds.
+    pub(crate) fn confine(x: &mut [f64], [lower, upper]: [&Self; 2]) {
+        let nearest = |x: f64, lower, upper| {
+            if x < lower {
+                lower
+            } else if x > upper {
+                upper
+            } else {
+                x
+            }
+        };
+        parallel::for_chunks(x, 4 * parallel::GRAIN, |first, x| match (&lower.0, &upper.0) {
+            (&Spread::Uniform(lower), &Spread::Uniform(upper)) => {
+                x.iter_mut().for_each(|x| *x = nearest(*x, lower, upper))
+            }
+            _ => (first..).zip(x).for_each(|(i, x)| *x = nearest(*x, lower.at(i), upper.at(i))),
+        });
+    }
+
     /// Each times a factor. A factor of 1 makes no copy.
     pub(crate) fn times(&self, factor: f64) -> Self {
         if factor == 1.0 { self.clone() } else { self.map(|value| factor * value) }

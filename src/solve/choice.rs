@@ -174,8 +174,12 @@ pub(super) fn line_up(
         match (!is_left_for_later).then(|| obstacle(choice.description)).flatten() {
             Some(reason) if is_sure => _ = refusal.get_or_insert((choice.method, reason)),
             Some(_) => {
-                has_a_successor |=
-                    !problem.nonsmooth.is_empty() && *family == Family::Plain && *kinks == Kinks::None
+                // The epigraph of Bx has rows, which that method's estimate has not seen.
+                let are_separable = problem.nonsmooth.iter().all(|term| term.1.matrix.is_none());
+                has_a_successor |= !problem.nonsmooth.is_empty()
+                    && are_separable
+                    && *family == Family::Plain
+                    && *kinks == Kinks::None
             }
             None if is_sure => {
                 // On a linear program it would be stopped before it showed any progress.

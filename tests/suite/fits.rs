@@ -192,6 +192,27 @@ fn a_tall_quantile_regression_leaves_its_share_of_the_rows_below_the_fit() {
 }
 
 #[test]
+fn an_extreme_quantile_written_as_a_tilted_absolute_value_keeps_its_working_set() {
+    let (rows, mut random) = (100_000, Random::new(15));
+    let y = random.normals(rows);
+    let (matrix, kinds) = (indicators(rows, 2), 2);
+    let tilt = Term::linear(vec![-0.98 * (rows / kinds) as f64; kinds]);
+    let problem =
+        problem(Domain::free(), [Term::new(Function::Absolute).matrix(matrix).target(y.clone()), tilt]);
+    let mut optimum = 0.0;
+    for kind in 0..kinds {
+        let mut own = Vec::from_iter(y[kind..].iter().step_by(kinds).copied());
+        own.sort_by(f64::total_cmp);
+        let quantile = own[own.len() * 99 / 100];
+        optimum += own.iter().map(|y| (quantile - y).abs() - 0.98 * quantile).sum::<f64>();
+    }
+    assert_eq!(
+        assert_optimum(&problem, &settings(Method::Auto, Device::Cpu), optimum).method,
+        Method::WorkingSet
+    );
+}
+
+#[test]
 fn overlapping_peaks_are_fitted_by_an_active_set() {
     let (rows, n, mut random) = (3000, 150, Random::new(6));
     let (centres, widths) = (random.uniforms(n, 0.0, 1.0), random.uniforms(n, 0.01, 0.08));
@@ -267,6 +288,51 @@ fn raking_to_three_margins_meets_them_with_a_factor_for_each() {
         assert_eq!(
             assert_optimum(&problem, &settings(Method::Auto, device), optimum).method,
             Method::DualNewton
+        );
+    }
+}
+
+/// Each plan is x = exp((u + v − cost)/entropy), with the margins for which u and v are its multipliers.
+#[test]
+fn transport_with_any_entropy_and_hard_or_soft_margins_needs_few_newton_steps() {
+    let (side, mut random) = (270, Random::new(16));
+    let [sources, targets] = [0, 1].map(|_| random.uniforms(side, 0.0, 1.0));
+    let cells = || (0..side * side).map(|cell| (cell, [cell / side, side + cell % side]));
+    let margins = Matrix::from_triplets(
+        2 * side,
+        side * side,
+        cells().flat_map(|(cell, rows)| rows.map(|row| (row, cell, 1.0))),
+    )
+    .unwrap();
+    let potentials = Vec::from_iter(sources.iter().map(|s| 2.0 * s).chain(targets.iter().map(|t| 1.0 - t)));
+    let slack = |[i, j]: [usize; 2]| (sources[i] - targets[j - side]).powi(2);
+    let costs = Vec::from_iter(cells().map(|(_, [i, j])| potentials[i] + potentials[j] + slack([i, j])));
+    for (entropy, penalty) in [(1e-1, None), (1e-3, None), (1e-2, Some(2.0)), (1e-3, Some(0.5))] {
+        let (plan, mut totals) =
+            (Vec::from_iter(cells().map(|(_, rows)| (-slack(rows) / entropy).exp())), vec![0.0; 2 * side]);
+        cells().for_each(|(cell, rows)| rows.into_iter().for_each(|row| totals[row] += plan[cell]));
+        let divergence = |x: f64, y: f64| if x > 0.0 { x * (x / y).ln() - x + y } else { y };
+        let mut optimum =
+            plan.iter().zip(&costs).map(|(&x, cost)| cost * x + entropy * divergence(x, 1.0)).sum();
+        let builder = Problem::builder(Domain::orthant())
+            .term(Term::linear(costs.clone()))
+            .term(Term::new(Function::Kl).weight(entropy));
+        let builder = match penalty {
+            None => builder.equalities(margins.clone(), totals),
+            Some(weight) => {
+                let wanted =
+                    Vec::from_iter(totals.iter().zip(&potentials).map(|(t, u)| t * (u / weight).exp()));
+                optimum += weight * totals.iter().zip(&wanted).map(|(&t, &y)| divergence(t, y)).sum::<f64>();
+                builder.term(Term::new(Function::Kl).matrix(margins.clone()).target(wanted).weight(weight))
+            }
+        };
+        let solution =
+            assert_optimum(&builder.build().unwrap(), &settings(Method::Auto, Device::Cpu), optimum);
+        assert!(
+            solution.method == Method::DualNewton && solution.run.iterations <= 30,
+            "{entropy} {penalty:?}: {} steps of {}",
+            solution.run.iterations,
+            solution.method
         );
     }
 }

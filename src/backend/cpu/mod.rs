@@ -6,6 +6,7 @@ pub(super) mod conjugate;
 mod dense;
 mod line;
 mod map;
+pub(crate) mod margins;
 pub(super) mod minimiser;
 pub(super) mod oracle;
 pub(super) mod primal_dual;

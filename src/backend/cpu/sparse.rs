@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use super::line::sparse_dot;
-use super::{CACHED, SHARED_FROM, TASK};
+use super::{CACHED, SHARED_FROM, TASK, margins};
 use crate::parallel;
 use crate::problem::{Csr, Matrix};
 
@@ -22,7 +22,17 @@ const LONG_ROW: usize = 12;
 const RUN: usize = 64;
 
 pub(super) fn multiply_add<const SQUARED: bool>(matrix: &Matrix, scale: f64, x: &[f64], y: &mut [f64]) {
+    if x.iter().all(|&x| x == 0.0) {
+        return;
+    }
     let (stored, by_columns, flipped) = (matrix.stored(), matrix.is_by_columns(), matrix.transposed());
+    let lines = matrix.as_stored();
+    if let Some(own) = (lines.ncols() > CACHED).then(|| lines.margins()).flatten()
+        && own.margins.len() * lines.ncols() <= 2 * own.entries
+    {
+        let by_labels = if by_columns { margins::spread::<SQUARED> } else { margins::total::<SQUARED> };
+        return by_labels((own, &lines.sparse_rows()), scale, x, y);
+    }
     let count = |part: &[f64]| part.iter().filter(|&&x| x != 0.0).count();
     // Columns of an entry or two are no quicker to pick out than to gather.
     let has_long_columns = stored >= 4 * x.len();
@@ -31,9 +41,6 @@ pub(super) fn multiply_add<const SQUARED: bool>(matrix: &Matrix, scale: f64, x: 
     } else {
         x.len()
     };
-    if x.iter().all(|&x| x == 0.0) {
-        return;
-    }
     let strip = (ENTRIES_PER_STRIP * x.len()).saturating_mul(y.len()).div_ceil(stored.max(1)).max(CACHED);
     if by_columns && 2 * strip <= y.len() {
         scatter_in_strips::<SQUARED>(&flipped.sparse_rows(), strip, scale, x, y);

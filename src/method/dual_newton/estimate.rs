@@ -43,13 +43,9 @@ pub(super) fn separable(terms: &[Kind]) -> impl Iterator<Item = &Sum> {
     terms.iter().filter_map(Kind::as_sum).filter(|sum| sum.matrix.is_none())
 }
 
-pub(super) fn is_entropic(sum: &Sum) -> bool {
-    sum.curve.as_entropy(1.0).is_some()
-}
-
 /// Whether the separable terms are all entropies, whose minimiser is an exponential.
 pub(super) fn is_exponential(terms: &[Kind]) -> bool {
-    separable(terms).next().is_some() && separable(terms).all(is_entropic)
+    separable(terms).next().is_some() && separable(terms).all(|sum| sum.curve.is_an_entropy())
 }
 
 /// The sum of those ones' weights, or else of the squares'.

@@ -1,12 +1,13 @@
 //! The separable part of the objective with the domain: the x that is best for given costs.
 
-use super::estimate::{is_entropic, is_exponential, separable, weights};
+use super::estimate::{is_exponential, separable, weights};
 use crate::backend::Operand;
+use crate::backend::cpu::CPU;
 use crate::backend::{Field, Minima, Vector};
 use crate::method::linalg::normal::RankOnes;
 use crate::method::proximal::Proximal;
 use crate::method::{Form, Model, REACH};
-use crate::problem::{Kind, Values};
+use crate::problem::{Kind, Sum, Target, Values};
 
 /// A proximal term's weight falls by this factor in each round, down to this share of its first.
 const LOOSENING: f64 = 5.0;
@@ -48,7 +49,8 @@ struct Anchor {
 
 /// Whether the simplices need no multipliers.
 pub(super) fn keeps_simplices(form: &Form) -> bool {
-    let is_uniform = separable(&form.terms).all(|sum| is_entropic(sum) && sum.weight.count().is_none());
+    let is_uniform =
+        separable(&form.terms).all(|sum| sum.curve.is_an_entropy() && sum.weight.count().is_none());
     form.simplices.is_some() && form.share.ranks.all(is_uniform && separable(&form.terms).next().is_some())
 }
 
@@ -56,18 +58,29 @@ fn total(form: &Form, values: &Values) -> f64 {
     form.share.ranks.sum(values.sum(form.variables))
 }
 
-/// The costs and the constant that are left of entropies, beside weight·(x ln x − x).
+/// The costs and the constant that are left of entropies beside weight·(x ln x − x), which has no slope at 1 and no value at 0.
 fn of_entropies(form: &Form) -> (Values, f64) {
-    separable(&form.terms).fold((Kind::costs(&form.terms), 0.0), |(costs, constant), sum| {
-        let part = |k: usize| {
-            sum.target
-                .zip(&sum.weight, |y, weight| weight * sum.curve.as_entropy(y).map_or(0.0, |parts| parts[k]))
+    let own = || separable(&form.terms);
+    let costs = Kind::costs(&form.terms);
+    let is_uniform =
+        costs.count().is_none() && own().all(|sum| sum.target.count().or(sum.weight.count()).is_none());
+    let (len, mut constant) = (if is_uniform { 1 } else { form.variables }, 0.0);
+    let mut slopes = CPU.vector(costs.to_vec(len));
+    for Sum { curve, target, weight, .. } in own() {
+        // The reciprocal of a subnormal seed would overflow.
+        let is_normal = target.all(|seed| seed == 0.0 || seed.is_normal());
+        let seeds =
+            CPU.field(&if is_normal { target.clone() } else { target.map(|y| y.max(f64::MIN_POSITIVE)) });
+        CPU.evaluate(*curve, 1.0, 1.0, &seeds, &CPU.field(weight), 0.0, 0.0, &mut slopes);
+        let seeded = if weight.count().is_none() {
+            weight.at(0) * total(form, target)
+        } else {
+            total(form, &target.zip(weight, |seed, weight| seed * weight))
         };
-        (
-            if costs.are(0.0) { part(0) } else { costs.zip(&part(0), |a, b| a + b) },
-            constant + if sum.target.are(0.0) { 0.0 } else { total(form, &part(1)) },
-        )
-    })
+        constant += if curve.target() == Target::Mass { seeded } else { 0.0 };
+    }
+    let slopes = CPU.take_vec(slopes);
+    (if is_uniform { slopes[0].into() } else { slopes.into() }, constant)
 }
 
 /// The centre of the sum of the squares, and its value there.

@@ -4,6 +4,7 @@
 //! dual function, which is concave, cheap to evaluate. Its slope is what the rows miss by, and its
 //! Hessian ([`System`]) holds only the variables that are off their bounds. No barrier is needed.
 
+mod anderson;
 mod estimate;
 mod minimiser;
 mod rows;
@@ -35,13 +36,6 @@ const STIFFENING: f64 = 4.0;
 const LEAST_MOVING: f64 = 1e-2;
 /// An exponential that misses a row by more than this power of e is scaled towards it first.
 const FAR_OFF: f64 = 2.0;
-
-/// Iterative scaling ends once a sweep leaves this share of the largest factor's logarithm: at once if that is small, and else
-/// after a few.
-const SLOW: f64 = 0.4;
-const NEAR: f64 = 0.1;
-const FEW_SWEEPS: usize = 2;
-const MOST_SWEEPS: usize = 50;
 
 struct DualNewton<'a> {
     model: &'a Model<'a>,
@@ -109,58 +103,26 @@ impl<'a> DualNewton<'a> {
         method
     }
 
-    /// Sweeps of iterative scaling, for as long as they gain faster than Newton's steps would.
-    fn scale(&mut self, keeps_simplices: bool) {
-        let Model { backend, form, halt, .. } = self.model;
-        let is_open = !keeps_simplices && form.lower.are(0.0) && form.upper.are(f64::INFINITY);
-        if !(self.are_positive && is_open && backend.traits().on_host)
-            || self.rows.matrix.is_dense()
-            || self.model.is_split()
-        {
-            return;
-        }
-        let matrix = self.rows.matrix.clone();
-        let entries = matrix.sparse_rows();
-        let Some(rates) = scaling::rates(&entries, &estimate::weights(&form.terms)) else { return };
-        self.dual_value(&self.y.clone());
-        let (mut x, mut last) =
-            (backend.take_vec(std::mem::replace(&mut self.minimiser.x, backend.zeros(0))), f64::INFINITY);
-        for sweeps in (0..MOST_SWEEPS).take_while(|_| !halt.is_due()) {
-            let largest =
-                scaling::sweep((&entries, &rates), [&mut x, &mut self.y], self.rows.scaling_steps());
-            halt.spend(2.0 * matrix.reads());
-            // What is left is about this sweep's largest factor times the share that it was of the last one's.
-            let share = largest / std::mem::replace(&mut last, largest);
-            if sweeps > 0
-                && (largest * share <= FORCING * self.tolerance
-                    || share > SLOW && (largest < NEAR || sweeps >= FEW_SWEEPS))
-            {
-                break;
-            }
-        }
-        self.minimiser.x = backend.vector(x);
-    }
-
     fn image_of(&self, x: &Vector) -> Vec<f64> {
         let (backend, mut image) = (self.model.backend, self.model.backend.zeros(self.rows.len()));
         backend.multiply_add(&self.system.operator, Product::Plain, 1.0, x, &mut image);
         backend.take_vec(image)
     }
 
-    /// Moves x to its best for y. Returns the dual function's value, and how much of that may be rounding.
-    fn dual_value(&mut self, y: &[f64]) -> (f64, f64) {
+    /// Sets the costs to this multiple of the reduced costs at y.
+    fn price(&mut self, y: &[f64], factor: f64) {
         let backend = self.model.backend;
         self.model.spend_passes(1.0);
-        backend.assign(&self.minimiser.costs, &mut self.costs);
+        backend.mix(factor, 0.0, &self.minimiser.costs, 0.0, &mut self.costs);
         if y.iter().any(|&y| y != 0.0) {
-            backend.multiply_add(
-                &self.system.operator,
-                Product::Transposed,
-                -1.0,
-                &backend.vector(y.to_vec()),
-                &mut self.costs,
-            );
+            let y = backend.vector(y.to_vec());
+            backend.multiply_add(&self.system.operator, Product::Transposed, -factor, &y, &mut self.costs);
         }
+    }
+
+    /// Moves x to its best for y. Returns the dual function's value, and how much of that may be rounding.
+    fn dual_value(&mut self, y: &[f64]) -> (f64, f64) {
+        self.price(y, 1.0);
         self.minimum = self.minimiser.minimise(&mut self.costs);
         self.value_at(y)
     }

@@ -136,16 +136,20 @@ impl Rows {
         image.iter().zip(y).enumerate().map(of_row).collect()
     }
 
-    /// For [`sweep`](super::scaling::sweep), which asks for the rows in order. A summand takes Newton's step in logarithms,
-    /// which is exact for an entropy.
-    pub fn scaling_steps(&self) -> impl FnMut(usize, [f64; 3]) -> f64 {
-        let mut summands = self.summands().map(|own| own.1);
+    pub fn has_constraints(&self) -> bool {
+        !self.bounds.is_empty()
+    }
+
+    /// Takes a row, its value, its multiplier and its rate in iterative scaling to the change of the multiplier. A
+    /// summand takes Newton's step in logarithms, which is exact for an entropy.
+    pub fn scaling_step(&self) -> impl Fn(usize, [f64; 3]) -> f64 {
+        let summands = Vec::from_iter(self.summands().map(|own| own.1));
         move |row, [value, y, rate]| match self.bounds.get(row) {
             Some(bounds) => {
                 let [low, high] = bounds.map(|bound| (bound.max(0.0) / value).ln() / rate);
                 (-y).max(low).min(high)
             }
-            None => summands.next().filter(|own| !own.is_idle()).map_or(0.0, |own| {
+            None => Some(summands[row - self.bounds.len()]).filter(|own| !own.is_idle()).map_or(0.0, |own| {
                 let wanted = own.wanted(y);
                 let step =
                     (wanted / value).ln() / (rate + (wanted * own.sum.at(own.index, wanted)[2]).recip());

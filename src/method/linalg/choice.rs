@@ -4,7 +4,7 @@
 
 use crate::backend::Traits;
 use crate::method::{Form, PiecewiseQuadratic};
-use crate::problem::Matrix;
+use crate::problem::{Kind, Matrix};
 
 /// The flops of a dense factorisation that take as long as one read.
 pub(crate) const FLOPS_PER_READ: f64 = 8.0;
@@ -104,6 +104,10 @@ impl Budget {
         // A kink's curvature grows without bound, and so holds its argument as a row would.
         let is_stiff = |own: &PiecewiseQuadratic| own.index.is_some() && own.curvature.is_none();
         let has_rows = form.equalities.is_some() || form.penalties.iter().any(is_stiff);
+        // A singular Hessian leaves directions to the barrier alone, and conjugate gradients slow down as they do on rows.
+        let fill = || super::flops_by_layers(&Vec::from_iter(form.matrices().cloned()), form.variables);
+        let has_rows =
+            has_rows || is_sparse_and_singular(form) && fill() <= Conditioning::Nested.flops(stored);
         let flops = Conditioning::of_a_barrier(true, has_rows, false).flops(stored);
         Self {
             flops,
@@ -112,6 +116,16 @@ impl Budget {
                 || super::flops_by_envelope(form.matrices()) <= flops,
         }
     }
+}
+
+/// Whether the objective's only curvature is that of fewer sparse summands than there are variables.
+fn is_sparse_and_singular(form: &Form) -> bool {
+    let rank = |term: &Kind| match term {
+        Kind::Linear { .. } => Some(0),
+        _ => term.as_sum()?.matrix.as_ref().filter(|matrix| !matrix.is_dense()).map(Matrix::nrows),
+    };
+    let rank: Option<usize> = form.terms.iter().map(rank).sum();
+    !form.share.ranks.are_several() && rank.is_some_and(|rank| rank < form.variables)
 }
 
 /// The most steps of conjugate gradients: in `f32`, while a factorisation could take over, and once none can.

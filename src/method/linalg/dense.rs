@@ -77,13 +77,20 @@ pub(crate) fn gram(blocks: &[Matrix], weights: &[f64], halt: &Halt) -> Mat<f64> 
 
 /// The whole matrix of a lower triangle.
 pub(crate) fn symmetric(lower: &Mat<f64>) -> Matrix {
-    let order = lower.nrows();
-    Matrix::dense(
-        order,
-        order,
-        (0..order).flat_map(|j| (0..order).map(move |i| lower[(i.max(j), i.min(j))])).collect(),
-    )
-    .transposed()
+    /// The columns that are filled together, so that their mirror images are read from whole cache lines.
+    const STRIP: usize = 16;
+    let (order, mut values) = (lower.nrows(), vec![0.0; lower.nrows().pow(2)]);
+    parallel::for_chunks(&mut values, STRIP * order.max(1), |first, strip| {
+        let columns = first / order..(first + strip.len()) / order;
+        for i in 0..columns.end {
+            let mirror = &lower.col_as_slice(i)[columns.clone()];
+            strip[i..].iter_mut().step_by(order).zip(mirror).for_each(|(entry, own)| *entry = *own);
+        }
+        columns
+            .zip(strip.chunks_mut(order))
+            .for_each(|(j, own)| own[j..].copy_from_slice(&lower.col_as_slice(j)[j..]));
+    });
+    Matrix::dense(order, order, values).transposed()
 }
 
 /// A square matrix from its columns.

@@ -97,12 +97,14 @@ pub(crate) fn flops_by_envelope<'a>(blocks: impl Iterator<Item = &'a Matrix>) ->
             return (block.nrows().min(block.ncols()) as f64).powi(3) / 3.0;
         }
         let stored = block.as_stored();
-        let (lines, mut ends) = (stored.sparse_rows(), vec![0; stored.ncols()]);
-        let (most, mut crowded) = (crowd(lines.rows() + ends.len()), 0.0);
+        // Where the lines are few, their places are counted in steps.
+        let (lines, step) = (stored.sparse_rows(), (stored.ncols() / (8 * stored.nrows()).max(1)).max(1));
+        let (most, mut crowded) = (crowd(lines.rows() + lines.cols), 0.0);
+        let mut ends = vec![0; lines.cols.div_ceil(step)];
         for line in (0..lines.rows()).map(|line| &lines.indices[lines.span(line)]) {
             match *line {
                 _ if line.len() > most => crowded += 1.0,
-                [first, .., last] => ends[first as usize] = last.max(ends[first as usize]),
+                [first, .., last] => ends[first as usize / step] = last.max(ends[first as usize / step]),
                 _ => {}
             }
         }
@@ -110,7 +112,7 @@ pub(crate) fn flops_by_envelope<'a>(blocks: impl Iterator<Item = &'a Matrix>) ->
             *end = own.max(*end).max(place);
             Some(f64::from(*end - place + 1) + crowded)
         };
-        (0..).zip(ends).scan(0, width).map(|width| width * width).sum()
+        (0..).step_by(step).zip(ends).scan(0, width).map(|width| step as f64 * width * width).sum()
     };
     blocks.map(of_block).sum()
 }

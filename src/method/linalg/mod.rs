@@ -14,7 +14,6 @@ pub(crate) mod dense;
 mod direct;
 mod fill;
 pub(crate) mod ldlt;
-mod margins;
 mod multilevel;
 mod newton;
 pub(crate) mod normal;
@@ -25,6 +24,7 @@ mod reduced;
 mod schur;
 mod supernodal;
 mod system;
+mod table;
 
 pub(crate) use direct::Direct;
 pub(crate) use fill::{crowd, flops_by_envelope, flops_by_layers, flops_by_ordering};

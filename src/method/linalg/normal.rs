@@ -10,7 +10,7 @@ use faer::Mat;
 use super::choice::{Conditioning, FLOPS_PER_READ, most_steps};
 use super::conjugate::{self, Conjugate};
 use super::dense::{Cholesky, add_up_triangle, gram, gram_flops, square};
-use super::margins::{Margins, Shared, is_a_sum};
+use super::table::{Shared, Table, is_a_sum};
 use crate::backend::cpu::{CACHED, dot, product};
 use crate::backend::{Digits, Operator, Product, Vector};
 use crate::method::Model;
@@ -26,7 +26,7 @@ pub(crate) struct System<'a> {
     simplices: Option<&'a DeviceSimplices>,
     /// If the variables are a table with a simplex for each line, and the first rows of C sum its columns: their number.
     width: Option<usize>,
-    margins: Option<Margins>,
+    margins: Option<Table>,
     /// The flops of the Gram matrix of all the columns.
     gram_flops: OnceCell<f64>,
 }
@@ -88,16 +88,11 @@ impl<'a> System<'a> {
         let has_many = keeps_simplices && model.form.row_counts().0 > 1;
         let is_plain =
             !keeps_simplices && model.form.shrinkage.is_none() && matrix.ncols() == model.form.variables;
-        let margins = (is_plain && model.backend.traits().on_host).then(|| Margins::of(matrix)).flatten();
-        // Margins in no order are quicker to read variable by variable.
-        let by_variables = margins
-            .as_ref()
-            .filter(|own| own.cells.is_some())
-            .map(|_| Matrix::sparse(matrix.transposed().sparse_rows().into_owned()).transposed());
+        let margins = (is_plain && model.backend.traits().on_host).then(|| Table::of(matrix)).flatten();
         Self {
             model,
             matrix: matrix.clone(),
-            operator: model.backend.operator(by_variables.as_ref().unwrap_or(matrix)),
+            operator: model.backend.operator(matrix),
             simplices: model.simplices.as_ref().filter(|_| keeps_simplices),
             width: has_many.then(|| width_of_a_table(model, matrix)).flatten(),
 
@@ -198,7 +193,7 @@ impl<'a> System<'a> {
                 )
             }
             None if let Some(margins) = &self.margins => {
-                let (table, mut sums) = (margins.table(backend.download(inverse_hessian)), vec![0.0; order]);
+                let (table, mut sums) = (margins.filled(backend.download(inverse_hessian)), vec![0.0; order]);
                 margins.add_across(&table, &vec![1.0; order], &mut sums);
                 (sums, Shape::Margins(table))
             }

@@ -39,7 +39,7 @@ pub(crate) static MIRROR_DESCENT: Description = Description {
 fn entropy_weight(terms: &[Kind]) -> Option<f64> {
     let weight = |term: &Kind| match term {
         Kind::Linear { .. } => Some(0.0),
-        Kind::Sum(Sum { curve, matrix: None, weight, .. }) if curve.as_entropy(1.0).is_some() => {
+        Kind::Sum(Sum { curve, matrix: None, weight, .. }) if curve.is_an_entropy() => {
             weight.count().is_none().then(|| weight.at(0))
         }
         _ => None,

@@ -26,7 +26,7 @@ pub(crate) static WORKING_SET: Description = Description {
         let working = if is_boxed { n } else { (2 * batch(n) + 6 * structure.plain_rows() + of_fits).min(n) };
         let rounds = LIKELY_ROUNDS[1 + usize::from(is_linear && has_a_dense_matrix(structure))];
         let is_the_one = structure.plain_rows() as f64 > ROWS_PER_DOUBLING
-            || !coordinates::suit(&problem.terms, problem.rows() > 0);
+            || !coordinates::suit(&problem.terms, problem.rows() > 0) && !suits_quasi_newton(structure);
         (is_the_one && is_promising(structure) && !is_for_frank_wolfe(structure)).then(|| {
             by_the_barrier(
                 structure,
@@ -101,8 +101,7 @@ static GRAM: Description = Description {
 static QUASI_NEWTON: Description = Description {
     host_share: |_| 0.2,
     estimate: |structure| {
-        let fits = structure.is_opaque() && structure.problem.is_on_a_box() && structure.problem.rows() == 0;
-        (fits && !structure.problem.nonsmooth.is_empty()).then(|| CostEstimate {
+        suits_quasi_newton(structure).then(|| CostEstimate {
             work: 2.0 * LIKELY_PASSES * structure.pass(),
             course: Course::Steady,
             reason: "most variables often rest at their kinks, and L-BFGS solves for the others",
@@ -199,6 +198,11 @@ fn suits_coordinates(structure: &Structure<'_>) -> bool {
     coordinates::suit(&problem.terms, structure.plain_rows() > 0)
         && has_rests
         && !is_for_frank_wolfe(structure)
+}
+
+fn suits_quasi_newton(structure: &Structure<'_>) -> bool {
+    let problem = structure.problem;
+    structure.is_opaque() && problem.is_on_a_box() && problem.rows() == 0 && !problem.nonsmooth.is_empty()
 }
 
 fn is_for_frank_wolfe(structure: &Structure<'_>) -> bool {

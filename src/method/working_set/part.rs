@@ -93,7 +93,11 @@ impl Part {
     /// Adds it to the lower triangle of a matrix.
     pub fn add_to(&self, hessian: &mut Mat<f64>, halt: &Halt) {
         if !self.is_factor {
-            return self.columns.for_each_entry(|j, i, value| hessian[(i, j)] += self.weights.at(0) * value);
+            let (lines, order) = (Lines::of(&self.columns), self.columns.nrows());
+            for (j, line) in (0..order).filter_map(|j| Some((j, lines.get(j)?))) {
+                line.add_to(self.weights.at(0), &mut hessian.col_as_slice_mut(j)[..order]);
+            }
+            return;
         }
         let mut corner = hessian.as_mut().submatrix_mut(0, 0, self.columns.nrows(), self.columns.nrows());
         corner += gram(std::slice::from_ref(&self.columns), &self.weights.to_vec(self.columns.ncols()), halt);

@@ -22,6 +22,8 @@ const BATCH: usize = 64;
 const CHEAP_SHARE: usize = 64;
 /// Beyond one in this many sparse columns, a copy would cost more than it saves.
 const COPIED_SHARE: usize = 3;
+/// An entry of a dense principal submatrix takes as long to copy as this many to read.
+const READS_TO_COPY: usize = 16;
 /// The entries from which a sparse column is long.
 const LONG_COLUMN: f64 = 32.0;
 /// A round is slow if it leaves this share of the gap.
@@ -179,6 +181,11 @@ impl<'a> WorkingSet<'a> {
         // Variables that cross from one bound to the other never come into use, so a slow round must grow the next.
         if self.latest.gap > SLOW * self.last_round.1 && self.first_order.is_none() {
             count = count.max((2 * self.last_round.0).min(self.violators));
+        }
+        // The copy of a dense Q grows with the square of the set, and should cost no more than pricing does.
+        if form.terms.iter().any(|term| matches!(term, Kind::Quadratic { matrix, .. } if matrix.is_dense())) {
+            let pricing = self.x.iter().filter(|&&x| x != 0.0).count() * form.variables;
+            count = count.min((pricing / READS_TO_COPY).isqrt().max(2 * (BATCH + rows)));
         }
         self.last_round = (count, self.latest.gap);
         if let Some(groups) = form.shrinkage.as_ref().and_then(Shrinkage::groups) {

@@ -62,6 +62,8 @@ struct Summands<'a> {
     pieces: &'a PiecewiseLinear,
     /// The squares of the rows' lengths once the columns are alike, which add up to 1.
     leverages: Vec<f64>,
+    /// Where the slopes lie between their least and their greatest while there is no point, from 0 to 1.
+    level: f64,
     size: usize,
     random: ChaCha8Rng,
     tolerance: f64,
@@ -80,7 +82,16 @@ impl<'a> Summands<'a> {
         let weights = Vec::from_iter(
             squares.iter().map(|&own| if own > 0.0 { (own * squares.len() as f64).recip() } else { 0.0 }),
         );
+        // A sample is a problem like the whole if its lines cancel the costs, as those of a quantile do at its own level.
+        let [below, above] = [&penalty.pieces.below, &penalty.pieces.above]
+            .map(|slopes| product(matrix, Product::Transposed, &slopes.to_vec(matrix.nrows())));
+        let costs = Kind::costs(&model.form.terms);
+        let along = |of: &dyn Fn(usize) -> f64| {
+            (0..weights.len()).map(|i| weights[i] * (above[i] - below[i]) * of(i)).sum::<f64>()
+        };
+        let level = -along(&|i| costs.at(i) + below[i]) / along(&|i| above[i] - below[i]);
         Self {
+            level: if (0.0..=1.0).contains(&level) { level } else { 0.5 },
             model,
             index,
             matrix,
@@ -124,7 +135,7 @@ impl<'a> Summands<'a> {
         let chances = self.chances();
         let slope = |j: usize| match self.arguments.get(j) {
             Some(&t) => pieces.slopes(j, t)[0],
-            None => 0.5 * (pieces.below.at(j) + pieces.above.at(j)),
+            None => pieces.below.at(j) + self.level * (pieces.above.at(j) - pieces.below.at(j)),
         };
         let mut slopes = Vec::from_iter((0..chances.len()).map(slope));
         let kept = Vec::from_iter((0..chances.len()).filter(|&j| self.random.random::<f64>() < chances[j]));

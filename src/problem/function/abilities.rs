@@ -200,9 +200,10 @@ pub(crate) trait Smooth: Sync {
         self.is_quadratic()
     }
 
-    /// The (a, b) for which it is t ln t − t + a·t + b, whose minimiser beside a cost is an exponential.
-    fn as_entropy(&self, _y: f64) -> Option<[f64; 2]> {
-        None
+    /// Whether it is t ln t plus a multiple of t, and its target if that is a mass. Its minimiser beside a cost is then an
+    /// exponential.
+    fn is_an_entropy(&self) -> bool {
+        false
     }
 
     /// Whether Newton's model of it holds well enough to be minimised within bounds, without a barrier.

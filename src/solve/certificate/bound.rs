@@ -8,8 +8,8 @@ use super::domain::{self, Open, Within};
 use super::dual::Multipliers;
 use super::objective::{Evaluation, curvatures, separable, value_and_slopes};
 use super::rows::Rows;
-use super::{Certifier, Evidence};
-use crate::geometry::combination;
+use super::{Certifier, Evidence, SLIGHT};
+use crate::geometry::{combination, scaled};
 use crate::method::accuracy::{EXACT, FORCING};
 use crate::problem::{Problem, Shape, Sum};
 
@@ -25,8 +25,35 @@ pub(super) struct Site<'a> {
     pub floor: f64,
     /// Whether a lower bound would show the point to be optimal.
     pub may_be_optimal: bool,
-    /// The convex terms without a matrix, with their slopes. Only a box has a use for them.
-    separable: Vec<(&'a Sum, Vec<f64>)>,
+    /// Only a box has a use for them.
+    separable: Vec<Separable<'a>>,
+}
+
+/// A convex term without a matrix.
+struct Separable<'a> {
+    sum: &'a Sum,
+    slopes: Vec<f64>,
+    /// Its slopes at 2x, for a function whose conjugate is dear.
+    beyond: Option<Vec<f64>>,
+}
+
+impl<'a> Separable<'a> {
+    fn at(sum: &'a Sum, x: &Arc<Vec<f64>>) -> Self {
+        let beyond = (!sum.curve.is_quadratic()).then(|| value_and_slopes(sum, &Arc::new(scaled(2.0, x))));
+        let beyond = beyond.filter(|own| own.0.is_finite()).map(|own| own.1);
+        Self { sum, slopes: value_and_slopes(sum, x).1, beyond }
+    }
+
+    /// What it costs the gap to take up a variable's reduced cost, or a bound on that which is `negligible`.
+    fn cost(&self, i: usize, [x, reduced]: [f64; 2], negligible: f64) -> f64 {
+        let (slope, within_reach) = (self.slopes[i] - reduced, -reduced * x);
+        // If that slope is met between x and 2x, no point is lower by more than the reduced cost times x.
+        let is_met = |beyond: &Vec<f64>| (beyond[i] - self.slopes[i] + reduced) * x.signum() > 0.0;
+        if 0.0 < within_reach && within_reach <= negligible && self.beyond.as_ref().is_some_and(is_met) {
+            return within_reach;
+        }
+        cost_if_met(slope, self.sum.slope_and_cost(i, x, slope))
+    }
 }
 
 pub(super) struct Gap {
@@ -50,10 +77,8 @@ impl<'a> Site<'a> {
         let has_no_box = problem.blocks.iter().all(|block| {
             matches!(block.shape, Shape::Simplex { at_most: false, .. } | Shape::Simplices { .. })
         });
-        let separable = separable(problem)
-            .filter(|_| convex && !has_no_box)
-            .map(|sum| (sum, value_and_slopes(sum, x).1))
-            .collect();
+        let separable =
+            separable(problem).filter(|_| convex && !has_no_box).map(|sum| Separable::at(sum, x)).collect();
         let may_be_optimal = convex && !problem.anywhere(!is_feasible || !found.value.is_finite());
         Self { certifier, problem, x, found, rows, scale, floor, may_be_optimal, separable }
     }
@@ -103,11 +128,10 @@ impl<'a> Site<'a> {
             if otherwise <= slight || has_given_slopes {
                 return f64::INFINITY;
             }
-            let cost = |(sum, slopes): &(&Sum, Vec<f64>)| {
-                let slope = slopes[i] - reduced;
-                cost_if_met(slope, sum.slope_and_cost(i, x[i], slope))
-            };
-            separable.iter().map(cost).fold(f64::INFINITY, f64::min)
+            separable
+                .iter()
+                .map(|own| own.cost(i, [x[i], reduced], SLIGHT * slight))
+                .fold(f64::INFINITY, f64::min)
         };
         let mut within = domain::gap(problem, units, x, &mut reduced, &absorb);
         within.gap = gap + problem.total(within.gap);

@@ -95,10 +95,19 @@ impl Within {
         absorb: &Absorber<'_>,
     ) -> Self {
         let mut own = Self::default();
-        if (first..).zip(x).any(|(i, x)| !(lower.at(i)..=upper.at(i)).contains(x)) {
-            own.gap = f64::INFINITY;
+        // The signs of the reduced costs are as good as random, so the variables are sorted by them without a branch.
+        let (mut sorted, mut ends, mut is_inside) = (vec![0; x.len()], [0, x.len()], true);
+        for (k, (&x, &signed)) in x.iter().zip(reduced).enumerate() {
+            (sorted[ends[0]], sorted[ends[1] - 1]) = (k, k);
+            ends = [
+                ends[0] + usize::from(signed > 0.0),
+                ends[1] - usize::from((signed < 0.0) | signed.is_nan()),
+            ];
+            is_inside &= (lower.at(first + k) <= x) & (x <= upper.at(first + k));
         }
-        for (i, (&x, &signed)) in (first..).zip(x.iter().zip(reduced)).filter(|entry| *entry.1.1 != 0.0) {
+        own.gap = if is_inside { 0.0 } else { f64::INFINITY };
+        for &k in sorted[..ends[0]].iter().chain(sorted[ends[1]..].iter().rev()) {
+            let (i, x, signed) = (first + k, x[k], reduced[k]);
             let (cost, distance) =
                 (signed.abs(), if signed > 0.0 { x - lower.at(i) } else { upper.at(i) - x });
             let reach = counted_distance(distance, units.at(i) + x.abs()).0;

@@ -106,7 +106,7 @@ impl RowsToSimplices {
             .terms
             .iter()
             .filter_map(Kind::as_sum)
-            .any(|sum| sum.matrix.is_none() && sum.curve.as_entropy(1.0).is_some());
+            .any(|sum| sum.matrix.is_none() && sum.curve.is_an_entropy());
         let has_many_margins =
             sparse().map(|rows| rows.matrix.stored()).sum::<usize>() > 2 * n || problem.rows().pow(2) < 4 * n;
         (!(has_entropy

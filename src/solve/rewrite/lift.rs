@@ -56,7 +56,7 @@ impl Lifting {
     /// Removes the rounding by which `x` misses the form's bounds and simplices.
     pub fn settle(&self, x: &mut [f64]) {
         let Form { lower, upper, simplices, .. } = &self.form;
-        x.iter_mut().enumerate().for_each(|(i, x)| *x = x.clamp(lower.at(i), upper.at(i)));
+        Values::confine(x, [lower, upper]);
         simplices.iter().for_each(|simplices| self.problem.rescale(simplices, x));
         self.form.radius.into_iter().for_each(|radius| Shape::L1Ball { radius }.settle(x));
     }

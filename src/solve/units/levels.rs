@@ -128,10 +128,11 @@ impl Survey<'_> {
     }
 
     fn hint(&self, index: usize, hint: Hint) -> impl Iterator<Item = f64> {
-        let laws = self.laws.iter().filter(move |law| {
-            law.hint == hint && (law.coefficients.at(index) != 0.0 || law.exponent == 0.0)
-        });
-        laws.map(move |law| log(law.sizes.at(index))).filter(|log| log.is_finite())
+        let laws = self
+            .laws
+            .iter()
+            .filter(move |law| law.hint == hint && ((law.coefficient)(index) != 0.0 || law.exponent == 0.0));
+        laws.map(move |law| log((law.size)(index))).filter(|log| log.is_finite())
     }
 
     /// The size at which a variable's cost balances another term.
@@ -245,7 +246,7 @@ pub(super) fn typical_contribution(
         let contribution = |law: &Law| {
             Some((
                 law.log_coefficient(i)? + law.exponent * size,
-                if law.is_linear { law.coefficients.at(i) } else { 0.0 },
+                if law.is_linear { (law.coefficient)(i) } else { 0.0 },
             ))
         };
         laws.iter().filter_map(contribution).max_by(|a, b| a.0.total_cmp(&b.0))
@@ -322,7 +323,7 @@ pub(super) fn sizes(
         typical_contribution(problem, laws, outliers, log_size)
     };
     // Without any size at all, a problem is the same at every scale, and a contribution of 1 is as good as any.
-    let has_slope = problem.anywhere(laws.iter().any(|law| !law.coefficients.are(0.0)));
+    let has_slope = problem.anywhere(laws.iter().any(|law| (0..n).any(|i| (law.coefficient)(i) != 0.0)));
     let levels = [Evidence::first_guess, Evidence::plainly_bounded, |evidence: &Evidence| evidence.bounded];
     let contribution = levels.into_iter().find_map(contribution_by).or(has_slope.then_some(0.0));
     let level_of = |part: usize| survey.settle(nodes_of(part).0, evidence(part), contribution);

@@ -9,24 +9,28 @@ use crate::parallel;
 use crate::problem::{Curve, Hint, Kind, Multinomial, Problem, Sum, Target, Values};
 use crate::solve::certificate::reference_point;
 
+/// A number for each variable. A large problem is mostly asked for a sample.
+type Each = Box<dyn Fn(usize) -> f64 + Sync>;
+
 /// A variable of size d adds about |coefficient|·d^exponent to a term.
 pub(super) struct Law {
-    pub coefficients: Values,
+    pub coefficient: Each,
     pub exponent: f64,
     /// The size that the term wants each variable to have, or 0, and how much it means that.
-    pub sizes: Values,
+    pub size: Each,
     pub hint: Hint,
     pub is_linear: bool,
 }
 
 impl Law {
     fn without_hint(coefficients: Values, exponent: f64) -> Self {
-        Self { coefficients, exponent, sizes: 0.0.into(), hint: Hint::Faint, is_linear: false }
+        let coefficient = Box::new(move |i| coefficients.at(i));
+        Self { coefficient, exponent, size: Box::new(|_| 0.0), hint: Hint::Faint, is_linear: false }
     }
 
     /// The logarithm of a variable's coefficient, if the term depends on it.
     pub fn log_coefficient(&self, index: usize) -> Option<f64> {
-        Some(self.coefficients.at(index)).filter(|&coefficient| coefficient != 0.0).map(log)
+        Some((self.coefficient)(index)).filter(|&coefficient| coefficient != 0.0).map(log)
     }
 }
 
@@ -53,16 +57,19 @@ fn power(base: f64, exponent: f64) -> f64 {
     }
 }
 
+fn each(sum: &Sum, of_summand: fn(&Sum, usize) -> f64) -> Each {
+    let is_uniform = [&sum.target, &sum.weight, &sum.parameter].iter().all(|own| own.count().is_none());
+    let (sum, shared) = (sum.clone(), is_uniform.then(|| of_summand(sum, 0)));
+    Box::new(move |i| shared.unwrap_or_else(|| of_summand(&sum, i)))
+}
+
 fn law_of_sum(problem: &Problem, sum: &Sum) -> Law {
     let hint = sum.curve.natural_argument(1.0).1;
     let Some(matrix) = &sum.matrix else {
         // Huber's function is taken for the parabola that it starts as.
-        let coefficients = sum
-            .target
-            .zip(&sum.parameter, |y, own| sum.curve.growth(y, own, 0.0).0)
-            .zip(&sum.weight, |factor, weight| weight * factor);
-        let sizes = sum.target.map(|y| sum.curve.natural_argument(y).0);
-        return Law { coefficients, exponent: growth(sum, 0, 0.0).1, sizes, hint, is_linear: false };
+        let coefficient = each(sum, |sum, i| sum.weight.at(i) * growth(sum, i, 0.0).0);
+        let size = each(sum, natural_argument);
+        return Law { coefficient, exponent: growth(sum, 0, 0.0).1, size, hint, is_linear: false };
     };
     let (rows, n) = (matrix.nrows(), problem.variables);
     let mut weights: Vec<f64> = (0..rows).map(|j| sum.weight.at(j).abs()).collect();
@@ -82,12 +89,15 @@ fn law_of_sum(problem: &Problem, sum: &Sum) -> Law {
     multiply_add(matrix, Product::SquaredTransposed, 1.0, &weights, &mut squares);
     // With an equal part for each variable, the arguments' root mean square is its gain times its size.
     let count = problem.total(squares.iter().filter(|&&square| square > 0.0).count() as f64);
-    let gains = Values::from(squares).map(|square| (square * count / total).sqrt());
+    let squares = Values::from(squares);
+    let gain = move |i: usize| Some((squares.at(i) * count / total).sqrt()).filter(|&gain| gain > 0.0);
+    let same_gain = gain.clone();
     Law {
-        coefficients: gains
-            .map(|gain| if gain > 0.0 { factor * total / count * power(gain, exponent) } else { 0.0 }),
+        coefficient: Box::new(move |i| {
+            gain(i).map_or(0.0, |gain| factor * total / count * power(gain, exponent))
+        }),
         exponent,
-        sizes: gains.map(|gain| if gain > 0.0 { argument / gain } else { 0.0 }),
+        size: Box::new(move |i| same_gain(i).map_or(0.0, |gain| argument / gain)),
         hint,
         is_linear: false,
     }
@@ -121,21 +131,21 @@ pub(super) fn laws(problem: &Problem) -> Vec<Law> {
         Kind::Sum(sum) => Some(law_of_sum(problem, sum)),
         Kind::Multinomial(own) => {
             let law = law_of_sum(&of_one_class(problem, own), &logistic(own));
-            let spread = |values: Values, power: i32| {
+            let spread = |of_feature: &Each, share: f64, power: i32| -> Each {
                 let mut spread = vec![0.0; problem.variables];
                 own.coefficients.for_each_entry(|row, i, factor| {
-                    spread[i] = values.at(row / own.classes) * factor.abs().powi(power)
+                    spread[i] = share * of_feature(row / own.classes) * factor.abs().powi(power)
                 });
-                Values::from(spread)
+                Box::new(move |i| spread[i])
             };
-            let coefficients = spread(law.coefficients.times((own.classes as f64).recip()), 1);
-            Some(Law { coefficients, sizes: spread(law.sizes, -1), ..law })
+            let coefficient = spread(&law.coefficient, (own.classes as f64).recip(), 1);
+            Some(Law { coefficient, size: spread(&law.size, 1.0, -1), ..law })
         }
         Kind::Custom(custom) if custom.log_det.is_some() => {
             Some(Law::without_hint(custom.weight.into(), 0.0))
         }
         // The user's own function is taken to be meant for sizes near 1.
-        Kind::Custom(_) => Some(Law { sizes: 1.0.into(), ..Law::without_hint(0.0.into(), 0.0) }),
+        Kind::Custom(_) => Some(Law { size: Box::new(|_| 1.0), ..Law::without_hint(0.0.into(), 0.0) }),
     };
     let linear = Law { is_linear: true, ..Law::without_hint(problem.costs(), 1.0) };
     problem.terms.iter().filter_map(law).chain([linear]).collect()

@@ -52,8 +52,8 @@ impl Smooth for Entropy {
         (1.0, Hint::Faint)
     }
 
-    fn as_entropy(&self, _: f64) -> Option<[f64; 2]> {
-        Some([1.0, 0.0])
+    fn is_an_entropy(&self) -> bool {
+        true
     }
 
 fn argument(&self, _: f64, _: f64, v: f64) -> Option<f64> { Some((v - 1.0).exp()) }

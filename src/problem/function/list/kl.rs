@@ -47,8 +47,8 @@ impl Smooth for Kl {
         Some(Rescaled::homogeneous(unit.clone(), unit, y, p))
     }
 
-    fn as_entropy(&self, y: f64) -> Option<[f64; 2]> {
-        Some(if y > 0.0 { [-y.ln(), y] } else { [0.0; 2] })
+    fn is_an_entropy(&self) -> bool {
+        true
     }
 
 fn argument(&self, y: f64, _: f64, v: f64) -> Option<f64> { Some(y * v.exp()) }

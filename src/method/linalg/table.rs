@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crate::backend::Product;
 use crate::backend::cpu::multiply_add;
-use crate::problem::{Csr, Matrix, NONE};
+use crate::problem::{Csr, Margin, Matrix, NONE};
 
 /// A vector as the entries of a matrix.
 pub(super) struct Shared(pub Arc<Vec<f64>>);
@@ -26,15 +26,15 @@ pub(super) fn is_a_sum(rows: &Csr, row: usize, [first, step, count]: [usize; 3])
     span.len() == count && places && rows.values[span].iter().fold(true, |all, &entry| all & (entry == 1.0))
 }
 
-pub(super) struct Margins {
+pub(super) struct Table {
     /// The rows that sum the table's lines, and those that sum its columns.
     lines: Range<usize>,
     columns: Range<usize>,
     /// The variable in each cell, unless they come line by line.
-    pub cells: Option<Vec<u32>>,
+    cells: Option<Vec<u32>>,
 }
 
-impl Margins {
+impl Table {
     /// If a matrix has nothing but both margins, one after the other.
     pub fn of(matrix: &Matrix) -> Option<Self> {
         let (n, count) = (matrix.ncols(), matrix.nrows());
@@ -53,19 +53,23 @@ impl Margins {
         {
             return Some(Self { lines, columns, cells: None });
         }
-        let (flipped, mut cells) = (matrix.transposed(), vec![NONE; n]);
-        let members = flipped.sparse_rows();
-        for i in 0..n {
-            let &[line, column] = &members.indices[members.span(i)] else { return None };
-            let column = (column as usize).checked_sub(first).filter(|_| (line as usize) < first)?;
-            cells[line as usize * (count - first) + column] = i as u32;
+        let [lines, columns] = &matrix.margins()?.margins[..] else { return None };
+        let is_at =
+            |margin: &Margin, rows: Range<usize>| margin.rows.iter().copied().eq(rows.map(|row| (row, 1.0)));
+        (is_at(lines, 0..first) && is_at(columns, first..count)).then_some(())?;
+        let mut cells = vec![NONE; n];
+        for (i, (line, column)) in (0..).zip(lines.labels.iter().zip(&columns.labels)) {
+            cells[line.checked_sub(1)? as usize * (count - first) + column.checked_sub(1)? as usize] = i;
         }
-        let fits = !cells.contains(&NONE) && matrix.all(|entry| entry == 1.0);
-        fits.then_some(Self { lines: 0..first, columns: first..count, cells: Some(cells) })
+        (!cells.contains(&NONE)).then_some(Self {
+            lines: 0..first,
+            columns: first..count,
+            cells: Some(cells),
+        })
     }
 
     /// A number for each variable, as the table.
-    pub fn table(&self, values: Arc<Vec<f64>>) -> Matrix {
+    pub fn filled(&self, values: Arc<Vec<f64>>) -> Matrix {
         let values = self
             .cells
             .iter()
