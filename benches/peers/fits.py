@@ -1,4 +1,4 @@
-"""Everyday fits: kinks, groups, classes, kernels and margins. Each calls its specialist as that one's manual suggests."""
+"""Everyday fits: kinks, groups, classes, kernels and margins, with each specialist called as its manual suggests."""
 
 from typing import Any
 
@@ -53,7 +53,7 @@ def peaks(size: float, random: Generator) -> Job:
 
 
 def kernel_svm(size: float, random: Generator) -> Job:
-    """The dual of a machine that tells the inside of a noisy sphere from its outside. Both sides are given the kernel."""
+    """The dual of a machine that tells a noisy sphere's inside from its outside. Both sides are given the kernel."""
     from sklearn.svm import SVC
 
     points = random.normal(size=(int(5000 * np.sqrt(size)), 8))
@@ -79,8 +79,8 @@ def group_lasso(size: float, random: Generator) -> Job:
     from skglm import GroupLasso
 
     inputs = random.normal(size=(1000, int(3000 * size)))
-    basis = np.polynomial.hermite_e.hermevander(inputs, 5)[:, :, 1:].reshape(1000, -1)
-    basis = np.asfortranarray(basis / basis.std(axis=0))
+    powers = np.polynomial.hermite_e.hermevander(inputs, 5)[:, :, 1:].reshape(1000, -1)
+    basis = np.asfortranarray(powers / powers.std(axis=0), dtype=np.float64)
     y = random.normal(np.sin(2 * inputs[:, :6]).sum(axis=1) + np.abs(inputs[:, 6:12]).sum(axis=1) - 4.8)
     groups = np.arange(basis.shape[1]) // 5
     penalty = 0.15 * np.sqrt(np.bincount(groups, np.square(y @ basis)).max())

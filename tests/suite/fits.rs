@@ -212,6 +212,30 @@ fn an_extreme_quantile_written_as_a_tilted_absolute_value_keeps_its_working_set(
     );
 }
 
+/// Every asset would be bought if the budget had no price, and none can be unless another is sold.
+#[test]
+fn a_rebalancing_under_two_budgets_takes_few_rounds() {
+    let (n, factors, mut random) = (900, 5, Random::new(17));
+    let loadings = random.uniforms(n * factors, -0.1, 0.2);
+    let covariance = |k: usize| {
+        let (i, j) = (k / n, k % n);
+        (0..factors).map(|f| loadings[i * factors + f] * loadings[j * factors + f]).sum::<f64>()
+            + 0.2 * f64::from(i == j)
+    };
+    let (held, rows) =
+        (random.uniforms(n, 0.0, 2.0 / n as f64), [vec![1.0; n], random.uniforms(n, 1.0, 2.0)].concat());
+    let problem = Problem::builder(Domain::bounded(0.0, 0.02))
+        .term(Term::quadratic(dense(n, &Vec::from_iter((0..n * n).map(covariance)))))
+        .term(Term::linear(random.uniforms(n, -0.08, -0.04)))
+        .term(Term::new(Function::Absolute).target(held.clone()).weight(0.002))
+        .equalities(dense(2, &rows), apply(&rows, &held))
+        .build()
+        .unwrap();
+    let solution = assert_optimum(&problem, &settings(Method::Auto, Device::Cpu), by_the_barrier(&problem));
+    let rounds = solution.run.iterations;
+    assert!(solution.method == Method::WorkingSet && rounds <= 20, "{rounds} of {}", solution.method);
+}
+
 #[test]
 fn overlapping_peaks_are_fitted_by_an_active_set() {
     let (rows, n, mut random) = (3000, 150, Random::new(6));

@@ -1,7 +1,7 @@
 //! The working-set method, for answers that are sparse or mostly at their bounds.
 //!
 //! One pass over the matrices prices all the variables ([`pricing`]). The most promising join those in
-//! use, and the others rest at a bound or a kink. What is left is a small smooth problem
+//! use, from both sides of any row ([`balance`]), and the others rest at a bound or a kink. What is left is a small smooth problem
 //! ([`restriction`]), for whichever inner solver suits it: the network simplex method ([`network`]),
 //! coordinate descent ([`coordinates`]), `pdhg` ([`first_order`]), L-BFGS ([`quasi_newton`]) or the barrier method ([`barrier`]).
 //!
@@ -9,6 +9,7 @@
 //!
 //! On simplices without rows, this is fully corrective Frank–Wolfe.
 
+mod balance;
 mod barrier;
 mod blocks;
 mod box_qp;

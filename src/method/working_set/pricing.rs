@@ -35,7 +35,7 @@ fn may_rest_off_zero(form: &Form) -> bool {
 }
 
 /// The highest bids, in no order.
-fn highest(count: usize, bids: impl Iterator<Item = Bid>) -> Vec<Bid> {
+pub(super) fn highest(count: usize, bids: impl Iterator<Item = Bid>) -> Vec<Bid> {
     let (mut kept, mut threshold) = (Vec::with_capacity(2 * count.min(parallel::GRAIN)), f64::NEG_INFINITY);
     let trim = |kept: &mut Vec<Bid>| {
         let least = kept.select_nth_unstable_by(count - 1, |a, b| b.1.total_cmp(&a.1)).1.1;
@@ -84,12 +84,18 @@ impl Prices<'_> {
         own.map(|own| self.reduced[i] + own)
     }
 
-    /// What a variable of a box or a ball gains for a move of its own size, in its better direction.
-    fn gain(&self, i: usize) -> f64 {
-        let (Form { lower, upper, sizes, .. }, [below, above]) = (self.form, self.slopes(i));
+    /// What a variable of a box or a ball gains for each unit down, and for each up.
+    pub fn gains(&self, i: usize) -> [f64; 2] {
+        let (Form { lower, upper, .. }, [below, above]) = (self.form, self.slopes(i));
         let down = if self.x[i] > lower.at(i) { below } else { f64::NEG_INFINITY };
         let up = if self.x[i] < upper.at(i) { -above } else { f64::NEG_INFINITY };
-        down.max(up) * if self.form.radius.is_some() { 1.0 } else { sizes.variables.at(i) }
+        [down, up]
+    }
+
+    /// What it gains for a move of its own size, in its better direction.
+    fn gain(&self, i: usize) -> f64 {
+        let [down, up] = self.gains(i);
+        down.max(up) * if self.form.radius.is_some() { 1.0 } else { self.form.sizes.variables.at(i) }
     }
 
     /// Whether a variable lies where it can be left out of the working set.
@@ -172,6 +178,24 @@ impl Prices<'_> {
             Some(start + stripe.iter().position(|&cost| cost == least).unwrap_or(0))
         });
         stripes.chain(self.overall(count, |i| -self.reduced[i])).collect()
+    }
+
+    /// Whether these variables have the room to mend each row on its own, with as much again to spare.
+    pub fn can_meet_the_rows(&self, variables: impl Iterator<Item = usize>) -> bool {
+        let (Self { form, x, .. }, mut is_working) = (self, vec![false; self.x.len()]);
+        let Some(rows) = &form.equalities else { return true };
+        variables.for_each(|i| is_working[i] = true);
+        let (mut values, mut rooms) = (vec![0.0; rows.rhs.len()], vec![[0.0; 2]; rows.rhs.len()]);
+        rows.matrix.for_each_entry(|row, i, entry| {
+            values[row] += entry * x[i];
+            if is_working[i] {
+                let [a, b] = [&form.lower, &form.upper].map(|bound| entry * (bound.at(i) - x[i]));
+                rooms[row] = [rooms[row][0] + a.min(b), rooms[row][1] + a.max(b)];
+            }
+        });
+        form.row_bounds().zip(values).zip(rooms).all(|(([lower, upper], value), [down, up])| {
+            value + 0.5 * down <= upper && value + 0.5 * up >= lower
+        })
     }
 
     /// The groups of these variables, and about `count` more variables in the groups that would gain most.

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::balance::balance;
 use super::first_order::FirstOrder;
 use super::network::Network;
 use super::pricing::Prices;
@@ -74,8 +75,10 @@ pub(super) struct WorkingSet<'a> {
     latest: Assessment,
     /// The variables that a move would gain by, at the last assessment.
     violators: usize,
-    /// The candidates that the last round took, and the gap before it.
+    /// The candidates that the last round took, and the least gap before it.
     last_round: (usize, f64),
+    /// The work of its small problem.
+    inner_work: f64,
     /// The gap within the working set, if the next pass is left to the certificate.
     restricted_gap: Option<f64>,
     may_defer_pricing: bool,
@@ -122,6 +125,7 @@ impl<'a> WorkingSet<'a> {
             latest: Assessment::UNKNOWN,
             violators: 0,
             last_round: (0, f64::INFINITY),
+            inner_work: 0.0,
             restricted_gap: None,
             may_defer_pricing: model.backend.traits().on_host && rows == 0,
         }))
@@ -151,8 +155,22 @@ impl<'a> WorkingSet<'a> {
         form.assessment(value.get() + of_kinks, value.size() + of_kinks, gap)
     }
 
+    /// Candidates on both sides of the rows of a box. It moves the prices.
+    fn balance(&mut self) -> Vec<usize> {
+        let Model { backend, form, .. } = self.model;
+        let is_on_a_box = form.simplices.is_none() && form.radius.is_none() && form.shrinkage.is_none();
+        if self.inner != Inner::Coordinates || !is_on_a_box || self.y.is_empty() || self.model.is_split() {
+            return Vec::new();
+        }
+        let mut reduced = backend.to_vec(&self.iterate.gradient);
+        let chosen = balance(form, &self.x, [&mut self.y, &mut reduced], (self.last_round.0 / 2).max(BATCH));
+        self.violators = Prices { form, x: &self.x, reduced: &reduced }.gap().1;
+        self.iterate.gradient = backend.vector(reduced);
+        chosen
+    }
+
     /// The variables that are in use, and the best of the others, in increasing order.
-    fn choose(&mut self, prices: &Prices<'_>) -> Vec<usize> {
+    fn choose(&mut self, prices: &Prices<'_>, balanced: Vec<usize>) -> Vec<usize> {
         let (model, form) = (self.model, self.model.form);
         let (mut working, rows) = (prices.in_use(self.tolerance), form.row_counts().1);
         let share = form.variables as f64 / form.all_variables() as f64;
@@ -182,16 +200,25 @@ impl<'a> WorkingSet<'a> {
         if self.latest.gap > SLOW * self.last_round.1 && self.first_order.is_none() {
             count = count.max((2 * self.last_round.0).min(self.violators));
         }
-        // The copy of a dense Q grows with the square of the set, and should cost no more than pricing does.
+        // The copy of a dense Q grows with the square of the set, and should cost no more than the rest of a round.
         if form.terms.iter().any(|term| matches!(term, Kind::Quadratic { matrix, .. } if matrix.is_dense())) {
             let pricing = self.x.iter().filter(|&&x| x != 0.0).count() * form.variables;
-            count = count.min((pricing / READS_TO_COPY).isqrt().max(2 * (BATCH + rows)));
+            let round = pricing.max(self.inner_work as usize);
+            count = count.min((round / READS_TO_COPY).isqrt().max(2 * (BATCH + rows)));
         }
-        self.last_round = (count, self.latest.gap);
+        // A set that cannot meet the rows would send their multipliers off, and the point with them.
+        let is_short =
+            |count: usize| !prices.can_meet_the_rows(working.iter().copied().chain(prices.candidates(count)));
+        let may_be_short =
+            self.inner == Inner::Coordinates && self.latest.infeasibility > SLOW && !model.is_split();
+        while may_be_short && count < self.violators && is_short(count) {
+            count *= 2;
+        }
+        self.last_round = (count, self.latest.gap.min(self.last_round.1));
         if let Some(groups) = form.shrinkage.as_ref().and_then(Shrinkage::groups) {
             return prices.in_groups(groups, &working, count);
         }
-        working.extend(prices.candidates(count));
+        working.extend(prices.candidates(count).into_iter().chain(balanced));
         working.sort_unstable();
         working.dedup();
         working
@@ -292,6 +319,7 @@ impl Iteration for WorkingSet<'_> {
         if self.restricted_gap.take().is_some() {
             self.assess();
         }
+        let balanced = self.balance();
         let (model, reduced) = (self.model, self.model.backend.download(&self.iterate.gradient));
         let x = Arc::clone(&self.x);
         let prices = Prices { form: model.form, x: &x, reduced: &reduced };
@@ -311,7 +339,7 @@ impl Iteration for WorkingSet<'_> {
             self.move_to(x);
             return has_pivoted;
         }
-        let working = self.choose(&prices);
+        let working = self.choose(&prices, balanced);
         // On most of the variables, a rival's one barrier solve is no dearer than a round.
         let is_dense = 2.0 * model.total(working.len() as f64) > model.form.all_variables() as f64;
         if is_dense
@@ -323,7 +351,10 @@ impl Iteration for WorkingSet<'_> {
         }
         let restriction = Restriction::new(&prices, &self.y, working);
         drop((x, reduced));
-        self.step_on(&restriction)
+        let before = model.halt.spent();
+        let has_moved = self.step_on(&restriction);
+        self.inner_work = model.halt.spent() - before;
+        has_moved
     }
 
     /// The certificate weighs the reduced costs of variables without a bound more heavily.

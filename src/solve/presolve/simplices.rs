@@ -72,14 +72,22 @@ fn candidates(problem: &Problem) -> Vec<Candidate> {
 }
 
 /// The variables by their simplices. Within each they follow the sparse rows, so that a table is one again.
-fn order(problem: &Problem, sums: &[Candidate], holders: &[u32]) -> Vec<usize> {
+fn order(problem: &Problem, sums: &[Candidate], mut holders: Vec<u32>) -> Vec<usize> {
+    const BATCH: usize = 256;
     let starts = sums.iter().scan(0, |end, sum| Some(std::mem::replace(end, *end + sum.members.len())));
-    let (mut next, mut order, mut is_placed) =
-        (Vec::from_iter(starts), vec![0; holders.len()], vec![false; holders.len()]);
-    let mut place = |i: usize| {
-        if !std::mem::replace(&mut is_placed[i], true) {
-            order[next[holders[i] as usize]] = i;
-            next[holders[i] as usize] += 1;
+    let (mut next, mut order, mut left) = (Vec::from_iter(starts), vec![0; holders.len()], holders.len());
+    let mut place = |variables: &[u32]| {
+        for batch in variables.chunks(BATCH) {
+            if left == 0 {
+                break;
+            }
+            // Taking a whole batch's simplices first lets their misses of the cache overlap.
+            let mut taken = [NONE; BATCH];
+            taken.iter_mut().zip(batch).for_each(|(own, &i)| std::mem::swap(own, &mut holders[i as usize]));
+            for (&i, simplex) in batch.iter().zip(taken).filter(|own| own.1 != NONE) {
+                order[next[simplex as usize]] = i as usize;
+                (next[simplex as usize], left) = (next[simplex as usize] + 1, left - 1);
+            }
         }
     };
     let matrices = problem
@@ -88,9 +96,9 @@ fn order(problem: &Problem, sums: &[Candidate], holders: &[u32]) -> Vec<usize> {
         .map(|rows| &rows.matrix)
         .chain(problem.terms.iter().filter_map(Kind::matrix));
     for matrix in matrices.filter(|matrix| !matrix.is_dense()) {
-        matrix.sparse_rows().indices.iter().for_each(|&i| place(i as usize));
+        place(&matrix.sparse_rows().indices);
     }
-    (0..holders.len()).for_each(place);
+    sums.iter().for_each(|sum| place(&sum.members));
     order
 }
 
@@ -135,7 +143,7 @@ impl RowsToSimplices {
             constraints,
             ..problem.clone()
         };
-        let order = (!holders.is_sorted()).then(|| Substitution::subset(n, order(&own, &sums, &holders)));
+        let order = (!holders.is_sorted()).then(|| Substitution::subset(n, order(&own, &sums, holders)));
         let own = order.iter().fold(own, |own, order| in_variables(&own, order));
         Some((Self { sums: sums.iter().map(|sum| (sum.row, sum.entry)).collect(), rows, order }, own))
     }
