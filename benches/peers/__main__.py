@@ -26,6 +26,7 @@ def main() -> None:
 
     job = kinds.add_parser("programs", help="MPS and QPS files")
     job.add_argument("folders", nargs="+", type=Path, help="each with gzipped files and optima.csv: name, optimum")
+    job.add_argument("--peers", nargs="+", choices=["clarabel", "piqp", "highs"], default=["clarabel", "piqp"])
 
     job = kinds.add_parser("traffic", help="a TNTP network")
     job.add_argument("net", type=Path)
@@ -50,7 +51,7 @@ def main() -> None:
         for case in args.cases:
             families.compare(dikin, case, args.limit, args.write)
     elif args.job == "programs":
-        programs.compare(dikin, args.folders, args.limit)
+        programs.compare(dikin, args.folders, args.peers, args.limit)
     else:
         roads = assignment.Roads(args.net, args.trips, args.toll_factor, args.distance_factor)
         assignment.compare(dikin, roads, args.gap, args.tap_b, args.aequilibrae_gap, args.limit)

@@ -24,7 +24,7 @@ class Program:
         highs = highspy.Highs()
         highs.silent()
         highs.readModel(str(scratch / "model.mps"))
-        model = highs.getModel()
+        self.model = model = highs.getModel()
         lp, size = model.lp_, model.lp_.num_col_
 
         def compressed(matrix: Any, rows: int) -> Any:
@@ -56,6 +56,19 @@ class Program:
         x = clarabel.DefaultSolver(triangle, self.costs, matrix, sides, cones, settings).solve().x
         return time.perf_counter() - started, np.array(x)
 
+    def highs(self, limit: float) -> tuple[float, Array]:
+        """Its interior-point method, without a crossover."""
+        import highspy
+
+        highs = highspy.Highs()
+        highs.silent()
+        for option, value in {"solver": "ipm", "run_crossover": "off", "time_limit": limit}.items():
+            highs.setOptionValue(option, value)
+        highs.passModel(self.model)
+        started = time.perf_counter()
+        highs.run()
+        return time.perf_counter() - started, np.array(highs.getSolution().col_value)
+
     def piqp(self, _: float) -> tuple[float, Array]:
         import piqp
 
@@ -75,7 +88,7 @@ class Program:
         return time.perf_counter() - started, np.array(solver.result.x)
 
 
-def compare(dikin: Dikin, folders: list[Path], limit: float) -> None:
+def compare(dikin: Dikin, folders: list[Path], peers: list[str], limit: float) -> None:
     """Prints how many each solver solves, and the geometric mean of its times, shifted by 0.01 s."""
     for folder in folders:
         results = defaultdict(list)
@@ -84,11 +97,8 @@ def compare(dikin: Dikin, folders: list[Path], limit: float) -> None:
                 path = next(folder.glob(f"{name}.*.gz"))
                 program = Program(path, Path(scratch))
                 own = dikin.run("solve", path, "--output", f"{scratch}/x.npy", repeats=1)["seconds"]
-                runs = {
-                    "dikin": (own, np.load(f"{scratch}/x.npy")),
-                    "clarabel": program.clarabel(limit),
-                    "piqp": program.piqp(limit),
-                }
+                runs = {"dikin": (own, np.load(f"{scratch}/x.npy"))}
+                runs |= {peer: getattr(program, peer)(limit) for peer in peers}
                 for solver, (seconds, x) in runs.items():
                     results[solver].append((seconds, program.is_solved(x, float(optimum))))
         for solver, rows in results.items():

@@ -224,7 +224,7 @@ fn a_rebalancing_under_two_budgets_takes_few_rounds() {
     };
     let (held, rows) =
         (random.uniforms(n, 0.0, 2.0 / n as f64), [vec![1.0; n], random.uniforms(n, 1.0, 2.0)].concat());
-    let problem = Problem::builder(Domain::bounded(0.0, 0.02))
+    let problem = Problem::builder(Domain::bounds(0.0, 0.02))
         .term(Term::quadratic(dense(n, &Vec::from_iter((0..n * n).map(covariance)))))
         .term(Term::linear(random.uniforms(n, -0.08, -0.04)))
         .term(Term::new(Function::Absolute).target(held.clone()).weight(0.002))

@@ -1,7 +1,8 @@
 //! The work of a working set with each of its inner solvers.
 
 use super::coordinates::{self, ROWS_PER_DOUBLING};
-use super::rounds::{Inner, WorkingSet, batch};
+use super::rounds::{Inner, WorkingSet};
+use super::selection::batch;
 use crate::backend::cpu::CACHED;
 use crate::method::linalg::choice::FLOPS_PER_READ;
 use crate::method::{CostEstimate, Course, Description, Family, Kinks, Recasting, Structure, pdhg, unless};

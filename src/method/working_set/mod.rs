@@ -24,6 +24,7 @@ mod quadratic;
 mod quasi_newton;
 mod restriction;
 mod rounds;
+mod selection;
 mod summands;
 mod tree;
 

@@ -2,33 +2,20 @@
 
 use std::sync::Arc;
 
-use super::balance::balance;
 use super::first_order::FirstOrder;
 use super::network::Network;
 use super::pricing::Prices;
 use super::restriction::Restriction;
+use super::selection::{batch, pass};
 use super::{barrier, coordinates, quasi_newton};
 use crate::backend::Product;
 use crate::method::accuracy::{FORCING, ROUNDING};
 use crate::method::description::Started;
 use crate::method::{
-    Assessment, BLINK, Form, Iterate, Iteration, Launch, Model, Patience, Point, Polish, Solver, start,
+    Assessment, BLINK, Iterate, Iteration, Launch, Model, Patience, Point, Polish, Solver, start,
 };
 use crate::problem::Shrinkage;
-use crate::problem::{Kind, Matrix};
 
-/// The fewest variables that a pass adds, unless there are not many more.
-const BATCH: usize = 64;
-/// Coordinate descent sweeps one in this many of the variables for next to nothing.
-const CHEAP_SHARE: usize = 64;
-/// Beyond one in this many sparse columns, a copy would cost more than it saves.
-const COPIED_SHARE: usize = 3;
-/// An entry of a dense principal submatrix takes as long to copy as this many to read.
-const READS_TO_COPY: usize = 16;
-/// The entries from which a sparse column is long.
-const LONG_COLUMN: f64 = 32.0;
-/// A round is slow if it leaves this share of the gap.
-const SLOW: f64 = 0.3;
 /// The share of the tolerance that a working set is solved to at first.
 const INNER_SHARE: f64 = 0.01;
 /// If only one in this many of the best candidates was of use, the others are unlikely to be.
@@ -38,15 +25,6 @@ const SINGLE_NOISE: f64 = 100.0;
 /// What a unit of a row's error costs at first, as a multiple of the objective's size, and how that grows.
 const FIRST_PENALTY: f64 = 10.0;
 const PENALTY_GROWTH: f64 = 30.0;
-
-pub(super) fn batch(variables: usize) -> usize {
-    (variables / 8).clamp(BATCH / 4, BATCH)
-}
-
-/// The numbers that pricing all the variables reads.
-fn pass(form: &Form) -> f64 {
-    (form.terms.iter().filter_map(Kind::matrix).map(Matrix::stored).sum::<usize>() + form.variables) as f64
-}
 
 /// The solver of the small problems. Where coordinate descent does not pay on one, the barrier method takes it.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -59,26 +37,26 @@ pub(super) enum Inner {
 }
 
 pub(super) struct WorkingSet<'a> {
-    model: &'a Model<'a>,
-    iterate: Iterate<'a>,
-    x: Arc<Vec<f64>>,
-    y: Vec<f64>,
+    pub(super) model: &'a Model<'a>,
+    pub(super) iterate: Iterate<'a>,
+    pub(super) x: Arc<Vec<f64>>,
+    pub(super) y: Vec<f64>,
     network: Option<Network<'a>>,
-    first_order: Option<FirstOrder>,
-    inner: Inner,
+    pub(super) first_order: Option<FirstOrder>,
+    pub(super) inner: Inner,
     /// See [`Launch::slice`].
     slice: f64,
-    tolerance: f64,
+    pub(super) tolerance: f64,
     penalty: f64,
     /// See [`Quadratic::new`](super::quadratic::Quadratic::new).
     damping: f64,
-    latest: Assessment,
+    pub(super) latest: Assessment,
     /// The variables that a move would gain by, at the last assessment.
-    violators: usize,
+    pub(super) violators: usize,
     /// The candidates that the last round took, and the least gap before it.
-    last_round: (usize, f64),
+    pub(super) last_round: (usize, f64),
     /// The work of its small problem.
-    inner_work: f64,
+    pub(super) inner_work: f64,
     /// The gap within the working set, if the next pass is left to the certificate.
     restricted_gap: Option<f64>,
     may_defer_pricing: bool,
@@ -131,7 +109,7 @@ impl<'a> WorkingSet<'a> {
         }))
     }
 
-    fn is_for_coordinates(&self, variables: usize) -> bool {
+    pub(super) fn is_for_coordinates(&self, variables: usize) -> bool {
         self.inner == Inner::Coordinates && coordinates::pay(self.model.form, variables)
     }
 
@@ -153,75 +131,6 @@ impl<'a> WorkingSet<'a> {
         let of_kinks = form.piecewise.as_ref().map_or(0.0, |piecewise| piecewise.value(&self.x))
             + form.shrinkage.as_ref().map_or(0.0, |own| own.value(&self.x));
         form.assessment(value.get() + of_kinks, value.size() + of_kinks, gap)
-    }
-
-    /// Candidates on both sides of the rows of a box. It moves the prices.
-    fn balance(&mut self) -> Vec<usize> {
-        let Model { backend, form, .. } = self.model;
-        let is_on_a_box = form.simplices.is_none() && form.radius.is_none() && form.shrinkage.is_none();
-        if self.inner != Inner::Coordinates || !is_on_a_box || self.y.is_empty() || self.model.is_split() {
-            return Vec::new();
-        }
-        let mut reduced = backend.to_vec(&self.iterate.gradient);
-        let chosen = balance(form, &self.x, [&mut self.y, &mut reduced], (self.last_round.0 / 2).max(BATCH));
-        self.violators = Prices { form, x: &self.x, reduced: &reduced }.gap().1;
-        self.iterate.gradient = backend.vector(reduced);
-        chosen
-    }
-
-    /// The variables that are in use, and the best of the others, in increasing order.
-    fn choose(&mut self, prices: &Prices<'_>, balanced: Vec<usize>) -> Vec<usize> {
-        let (model, form) = (self.model, self.model.form);
-        let (mut working, rows) = (prices.in_use(self.tolerance), form.row_counts().1);
-        let share = form.variables as f64 / form.all_variables() as f64;
-        let doubled =
-            (model.total(working.len() as f64) as usize).next_power_of_two().max(batch(form.all_variables()));
-        let mut count = ((doubled as f64 * share) as usize).max(4).max(2 * rows);
-        if let Some(inner) = &mut self.first_order {
-            count = inner.candidates(self.latest.infeasibility, [rows, working.len(), self.violators]);
-            if count >= form.variables {
-                return (0..form.variables).collect();
-            }
-        } else if self.is_for_coordinates(form.variables) && form.simplices.is_none() && form.radius.is_none()
-        {
-            let wanted = working.len() + self.violators;
-            // A copy of long sparse columns streams no better than they do where they lie.
-            let is_long = pass(form) >= LONG_COLUMN * form.variables as f64 && form.piecewise.is_none();
-            count = match form.has_dense_term() {
-                true => count.max(form.variables / CHEAP_SHARE).min(BATCH + 4 * self.violators),
-                false if wanted * if is_long { CHEAP_SHARE } else { COPIED_SHARE } > form.variables => {
-                    return (0..form.variables).collect();
-                }
-                // A sweep over sparse columns costs no more than pricing them, and soon leaves out the idle ones.
-                false => BATCH + self.violators + self.violators / 4,
-            };
-        }
-        // Variables that cross from one bound to the other never come into use, so a slow round must grow the next.
-        if self.latest.gap > SLOW * self.last_round.1 && self.first_order.is_none() {
-            count = count.max((2 * self.last_round.0).min(self.violators));
-        }
-        // The copy of a dense Q grows with the square of the set, and should cost no more than the rest of a round.
-        if form.terms.iter().any(|term| matches!(term, Kind::Quadratic { matrix, .. } if matrix.is_dense())) {
-            let pricing = self.x.iter().filter(|&&x| x != 0.0).count() * form.variables;
-            let round = pricing.max(self.inner_work as usize);
-            count = count.min((round / READS_TO_COPY).isqrt().max(2 * (BATCH + rows)));
-        }
-        // A set that cannot meet the rows would send their multipliers off, and the point with them.
-        let is_short =
-            |count: usize| !prices.can_meet_the_rows(working.iter().copied().chain(prices.candidates(count)));
-        let may_be_short =
-            self.inner == Inner::Coordinates && self.latest.infeasibility > SLOW && !model.is_split();
-        while may_be_short && count < self.violators && is_short(count) {
-            count *= 2;
-        }
-        self.last_round = (count, self.latest.gap.min(self.last_round.1));
-        if let Some(groups) = form.shrinkage.as_ref().and_then(Shrinkage::groups) {
-            return prices.in_groups(groups, &working, count);
-        }
-        working.extend(prices.candidates(count).into_iter().chain(balanced));
-        working.sort_unstable();
-        working.dedup();
-        working
     }
 
     fn step_on(&mut self, restriction: &Restriction) -> bool {
