@@ -54,10 +54,29 @@ pub(super) fn drop_times(values: &mut Vec<f64>, names: &mut Vec<String>, doubts:
     }
 }
 
-/// Two words as −1 and 1, in alphabetical order.
-pub(super) fn classes_of(words: &[String], are_many: bool) -> Result<(Vec<f64>, String)> {
-    match Vec::from_iter(words.iter().collect::<std::collections::BTreeSet<_>>())[..] {
-        ref all @ [first, .., last] if are_many && !first.is_empty() => {
+/// A warning on two labels that differ only in case, in spaces or in full stops.
+fn doubt_spellings(labels: &[&String]) -> Option<String> {
+    let mut seen = std::collections::HashMap::new();
+    labels.iter().find_map(|label| {
+        let other = seen
+            .insert(label.to_lowercase().replace(|own: char| own == '.' || own.is_whitespace(), ""), label)?;
+        Some(format!("{} and {} are taken as different labels", excerpt(other), excerpt(label)))
+    })
+}
+
+/// Words as numbers in alphabetical order, from 0 if they `are_many` and else −1 and 1, with a remark on that.
+pub(super) fn classes_of(
+    words: &[String],
+    are_many: bool,
+    doubts: &mut Vec<String>,
+) -> Result<(Vec<f64>, String)> {
+    if let Some(row) = words.iter().position(String::is_empty) {
+        return Err(Error::input(format!("the label is missing in row {} of the data", row + 1)));
+    }
+    let labels = Vec::from_iter(words.iter().collect::<std::collections::BTreeSet<_>>());
+    doubts.extend(doubt_spellings(&labels));
+    match labels[..] {
+        ref all @ [first, .., last] if are_many => {
             let remark = format!(
                 "its {} labels are taken in order, from {} to {}",
                 all.len(),
@@ -66,12 +85,11 @@ pub(super) fn classes_of(words: &[String], are_many: bool) -> Result<(Vec<f64>, 
             );
             Ok((words.iter().map(|word| all.partition_point(|own| *own < word) as f64).collect(), remark))
         }
-        [first, second] if !first.is_empty() => {
+        [first, second] => {
             let remark =
                 format!("the label {} is the class -1, and {} is 1", excerpt(first), excerpt(second));
             Ok((words.iter().map(|word| if word == first { -1.0 } else { 1.0 }).collect(), remark))
         }
-        [first, ..] if first.is_empty() => Err(Error::input("a label is missing")),
         ref all => Err(Error::input(format!("the labels must be of two kinds, but are of {}", all.len()))),
     }
 }

@@ -117,6 +117,10 @@ fn files_state_classes_exposures_convexity_and_starts() {
     };
     let trees = "function = 'multinomial'\nmatrix = { file = 'trees.csv', columns = ['one'] }\ntarget = { file = 'trees.csv', columns = ['tree'] }";
     assert!((run("", trees).optimum() - 64f64.ln()).abs() < 1e-5);
+    folder.write("trees.csv", "one,tree\n1,oak\n1,ash\n1,Oak.\n");
+    assert!(run("", trees).err.contains("`Oak.` and `oak` are taken as different labels"));
+    folder.write("trees.csv", "one,tree\n1,oak\n1,\n1,elm\n");
+    run("", trees).assert_refused(&["trees.csv", "label is missing", "row 2"]);
     run("", "function = 'multinomial'\nmatrix = [[1], [2]]\ntarget = [3, 3]")
         .assert_refused(&["p.toml", "two classes"]);
     let counts = "function = 'poisson'\nmatrix = [[1], [1]]\ntarget = [2, 4]\n";

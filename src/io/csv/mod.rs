@@ -140,11 +140,12 @@ fn words(table: &Table<'_>, column: usize, first_line: usize) -> Vec<String> {
 
 /// A file of nothing but the words for classes, perhaps below a heading.
 fn only_classes(table: &Table<'_>, are_many: bool) -> Option<Array> {
-    let all = words(table, 0, 0);
+    let (all, mut doubts) = (words(table, 0, 0), Vec::new());
     let are_words = table.rows().all(|row| row.is_ok_and(|row| width(&row) == 1 && !is_data(&row.cells[0])));
-    let (values, remark) = are_words
-        .then(|| classes_of(all.get(usize::from(!all.get(1..)?.contains(&all[0]))..)?, are_many).ok())??;
-    Some(Array { skipped: vec![remark], ..Matrix::dense(values.len(), 1, values).into() })
+    let (values, remark) = are_words.then(|| {
+        classes_of(all.get(usize::from(!all.get(1..)?.contains(&all[0]))..)?, are_many, &mut doubts).ok()
+    })??;
+    Some(Array { skipped: vec![remark], doubts, ..Matrix::dense(values.len(), 1, values).into() })
 }
 
 pub(super) fn parse(text: &str, wish: Wish<'_>) -> Result<Array> {
@@ -172,7 +173,7 @@ pub(super) fn parse(text: &str, wish: Wish<'_>) -> Result<Array> {
         .collect();
     let mut values = match chosen[..] {
         [only] if wish.may_be_classes && layout.first.cells.get(only).is_some_and(|cell| !is_data(cell)) => {
-            let (values, remark) = classes_of(&words(&table, only, first_line), wish.are_many)?;
+            let (values, remark) = classes_of(&words(&table, only, first_line), wish.are_many, &mut doubts)?;
             skipped.push(remark);
             values
         }

@@ -114,7 +114,7 @@ pub(in crate::io) fn read(path: &Path, wish: Wish<'_>) -> Result<Array> {
     let mut doubts = Vec::from_iter(doubt_text(&names, (0..names.len()).filter(|&k| is_text(k)), wish));
     let mut column_names: Vec<String> = chosen.iter().map(|&column| names[column].clone()).collect();
     if are_classes {
-        let classes = classes_of(&words, wish.are_many)?;
+        let classes = classes_of(&words, wish.are_many, &mut doubts)?;
         values = classes.0;
         skipped.push(classes.1);
     } else if wish.columns.is_none() && chosen[0] == 0 {
