@@ -103,4 +103,4 @@ def compare(dikin: Dikin, folders: list[Path], peers: list[str], limit: float) -
                     results[solver].append((seconds, program.is_solved(x, float(optimum))))
         for solver, rows in results.items():
             mean = np.exp(np.mean([np.log(seconds + 0.01) for seconds, _ in rows])) - 0.01
-            print(f"{folder.name:<8}{solver:<10}{sum(solved for _, solved in rows):>4} of {len(rows)}{mean:>10.4f} s")
+            print(f"{folder.name:<10}{solver:<10}{sum(solved for _, solved in rows):>4} of {len(rows)}{mean:>10.4f} s")

@@ -16,7 +16,7 @@ def test_groups_and_their_weights_are_matched_by_name():
     groups = pd.Series(["small", "large", "small", "large"], index=list("dcba"))
     weights = pd.Series({"small": 0.6, "large": 2.5})
     terms = [Term("square", target=target), Term("norm", groups=groups, weight=weights)]
-    result = dikin.solve(Problem(Domain.free(), pickle.loads(pickle.dumps(terms))), tol=1e-9)
+    result = dikin.solve(Problem(Domain.free(), *pickle.loads(pickle.dumps(terms))), tol=1e-9)
     assert result.status == "optimal"
     assert result.x == pytest.approx([1.5, 0, 2, 0], abs=1e-4)
     assert list(result.x == 0) == [False, True, False, True]
@@ -28,7 +28,7 @@ def test_multinomial_agrees_with_scikit_learn_and_names_each_coefficient():
     scores = frame.to_numpy() @ rng.standard_normal((2, 3)) + rng.gumbel(size=(300, 3))
     frame["tree"] = np.array(["oak", "ash", "elm"])[scores.argmax(axis=1)]
     terms = [Term("multinomial", frame, target_column="tree"), Term("square")]
-    found = dikin.solve(Problem(Domain.free(), terms), tol=1e-10).to_series().unstack()
+    found = dikin.solve(Problem(Domain.free(), *terms), tol=1e-10).to_series().unstack()
     peer = LogisticRegression(fit_intercept=False, tol=1e-10).fit(frame[["length", "width"]], frame["tree"])
     assert list(found.columns) == list(peer.classes_)
     assert found.to_numpy() == pytest.approx(peer.coef_.T, abs=1e-4)
@@ -40,14 +40,14 @@ def test_counts_with_an_exposure_agree_with_scikit_learn():
     claims = rng.poisson(years * np.exp(features @ [0.5, -0.3, 0] - 1))
     term = Term("poisson", features, target=claims, link="log", exposure=years, intercept=True)
     peer = PoissonRegressor(alpha=0, tol=1e-10).fit(features, claims / years, sample_weight=years)
-    found = dikin.solve(Problem(Domain.free(), [term]), tol=1e-10).x
+    found = dikin.solve(Problem(Domain.free(), term), tol=1e-10).x
     assert found == pytest.approx([*peer.coef_, peer.intercept_], abs=1e-4)
 
 
 def test_a_vouched_quadratic_and_several_starts():
     with pytest.raises(ValueError, match="said to be `convex`"):
-        Problem(Domain.bounds(-1, 1), [Term.quadratic(np.diag([1.0, -1.0]), convex=True)])
+        Problem(Domain.bounds(-1, 1), Term.quadratic(np.diag([1.0, -1.0]), convex=True))
     # The usual start slides to −1, and the least value is at 2.
-    problem = Problem(Domain.bounds(-1, 2), [Term.quadratic([[-2.0]]), Term.linear([0.5])], start=[-0.5])
+    problem = Problem(Domain.bounds(-1, 2), Term.quadratic([[-2.0]]), Term.linear([0.5]), start=[-0.5])
     assert dikin.solve(problem).objective == pytest.approx(-1.5)
     assert dikin.solve(problem, starts=12).objective == pytest.approx(-3)

@@ -86,20 +86,18 @@ impl Form {
         }
     }
 
-    /// Makes penalties of the fits that are a square between two lines, and of the kinks of the problem that it comes from.
+    /// Makes penalties of the terms that are a square between two lines, and of the kinks of the problem that it comes from.
     pub fn take_penalties(&mut self, problem: &Problem) {
         let holder =
             |matrix: &Option<Matrix>| Kind::Sum(Sum { matrix: matrix.clone(), ..Sum::squares(0.0.into()) });
         for (index, term) in self.terms.iter_mut().enumerate() {
-            let Kind::Sum(Sum { curve, matrix: matrix @ Some(_), target, weight, parameter }) = &*term else {
-                continue;
-            };
+            let Kind::Sum(Sum { curve, matrix, target, weight, parameter }) = &*term else { continue };
             if curve.is_quadratic_near_its_target() && !curve.is_quadratic() {
                 let slopes =
                     |side: usize| weight.zip(parameter, |weight, p| weight * curve.recession(0.0, p)[side]);
                 let pieces = PiecewiseLinear { at: target.clone(), below: slopes(0), above: slopes(1) };
                 self.penalties.push(PiecewiseQuadratic {
-                    index: Some(index),
+                    index: matrix.is_some().then_some(index),
                     pieces,
                     curvature: Some(weight.clone()),
                 });

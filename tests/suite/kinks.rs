@@ -192,3 +192,18 @@ fn the_barrier_method_takes_kinks_and_hubers_function_in_a_few_steps() {
         assert!(found.run.iterations <= 25, "{loss:?} on {device}: {}", found.run.iterations);
     }
 }
+
+/// The target is inside the cone and the costs are below δ, so the answer is the target less the costs.
+#[test]
+fn hubers_function_of_the_variables_takes_a_few_steps_from_far_beyond_delta() {
+    let (n, delta, random) = (8, 1e-3, &mut Random::new(6));
+    let (mut target, costs) = (random.uniforms(n, 1.0, 50.0), random.uniforms(n, -0.9 * delta, 0.9 * delta));
+    target[0] = 200.0;
+    for domain in [Domain::second_order_cone(), Domain::orthant()] {
+        let huber = Term::new(Function::Huber(delta)).target(target.clone());
+        let problem = Problem::builder(domain).term(huber).term(Term::linear(costs.clone())).build().unwrap();
+        let optimum = dot(&costs, &target) - 0.5 * dot(&costs, &costs);
+        let found = assert_optimum(&problem, &settings(Method::BarrierNewton, Device::Cpu), optimum);
+        assert!(found.run.iterations <= 25, "{}", found.run.iterations);
+    }
+}

@@ -27,6 +27,8 @@ const PATIENCE: usize = 16;
 const FURTHEST: f64 = 10.0;
 /// The weight is raised if the first sweep has a logarithm above the first of these, until that would be the second.
 const STEEP: [f64; 2] = [40.0, 4.0];
+/// Beyond this logarithm a row's variables may have been cut off by the range of the exponential.
+const UNDERFLOW: f64 = 200.0;
 const COOLING: f64 = 4.0;
 const MOST_STAGES: usize = 20;
 
@@ -144,7 +146,8 @@ impl<'a> Scaling<'a> {
     }
 
     /// Sweeps until no logarithm is above `enough`, or Newton's steps would gain faster. If the first sweep has one above
-    /// `steepest`, it returns that and leaves y as it was. Those of the first margin only tell the units.
+    /// `steepest`, it returns that and leaves y as it was. Those of the first margin only tell the units,
+    /// unless a row has underflowed.
     fn run(&self, rows: &Rows, y: &mut Vec<f64>, [enough, steepest]: [f64; 2], halt: &Halt) -> Option<f64> {
         let (mut anderson, mut plain, mut value) = (Anderson::default(), y.clone(), f64::NEG_INFINITY);
         let mut history = Vec::<f64>::new();
@@ -160,7 +163,8 @@ impl<'a> Scaling<'a> {
             };
             let (residual, largest) = self.logarithms(combination(1.0, y, -1.0, &from));
             let later = self.margins[1..].iter().flat_map(|margin| &margin.rows);
-            let steepness = later.fold(0.0, |most, &(row, _)| residual[row].abs().max(most));
+            let hidden = if largest > UNDERFLOW { largest } else { 0.0 };
+            let steepness = later.fold(hidden, |most, &(row, _)| residual[row].abs().max(most));
             if history.is_empty() && steepness > steepest {
                 *y = from;
                 return Some(steepness);

@@ -238,7 +238,8 @@ impl Penalty<'_> {
     /// Puts the variables that are at their kinks exactly there.
     pub fn clean(&self, x: &mut [f64]) {
         let (form, at) = (self.model.form, &self.term.pieces.at);
-        for i in (0..self.held.len()).filter(|&i| self.place.is_none() && self.held[i].is_none()) {
+        let has_kinks = self.place.is_none() && self.curvature.is_none();
+        for i in (0..self.held.len()).filter(|&i| has_kinks && self.held[i].is_none()) {
             x[i] = at.at(i).clamp(form.lower.at(i), form.upper.at(i));
         }
     }

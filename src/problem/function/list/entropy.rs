@@ -56,9 +56,13 @@ impl Smooth for Entropy {
         true
     }
 
-fn argument(&self, _: f64, _: f64, v: f64) -> Option<f64> { Some((v - 1.0).exp()) }
+    fn argument(&self, _: f64, _: f64, v: f64) -> Option<f64> {
+        Some((v - 1.0).exp())
+    }
 
-fn has_a_proximal_map(&self) -> bool { true }
+    fn has_a_proximal_map(&self) -> bool {
+        true
+    }
 }
 
 impl Kernels for Entropy {
@@ -90,6 +94,8 @@ impl Kernels for Entropy {
         u.abs().lt(0.5).select(d * u - (t + d) * shortfall, (t + d) * log - d)
     }
 
-#[inline(always)]
-fn proximal<S: Simd>(&self, v: Pack<S>, _: Pack<S>, _: Pack<S>, step: Pack<S>) -> Pack<S> { step * omega(v / step - 1.0 - ln(step)) }
+    #[inline(always)]
+    fn proximal<S: Simd>(&self, v: Pack<S>, _: Pack<S>, _: Pack<S>, step: Pack<S>) -> Pack<S> {
+        step * omega(v / step - 1.0 - ln(step))
+    }
 }

@@ -45,9 +45,13 @@ impl Smooth for Exp {
         true
     }
 
-fn argument(&self, _: f64, _: f64, v: f64) -> Option<f64> { Some(v.ln()) }
+    fn argument(&self, _: f64, _: f64, v: f64) -> Option<f64> {
+        Some(v.ln())
+    }
 
-fn has_a_proximal_map(&self) -> bool { true }
+    fn has_a_proximal_map(&self) -> bool {
+        true
+    }
 }
 
 impl Kernels for Exp {
@@ -67,6 +71,10 @@ impl Kernels for Exp {
         d.lt(1.0).select(exp(t) * exp_excess(d).1, exp(t + d) - exp(t) * (1.0 + d))
     }
 
-#[inline(always)]
-fn proximal<S: Simd>(&self, v: Pack<S>, _: Pack<S>, _: Pack<S>, step: Pack<S>) -> Pack<S> { let shift = ln(step); let own = omega(v + shift); own.gt(1.0).select(ln(own) - shift, v - own) }
+    #[inline(always)]
+    fn proximal<S: Simd>(&self, v: Pack<S>, _: Pack<S>, _: Pack<S>, step: Pack<S>) -> Pack<S> {
+        let shift = ln(step);
+        let own = omega(v + shift);
+        own.gt(1.0).select(ln(own) - shift, v - own)
+    }
 }

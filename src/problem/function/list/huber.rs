@@ -56,7 +56,9 @@ impl Smooth for Huber {
         true
     }
 
-fn has_a_proximal_map(&self) -> bool { true }
+    fn has_a_proximal_map(&self) -> bool {
+        true
+    }
 }
 
 impl Kernels for Huber {
@@ -78,6 +80,8 @@ impl Kernels for Huber {
         (from.eq(before) & to.eq(after)).select(0.5 * d * d, (to - from) * (after - 0.5 * (to + from)))
     }
 
-#[inline(always)]
-fn proximal<S: Simd>(&self, v: Pack<S>, y: Pack<S>, p: Pack<S>, step: Pack<S>) -> Pack<S> { v - step * ((v - y) / (1.0 + step)).clamp(-p, p) }
+    #[inline(always)]
+    fn proximal<S: Simd>(&self, v: Pack<S>, y: Pack<S>, p: Pack<S>, step: Pack<S>) -> Pack<S> {
+        v - step * ((v - y) / (1.0 + step)).clamp(-p, p)
+    }
 }

@@ -51,9 +51,13 @@ impl Smooth for Kl {
         true
     }
 
-fn argument(&self, y: f64, _: f64, v: f64) -> Option<f64> { Some(y * v.exp()) }
+    fn argument(&self, y: f64, _: f64, v: f64) -> Option<f64> {
+        Some(y * v.exp())
+    }
 
-fn has_a_proximal_map(&self) -> bool { true }
+    fn has_a_proximal_map(&self) -> bool {
+        true
+    }
 }
 
 impl Kernels for Kl {
@@ -83,6 +87,8 @@ impl Kernels for Kl {
         Entropy.bregman(t, y, p, d)
     }
 
-#[inline(always)]
-fn proximal<S: Simd>(&self, v: Pack<S>, y: Pack<S>, _: Pack<S>, step: Pack<S>) -> Pack<S> { step * omega(v / step + ln(y / step)) }
+    #[inline(always)]
+    fn proximal<S: Simd>(&self, v: Pack<S>, y: Pack<S>, _: Pack<S>, step: Pack<S>) -> Pack<S> {
+        step * omega(v / step + ln(y / step))
+    }
 }

@@ -68,9 +68,13 @@ impl Smooth for Logistic {
         true
     }
 
-fn argument(&self, y: f64, _: f64, v: f64) -> Option<f64> { Some((-y / v - 1.0).ln() / y) }
+    fn argument(&self, y: f64, _: f64, v: f64) -> Option<f64> {
+        Some((-y / v - 1.0).ln() / y)
+    }
 
-fn has_a_proximal_map(&self) -> bool { true }
+    fn has_a_proximal_map(&self) -> bool {
+        true
+    }
 }
 
 impl Kernels for Logistic {
@@ -95,16 +99,18 @@ impl Kernels for Logistic {
         e.abs().lt(1.0).select(near, softplus(m + e).0 - value - slope * e)
     }
 
-#[inline(always)]
-fn proximal<S: Simd>(&self, v: Pack<S>, y: Pack<S>, _: Pack<S>, step: Pack<S>) -> Pack<S> { // In m = −y·t it is m + λσ(m) = u. A reflection makes m ≤ 0, where exp m is within twice σ(m).
-let (lambda, u) = (step * y * y, -y * v);
-let is_reflected = u.gt(0.5 * lambda);
-let u = is_reflected.select(lambda - u, u);
-let mut m = super::exp::Exp.proximal(u, y, y, lambda);
-for _ in 0..std::hint::black_box(5) {
-let own = exp(m);
-let share = own / (1.0 + own);
-m = (m - (m + lambda * share - u) / (1.0 + lambda * share / (1.0 + own))).min(0.0);
-}
-is_reflected.select(m, -m) / y }
+    #[inline(always)]
+    fn proximal<S: Simd>(&self, v: Pack<S>, y: Pack<S>, _: Pack<S>, step: Pack<S>) -> Pack<S> {
+        // In m = −y·t it is m + λσ(m) = u. A reflection makes m ≤ 0, where exp m is within twice σ(m).
+        let (lambda, u) = (step * y * y, -y * v);
+        let is_reflected = u.gt(0.5 * lambda);
+        let u = is_reflected.select(lambda - u, u);
+        let mut m = super::exp::Exp.proximal(u, y, y, lambda);
+        for _ in 0..std::hint::black_box(5) {
+            let own = exp(m);
+            let share = own / (1.0 + own);
+            m = (m - (m + lambda * share - u) / (1.0 + lambda * share / (1.0 + own))).min(0.0);
+        }
+        is_reflected.select(m, -m) / y
+    }
 }

@@ -68,9 +68,13 @@ impl Smooth for NegLog {
         true
     }
 
-fn argument(&self, _: f64, _: f64, v: f64) -> Option<f64> { Some(if v < 0.0 { -1.0 / v } else { INFINITY }) }
+    fn argument(&self, _: f64, _: f64, v: f64) -> Option<f64> {
+        Some(if v < 0.0 { -1.0 / v } else { INFINITY })
+    }
 
-fn has_a_proximal_map(&self) -> bool { true }
+    fn has_a_proximal_map(&self) -> bool {
+        true
+    }
 }
 
 impl Kernels for NegLog {
@@ -94,6 +98,8 @@ impl Kernels for NegLog {
         log1p(d / t.max(TINY)).1
     }
 
-#[inline(always)]
-fn proximal<S: Simd>(&self, v: Pack<S>, _: Pack<S>, _: Pack<S>, step: Pack<S>) -> Pack<S> { positive_root(v, step) }
+    #[inline(always)]
+    fn proximal<S: Simd>(&self, v: Pack<S>, _: Pack<S>, _: Pack<S>, step: Pack<S>) -> Pack<S> {
+        positive_root(v, step)
+    }
 }

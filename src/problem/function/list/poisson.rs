@@ -62,9 +62,13 @@ impl Smooth for Poisson {
         true
     }
 
-fn argument(&self, y: f64, _: f64, v: f64) -> Option<f64> { (y > 0.0).then(|| if v < 1.0 { y / (1.0 - v) } else { INFINITY }) }
+    fn argument(&self, y: f64, _: f64, v: f64) -> Option<f64> {
+        (y > 0.0).then(|| if v < 1.0 { y / (1.0 - v) } else { INFINITY })
+    }
 
-fn has_a_proximal_map(&self) -> bool { true }
+    fn has_a_proximal_map(&self) -> bool {
+        true
+    }
 }
 
 impl Kernels for Poisson {
@@ -88,6 +92,8 @@ impl Kernels for Poisson {
         y * log1p(d / t.max(TINY)).1
     }
 
-#[inline(always)]
-fn proximal<S: Simd>(&self, v: Pack<S>, y: Pack<S>, _: Pack<S>, step: Pack<S>) -> Pack<S> { positive_root(v - step, step * y) }
+    #[inline(always)]
+    fn proximal<S: Simd>(&self, v: Pack<S>, y: Pack<S>, _: Pack<S>, step: Pack<S>) -> Pack<S> {
+        positive_root(v - step, step * y)
+    }
 }

@@ -57,9 +57,13 @@ impl Smooth for Power {
         p < 2.0
     }
 
-fn argument(&self, y: f64, p: f64, v: f64) -> Option<f64> { Some(y + (v / p).abs().powf((p - 1.0).recip()).copysign(v)) }
+    fn argument(&self, y: f64, p: f64, v: f64) -> Option<f64> {
+        Some(y + (v / p).abs().powf((p - 1.0).recip()).copysign(v))
+    }
 
-fn has_a_proximal_map(&self) -> bool { true }
+    fn has_a_proximal_map(&self) -> bool {
+        true
+    }
 }
 
 impl Kernels for Power {
@@ -84,15 +88,17 @@ impl Kernels for Power {
         d.abs().lt(0.5 * (t - y).abs()).select(near, far)
     }
 
-#[inline(always)]
-fn proximal<S: Simd>(&self, v: Pack<S>, y: Pack<S>, p: Pack<S>, step: Pack<S>) -> Pack<S> { // Newton's method from above on u = ln|t − y|, in which the equation's logarithm is convex.
-let (side, factor) = (ln((v - y).abs()), ln(step * p));
-let mut u = side.min((side - factor) / (p - 1.0));
-for _ in 0..std::hint::black_box(10) {
-let (own, pull) = (exp(u - side), exp(factor + (p - 1.0) * u - side));
-u = u - ln(own + pull) * (own + pull) / (own + (p - 1.0) * pull);
-}
-y + (v - y) * exp(u - side) }
+    #[inline(always)]
+    fn proximal<S: Simd>(&self, v: Pack<S>, y: Pack<S>, p: Pack<S>, step: Pack<S>) -> Pack<S> {
+        // Newton's method from above on u = ln|t − y|, in which the equation's logarithm is convex.
+        let (side, factor) = (ln((v - y).abs()), ln(step * p));
+        let mut u = side.min((side - factor) / (p - 1.0));
+        for _ in 0..std::hint::black_box(10) {
+            let (own, pull) = (exp(u - side), exp(factor + (p - 1.0) * u - side));
+            u = u - ln(own + pull) * (own + pull) / (own + (p - 1.0) * pull);
+        }
+        y + (v - y) * exp(u - side)
+    }
 }
 
 /// (t − y)ᵖ on t > y, for p < 0.

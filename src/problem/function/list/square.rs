@@ -49,9 +49,13 @@ impl Smooth for Square {
         true
     }
 
-fn argument(&self, y: f64, _: f64, v: f64) -> Option<f64> { Some(y + v) }
+    fn argument(&self, y: f64, _: f64, v: f64) -> Option<f64> {
+        Some(y + v)
+    }
 
-fn has_a_proximal_map(&self) -> bool { true }
+    fn has_a_proximal_map(&self) -> bool {
+        true
+    }
 }
 
 impl Kernels for Square {
@@ -70,6 +74,8 @@ impl Kernels for Square {
         0.5 * d * d
     }
 
-#[inline(always)]
-fn proximal<S: Simd>(&self, v: Pack<S>, y: Pack<S>, _: Pack<S>, step: Pack<S>) -> Pack<S> { (v + step * y) / (1.0 + step) }
+    #[inline(always)]
+    fn proximal<S: Simd>(&self, v: Pack<S>, y: Pack<S>, _: Pack<S>, step: Pack<S>) -> Pack<S> {
+        (v + step * y) / (1.0 + step)
+    }
 }
