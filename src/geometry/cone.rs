@@ -4,12 +4,16 @@ use faer::linalg::solvers::DenseSolveCore;
 use faer::{Mat, Side};
 
 use super::metric::reflected;
+use super::ternary::{self, Ternary, triple};
 use super::{
-    BlockMetric, combination, dot, least_eigenvalue, nonsymmetric, norm, scaled, singular_values, threshold,
-    to_matrix, to_packed,
+    BlockMetric, combination, dot, is_semidefinite, least_eigenvalue, nonsymmetric, norm, scaled,
+    singular_values, threshold, to_matrix, to_packed,
 };
-use crate::problem::Cone;
-use crate::problem::symmetric::pack;
+use crate::problem::symmetric::identity;
+use crate::problem::{Cone, triangle};
+
+/// The share of its diagonal by which rounding may keep a product of factors from being semidefinite.
+const OF_FACTORS: f64 = 1e-11;
 
 /// A barrier's value and derivatives at a point.
 pub(crate) struct Local {
@@ -45,7 +49,7 @@ impl Cone {
     pub fn centre(&self, len: usize) -> Vec<f64> {
         match self {
             Self::SecondOrder | Self::OperatorNorm { .. } => (0..len).map(|i| f64::from(i == 0)).collect(),
-            Self::Semidefinite { order } => pack(*order, |i, j| f64::from(i == j)),
+            Self::Semidefinite { order } => identity(triangle(*order)),
             Self::Exponential => vec![-0.83, 0.81, 1.29],
             Self::Power { alpha } => vec![(1.0 + alpha).sqrt(), (2.0 - alpha).sqrt(), 0.0],
             Self::Custom(barrier) => barrier.0.interior_point(),
@@ -74,6 +78,7 @@ impl Cone {
                     hessian: BlockMetric::Congruence { forward, inverse: matrix },
                 })
             }
+            Self::Exponential | Self::Power { .. } => Ternary::at(self, triple(x))?.local(),
             _ => {
                 let (value, gradient, hessian) = nonsymmetric::derivatives(self, x)?;
                 Some(Local { value, gradient, hessian: BlockMetric::dense(hessian)? })
@@ -85,6 +90,7 @@ impl Cone {
     pub fn shortfall(&self, x: &[f64]) -> f64 {
         match self {
             Self::SecondOrder => norm(&x[1..]) - x[0],
+            Self::Semidefinite { .. } if is_semidefinite(x, OF_FACTORS) => 0.0,
             Self::Semidefinite { .. } => -least_eigenvalue(&to_matrix(x)),
             Self::OperatorNorm { rows, .. } => singular_values(&x[1..], *rows)[0] - x[0],
             Self::Exponential | Self::Power { .. } => threshold(norm(x), |t| {
@@ -104,11 +110,49 @@ impl Cone {
     pub fn dual_shortfall(&self, s: &[f64]) -> f64 {
         match self {
             Self::OperatorNorm { rows, .. } => singular_values(&s[1..], *rows).iter().sum::<f64>() - s[0],
-            Self::Exponential | Self::Power { .. } => threshold(norm(s), |t| {
-                nonsymmetric::is_in_dual(self, &combination(1.0, s, t, &self.centre(3)))
-            }),
+            Self::Exponential | Self::Power { .. } if self.is_in_dual(s) || s == [0.0; 3] => 0.0,
+            Self::Exponential | Self::Power { .. } => {
+                let centre = self.centre(3);
+                threshold(norm(s), |t| {
+                    ternary::is_in_dual(self, std::array::from_fn(|i| s[i] + t * centre[i]))
+                })
+            }
+            Self::Semidefinite { .. } if self.is_in_dual(s) => 0.0,
+            Self::Semidefinite { .. } => -least_eigenvalue(&to_matrix(s)),
             _ => self.shortfall(s),
         }
+    }
+
+    /// For a matrix this takes no eigenvalues.
+    pub fn is_in_dual(&self, s: &[f64]) -> bool {
+        match self {
+            Self::Semidefinite { .. } => is_semidefinite(s, 0.0),
+            Self::Exponential | Self::Power { .. } => ternary::is_in_dual(self, triple(s)),
+            _ => self.dual_shortfall(s) <= 0.0,
+        }
+    }
+
+    /// The lesser of `limit` and the longest step along (Δx, Δs) that keeps a pair inside.
+    pub fn longest_step(&self, [x, s]: [&[f64]; 2], [dx, ds]: [&[f64]; 2], limit: f64) -> f64 {
+        if !matches!(self, Self::Exponential | Self::Power { .. }) {
+            return limit.min(self.rate(x, dx).max(self.dual_rate(s, ds)).recip());
+        }
+        let moved = |v: &[f64], d: &[f64], step: f64| std::array::from_fn(|i| v[i] + step * d[i]);
+        let is_inside = |step| {
+            Ternary::at(self, moved(x, dx, step)).is_some() && ternary::is_in_dual(self, moved(s, ds, step))
+        };
+        if is_inside(limit) {
+            limit
+        } else {
+            threshold(2.0 / limit, |rate| rate > 0.0 && is_inside(rate.recip())).recip().min(limit)
+        }
+    }
+
+    /// The μ of a pair in an exponential or a power cone, as its shadows tell it. Off the central path it is less than
+    /// xᵀs/3, and outside it is 0.
+    pub fn shadow_mu(&self, x: [f64; 3], s: [f64; 3]) -> f64 {
+        let shadows = Ternary::at(self, x).zip(ternary::shadow(self, s));
+        shadows.map_or(0.0, |(here, shadow)| -3.0 / dot(&here.gradient(), &shadow))
     }
 
     /// The reciprocal of the step along d from x to the boundary: exact for a symmetric cone, and
@@ -118,9 +162,10 @@ impl Cone {
             Self::SecondOrder => {
                 // In the frame in which x is the centre, the rate is the direction's shortfall.
                 let Some(size) = hyperbolic_square(x).map(f64::sqrt) else { return f64::INFINITY };
-                let along = dot(&reflected(x), d) / size;
-                (norm(&combination(1.0, &d[1..], -(along + d[0]) / (x[0] + size), &x[1..])) - along).max(0.0)
-                    / size
+                let along = (x[0] * d[0] - dot(&x[1..], &d[1..])) / size;
+                let factor = (along + d[0]) / (x[0] + size);
+                let squares = x[1..].iter().zip(&d[1..]).map(|(x, d)| (d - factor * x).powi(2));
+                (squares.sum::<f64>().sqrt() - along).max(0.0) / size
             }
             Self::Semidefinite { .. } => {
                 let Ok(factor) = to_matrix(x).llt(Side::Lower) else { return f64::INFINITY };
@@ -139,9 +184,7 @@ impl Cone {
     pub fn dual_rate(&self, s: &[f64], d: &[f64]) -> f64 {
         let moved = |rate: f64| combination(1.0, s, 1.0 / rate.max(0.5), d);
         match self {
-            Self::Exponential | Self::Power { .. } => {
-                threshold(1.0, |rate| nonsymmetric::is_in_dual(self, &moved(rate)))
-            }
+            Self::Exponential | Self::Power { .. } => threshold(1.0, |rate| self.is_in_dual(&moved(rate))),
             Self::OperatorNorm { .. } => threshold(1.0, |rate| self.dual_shortfall(&moved(rate)) < 0.0),
             _ => self.rate(s, d),
         }
@@ -159,6 +202,7 @@ impl Cone {
             .max(0.0);
         // Far out along the boundary, the product is all rounding.
         let rounding = f64::EPSILON * x.iter().zip(r).map(|(x, r)| (x * r).abs()).sum::<f64>();
-        (dot(x, r).abs() + rounding + shortfall * reach * (unit + dot(x, &self.centre(x.len()))), shortfall)
+        let size = if shortfall > 0.0 { unit + dot(x, &self.centre(x.len())) } else { 0.0 };
+        (dot(x, r).abs() + rounding + shortfall * reach * size, shortfall)
     }
 }

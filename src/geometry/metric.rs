@@ -3,7 +3,10 @@
 use faer::linalg::solvers::DenseSolveCore;
 use faer::{ColRef, Mat, Side};
 
+use super::dense::product;
+use super::ternary::{self, Triple, triple};
 use super::{dot, to_matrix, to_packed};
+use crate::problem::symmetric::indices;
 
 /// H and its inverse, in whichever form the cone gives them.
 pub(crate) enum BlockMetric {
@@ -16,6 +19,11 @@ pub(crate) enum BlockMetric {
     Congruence {
         forward: Mat<f64>,
         inverse: Mat<f64>,
+    },
+    /// Σ rrᵀ over three roots.
+    Ternary {
+        forward: [Triple; 3],
+        inverse: [Triple; 3],
     },
     Dense {
         forward: Mat<f64>,
@@ -52,22 +60,61 @@ impl BlockMetric {
     }
 
     fn product(&self, v: &[f64], inverted: bool) -> Vec<f64> {
+        let mut out = v.to_vec();
+        self.multiply(&mut out, inverted);
+        out
+    }
+
+    /// v ← H·v, or H⁻¹·v.
+    pub fn multiply(&self, v: &mut [f64], inverted: bool) {
         match self {
             Self::Hyperbolic { scale, u } => {
-                let (scale, u) = if inverted { (1.0 / scale, reflected(u)) } else { (*scale, u.clone()) };
-                super::combination(2.0 * scale * dot(&u, v), &u, -scale, &reflected(v))
+                let (scale, sign) = if inverted { (1.0 / scale, -1.0) } else { (*scale, 1.0) };
+                let along = 2.0 * (u[0] * v[0] + sign * dot(&u[1..], &v[1..]));
+                v[0] = scale * (along * u[0] - v[0]);
+                v[1..].iter_mut().zip(&u[1..]).for_each(|(v, u)| *v = scale * (sign * along * u + *v));
             }
-            Self::Congruence { forward, inverse } => congruence(if inverted { inverse } else { forward }, v),
+            Self::Ternary { forward, inverse } => {
+                v.copy_from_slice(&ternary::apply(if inverted { inverse } else { forward }, triple(v)))
+            }
+            Self::Congruence { forward, inverse } => {
+                v.copy_from_slice(&congruence(if inverted { inverse } else { forward }, v))
+            }
             Self::Dense { forward, inverse } => {
-                (if inverted { inverse } else { forward } * ColRef::from_slice(v)).iter().copied().collect()
+                let image = if inverted { inverse } else { forward } * ColRef::from_slice(v);
+                v.iter_mut().zip(image.iter()).for_each(|(v, own)| *v = *own);
             }
+        }
+    }
+
+    /// An entry of H, or of its inverse.
+    pub fn entry(&self, i: usize, j: usize, inverted: bool) -> f64 {
+        match self {
+            Self::Hyperbolic { scale, u } => {
+                let sign = if inverted && (i == 0) != (j == 0) { -2.0 } else { 2.0 };
+                let own = f64::from(i == j) * if i == 0 { -1.0 } else { 1.0 };
+                (sign * u[i] * u[j] + own) * if inverted { scale.recip() } else { *scale }
+            }
+            Self::Congruence { forward, inverse } => {
+                between(if inverted { inverse } else { forward }, indices(i), indices(j))
+            }
+            Self::Ternary { forward, inverse } => {
+                (if inverted { inverse } else { forward }).iter().map(|root| root[i] * root[j]).sum()
+            }
+            Self::Dense { forward, inverse } => (if inverted { inverse } else { forward })[(i, j)],
         }
     }
 
     /// Column `index` of the `len` columns of H.
     pub fn column(&self, index: usize, len: usize) -> Vec<f64> {
-        self.apply(&(0..len).map(|i| f64::from(i == index)).collect::<Vec<_>>())
+        (0..len).map(|i| self.entry(i, index, false)).collect()
     }
+}
+
+/// The entry of V ↦ G·V·G that joins two packed entries.
+pub(crate) fn between(outer: &Mat<f64>, (a, b): (usize, usize), (c, d): (usize, usize)) -> f64 {
+    let factor = [1.0, std::f64::consts::FRAC_1_SQRT_2, 0.5][usize::from(a == b) + usize::from(c == d)];
+    factor * (outer[(c, a)] * outer[(d, b)] + outer[(d, a)] * outer[(c, b)])
 }
 
 /// G·V·G. Only the rows of V that hold anything take part, and a constraint's matrix has few.
@@ -76,7 +123,6 @@ fn congruence(outer: &Mat<f64>, packed: &[f64]) -> Vec<f64> {
     let used: Vec<usize> =
         (0..inner.ncols()).filter(|&j| inner.col_as_slice(j).iter().any(|&entry| entry != 0.0)).collect();
     let side = Mat::from_fn(outer.nrows(), used.len(), |i, k| outer[(i, used[k])]);
-    to_packed(
-        &(&side * Mat::from_fn(used.len(), used.len(), |k, l| inner[(used[k], used[l])]) * side.transpose()),
-    )
+    let inner = Mat::from_fn(used.len(), used.len(), |k, l| inner[(used[k], used[l])]);
+    to_packed(&product(product(side.as_ref(), inner.as_ref()).as_ref(), side.transpose()))
 }

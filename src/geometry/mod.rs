@@ -3,18 +3,26 @@
 mod assignment;
 mod birkhoff;
 mod cone;
+pub(crate) mod dense;
+mod factors;
 mod metric;
 mod nonsymmetric;
 mod oracle;
 mod scaling;
+mod spectral;
+mod ternary;
 #[cfg(test)]
 mod tests;
 
+pub(crate) use cone::Local;
 use faer::{Mat, Side};
-pub(crate) use metric::BlockMetric;
+pub(crate) use metric::{BlockMetric, between};
 pub(crate) use scaling::Scaling;
+pub(crate) use spectral::SpectralMap;
 
-use crate::problem::symmetric::{order_of, pack, unpacked};
+use crate::halt::Halt;
+use crate::parallel;
+use crate::problem::symmetric::{order_of, pack, position, unpacked};
 
 pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| a * b).sum()
@@ -38,7 +46,7 @@ fn to_matrix(packed: &[f64]) -> Mat<f64> {
     Mat::from_fn(order, order, |i, j| unpacked(packed, i, j))
 }
 
-fn to_packed(matrix: &Mat<f64>) -> Vec<f64> {
+pub(crate) fn to_packed(matrix: &Mat<f64>) -> Vec<f64> {
     pack(matrix.nrows(), |i, j| matrix[(i, j)])
 }
 
@@ -52,6 +60,33 @@ pub(crate) fn eigen(matrix: &Mat<f64>) -> (Vec<f64>, Mat<f64>) {
         Some(Ok(eigen)) => (eigen.S().column_vector().iter().copied().collect(), eigen.U().to_owned()),
         _ => (vec![f64::NAN; matrix.nrows()], matrix.clone()),
     }
+}
+
+/// Whether a packed matrix is positive definite once its diagonal has grown by a little rounding and by this share.
+fn is_semidefinite(packed: &[f64], share: f64) -> bool {
+    /// The columns that are filled together, so that each is read from whole cache lines.
+    const STRIP: usize = 64;
+    const ROUNDING: f64 = 2e-14;
+    let order = order_of(packed.len()).expect("a block's size was validated");
+    let scales = Vec::from_iter((0..order).map(|i| (packed[position(i, i).0] + 1e-290).sqrt().recip()));
+    if !scales.iter().all(|scale| scale.is_normal()) {
+        return false;
+    }
+    let mut lower = vec![0.0; order * order];
+    parallel::for_chunks(&mut lower, STRIP * order, |first, strip| {
+        let columns = first / order..(first + strip.len()) / order;
+        for i in columns.start..order {
+            let (row, factor) = (&packed[position(i, 0).0..], scales[i] * std::f64::consts::FRAC_1_SQRT_2);
+            for (k, j) in (columns.start..columns.end.min(i + 1)).enumerate() {
+                strip[k * order + i] = if j == i { 1.0 + ROUNDING } else { row[j] * factor * scales[j] };
+            }
+        }
+    });
+    dense::is_positive(
+        faer::MatMut::from_column_major_slice_mut(&mut lower, order, order),
+        share,
+        &Halt::default(),
+    )
 }
 
 fn least_eigenvalue(matrix: &Mat<f64>) -> f64 {

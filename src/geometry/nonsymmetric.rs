@@ -1,34 +1,18 @@
-//! The barriers without a symmetric cone's structure, whose Hessians are dense matrices.
+//! The barriers of the operator-norm cone and of the user's own sets, whose Hessians are dense matrices.
 
 use faer::linalg::solvers::DenseSolveCore;
 use faer::{Mat, Side};
 use nalgebra::DMatrix;
 
+use super::ternary::{Ternary, triple};
 use super::{by_rows, combination, dot, scaled};
 use crate::problem::Cone;
 
 type Derivatives = (f64, Vec<f64>, Mat<f64>);
 
-fn in_exponential(v: &[f64]) -> bool {
-    v[1] > 0.0 && v[2] > 0.0 && v[1] * (v[2] / v[1]).ln() > v[0]
-}
-
-fn in_power(alpha: f64, [x, y, z]: [f64; 3]) -> bool {
-    x > 0.0 && y > 0.0 && x.powf(alpha) * y.powf(1.0 - alpha) > z.abs()
-}
-
-/// Of a power cone or the exponential cone.
-pub(super) fn is_in_dual(cone: &Cone, v: &[f64]) -> bool {
-    match *cone {
-        Cone::Power { alpha } => in_power(alpha, [v[0] / alpha, v[1] / (1.0 - alpha), v[2]]),
-        _ => v[0] < 0.0 && v[2] > 0.0 && v[1] - v[0] - v[0] * (-v[2] / v[0]).ln() > 0.0,
-    }
-}
-
 pub(super) fn is_inside(cone: &Cone, x: &[f64]) -> bool {
     match cone {
-        Cone::Exponential => in_exponential(x),
-        Cone::Power { alpha } => in_power(*alpha, [x[0], x[1], x[2]]),
+        Cone::Exponential | Cone::Power { .. } => Ternary::at(cone, triple(x)).is_some(),
         Cone::Custom(_) => derivatives(cone, x).is_some(),
         _ => cone.shortfall(x) < 0.0,
     }
@@ -36,8 +20,6 @@ pub(super) fn is_inside(cone: &Cone, x: &[f64]) -> bool {
 
 pub(super) fn derivatives(cone: &Cone, x: &[f64]) -> Option<Derivatives> {
     match cone {
-        Cone::Exponential => in_exponential(x).then(|| exponential(x[0], x[1], x[2])),
-        Cone::Power { alpha } => is_inside(cone, x).then(|| power(*alpha, x[0], x[1], x[2])),
         Cone::OperatorNorm { rows, .. } => operator_norm(x, *rows),
         Cone::Custom(barrier) => {
             let (mut gradient, mut hessian) = (vec![0.0; x.len()], DMatrix::zeros(x.len(), x.len()));
@@ -45,36 +27,8 @@ pub(super) fn derivatives(cone: &Cone, x: &[f64]) -> Option<Derivatives> {
             (value.is_finite() && hessian.shape() == (x.len(), x.len()))
                 .then(|| (value, gradient, Mat::from_fn(x.len(), x.len(), |i, j| hessian[(i, j)])))
         }
-        Cone::SecondOrder | Cone::Semidefinite { .. } => unreachable!("a symmetric cone has its own"),
+        _ => unreachable!("the other cones have their own"),
     }
-}
-
-/// −ln ψ − ln y − ln z, with ψ = y·ln(z/y) − x.
-fn exponential(x: f64, y: f64, z: f64) -> Derivatives {
-    let (log, psi) = ((z / y).ln(), y * (z / y).ln() - x);
-    // ∇²ψ is −y·qqᵀ.
-    let (slope, q, own) = ([-1.0, log - 1.0, y / z], [0.0, 1.0 / y, -1.0 / z], [0.0, 1.0 / y, 1.0 / z]);
-    let entry = |i: usize, j: usize| {
-        slope[i] * slope[j] / (psi * psi) + y * q[i] * q[j] / psi + if i == j { own[i] * own[i] } else { 0.0 }
-    };
-    (-(psi * y * z).ln(), combination(-1.0 / psi, &slope, -1.0, &own), Mat::from_fn(3, 3, entry))
-}
-
-/// −ln(m − z) − ln(m + z) − (1 − α)·ln x − α·ln y, with the mean m = xᵅ·y¹⁻ᵅ.
-fn power(alpha: f64, x: f64, y: f64, z: f64) -> Derivatives {
-    let (beta, mean) = (1.0 - alpha, x.powf(alpha) * y.powf(1.0 - alpha));
-    let [below, above] =
-        [-1.0, 1.0].map(|sign| scaled((mean + sign * z).recip(), &[alpha * mean / x, beta * mean / y, sign]));
-    // ∇²m is −αβm·qqᵀ.
-    let (q, own) = ([1.0 / x, -1.0 / y, 0.0], [beta / x, alpha / y, 0.0]);
-    let entry = |i: usize, j: usize| {
-        below[i] * below[j]
-            + above[i] * above[j]
-            + alpha * beta * mean * ((mean - z).recip() + (mean + z).recip()) * q[i] * q[j]
-            + if i == j { own[i] * q[i].abs() } else { 0.0 }
-    };
-    let value = -(mean - z).ln() - (mean + z).ln() - beta * x.ln() - alpha * y.ln();
-    (value, combination(-1.0, &combination(1.0, &below, 1.0, &above), -1.0, &own), Mat::from_fn(3, 3, entry))
 }
 
 /// −ln det(tI − QQᵀ/t) − ln t, with Q turned so that it has no more rows than columns.

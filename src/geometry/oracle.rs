@@ -1,6 +1,8 @@
 //! Linear oracles and membership for the sets that the methods see only on the host.
 
-use super::{assignment, birkhoff, by_rows, combination, dot, eigen, norm, singular_values, to_matrix};
+use super::dense::product;
+use super::factors::Singular;
+use super::{assignment, birkhoff, by_rows, combination, dot, eigen, least_eigenvalue, norm, to_matrix};
 use crate::problem::symmetric::pack;
 use crate::problem::{Shape, Simplices, Values};
 
@@ -54,7 +56,7 @@ impl Shape {
                 // The leading pair of singular vectors, from the smaller of the two Gram matrices.
                 let matrix =
                     if rows <= cols { by_rows(gradient, rows) } else { by_rows(gradient, rows).transpose() };
-                let vectors = eigen(&(matrix * matrix.transpose())).1;
+                let vectors = eigen(&product(matrix, matrix.transpose())).1;
                 let short = vectors.col(matrix.nrows() - 1);
                 let long = matrix.transpose() * short;
                 let (factor, (left, right)) = (
@@ -71,6 +73,22 @@ impl Shape {
             Self::Cone(_) | Self::Mismatch { .. } => unreachable!("an unbounded set has no oracle"),
         }
         vertex
+    }
+
+    /// The value of gradientᵀs there, which takes no eigenvectors.
+    pub fn least_value(&self, gradient: &[f64]) -> f64 {
+        match *self {
+            Self::Spectraplex { trace, .. } => trace * least_eigenvalue(&to_matrix(gradient)),
+            Self::NuclearBall { rows, cols, radius } => {
+                // In a unit of their own, the squares neither vanish nor overflow.
+                let unit = gradient.iter().fold(f64::MIN_POSITIVE, |most, own| own.abs().max(most));
+                let scaled = super::scaled(unit.recip(), gradient);
+                let matrix =
+                    if rows <= cols { by_rows(&scaled, rows) } else { by_rows(&scaled, rows).transpose() };
+                -radius * unit * least_eigenvalue(&-product(matrix, matrix.transpose())).abs().sqrt()
+            }
+            _ => dot(gradient, &self.vertex(gradient)),
+        }
     }
 
     /// A central point of a set with an oracle.
@@ -127,7 +145,9 @@ impl Shape {
                 sum(x) / (k as f64 * radius)
             }
             Self::L2Ball { radius, .. } => norm(x) / radius,
-            Self::NuclearBall { rows, radius, .. } => singular_values(x, rows).iter().sum::<f64>() / radius,
+            Self::NuclearBall { rows, radius, .. } => {
+                Singular::of(by_rows(x, rows)).map_or(f64::NAN, |own| own.values.iter().sum::<f64>() / radius)
+            }
             Self::Simplex { .. } | Self::Simplices { .. } => {
                 return self
                     .budgets(x.len())

@@ -3,8 +3,10 @@
 use faer::{Mat, Side};
 
 use super::cone::hyperbolic_square;
+use super::dense::product;
 use super::metric::reflected;
-use super::{BlockMetric, combination, dot, nonsymmetric, scaled, to_matrix, to_packed};
+use super::ternary::{Ternary, triple};
+use super::{BlockMetric, combination, dot, eigen, nonsymmetric, scaled, to_matrix, to_packed};
 use crate::problem::Cone;
 
 /// What a pair (x, s) needs besides its metric H, for which H·x = s.
@@ -28,6 +30,7 @@ enum Frame {
         r: Mat<f64>,
         lambda: Vec<f64>,
     },
+    Ternary(Ternary),
     Nonsymmetric {
         cone: Cone,
         x: Vec<f64>,
@@ -42,7 +45,7 @@ fn boost(v: &[f64], x: &[f64]) -> Vec<f64> {
 }
 
 impl Scaling {
-    /// Nesterov and Todd's scaling on a symmetric cone. On another, μ∇²F(x) with one BFGS update.
+    /// Nesterov and Todd's scaling on a symmetric cone. On another, μ∇²F(x) with BFGS updates: two in three dimensions, and else one.
     pub fn new(cone: &Cone, x: &[f64], s: &[f64]) -> Option<(Self, BlockMetric)> {
         let (gradient, frame, metric) = match cone {
             Cone::SecondOrder => {
@@ -60,20 +63,26 @@ impl Scaling {
             }
             Cone::Semidefinite { order } => {
                 let (of_x, of_s) = (to_matrix(x).llt(Side::Lower).ok()?, to_matrix(s).llt(Side::Lower).ok()?);
-                let svd = (of_s.L().transpose() * of_x.L()).svd().ok()?;
-                let lambda: Vec<f64> = svd.S().column_vector().iter().copied().collect();
-                let shrunk = |matrix: &Mat<f64>| {
-                    Mat::from_fn(*order, *order, |i, j| matrix[(i, j)] / lambda[j].sqrt())
+                // Near the central path the singular values of this are alike, so its Gram matrix loses no digits.
+                let across = product(of_s.L().transpose(), of_x.L());
+                let (squares, right) = eigen(&product(across.transpose(), across.as_ref()));
+                squares.iter().all(|&square| square > 0.0).then_some(())?;
+                let lambda = Vec::from_iter(squares.into_iter().map(f64::sqrt));
+                let shrunk = |matrix: &Mat<f64>, power: i32| {
+                    let factors = Vec::from_iter(lambda.iter().map(|own| own.sqrt().powi(-power)));
+                    Mat::from_fn(*order, *order, |i, j| matrix[(i, j)] * factors[j])
                 };
-                let (r, t_transposed) = (shrunk(&(of_x.L() * svd.V())), shrunk(&(of_s.L() * svd.U())));
-                let (t, root) = (t_transposed.transpose().to_owned(), shrunk(&t_transposed));
-                let metric =
-                    BlockMetric::Congruence { forward: &t_transposed * &t, inverse: &r * r.transpose() };
-                (
-                    scaled(-1.0, &to_packed(&(&root * root.transpose()))),
-                    Frame::Semidefinite { t, r, lambda },
-                    metric,
-                )
+                let square = |root: &Mat<f64>| product(root.as_ref(), root.transpose());
+                let r = shrunk(&product(of_x.L(), right.as_ref()), 1);
+                let t = shrunk(&product(of_s.L(), product(across.as_ref(), right.as_ref()).as_ref()), 3);
+                let metric = BlockMetric::Congruence { forward: square(&t), inverse: square(&r) };
+                let gradient = scaled(-1.0, &to_packed(&square(&shrunk(&t, 1))));
+                (gradient, Frame::Semidefinite { t: t.transpose().to_owned(), r, lambda }, metric)
+            }
+            Cone::Exponential | Cone::Power { .. } => {
+                let here = Ternary::at(cone, triple(x))?;
+                let metric = here.scaling(cone, triple(s))?;
+                (here.gradient().into(), Frame::Ternary(here), metric)
             }
             _ => {
                 let (_, gradient, hessian) = nonsymmetric::derivatives(cone, x)?;
@@ -113,12 +122,17 @@ impl Scaling {
                 scaled(*scale, &boost(v, &quotient))
             }
             Frame::Semidefinite { t, r, lambda } => {
-                let product = (t * to_matrix(dx) * t.transpose()) * (r.transpose() * to_matrix(ds) * r);
+                let turned = |outer: faer::MatRef<'_, f64>, inner: Mat<f64>| {
+                    product(product(outer, inner.as_ref()).as_ref(), outer.transpose())
+                };
+                let sides = [turned(t.as_ref(), to_matrix(dx)), turned(r.transpose(), to_matrix(ds))];
+                let product = product(sides[0].as_ref(), sides[1].as_ref());
                 let quotient = Mat::from_fn(lambda.len(), lambda.len(), |i, j| {
                     (product[(i, j)] + product[(j, i)]) / (lambda[i] + lambda[j])
                 });
-                to_packed(&(t.transpose() * quotient * t))
+                to_packed(&turned(t.transpose(), quotient))
             }
+            Frame::Ternary(here) => here.second_order(triple(dx), triple(ds)).into(),
             Frame::Nonsymmetric { cone, x, mu, hessian } => {
                 // μ·(½∇³F[Δx, Δx] − ∇²F·Δx), with the third derivative by a difference of Hessians.
                 let times_dx = |matrix: &Mat<f64>| {

@@ -181,7 +181,11 @@ impl Reader {
                 };
                 if section.flag("convex")? == Some(true) { term.convex() } else { term }
             }
-            "neg-log-det" => Term::neg_log_det(read_triangle(section)?),
+            "neg-log-det" => {
+                let (term, array) =
+                    (Term::neg_log_det(read_triangle(section)?), self.matrix(section, "matrix", None)?);
+                array.into_iter().fold(term, |term, array| term.matrix(array.matrix))
+            }
             "spectral-power" => {
                 Term::spectral_power(read_triangle(section)?, section.required("exponent", Section::number)?)
             }

@@ -18,7 +18,8 @@ type Item<'t> = Spanned<DeValue<'t>>;
 
 /// A table of a file. Every key that is asked for becomes known, and [`Self::finish`] refuses the rest.
 pub(crate) struct Section<'t> {
-    text: &'t str,
+    /// Where each line of the file ends.
+    breaks: &'t [usize],
     folder: &'t Path,
     table: &'t DeTable<'t>,
     pub line: usize,
@@ -38,8 +39,9 @@ pub(crate) fn parse_document<T>(
         let hint = if backslash { "; put a path with backslashes in single quotes" } else { "" };
         Error::input(format!("{}{hint}", error.message().trim())).at_line(line)
     })?;
+    let breaks = Vec::from_iter(text.match_indices('\n').map(|found| found.0));
     let top = Section {
-        text,
+        breaks: &breaks,
         folder: path.parent().unwrap_or(Path::new("")),
         table: table.get_ref(),
         line: 1,
@@ -83,7 +85,7 @@ impl<'t> Section<'t> {
             if error.file().is_some() {
                 error
             } else {
-                error.at(format_args!("`{key}`")).at_line(line_of(self.text, item.span().start))
+                error.at(format_args!("`{key}`")).at_line(self.line_at(item.span().start))
             }
         };
         convert(item).map(Some).map_err(place)
@@ -125,12 +127,16 @@ impl<'t> Section<'t> {
         let Some((key, position)) = self.unknown().next() else { return Ok(()) };
         let cause =
             format!("unknown key {}; the keys here are {}", excerpt(key), self.known.borrow().join(", "));
-        Err(Error::input(cause).at_line(line_of(self.text, position)))
+        Err(Error::input(cause).at_line(self.line_at(position)))
+    }
+
+    fn line_at(&self, position: usize) -> usize {
+        1 + self.breaks.partition_point(|&end| end < position)
     }
 
     fn child(&self, item: &'t Item<'t>) -> Result<Self> {
         let table = item.get_ref().as_table().ok_or_else(|| Error::input("expected a table"))?;
-        Ok(Self { table, line: line_of(self.text, item.span().start), known: RefCell::default(), ..*self })
+        Ok(Self { table, line: self.line_at(item.span().start), known: RefCell::default(), ..*self })
     }
 
     pub fn section(&self, key: &'static str) -> Result<Option<Self>> {

@@ -11,6 +11,8 @@ pub(crate) enum Family {
     Oracle,
     /// As it stands: bounds, simplices or an l1-ball, beside rows that keep their ranges.
     Plain,
+    /// One set of matrices as it stands, beside such rows.
+    Spectral,
 }
 
 /// The terms of one nonsmooth kind that a method takes without an epigraph.
@@ -33,7 +35,20 @@ pub(crate) enum Recasting {
 /// Why a method cannot solve a problem, if it cannot.
 pub(crate) type Obstacle = Option<&'static str>;
 
-pub(crate) type Started<'a> = Result<Box<dyn Solver + 'a>, Infinite>;
+pub(crate) type Started<'a> = Result<Box<dyn Solver + 'a>, NoStart>;
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum NoStart {
+    Infinite(Infinite),
+    /// The factor of its Newton system does not fit the memory, unless the run had to stop first.
+    TooLarge,
+}
+
+impl From<Infinite> for NoStart {
+    fn from(infinite: Infinite) -> Self {
+        Self::Infinite(infinite)
+    }
+}
 
 pub(crate) type Start = for<'a> fn(&'a Model<'a>, &Launch<'_>) -> Started<'a>;
 
@@ -118,6 +133,11 @@ impl Description {
             .or(unless(!structure.problem.nonsmooth.iter().all(takes), "it needs a smooth objective"))
             .or_else(|| (self.obstacle)(structure, constants))
             .or_else(|| structure.obstacle_to(self.family))
+            .or_else(|| {
+                let is_too_large =
+                    self.family == Family::Barrier && structure.has_too_large_cones(self.is_second_order);
+                unless(is_too_large, "its cones make the Newton system too large to factorise")
+            })
     }
 }
 

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::{Assessment, GapScale};
+use crate::problem::symmetric::position;
 use crate::problem::{
     Block, Cone, Csr, Equalities, Kind, Kink, Matrix, PiecewiseLinear, Problem, Shrinkage, Simplices, Sum,
     Values,
@@ -26,7 +27,7 @@ pub(crate) struct Form {
     pub cones: Vec<(Range<usize>, Cone)>,
     /// For `barrier-newton`: the terms whose slopes are variables of its own.
     pub penalties: Vec<PiecewiseQuadratic>,
-    /// For Frank–Wolfe methods: if there are any, these blocks are the whole domain.
+    /// For the oracle and the spectral families: if there are any, these blocks are the whole domain.
     pub oracles: Vec<Block>,
     /// For the plain family: kinks, groups or roots of the variables in a box, a nonsmooth term of Bx, the radius of an l1-ball that is the whole
     /// domain, and the bounds of every row in place of b if any two differ.
@@ -133,6 +134,10 @@ impl Form {
         !self.terms.iter().any(Kind::is_coupled)
     }
 
+    pub fn is_fixed(&self, variable: usize) -> bool {
+        self.lower.at(variable) == self.upper.at(variable)
+    }
+
     /// The point within the variables' bounds that is nearest to the origin.
     pub fn nearest_to_origin(&self) -> Values {
         self.lower.zip(&self.upper, |lower, upper| 0f64.clamp(lower, upper))
@@ -161,6 +166,12 @@ impl Form {
     /// Whether the objective's Hessian is constant.
     pub fn is_quadratic(&self) -> bool {
         self.terms.iter().all(Kind::is_quadratic)
+    }
+
+    /// How many times the tolerance a first-order gap may be at a point that the certificate passes. A −ln det takes up
+    /// reduced costs at the price of their squares.
+    pub fn optimism(&self) -> f64 {
+        if self.terms.iter().any(|term| term.as_log_det().is_some()) { 1e3 } else { 1.0 }
     }
 
     /// Whether a term keeps every variable off its bound, so that no solution is sparse.
@@ -230,10 +241,7 @@ impl Form {
 
     /// The numbers that a product with every matrix takes as long as.
     pub fn reads(&self) -> f64 {
-        self.matrices()
-            .map(Matrix::reads)
-            .chain(self.terms.iter().filter_map(|term| Some(term.as_multinomial()?.reads())))
-            .sum()
+        self.matrices().map(Matrix::reads).chain(self.terms.iter().map(Kind::opaque_reads)).sum()
     }
 
     /// The entries of all its matrices.
@@ -274,10 +282,22 @@ impl Form {
             None => {
                 let centre =
                     self.lower.zip(&self.upper, |lower, upper| pushed_inside(0.0, lower, upper, 1.0));
-                if self.cones.is_empty() {
+                let mut log_dets = self.terms.iter().filter_map(Kind::as_log_det).peekable();
+                if self.cones.is_empty() && log_dets.peek().is_none() {
                     return centre;
                 }
-                let mut centre = centre.to_vec(self.variables);
+                let (mut centre, costs) = (centre.to_vec(self.variables), Kind::costs(&self.terms));
+                // The diagonal matrix at which −ln det and the costs are least.
+                for (variables, weight) in log_dets {
+                    for i in
+                        (0..).map(|k| variables.start + position(k, k).0).take_while(|&i| i < variables.end)
+                    {
+                        let best = Some(weight / costs.at(i))
+                            .filter(|own| own.is_normal() && *own > 0.0)
+                            .unwrap_or(1.0);
+                        centre[i] = pushed_inside(best, self.lower.at(i), self.upper.at(i), best);
+                    }
+                }
                 self.cones.iter().for_each(|(range, cone)| {
                     centre[range.clone()].copy_from_slice(&cone.centre(range.len()))
                 });

@@ -1,7 +1,8 @@
 //! The list of methods. Nothing else in the crate tells one from another.
 
 use super::{
-    Description, dual_newton, frank_wolfe, pdhg, primal, primal_dual, projected, quasi_newton, working_set,
+    Description, dual_newton, frank_wolfe, low_rank, pdhg, primal, primal_dual, projected, quasi_newton,
+    working_set,
 };
 use crate::named::named_enum;
 
@@ -70,4 +71,6 @@ methods! {
     FwStochastic = "fw-stochastic" => frank_wolfe::stochastic::FW_STOCHASTIC,
     /// Preconditioned L-BFGS, on a box.
     QuasiNewton = "quasi-newton" => quasi_newton::QUASI_NEWTON,
+    /// L-BFGS on the factors of a matrix with a bounded trace.
+    LowRank = "low-rank" => low_rank::LOW_RANK,
 }

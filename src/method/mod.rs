@@ -10,10 +10,12 @@ mod dual_newton;
 mod form;
 pub(crate) mod frank_wolfe;
 mod gap_scale;
+mod homogeneous;
 mod iterate;
 pub(crate) mod linalg;
 mod line_search;
 mod list;
+mod low_rank;
 mod model;
 mod pdhg;
 pub(crate) mod primal;
@@ -30,7 +32,7 @@ mod tests;
 mod working_set;
 
 pub(crate) use description::{
-    Constants, CostEstimate, Course, Description, Family, Kinks, Launch, Recasting, unless,
+    Constants, CostEstimate, Course, Description, Family, Kinks, Launch, NoStart, Recasting, unless,
 };
 pub use driver::Progress;
 pub(crate) use driver::{Assessment, Driver, Iteration, Patience};

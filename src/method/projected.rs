@@ -166,6 +166,10 @@ impl Iteration for ProjectedGradient<'_> {
         self.model.backend.assign(&self.iterate.x, &mut self.best);
     }
 
+    fn optimism(&self) -> f64 {
+        self.model.form.optimism()
+    }
+
     fn refresh(&mut self) {
         self.iterate.refresh();
     }

@@ -7,12 +7,13 @@ use super::description::{Family, Obstacle, unless};
 use super::linalg::choice::{
     Conditioning, FLOPS_PER_READ, FLOPS_TO_ORDER, SPARSE_PENALTY, WORTH_ORDERING, sparse_flops,
 };
+use super::linalg::ldlt::MOST_ENTRIES;
 use super::linalg::{Direct, flops_by_envelope, flops_by_layers, flops_by_ordering};
 use super::primal::Separable;
 use crate::backend::Product;
 use crate::backend::cpu::product;
 use crate::halt::Halt;
-use crate::problem::{Kind, Kink, Matrix, Multinomial, Problem, Shape, Sum};
+use crate::problem::{Block, Cone, Kind, Kink, Matrix, Multinomial, Problem, Shape, Sum};
 
 /// The vectors that an iteration reads for each pass over the matrices.
 pub(crate) const VECTORS_PER_PASS: f64 = 10.0;
@@ -23,6 +24,8 @@ pub(super) const NEWTON_PASSES: f64 = 10.0;
 /// The numbers that are read in about a tenth of a second.
 pub(crate) const BLINK: f64 = 4e8;
 const SHORT_PASS: f64 = 5e4;
+/// What an iteration spends on a semidefinite cone, as a multiple of the cube of its order.
+const FLOPS_OF_A_SPECTRUM: f64 = 100.0;
 /// How many times longer an epigraph takes.
 const LIFTED: f64 = 10.0;
 
@@ -98,7 +101,7 @@ impl Structure<'_> {
 
     /// The work of one product with every matrix, on all ranks, with the vectors beside them.
     pub fn pass(&self) -> f64 {
-        self.per_pass(Matrix::reads) + self.multinomials().map(Multinomial::reads).sum::<f64>()
+        self.per_pass(Matrix::reads) + self.problem.terms.iter().map(Kind::opaque_reads).sum::<f64>()
     }
 
     fn multinomials(&self) -> impl Iterator<Item = &Multinomial> {
@@ -217,8 +220,9 @@ impl Structure<'_> {
         let is_refined = has_kinks || has_rows && !self.is_dense();
         let passes = NEWTON_PASSES * if is_refined { SPARSE_PENALTY } else { 1.0 };
         let (around, direct) = (passes * pass, self.factorisation(working, passes * self.pass()));
-        let by_products =
-            if self.is_opaque() { working.unwrap_or(self.variables()) as f64 * pass } else { 0.0 };
+        let is_formed =
+            self.problem.terms.iter().all(|term| !term.is_opaque() || term.has_a_formed_hessian());
+        let by_products = if !is_formed { working.unwrap_or(self.variables()) as f64 * pass } else { 0.0 };
         // Cones and halves take variables and rows of their own.
         let is_lifted =
             self.problem.nonsmooth.iter().any(|term| !self.convex || !matches!(term.0, Kink::Linear(_)));
@@ -243,8 +247,25 @@ impl Structure<'_> {
         let rows = self.matrices().map(Matrix::nrows).sum::<usize>() + of_sets + of_simplices;
         let (short, long) = (n.min(rows) as f64, n.max(rows) as f64);
         let cube = short.powi(3) / 3.0 / FLOPS_PER_READ;
+        // Beside any other curvature of its variables, a cone's Hessian has no inverse in closed form.
+        let is_added_to = self.problem.terms.iter().any(|term| {
+            matches!(term, Kind::Quadratic { .. }) || term.as_sum().is_some_and(|sum| sum.matrix.is_none())
+        });
+        let of_cone = |block: &Block| match block.shape {
+            Shape::Cone(Cone::Semidefinite { .. }) if is_added_to => (block.range.len() as f64).powi(3) / 3.0,
+            Shape::Cone(Cone::Semidefinite { order }) => FLOPS_OF_A_SPECTRUM * (order as f64).powi(3),
+            _ => 0.0,
+        };
+        // Sparse rows meet in a cone entry by entry.
+        let forming = match self.has_cones() && of_sets == 0 && !self.is_dense() {
+            true => SPARSE_PENALTY * (self.matrices().map(Matrix::stored).sum::<usize>() as f64).powi(2),
+            false => f64::INFINITY,
+        };
         match self.is_dense() || self.has_cones() || self.matrices().next().is_none() {
-            true => cube + short * short * long / FLOPS_PER_READ,
+            true => {
+                let of_cones: f64 = self.problem.blocks.iter().map(of_cone).sum();
+                cube + (forming.min(short * short * long) + of_cones) / FLOPS_PER_READ
+            }
             false if cube <= slight => cube,
             false => {
                 let own = self.fill.get().unwrap_or_else(|| {
@@ -321,9 +342,10 @@ impl Structure<'_> {
     }
 
     /// Whether the barrier method is all that it needs. That has no exact zeros in cones, and a Hessian that is known only by
-    /// its products takes one for each variable.
+    /// its products, or is that of a set of matrices, takes one for each variable.
     pub fn is_plainly_the_barriers(&self) -> bool {
-        let has_a_dear_hessian = self.is_opaque() && self.variables() as f64 > 2.0 * NEWTON_PASSES;
+        let has_a_dear_hessian = (self.is_opaque() || self.problem.spectral_set().is_some())
+            && self.variables() as f64 > 2.0 * NEWTON_PASSES;
         self.is_tiny() && !(self.is_repeated || self.has_shrinkage() || has_a_dear_hessian)
     }
 
@@ -347,12 +369,27 @@ impl Structure<'_> {
             Family::Barrier => unless(
                 self.any_shape(|shape| matches!(shape, Shape::Oracle(_))),
                 "a set that is known only by its oracle has no barrier",
-            )
-            .or_else(|| {
-                let is_too_large = self.has_cones() && !Direct::fits((self.barrier_form)(), self.halt);
-                unless(is_too_large, "its cones make the Newton system too large to factorise")
-            }),
+            ),
+            Family::Spectral => unless(
+                self.problem.spectral_set().is_none(),
+                "it needs one semidefinite cone, spectraplex or nuclear ball",
+            ),
         }
+    }
+
+    /// A method that `may_embed` a cone program finds that out as it orders the system.
+    pub(super) fn has_too_large_cones(&self, may_embed: bool) -> bool {
+        // A nuclear ball's cone has a row for each of its variables, and they are all coupled.
+        let is_vast = |block: &Block| {
+            matches!(block.shape, Shape::NuclearBall { .. })
+                && (block.range.len() as f64).powi(2) > 2.0 * MOST_ENTRIES
+        };
+        self.problem.blocks.iter().any(is_vast)
+            || self.has_cones() && {
+                let form = (self.barrier_form)();
+                !(may_embed && self.convex && super::homogeneous::suits(form)
+                    || Direct::fits(form, self.halt))
+            }
     }
 
     /// What keeps the bounds from having this barrier.

@@ -215,7 +215,7 @@ fn fahba_and_sahba_lower_the_potential_as_predicted_and_end_at_a_kkt_point() {
             &slice,
         );
         assert!(
-            s[0] > 0.0 && form.cones.iter().all(|(range, cone)| cone.dual_shortfall(&s[range.clone()]) < 0.0)
+            s[0] > 0.0 && form.cones.iter().all(|(range, cone)| cone.barrier(&s[range.clone()]).is_some())
         );
         assert!(dot(&s, &point.x) <= 2.0 * 6.0 * mu && (dot(&slice, &point.x) - 2.0).abs() < 1e-10);
     });

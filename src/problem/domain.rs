@@ -367,6 +367,14 @@ impl Shape {
         matches!(self, Self::L2Ball { .. } | Self::Spectraplex { .. } | Self::NuclearBall { .. })
     }
 
+    /// Whether it is a set of matrices that only their eigenvalues or singular values tell.
+    pub fn is_spectral(&self) -> bool {
+        matches!(
+            self,
+            Self::Spectraplex { .. } | Self::NuclearBall { .. } | Self::Cone(Cone::Semidefinite { .. })
+        )
+    }
+
     /// Whether a barrier method sees a cone in it.
     pub fn is_conic(&self) -> bool {
         self.is_curved() || matches!(self, Self::Cone(_))

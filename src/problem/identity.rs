@@ -40,7 +40,10 @@ impl Taker<'_> {
                 Kind::Quadratic { matrix, weight } => self.matrix(matrix, &[&(*weight).into()]),
                 Kind::Sum(sum) => self.sum(sum.curve.name(), sum),
                 Kind::Multinomial(own) => self.matrix(&own.features, &[&own.labels, &own.weight]),
-                Kind::Custom(custom) => self.print.numbers([custom.weight]),
+                Kind::Custom(custom) => {
+                    self.print.numbers([custom.weight]);
+                    custom.matrix().into_iter().for_each(|matrix| self.matrix(matrix, &[]));
+                }
             }
         }
         for (kink, sum) in &self.problem.nonsmooth {

@@ -1,9 +1,8 @@
 //! The smooth terms, as a solve sees them.
 
-use std::fmt;
 use std::ops::Range;
-use std::sync::Arc;
 
+use super::domain::Shared;
 use super::function::Edge;
 use super::{Curve, Kernels, Matrix, Multinomial, Objective, Substitution, Target, Values};
 use crate::ranks::Ranks;
@@ -28,17 +27,41 @@ pub(crate) struct Sum {
     pub weight: Values,
 }
 
-#[derive(Clone)]
+/// A multiple of a function that the host evaluates.
+#[derive(Clone, Debug)]
 pub(crate) struct Custom {
-    pub objective: Arc<dyn Objective>,
+    pub function: HostFunction,
     pub weight: f64,
-    /// The variables of X, if it is −ln det X.
-    pub log_det: Option<Range<usize>>,
 }
 
-impl fmt::Debug for Custom {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Custom").field("weight", &self.weight).finish_non_exhaustive()
+#[derive(Clone, Debug)]
+pub(crate) enum HostFunction {
+    Own(Shared<dyn Objective>),
+    /// −ln det X, where the packed X is a multiple of some variables, or is Bx.
+    LogDet {
+        variables: Range<usize>,
+        factor: f64,
+    },
+    LogDetOfImage(Matrix),
+}
+
+impl Custom {
+    pub fn is_log_det(&self) -> bool {
+        !matches!(self.function, HostFunction::Own(_))
+    }
+
+    pub fn matrix(&self) -> Option<&Matrix> {
+        if let HostFunction::LogDetOfImage(matrix) = &self.function { Some(matrix) } else { None }
+    }
+
+    pub fn is_convex(&self) -> bool {
+        self.weight >= 0.0
+            && if let HostFunction::Own(own) = &self.function { own.0.is_convex() } else { true }
+    }
+
+    /// That of the function without its weight.
+    pub fn self_concordance(&self) -> Option<(f64, f64)> {
+        if let HostFunction::Own(own) = &self.function { own.0.self_concordance() } else { Some((2.0, 3.0)) }
     }
 }
 
@@ -49,6 +72,7 @@ impl Kind {
             Self::Quadratic { .. } => "quadratic",
             Self::Sum(sum) => sum.curve.name(),
             Self::Multinomial(_) => "multinomial",
+            Self::Custom(own) if own.is_log_det() => "neg-log-det",
             Self::Custom(_) => "the function",
         }
     }
@@ -102,6 +126,44 @@ impl Kind {
         ))
     }
 
+    /// Its variables and its weight, if it is a convex −ln det of some variables.
+    pub fn as_log_det(&self) -> Option<(Range<usize>, f64)> {
+        match self {
+            Self::Custom(Custom { function: HostFunction::LogDet { variables, .. }, weight })
+                if *weight > 0.0 =>
+            {
+                Some((variables.clone(), *weight))
+            }
+            _ => None,
+        }
+    }
+
+    /// The matrix whose columns go with the variables, also if the term is opaque.
+    pub fn any_matrix(&self) -> Option<&Matrix> {
+        if let Self::Custom(own) = self { own.matrix() } else { self.matrix() }
+    }
+
+    /// Whether it is opaque, but has a Hessian that dense products can form.
+    pub fn has_a_formed_hessian(&self) -> bool {
+        self.is_opaque() && self.any_matrix().is_some_and(Matrix::is_dense)
+    }
+
+    /// The numbers that the gradient of an opaque term takes as long as, as far as that is known.
+    pub fn opaque_reads(&self) -> f64 {
+        // An inverse takes about the cube of the order.
+        let of_inverse = |len: usize| (len as f64).powf(1.5);
+        match self {
+            Self::Multinomial(own) => own.reads(),
+            Self::Custom(Custom { function: HostFunction::LogDet { variables, .. }, .. }) => {
+                of_inverse(variables.len())
+            }
+            Self::Custom(own) => {
+                own.matrix().map_or(0.0, |matrix| matrix.reads() + of_inverse(matrix.nrows()))
+            }
+            _ => 0.0,
+        }
+    }
+
     pub fn as_multinomial(&self) -> Option<&Multinomial> {
         if let Self::Multinomial(own) = self { Some(own) } else { None }
     }
@@ -128,7 +190,9 @@ impl Kind {
                     [&sum.target, &sum.parameter].map(|values| extend(values, values.at(0)));
                 Self::Sum(Sum { weight: extend(&sum.weight, 0.0), target, parameter, ..sum.clone() })
             }
-            Self::Custom(_) if total > variables => Substitution::padding(variables, total).term(self),
+            Self::Custom(own) if total > variables && !own.is_log_det() => {
+                Substitution::padding(variables, total).term(self)
+            }
             other => other.clone(),
         }
     }
@@ -159,7 +223,7 @@ impl Kind {
 
     /// The number of variables, if the term's data shows it.
     pub fn variables(&self) -> Option<usize> {
-        self.matrix().map(Matrix::ncols).or_else(|| match self {
+        self.any_matrix().map(Matrix::ncols).or_else(|| match self {
             Self::Linear { coefficients } => coefficients.count(),
             Self::Sum(sum) => sum.target.count().or(sum.weight.count()),
             _ => None,

@@ -30,7 +30,7 @@ pub use domain::{Barrier, Domain, Oracle};
 pub(crate) use domain::{Block, Cone, Shape, Simplices, limits, triangle};
 pub(crate) use function::{Curve, Decay, Hint, Infimum, Kernels, NAMES as FUNCTION_NAMES, Target};
 pub use function::{Function, OwnFunction};
-pub(crate) use kind::{Custom, Kind, Sum};
+pub(crate) use kind::{Custom, HostFunction, Kind, Sum};
 pub(crate) use kink::Kink;
 pub(crate) use margins::{Margin, Margins, RUN, Run};
 pub use matrix::Matrix;
@@ -150,6 +150,12 @@ impl Problem {
         self.budgeted_shape().filter(|_| self.row_bounds().all(|[lower, upper]| lower == upper))
     }
 
+    /// The domain's one set, if it is spectral.
+    pub(crate) fn spectral_set(&self) -> Option<&Shape> {
+        let [Block { shape, .. }] = &self.blocks[..] else { return None };
+        shape.is_spectral().then_some(shape)
+    }
+
     /// The set that a variable lies in.
     pub(crate) fn shape_of(&self, index: usize) -> &Shape {
         &self.blocks[self.blocks.partition_point(|block| block.range.end <= index)].shape
@@ -179,7 +185,7 @@ impl Problem {
         let of_terms = self
             .terms
             .iter()
-            .filter_map(|term| term.matrix().or(term.as_multinomial().map(|own| &own.features)))
+            .filter_map(|term| term.any_matrix().or(term.as_multinomial().map(|own| &own.features)))
             .chain(self.nonsmooth.iter().filter_map(|term| term.1.matrix.as_ref()));
         of_terms.chain(self.constraints.iter().map(|rows| &rows.matrix)).map(Matrix::stored).sum()
     }

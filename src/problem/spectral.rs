@@ -7,8 +7,7 @@ use faer::{Mat, Side};
 use super::Objective;
 use super::symmetric::{order_of, pack, unpacked};
 
-/// Σ λᵢᵖ over the eigenvalues of the positive definite matrix packed in some of the variables, or
-/// −Σ ln λᵢ for p = 0.
+/// Σ λᵢᵖ over the eigenvalues of the positive definite matrix packed in some of the variables.
 pub(super) struct Spectral {
     pub variables: Range<usize>,
     pub exponent: f64,
@@ -17,10 +16,8 @@ pub(super) struct Spectral {
 impl Spectral {
     /// φ(λ), φ′(λ) and φ″(λ).
     fn derivatives(&self, lambda: f64) -> [f64; 3] {
-        match self.exponent {
-            0.0 => [-lambda.ln(), -1.0 / lambda, lambda.powi(-2)],
-            p => [lambda.powf(p), p * lambda.powf(p - 1.0), p * (p - 1.0) * lambda.powf(p - 2.0)],
-        }
+        let p = self.exponent;
+        [lambda.powf(p), p * lambda.powf(p - 1.0), p * (p - 1.0) * lambda.powf(p - 2.0)]
     }
 
     fn matrix(&self, packed: &[f64]) -> Mat<f64> {
@@ -73,9 +70,5 @@ impl Objective for Spectral {
 
     fn is_convex(&self) -> bool {
         self.exponent <= 0.0 || self.exponent >= 1.0
-    }
-
-    fn self_concordance(&self) -> Option<(f64, f64)> {
-        (self.exponent == 0.0).then_some((2.0, 3.0))
     }
 }

@@ -1,10 +1,10 @@
 //! Changes of variables in which each new variable feeds one old one.
 
-use std::ops::Range;
 use std::sync::Arc;
 
+use super::domain::Shared;
 use super::sparse::Csr;
-use super::{Custom, Kind, Matrix, Objective, Sum};
+use super::{Custom, HostFunction, Kind, Matrix, Objective, Sum};
 
 /// x = Σₖ factorsₖ · uₖ · e(indicesₖ), for new variables u.
 ///
@@ -94,18 +94,30 @@ impl Substitution {
             }
             Kind::Sum(sum) => Kind::Sum(self.sum(sum)),
             Kind::Multinomial(own) => Kind::Multinomial(own.substituted(self)),
-            Kind::Custom(Custom { objective, weight, log_det }) => {
-                let composed = Composed { inner: Arc::clone(objective), map: self.clone() };
-                let stays = |range: &Range<usize>| {
-                    range.clone().all(|i| {
-                        self.indices.get(i) == Some(&i) && self.factors[i] == self.factors[range.start]
-                    })
-                };
-                Kind::Custom(Custom {
-                    objective: Arc::new(composed),
-                    weight: *weight,
-                    log_det: log_det.clone().filter(stays),
-                })
+            Kind::Custom(own) => Kind::Custom(Custom { function: self.function(&own.function), ..*own }),
+        }
+    }
+
+    fn function(&self, function: &HostFunction) -> HostFunction {
+        match function {
+            HostFunction::Own(own) => {
+                HostFunction::Own(Shared(Arc::new(Composed { inner: Arc::clone(&own.0), map: self.clone() })))
+            }
+            HostFunction::LogDetOfImage(matrix) => HostFunction::LogDetOfImage(self.matrix(matrix)),
+            HostFunction::LogDet { variables, factor } => {
+                let feeding = || (0..).zip(self.pairs()).filter(|own| variables.contains(&own.1.0));
+                let (first, (_, shared)) = feeding().next().unwrap_or_default();
+                if shared > 0.0 && feeding().eq((first..).zip(variables.clone().map(|i| (i, shared)))) {
+                    return HostFunction::LogDet {
+                        variables: first..first + variables.len(),
+                        factor: factor * shared,
+                    };
+                }
+                let mut columns = Csr::with_width(variables.len());
+                for (i, own) in self.pairs() {
+                    columns.push_row(variables.contains(&i).then(|| (i - variables.start, factor * own)));
+                }
+                HostFunction::LogDetOfImage(Matrix::sparse(columns).transposed())
             }
         }
     }

@@ -31,12 +31,27 @@ pub(crate) fn order_of(len: usize) -> Option<usize> {
 
 pub(crate) fn pack(order: usize, entry: impl Fn(usize, usize) -> f64) -> Vec<f64> {
     let packed = |(i, j)| if i == j { entry(i, i) } else { (entry(i, j) + entry(j, i)) / SQRT_2 };
-    (0..order).flat_map(|j| (0..=j).map(move |i| (i, j))).map(packed).collect()
+    let mut all = Vec::with_capacity(super::triangle(order));
+    (0..order).for_each(|j| all.extend((0..j + 1).map(|i| packed((i, j)))));
+    all
+}
+
+/// The identity of the order whose triangle has this many entries.
+pub(crate) fn identity(len: usize) -> Vec<f64> {
+    let mut packed = vec![0.0; len];
+    (0..).map(|i| position(i, i).0).take_while(|&place| place < len).for_each(|place| packed[place] = 1.0);
+    packed
 }
 
 /// Where an entry is packed, and the factor that it is packed with.
 pub(crate) fn position(i: usize, j: usize) -> (usize, f64) {
     (super::triangle(i.max(j)) + i.min(j), if i == j { 1.0 } else { SQRT_2 })
+}
+
+/// The row and the column of the upper triangle that are packed at a place.
+pub(crate) fn indices(place: usize) -> (usize, usize) {
+    let col = ((8 * place + 1).isqrt() - 1) / 2;
+    (place - super::triangle(col), col)
 }
 
 pub(crate) fn unpacked(packed: &[f64], i: usize, j: usize) -> f64 {

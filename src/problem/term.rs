@@ -3,10 +3,11 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::domain::Shared;
 use super::function::Edge;
 use super::spectral::Spectral;
 use super::symmetric::{order_of, require_symmetric, symmetric_part};
-use super::{Custom, Function, Kind, Kink, Matrix, Multinomial, Problem, Sum, Target, Values};
+use super::{Custom, Function, HostFunction, Kind, Kink, Matrix, Multinomial, Problem, Sum, Target, Values};
 use crate::error::{Error, Result, ensure};
 
 /// A user's own smooth function of all the variables. It is evaluated on the host.
@@ -195,13 +196,11 @@ impl Term {
         Self { is_multinomial: true, ..Kind::Sum(Sum::squares(1.0.into())).into() }
     }
 
-    /// −ln det X, for the symmetric matrix [packed](crate::pack_symmetric) in these variables.
+    /// −ln det X, for the symmetric matrix [packed](crate::pack_symmetric) in these variables. With a [`matrix`](Self::matrix)
+    /// B, X is packed in Bx, and the range is that of all its rows.
     pub fn neg_log_det(variables: Range<usize>) -> Self {
-        let objective = Arc::new(Spectral { variables: variables.clone(), exponent: 0.0 });
-        Self {
-            packed: Some(variables.clone()),
-            ..Kind::Custom(Custom { objective, weight: 1.0, log_det: Some(variables) }).into()
-        }
+        let function = HostFunction::LogDet { variables: variables.clone(), factor: 1.0 };
+        Self { packed: Some(variables), ..Kind::Custom(Custom { function, weight: 1.0 }).into() }
     }
 
     /// Σ λᵢᵖ over the eigenvalues of the positive definite matrix packed in these variables.
@@ -214,7 +213,7 @@ impl Term {
 
     /// The user's own function.
     pub fn custom(objective: impl Objective + 'static) -> Self {
-        Kind::Custom(Custom { objective: Arc::new(objective), weight: 1.0, log_det: None }).into()
+        Kind::Custom(Custom { function: HostFunction::Own(Shared(Arc::new(objective))), weight: 1.0 }).into()
     }
 
     /// Applies the function to the entries of Bx.
@@ -222,6 +221,9 @@ impl Term {
     pub fn matrix(mut self, matrix: impl Into<Matrix>) -> Self {
         match &mut self.kind {
             Kind::Sum(sum) => sum.matrix = Some(matrix.into()),
+            Kind::Custom(own) if own.is_log_det() => {
+                own.function = HostFunction::LogDetOfImage(matrix.into())
+            }
             _ => self.misuse = Some("`matrix`"),
         }
         self
@@ -377,7 +379,14 @@ impl Term {
 
     pub(crate) fn validate(&self, variables: usize) -> Result<()> {
         self.require_proper_use()?;
-        if let Some(Range { start, end }) = self.packed {
+        if let Some((range, rows)) = self.packed.clone().zip(self.kind.any_matrix().map(Matrix::nrows)) {
+            ensure!(range.start == 0, "neg-log-det takes no `offset` beside a `matrix`");
+            ensure!(
+                range.end == rows && order_of(rows).is_some(),
+                "`matrix` has {rows} rows, but a triangle of this `order` has {} entries",
+                range.end
+            );
+        } else if let Some(Range { start, end }) = self.packed {
             let fits = start < end && end <= variables && order_of(end - start).is_some();
             ensure!(
                 fits,
@@ -385,7 +394,7 @@ impl Term {
                 start.saturating_add(1)
             );
         }
-        if let Some(matrix) = self.kind.matrix() {
+        if let Some(matrix) = self.kind.any_matrix() {
             let cols = matrix.ncols();
             ensure!(
                 self.is_multinomial || cols == variables,

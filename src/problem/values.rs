@@ -87,6 +87,7 @@ impl Values {
             }
         };
         parallel::for_chunks(x, 4 * parallel::GRAIN, |first, x| match (&lower.0, &upper.0) {
+            (Spread::Uniform(f64::NEG_INFINITY), Spread::Uniform(f64::INFINITY)) => {}
             (&Spread::Uniform(lower), &Spread::Uniform(upper)) => {
                 x.iter_mut().for_each(|x| *x = nearest(*x, lower, upper))
             }

@@ -5,13 +5,13 @@ use super::choice::Choice;
 use super::diagnose::{Auxiliary, Finding, Inspector};
 use super::plan::{Attempt, Start};
 use super::race::{Race, SideWatch};
-use super::rewrite::Rewriting;
+use super::rewrite::{Balancing, Rewriting};
 use super::standardise::Standardised;
 use super::task::Task;
 use super::{Certificate, Device};
 use crate::backend::{Backend, Team};
 use crate::halt::Stop;
-use crate::method::{Assessment, Driver, Infinite, Launch, Model, Point, Polish, Solver, Structure};
+use crate::method::{Assessment, Driver, Launch, Model, NoStart, Point, Polish, Solver, Structure};
 
 /// A point that passes is kept, while the method goes on for up to so many more certificates to find
 /// a better one: if its variables are not yet on their bounds, or if only a floor of the scale lets it pass.
@@ -32,11 +32,21 @@ pub(super) struct Outcome {
     /// Whether it was stopped on its way to a point that misses the rows which were left out.
     pub misses_side_rows: bool,
     pub finding: Option<Finding>,
+    /// The x that it stalled at, if scaling within its cones would change the problem.
+    pub unbalanced: Option<Vec<f64>>,
 }
 
 impl Outcome {
     fn new(stop: Stop, candidate: Option<Candidate>, resume: Option<Point>) -> Self {
-        Self { stop, candidate, resume, is_outpaced: false, misses_side_rows: false, finding: None }
+        Self {
+            stop,
+            candidate,
+            resume,
+            is_outpaced: false,
+            misses_side_rows: false,
+            finding: None,
+            unbalanced: None,
+        }
     }
 }
 
@@ -65,8 +75,11 @@ impl Examiner<'_> {
     /// This point, if it is the answer. No interior point reaches the apex of a cone, and no polish takes one there.
     fn guess(&self, point: Point) -> Option<Candidate> {
         // An auxiliary program is asked for a point inside.
-        let may_be = self.task.certifier.convex && !self.task.is_auxiliary();
-        may_be.then(|| self.task.certify(point)).filter(|candidate| self.task.certifier.passes(candidate))
+        let certifier = &self.task.certifier;
+        let may_be = certifier.convex
+            && !self.task.is_auxiliary()
+            && certifier.infeasibility(&point.x) <= certifier.tolerance;
+        may_be.then(|| self.task.certify(point)).filter(|candidate| certifier.passes(candidate))
     }
 
     /// The method's point, polished if that will do, and for how many certificates a better one is worth waiting.
@@ -114,7 +127,7 @@ pub(super) fn attempt(
     (standardised, given): (&Standardised, Option<&Point>),
     backend: &dyn Backend,
     driver: &mut Driver<'_>,
-) -> Result<Outcome, Infinite> {
+) -> Result<Outcome, NoStart> {
     let (method, halt, certifier) = (attempt.choice.description, driver.halt, &task.certifier);
     let examiner = Examiner { task, standardised, is_second_order: method.is_second_order };
     let (sign, constant) = task.as_posed();
@@ -182,8 +195,8 @@ pub(super) fn attempt(
         (Race::new(estimate.course, certifier.tolerance), false, None);
     let (mut side_watch, mut misses_side_rows) = (SideWatch::new(), false);
 
-    // On a small problem the programs of the diagnosis take no time, and ranks share no search.
-    let may_inspect = task.may_diagnose() && !structure.is_tiny();
+    // On a small polyhedron the programs of the diagnosis take no time, and ranks share no search.
+    let may_inspect = task.may_diagnose() && (!structure.is_tiny() || structure.has_cones());
     let mut inspector = may_inspect.then(|| Inspector::new(task, auxiliary, halt, structure.pass()));
     let watch = |solver: &(dyn Solver + '_), assessment: &Assessment, iteration| {
         if may_be_lost && iteration >= next_rescue {
@@ -225,9 +238,12 @@ pub(super) fn attempt(
         && !misses_side_rows
         && finding.is_none()
         && !best.as_ref().is_some_and(|best| certifier.passes(best));
+    let unbalanced = (is_open && method.is_second_order && !standardised.form().cones.is_empty())
+        .then(|| standardised.back(solver.latest()).x)
+        .filter(|x| x.iter().all(|x| x.is_finite()) && Balancing::would_change(task.problem(), x));
     if let Some(inspector) = inspector.as_mut().filter(|_| is_open && !backend.traits().is_single()) {
         let misses_rows = driver.latest.infeasibility > certifier.tolerance || driver.latest.error().is_nan();
         finding = inspector.conclude(halt.spent() - before, misses_rows, standardised.back(solver.latest()));
     }
-    Ok(Outcome { stop, candidate: best, resume, is_outpaced, misses_side_rows, finding })
+    Ok(Outcome { stop, candidate: best, resume, is_outpaced, misses_side_rows, finding, unbalanced })
 }

@@ -3,8 +3,8 @@
 use faer::MatMut;
 
 use crate::geometry::combination;
+use crate::geometry::dense::is_positive;
 use crate::halt::{FLOPS_PER_ENTRY, Halt};
-use crate::method::linalg::dense::is_positive;
 use crate::method::linalg::ldlt::{Ldlt, Pivoting, lower_triangle};
 use crate::method::linalg::ordering::Order;
 use crate::parallel;
@@ -20,7 +20,7 @@ pub(super) fn is_convex(problem: &Problem, halt: &Halt) -> bool {
     let others_are = problem.terms.iter().all(|term| match term {
         Kind::Linear { .. } | Kind::Multinomial(_) => true,
         Kind::Sum(sum) => sum.weight.all(|weight| weight >= 0.0) && sum.curve.is_convex(),
-        Kind::Custom(custom) => custom.weight >= 0.0 && custom.objective.is_convex(),
+        Kind::Custom(custom) => custom.is_convex(),
         Kind::Quadratic { matrix, weight } => {
             quadratics.push((*weight, matrix.clone()));
             true

@@ -11,10 +11,10 @@ use super::plan::{Attempt, Condition, Start, Step};
 use super::rewrite::Rewriting;
 use super::standardise::{Options, Standardised};
 use super::task::{Role, Task};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::halt::{FLOPS_PER_ENTRY, Stop};
-use crate::method::{Description, Driver, Family, Infinite, Method, Point};
-use crate::problem::Constraints;
+use crate::method::{Description, Driver, Family, Infinite, Method, NoStart, Point};
+use crate::problem::{Constraints, Part};
 
 /// The error below which a point is a better start than none.
 const NEARLY: f64 = 0.1;
@@ -63,6 +63,7 @@ struct State {
     has_reduced: bool,
     is_diagnosed: bool,
     relaxed: Option<Vec<Constraints>>,
+    unbalanced: Option<Vec<f64>>,
     finding: Option<Finding>,
     /// Why the first attempt that found no start did not.
     infinite: Option<Infinite>,
@@ -152,6 +153,7 @@ impl State {
             Condition::NearlySolved => self.is_nearly_solved(),
             Condition::BigMWasDropped => self.has_dropped_big_m,
             Condition::WasReduced => self.has_reduced,
+            Condition::IsUnbalanced => self.unbalanced.is_some(),
             Condition::RowsNearlyAgree => self.relaxed.is_some(),
         }
     }
@@ -171,7 +173,11 @@ impl State {
             return Some(standardised);
         }
         let (certifier, halt) = (Arc::clone(&task.certifier), driver.halt.clone());
-        let options = (attempt.options, self.relaxed.clone().filter(|_| attempt.options.is_relaxed));
+        let options = (
+            attempt.options,
+            self.relaxed.clone().filter(|_| attempt.options.is_relaxed),
+            self.unbalanced.take().filter(|_| attempt.options.balances > 0),
+        );
         let method = (attempt.choice.description, task.settings.constants());
         let rewritten: usize = task.problem().constraints.iter().map(|rows| rows.matrix.stored()).sum();
         let entries = if attempt.options.is_split { task.problem().stored() } else { rewritten };
@@ -217,8 +223,16 @@ impl State {
         self.standardised = Some(((plan.choice.description, plan.options), standardised));
         (self.resume, self.has_stalled) = (start, true);
         match ran {
-            Some(Ok(Outcome { stop, candidate, resume, is_outpaced, misses_side_rows, finding })) => {
-                self.misses_side_rows = misses_side_rows;
+            Some(Ok(Outcome {
+                stop,
+                candidate,
+                resume,
+                is_outpaced,
+                misses_side_rows,
+                finding,
+                unbalanced,
+            })) => {
+                (self.misses_side_rows, self.unbalanced) = (misses_side_rows, unbalanced);
                 let point = || candidate.as_ref().map(|candidate| candidate.point.clone());
                 self.outpaced
                     .extend(is_outpaced.then(|| (std::ptr::from_ref(plan.choice.description), point())));
@@ -231,7 +245,13 @@ impl State {
                 self.best = self.best.take().into_iter().chain(found).reduce(better);
                 return Ok(stop);
             }
-            Some(Err(infinite)) if place == placement.in_place_of(place) => {
+            Some(Err(NoStart::TooLarge)) if self.best.is_none() && halt.reason().is_none() => {
+                let cause = format!(
+                    "{method} cannot start: the factor of its Newton system is too large for the free memory"
+                );
+                return Err(task.problem().origin.blame(Part::Whole, Error::input(cause)));
+            }
+            Some(Err(NoStart::Infinite(infinite))) if place == placement.in_place_of(place) => {
                 _ = self.infinite.get_or_insert(infinite)
             }
             _ => {}

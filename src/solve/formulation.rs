@@ -7,7 +7,7 @@ use super::rewrite::{Epigraph, Stack};
 use super::units::{Outliers, Units};
 use crate::error::Result;
 use crate::halt::Halt;
-use crate::problem::{Block, Kink, Problem, Shape, Sum};
+use crate::problem::{Block, Cone, Kind, Kink, Problem, Shape, Sum};
 
 #[derive(Clone)]
 pub(super) struct Formulation {
@@ -82,6 +82,23 @@ impl Formulation {
         let side_rows = Some(exact.push(SideRows::of(&self.canonical, with_equalities))?);
         Some(Self { side_rows, centring: self.centring.clone(), ..Self::as_it_stands(exact) })
             .filter(Self::is_native)
+    }
+
+    /// Without the semidefinite cones that a −ln det keeps its matrix inside anyway, if that leaves a box without rows.
+    pub fn unconstrained(&self) -> Option<Self> {
+        let mut exact = self.exact.clone();
+        let Problem { terms, blocks, .. } = &mut exact.problem;
+        for (variables, _) in terms.iter().filter_map(Kind::as_log_det) {
+            let is_implied = |own: &&mut Block| {
+                own.range == variables && matches!(own.shape, Shape::Cone(Cone::Semidefinite { .. }))
+            };
+            let free = Shape::Box { lower: f64::NEG_INFINITY.into(), upper: f64::INFINITY.into() };
+            blocks.iter_mut().filter(is_implied).for_each(|block| block.shape = free.clone());
+        }
+        let gains =
+            exact.problem.is_on_a_box() && !self.canonical.is_on_a_box() && self.canonical.rows() == 0;
+        Some(Self { centring: self.centring.clone(), ..Self::as_it_stands(exact) })
+            .filter(|own| gains && own.is_native())
     }
 
     /// With every kink in an epigraph, so that any method takes it.

@@ -101,7 +101,9 @@ fn relaxation(
     // Beside a concave penalty, too, a stationary point that meets the rows is the answer.
     let may_be = (convex || !canonical.canonical.nonsmooth.is_empty())
         && request.settings.method == Method::Auto
-        && request.role != Role::Auxiliary;
+        && request.role != Role::Auxiliary
+        // The rows of a matrix may be all that bounds its trace.
+ && canonical.canonical.spectral_set().is_none();
     (may_be && canonical.canonical.rows() > 0 && !request.given.is_split() && canonical.is_native())
         .then_some(())?;
     let first = |formulation: &Formulation| {
@@ -129,7 +131,10 @@ fn carry_out(request: Request<'_>, place: &Placer<'_>, driver: &mut Driver<'_>) 
     let has_kinks = !canonical.canonical.nonsmooth.is_empty();
     let native = (has_kinks && choice::may_keep_kinks(settings.method) && canonical.is_native())
         .then(|| canonical.clone());
-    let formulations = relaxation(request, &canonical, convex, halt).into_iter().chain(native);
+    let unconstrained =
+        (convex && choice::may_keep_kinks(settings.method)).then(|| canonical.unconstrained()).flatten();
+    let formulations =
+        relaxation(request, &canonical, convex, halt).into_iter().chain(unconstrained).chain(native);
     let solve = |problem: &Problem, settings: &Settings| auxiliary(problem, settings, halt);
     let (mut best, mut usage, mut hint) = (None::<(Task<'_>, Ending)>, None, None::<Point>);
     for formulation in formulations.chain(std::iter::once_with(|| canonical.smooth())) {

@@ -9,12 +9,15 @@ use super::standardise::Options;
 use super::task::Task;
 use super::units::Outliers;
 use crate::method::Course;
+use crate::problem::Shape;
 
 /// A second-order method that needs more steps than this is crawling.
 const MOST_SECOND_ORDER_STEPS: usize = 500;
 /// Methods that may well fail take turns. In each round they race against this many times more work.
 const ESCALATION: f64 = 8.0;
 const MOST_ROUNDS: usize = 4;
+/// A point at which a method stalls may be too far from the answer to balance its cones at once.
+const MOST_BALANCES: u8 = 2;
 
 pub(super) enum Step {
     Attempt(Attempt),
@@ -65,6 +68,8 @@ pub(super) enum Condition {
     WasReduced,
     /// The diagnosis found that the rows disagree, but by less than the tolerance.
     RowsNearlyAgree,
+    /// The attempt before it stalled at a point whose entries in a cone are far apart.
+    IsUnbalanced,
 }
 
 /// The choices in their order, each with whether it has had a turn before.
@@ -147,6 +152,16 @@ pub(super) fn steps(task: &Task<'_>, choices: &[Choice], places: &[Place]) -> Ve
         last.choice.description.is_second_order,
         attempts.into_iter().map(Step::Attempt).collect::<Vec<_>>(),
     );
+    let has_cones = task.problem().blocks.iter().any(|block| matches!(block.shape, Shape::Cone(_)));
+    for balances in (1..=MOST_BALANCES).filter(|_| is_thorough && has_cones) {
+        let reason = "the cones' sides may need scaling against each other";
+        steps.push(again(
+            Options { balances, ..Options::PLAIN },
+            Start::Given,
+            Condition::IsUnbalanced,
+            reason,
+        ));
+    }
     steps.push(again(
         literal,
         Start::Given,

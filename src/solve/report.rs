@@ -54,5 +54,6 @@ pub(super) fn solution(task: &Task<'_>, Ending { best, stop, finding, .. }: Endi
         proof,
         method: best.method,
         run,
+        set: given.spectral_set().filter(|_| given.origin.posed != Posed::Dual).cloned(),
     }
 }

@@ -1,6 +1,6 @@
 //! What a run returns.
 
-use nalgebra::DVector;
+use nalgebra::{DMatrix, DVector};
 use serde::Serialize;
 
 use super::{Device, Precision};
@@ -8,6 +8,7 @@ use crate::backend::gpu::GpuUsage;
 use crate::halt::Stop;
 use crate::method::{Method, Progress};
 use crate::named::named_enum;
+use crate::problem::Shape;
 
 named_enum! {
     /// How a run ended.
@@ -152,4 +153,16 @@ pub struct Solution {
     /// What the run used.
     #[serde(flatten)]
     pub run: Run,
+    /// The domain, if it is one set of matrices.
+    #[serde(skip)]
+    pub(super) set: Option<Shape>,
+}
+
+impl Solution {
+    /// On a semidefinite cone, a spectraplex or a nuclear ball: the L and R with the fewest columns for which `x` is L·Rᵀ.
+    /// Their columns are orthogonal, with the longest first, and R is L if the matrix is symmetric.
+    pub fn factors(&self) -> Option<(DMatrix<f64>, DMatrix<f64>)> {
+        let factors = self.set.as_ref()?.factors(self.x.as_slice())?;
+        Some(factors.map(|own| DMatrix::from_fn(own.nrows(), own.ncols(), |i, k| own[(i, k)])).into())
+    }
 }

@@ -3,8 +3,8 @@
 use super::certificate::Certifier;
 use super::presolve::{FixedVariables, program, without_fixed_columns};
 use super::rewrite::{
-    Dual, LARGE, Lifting, Rewriting, Scaling, ScalingMode, Split, Stack, compress, without_far_limits,
-    without_prohibitive_costs, without_wide_balls,
+    Balancing, Dual, LARGE, Lifting, Rewriting, Scaling, ScalingMode, Split, Stack, compress,
+    without_far_limits, without_prohibitive_costs, without_wide_balls,
 };
 use super::units::{Outliers, Units};
 use crate::halt::Halt;
@@ -20,11 +20,18 @@ pub(super) struct Options {
     pub is_reduced: bool,
     /// Whether the rows are those that the diagnosis has made to agree.
     pub is_relaxed: bool,
+    /// How many times the cones have been balanced at the point where an attempt stalled.
+    pub balances: u8,
 }
 
 impl Options {
-    pub const PLAIN: Self =
-        Self { outliers: Outliers::StandForInfinity, is_split: false, is_reduced: false, is_relaxed: false };
+    pub const PLAIN: Self = Self {
+        outliers: Outliers::StandForInfinity,
+        is_split: false,
+        is_reduced: false,
+        is_relaxed: false,
+        balances: 0,
+    };
     pub const REDUCED: Self = Self { is_reduced: true, ..Self::PLAIN };
 }
 
@@ -51,17 +58,18 @@ fn scaling_mode(method: &Description, problem: &Problem) -> ScalingMode {
 impl Standardised {
     pub fn new(
         certifier: &Certifier,
-        (options, relaxed): (Options, Option<Vec<Constraints>>),
+        (options, relaxed, unbalanced): (Options, Option<Vec<Constraints>>, Option<Vec<f64>>),
         (method, constants): (&Description, Constants),
         halt: &Halt,
     ) -> Self {
         let constraints = relaxed.unwrap_or_else(|| certifier.problem.constraints.clone());
         let mut stack = Stack::new(Problem { constraints, ..certifier.problem.clone() });
+        let is_balanced = stack.push(unbalanced.map(|x| Balancing::of(&stack.problem, &x))).is_some();
         let dual =
             stack.push((method.recasting == Recasting::Dual).then(|| Dual::of(&stack.problem)).flatten());
         let is_dual = dual.is_some();
         stack.push(options.is_split.then(|| Split::of(&stack.problem)));
-        let is_other = is_dual || options.is_split || options.outliers == Outliers::AreMeant;
+        let is_other = is_dual || is_balanced || options.is_split || options.outliers == Outliers::AreMeant;
         let own = is_other.then(|| match dual.filter(|_| !(method.needs_scaling)(&stack.problem)) {
             Some(dual) => dual.units(&certifier.units, &stack.problem),
             None => Units::of(&stack.problem, options.outliers, halt),
@@ -81,7 +89,8 @@ impl Standardised {
             (if is_dual { -1.0 } else { 1.0 }, false, Vec::new());
         // The constants of a paper's method hold in the user's units.
         if method.is_second_order || !constants.have_units() {
-            let may_drop = options.outliers == Outliers::StandForInfinity;
+            let may_drop =
+                options.outliers == Outliers::StandForInfinity && method.family != Family::Spectral;
             // An oracle needs every bound that there is, and so may a kernel that was asked for.
             let may_open = may_drop && method.family != Family::Oracle && constants.kernel.is_none();
             let without_balls = (may_open && method.family == Family::Barrier)
@@ -117,7 +126,7 @@ impl Standardised {
         {
             lifting.form.take_penalties(&stack.problem);
         }
-        if method.family == Family::Plain {
+        if matches!(method.family, Family::Plain | Family::Spectral) {
             let (n, all) = (stack.problem.variables, lifting.form.variables);
             let kept = fixings.iter().fold(sizes.variables, |sizes, fixed| fixed.of_kept(sizes));
             // A simplex's slack is as large as any of its variables.

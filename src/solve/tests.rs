@@ -179,7 +179,7 @@ fn every_method_works_across_chunk_edges() {
         let Step::Attempt(first) = &steps[0] else { panic!("a plan begins with an attempt") };
         let posed = Standardised::new(
             &task.certifier,
-            (Options::PLAIN, None),
+            (Options::PLAIN, None, None),
             (first.choice.description, settings.constants()),
             &halt,
         );

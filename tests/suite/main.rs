@@ -19,6 +19,7 @@ mod invariance;
 mod kinks;
 mod lp;
 mod manual;
+mod matrices;
 mod models;
 mod mpi;
 mod mps;

@@ -5,7 +5,7 @@ use dikin::{Device, Domain, Function, Matrix, Method, Precision, Problem, Settin
 use crate::families::{log_likelihood, returns};
 use crate::support::{Random, apply, assert_optimum, assert_refused, dense, devices, dot, has_gpu, settings};
 
-/// Every method that takes a portfolio. The others need a linear objective, a box, a separable objective or a quadratic one.
+/// Every method that takes a portfolio. The others need a linear objective, a box, a separable objective, a quadratic one or a matrix.
 fn small_portfolio() -> (Problem, impl Iterator<Item = Method>) {
     let matrix: Vec<f64> = returns(20, 6, 3).iter().map(|ratio| ratio.powi(4)).collect();
     let unfit = [
@@ -14,6 +14,7 @@ fn small_portfolio() -> (Problem, impl Iterator<Item = Method>) {
         Method::QuasiNewton,
         Method::DualNewton,
         Method::Pdhg,
+        Method::LowRank,
     ];
     (log_likelihood(20, &matrix), Method::ALL.iter().copied().filter(move |method| !unfit.contains(method)))
 }

@@ -42,7 +42,13 @@ pub(super) fn multiply_add<const SQUARED: bool>(matrix: &Matrix, scale: f64, x: 
         x.len()
     };
     let strip = (ENTRIES_PER_STRIP * x.len()).saturating_mul(y.len()).div_ceil(stored.max(1)).max(CACHED);
-    if by_columns && 2 * strip <= y.len() {
+    if by_columns && ENTRIES_PER_STRIP * stored <= y.len() {
+        // Most of y has no entry at all.
+        let columns = flipped.sparse_rows();
+        for (span, x) in (0..x.len()).map(|col| columns.span(col)).zip(x) {
+            add_entries::<SQUARED>(&columns.indices[span.clone()], &columns.values[span], scale * x, 0, y);
+        }
+    } else if by_columns && 2 * strip <= y.len() {
         scatter_in_strips::<SQUARED>(&flipped.sparse_rows(), strip, scale, x, y);
     } else if 3 * used < x.len()
         || (by_columns && has_long_columns && (y.len() <= CACHED || stored <= SHORT_ROW * y.len()))

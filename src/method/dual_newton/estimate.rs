@@ -14,6 +14,10 @@ const WIDE: f64 = 20.0;
 const ENTROPIC_PASSES: f64 = 3.0;
 /// A proximal term leaves systems that only a factorisation solves well, which is cheap up to this many sparse rows.
 const FEW_ROWS: usize = 100;
+/// A step on a matrix, as a multiple of the cube of its order.
+const SPECTRAL_FLOPS: f64 = 50.0;
+/// The steps that a matrix takes with a proximal term.
+const PROXIMAL_STEPS: f64 = 500.0;
 
 pub(crate) static DUAL_NEWTON: Description = Description {
     obstacle: |structure, _| {
@@ -36,8 +40,59 @@ pub(crate) static DUAL_NEWTON: Description = Description {
         if is_hosts { 0.5 } else { 0.3 + 10.0 * rows as f64 / structure.pass() }
     },
     estimate,
+    variants: &[&SPECTRAL],
     ..Description::of(Family::Plain, |model, launch| Ok(Box::new(DualNewton::new(model, launch))))
 };
+
+/// On one set of matrices, whose proximal map takes an eigendecomposition.
+static SPECTRAL: Description = Description {
+    obstacle: |structure, _| unless(spectral_weight(structure).is_none(), "it needs squares of one weight"),
+    needs_scaling: |_| false,
+    keeps_to_the_host: Some("eigendecompositions are the host's"),
+    estimate: |structure| {
+        let steps = match spectral_weight(structure)? > 0.0 {
+            true if structure.matrices().next().is_none() => 1.0,
+            true => LIKELY_STEPS[0],
+            false => PROXIMAL_STEPS,
+        };
+        let order = match *structure.problem.spectral_set()? {
+            Shape::NuclearBall { rows, cols, .. } => (rows + cols) as f64,
+            _ => (2.0 * structure.variables() as f64).sqrt(),
+        };
+        Some(CostEstimate {
+            work: steps * (SPECTRAL_FLOPS * order.powi(3) / FLOPS_PER_READ + WIDE * structure.pass()),
+            course: Course::Erratic,
+            reason: "the nearest matrix of the set takes one eigendecomposition",
+        })
+    },
+    ..Description::of(Family::Spectral, |model, launch| Ok(Box::new(DualNewton::new(model, launch))))
+};
+
+/// The one weight of the squares, if the best matrix for given costs is a proximal point.
+pub(crate) fn spectral_weight(structure: &Structure<'_>) -> Option<f64> {
+    let (terms, is_a_cone) =
+        (&structure.problem.terms, matches!(structure.problem.spectral_set()?, Shape::Cone(_)));
+    let fits = |term: &Kind| match term {
+        Kind::Sum(Sum { curve, matrix: None, .. }) => curve.is_quadratic(),
+        _ => {
+            has_a_closed_form(term)
+                || is_a_cone && term.as_log_det().is_some_and(|own| own.0.len() == structure.variables())
+        }
+    };
+    let weights = weights(terms);
+    (structure.convex && terms.iter().all(fits) && weights.are(weights.at(0))).then_some(weights.at(0))
+}
+
+fn has_a_closed_form(term: &Kind) -> bool {
+    match term {
+        Kind::Linear { .. } => true,
+        Kind::Sum(Sum { curve, matrix: None, .. }) => curve.has_a_proximal_map(),
+        Kind::Sum(Sum { curve, target, parameter, .. }) => {
+            target.all(|y| curve.argument(y, parameter.at(0), 0.0).is_some())
+        }
+        _ => false,
+    }
+}
 
 pub(super) fn separable(terms: &[Kind]) -> impl Iterator<Item = &Sum> {
     terms.iter().filter_map(Kind::as_sum).filter(|sum| sum.matrix.is_none())
@@ -61,14 +116,6 @@ pub(super) fn weights(terms: &[Kind]) -> Values {
 /// The least such weight of a variable that can move, if the best x for given costs has a closed form.
 fn least_weight(problem: &Problem) -> Option<f64> {
     let has_entropy = is_exponential(&problem.terms);
-    let fits = |term: &Kind| match term {
-        Kind::Linear { .. } => true,
-        Kind::Sum(Sum { curve, matrix: None, .. }) => curve.has_a_proximal_map(),
-        Kind::Sum(Sum { curve, target, parameter, .. }) => {
-            target.all(|y| curve.argument(y, parameter.at(0), 0.0).is_some())
-        }
-        _ => false,
-    };
     let (weights, (lower, upper)) = (weights(&problem.terms), problem.bounds());
     let movable =
         (0..weights.count().unwrap_or(1)).filter(|&i| weights.count().is_none() || lower.at(i) < upper.at(i));
@@ -81,12 +128,12 @@ fn least_weight(problem: &Problem) -> Option<f64> {
             && problem.nonsmooth.is_empty()
             && !problem.blocks.iter().any(|block| block.shape.has_slack())
     };
-    (problem.terms.iter().all(fits) && if has_entropy { is_exponential() } else { composes() })
+    (problem.terms.iter().all(has_a_closed_form) && if has_entropy { is_exponential() } else { composes() })
         .then_some(least)
 }
 
 fn estimate(structure: &Structure<'_>) -> Option<CostEstimate> {
-    let problem = structure.problem;
+    let problem = Some(structure.problem).filter(|_| !structure.has_cones())?;
     let rows: usize = structure.matrices().map(Matrix::nrows).sum();
     let (is_dense, width) =
         (structure.matrices().any(Matrix::is_dense), structure.variables() as f64 / rows as f64);

@@ -4,6 +4,8 @@ use super::estimate::{is_exponential, separable, weights};
 use crate::backend::Operand;
 use crate::backend::cpu::CPU;
 use crate::backend::{Field, Minima, Vector};
+use crate::geometry::{SpectralMap, scaled};
+use crate::method::linalg::choice::FLOPS_PER_READ;
 use crate::method::linalg::normal::RankOnes;
 use crate::method::proximal::Proximal;
 use crate::method::{Form, Model, REACH};
@@ -25,6 +27,8 @@ pub(super) struct Minimiser<'a> {
     law: Law,
     /// The kinks, the curved term or the groups beside a quadratic law.
     parts: Proximal<'a>,
+    /// On a set of matrices, the map that gave x.
+    spectral: Option<SpectralMap>,
 }
 
 enum Law {
@@ -129,6 +133,33 @@ fn shrink(
     value + 0.5 * backend.metric_norm(&scratch, &steps).value()
 }
 
+/// The one number that the weights of a matrix's squares are.
+fn uniform(model: &Model<'_>, weight: &Field) -> f64 {
+    match weight {
+        Field::Constant(own) => *own,
+        Field::Vector(own) => model.backend.download(own)[0],
+    }
+}
+
+/// Takes that minimiser on to its proximal point in a set of matrices. Returns what that adds to the minimum.
+fn project(model: &Model<'_>, map: &mut Option<SpectralMap>, (weight, x): (&Field, &mut Vector)) -> f64 {
+    let (Model { backend, form, halt, .. }, weight) = (model, uniform(model, weight));
+    let barrier: f64 = form.terms.iter().filter_map(Kind::as_log_det).map(|own| own.1).sum();
+    let (shape, from) = (form.oracles[0].shape.clone(), backend.download(x));
+    let (flops, own) = (30.0 * (form.variables as f64).powf(1.5), from.clone());
+    halt.spend(flops / FLOPS_PER_READ);
+    *map = halt.unless_stopped(flops, move || SpectralMap::new(&shape, barrier / weight, &own));
+    let Some(point) = map.as_ref().map(SpectralMap::point) else { return f64::NAN };
+    let of_log_det = |term: &Kind| match term {
+        Kind::Custom(own) => own.weight * own.evaluate(&point, &mut vec![0.0; point.len()]),
+        _ => 0.0,
+    };
+    let squares: f64 = point.iter().zip(from.iter()).map(|(to, from)| (to - from).powi(2)).sum();
+    let value = 0.5 * weight * squares + form.terms.iter().map(of_log_det).sum::<f64>();
+    *x = backend.vector(point);
+    value
+}
+
 impl<'a> Minimiser<'a> {
     /// A proximal term is centred on `start`.
     pub fn new(model: &'a Model<'a>, start: Option<&[f64]>) -> Self {
@@ -170,6 +201,7 @@ impl<'a> Minimiser<'a> {
             weight,
             parts: Proximal::of_variables(model, matches!(law, Law::Quadratic { .. })),
             law,
+            spectral: None,
         }
     }
 
@@ -192,7 +224,7 @@ impl<'a> Minimiser<'a> {
         let model = self.model;
         let (
             &Model { backend, ref lower, ref upper, ref simplices, form, .. },
-            Self { x, inverse_hessian, weight, law, parts, .. },
+            Self { x, inverse_hessian, weight, law, parts, spectral, .. },
         ) = (self.model, &mut *self);
         let minimum = match (law, simplices.as_ref().zip(form.simplices.as_ref())) {
             (Law::Quadratic { centre, .. }, _) => {
@@ -216,7 +248,8 @@ impl<'a> Minimiser<'a> {
                     inverse_hessian,
                 );
                 let minimum = match parts.curves.is_empty() && parts.groups.is_none() {
-                    true => sum.value(),
+                    true if form.oracles.is_empty() => sum.value(),
+                    true => sum.value() + project(model, spectral, (weight, x)),
                     false => {
                         shrink(model, parts, (weight, centre), [x, inverse_hessian])
                             + backend.inner(&*costs, &*x).get()[0]
@@ -246,9 +279,13 @@ impl<'a> Minimiser<'a> {
         minimum + self.constant
     }
 
-    /// Brings the inverse Hessian up to date. A quadratic's always is.
+    /// Brings the inverse Hessian up to date, or for a matrix an estimate of its diagonal.
     pub fn differentiate(&mut self) {
         let Model { backend, lower, upper, .. } = self.model;
+        if let Some(map) = &self.spectral {
+            self.inverse_hessian =
+                backend.vector(scaled(uniform(self.model, &self.weight).recip(), &map.diagonal()));
+        }
         if self.is_exponential() {
             backend.exponential_inverse_hessian(
                 &self.x,
@@ -258,6 +295,15 @@ impl<'a> Minimiser<'a> {
                 &mut self.inverse_hessian,
             );
         }
+    }
+
+    /// The product with the inverse Hessian, if x is a matrix.
+    pub fn derivative(&self) -> Option<impl Fn(&[f64]) -> Vec<f64>> {
+        let (map, step) = (self.spectral.as_ref()?, uniform(self.model, &self.weight).recip());
+        Some(move |v: &[f64]| {
+            self.model.halt.spend(16.0 * (map.images.len() * v.len()) as f64 / FLOPS_PER_READ);
+            scaled(step, &map.derivative(v))
+        })
     }
 
     /// What each group that is not 0 adds to the inverse Hessian along itself.

@@ -10,7 +10,7 @@ mod minimiser;
 mod rows;
 mod scaling;
 
-pub(crate) use estimate::DUAL_NEWTON;
+pub(crate) use estimate::{DUAL_NEWTON, spectral_weight};
 use minimiser::Minimiser;
 use rows::{Residual, Rows};
 
@@ -190,11 +190,12 @@ impl<'a> DualNewton<'a> {
                     .collect(),
             );
         }
-        let rank_ones = self.minimiser.rank_ones();
-        let (hessian, error) = (
-            self.system.at((&self.minimiser.inverse_hessian, rank_ones.as_ref()), &self.image),
-            self.errors[0].min(1.0),
-        );
+        let (rank_ones, derivative) = (self.minimiser.rank_ones(), self.minimiser.derivative());
+        let hessian = match &derivative {
+            Some(derivative) => self.system.by_products(&self.minimiser.inverse_hessian, derivative),
+            None => self.system.at((&self.minimiser.inverse_hessian, rank_ones.as_ref()), &self.image),
+        };
+        let error = self.errors[0].min(1.0);
         let damping = |row: usize| {
             let least = self.full_diagonal.as_ref().map_or(0.0, |full| LEAST_MOVING * full[row]);
             if rows_at[row].dual_curvature > 0.0 {

@@ -22,10 +22,19 @@ pub(super) fn minimise(model: &Model<'_>, gradient: &Vector, minima: &mut Minima
             backend.combine(0.0, if length > 0.0 { radius / length } else { 0.0 }, 0.0, vertex);
         }
         (None, blocks) => {
-            let gradient = backend.download(gradient);
-            *vertex = backend.vector(
-                blocks.iter().flat_map(|block| block.shape.vertex(&gradient[block.range.clone()])).collect(),
-            );
+            let (gradient, blocks) = (backend.download(gradient), blocks.to_vec());
+            // An eigendecomposition and an assignment take the cube of the order.
+            let is_cubic =
+                |block: &&Block| block.shape.is_spectral() || matches!(block.shape, Shape::Birkhoff { .. });
+            let flops =
+                blocks.iter().filter(is_cubic).map(|block| (block.range.len() as f64).powf(1.5)).sum();
+            let find = move || {
+                blocks.iter().flat_map(|block| block.shape.vertex(&gradient[block.range.clone()])).collect()
+            };
+            match model.halt.unless_stopped(flops, find) {
+                Some(found) => *vertex = backend.vector(found),
+                None => _ = backend.assign(f64::NAN, vertex),
+            }
         }
     }
 }

@@ -5,6 +5,7 @@ use super::face::{Face, LocalGap};
 use super::{FrankWolfe, Rule};
 use crate::backend::Vector;
 use crate::method::line_search::armijo;
+use crate::method::low_rank::LOW_RANK;
 use crate::method::{
     Assessment, CostEstimate, Course, Description, Family, Infinite, Iteration, Model, Patience, Point,
     Solver,
@@ -28,6 +29,7 @@ pub(crate) static FW_PAIRWISE: Description = Description {
         let (work, reason) = match structure.any_shape(|shape| matches!(shape, Shape::Birkhoff { .. })) {
             true if structure.is_linear() => (structure.pass(), "the oracle's assignment is the answer"),
             true if !structure.convex => (work, "steps towards permutations soon end at one"),
+            _ if (LOW_RANK.estimate)(structure).is_some() => return None,
             _ if structure.any_shape(Shape::is_curved) && !structure.is_small() => {
                 (work, "a curved set's oracle is far cheaper than its barrier")
             }

@@ -83,7 +83,6 @@ impl Concordance {
             .filter_map(|term| if let Kind::Custom(custom) = term { Some(custom) } else { None })
             .map(|custom| {
                 let (m, nu) = custom
-                    .objective
                     .self_concordance()
                     .filter(|&(m, nu)| m >= 0.0 && (2.0..=3.0).contains(&nu) && custom.weight > 0.0)?;
                 Some((m * custom.weight.powf(1.0 - 0.5 * nu), nu))

@@ -60,6 +60,8 @@ pub(crate) struct HostCurvature<'a> {
     pub curvatures: Vec<Vec<f64>>,
     /// The product with the Hessian of the [opaque](Kind::is_opaque) terms.
     pub opaque: Box<dyn Fn(Vec<f64>) -> Vec<f64> + 'a>,
+    /// That Hessian itself, if each of them can form its own.
+    pub formed: Box<dyn Fn() -> Option<faer::Mat<f64>> + 'a>,
 }
 
 impl Summands {
@@ -491,8 +493,7 @@ impl<'a> Iterate<'a> {
                 .map(|i| if i < matrix.nrows() { weight * matrix.get(i, i) } else { 0.0 })
                 .collect());
         }
-        // Row sums: exact for a diagonal Hessian, and of the right size otherwise.
-        self.custom.iter().for_each(|term| add(term.hessian_product(&vec![1.0; variables])));
+        self.custom.iter().for_each(|term| add(term.diagonal()));
     }
 
     /// dᵀ∇²f·d for the direction last aimed at, term by term: the separable sums, then those with a
@@ -553,6 +554,10 @@ impl<'a> Iterate<'a> {
                 .iter()
                 .map(|term| self.model.backend.to_vec(&term.curvature))
                 .collect(),
+            formed: Box::new(|| {
+                let parts = self.custom.iter().filter(|_| self.scores.is_empty()).map(HostTerm::hessian);
+                parts.reduce(|sum, part| Some(sum? + part?))?
+            }),
             opaque: Box::new(|v| {
                 let (backend, mut product) = (self.model.backend, self.model.zeros());
                 self.add_opaque_product(&backend.vector(v), &mut product);

@@ -2,12 +2,11 @@
 
 use std::ops::Range;
 
-use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
 use faer::linalg::matmul::triangular::{BlockStructure, matmul};
 use faer::linalg::triangular_solve::{solve_lower_triangular_in_place, solve_upper_triangular_in_place};
 use faer::{Accum, ColMut, Mat, MatMut, Par};
 
+use crate::geometry::dense::factorise;
 use crate::halt::Halt;
 use crate::method::accuracy::ROUNDING;
 use crate::parallel;
@@ -17,7 +16,6 @@ use crate::problem::{Dense, Entry, Layout, Matrix};
 const PANEL: usize = 384;
 /// What keeps the lines of a panel from all falling into the same sets of the cache.
 const PADDING: usize = 8;
-const BAND: usize = 256;
 /// A flop on scattered entries takes as long as this many on a panel.
 const SCATTERED_FLOP: f64 = 16.0;
 
@@ -191,84 +189,6 @@ fn copy_columns<T: Entry>(block: Dense<'_, T>, first: usize, factors: &[f64], pa
             write(line, block.line(first + col).iter().map(|&value| factor * value.into()));
         }
     }
-}
-
-/// Replaces a lower triangle by its Cholesky factor, if it is positive and the run may go on. It goes by bands of columns, and the
-/// threads share each band's update of the rest in pieces of a fixed size.
-fn factorise(matrix: MatMut<'_, f64>, halt: &Halt) -> bool {
-    eliminate(matrix, halt, &|_| false)
-}
-
-/// Whether a lower triangle with a unit diagonal is positive definite, up to this much more on that diagonal. It is done
-/// as soon as the diagonal of what is left dominates, as it does in a matrix of low rank.
-pub(crate) fn is_positive(matrix: MatMut<'_, f64>, rounding: f64, halt: &Halt) -> bool {
-    let dominates = |rest: faer::MatRef<'_, f64>| {
-        let mut room = Vec::from_iter(rest.diagonal().column_vector().iter().map(|own| own + rounding));
-        (0..rest.ncols()).all(|j| {
-            for i in j + 1..rest.nrows() {
-                room[i] -= rest[(i, j)].abs();
-                room[j] -= rest[(i, j)].abs();
-            }
-            room[j] >= 0.0
-        })
-    };
-    eliminate(matrix, halt, &dominates)
-}
-
-/// `is_done` is shown what is left after each band.
-fn eliminate(
-    mut rest: MatMut<'_, f64>,
-    halt: &Halt,
-    is_done: &dyn Fn(faer::MatRef<'_, f64>) -> bool,
-) -> bool {
-    let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
-    loop {
-        let width = if rest.nrows() > 2 * BAND { BAND } else { rest.nrows() };
-        let (mut corner, _, mut band, mut trailing) = rest.split_at_mut(width, width);
-        let mut scratch =
-            MemBuffer::new(cholesky_in_place_scratch::<f64>(width, Par::Seq, Default::default()));
-        let result = cholesky_in_place(
-            corner.as_mut(),
-            Default::default(),
-            Par::Seq,
-            MemStack::new(&mut scratch),
-            Default::default(),
-        );
-        if result.is_err() || band.nrows() == 0 {
-            return result.is_ok();
-        }
-        parallel::for_each(pieces(band.as_mut().transpose_mut(), BAND).into_iter(), |piece| {
-            solve_lower_triangular_in_place(corner.as_ref(), piece, Par::Seq)
-        });
-        parallel::for_each(pieces(trailing.as_mut(), BAND).into_iter().enumerate(), |(index, piece)| {
-            if halt.is_due() {
-                return;
-            }
-            let (top, own) = (index * BAND, piece.ncols());
-            let ((square, below), (left, others)) = (
-                piece.get_mut(top.., ..).split_at_row_mut(own),
-                band.as_ref().get(top.., ..).split_at_row(own),
-            );
-            matmul(square, lower, Accum::Add, left, full, left.transpose(), full, -1.0, Par::Seq);
-            matmul(below, full, Accum::Add, others, full, left.transpose(), full, -1.0, Par::Seq);
-        });
-        if halt.is_due() || is_done(trailing.as_ref()) {
-            return !halt.is_due();
-        }
-        rest = trailing;
-    }
-}
-
-/// A matrix's bands of columns.
-pub(super) fn pieces(mut matrix: MatMut<'_, f64>, most: usize) -> Vec<MatMut<'_, f64>> {
-    let mut pieces = Vec::new();
-    while matrix.ncols() > 0 {
-        let width = most.min(matrix.ncols());
-        let (piece, rest) = matrix.split_at_col_mut(width);
-        pieces.push(piece);
-        matrix = rest;
-    }
-    pieces
 }
 
 /// M ≈ L·Lᵀ, computed on M scaled to a unit diagonal.

@@ -7,6 +7,7 @@ use faer::Mat;
 use super::augmented::Augmented;
 use super::choice::{Budget, CHEAP, FLOPS_PER_READ, FLOPS_TO_ORDER, SPARSE_PENALTY};
 use super::reduced::{ByRows, ByVariables};
+use super::refinement::Refinable;
 use super::system::{Factorisation, Metric, Pattern, add_product};
 use crate::backend::{Backend, Product, Vector};
 use crate::geometry::BlockMetric;
@@ -22,11 +23,8 @@ const MOST_DENSE_ENTRIES: f64 = 2e7;
 /// Refinement triples the passes over a dense A. From this many entries on, it is left to the next
 /// iteration, which does it for free.
 const LARGE_DENSE: f64 = 1e6;
-const MOST_REFINEMENTS: usize = 12;
 /// Refinement may leave this share of the error that the caller allows.
 const REFINED_SHARE: f64 = 1e-4;
-/// A singular system leaves an error that only a longer step than this would dent.
-const LONGEST_REFINEMENT: f64 = 1e6;
 /// A plain solve takes as long as this many flops for each entry, and a refined one twice that.
 const FLOPS_TO_SOLVE: f64 = 50.0;
 /// A variable's share of a solve, in entries.
@@ -42,14 +40,22 @@ pub(crate) struct Direct {
     /// Lost, with the work on it, if the run had to stop.
     factorisation: Option<Box<dyn Factorisation>>,
     flops: f64,
-    refinements: usize,
+    is_refined: bool,
     /// Further solves that would cost less than they save in factorisations.
     pub spare_solves: usize,
 }
 
 impl Direct {
+    /// If no factor fits the memory by now, its solutions are NaN.
     pub(super) fn for_cones(pattern: Pattern) -> Self {
-        Self::plan(pattern, Budget::UNLIMITED).expect("the problem was checked to be small enough")
+        Self::plan(pattern.clone(), Budget::UNLIMITED).unwrap_or_else(|| Self {
+            pattern: pattern.into(),
+            metric: Metric::default(),
+            factorisation: None,
+            flops: 0.0,
+            is_refined: false,
+            spare_solves: 0,
+        })
     }
 
     /// Whether a problem's cones leave some factorisation possible.
@@ -65,10 +71,12 @@ impl Direct {
         let pattern = Arc::new(pattern);
         let dense_entries =
             pattern.matrices().filter(|matrix| matrix.is_dense()).map(Matrix::stored).sum::<usize>() as f64;
-        let shared = Arc::clone(&pattern);
+        let (shared, in_cones) =
+            (Arc::clone(&pattern), pattern.cones.iter().map(|own| own.len().pow(2)).sum::<usize>());
         let choose = move || Self::cheapest(&shared, budget, dense_entries);
         let (flops, factorisation) =
-            match pattern.halt.unless_stopped(FLOPS_PER_ENTRY * pattern.stored() as f64, choose) {
+            match pattern.halt.unless_stopped(FLOPS_PER_ENTRY * (pattern.stored() + in_cones) as f64, choose)
+            {
                 Some(cheapest) => pattern.everywhere(cheapest).map(|(flops, own)| (flops, Some(own)))?,
                 None => (0.0, None),
             };
@@ -78,14 +86,7 @@ impl Direct {
         let of_factor = 2.0 * FLOPS_PER_READ * factorisation.as_ref().map_or(0, |own| own.stored()) as f64;
         let solve_flops = (entries * FLOPS_TO_SOLVE + of_factor) * if is_refined { 2.0 } else { 1.0 };
         let spare_solves = (pattern.total(flops) / solve_flops).min(MOST_SPARE_SOLVES) as usize;
-        Some(Self {
-            pattern,
-            metric: Metric::default(),
-            factorisation,
-            flops,
-            refinements: if is_refined { MOST_REFINEMENTS } else { 0 },
-            spare_solves,
-        })
+        Some(Self { pattern, metric: Metric::default(), factorisation, flops, is_refined, spare_solves })
     }
 
     fn cheapest(
@@ -130,6 +131,9 @@ impl Direct {
     ) {
         let n = self.pattern.variables;
         let custom = curvature.as_ref().filter(|_| self.pattern.has_custom).map(|curvature| {
+            if let Some(formed) = (curvature.formed)() {
+                return formed;
+            }
             let mut hessian = Mat::<f64>::zeros(n, n);
             for j in (0..n).take_while(|_| !self.pattern.halt.is_due()) {
                 hessian
@@ -178,11 +182,11 @@ impl Direct {
     ) {
         let parts = [rhs, &residual.simplices, &residual.equalities].map(|part| backend.download(part));
         let target = [&parts[0][..], &parts[1], &parts[2]].concat();
-        let first = self.approximate(target.clone());
-        let mut x = if self.refinements > 0 && self.factorisation.is_some() {
-            self.refine(target, first, if self.pattern.is_careful { 0.0 } else { REFINED_SHARE * accuracy })
+        let mut x = if self.is_refined && self.factorisation.is_some() {
+            let share = if self.pattern.is_careful { 0.0 } else { REFINED_SHARE * accuracy };
+            self.refined(target, share.max(NOISE), &self.pattern.halt.clone())
         } else {
-            first
+            self.approximate(target)
         };
         let equalities = x.split_off(x.len() - parts[2].len());
         *dy = Rows {
@@ -191,8 +195,10 @@ impl Direct {
         };
         *dx = backend.vector(x);
     }
+}
 
-    /// The factorisation's (Δx, Δy) for a (rhs, residual).
+/// Its solutions are (Δx, Δy), and its right-hand sides (rhs, residual).
+impl Refinable for Direct {
     fn approximate(&mut self, mut both: Vec<f64>) -> Vec<f64> {
         self.pattern.halt.spend(
             FLOPS_TO_SOLVE / FLOPS_PER_READ
@@ -206,7 +212,6 @@ impl Direct {
         both
     }
 
-    /// The (rhs, residual) that a (Δx, Δy) solves exactly.
     fn image(&self, both: &[f64]) -> Vec<f64> {
         let (mut image, (x, y)) = (vec![0.0; both.len()], both.split_at(self.pattern.variables));
         let (rhs, residual) = image.split_at_mut(x.len());
@@ -217,43 +222,7 @@ impl Direct {
         image
     }
 
-    fn norm(&self, both: &[f64]) -> f64 {
-        self.pattern.dot(both, both).sqrt()
-    }
-
-    /// Takes out the factorisation's regularisation and rounding by generalised conjugate residuals.
-    /// Plain refinement would crawl along the few directions in which the regularisation dominates.
-    fn refine(&mut self, target: Vec<f64>, mut solution: Vec<f64>, share: f64) -> Vec<f64> {
-        let subtract = |from: &mut [f64], factor: f64, v: &[f64]| {
-            from.iter_mut().zip(v).for_each(|(entry, part)| *entry -= factor * part)
-        };
-        let (enough, mut error) = (share.max(NOISE) * self.norm(&target), target);
-        subtract(&mut error, 1.0, &self.image(&solution));
-        let (mut earlier, mut size, mut idle) =
-            (Vec::<(Vec<f64>, Vec<f64>, f64)>::new(), self.norm(&error), 0);
-        while size > enough
-            && earlier.len() < self.refinements
-            && idle < 2
-            && self.pattern.halt.reason().is_none()
-        {
-            let mut correction = self.approximate(error.clone());
-            let mut image = self.image(&correction);
-            for (other, other_image, square) in &earlier {
-                let part = self.pattern.dot(&image, other_image) / square;
-                subtract(&mut correction, part, other);
-                subtract(&mut image, part, other_image);
-            }
-            let square = self.pattern.dot(&image, &image);
-            let step = self.pattern.dot(&error, &image) / square;
-            if step.is_nan() || step.abs() > LONGEST_REFINEMENT {
-                break;
-            }
-            subtract(&mut solution, -step, &correction);
-            subtract(&mut error, step, &image);
-            idle = if self.norm(&error) > 0.5 * size { idle + 1 } else { 0 };
-            size = self.norm(&error);
-            earlier.push((correction, image, square));
-        }
-        solution
+    fn dot(&self, a: &[f64], b: &[f64]) -> f64 {
+        self.pattern.dot(a, b)
     }
 }

@@ -10,16 +10,27 @@ use faer::sparse::{SparseColMat, SparseColMatRef, Triplet};
 
 use super::ordering::{Order, narrow_offsets, permuted, symbolic};
 use super::supernodal::Supernodal;
-use crate::backend::cpu::Line;
 use crate::halt::{BRIEF, Halt};
 use crate::problem::{Csr, Matrix};
 
 /// The most numbers in a factor: 8 GB.
-pub(super) const MOST_ENTRIES: f64 = 1e9;
+pub(crate) const MOST_ENTRIES: f64 = 1e9;
 /// From this many flops for each of its entries on, a factor is quicker to make in supernodes.
-const SUPERNODAL_FROM: f64 = 60.0;
+const SUPERNODAL_FROM: f64 = 30.0;
 /// Supernodes are merged into one of up to so many columns if at most this share of it is zeros.
 const AMALGAMATION: [(usize, f64); 4] = [(4, 0.8), (16, 0.4), (48, 0.1), (usize::MAX, 0.05)];
+
+/// Whether the memory has room for so many numbers.
+pub(super) fn holds(entries: f64) -> bool {
+    crate::memory::holds(size_of::<f64>() as f64 * entries)
+}
+
+impl Order {
+    /// Whether the factor could be held, if its supernodes had no zeros.
+    fn may_fit(&self) -> bool {
+        self.entries <= MOST_ENTRIES && holds(self.entries)
+    }
+}
 
 pub(crate) struct Ldlt {
     /// The row that comes at each place in the order of elimination.
@@ -57,7 +68,7 @@ impl<'a> From<Pivoting<'a>> for LdltRegularization<'a, f64> {
 impl Ldlt {
     /// Prepares to factorise in an order with this one's fill, if that fits the memory.
     pub fn new(lower: &Csr, order: Order) -> Option<Self> {
-        (order.entries <= MOST_ENTRIES).then_some(())?;
+        order.may_fit().then_some(())?;
         let is_supernodal = order.flops >= (SUPERNODAL_FROM * order.entries).min(BRIEF);
         let rows = if is_supernodal { order.in_postorder(lower) } else { order }.rows;
         let (n, lower) = (rows.len(), permuted(lower, &rows));
@@ -79,7 +90,7 @@ impl Ldlt {
                 simplicial::factorize_simplicial_symbolic_cholesky(pattern, tree, &counts, stack).ok()?;
             (own.len_val(), Layout::Simplicial(own, offsets))
         };
-        Some(Self { rows, lower, layout, factor: vec![0.0; len] })
+        holds(len as f64).then(|| Self { rows, lower, layout, factor: vec![0.0; len] })
     }
 
     /// The numbers in its factor.
@@ -140,12 +151,20 @@ impl Ldlt {
             Layout::Supernodal(own) => return own.solve(&self.factor, v),
             Layout::Simplicial(own, _) => own,
         };
-        let columns = own.col_ptr().windows(2).map(|ends| {
-            let (start, end) = (ends[0] as usize, ends[1] as usize);
-            (self.factor[start], Line::Sparse(&own.row_idx()[start + 1..end], &self.factor[start + 1..end]))
-        });
-        columns.clone().enumerate().for_each(|(k, (_, below))| below.add_to(-v[k], v));
-        columns.enumerate().rev().for_each(|(k, (pivot, below))| v[k] = v[k] / pivot - below.dot(v));
+        // Most columns are too short for the vector kernels.
+        let (starts, rows) = (own.col_ptr(), own.row_idx());
+        let column = |k: usize| {
+            let (start, end) = (starts[k] as usize, starts[k + 1] as usize);
+            (self.factor[start], rows[start + 1..end].iter().zip(&self.factor[start + 1..end]))
+        };
+        for k in 0..v.len() {
+            let ((pivot, below), own) = (column(k), v[k]);
+            below.for_each(|(&row, entry)| v[row as usize] -= own * entry);
+            v[k] = own / pivot;
+        }
+        for k in (0..v.len()).rev() {
+            v[k] -= column(k).1.map(|(&row, entry)| entry * v[row as usize]).sum::<f64>();
+        }
     }
 }
 

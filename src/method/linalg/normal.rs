@@ -58,6 +58,8 @@ enum Shape<'s> {
     },
     /// G as a table, which is all of the system but its diagonal.
     Margins(Matrix),
+    /// A G that is known by its products.
+    Operator(&'s dyn Fn(&[f64]) -> Vec<f64>),
     Products {
         inverse_hessian: &'s Vector,
         rank_ones: Option<&'s RankOnes<'s>>,
@@ -133,6 +135,15 @@ impl<'a> System<'a> {
         };
         let flops = self.gram_flops();
         allowed > 0.0 && (flops <= allowed || flops * moving() / form.all_variables() as f64 <= allowed)
+    }
+
+    /// For a G that is not diagonal, with an estimate of its diagonal.
+    pub fn by_products<'s>(
+        &'s self,
+        diagonal: &Vector,
+        apply: &'s dyn Fn(&[f64]) -> Vec<f64>,
+    ) -> Hessian<'s> {
+        Hessian { system: self, diagonal: self.squares(diagonal), shape: Shape::Operator(apply) }
     }
 
     /// `image` is Cx, which is C·G·1 up to a factor wherever simplices keep their totals.
@@ -328,6 +339,15 @@ impl conjugate::System for Shifted<'_> {
                     .for_each(|(image, (v, own))| *image += own * v);
                 hessian.system.margins.iter().for_each(|own| own.add_across(table, &v, &mut image));
                 *out = backend.vector(image);
+            }
+            Shape::Operator(apply) => {
+                let matrix = &hessian.system.matrix;
+                let image = product(
+                    matrix,
+                    Product::Plain,
+                    &apply(&product(matrix, Product::Transposed, &backend.download(v))),
+                );
+                backend.combine(1.0, 1.0, &backend.vector(image), out);
             }
             Shape::Gram(_) => unreachable!("a Gram matrix is factorised"),
         }

@@ -4,10 +4,13 @@ use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, Par};
 
 use super::dense::{Cholesky, add_up_triangle, gram, gram_flops};
+use super::ldlt::holds;
 use super::system::{Factorisation, Metric, Pattern, add_product};
 use crate::backend::Product;
+use crate::geometry::{BlockMetric, between};
 use crate::method::accuracy::ROUNDING;
 use crate::parallel;
+use crate::problem::symmetric::indices;
 
 /// The largest order of a dense factor, which then fills about a gigabyte.
 const LARGEST_DENSE: f64 = 12_000.0;
@@ -36,7 +39,8 @@ impl ByVariables {
                 .sum::<f64>()
         };
         (n.max(e)
-            <= if pattern.has_custom && pattern.cones.is_empty() { LARGEST_CUSTOM } else { LARGEST_DENSE })
+            <= if pattern.has_custom && pattern.cones.is_empty() { LARGEST_CUSTOM } else { LARGEST_DENSE }
+            && holds(2.0 * (n + e).powi(2)))
         .then(|| grams() + n * n * (n / 3.0 + e) + e * e * (n + e / 3.0))
     }
 
@@ -142,10 +146,32 @@ impl ByRows {
         Self { cone_rows, factor: None, scales: Vec::new() }
     }
 
-    /// Adds C·H⁻¹·Cᵀ for each cone's block H.
+    /// Adds C·H⁻¹·Cᵀ for each cone's block H. A sparse row of a semidefinite cone meets the others entry by entry (Fujisawa,
+    /// Kojima and Nakata 1997).
     fn add_cones(&self, pattern: &Pattern, metric: &Metric, normal: &mut Mat<f64>) {
         for ((range, cone), rows) in pattern.cones.iter().zip(&metric.cones).zip(&self.cone_rows) {
+            let outer =
+                if let BlockMetric::Congruence { inverse, .. } = &**cone { Some(inverse) } else { None };
+            let placed = |(_, own): &(usize, Entries)| {
+                Vec::from_iter(own.iter().map(|&(col, value)| (indices(col), value)))
+            };
+            let placed = Vec::from_iter(rows.iter().filter(|_| outer.is_some()).map(placed));
+            let stored: usize = placed.iter().map(Vec::len).sum();
             let column = |k: usize| {
+                if pattern.halt.is_due() {
+                    return Vec::new();
+                }
+                // A dense product takes a few times as long for each entry of the matrix as a pair of entries does.
+                if let Some(outer) = outer.filter(|_| placed[k].len() * stored <= 8 * range.len()) {
+                    let with = |&(other, factor): &(_, f64)| {
+                        factor
+                            * placed[k]
+                                .iter()
+                                .map(|&(own, value)| value * between(outer, own, other))
+                                .sum::<f64>()
+                    };
+                    return placed[k..].iter().map(|entries| entries.iter().map(with).sum()).collect();
+                }
                 let mut row = vec![0.0; range.len()];
                 rows[k].1.iter().for_each(|&(col, value)| row[col] = value);
                 let solved = cone.solve(&row);
@@ -168,7 +194,8 @@ impl ByRows {
         let fits = pattern.quadratics.is_empty()
             && !pattern.has_custom
             && pattern.cones_are_pure
-            && rows <= LARGEST_DENSE;
+            && rows <= LARGEST_DENSE
+            && holds(3.0 * rows * rows);
         fits.then(|| gram_flops(&pattern.all_rows(), pattern.variables) + rows.powi(3) / 3.0)
     }
 }

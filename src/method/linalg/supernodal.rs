@@ -15,9 +15,9 @@ use faer::linalg::triangular_solve::solve_unit_lower_triangular_in_place;
 use faer::sparse::linalg::cholesky::supernodal::SymbolicSupernodalCholesky;
 use faer::{Accum, Mat, MatMut, MatRef, Par};
 
-use super::dense::pieces;
 use super::ldlt::Pivoting;
 use crate::backend::cpu::Line;
+use crate::geometry::dense::pieces;
 use crate::halt::Halt;
 use crate::parallel::{self, Scratch};
 use crate::problem::Csr;

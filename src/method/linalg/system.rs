@@ -12,6 +12,7 @@ use crate::method::Form;
 use crate::problem::{Kind, Matrix, Sum};
 
 /// The matrices of the system, which stay the same throughout a solve.
+#[derive(Clone)]
 pub(super) struct Pattern {
     pub variables: usize,
     /// Each B of a term BᵀWB in the metric.
@@ -49,7 +50,8 @@ impl Pattern {
 
     /// For a metric with the objective's Hessian in it.
     pub fn coupled(form: &Form, halt: &Halt) -> Self {
-        let mut pattern = Self::diagonal(form, halt);
+        let cones_are_pure = form.cones.is_empty() || form.penalties.iter().all(|own| own.index.is_some());
+        let mut pattern = Self { cones_are_pure, ..Self::diagonal(form, halt) };
         for term in &form.terms {
             match term {
                 Kind::Sum(Sum { matrix: Some(matrix), .. }) => pattern.curved.push(matrix.clone()),

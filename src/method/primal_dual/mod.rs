@@ -13,6 +13,7 @@ use cones::ConeDuals;
 use penalty::Penalty;
 use side::Side;
 
+use super::homogeneous::{self, Homogeneous};
 use super::linalg::NewtonSystem;
 use super::model::Rows;
 use super::{Assessment, CostEstimate, Course, Description, Family, Iterate, Kinks, Model, unless};
@@ -44,6 +45,10 @@ pub(crate) static BARRIER_NEWTON: Description = Description {
         Some(CostEstimate { work: structure.newton_work(None), course: Course::Sure, reason })
     },
     ..Description::of(Family::Barrier, |model, launch| {
+        if model.form.convex && launch.given.is_none() && !launch.is_careful && homogeneous::suits(model.form)
+        {
+            return Ok(Box::new(Homogeneous::new(model)?));
+        }
         Ok(Box::new(Newton::launch(model, launch.given, launch.is_careful)?))
     })
 };

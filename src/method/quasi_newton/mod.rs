@@ -13,7 +13,7 @@ use super::{
     Assessment, CostEstimate, Course, Description, Family, Infinite, Iterate, Iteration, Model, Patience,
     Point, Solver, start, unless,
 };
-use crate::backend::{Minima, Vector};
+use crate::backend::{Backend, Minima, Vector};
 use crate::problem::Kind;
 use preconditioner::Preconditioner;
 
@@ -43,13 +43,11 @@ pub(crate) static QUASI_NEWTON: Description = Description {
         );
         let is_mostly_free =
             || 10 * (0..n).filter(|&i| lower.at(i).is_finite() || upper.at(i).is_finite()).count() <= n;
-        let is_of_a_spectrum =
-            problem.terms.iter().any(|term| matches!(term, Kind::Custom(own) if own.log_det.is_some()));
         let suits = structure.is_opaque()
             || structure.convex && structure.is_coupled() && !structure.is_small() && is_mostly_free();
         let passes =
             PASSES_PER_DIGIT[usize::from(!preconditioner::is_dense(&problem.terms, n))] * structure.digits();
-        (suits && !has_edges && !is_of_a_spectrum).then(|| CostEstimate {
+        (suits && !has_edges).then(|| CostEstimate {
             work: passes * structure.condition().sqrt() * structure.pass(),
             course: Course::Steady,
             reason: "a smooth objective's gradients soon tell its curvature",
@@ -57,6 +55,33 @@ pub(crate) static QUASI_NEWTON: Description = Description {
     },
     ..Description::of(Family::Plain, |model, launch| Ok(Box::new(QuasiNewton::new(model, launch.given)?)))
 };
+
+/// The two-loop recursion: L-BFGS's inverse Hessian times a gradient, from steps with the changes of the gradient along
+/// them, the newest first.
+pub(super) fn two_loop<'v>(
+    backend: &dyn Backend,
+    pairs: impl Iterator<Item = &'v [Vector; 2]>,
+    mut own: Vector,
+    precondition: impl Fn(&Vector) -> Vector,
+) -> Vector {
+    let (dot, mut used) = (|a: &Vector, b: &Vector| backend.inner(a, b).get()[0], Vec::new());
+    for [step, change] in pairs {
+        let [curvature, largest] = backend.inner(step, change).get();
+        if curvature > EXACT * largest {
+            let amount = dot(step, &own) / curvature;
+            backend.combine(-amount, 1.0, change, &mut own);
+            used.push((step, change, curvature, amount));
+        }
+    }
+    let factor =
+        used.first().map_or(1.0, |&(_, change, curvature, _)| curvature / dot(change, &precondition(change)));
+    let mut own = precondition(&own);
+    backend.scale(factor, &mut own);
+    for (step, change, curvature, amount) in used.into_iter().rev() {
+        backend.combine(amount - dot(change, &own) / curvature, 1.0, step, &mut own);
+    }
+    own
+}
 
 pub(super) struct QuasiNewton<'a> {
     model: &'a Model<'a>,
@@ -108,33 +133,13 @@ impl<'a> QuasiNewton<'a> {
         own
     }
 
-    /// The inverse Hessian of the free variables times the gradient, by the two-loop recursion.
+    /// The inverse Hessian of the free variables times the gradient.
     fn ascent(&self) -> Vector {
-        let (backend, mut own) = (self.model.backend, self.masked(&self.iterate.gradient));
-        let (dot, mut used) = (|a: &Vector, b: &Vector| backend.inner(a, b).get()[0], Vec::new());
-        let masked = Vec::from_iter(
-            self.pairs
-                .iter()
-                .filter(|_| self.free.is_some())
-                .map(|pair| pair.each_ref().map(|v| self.masked(v))),
-        );
-        for [step, change] in masked.iter().chain(self.pairs.iter().filter(|_| self.free.is_none())) {
-            let [curvature, largest] = backend.inner(step, change).get();
-            if curvature > EXACT * largest {
-                let amount = dot(step, &own) / curvature;
-                backend.combine(-amount, 1.0, change, &mut own);
-                used.push((step, change, curvature, amount));
-            }
-        }
-        let factor = used.first().map_or(1.0, |&(_, change, curvature, _)| {
-            curvature / dot(change, &self.preconditioner.apply(self.model, change))
-        });
-        let mut own = self.masked(&self.preconditioner.apply(self.model, &own));
-        backend.scale(factor, &mut own);
-        for (step, change, curvature, amount) in used.into_iter().rev() {
-            backend.combine(amount - dot(change, &own) / curvature, 1.0, step, &mut own);
-        }
-        own
+        let masked = |pair: &[Vector; 2]| pair.each_ref().map(|v| self.masked(v));
+        let masked = Vec::from_iter(self.pairs.iter().filter(|_| self.free.is_some()).map(masked));
+        let pairs = masked.iter().chain(self.pairs.iter().filter(|_| self.free.is_none()));
+        let precondition = |v: &Vector| self.masked(&self.preconditioner.apply(self.model, v));
+        two_loop(self.model.backend, pairs, self.masked(&self.iterate.gradient), precondition)
     }
 
     fn search(&mut self) -> Option<()> {
@@ -203,6 +208,10 @@ impl Iteration for QuasiNewton<'_> {
     fn patience(&self) -> Patience {
         let usual = Patience::first_order(self.model.backend.traits());
         Patience { iterations: usual.iterations.min(100), ..usual }
+    }
+
+    fn optimism(&self) -> f64 {
+        self.model.form.optimism()
     }
 
     fn refresh(&mut self) {

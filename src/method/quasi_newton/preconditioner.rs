@@ -83,7 +83,7 @@ impl Preconditioner {
                 return own;
             }
         }
-        if form.terms.iter().any(|term| matches!(term, Kind::Custom(_))) {
+        if form.terms.iter().any(|term| matches!(term, Kind::Custom(own) if !own.is_log_det())) {
             let weight =
                 |i: usize| form.sizes.variables.at(i).powi(2) * form.variables as f64 / form.sizes.objective;
             let weights =

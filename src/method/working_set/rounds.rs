@@ -276,7 +276,11 @@ impl Iteration for WorkingSet<'_> {
     }
 
     fn optimism(&self) -> f64 {
-        if self.model.backend.traits().is_single() && self.first_order.is_none() { SINGLE_NOISE } else { 1.0 }
+        if self.model.backend.traits().is_single() && self.first_order.is_none() {
+            SINGLE_NOISE
+        } else {
+            self.model.form.optimism()
+        }
     }
 
     fn patience(&self) -> Patience {

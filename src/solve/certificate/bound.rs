@@ -3,7 +3,7 @@
 use std::rc::Rc;
 use std::sync::Arc;
 
-use super::conjugate::cost_if_met;
+use super::conjugate::{cost_if_met, cost_in_log_det};
 use super::domain::{self, Open, Within};
 use super::dual::Multipliers;
 use super::objective::{Evaluation, curvatures, separable, value_and_slopes};
@@ -11,7 +11,7 @@ use super::rows::Rows;
 use super::{Certifier, Evidence, SLIGHT};
 use crate::geometry::{combination, scaled};
 use crate::method::accuracy::{EXACT, FORCING};
-use crate::problem::{Problem, Shape, Sum};
+use crate::problem::{Kind, Problem, Shape, Sum};
 
 /// A point, with all that its gap needs but the multipliers.
 pub(super) struct Site<'a> {
@@ -110,6 +110,7 @@ impl<'a> Site<'a> {
             reduced[i] = if reduced[i].abs() <= rounding { 0.0 } else { reduced[i] };
         }
         let mut gap = multipliers.cost(found, x) + self.rows.gap(&multipliers.y);
+        gap += self.absorb_in_log_det(&mut reduced).unwrap_or(0.0);
         if let Some(shrinkage) = &found.shrinkage {
             let (lower, upper) = problem.bounds();
             gap += shrinkage.absorb((x, &mut reduced), (found.piecewise.as_ref(), [&lower, &upper]), None);
@@ -137,6 +138,25 @@ impl<'a> Site<'a> {
         within.gap = gap + problem.total(within.gap);
         let value = within.gap + problem.total(within.open.iter().map(|open| open.bound).sum());
         Gap { value, dual_infeasibility: 0.0, multipliers, reduced, within }
+    }
+
+    /// Lets a −ln det of free variables take up what their kinks' own slopes leave of their reduced costs. Returns the cost.
+    fn absorb_in_log_det(&self, reduced: &mut [f64]) -> Option<f64> {
+        let (variables, weight) = self.problem.terms.iter().find_map(Kind::as_log_det)?;
+        let (lower, upper) = self.problem.bounds();
+        let is_free = variables.clone().all(|i| lower.at(i).is_infinite() && upper.at(i).is_infinite());
+        (self.certifier.convex && is_free && self.problem.is_on_a_box() && self.found.shrinkage.is_none())
+            .then_some(())?;
+        let slope = |i: usize| {
+            let [below, above] =
+                self.found.piecewise.as_ref().map_or([0.0; 2], |own| own.slopes(i, self.x[i]));
+            (-reduced[i]).max(below).min(above)
+        };
+        let slopes = Vec::from_iter(variables.clone().map(slope));
+        let own = &mut reduced[variables.clone()];
+        let cost = cost_in_log_det(weight, &self.x[variables], &combination(1.0, own, 1.0, &slopes))?;
+        own.copy_from_slice(&scaled(-1.0, &slopes));
+        Some(cost)
     }
 
     /// The least gap that these multipliers lead to, or the first that passes.

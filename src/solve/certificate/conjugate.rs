@@ -4,10 +4,23 @@
 //! the gap in Fenchel and Young's inequality. It is zero at v = φ′(t), and grows only with the
 //! square of the difference.
 
+use crate::geometry::{combination, dot};
+use crate::problem::Cone;
+use crate::problem::symmetric::order_of;
+
 /// The cost of a slope, given the nearest one that can be had.
 pub(super) fn cost_if_met(slope: f64, nearest: Option<(f64, f64)>) -> f64 {
     let is_met = |nearest: &(f64, f64)| (nearest.0 - slope).abs() <= 4.0 * f64::EPSILON * slope.abs();
     nearest.filter(is_met).map_or(f64::INFINITY, |nearest| nearest.1)
+}
+
+/// The cost of taking a packed matrix R off the slope of −w·ln det X: with V = X⁻¹ + R/w it is w·(tr XV − ln det XV − n).
+/// Nothing unless X and V are positive definite.
+pub(super) fn cost_in_log_det(weight: f64, x: &[f64], reduced: &[f64]) -> Option<f64> {
+    let cone = Cone::Semidefinite { order: order_of(x.len())? };
+    let here = cone.barrier(x)?;
+    let there = cone.barrier(&combination(-1.0, &here.gradient, weight.recip(), reduced))?;
+    Some((weight * (here.value + there.value) + dot(x, reduced)).abs())
 }
 
 #[test]

@@ -79,7 +79,7 @@ pub(super) fn gap(
                 within.open.extend((cost > 0.0).then_some(open));
                 within.gap += gap;
             }
-            _ => within.gap += (dot(reduced, x) - dot(reduced, &shape.vertex(reduced))).abs(),
+            _ => within.gap += (dot(reduced, x) - shape.least_value(reduced)).abs(),
         }
     }
     within

@@ -9,6 +9,7 @@ use crate::geometry::{dot, scaled};
 use crate::method::Scores;
 use crate::method::accuracy::{EXACT, ROUNDING};
 use crate::method::{Marks, pushed_inside};
+use crate::problem::symmetric::identity;
 use crate::problem::{Block, Infimum, Kind, Problem, Shape, Sum, Values};
 use crate::solve::units::Units;
 
@@ -77,6 +78,7 @@ pub(in crate::solve) fn reference_point(problem: &Problem, units: &Values, is_in
             Shape::Box { ref lower, ref upper } => lower.zip(upper, |lower, upper| 0f64.clamp(lower, upper)),
             Shape::Simplex { at_most: false, .. } => units.at(range.start).into(),
             Shape::Simplex { .. } => range.clone().map(|i| units.at(i)).collect::<Vec<_>>().into(),
+            Shape::Cone(_) if depth == 0.0 => 0.0.into(),
             Shape::Cone(ref cone) => {
                 scaled(if shape.is_own() { 1.0 } else { depth * units.at(range.start) }, &cone.centre(len))
                     .into()
@@ -85,7 +87,18 @@ pub(in crate::solve) fn reference_point(problem: &Problem, units: &Values, is_in
         };
         (point, len)
     };
-    Values::joined(problem.blocks.iter().map(of_block))
+    let point = Values::joined(problem.blocks.iter().map(of_block));
+    let log_dets = problem.terms.iter().filter_map(Kind::as_log_det);
+    log_dets.filter(|own| is_inside && problem.shape_of(own.0.start).is_free()).fold(
+        point,
+        |point, (variables, _)| {
+            let (mut point, identity) = (point.to_vec(problem.variables), identity(variables.len()));
+            variables.zip(identity).for_each(|(i, own)| {
+                point[i] = pushed_inside(own * units.at(i), lower.at(i), upper.at(i), 0.0)
+            });
+            point.into()
+        },
+    )
 }
 
 fn few_vertices(problem: &Problem) -> Option<Values> {
@@ -127,7 +140,7 @@ pub(in crate::solve) fn value_at(problem: &Problem, x: &Values) -> f64 {
             }
             scores.evaluate().iter().map(|part| part.value()).sum()
         }
-        Kind::Custom(custom) => custom.weight * custom.objective.evaluate(&point, &mut vec![0.0; n]),
+        Kind::Custom(custom) => custom.weight * custom.evaluate(&point, &mut vec![0.0; n]),
     };
     let of_kinks = problem.kinks().map_or(0.0, |own| own.value(&point))
         + problem
@@ -160,12 +173,8 @@ fn least_value(problem: &Problem) -> Option<f64> {
     let (costs, (lower, upper)) = (problem.costs(), problem.bounds());
     let of_block = |Block { range, shape }: &Block| match shape {
         Shape::Cone(cone) if !shape.is_own() => {
-            let shortfall = cone.dual_shortfall(&range.clone().map(|i| costs.at(i)).collect::<Vec<_>>());
-            if shortfall <= 0.0 || range.clone().all(|i| costs.at(i) == 0.0) {
-                0.0
-            } else {
-                f64::NEG_INFINITY
-            }
+            let is_in_dual = || cone.is_in_dual(&range.clone().map(|i| costs.at(i)).collect::<Vec<_>>());
+            if range.clone().all(|i| costs.at(i) == 0.0) || is_in_dual() { 0.0 } else { f64::NEG_INFINITY }
         }
         _ => range
             .clone()

@@ -158,7 +158,7 @@ impl<'a> Evaluation<'a> {
                 }
                 Kind::Custom(custom) => {
                     let mut own = vec![0.0; x.len()];
-                    let value = custom.objective.evaluate(point, &mut own);
+                    let value = custom.evaluate(point, &mut own);
                     CPU.combine(custom.weight, 1.0, &CPU.vector(own), &mut gradient);
                     (custom.weight * value, 0.0)
                 }

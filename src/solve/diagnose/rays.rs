@@ -5,8 +5,8 @@ use crate::backend::Product;
 use crate::backend::cpu::product;
 use crate::problem::symmetric::order_of;
 use crate::problem::{
-    Block, Cone, Constraints, Csr, Curve, Custom, Decay, Hint, Kind, Kink, Matrix, PiecewiseLinear, Problem,
-    Shape, Sum, Values,
+    Block, Cone, Constraints, Csr, Curve, Decay, Hint, Kind, Kink, Matrix, PiecewiseLinear, Problem, Shape,
+    Sum, Values,
 };
 use crate::solve::rewrite::identity;
 
@@ -75,7 +75,7 @@ pub(super) fn steepest(problem: &Problem) -> Option<Problem> {
                 })
             }),
             Kind::Multinomial(_) => return None,
-            Kind::Custom(custom) => _ = keep_semidefinite(&mut rays, custom)?,
+            Kind::Custom(_) => _ = keep_semidefinite(&mut rays, term)?,
         }
     }
     for term in &problem.nonsmooth {
@@ -126,8 +126,8 @@ pub(super) fn level(problem: &Problem, sizes: &[f64], escape: Decay) -> Option<(
                 escaping.extend((sum.curve.decay() == Some(escape)).then(|| sum.clone()));
             }
             Kind::Multinomial(_) => return None,
-            Kind::Custom(custom) => escaping
-                .extend(Some(keep_semidefinite(&mut rays, custom)?).filter(|_| escape == Decay::Logarithmic)),
+            Kind::Custom(_) => escaping
+                .extend(Some(keep_semidefinite(&mut rays, term)?).filter(|_| escape == Decay::Logarithmic)),
         }
     }
     for term @ (kink, sum) in &problem.nonsmooth {
@@ -175,8 +175,8 @@ fn close_costly(rays: &mut Problem, costs: &Values) {
 
 /// Keeps −ln det X from rising, which takes a semidefinite change of X. It then falls at least as the
 /// logarithm of its trace does, which is returned. Nothing for any other function.
-fn keep_semidefinite(rays: &mut Problem, custom: &Custom) -> Option<Sum> {
-    let range = custom.log_det.clone().filter(|_| custom.weight > 0.0)?;
+fn keep_semidefinite(rays: &mut Problem, term: &Kind) -> Option<Sum> {
+    let (range, weight) = term.as_log_det()?;
     let cone = Cone::Semidefinite { order: order_of(range.len())? };
     let mut trace = Csr::with_width(rays.variables);
     trace.push_row(range.clone().zip(cone.centre(range.len())));
@@ -190,13 +190,7 @@ fn keep_semidefinite(rays: &mut Problem, custom: &Custom) -> Option<Sum> {
         rays.constraints.push(vanishing(&Matrix::sparse(entries)));
     }
     let (zero, matrix) = (Values::from(0.0), Some(Matrix::sparse(trace)));
-    Some(Sum {
-        curve: Curve::NegLog,
-        parameter: zero.clone(),
-        matrix,
-        target: zero,
-        weight: custom.weight.into(),
-    })
+    Some(Sum { curve: Curve::NegLog, parameter: zero.clone(), matrix, target: zero, weight: weight.into() })
 }
 
 /// Gives each argument's change this sign, or none. A penalty on a variable of a box closes its bounds,

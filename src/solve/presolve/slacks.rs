@@ -35,8 +35,11 @@ impl Slacks {
         let mut sums =
             problem.terms.iter().filter_map(|term| term.as_sum()).filter(|sum| sum.matrix.is_none());
         let costless = || (0..problem.variables).filter(|&i| costs.at(i) == 0.0).count();
-        (equalities > 0 && 2 * costless() > equalities && sums.all(|sum| is_unweighted(&sum.weight)))
-            .then_some(())?;
+        (equalities > 0
+            && problem.spectral_set().is_none()
+            && 2 * costless() > equalities
+            && sums.all(|sum| is_unweighted(&sum.weight)))
+        .then_some(())?;
         let slack = |(variable, column): (usize, Column)| {
             let Column::Singleton(row, entry) = column else { return None };
             let ([side, other], bounds) = (ranges[row], [lower.at(variable), upper.at(variable)]);

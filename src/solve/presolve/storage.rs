@@ -1,7 +1,7 @@
 //! Stores each matrix as suits its density, however it came.
 
 use crate::parallel;
-use crate::problem::{Kind, Matrix, Problem, READS_PER_SPARSE_ENTRY};
+use crate::problem::{Custom, HostFunction, Kind, Matrix, Problem, READS_PER_SPARSE_ENTRY};
 
 /// From this density on a matrix is better dense.
 const DENSE: f64 = 1.0 / READS_PER_SPARSE_ENTRY as f64;
@@ -15,6 +15,7 @@ pub(super) fn by_density(problem: &mut Problem) {
         Kind::Quadratic { matrix, .. } => Some(matrix),
         Kind::Sum(sum) => sum.matrix.as_mut(),
         Kind::Multinomial(own) => Some(&mut own.features),
+        Kind::Custom(Custom { function: HostFunction::LogDetOfImage(matrix), .. }) => Some(matrix),
         Kind::Linear { .. } | Kind::Custom(_) => None,
     });
     let of_kinks = problem.nonsmooth.iter_mut().filter_map(|term| term.1.matrix.as_mut());

@@ -26,6 +26,14 @@ impl Lifting {
     pub fn new(problem: &Problem, family: Family, convex: bool, gap_scale: GapScale) -> Self {
         let (form, route) = match problem.plain_shape() {
             _ if family == Family::Plain => as_it_stands(problem),
+            _ if family == Family::Spectral => (
+                Form {
+                    oracles: problem.blocks.clone(),
+                    ranges: Some(problem.row_bounds().collect()),
+                    ..on_bounds(problem, limits(&problem.blocks), problem.terms.clone())
+                },
+                Route::Same,
+            ),
             Some(shape) => on_simplices(problem, shape),
             None if family == Family::Oracle && !problem.is_on_a_box() => {
                 let (lower, upper) = limits(&problem.blocks);
@@ -125,22 +133,20 @@ pub(in crate::solve) fn centre(problem: &Problem) -> Vec<f64> {
     problem.blocks.iter().flat_map(of_block).collect()
 }
 
+fn on_bounds(problem: &Problem, (lower, upper): (Values, Values), terms: Vec<Kind>) -> Form {
+    Form { lower, upper, equalities: stack(problem, &[]), ..Form::orthant(problem.variables, terms) }
+}
+
 fn as_it_stands(problem: &Problem) -> (Form, Route) {
     let (n, has_ranges) = (problem.variables, problem.row_bounds().any(|[lower, upper]| lower < upper));
-    let on_bounds = |(lower, upper), terms| Form {
-        lower,
-        upper,
-        equalities: stack(problem, &[]),
-        ..Form::orthant(n, terms)
-    };
     let (form, route) = match problem.budgeted_shape() {
         Some(shape @ &Shape::L1Ball { radius }) => {
             let terms = with_floors_as_rows(&problem.terms, n, &shape.limits().0, |_| true);
-            (Form { radius: Some(radius), ..on_bounds(shape.limits(), terms) }, Route::Same)
+            (Form { radius: Some(radius), ..on_bounds(problem, shape.limits(), terms) }, Route::Same)
         }
         Some(shape) => on_simplices(problem, shape),
         None if !problem.is_on_a_box() => return as_it_stands(&conic::on_boxes_and_cones(problem)),
-        None => (on_bounds(problem.bounds(), problem.terms.clone()), Route::Same),
+        None => (on_bounds(problem, problem.bounds(), problem.terms.clone()), Route::Same),
     };
 
     let composite = problem.nonsmooth.iter().find(|term| term.1.matrix.is_some()).cloned();

@@ -3,6 +3,7 @@
 //! Each turns one [`Problem`] into another, and knows the way there and back for points. The last
 //! one, [`Lifting`], ends in a [`Form`](crate::method::Form).
 
+mod balance;
 mod big_m;
 mod conic;
 mod dual;
@@ -16,6 +17,7 @@ mod split;
 
 use std::sync::Arc;
 
+pub(super) use balance::Balancing;
 pub(super) use big_m::{without_far_limits, without_prohibitive_costs, without_wide_balls};
 pub(super) use conic::on_boxes_and_cones;
 pub(super) use dual::Dual;

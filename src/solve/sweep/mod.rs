@@ -127,6 +127,7 @@ impl Family<'_> {
                 curvature: None,
             },
             proof: None,
+            set: None,
             method: self.settings.method,
             run: Run::new(Place::Cpu, None, &mut Driver::inner(self.settings.tolerance, halt)),
         }

@@ -52,15 +52,18 @@ impl Units {
             .iter()
             .map(|block| Some((given_sizes(problem, block)?, block.range.len())))
             .collect();
-        let (mut variables, objective_scale) =
-            match given.map(Values::joined).or_else(|| seeded_sizes(problem)) {
-                Some(sizes) => {
-                    let objective_scale =
-                        levels::typical_contribution(problem, &laws, outliers, |i| Some(log(sizes.at(i))));
-                    (sizes, objective_scale)
-                }
-                None => levels::sizes(problem, &laws, &ratios::of(problem, halt), outliers),
-            };
+        let (mut variables, objective_scale) = match given
+            .map(Values::joined)
+            .or_else(|| seeded_sizes(problem))
+            .or_else(|| demanded_size(problem, &laws))
+        {
+            Some(sizes) => {
+                let objective_scale =
+                    levels::typical_contribution(problem, &laws, outliers, |i| Some(log(sizes.at(i))));
+                (sizes, objective_scale)
+            }
+            None => levels::sizes(problem, &laws, &ratios::of(problem, halt), outliers),
+        };
         if let Some(Shrinkage::Groups(groups)) = shrinkage.filter(|_| problem.is_on_a_box()) {
             let mut sizes = variables.to_vec(problem.variables);
             groups.level(&mut sizes);
@@ -137,6 +140,28 @@ fn seeded_sizes(problem: &Problem) -> Option<Values> {
     Some(sizes.times(mean(levels)))
 }
 
+/// The one size of a large matrix: the mean of what its rows demand, or in a ball of what its terms want and it allows.
+fn demanded_size(problem: &Problem, laws: &[objective::Law]) -> Option<Values> {
+    let (n, shape) = (problem.variables, problem.spectral_set().filter(|_| problem.variables > LARGE)?);
+    let mean = |levels: Vec<f64>| {
+        (!levels.is_empty()).then(|| exp(levels.iter().sum::<f64>() / levels.len() as f64))
+    };
+    if let Some(radius) = shape.radius().filter(|_| problem.rows() == 0) {
+        let wanted = |law: &objective::Law| {
+            sample(n, |i| Some((law.size)(i)).filter(|size| size.is_normal()).map(log))
+        };
+        return Some(mean(laws.iter().flat_map(wanted).collect())?.min(radius / (n as f64).sqrt()).into());
+    }
+    let mut levels = Vec::new();
+    for rows in &problem.constraints {
+        let mut sums = vec![0.0; rows.rows()];
+        rows.matrix.for_each_entry(|row, _, entry| sums[row] += entry.abs());
+        let level = |row: usize| log(0f64.clamp(rows.lower.at(row), rows.upper.at(row)) / sums[row]);
+        levels.extend(sample(sums.len(), |row| Some(level(row)).filter(|level| level.is_finite())));
+    }
+    mean(levels).filter(|_| matches!(shape, Shape::Cone(_))).map(Values::from)
+}
+
 /// The length of each row of a matrix, with each entry multiplied by the size of its variable.
 pub(super) fn lengths(problem: &Problem, matrix: &Matrix, sizes: &Values) -> Vec<f64> {
     let unit = problem.greatest(largest(sizes));
@@ -161,12 +186,17 @@ fn squares_in(unit: f64, sizes: &Values, len: usize) -> Vec<f64> {
     (0..len).map(|i| (sizes.at(i) * unit.recip()).powi(2)).collect()
 }
 
-/// What `value` gives at evenly spread indices below `len`, or at all of them if few give anything.
+/// What `value` gives at evenly spread indices below `len`, or at more of them if few give anything.
 pub(super) fn sample<T>(len: usize, value: impl Fn(usize) -> Option<T>) -> Vec<T> {
     // An odd stride does not fall in step with the pairs and grids that variables come in.
-    let stride = (len / SAMPLE) | 1;
-    let some: Vec<T> = (0..len).step_by(stride).filter_map(&value).collect();
-    if stride == 1 || some.len() >= SAMPLE / 64 { some } else { (0..len).filter_map(value).collect() }
+    let mut stride = (len / SAMPLE) | 1;
+    loop {
+        let some: Vec<T> = (0..len).step_by(stride).filter_map(&value).collect();
+        if stride == 1 || some.len() >= SAMPLE / 64 {
+            return some;
+        }
+        stride = (stride / 64) | 1;
+    }
 }
 
 /// log₂|number| to within 0.09, from its bits. It is exact in the factors of 2, and many times faster.

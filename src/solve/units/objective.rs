@@ -141,9 +141,7 @@ pub(super) fn laws(problem: &Problem) -> Vec<Law> {
             let coefficient = spread(&law.coefficient, (own.classes as f64).recip(), 1);
             Some(Law { coefficient, size: spread(&law.size, 1.0, -1), ..law })
         }
-        Kind::Custom(custom) if custom.log_det.is_some() => {
-            Some(Law::without_hint(custom.weight.into(), 0.0))
-        }
+        Kind::Custom(custom) if custom.is_log_det() => Some(Law::without_hint(custom.weight.into(), 0.0)),
         // The user's own function is taken to be meant for sizes near 1.
         Kind::Custom(_) => Some(Law { size: Box::new(|_| 1.0), ..Law::without_hint(0.0.into(), 0.0) }),
     };
@@ -217,10 +215,10 @@ pub(super) fn least_objective_scale(problem: &Problem, sizes: &Values) -> (f64, 
             let (least, count) = least_of(own.features.nrows(), |j| own.weight.at(j));
             (least * count, None)
         }
-        Kind::Custom(custom) if custom.log_det.is_some() => (custom.weight.abs(), None),
+        Kind::Custom(custom) if custom.is_log_det() => (custom.weight.abs(), None),
         Kind::Custom(custom) => {
             let (x, mut gradient) = (reference_point(problem, sizes, true).to_vec(n), vec![0.0; n]);
-            let value = custom.objective.evaluate(&x, &mut gradient).abs();
+            let value = custom.evaluate(&x, &mut gradient).abs();
             let change: f64 = (0..n).map(|i| (gradient[i] * sizes.at(i)).abs()).sum();
             let known = [value, change].into_iter().filter(|size| size.is_normal() && value.is_finite());
             (known.reduce(f64::min).map_or(f64::NAN, |size| size * custom.weight.abs()), None)

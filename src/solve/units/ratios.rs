@@ -5,7 +5,7 @@ use super::{exp, lengths, log};
 use crate::backend::Product;
 use crate::backend::cpu::multiply_add;
 use crate::halt::Halt;
-use crate::problem::{Block, Problem, Shape, Simplices};
+use crate::problem::{Block, Kind, Problem, Shape, Simplices};
 use crate::solve::rewrite::LARGE;
 
 /// Sweeps of geometric means end when the sizes change by less than this power of 2 on average.
@@ -46,6 +46,10 @@ fn nodes(problem: &Problem) -> Vec<u32> {
         parts
             .blocks()
             .for_each(|(part, _)| nodes[range.start..][part.clone()].fill((range.start + part.start) as u32));
+    }
+    for (variables, _) in problem.terms.iter().filter_map(Kind::as_log_det) {
+        let first = nodes[variables.start];
+        nodes[variables].fill(first);
     }
     nodes
 }
