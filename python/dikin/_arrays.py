@@ -9,14 +9,15 @@ Array = NDArray[np.float64]
 
 
 class Compressed(NamedTuple):
-    """A sparse matrix of ones by rows, which needs no SciPy."""
+    """A sparse matrix by rows, which needs no SciPy. Its entries are ones unless it has `values`."""
 
     shape: tuple[int, int]
     offsets: NDArray[Any]
     columns: NDArray[Any]
+    values: Array | None = None
 
 
-def _real(values: Any, *, single: bool = False) -> NDArray[Any]:
+def real(values: Any, *, single: bool = False) -> NDArray[Any]:
     if np.ma.is_masked(values):
         raise ValueError("the array has masked entries; fill or drop them")
     array = np.asarray(values)
@@ -28,12 +29,12 @@ def _real(values: Any, *, single: bool = False) -> NDArray[Any]:
 
 def scalar(values: Any) -> float | None:
     """The value, if it is one number and not a vector."""
-    return float(_real(values)) if np.ndim(values) == 0 else None
+    return float(real(values)) if np.ndim(values) == 0 else None
 
 
 def vector(values: Any) -> Array:
     """A vector, or a matrix of one row or one column, as a contiguous vector."""
-    array = _real(values.toarray() if hasattr(values, "toarray") else values)
+    array = real(values.toarray() if hasattr(values, "toarray") else values)
     if sum(length != 1 for length in array.shape) > 1:
         raise ValueError(f"expected a vector, but the array has the shape {array.shape}")
     return array.ravel()
@@ -44,7 +45,7 @@ def matrix(values: Any) -> tuple[int, int, bool, NDArray[Any], list[NDArray[Any]
     indices: list[NDArray[Any]]
     if isinstance(values, Compressed):
         indices = [values.offsets.astype(np.uintp), values.columns.astype(np.uint32)]
-        return *values.shape, False, np.ones(len(values.columns)), indices
+        return *values.shape, False, np.ones(len(values.columns)) if values.values is None else values.values, indices
     if hasattr(values, "tocsr"):
         by_columns = values.format == "csc"
         lines = values.T if by_columns else values.tocsr()
@@ -52,8 +53,8 @@ def matrix(values: Any) -> tuple[int, int, bool, NDArray[Any], list[NDArray[Any]
             lines = lines.copy()
             lines.sum_duplicates()
         indices = [lines.indptr.astype(np.uintp), lines.indices.astype(np.int32, copy=False).view(np.uint32)]
-        return lines.shape[0], lines.shape[1], by_columns, _real(lines.data), indices
-    array = _real(values, single=True)
+        return lines.shape[0], lines.shape[1], by_columns, real(lines.data), indices
+    array = real(values, single=True)
     if array.ndim != 2:
         raise ValueError(f"expected a matrix, but the array has the shape {array.shape}")
     by_columns = array.flags.f_contiguous and not array.flags.c_contiguous

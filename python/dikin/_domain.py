@@ -7,13 +7,14 @@ from numpy.typing import ArrayLike
 
 from dikin import _labels, _native
 from dikin._arrays import brief
+from dikin._matrices import Layout
 
 
 class Domain:
     """The set in which the variables must lie. Each static method makes one.
 
-    A symmetric matrix is its upper triangle, column by column, with the entries off the diagonal
-    times √2. Any other matrix is its rows, one after another.
+    On one set of matrices, arrays may have the matrix's shape. In x itself a symmetric matrix is its upper triangle,
+    column by column, with the entries off the diagonal times √2, and any other is its rows, one after another.
 
     >>> Domain.product([(3, Domain.simplex()), (2, Domain.bounds(0, 5))])
     Domain.product([(3, Domain.simplex(1.0, at_most=False)), (2, Domain.bounds(0, 5))])
@@ -36,6 +37,12 @@ class Domain:
 
     def _labels(self) -> list[Hashable] | None:
         return _labels.first(map(_labels.of_variables, self._recipe[1])) if self._recipe[0] == "bounds" else None
+
+    def _layout(self) -> Layout | None:
+        kind, arguments, _ = self._recipe
+        if kind in ("semidefinite_cone", "spectraplex", "birkhoff"):
+            return Layout((arguments[0], arguments[0]), is_symmetric=kind != "birkhoff")
+        return Layout(arguments[:2], is_symmetric=False) if kind == "nuclear_ball" else None
 
     def _in_order(self, labels: list[Hashable] | None) -> "Domain":
         if self._labels() is None:

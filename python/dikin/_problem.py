@@ -38,6 +38,12 @@ class Problem:
         own = [term if isinstance(term, Term) else Term.custom(term) for term in terms]
         keywords = {"equalities": equalities, "inequalities": inequalities, "start": start, "variables": variables}
         self._recipe: tuple[Any, ...] = ((domain, *own), keywords)
+        layout = domain._layout() or next(filter(None, (term._layout() for term in own)), None)
+        own = [term._packed(layout) for term in own]
+        if layout:
+            equalities = equalities and (layout.rows(equalities[0]), equalities[1])
+            inequalities = inequalities and (layout.rows(inequalities[0]), inequalities[1], inequalities[2])
+            start = layout.pack(start)
         matrices = [rows[0] for rows in (equalities, inequalities) if rows is not None]
         found = [*(term._labels() for term in own), domain._labels(), *map(_labels.of_variables, [*matrices, start])]
         self._labels: list[Hashable] | None = _labels.first(found)
@@ -49,6 +55,7 @@ class Problem:
             variables,
             [str(label) for label in self._labels or ()],
         )
+        self._layout = layout if layout and layout.variables == self.variables else None
 
     def _rows(self, constraints: Any) -> Any:
         if constraints is None:
@@ -63,7 +70,7 @@ class Problem:
         problem = Problem.__new__(Problem)
         problem._own = _native.Problem.read(path, relax_integers=relax_integers)
         problem._recipe = (os.path.abspath(path), {"relax_integers": relax_integers})
-        problem._labels = None
+        problem._labels = problem._layout = None
         return problem
 
     @property

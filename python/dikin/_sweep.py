@@ -7,6 +7,7 @@ from typing import Any, Unpack
 from numpy.typing import ArrayLike
 
 from dikin._arrays import Array
+from dikin._matrices import Layout
 from dikin._native import Members
 from dikin._problem import Problem
 from dikin._run import FilePath, Status
@@ -25,6 +26,7 @@ class Sweep:
     seconds: float
     _members: Members | list[Solution] = field(repr=False)
     _labels: list[Hashable] | None = field(default=None, repr=False)
+    _layout: Layout | None = field(default=None, repr=False)
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_members": list(self)}
@@ -46,7 +48,7 @@ class Sweep:
     def __getitem__(self, index: int) -> Solution:
         if isinstance(self._members, list):
             return self._members[index]
-        return as_solution(self._members.member(range(len(self))[index]), self._labels)
+        return as_solution(self._members.member(range(len(self))[index]), self._labels, self._layout)
 
     def __iter__(self) -> Iterator[Solution]:
         return (self[index] for index in range(len(self)))
@@ -71,5 +73,9 @@ def sweep(
     members = Members(problem._own, term, {**as_native(options, problem), "weight": weight, "target": target})
     columns = members.columns()
     return Sweep(
-        x=columns.pop("x").reshape(len(columns["status"]), -1), _members=members, _labels=problem._labels, **columns
+        x=columns.pop("x").reshape(len(columns["status"]), -1),
+        _members=members,
+        _labels=problem._labels,
+        _layout=problem._layout,
+        **columns,
     )

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from dikin import _labels, _native
 from dikin._arrays import Array, brief
+from dikin._matrices import Layout, is_matrix, is_stack
 
 Function = Callable[[Array], tuple[float, ArrayLike]]
 
@@ -17,7 +18,8 @@ class Term:
 
     The functions and their keywords are those of a problem file. `intercept` adds a last variable, with a column of
     ones. `columns`, `skip_columns` and `target_column` pick from a data frame. A dense matrix is not copied, so it
-    must not change while the term is in use.
+    must not change while the term is in use. If the variable is a matrix X, the arrays may have its shape, and
+    `matrix` may be a stack of matrices A, each of which gives the argument tr(AᵀX).
 
     >>> Term("square", [[1, 0], [1, 1], [1, 2]], target=[1, 2, 2])
     Term('square', <3 × 2>, target=[1, 2, 2])
@@ -46,12 +48,39 @@ class Term:
             matrix = matrix.drop(columns=list(skip_columns)) if columns is None else matrix[list(columns)]
         if "lambda" in parameters:
             parameters["lambda_"] = parameters.pop("lambda")
+        if function == "neg-log-det" and is_stack(matrix):
+            order = parameters.setdefault("order", np.shape(matrix[0])[0])
+            matrix = Layout((order, order), is_symmetric=True).rows(matrix).T
         given = {"target": target, "weight": weight, **parameters}
         self._build(function, _with_ones(matrix) if intercept else matrix, given)
 
     def _build(self, function: str, matrix: Any, given: dict[str, Any]) -> None:
         self._recipe = function, matrix, {key: value for key, value in given.items() if value is not None}
-        keywords = dict(self._recipe[2])
+        if not self._has_matrices():
+            self._make()
+
+    def _has_matrices(self) -> bool:
+        """Whether its arrays have the shape of a matrix variable, which only the domain can pack."""
+        _, matrix, keywords = self._recipe
+        arrays = (keywords.get(key) for key in ("coefficients", "target", "weight", "exposure", "groups"))
+        return any(map(is_matrix, arrays)) if matrix is None else is_stack(matrix)
+
+    def _layout(self) -> Layout | None:
+        """That of a spectral function's matrix, if it may be all of the variables."""
+        _, matrix, keywords = self._recipe
+        is_whole = "order" in keywords and matrix is None and not keywords.get("offset")
+        return Layout((keywords["order"],) * 2, is_symmetric=True) if is_whole else None
+
+    def _packed(self, layout: Layout | None) -> "Term":
+        if not self._has_matrices():
+            return self
+        (function, matrix, keywords), term = self._recipe, Term.__new__(Term)
+        term._recipe = function, *(layout.term(function, matrix, keywords) if layout else (matrix, keywords))
+        term._make()
+        return term
+
+    def _make(self) -> None:
+        function, matrix, keywords = self._recipe[0], self._recipe[1], dict(self._recipe[2])
         # Beside groups, the weights are the groups' own.
         for key in keywords.keys() & {"target", "exposure", "groups" if "groups" in keywords else "weight"}:
             keywords[key] = _labels.by_rows(keywords[key], _labels.of_rows(matrix))

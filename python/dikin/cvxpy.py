@@ -25,9 +25,6 @@ _STATUSES = {
     "iteration-limit": settings.USER_LIMIT,
     "time-limit": settings.USER_LIMIT,
 }
-# On a curved boundary, a point and its duals are only as exact as the root of the gap. So with cones this is tried
-# before the usual tolerance.
-_CONIC_TOLERANCE = 1e-9
 
 
 class Dikin(ConicSolver):
@@ -81,7 +78,7 @@ class Dikin(ConicSolver):
     def solve_via_data(
         self, data: Any, warm_start: bool, verbose: bool, solver_opts: dict[str, Any], solver_cache: Any = None
     ) -> tuple[dikin.Solution, int]:
-        """Solves min ½xᵀPx + cᵀx with b - Ax in the cones. Each cone gets variables of its own."""
+        """Solves min ½xᵀPx + cᵀx with b - Ax in the cones. The solver eliminates the variables that name those."""
         dims, rhs, matrix = data[self.DIMS], data[settings.B], sparse.csr_array(data[settings.A])
         cones = [(size, Domain.second_order_cone()) for size in dims.soc]
         cones += [(order * (order + 1) // 2, Domain.semidefinite_cone(order)) for order in dims.psd]
@@ -106,10 +103,7 @@ class Dikin(ConicSolver):
         earlier = cache.get(self.name()) if warm_start else None
         if earlier is not None and len(earlier) == problem.variables and not cones:
             options.setdefault("warm_start", earlier)
-        tight: dict[str, Any] = {"tol": _CONIC_TOLERANCE} if cones and "tol" not in options else {}
-        result = dikin.solve(problem, verbose=verbose or None, **options | tight)
-        if tight and result.status == "stalled":
-            result = dikin.solve(problem, verbose=verbose or None, **options)
+        result = dikin.solve(problem, verbose=verbose or None, **options)
         cache[self.name()] = result.x if result.success else None
         return result, variables
 

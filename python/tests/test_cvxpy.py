@@ -1,3 +1,5 @@
+import contextlib
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -75,3 +77,26 @@ def test_bounds_options_verbose_and_a_warm_start_reach_the_solver(capsys):
     for warm_start in (False, True):
         model.solve(solver=Dikin(method="fw-pairwise"), warm_start=warm_start)
         assert (model.solver_stats.num_iters == 0) == warm_start
+
+
+@pytest.mark.parametrize("size", [1e-2, 1, 1e2, 1e4])
+def test_cones_whose_sides_are_far_apart(size):
+    x = cp.Variable(2)
+    cases = [
+        (cp.Maximize(5 * x[0] + 12 * x[1]), cp.sum_squares(x) <= size**2, 13 * size),
+        (cp.Minimize(np.array([1, 4]) @ cp.inv_pos(x)), cp.sum(x) == size, 9 / size),
+        (cp.Minimize(np.array([1, 4]) @ cp.power(x, 3)), cp.sum(x) == 3 * size**0.5, 12 * size**1.5),
+        (cp.Minimize(cp.sum(cp.exp(x))), cp.sum(x) == 4 * np.log(size), 2 * size**2),
+    ]
+    for objective, constraint, value in cases:
+        model = cp.Problem(objective, [constraint])
+        model.solve(solver=Dikin())
+        assert (model.status, model.value) == ("optimal", pytest.approx(value, rel=2e-5))
+
+
+@pytest.mark.parametrize("size", [1e4, 1e6])
+def test_a_model_that_is_feasible_only_far_out_in_a_cone_is_not_called_infeasible(size):
+    x = cp.Variable(2)
+    for objective in cp.sum(cp.power(x, 3)), cp.sum(cp.exp(cp.multiply(2 * np.log(size) / size, x))):
+        with contextlib.suppress(cp.SolverError):
+            assert np.isfinite(cp.Problem(cp.Minimize(objective), [x >= size]).solve(solver=Dikin()))
