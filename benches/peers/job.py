@@ -1,5 +1,6 @@
 """A problem of several terms, with its specialist and an independent measure of a point."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,6 +21,16 @@ class Specialist:
     run: Callable[[float, float], tuple[float, Array]]
 
 
+def pack(matrix: Array) -> Array:
+    return np.extract(np.tri(len(matrix)), matrix * np.sqrt(2 - np.eye(len(matrix))))
+
+
+def eigenvalues(packed: Array) -> Any:
+    lower = np.tri(math.isqrt(2 * len(packed)))
+    lower[lower > 0] = packed
+    return np.linalg.eigvalsh(lower / np.sqrt(2 - np.eye(len(lower))))
+
+
 def term_value(function: str, keys: Keys, x: Array) -> float:
     if function == "multinomial":
         x = x.reshape(keys["matrix"].shape[1], -1)
@@ -33,6 +44,7 @@ def term_value(function: str, keys: Keys, x: Array) -> float:
         "logistic": lambda: -special.log_expit(y * t),
         "poisson": lambda: t - special.xlogy(y, t),
         "neg-log": lambda: -np.log(t),
+        "neg-log-det": lambda: -np.log(eigenvalues(t)),
         "entropy": lambda: -special.entr(t),
         "kl": lambda: special.kl_div(t, y),
         "quantile": lambda: np.maximum(keys["level"] * (y - t), (keys["level"] - 1) * (y - t)),
@@ -54,13 +66,16 @@ class Job:
 
     def error(self, x: Array, optimum: float) -> float:
         """The worst of the objective's excess over a certified optimum, and the errors of the constraints."""
-        lower = self.domain.get("lower", -np.inf if self.domain["kind"] == "free" else 0)
+        lower = self.domain.get("lower", -np.inf if self.domain["kind"] in ("free", "semidefinite") else 0)
         inside = x.clip(lower, self.domain.get("upper", np.inf))
         errors = [(sum(term_value(*term, inside) for term in self.terms) - optimum) / abs(optimum)]
         errors.append(np.abs(x - inside).max() / np.abs(x).max())
         if self.domain["kind"].startswith("simpl"):
             sums = x.reshape(len(self.domain.get("sizes", [0])), -1).sum(axis=1)
             errors.append(np.abs(sums / self.domain.get("totals", 1) - 1).max())
+        if self.domain["kind"] == "semidefinite":
+            least, *_, largest = eigenvalues(x)
+            errors.append(-least / largest)
         if self.rows:
             keys = self.rows[1]
             image, side = keys["matrix"] @ x, keys.get("rhs", keys.get("lower"))

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy import sparse, spatial, special
 
-from . import fits, specialists
+from . import fits, matrices, specialists
 from .common import Array, Dikin, Tables, show
 from .job import Job
 
@@ -200,6 +200,9 @@ JOBS: dict[str, Callable[[float, Generator], Job]] = {
     "multinomial": fits.multinomial,
     "raking": fits.raking,
     "unbalanced": fits.unbalanced,
+    "precision": matrices.precision,
+    "correlation": matrices.correlation,
+    "max-cut": matrices.max_cut,
 }
 
 
