@@ -94,9 +94,32 @@ def test_cones_whose_sides_are_far_apart(size):
         assert (model.status, model.value) == ("optimal", pytest.approx(value, rel=2e-5))
 
 
-@pytest.mark.parametrize("size", [1e4, 1e6])
+def steep_functions(x, size):
+    powers = cp.power(x, 3), cp.square(x) + cp.power(x, 4), cp.power(x, 2.5, approx=False)
+    return [cp.sum(own) for own in (*powers, cp.exp(2 * np.log(size) / size * x))]
+
+
+@pytest.mark.parametrize("size", [1e3, 1e4, 1e6, 1e8, 1e10])
 def test_a_model_that_is_feasible_only_far_out_in_a_cone_is_not_called_infeasible(size):
     x = cp.Variable(2)
-    for objective in cp.sum(cp.power(x, 3)), cp.sum(cp.exp(cp.multiply(2 * np.log(size) / size, x))):
+    for objective in steep_functions(x, size):
         with contextlib.suppress(cp.SolverError):
             assert np.isfinite(cp.Problem(cp.Minimize(objective), [x >= size]).solve(solver=Dikin()))
+
+
+@pytest.mark.parametrize("size", [2, 1e2, 1e4])
+def test_rows_that_conflict_are_infeasible_whatever_cones_the_objective_has(size):
+    x = cp.Variable(2)
+    for objective in steep_functions(x, size):
+        model = cp.Problem(cp.Minimize(objective), [x >= size, cp.sum(x) <= size])
+        model.solve(solver=Dikin())
+        assert model.status == "infeasible"
+
+
+def test_cones_that_conflict_are_infeasible_whatever_cones_the_objective_has():
+    x = cp.Variable(2)
+    for objective in steep_functions(x, 2):
+        for cap in cp.norm(x) <= 1.3, cp.sum(cp.exp(x)) <= 5.2, cp.sum(cp.power(x, 2.5, approx=False)) <= 1.9:
+            model = cp.Problem(cp.Minimize(objective), [cp.sum(x) >= 2, cap])
+            model.solve(solver=Dikin())
+            assert model.status == "infeasible"

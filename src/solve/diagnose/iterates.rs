@@ -10,7 +10,7 @@ use crate::backend::cpu::product;
 use crate::geometry::{combination, dot};
 use crate::halt::Halt;
 use crate::method::{Assessment, BLINK, FAR, Point};
-use crate::problem::{Block, Matrix, Problem, Shape, limits};
+use crate::problem::{Matrix, Problem, Shape, limits};
 use crate::solve::certificate::{least_size, value_at};
 use crate::solve::rewrite::{Rewriting, on_boxes_and_cones};
 use crate::solve::task::Task;
@@ -78,18 +78,14 @@ impl<'a> Inspector<'a> {
         let itself = (is_last || way.is_none()).then(|| point.clone());
         let budget = (work, self.halt);
         let of_direction = |Point { x, y, .. }| {
-            misses_rows
-                .then(|| farkas(scaled, (&scaled.bare, &point.x), (y, true), budget))
-                .flatten()
-                .or_else(|| {
-                    let (ray, slope) =
-                        ray(&scaled.problem, x, budget).filter(|_| !self.task.is_auxiliary())?;
-                    scaled.unbounded(
-                        (scaled.scaling.back(ray.into()).x, -slope / scaled.scaling.objective),
-                        true,
-                        self.solve,
-                    )
-                })
+            misses_rows.then(|| farkas(scaled, &scaled.bare, (y, true), budget)).flatten().or_else(|| {
+                let (ray, slope) = ray(&scaled.problem, x, budget).filter(|_| !self.task.is_auxiliary())?;
+                scaled.unbounded(
+                    (scaled.scaling.back(ray.into()).x, -slope / scaled.scaling.objective),
+                    true,
+                    self.solve,
+                )
+            })
         };
         misses_rows
             .then(|| contradiction(scaled, &point.x, budget))
@@ -112,19 +108,18 @@ fn contradiction(scaled: &Scaled<'_>, x: &[f64], budget: (f64, &Halt)) -> Option
         .zip(rows.row_bounds())
         .map(|(value, [lower, upper])| value.clamp(lower, upper) - value)
         .collect();
-    farkas(scaled, (&rows, x), (errors, false), budget)
+    farkas(scaled, &rows, (errors, false), budget)
 }
 
 /// A proof near y, for the bare problem or for one with more rows. If it `uses_bounds`, Aᵀy may point at one that is
 /// near, and anywhere in a set that is no box.
 fn farkas(
     scaled: &Scaled<'_>,
-    (problem, iterate): (&Problem, &[f64]),
+    problem: &Problem,
     (mut y, uses_bounds): (Vec<f64>, bool),
     budget: (f64, &Halt),
 ) -> Option<Finding> {
-    let (bare, mut x) =
-        (&scaled.bare, scaled.scaling.forward(scaled.task.certifier.reference(false).into()).x);
+    let (bare, x) = (&scaled.bare, scaled.scaling.forward(scaled.task.certifier.reference(false).into()).x);
     y.resize(problem.rows(), 0.0);
     let (matrix, (lower, upper)) = (stacked(problem).transposed(), limits(&bare.blocks));
     let own: Vec<Signs> =
@@ -141,13 +136,10 @@ fn farkas(
         y.abs() * least_size(if *y > 0.0 { lower } else { upper }, 1.0)
     };
     let sizes: f64 = y.iter().zip(bare.row_bounds()).filter(|row| *row.0 != 0.0).map(size).sum();
-    // A problem that is feasible only far out in a cone has multipliers that are nearly a proof. One must hold out there too.
-    if bare.blocks.iter().any(|block| matches!(block.shape, Shape::Cone(_))) {
-        x.copy_from_slice(iterate);
-        bare.blocks.iter().for_each(|Block { range, shape }| shape.settle(&mut x[range.clone()]));
-    }
     // Rows that can be met within the tolerance are left to the diagnosis, which makes them agree.
-    scaled.infeasible(&x, y).filter(|finding| finding.proof.margin > scaled.task.certifier.tolerance * sizes)
+    scaled
+        .infeasible(bare, &x, y)
+        .filter(|finding| finding.proof.margin > scaled.task.certifier.tolerance * sizes)
 }
 
 /// A ray near this direction along which the scaled objective falls in proportion, and its slope.

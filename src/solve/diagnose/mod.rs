@@ -5,6 +5,7 @@
 
 mod cone;
 mod elastic;
+mod faces;
 mod iterates;
 mod rays;
 
@@ -67,9 +68,9 @@ impl<'a> Scaled<'a> {
         Self { task, scaling, problem, bare }
     }
 
-    /// The finding, if y is a Farkas vector of the bare problem. x is any point of its domain.
-    fn infeasible(&self, x: &[f64], mut y: Vec<f64>) -> Option<Finding> {
-        let margin = separation(&self.bare, x, &mut y, EXACT)?;
+    /// The finding, if y is a Farkas vector of the bare problem or of one around it. x is any point of that one's domain.
+    fn infeasible(&self, outer: &Problem, x: &[f64], mut y: Vec<f64>) -> Option<Finding> {
+        let margin = separation(outer, x, &mut y, EXACT).filter(|_| faces::doubtful(outer, &y).is_empty())?;
         let Point { x, y, .. } = self.scaling.back(Point::new(x.to_vec(), y[..self.problem.rows()].to_vec()));
         let duals = farkas_duals(
             self.task.problem(),
@@ -78,6 +79,27 @@ impl<'a> Scaled<'a> {
         );
         let vector = self.task.formulation.exact.back_duals(duals).y;
         Some(Finding { status: Status::Infeasible, proof: Proof { vector, margin }, start: None })
+    }
+
+    /// The same from the point that is `nearest` to meeting the rows, or else without the cones that spoil its proof.
+    fn infeasible_at(&self, mut nearest: Solution, solve: &Auxiliary<'_>) -> Option<Finding> {
+        const MOST_ROUNDS: usize = 8;
+        let mut outer = self.bare.clone();
+        for _ in 0..MOST_ROUNDS {
+            let (x, y) = (&nearest.x.as_slice()[..outer.variables], elastic::multipliers(&outer, &nearest));
+            let finding = self.infeasible(&outer, x, y.clone());
+            if finding.is_some() || nearest.objective <= EXACT {
+                return finding;
+            }
+            // A run that has stalled far out does not tell which cones those are.
+            let blocks = Some(faces::doubtful(&outer, &y)).filter(|blocks| !blocks.is_empty());
+            outer = faces::outer_approximation(
+                &outer,
+                blocks.unwrap_or_else(|| (0..outer.blocks.len()).collect()),
+            )?;
+            nearest = solve(&elastic::nearest(&outer), &settings())?;
+        }
+        None
     }
 
     /// A ray proves nothing until a point is known to be feasible. A large problem may take any method to find one.
@@ -105,11 +127,10 @@ pub(super) fn diagnose(task: &Task<'_>, solve: &Auxiliary<'_>) -> Diagnosis {
     let (scaled, mut diagnosis) = (Scaled::of(task), Diagnosis::default());
     let Scaled { scaling, problem, bare, .. } = &scaled;
     if let Some(nearest) = (bare.rows() > 0).then(|| solve(&elastic::nearest(bare), &settings())).flatten() {
-        let x = &nearest.x.as_slice()[..problem.variables];
-        let point = scaling.back(x.to_vec().into()).x;
+        let point = scaling.back(nearest.x.as_slice()[..problem.variables].to_vec().into()).x;
         let error = task.certifier.infeasibility(&point);
         log::debug!("the rows can be met to {error:.1e} of their sizes");
-        diagnosis.finding = scaled.infeasible(x, elastic::multipliers(bare, &nearest));
+        diagnosis.finding = scaled.infeasible_at(nearest, solve);
         if ROUNDING < error && error <= task.certifier.tolerance {
             diagnosis.relaxed = Some(elastic::widened_to(task.problem(), &point));
         }

@@ -102,6 +102,6 @@ pub(in crate::solve) fn identity(size: usize) -> Matrix {
     Matrix::sparse(rows)
 }
 
-pub(super) fn free() -> Shape {
+pub(in crate::solve) fn free() -> Shape {
     Shape::Box { lower: f64::NEG_INFINITY.into(), upper: Values::from(f64::INFINITY) }
 }
