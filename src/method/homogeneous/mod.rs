@@ -16,7 +16,7 @@ use crate::problem::{Cone, Csr, Kind, Matrix, Sum};
 
 /// A semidefinite cone is a dense block of the system. Beyond this order its Schur complement is the cheaper.
 const LARGEST_ORDER: usize = 10;
-/// On a curved boundary a point is only as exact as the root of its gap. So while a step cuts the error by the first
+/// On a curved boundary a point is only as exact as the root of its gap. So while two steps cut the error by the first
 /// of these, the method goes on to the second times the tolerance.
 const BRISK: f64 = 0.25;
 const SPARE_DIGITS: f64 = 1e-2;
@@ -101,8 +101,8 @@ pub(super) struct Homogeneous<'a> {
     degree: f64,
     /// The product of all that the point has been divided by.
     tau: f64,
-    /// The errors before the last step and after it.
-    errors: [f64; 2],
+    /// The errors of the last three points.
+    errors: [f64; 3],
 }
 
 impl<'a> Homogeneous<'a> {
@@ -154,7 +154,7 @@ impl<'a> Homogeneous<'a> {
             dual_residual: Vec::new(),
             degree: form.degree(),
             tau: 1.0,
-            errors: [f64::INFINITY; 2],
+            errors: [f64::INFINITY; 3],
         })
     }
 
@@ -206,7 +206,7 @@ impl Iteration for Homogeneous<'_> {
             infeasibility,
             ..form.assessment(constant + terms[0] + terms[1], largest + terms[1], gap)
         };
-        self.errors = [self.errors[1], own.error()];
+        self.errors = [self.errors[1], self.errors[2], own.error()];
         own
     }
 
@@ -219,7 +219,7 @@ impl Iteration for Homogeneous<'_> {
     }
 
     fn optimism(&self) -> f64 {
-        if self.errors[1] <= BRISK * self.errors[0] { SPARE_DIGITS } else { 1.0 }
+        if self.errors[2] <= BRISK * self.errors[0] { SPARE_DIGITS } else { 1.0 }
     }
 
     fn remember(&mut self) {

@@ -194,7 +194,7 @@ impl Homogeneous<'_> {
 
         let product = self.complementarity() + point.kappa;
         let mu = product / (self.degree + 1.0);
-        let accuracy = (ACCURACY * mu.min(self.errors[1]).min(1.0)).max(ROUNDING);
+        let accuracy = (ACCURACY * mu.min(self.errors[2]).min(1.0)).max(ROUNDING);
         let work =
             |change: &Variables| dot(&change.x, &self.dual_residual) - dot(&change.y, &self.primal_residual);
         // The predictor only guides the corrector, so at first it is not refined.

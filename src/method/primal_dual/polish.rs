@@ -97,13 +97,14 @@ impl<'a> Newton<'a> {
         // On a large program, one more step shows the face better than amending it would, and costs no more.
         let is_large =
             model.form.is_quadratic() && model.form.equalities.is_some() && self.step_work > 0.05 * BLINK;
-        for _ in 0..if is_large {
+        let faces = if is_large {
             1
         } else if is_early {
             2
         } else {
             MOST_FACES
-        } {
+        };
+        for left in (0..faces).rev() {
             face.place(&mut x);
             model.rescale(&mut x);
             self.move_to(&x);
@@ -113,11 +114,15 @@ impl<'a> Newton<'a> {
             let ending = self.descend(&mut face, tolerance);
             let has_fallen = self.latest.objective < start.objective - tolerance * start.scale
                 && self.latest.infeasibility <= start.infeasibility;
+            let has_risen = self.latest.objective
+                > start.objective + SETTLED * tolerance * start.scale.min(start.objective.abs());
             log::trace!("{ending:?} on a face, at an error of {:.1e}", self.latest.error());
             x = backend.to_vec(&self.iterate.x);
             let is_done = match ending {
                 Ending::Blocked => continue,
                 Ending::Settled => true,
+                // An argument that has crossed its kink belongs on it, though the tolerance may let it stay.
+                Ending::Stuck if has_risen && left > 0 && self.find_faces(0.0) => continue,
                 // Beside cones, only the certificate knows what their boundaries make of the step.
                 Ending::Stuck if self.latest.error() <= tolerance || !model.form.cones.is_empty() => true,
                 Ending::Stuck
