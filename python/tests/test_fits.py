@@ -51,3 +51,18 @@ def test_a_vouched_quadratic_and_several_starts():
     problem = Problem(Domain.bounds(-1, 2), Term.quadratic([[-2.0]]), Term.linear([0.5]), start=[-0.5])
     assert dikin.solve(problem).objective == pytest.approx(-1.5)
     assert dikin.solve(problem, starts=12).objective == pytest.approx(-3)
+
+
+@pytest.mark.parametrize(("features", "digits", "seeds"), [(300, 3, range(40)), (2000, 4, [13, 17, 21])])
+def test_the_barrier_gives_exact_zeros_to_features_that_nearly_enter(features, digits, seeds):
+    for seed in seeds:
+        random = np.random.default_rng(seed)
+        data = random.normal(size=(60, features))
+        planted = np.r_[random.uniform(0.5, 2, 15), np.zeros(features - 15)]
+        nearly = 1 - 10 ** -random.uniform(2, digits, 3)
+        slopes = np.r_[np.ones(15), nearly, random.uniform(-0.9, 0.9, features - 18)]
+        noise = Term("square", np.zeros((1, features)), target=[10.0])
+        terms = [Term("square", data, target=data @ planted), Term.linear(-slopes), Term("absolute"), noise]
+        result = dikin.solve(Problem(Domain.free(), *terms), method="barrier-newton")
+        assert result.status == "optimal"
+        assert list(np.flatnonzero(result.x)) == list(range(15))

@@ -130,6 +130,8 @@ impl<'a> Newton<'a> {
                 {
                     continue;
                 }
+                // The slopes at a kink are a stiffness times rounding errors. The certificate finds its own.
+                Ending::Stuck if !has_risen && !self.penalties.is_empty() => true,
                 Ending::Stuck => has_fallen || self.latest.error() < start.error(),
             };
             if !is_done {
