@@ -25,7 +25,7 @@ use objective::Evaluation;
 pub(super) use objective::sum_at;
 use rows::Rows;
 pub(super) use rows::{image, least_size};
-pub(super) use separation::{farkas_duals, separation};
+pub(super) use separation::{DISTANCE, farkas_duals, separation};
 
 use super::Certificate;
 use super::units::Units;

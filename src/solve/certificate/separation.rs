@@ -6,6 +6,9 @@ use crate::geometry::{dot, norm};
 use crate::problem::Problem;
 use crate::solve::rewrite::Duals;
 
+/// A margin must hold this many times as far away as x is large.
+pub(in crate::solve) const DISTANCE: f64 = 1e4;
+
 /// By how much yᵀAx stays below what the rows' bounds require of it throughout the domain, if it
 /// does, which proves them infeasible. x is any point of the domain. A multiplier that points at an
 /// infinite bound is set to zero.
@@ -13,8 +16,6 @@ use crate::solve::rewrite::Duals;
 /// Where no bound stops a variable, its entry of Aᵀy must vanish to within `exact` of the largest
 /// multiplier, and the margin must dwarf what is left. The problem must be scaled.
 pub(in crate::solve) fn separation(problem: &Problem, x: &[f64], y: &mut [f64], exact: f64) -> Option<f64> {
-    /// The margin must hold this many times as far away as x is large.
-    const DISTANCE: f64 = 1e4;
     let ((required, size), mut costs) = (rows::requirement(problem, y), vec![0.0; x.len()]);
     rows::charge(problem, y, &mut costs);
     let (here, spread) =

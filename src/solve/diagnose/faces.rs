@@ -9,6 +9,7 @@ use crate::backend::cpu::multiply_add;
 use crate::geometry::norm;
 use crate::method::accuracy::EXACT;
 use crate::problem::{Block, Cone, Problem, Shape};
+use crate::solve::certificate::DISTANCE;
 use crate::solve::rewrite::{Extension, free};
 
 /// Below this share of the largest multiplier, a side may be made of the errors that a proof is allowed.
@@ -45,15 +46,20 @@ fn tangents(shape: &Shape, len: usize) -> Vec<Vec<(usize, f64)>> {
 }
 
 /// The blocks of a scaled problem at which the multipliers of its rows have lost a side, and not what vanishes with it.
-pub(super) fn doubtful(problem: &Problem, y: &[f64]) -> Vec<usize> {
+/// That has vanished if it is within a proof's error, and far too small to make up its `margin` at x or at a row's bound.
+pub(super) fn doubtful(problem: &Problem, (x, y): (&[f64], &[f64]), margin: f64) -> Vec<usize> {
     let (mut reduced, mut rest) = (vec![0.0; problem.variables], y);
     for rows in &problem.constraints {
         let own = rest.split_off(..rows.rows()).expect("there is a multiplier for each row");
         multiply_add(&rows.matrix, Product::Transposed, -1.0, own, &mut reduced);
     }
-    let lost = LOST * y.iter().fold(0.0, |largest, y| y.abs().max(largest));
+    let largest = y.iter().fold(0.0, |largest, y| y.abs().max(largest));
+    let sizes = problem.row_bounds().flatten().filter(|bound| bound.is_finite()).chain(x.iter().copied());
+    let size = sizes.fold(1.0, |size, own| own.abs().max(size));
+    let (lost, vanished) = (LOST * largest, (EXACT * largest).min(margin / (DISTANCE * size)));
     let is_doubtful = |Block { range, shape }: &Block| {
-        sides(shape, &reduced[range.clone()]).is_some_and(|(short, across)| short <= lost && across > 0.0)
+        sides(shape, &reduced[range.clone()])
+            .is_some_and(|(short, across)| short <= lost && across > vanished)
     };
     (0..problem.blocks.len()).filter(|&index| is_doubtful(&problem.blocks[index])).collect()
 }

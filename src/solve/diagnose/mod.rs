@@ -70,7 +70,8 @@ impl<'a> Scaled<'a> {
 
     /// The finding, if y is a Farkas vector of the bare problem or of one around it. x is any point of that one's domain.
     fn infeasible(&self, outer: &Problem, x: &[f64], mut y: Vec<f64>) -> Option<Finding> {
-        let margin = separation(outer, x, &mut y, EXACT).filter(|_| faces::doubtful(outer, &y).is_empty())?;
+        let margin = separation(outer, x, &mut y, EXACT)
+            .filter(|&margin| faces::doubtful(outer, (x, &y), margin).is_empty())?;
         let Point { x, y, .. } = self.scaling.back(Point::new(x.to_vec(), y[..self.problem.rows()].to_vec()));
         let duals = farkas_duals(
             self.task.problem(),
@@ -92,7 +93,7 @@ impl<'a> Scaled<'a> {
                 return finding;
             }
             // A run that has stalled far out does not tell which cones those are.
-            let blocks = Some(faces::doubtful(&outer, &y)).filter(|blocks| !blocks.is_empty());
+            let blocks = Some(faces::doubtful(&outer, (x, &y), 0.0)).filter(|blocks| !blocks.is_empty());
             outer = faces::outer_approximation(
                 &outer,
                 blocks.unwrap_or_else(|| (0..outer.blocks.len()).collect()),
