@@ -28,6 +28,12 @@ pub(super) fn hyperbolic_square(x: &[f64]) -> Option<f64> {
     (x[0] > length).then(|| (x[0] - length) * (x[0] + length))
 }
 
+/// For a second-order cone: the place of the largest entry under the norm, and the norm of the others there.
+pub(crate) fn longest_axis(v: &[f64]) -> Option<(usize, f64)> {
+    let axis = (1..v.len()).max_by(|&i, &j| v[i].abs().total_cmp(&v[j].abs()))?;
+    Some((axis, norm(&v[1..axis]).hypot(norm(&v[axis + 1..]))))
+}
+
 impl Cone {
     /// Whether it is its own dual, and has the scalings that allow long steps.
     pub fn is_symmetric(&self) -> bool {

@@ -14,7 +14,7 @@ mod ternary;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use cone::Local;
+pub(crate) use cone::{Local, longest_axis};
 use faer::{Mat, Side};
 pub(crate) use metric::{BlockMetric, between};
 pub(crate) use scaling::Scaling;
@@ -50,7 +50,7 @@ pub(crate) fn to_packed(matrix: &Mat<f64>) -> Vec<f64> {
     pack(matrix.nrows(), |i, j| matrix[(i, j)])
 }
 
-fn by_rows(entries: &[f64], rows: usize) -> faer::MatRef<'_, f64> {
+pub(crate) fn by_rows(entries: &[f64], rows: usize) -> faer::MatRef<'_, f64> {
     faer::MatRef::from_row_major_slice(entries, rows, entries.len() / rows)
 }
 

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::{Assessment, GapScale};
-use crate::problem::symmetric::position;
+use crate::problem::symmetric::diagonal;
 use crate::problem::{
     Block, Cone, Csr, Equalities, Kind, Kink, Matrix, PiecewiseLinear, Problem, Shrinkage, Simplices, Sum,
     Values,
@@ -289,9 +289,7 @@ impl Form {
                 let (mut centre, costs) = (centre.to_vec(self.variables), Kind::costs(&self.terms));
                 // The diagonal matrix at which −ln det and the costs are least.
                 for (variables, weight) in log_dets {
-                    for i in
-                        (0..).map(|k| variables.start + position(k, k).0).take_while(|&i| i < variables.end)
-                    {
+                    for i in diagonal(variables.len()).map(|place| variables.start + place) {
                         let best = Some(weight / costs.at(i))
                             .filter(|own| own.is_normal() && *own > 0.0)
                             .unwrap_or(1.0);

@@ -280,6 +280,10 @@ pub(crate) fn triangle(order: usize) -> usize {
 }
 
 impl Shape {
+    pub fn free() -> Self {
+        Self::Box { lower: f64::NEG_INFINITY.into(), upper: f64::INFINITY.into() }
+    }
+
     pub fn orthant() -> Self {
         Self::Box { lower: 0.0.into(), upper: f64::INFINITY.into() }
     }

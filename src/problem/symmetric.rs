@@ -39,8 +39,13 @@ pub(crate) fn pack(order: usize, entry: impl Fn(usize, usize) -> f64) -> Vec<f64
 /// The identity of the order whose triangle has this many entries.
 pub(crate) fn identity(len: usize) -> Vec<f64> {
     let mut packed = vec![0.0; len];
-    (0..).map(|i| position(i, i).0).take_while(|&place| place < len).for_each(|place| packed[place] = 1.0);
+    diagonal(len).for_each(|place| packed[place] = 1.0);
     packed
+}
+
+/// The places of the diagonal in a triangle of this many entries.
+pub(crate) fn diagonal(len: usize) -> impl Iterator<Item = usize> {
+    (0..).map(|i| position(i, i).0).take_while(move |&place| place < len)
 }
 
 /// Where an entry is packed, and the factor that it is packed with.

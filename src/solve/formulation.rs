@@ -86,19 +86,17 @@ impl Formulation {
 
     /// Without the semidefinite cones that a −ln det keeps its matrix inside anyway, if that leaves a box without rows.
     pub fn unconstrained(&self) -> Option<Self> {
+        (!self.canonical.is_on_a_box() && self.canonical.rows() == 0).then_some(())?;
         let mut exact = self.exact.clone();
         let Problem { terms, blocks, .. } = &mut exact.problem;
         for (variables, _) in terms.iter().filter_map(Kind::as_log_det) {
             let is_implied = |own: &&mut Block| {
                 own.range == variables && matches!(own.shape, Shape::Cone(Cone::Semidefinite { .. }))
             };
-            let free = Shape::Box { lower: f64::NEG_INFINITY.into(), upper: f64::INFINITY.into() };
-            blocks.iter_mut().filter(is_implied).for_each(|block| block.shape = free.clone());
+            blocks.iter_mut().filter(is_implied).for_each(|block| block.shape = Shape::free());
         }
-        let gains =
-            exact.problem.is_on_a_box() && !self.canonical.is_on_a_box() && self.canonical.rows() == 0;
-        Some(Self { centring: self.centring.clone(), ..Self::as_it_stands(exact) })
-            .filter(|own| gains && own.is_native())
+        exact.problem.is_on_a_box().then_some(())?;
+        Some(Self { centring: self.centring.clone(), ..Self::as_it_stands(exact) }).filter(Self::is_native)
     }
 
     /// With every kink in an epigraph, so that any method takes it.

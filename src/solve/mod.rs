@@ -98,12 +98,12 @@ fn relaxation(
     convex: bool,
     halt: &Halt,
 ) -> Option<Formulation> {
-    // Beside a concave penalty, too, a stationary point that meets the rows is the answer.
+    // Beside a concave penalty, too, a stationary point that meets the rows is the answer. The rows of a matrix may be
+    // all that bounds its trace.
     let may_be = (convex || !canonical.canonical.nonsmooth.is_empty())
         && request.settings.method == Method::Auto
         && request.role != Role::Auxiliary
-        // The rows of a matrix may be all that bounds its trace.
- && canonical.canonical.spectral_set().is_none();
+        && canonical.canonical.spectral_set().is_none();
     (may_be && canonical.canonical.rows() > 0 && !request.given.is_split() && canonical.is_native())
         .then_some(())?;
     let first = |formulation: &Formulation| {

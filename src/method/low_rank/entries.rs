@@ -2,6 +2,8 @@
 
 use faer::{Mat, MatRef};
 
+use crate::backend::cpu::Line;
+use crate::geometry::by_rows;
 use crate::geometry::dense::product;
 use crate::method::Form;
 use crate::parallel;
@@ -49,8 +51,7 @@ pub(super) fn entry(shape: &Shape, variable: usize) -> Entry {
 }
 
 fn variables_in_use(form: &Form) -> Vec<usize> {
-    let is_full = |matrix: &Matrix| matrix.is_dense();
-    if form.terms.iter().any(Kind::is_opaque) || form.matrices().any(is_full) {
+    if form.terms.iter().any(Kind::is_opaque) || form.matrices().any(Matrix::is_dense) {
         return (0..form.variables).collect();
     }
     let mut is_used = vec![false; form.variables];
@@ -63,11 +64,8 @@ fn variables_in_use(form: &Form) -> Vec<usize> {
     (0..form.variables).filter(|&i| is_used[i]).collect()
 }
 
-pub(super) fn as_matrix(z: &[f64], order: usize) -> MatRef<'_, f64> {
-    MatRef::from_row_major_slice(z, order, z.len() / order)
-}
-
-pub(super) fn by_rows(matrix: MatRef<'_, f64>) -> Vec<f64> {
+/// The inverse of [`by_rows`].
+pub(super) fn flattened(matrix: MatRef<'_, f64>) -> Vec<f64> {
     matrix.row_iter().flat_map(|row| row.iter().copied()).collect()
 }
 
@@ -92,7 +90,7 @@ impl Entries {
 
     pub fn at(&self, z: &[f64]) -> Vec<f64> {
         if self.pattern.is_none() {
-            let gram = product(as_matrix(z, self.order), as_matrix(z, self.order).transpose());
+            let gram = product(by_rows(z, self.order), by_rows(z, self.order).transpose());
             return self
                 .all
                 .iter()
@@ -142,7 +140,7 @@ impl Symmetric<'_> {
     /// G·Z.
     pub fn times(&self, z: &[f64]) -> Vec<f64> {
         let (pattern, values) = match self {
-            Self::Dense(own) => return by_rows(product(own.as_ref(), as_matrix(z, own.nrows())).as_ref()),
+            Self::Dense(own) => return flattened(product(own.as_ref(), by_rows(z, own.nrows())).as_ref()),
             Self::Sparse(pattern, values) => (*pattern, values),
         };
         let (mut out, width, z) =
@@ -172,7 +170,6 @@ impl Symmetric<'_> {
 
     /// G·v for one column.
     pub fn apply(&self, v: &[f64]) -> Vec<f64> {
-        use crate::backend::cpu::Line;
         let line = |row: usize| match self {
             Self::Dense(own) => Line::Dense(own.col_as_slice(row)),
             Self::Sparse(pattern, values) => {

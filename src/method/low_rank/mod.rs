@@ -9,7 +9,7 @@ mod entries;
 mod lagrangian;
 mod spheres;
 
-use entries::{Entries, LANES, as_matrix, by_rows};
+use entries::{Entries, LANES, flattened};
 use faer::Mat;
 use lagrangian::{Lagrangian, Site};
 use rand::{RngExt, SeedableRng};
@@ -25,7 +25,7 @@ use super::{
 };
 use crate::backend::Product;
 use crate::backend::cpu::{CPU, product};
-use crate::geometry::{dense, eigen};
+use crate::geometry::{by_rows, dense, eigen};
 use crate::parallel;
 use crate::problem::{Equalities, Matrix, Shape, Substitution, triangle};
 
@@ -200,7 +200,7 @@ impl<'a> LowRank<'a> {
     /// Z with orthogonal columns. If the oracle's vector is wanted, it replaces an idle one or else the rank grows.
     fn next_factor(&mut self) -> Vec<f64> {
         let (order, trace) = (self.spheres.groups.len(), self.spheres.trace());
-        let z = as_matrix(&self.site.z, order);
+        let z = by_rows(&self.site.z, order);
         let (squares, axes) = eigen(&dense::product(z.transpose(), z));
         let mut z = dense::product(z, axes.as_ref());
         let is_wanted = |own: &Lanczos| {
@@ -221,7 +221,7 @@ impl<'a> LowRank<'a> {
                 .zip(oracle.vector())
                 .for_each(|(z, own)| *z += square.sqrt() * own);
         }
-        by_rows(z.as_ref())
+        flattened(z.as_ref())
     }
 }
 
@@ -240,11 +240,11 @@ impl Iteration for LowRank<'_> {
         let start = spheres.groups.iter().map(|_| random.random_range(-1.0..1.0)).collect();
         let oracle = Lanczos::new(reduced, start, self.allowance / trace, halt);
         // The eigenvalues along Z's own columns lie too close together for Lanczos's method to tell apart.
-        let range = as_matrix(&site.z, spheres.groups.len()).qr().compute_thin_Q();
+        let range = by_rows(&site.z, spheres.groups.len()).qr().compute_thin_Q();
         let mut padded = Mat::zeros(range.nrows(), range.ncols().next_multiple_of(LANES));
         padded.subcols_mut(0, range.ncols()).copy_from(&range);
-        let image = slopes.times(&by_rows(padded.as_ref()));
-        let image = as_matrix(&image, range.nrows());
+        let image = slopes.times(&flattened(padded.as_ref()));
+        let image = by_rows(&image, range.nrows());
         let image = Mat::from_fn(range.nrows(), range.ncols(), |i, k| {
             image[(i, k)] - site.lambda[spheres.groups[i] as usize] * range[(i, k)]
         });
@@ -286,10 +286,10 @@ impl Solver for LowRank<'_> {
     fn point(&self) -> Point {
         /// The rows of Z whose entries are formed together.
         const STRIP: usize = 64;
-        let (whole, z) = (self.model.form, as_matrix(&self.site.z, self.spheres.groups.len()));
+        let (whole, z) = (self.model.form, by_rows(&self.site.z, self.spheres.groups.len()));
         let (mut x, shape) = (vec![0.0; whole.variables], &whole.oracles[0].shape);
         if let Shape::NuclearBall { rows, cols, .. } = *shape {
-            x = by_rows(dense::product(z.subrows(rows, cols), z.subrows(0, rows).transpose()).transpose());
+            x = flattened(dense::product(z.subrows(rows, cols), z.subrows(0, rows).transpose()).transpose());
         } else {
             let (order, mut rest) = ((2 * whole.variables).isqrt(), &mut x[..]);
             let strips = (0..order).step_by(STRIP).map(|first| first..order.min(first + STRIP));

@@ -130,7 +130,7 @@ impl<'a> Face<'a> {
     pub fn release(&mut self, reduced: &[f64]) -> bool {
         let form = self.model.form;
         let violation = |i: usize, side: i8| {
-            if form.lower.at(i) == form.upper.at(i) { 0.0 } else { -f64::from(side) * reduced[i] }
+            if form.is_fixed(i) { 0.0 } else { -f64::from(side) * reduced[i] }
         };
         let violations = self.sides.iter().enumerate().map(|(i, &side)| violation(i, side));
         let worst = self.model.greatest(violations.fold(0.0, f64::max));

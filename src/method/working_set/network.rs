@@ -194,7 +194,7 @@ impl<'a> Network<'a> {
         // The arcs go in by a large stride, so that each block of them is a fair sample.
         let stride = entering.len().isqrt().max(1);
         for &i in (0..stride).flat_map(|first| entering.iter().skip(first).step_by(stride)) {
-            if std::mem::replace(&mut self.has_entered[i], true) || form.lower.at(i) == form.upper.at(i) {
+            if std::mem::replace(&mut self.has_entered[i], true) || form.is_fixed(i) {
                 continue;
             }
             let own = |k: usize| self.ends[each * i + k];

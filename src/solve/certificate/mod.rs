@@ -24,7 +24,7 @@ pub(super) use marks::{reference_point, value_at};
 use objective::Evaluation;
 pub(super) use objective::sum_at;
 use rows::Rows;
-pub(super) use rows::{image, least_size};
+pub(super) use rows::{charge, image, least_size};
 pub(super) use separation::{DISTANCE, farkas_duals, separation};
 
 use super::Certificate;

@@ -28,7 +28,7 @@ pub(in crate::solve) fn least_size(bound: f64, unit: f64) -> f64 {
 }
 
 /// costs ← costs − Aᵀy.
-pub(super) fn charge(problem: &Problem, y: &[f64], costs: &mut [f64]) {
+pub(in crate::solve) fn charge(problem: &Problem, y: &[f64], costs: &mut [f64]) {
     with_multipliers(problem, y)
         .for_each(|(group, y)| multiply_add(&group.matrix, Product::Transposed, -1.0, y, costs));
 }

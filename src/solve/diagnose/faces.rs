@@ -4,13 +4,11 @@
 //! error in one side of its multiplier into a root of that error in the other entries. So where a side is lost in the
 //! errors, those entries prove nothing, and the cone must give way to a polyhedron around it.
 
-use crate::backend::Product;
-use crate::backend::cpu::multiply_add;
-use crate::geometry::norm;
+use crate::geometry::longest_axis;
 use crate::method::accuracy::EXACT;
 use crate::problem::{Block, Cone, Problem, Shape};
-use crate::solve::certificate::DISTANCE;
-use crate::solve::rewrite::{Extension, free};
+use crate::solve::certificate::{DISTANCE, charge};
+use crate::solve::rewrite::Extension;
 
 /// Below this share of the largest multiplier, a side may be made of the errors that a proof is allowed.
 const LOST: f64 = 1e2 * EXACT;
@@ -19,8 +17,7 @@ const LOST: f64 = 1e2 * EXACT;
 fn sides(shape: &Shape, s: &[f64]) -> Option<(f64, f64)> {
     match shape {
         Shape::Cone(Cone::SecondOrder) => {
-            let axis = (1..s.len()).max_by(|&i, &j| s[i].abs().total_cmp(&s[j].abs()))?;
-            Some((s[0] - s[axis].abs(), norm(&s[1..axis]).hypot(norm(&s[axis + 1..]))))
+            longest_axis(s).map(|(axis, across)| (s[0] - s[axis].abs(), across))
         }
         Shape::Cone(Cone::Exponential) => Some((s[2], s[0].abs())),
         Shape::Cone(Cone::Power { .. }) => Some((s[0].min(s[1]), s[2].abs())),
@@ -48,11 +45,8 @@ fn tangents(shape: &Shape, len: usize) -> Vec<Vec<(usize, f64)>> {
 /// The blocks of a scaled problem at which the multipliers of its rows have lost a side, and not what vanishes with it.
 /// That has vanished if it is within a proof's error, and far too small to make up its `margin` at x or at a row's bound.
 pub(super) fn doubtful(problem: &Problem, (x, y): (&[f64], &[f64]), margin: f64) -> Vec<usize> {
-    let (mut reduced, mut rest) = (vec![0.0; problem.variables], y);
-    for rows in &problem.constraints {
-        let own = rest.split_off(..rows.rows()).expect("there is a multiplier for each row");
-        multiply_add(&rows.matrix, Product::Transposed, -1.0, own, &mut reduced);
-    }
+    let mut reduced = vec![0.0; problem.variables];
+    charge(problem, y, &mut reduced);
     let largest = y.iter().fold(0.0, |largest, y| y.abs().max(largest));
     let sizes = problem.row_bounds().flatten().filter(|bound| bound.is_finite()).chain(x.iter().copied());
     let size = sizes.fold(1.0, |size, own| own.abs().max(size));
@@ -72,7 +66,7 @@ pub(super) fn outer_approximation(problem: &Problem, blocks: Vec<usize>) -> Opti
         let Block { range, shape } = &mut outer.blocks[index];
         for row in tangents(shape, range.len()) {
             extension.range(row.into_iter().map(|(i, a)| (range.start + i, a)), 0.0, f64::INFINITY);
-            *shape = free();
+            *shape = Shape::free();
         }
     }
     (extension.rows() > 0).then(|| extension.apply(outer))

@@ -6,7 +6,7 @@
 use std::collections::BTreeMap;
 
 use super::Rewriting;
-use crate::geometry::norm;
+use crate::geometry::longest_axis;
 use crate::method::Point;
 use crate::problem::{Block, Cone, Constraints, Csr, Kind, Matrix, Problem, Shape};
 
@@ -46,8 +46,8 @@ impl Automorphism {
         };
         match *cone {
             Cone::SecondOrder => {
-                let axis = (1..x.len()).max_by(|&i, &j| x[i].abs().total_cmp(&x[j].abs()))?;
-                let (long, across) = (x[0] + x[axis].abs(), norm(&x[1..axis]).hypot(norm(&x[axis + 1..])));
+                let (axis, across) = longest_axis(x)?;
+                let long = x[0] + x[axis].abs();
                 let own = factor((long / (x[0] - x[axis].abs()).max(across / long * across)).sqrt())?;
                 Some((Self::Boost(own.powf(x[axis].signum())), vec![0, axis]))
             }

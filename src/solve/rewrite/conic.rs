@@ -1,6 +1,6 @@
 //! Rewrites every set as bounds, cones and rows, which is all that a barrier method knows.
 
-use super::extension::{Extension, free};
+use super::extension::Extension;
 use crate::problem::symmetric::position;
 use crate::problem::{Block, Cone, Problem, Shape, Simplices, triangle};
 
@@ -47,7 +47,7 @@ pub(in crate::solve) fn on_boxes_and_cones(problem: &Problem) -> Problem {
                 for (k, (packed, factor)) in (0..len).map(|k| (k, position(k / cols, rows + k % cols))) {
                     extension.equality([(first + k, factor), (cone + packed, -1.0)], 0.0);
                 }
-                own = free();
+                own = Shape::free();
             }
             _ => continue,
         }

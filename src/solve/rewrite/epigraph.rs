@@ -1,6 +1,6 @@
 //! Removes the kinks from an objective: each becomes extra variables and rows that describe its epigraph.
 
-use super::extension::{Extension, free, identity};
+use super::extension::{Extension, identity};
 use super::{Duals, Rewriting};
 use crate::backend::Product;
 use crate::backend::cpu::product;
@@ -153,7 +153,7 @@ impl Piece {
             }
             Kink::Maximum(factors) => {
                 let height = self.height();
-                extension.add(free(), 1);
+                extension.add(Shape::free(), 1);
                 extension.costs.push((first, weights[0]));
                 for j in 0..count {
                     let below = rows.row(j).chain([(first, -1.0)]);

@@ -101,7 +101,3 @@ pub(in crate::solve) fn identity(size: usize) -> Matrix {
     (0..size).for_each(|i| rows.push_row([(i, 1.0)]));
     Matrix::sparse(rows)
 }
-
-pub(in crate::solve) fn free() -> Shape {
-    Shape::Box { lower: f64::NEG_INFINITY.into(), upper: Values::from(f64::INFINITY) }
-}

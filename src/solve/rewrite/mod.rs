@@ -22,7 +22,7 @@ pub(super) use big_m::{without_far_limits, without_prohibitive_costs, without_wi
 pub(super) use conic::on_boxes_and_cones;
 pub(super) use dual::Dual;
 pub(super) use epigraph::Epigraph;
-pub(super) use extension::{Extension, free, identity};
+pub(super) use extension::{Extension, identity};
 pub(super) use gram::compress;
 pub(super) use lift::{Lifting, centre};
 pub(super) use scale::{NEAR, Scaling, ScalingMode};

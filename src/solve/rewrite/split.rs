@@ -6,7 +6,7 @@
 //! has its two sides taken apart.
 
 use super::Rewriting;
-use super::extension::{Extension, free, identity};
+use super::extension::{Extension, identity};
 use crate::backend::Product;
 use crate::backend::cpu::product;
 use crate::method::Point;
@@ -75,7 +75,7 @@ impl Arguments {
             if sum.is_of_residual() { std::mem::replace(&mut own.target, 0.0.into()) } else { 0.0.into() };
         let has_sides = has_sides(sum);
         let add = |&sign: &f64| {
-            let first = extension.add(if has_sides { Shape::orthant() } else { free() }, count);
+            let first = extension.add(if has_sides { Shape::orthant() } else { Shape::free() }, count);
             extension.curve(first, own.clone(), count);
             (first, sign)
         };
