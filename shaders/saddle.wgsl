@@ -22,6 +22,16 @@ fn step_to(keep: real, reach: real, point: real, scale: real, lower: real, upper
     return anchored(keep, reach, next, scale, anchor, x);
 }
 
+fn dual_point(y: real, scale: real, centre: real, image: Out, square: Out) {
+    let point = y - scale * (*image - centre);
+    *image = point;
+    *square = point * point;
+}
+
+fn scaled_step(keep: real, reach: real, point: real, share: real, scale: real, anchor: real, y: Out) -> Shares {
+    return anchored(keep, reach, share * point, scale, anchor, y);
+}
+
 fn soft_threshold(x: real, scale: real, at: real, below: real, above: real, reduced: Out) {
     let wanted = (x - at) / scale - *reduced;
     let slope = clamp(wanted, below, above);

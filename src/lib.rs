@@ -40,14 +40,15 @@ mod simd;
 mod solve;
 mod storage;
 pub mod traffic;
+pub mod transport;
 
 pub use backend::gpu::{Adapter, GpuUsage, adapters};
 pub use error::{Error, ErrorKind, Result};
 pub use method::{Kernel, Method, Progress};
 pub use nalgebra;
 pub use problem::{
-    Barrier, Domain, Function, Matrix, Objective, Oracle, OwnFunction, Problem, ProblemBuilder, Term, Values,
-    pack_symmetric, unpack_symmetric,
+    Barrier, Domain, Function, LinearOperator, Matrix, Objective, Oracle, OwnFunction, Problem,
+    ProblemBuilder, Term, Values, pack_symmetric, unpack_symmetric,
 };
 pub use ranks::{Mpi, Ranks};
 pub use solve::{

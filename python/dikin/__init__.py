@@ -3,22 +3,25 @@
 from dikin._domain import Domain
 from dikin._native import __version__
 from dikin._problem import Problem
+from dikin._rules import Rule, convolution, differences, gaussian_kernel
 from dikin._run import Progress, Run
 from dikin._scipy import scipy_method
 from dikin._solve import Multipliers, Solution, solve
 from dikin._sweep import Sweep, sweep
 from dikin._term import Term
 from dikin._traffic import Assignment, Class, Route, Selection, Skims, assign
-from dikin._transport import transport
+from dikin._transport import Coupling, transport, transport_points
 
 __all__ = [
     "Assignment",
     "Class",
+    "Coupling",
     "Domain",
     "Multipliers",
     "Problem",
     "Progress",
     "Route",
+    "Rule",
     "Run",
     "Selection",
     "Skims",
@@ -27,8 +30,12 @@ __all__ = [
     "Term",
     "__version__",
     "assign",
+    "convolution",
+    "differences",
+    "gaussian_kernel",
     "scipy_method",
     "solve",
     "sweep",
     "transport",
+    "transport_points",
 ]

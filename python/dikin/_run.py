@@ -12,16 +12,21 @@ Status = Literal[
 ]
 
 
-class RunOptions(TypedDict, total=False):
+class ResourceOptions(TypedDict, total=False):
     """The command's options of the same names."""
 
-    method: str
     device: Literal["auto", "cpu", "gpu"]
     adapter: str | int | None
     precision: Literal["auto", "f32", "f64"]
     threads: int | None
     max_iter: int | None
     time_limit: float | None
+
+
+class RunOptions(ResourceOptions, total=False):
+    """Those, with a method and files."""
+
+    method: str
     checkpoint: FilePath | None
     resume: FilePath | None
     output: FilePath | None

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dikin import _labels, _native
+from dikin import _labels, _native, _rules
 from dikin._arrays import Array, brief
 from dikin._matrices import Layout, is_matrix, is_stack
 
@@ -169,6 +169,8 @@ class Term:
 def _with_ones(matrix: Any) -> Any:
     if matrix is None:
         raise TypeError("an intercept needs a matrix")
+    if rule := _rules.with_ones(matrix):
+        return rule
     if _labels.is_frame(matrix) and _labels.of_variables(matrix) is not None:
         if "intercept" in matrix.columns:
             raise ValueError("the frame already has a column `intercept`")

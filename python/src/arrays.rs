@@ -4,7 +4,8 @@ use pyo3::buffer::{Element, PyBuffer};
 use pyo3::prelude::*;
 use pyo3::types::PyByteArray;
 
-use crate::errors::OrRaise;
+use crate::errors::{Failure, OrRaise};
+use crate::rule::Rule;
 
 type Any<'py> = Bound<'py, PyAny>;
 
@@ -28,8 +29,16 @@ impl<T: Element> AsRef<[T]> for Borrowed<T> {
     }
 }
 
-/// A matrix, which shares a dense array's memory.
-pub fn matrix(object: &Any<'_>) -> PyResult<dikin::Matrix> {
+/// A rule or an array. The failure of a user's operator joins the `failures`.
+pub fn matrix(object: &Any<'_>, failures: &mut Vec<Failure>) -> PyResult<dikin::Matrix> {
+    let rule = object.py().import("dikin._rules")?.call_method1("native", (object,))?;
+    let Ok(rule) = rule.cast::<Rule>() else { return stored(object) };
+    failures.extend(rule.get().failure.clone());
+    Ok(rule.get().matrix.clone())
+}
+
+/// An array, whose memory is shared if it is dense.
+pub fn stored(object: &Any<'_>) -> PyResult<dikin::Matrix> {
     let (rows, cols, is_transposed, data, indices): (usize, usize, bool, Any<'_>, Option<[Any<'_>; 2]>) =
         plain("matrix", object)?.extract()?;
     let matrix = match indices {

@@ -32,6 +32,18 @@ impl Failure {
         self.0.lock().unwrap_or_else(PoisonError::into_inner).is_some()
     }
 
+    /// Calls the function, unless it has failed before.
+    pub fn guard<T>(&self, call: impl FnOnce(Python<'_>) -> PyResult<T>) -> Option<T> {
+        let call = || Python::attach(call).map_err(|error| self.replace(Some(error))).ok();
+        (!self.has_happened()).then(call).flatten()
+    }
+
+    /// Raises the first exception among these, and forgets them all.
+    pub fn raise<'a>(failures: impl IntoIterator<Item = &'a Self>) -> PyResult<()> {
+        let raised: Vec<PyErr> = failures.into_iter().filter_map(|failure| failure.replace(None)).collect();
+        raised.into_iter().next().map_or(Ok(()), Err)
+    }
+
     pub fn replace(&self, error: Option<PyErr>) -> Option<PyErr> {
         std::mem::replace(&mut self.0.lock().unwrap_or_else(PoisonError::into_inner), error)
     }

@@ -4,10 +4,12 @@ mod arrays;
 mod domain;
 mod errors;
 mod problem;
+mod rule;
 mod run;
 mod sweep;
 mod term;
 mod traffic;
+mod transport;
 
 use log::{Level, LevelFilter, Log, Metadata, Record};
 use pyo3::prelude::*;
@@ -46,10 +48,12 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     log::set_max_level(LevelFilter::Info);
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add_class::<domain::Domain>()?;
+    module.add_class::<rule::Rule>()?;
     module.add_class::<term::Term>()?;
     module.add_class::<problem::Problem>()?;
     module.add_function(wrap_pyfunction!(problem::solve, module)?)?;
     module.add_class::<sweep::Members>()?;
+    module.add_class::<transport::Coupling>()?;
     module.add_class::<traffic::Scenario>()?;
     module.add_class::<traffic::Assignment>()
 }

@@ -39,14 +39,17 @@ impl Problem {
             (domain.py(), dikin::Problem::builder(domain.get().0.clone()).names(names), Vec::new());
         for term in terms {
             builder = builder.term(term.get().term.clone());
-            failures.extend(term.get().failure.clone());
+            failures.extend(term.get().failures.clone());
         }
         if let Some([matrix, rhs]) = &equalities {
-            builder = builder.equalities(arrays::matrix(matrix)?, arrays::values(rhs)?);
+            builder = builder.equalities(arrays::matrix(matrix, &mut failures)?, arrays::values(rhs)?);
         }
         if let Some([matrix, lower, upper]) = &inequalities {
-            builder =
-                builder.inequalities(arrays::matrix(matrix)?, arrays::values(lower)?, arrays::values(upper)?);
+            builder = builder.inequalities(
+                arrays::matrix(matrix, &mut failures)?,
+                arrays::values(lower)?,
+                arrays::values(upper)?,
+            );
         }
         builder = start
             .as_ref()
@@ -55,7 +58,9 @@ impl Problem {
             .into_iter()
             .fold(builder, dikin::ProblemBuilder::start);
         builder = variables.into_iter().fold(builder, dikin::ProblemBuilder::variables);
-        Ok(Self { problem: crate::run::released(py, || builder.build()).or_raise()?, failures })
+        let problem = crate::run::released(py, || builder.build());
+        Failure::raise(&failures)?;
+        Ok(Self { problem: problem.or_raise()?, failures })
     }
 
     #[staticmethod]
@@ -97,8 +102,7 @@ impl Problem {
             }
             Ok(result)
         });
-        let raised: Vec<PyErr> = self.failures.iter().filter_map(|failure| failure.replace(None)).collect();
-        raised.into_iter().next().map_or(Ok(()), Err)?;
+        Failure::raise(&self.failures)?;
         result?.or_raise()
     }
 }

@@ -113,7 +113,7 @@ impl Observer {
     }
 
     pub fn finish(self) -> PyResult<()> {
-        self.failure.replace(None).map_or(Ok(()), Err)
+        Failure::raise([&self.failure])
     }
 }
 

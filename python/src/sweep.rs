@@ -30,7 +30,7 @@ impl Members {
             keywords.take::<Bound<'_, PyAny>>("target")?,
         ) {
             (Some(weights), None) => Variation::Weights(arrays::vector(&weights)?),
-            (None, Some(rows)) => Variation::Targets(arrays::matrix(&rows)?),
+            (None, Some(rows)) => Variation::Targets(arrays::stored(&rows)?),
             _ => return Err(PyTypeError::new_err("a sweep takes either `weight` or `target`")),
         };
         let output = keywords.take::<PathBuf>("output")?.map(Output::for_solution).transpose().or_raise()?;

@@ -16,7 +16,7 @@ type Any<'a, 'py> = &'a Bound<'py, PyAny>;
 #[pyclass(frozen, module = "dikin._native")]
 pub struct Term {
     pub term: dikin::Term,
-    pub failure: Option<Failure>,
+    pub failures: Vec<Failure>,
 }
 
 struct Callable {
@@ -47,10 +47,7 @@ impl Callable {
             out.copy_from_slice(&vector);
             Ok(value)
         };
-        if self.failure.has_happened() {
-            return f64::NAN;
-        }
-        Python::attach(fill).map_err(|error| self.failure.replace(Some(error))).unwrap_or(f64::NAN)
+        self.failure.guard(fill).unwrap_or(f64::NAN)
     }
 }
 
@@ -72,7 +69,7 @@ impl dikin::Objective for Callable {
     }
 }
 
-fn named(name: &str, keywords: &Keywords<'_>) -> PyResult<dikin::Term> {
+fn named(name: &str, keywords: &Keywords<'_>, failures: &mut Vec<Failure>) -> PyResult<dikin::Term> {
     let packed = || {
         let (offset, order): (usize, usize) =
             (keywords.take("offset")?.unwrap_or(0), keywords.require("order")?);
@@ -94,7 +91,7 @@ fn named(name: &str, keywords: &Keywords<'_>) -> PyResult<dikin::Term> {
         "max" => {
             let factors: Vec<Bound<'_, PyAny>> = keywords.take("factors")?.unwrap_or_default();
             Ok(dikin::Term::maximum_of_quadratics(
-                factors.iter().map(arrays::matrix).collect::<PyResult<_>>()?,
+                factors.iter().map(|own| arrays::matrix(own, failures)).collect::<PyResult<_>>()?,
             ))
         }
         "neg-log-det" => Ok(dikin::Term::neg_log_det(packed()?)),
@@ -123,29 +120,34 @@ impl Term {
         weight: Option<Any<'_, '_>>,
         parameters: Option<Bound<'_, PyDict>>,
     ) -> PyResult<Self> {
-        let keywords = Keywords(parameters);
-        let term = named(function, &keywords)?;
+        let (keywords, mut failures) = (Keywords(parameters), Vec::new());
+        let term = named(function, &keywords, &mut failures)?;
         keywords.finish()?;
-        let term = matrix.map(arrays::matrix).transpose()?.into_iter().fold(term, dikin::Term::matrix);
+        let term = matrix
+            .map(|own| arrays::matrix(own, &mut failures))
+            .transpose()?
+            .into_iter()
+            .fold(term, dikin::Term::matrix);
         let are_classes = matrix.is_some() && ["logistic", "hinge"].contains(&function);
         let with = if are_classes { dikin::Term::labels } else { dikin::Term::target };
         let term = target.map(arrays::values).transpose()?.into_iter().fold(term, with);
         Ok(Self {
             term: weight.map(arrays::values).transpose()?.into_iter().fold(term, dikin::Term::weight),
-            failure: None,
+            failures,
         })
     }
 
     #[staticmethod]
     fn linear(coefficients: Any<'_, '_>) -> PyResult<Self> {
-        Ok(Self { term: dikin::Term::linear(arrays::values(coefficients)?), failure: None })
+        Ok(Self { term: dikin::Term::linear(arrays::values(coefficients)?), failures: Vec::new() })
     }
 
     #[staticmethod]
     #[pyo3(signature = (matrix, *, weight = 1.0, convex = false))]
     fn quadratic(matrix: Any<'_, '_>, weight: f64, convex: bool) -> PyResult<Self> {
-        let term = dikin::Term::quadratic(arrays::matrix(matrix)?).weight(weight);
-        Ok(Self { term: if convex { term.convex() } else { term }, failure: None })
+        let mut failures = Vec::new();
+        let term = dikin::Term::quadratic(arrays::matrix(matrix, &mut failures)?).weight(weight);
+        Ok(Self { term: if convex { term.convex() } else { term }, failures })
     }
 
     #[staticmethod]
@@ -159,7 +161,7 @@ impl Term {
                 is_convex: convex,
                 failure: failure.clone(),
             }),
-            failure: Some(failure),
+            failures: vec![failure],
         }
     }
 }

@@ -4,8 +4,8 @@ use std::cell::RefCell;
 use std::sync::Arc;
 
 use super::{
-    Backend, Base, Call, Digits, Fold, MAX_TOTALS, Minima, Operator, Partition, Positions, Product, Totals,
-    Traits, Vector,
+    Backend, Base, Call, Digits, Exponents, Fold, MAX_TOTALS, Minima, Operator, Partition, Positions,
+    Product, Sums, Totals, Traits, Vector,
 };
 use crate::error::Error;
 use crate::halt::Halt;
@@ -130,6 +130,10 @@ impl Backend for Collective<'_> {
 
     fn gram(&self, operator: &Operator, weights: &Vector, digits: Digits) -> Option<Vec<f64>> {
         self.own.gram(operator, weights, digits)
+    }
+
+    fn exponential_sums(&self, kernel: &Operator, product: Product, exponents: Exponents<'_>) -> Vec<Sums> {
+        self.own.exponential_sums(kernel, product, exponents)
     }
 
     fn partition(&self, offsets: &[usize]) -> Partition {

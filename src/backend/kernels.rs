@@ -5,7 +5,6 @@
 //! `shaders/FILE.wgsl`, which computes one element and returns its share of each reduction.
 //! An entry marked `<curve>` is specialised for one scalar function. One that ends in `by N` goes
 //! through N registers at a time on the CPU, which hides a logarithm's latency but is slow to compile.
-//! `, N series` says that an element takes so many logarithms or exponentials, or values of its curve.
 
 use super::cpu::{self, Element};
 use super::{Backend, Operand, Pending, Vector};
@@ -40,7 +39,6 @@ pub(crate) struct Kernel {
     /// The text of the shader file that defines it.
     pub shader: &'static str,
     pub folds: &'static [Fold],
-    pub series: usize,
     pub on_cpu: fn(cpu::Task<'_>) -> [f64; MAX_TOTALS],
     /// The names of its scalars, inputs and outputs.
     #[cfg(test)]
@@ -93,7 +91,7 @@ macro_rules! count {
 macro_rules! kernels {
     ($(mod $file:ident {$(
         $(#[$doc:meta])*
-        fn $name:ident $(<$curve:ident>)? ($($scalar:ident),*; $($input:ident),*; $($output:ident),*) -> [$($fold:ident),*] $(by $registers:literal)? $(, $series:literal series)?;
+        fn $name:ident $(<$curve:ident>)? ($($scalar:ident),*; $($input:ident),*; $($output:ident),*) -> [$($fold:ident),*] $(by $registers:literal)?;
     )*})*) => {
         $($(
             mod $name {
@@ -123,7 +121,6 @@ macro_rules! kernels {
                     name: stringify!($name),
                     shader: include_str!(concat!("../../shaders/", stringify!($file), ".wgsl")),
                     folds: Body::FOLDS,
-                    series: 0 $(+ $series)?,
                     on_cpu: cpu::compute::<Body, { count!($($input)*) }, { count!($($output)*) }, { 1 $(* $registers)? }>,
                     #[cfg(test)]
                     arguments: [&[$(stringify!($scalar)),*], &[$(stringify!($input)),*], &[$(stringify!($output)),*]],
@@ -188,30 +185,30 @@ kernels! {
     mod terms {
         /// slope ← keep·slope + base + weight·φ′(t), with `keep` 0 or 1.
         /// Returns Σ weight·φ(t) and the number of arguments at which φ is infinite.
-        fn evaluate<curve>(keep; t, goal, weight, parameter, base; slope) -> [Sum, Sum] by 2, 1 series;
+        fn evaluate<curve>(keep; t, goal, weight, parameter, base; slope) -> [Sum, Sum] by 2;
         /// out ← keep·out + max(weight·φ″(t), floor), with `keep` 0 or 1.
-        fn curvature<curve>(keep, floor; t, goal, weight, parameter; out) -> [], 1 series;
+        fn curvature<curve>(keep, floor; t, goal, weight, parameter; out) -> [];
         /// Σ weight·φ″(t)·d², and the greatest |d/t| where the weight is not zero.
-        fn directional_curvature<curve>(; t, goal, weight, parameter, d;) -> [Sum, Max], 1 series;
+        fn directional_curvature<curve>(; t, goal, weight, parameter, d;) -> [Sum, Max];
         /// Σ weight·(φ(t + a·d) − φ(t) − a·d·φ′(t)) for four steps a, free of cancellation, and
         /// infinite if the step leaves φ's domain. A step of zero costs nothing.
-        fn divergence<curve>(a0, a1, a2, a3; t, goal, weight, parameter, d;) -> [Sum, Sum, Sum, Sum], 4 series;
+        fn divergence<curve>(a0, a1, a2, a3; t, goal, weight, parameter, d;) -> [Sum, Sum, Sum, Sum];
         /// t ← its proximal point under step·weight·φ.
-        fn proximal<curve>(; step, goal, weight, parameter; t) -> [], 6 series;
+        fn proximal<curve>(; step, goal, weight, parameter; t) -> [];
     }
     // A softmax across several vectors, each of which has one class's number for every record.
     mod classes {
         /// share ← exp(t − shift) and sum ← sum + share.
-        fn add_exponential(; t, shift; share, sum) -> [], 1 series;
+        fn add_exponential(; t, shift; share, sum) -> [];
         /// share ← share/sum, and slope ← weight·(share − 1) where the label is `kind` and else weight·share.
         /// Returns Σ weight·excess over the former.
         fn class_slope(kind; sum, label, weight, excess; share, slope) -> [Sum];
         /// sum ← sum + x ∘ y.
         fn add_product(; x, y; sum) -> [];
         /// sum ← sum + share·(exp u − 1 − u), for u = step·d.
-        fn add_excess(step; share, d; sum) -> [], 1 series;
+        fn add_excess(step; share, d; sum) -> [];
         /// Σ weight·ln(1 + sum).
-        fn log_total(; sum, weight;) -> [Sum], 1 series;
+        fn log_total(; sum, weight;) -> [Sum];
     }
 
     // The barrier h of x is scale·Σ θ(slack) over its finite bounds, plus ½βx², where
@@ -219,16 +216,16 @@ kernels! {
     // between the bounds.
     mod barrier {
         /// weight ← 1/h″(x), which is next to zero on a bound, and 1/free where there is no barrier.
-        fn inverse_metric(power, entropy, beta, free; x, lower, upper, scale; weight) -> [], 1 series;
+        fn inverse_metric(power, entropy, beta, free; x, lower, upper, scale; weight) -> [];
         /// out ← out + factor·h′(x). Returns Σ h(x). The scale is 1.
-        fn barrier_slope(power, entropy, beta, factor; x, lower, upper; out) -> [Sum], 1 series;
+        fn barrier_slope(power, entropy, beta, factor; x, lower, upper; out) -> [Sum];
         /// Σ h(x + step·d) − h(x) − step·d·h′(x), for a step within the bounds. The scale is 1, and
         /// where there is no barrier h″ is `free`.
-        fn barrier_divergence(power, entropy, beta, free, step; x, d, lower, upper;) -> [Sum], 1 series;
+        fn barrier_divergence(power, entropy, beta, free, step; x, d, lower, upper;) -> [Sum];
         /// The reciprocals of the steps along `direction` and against it that reach a bound.
         fn boundary_rate(; x, direction, lower, upper;) -> [Max, Max];
         /// out ← the minimiser of step·gradient·out + D(out, x), for the entropy of the slacks.
-        fn mirror_step(step; x, gradient, lower, upper; out) -> [], 1 series;
+        fn mirror_step(step; x, gradient, lower, upper; out) -> [];
     }
 
     mod primal_dual {
@@ -287,7 +284,7 @@ kernels! {
         /// Returns the sum of the minima.
         fn quadratic_minimiser(keep; cost, weight, centre, lower, upper; x, inverse_hessian) -> [Sum];
         /// For weight·(x ln x − x) − shift·x. Returns the sum of the minima.
-        fn exponential_minimiser(; cost, shift, weight, lower, upper; x) -> [Sum] by 2, 1 series;
+        fn exponential_minimiser(; cost, shift, weight, lower, upper; x) -> [Sum] by 2;
         /// The inverse Hessian of such an x.
         fn exponential_inverse_hessian(; x, weight, lower, upper; inverse_hessian) -> [];
     }
@@ -301,6 +298,10 @@ kernels! {
         fn dual_step(keep, reach; image, scale, lower, upper, anchor; y) -> [Sum];
         /// next is `point` within the bounds. extrapolated ← 2·next − x.
         fn step_to(keep, reach; point, scale, lower, upper, anchor; x, extrapolated) -> [Sum];
+        /// image ← y − scale·(image − centre), and square ← the square of that.
+        fn dual_point(; y, scale, centre; image, square) -> [];
+        /// next is share·point.
+        fn scaled_step(keep, reach; point, share, scale, anchor; y) -> [Sum];
         /// reduced ← the proximal point of x − scale·reduced under scale times a piecewise linear term.
         fn soft_threshold(; x, scale, at, below, above; reduced) -> [];
         /// reduced ← reduced + the slope of that term which best cancels it. Returns the term's value, and its height

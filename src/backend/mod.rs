@@ -66,6 +66,9 @@ pub(crate) trait Backend {
         None
     }
 
+    /// Σⱼ exp(offsetⱼ − rate·costᵢⱼ) for each row i of a Gaussian kernel, or of its transpose, with and without weights.
+    fn exponential_sums(&self, kernel: &Operator, product: Product, exponents: Exponents<'_>) -> Vec<Sums>;
+
     /// A GPU's queue, for shaders that work on something other than vectors.
     fn stream(&self) -> Option<&gpu::Stream> {
         None
@@ -143,7 +146,7 @@ handle! {
 }
 handle! {
     /// A matrix, ready for products in both directions.
-    Operator: Matrix, gpu::DeviceMatrix
+    Operator: Matrix, Arc<gpu::DeviceMatrix>
 }
 handle! {
     /// A split of a vector's positions into consecutive segments.
@@ -200,9 +203,33 @@ impl Product {
         matches!(self, Self::Transposed | Self::SquaredTransposed)
     }
 
+    /// The same, of the matrix or of its transpose.
+    fn with(self, is_transposed: bool) -> Self {
+        [[Self::Plain, Self::Transposed], [Self::Squared, Self::SquaredTransposed]]
+            [usize::from(self.is_squared())][usize::from(is_transposed)]
+    }
+
     fn is_squared(self) -> bool {
         matches!(self, Self::Squared | Self::SquaredTransposed)
     }
+}
+
+/// What [`Backend::exponential_sums`] adds up. The cost of a pair of points is their distance, or its square.
+#[derive(Clone, Copy)]
+pub(crate) struct Exponents<'a> {
+    pub rate: f64,
+    pub is_root: bool,
+    /// One of each for every column. Without any weights, all are 0.
+    pub offsets: &'a [f64],
+    pub weights: &'a [f64],
+}
+
+/// A row's sums, each over exp(shift).
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Sums {
+    pub shift: f64,
+    pub plain: f64,
+    pub weighted: f64,
 }
 
 /// What a product is added to.

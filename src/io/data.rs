@@ -62,3 +62,13 @@ pub(super) fn read_values(path: &Path, wish: Wish<'_>, extent: Extent<'_>) -> Re
         }
     }
 }
+
+/// The entries by rows and the shape of an array. Only a `.npy` file can have other than two axes.
+pub(super) fn read_grid(path: &Path, wish: Wish<'_>) -> Result<(Vec<f64>, Vec<usize>)> {
+    if extension(path) == "npy" && !wish.names_columns() && wish.sheet.is_none() {
+        return npy::read_grid(path).map_err(|error| error.in_file(path));
+    }
+    let matrix = read_array(path, wish, Extent::Whole)?.matrix;
+    crate::memory::require("the array", 8.0 * matrix.nrows() as f64 * matrix.ncols() as f64)?;
+    Ok(((0..matrix.nrows()).flat_map(|row| matrix.row(row)).collect(), vec![matrix.nrows(), matrix.ncols()]))
+}

@@ -19,12 +19,14 @@ mod packed;
 mod problem_file;
 mod records;
 mod report;
+mod rule;
 mod sdpa;
 mod section;
 mod split;
 mod table;
 mod text;
 mod traffic;
+mod transport;
 
 use std::path::Path;
 

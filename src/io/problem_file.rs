@@ -10,7 +10,7 @@ use super::section::{Section, parse_document};
 use super::split::{Extent, Split, reordered};
 use crate::error::Result;
 use crate::problem::{
-    Domain, FUNCTION_NAMES, Function, Matrix, Origin, Part, Problem, Target, Term, Values, triangle,
+    Domain, FUNCTION_NAMES, Function, Matrix, Origin, Part, Problem, Rule, Target, Term, Values, triangle,
 };
 use crate::ranks::Ranks;
 
@@ -257,7 +257,11 @@ impl Reader {
         if kind == Target::None {
             return Ok(term);
         }
-        let target = match (section.values_as("target", wish, self.extent_of(&term))?, &column) {
+        let given = match term.kind.matrix().and_then(Matrix::rule) {
+            Some(Rule::Convolution(own)) if !wish.may_be_classes => section.image("target", own.shape)?,
+            _ => section.values_as("target", wish, self.extent_of(&term))?,
+        };
+        let target = match (given, &column) {
             (Some(_), Some(_)) => return Err(section.error("`target_column` stands in place of `target`")),
             (None, Some(_)) => {
                 let choice = section.choice()?;

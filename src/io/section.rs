@@ -8,11 +8,12 @@ use toml::de::{DeTable, DeValue};
 
 use super::array::Array;
 use super::columns::Wish;
-use super::data::{read_array, read_values};
+use super::data::{read_array, read_grid, read_values};
+use super::rule;
 use super::split::{Extent, Split};
 use super::text::{excerpt, line_of};
 use crate::error::{Error, Result, ensure};
-use crate::problem::{Matrix, Values};
+use crate::problem::{Grid, Matrix, Values};
 
 type Item<'t> = Spanned<DeValue<'t>>;
 
@@ -69,6 +70,21 @@ fn list(item: &Item<'_>) -> Result<Vec<f64>> {
         .zip(entries.iter())
         .map(|(k, entry)| scalar(entry).map_err(|error| error.at(format_args!("entry {k}"))))
         .collect()
+}
+
+/// The numbers of lists within lists, and the length of those at each depth.
+fn nested(item: &Item<'_>) -> Result<(Vec<f64>, Vec<usize>)> {
+    let Some(entries) = item.get_ref().as_array() else { return Ok((vec![scalar(item)?], Vec::new())) };
+    let (mut values, mut shape) = (Vec::new(), None);
+    for (k, entry) in (1..).zip(entries.iter()) {
+        let (own, lengths) = nested(entry).map_err(|error| error.at(format_args!("entry {k}")))?;
+        ensure!(
+            *shape.get_or_insert_with(|| lengths.clone()) == lengths,
+            "entry {k} has another shape than entry 1"
+        );
+        values.extend(own);
+    }
+    Ok((values, [vec![entries.len()], shape.unwrap_or_default()].concat()))
 }
 
 impl<'t> Section<'t> {
@@ -275,6 +291,44 @@ impl<'t> Section<'t> {
         self.get(key, |item| self.to_array(item, wish, Extent::Columns(split)))
     }
 
+    /// A row for each point: as [`Self::array`], but whole on every rank.
+    pub fn points(&self, key: &'static str) -> Result<Option<Matrix>> {
+        self.get(key, |item| {
+            let is_flat =
+                item.get_ref().as_array().is_some_and(|own| !own.iter().any(|own| own.get_ref().is_array()));
+            match is_flat {
+                true => list(item).map(|values| Matrix::dense(values.len(), 1, values)),
+                false => Ok(self.to_array(item, Wish::default(), Extent::Whole)?.matrix),
+            }
+        })
+    }
+
+    /// The entries by rows and the shape of an array with any number of axes: lists within lists, or the name of a file.
+    pub fn grid(&self, key: &'static str) -> Result<Option<(Vec<f64>, Vec<usize>)>> {
+        self.get(key, |item| self.to_grid(item))
+    }
+
+    fn to_grid(&self, item: &'t Item<'t>) -> Result<(Vec<f64>, Vec<usize>)> {
+        match item.get_ref() {
+            DeValue::String(_) | DeValue::Table(_) => self.read(item, Wish::default(), read_grid),
+            _ => nested(item),
+        }
+    }
+
+    /// [`Self::values`] for the entries of an array of this shape, which may be given in that shape too.
+    pub fn image(&self, key: &'static str, shape: Grid) -> Result<Option<Values>> {
+        let long = |lengths: &[usize]| Vec::from_iter(lengths.iter().copied().filter(|&length| length > 1));
+        self.get(key, |item| {
+            let (values, lengths) = self.to_grid(item)?;
+            let (own, expected) = (long(&lengths), long(&shape));
+            ensure!(
+                own.len() < 2 || own == expected,
+                "its shape is {lengths:?}, but the convolution's is {expected:?}"
+            );
+            Ok(if lengths.is_empty() { values[0].into() } else { values.into() })
+        })
+    }
+
     /// Text in quotes, or a whole number as text.
     pub fn text(&self, key: &'static str) -> Result<Option<String>> {
         self.get(key, as_text)
@@ -310,6 +364,15 @@ impl<'t> Section<'t> {
 
     fn to_array(&self, item: &'t Item<'t>, wish: Wish<'_>, extent: Extent<'_>) -> Result<Array> {
         let rows = match item.get_ref() {
+            DeValue::Table(table) if rule::KEYS.iter().any(|&key| table.contains_key(key)) => {
+                ensure!(!wish.names_columns(), "only a table in a file has named columns");
+                let matrix = rule::read(&self.child(item)?)?;
+                ensure!(
+                    extent.window(1, matrix.ncols())?.1.len() == matrix.ncols(),
+                    "a rule cannot be split among ranks; solve it without MPI"
+                );
+                return Ok(matrix.into());
+            }
             DeValue::String(_) | DeValue::Table(_) => {
                 return self.read(item, wish, |path, wish| read_array(path, wish, extent));
             }

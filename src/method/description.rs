@@ -32,6 +32,15 @@ pub(crate) enum Recasting {
     Gram,
 }
 
+/// What a method reads of a matrix.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Access {
+    Entries,
+    /// Some columns of the terms' matrices at a time, which a kernel has to offer.
+    Columns,
+    Products,
+}
+
 /// Why a method cannot solve a problem, if it cannot.
 pub(crate) type Obstacle = Option<&'static str>;
 
@@ -58,6 +67,7 @@ pub(crate) struct Description {
     pub obstacle: fn(&Structure<'_>, &Constants) -> Obstacle,
     /// Whether all that it does to the variables is a kernel, a product or a collective.
     pub can_be_split: bool,
+    pub access: Access,
     /// Piecewise linear terms, the norms of groups, and powers below 1.
     pub kinks: Kinks,
     pub groups: Kinks,
@@ -95,6 +105,7 @@ impl Description {
             family,
             obstacle: |_, _| None,
             can_be_split: false,
+            access: Access::Entries,
             kinks: Kinks::None,
             groups: Kinks::None,
             roots: Kinks::None,
@@ -131,6 +142,7 @@ impl Description {
         };
         unless(structure.is_split() && !self.can_be_split, "it does not run under MPI")
             .or(unless(!structure.problem.nonsmooth.iter().all(takes), "it needs a smooth objective"))
+            .or_else(|| structure.obstacle_to_access(self.access))
             .or_else(|| (self.obstacle)(structure, constants))
             .or_else(|| structure.obstacle_to(self.family))
             .or_else(|| {

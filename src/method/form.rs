@@ -250,7 +250,7 @@ impl Form {
     }
 
     pub fn has_dense_term(&self) -> bool {
-        self.terms.iter().filter_map(Kind::matrix).any(Matrix::is_dense)
+        self.terms.iter().filter_map(Kind::matrix).any(|matrix| !matrix.is_sparse())
     }
 
     /// The numbers of simplices and of rows in A.

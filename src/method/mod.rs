@@ -2,6 +2,7 @@
 //! the host.
 
 pub(crate) mod accuracy;
+mod anderson;
 mod concordance;
 mod custom;
 mod description;
@@ -31,8 +32,9 @@ mod subspace;
 mod tests;
 mod working_set;
 
+pub(crate) use anderson::Anderson;
 pub(crate) use description::{
-    Constants, CostEstimate, Course, Description, Family, Kinks, Launch, NoStart, Recasting, unless,
+    Access, Constants, CostEstimate, Course, Description, Family, Kinks, Launch, NoStart, Recasting, unless,
 };
 pub use driver::Progress;
 pub(crate) use driver::{Assessment, Driver, Iteration, Patience};
@@ -45,7 +47,7 @@ pub(crate) use model::{FAR, Model, REACH, counted_distance};
 pub use primal::Kernel;
 pub(crate) use start::Infinite;
 pub(crate) use structure::{BLINK, Structure, VECTORS_PER_PASS};
-pub(crate) use working_set::BoxQp;
+pub(crate) use working_set::{BoxQp, Tree};
 
 use crate::backend::Traits;
 

@@ -6,8 +6,8 @@ use super::Kinks;
 use super::line_search::backtrack;
 use super::proximal::{Proximal, composes, levelled};
 use super::{
-    Assessment, CostEstimate, Course, Description, Family, Infinite, Iterate, Iteration, Model, Patience,
-    Point, Polish, Solver, start, unless,
+    Access, Assessment, CostEstimate, Course, Description, Family, Infinite, Iterate, Iteration, Model,
+    Patience, Point, Polish, Solver, start, unless,
 };
 use crate::backend::{Minima, Vector};
 use crate::problem::{Kind, Shape};
@@ -26,6 +26,7 @@ const LONGEST: f64 = 1e6;
 const UNCERTAIN: f64 = 10.0;
 
 pub(crate) static PROJECTED_GRADIENT: Description = Description {
+    access: Access::Products,
     obstacle: |structure, _| {
         let is_box = !structure.any_shape(|shape| !matches!(shape, Shape::Box { .. }));
         unless(
@@ -42,11 +43,11 @@ pub(crate) static PROJECTED_GRADIENT: Description = Description {
     estimate: |structure| {
         let mut sums = structure.problem.terms.iter().filter_map(Kind::as_sum);
         let is_smooth_to_the_edge = sums.all(|sum| sum.floor().is_none());
-        (structure.convex
+        let suits = structure.convex
             && structure.is_coupled()
             && is_smooth_to_the_edge
-            && (!structure.is_small() || structure.has_shrinkage()))
-        .then(|| CostEstimate {
+            && (!structure.is_small() || structure.has_shrinkage());
+        (suits || structure.problem.is_implicit()).then(|| CostEstimate {
             work: PASSES_PER_DIGIT * structure.digits() * structure.slowdown() * structure.pass(),
             course: Course::Steady,
             reason: "a smooth convex fit on a box needs no linear systems if it is well conditioned",

@@ -73,9 +73,13 @@ impl<'a> DeviceGroups<'a> {
 
     /// Finds the share of the offset that each group would lose. Returns the offset's penalty.
     fn threshold(&mut self, has_steps: bool) -> Pending<'a, 1> {
-        let Self { backend, members, offset, spread, squares, .. } = self;
-        backend.scaled_difference(&*offset, &*offset, 0.0, spread);
-        backend.multiply(members, Product::Plain, spread, squares);
+        self.backend.scaled_difference(&self.offset, &self.offset, 0.0, &mut self.spread);
+        self.threshold_squares(has_steps)
+    }
+
+    /// The same, given the offset's squares in `spread`.
+    fn threshold_squares(&mut self, has_steps: bool) -> Pending<'a, 1> {
+        self.backend.multiply(&self.members, Product::Plain, &self.spread, &mut self.squares);
         let steps = if has_steps { Operand::Vector(&self.steps) } else { 1.0.into() };
         let value = self.backend.block_threshold(&self.squares, &self.weights, steps, &mut self.removed);
         self.backend.multiply(&self.members, Product::Transposed, &self.removed, &mut self.spread);
@@ -91,6 +95,20 @@ impl<'a> DeviceGroups<'a> {
         let value = self.threshold(true);
         backend.add_product(&self.spread, &self.offset, v);
         value
+    }
+
+    /// The same map seen from the dual: `image` becomes y − lengths∘(image − centre), and [`Self::spread`] the share of
+    /// that which its group's ball of slopes holds.
+    pub fn project(&mut self, y: &Vector, lengths: Operand<'_>, image: &mut Vector) {
+        self.backend.dual_point(y, lengths, &self.centre, image, &mut self.spread);
+        self.threshold_squares(false);
+    }
+
+    /// The penalty of `image`, which is left as its offset from the centre.
+    pub fn penalty(&mut self, image: &mut Vector) -> Pending<'a, 1> {
+        self.backend.combine(-1.0, 1.0, &self.centre, image);
+        self.backend.scaled_difference(&*image, &*image, 0.0, &mut self.spread);
+        self.threshold_squares(false)
     }
 
     /// The penalty of x, for a centre of 0.

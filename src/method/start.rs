@@ -111,7 +111,7 @@ pub(crate) fn interior(
     if model.is_split() {
         return Err(Infinite { row: None, ..fault });
     }
-    if fault.row.is_none() || !form.oracles.is_empty() {
+    if fault.row.is_none() || !form.oracles.is_empty() || form.matrices().any(Matrix::is_implicit) {
         return Err(fault);
     }
     approach(model, iterate, &deepest_point(model).ok_or(fault)?, &centre, 0.25)
@@ -258,7 +258,7 @@ pub(crate) fn sparse(
 /// Brings in a variable for each row of a sparse term that would else be on the edge of its domain.
 fn cover_sparse_rows(model: &Model<'_>, x: &mut [f64]) {
     let share = x.iter().copied().fold(0.0, f64::max);
-    for (_, _, matrix) in composites(model.form).filter(|term| term.1.floor().is_some() && !term.2.is_dense())
+    for (_, _, matrix) in composites(model.form).filter(|term| term.1.floor().is_some() && term.2.is_sparse())
     {
         let (rows, mut is_changed) = (matrix.sparse_rows(), false);
         for row in 0..rows.rows() {

@@ -3,7 +3,7 @@
 use std::cell::{Cell, OnceCell};
 
 use super::Form;
-use super::description::{Family, Obstacle, unless};
+use super::description::{Access, Family, Obstacle, unless};
 use super::linalg::choice::{
     Conditioning, FLOPS_PER_READ, FLOPS_TO_ORDER, SPARSE_PENALTY, WORTH_ORDERING, sparse_flops,
 };
@@ -13,7 +13,9 @@ use super::primal::Separable;
 use crate::backend::Product;
 use crate::backend::cpu::product;
 use crate::halt::Halt;
-use crate::problem::{Block, Cone, Kind, Kink, Matrix, Multinomial, Problem, Shape, Sum};
+use crate::problem::{
+    Block, Cone, Kind, Kink, Matrix, Multinomial, Problem, READS_PER_SPARSE_ENTRY, Shape, Sum,
+};
 
 /// The vectors that an iteration reads for each pass over the matrices.
 pub(crate) const VECTORS_PER_PASS: f64 = 10.0;
@@ -104,6 +106,20 @@ impl Structure<'_> {
         self.per_pass(Matrix::reads) + self.problem.terms.iter().map(Kind::opaque_reads).sum::<f64>()
     }
 
+    /// The same for a method that reads a rule's entries as if they were stored. It reads few of an implicit one's.
+    pub fn pass_over_entries(&self) -> f64 {
+        let more = |matrix: &Matrix| match matrix.rule().is_some() && !matrix.is_implicit() {
+            true => (READS_PER_SPARSE_ENTRY * matrix.stored()) as f64 - matrix.reads(),
+            false => 0.0,
+        };
+        self.pass() + self.matrices().map(more).sum::<f64>().max(0.0)
+    }
+
+    /// The multiply-adds of the rules in a pass.
+    pub fn arithmetic(&self) -> f64 {
+        self.matrices().filter_map(Matrix::rule).map(|rule| rule.work()[1]).sum()
+    }
+
     fn multinomials(&self) -> impl Iterator<Item = &Multinomial> {
         self.problem.terms.iter().filter_map(Kind::as_multinomial)
     }
@@ -128,7 +144,7 @@ impl Structure<'_> {
 
     /// The numbers that it reads.
     pub fn numbers(&self) -> f64 {
-        self.per_pass(|matrix| matrix.stored() as f64)
+        self.per_pass(|matrix| matrix.rule().map_or(matrix.stored() as f64, |rule| rule.work()[0]))
             + self.multinomials().map(|own| own.features.stored() as f64).sum::<f64>()
     }
 
@@ -147,7 +163,7 @@ impl Structure<'_> {
         let (mut trace, mut total) = (0.0, 0.0);
         for term in &self.problem.terms {
             let (diagonal, others) = match term {
-                Kind::Quadratic { matrix, weight } if !matrix.is_dense() => {
+                Kind::Quadratic { matrix, weight } if matrix.is_sparse() => {
                     let mut sums = [0.0; 2];
                     matrix.for_each_entry(|row, col, value| sums[usize::from(row != col)] += weight * value);
                     sums.into()
@@ -207,7 +223,11 @@ impl Structure<'_> {
 
     /// The work of an interior-point solve, on all the variables or on a smooth working set of so many.
     pub fn newton_work(&self, working: Option<usize>) -> f64 {
-        let pass = self.pass() * working.map_or(1.0, |working| working as f64 / self.variables() as f64);
+        if working.is_none() && self.problem.is_implicit() {
+            return f64::INFINITY;
+        }
+        let pass = self.pass_over_entries()
+            * working.map_or(1.0, |working| working as f64 / self.variables() as f64);
         let has_rows = self.has_rows();
         let conditioning = Conditioning::of_a_barrier(self.is_coupled(), has_rows, !self.has_sparse_rows());
         // A curved set takes no conjugate gradients.
@@ -234,7 +254,7 @@ impl Structure<'_> {
     /// Whether most of the entries are in dense matrices.
     fn is_dense(&self) -> bool {
         let entries = |dense: bool| {
-            self.matrices().filter(|matrix| matrix.is_dense() == dense).map(Matrix::stored).sum::<usize>()
+            self.matrices().filter(|matrix| matrix.is_sparse() != dense).map(Matrix::stored).sum::<usize>()
         };
         entries(true) > entries(false)
     }
@@ -338,7 +358,8 @@ impl Structure<'_> {
 
     /// Whether a pass is so short that any method's time goes into its set-up.
     pub fn is_tiny(&self) -> bool {
-        self.numbers() < SHORT_PASS
+        let of_rules = self.problem.matrices().filter_map(Matrix::rule).map(|rule| rule.entries() as f64);
+        self.numbers().max(of_rules.sum()) < SHORT_PASS
     }
 
     /// Whether the barrier method is all that it needs. That has no exact zeros in cones, and a Hessian that is known only by
@@ -347,6 +368,20 @@ impl Structure<'_> {
         let has_a_dear_hessian = (self.is_opaque() || self.problem.spectral_set().is_some())
             && self.variables() as f64 > 2.0 * NEWTON_PASSES;
         self.is_tiny() && !(self.is_repeated || self.has_shrinkage() || has_a_dear_hessian)
+    }
+
+    pub(super) fn obstacle_to_access(&self, access: Access) -> Obstacle {
+        let problem = self.problem;
+        let has_columns = || {
+            problem.matrices().filter(|matrix| matrix.is_implicit()).all(Matrix::is_a_kernel)
+                && !problem.constraints.iter().any(|rows| rows.matrix.is_implicit())
+                && self.multinomials().all(|own| !own.features.is_implicit())
+        };
+        unless(
+            problem.is_implicit()
+                && (access == Access::Entries || access == Access::Columns && !has_columns()),
+            "it needs the entries of a matrix whose rule has too many to store",
+        )
     }
 
     pub(super) fn obstacle_to(&self, family: Family) -> Obstacle {

@@ -1,6 +1,6 @@
 //! A problem's fingerprint, by which a checkpoint knows it. A user's own code counts only by its kind.
 
-use super::{Cone, Kind, Kink, Matrix, Problem, Shape, Sum, Values};
+use super::{Cone, Kind, Kink, Matrix, Problem, Rule, Shape, Sum, Values};
 use crate::storage::Fingerprint;
 
 struct Taker<'a> {
@@ -16,8 +16,15 @@ impl Taker<'_> {
 
     fn matrix(&mut self, matrix: &Matrix, per_row: &[&Values]) {
         self.print.label("matrix");
-        matrix
-            .for_each_entry(|row, col, value| self.print.entry(row, self.problem.share.before + col, value));
+        match matrix.rule().map(Rule::definition) {
+            Some((name, numbers)) => {
+                self.print.label(name);
+                self.print.numbers(numbers.into_iter().chain([matrix.is_by_columns().into()]));
+            }
+            None => matrix.for_each_entry(|row, col, value| {
+                self.print.entry(row, self.problem.share.before + col, value)
+            }),
+        }
         per_row.iter().for_each(|values| self.print.numbers((0..matrix.nrows()).map(|row| values.at(row))));
     }
 

@@ -1,4 +1,4 @@
-//! Dense and sparse matrices behind one cheaply cloned type.
+//! Dense matrices, sparse ones and rules behind one cheaply cloned type.
 
 use std::borrow::Cow;
 use std::sync::{Arc, OnceLock};
@@ -7,6 +7,7 @@ use nalgebra::DMatrix;
 
 use super::margins::Margins;
 use super::sparse::Csr;
+use super::{MULTIPLY_ADDS_PER_READ, Rule, Values};
 use crate::error::{Error, Result, ensure};
 use crate::parallel;
 use crate::simd::Entry;
@@ -17,7 +18,7 @@ pub(crate) const MAX_DIMENSION: usize = i32::MAX as usize;
 /// A sparse entry takes as long as this many dense ones.
 pub(crate) const READS_PER_SPARSE_ENTRY: usize = 3;
 
-/// A dense or sparse matrix. Clones share the data.
+/// A matrix that is dense, sparse or given by a rule. Clones share the data.
 #[derive(Clone, Debug)]
 pub struct Matrix {
     storage: Arc<Storage>,
@@ -43,6 +44,8 @@ enum Storage {
         across: OnceLock<Csr>,
         margins: Box<[OnceLock<Option<Margins>>; 2]>,
     },
+    /// With its rows and its columns, once they are asked for.
+    Rule(Rule, Box<[OnceLock<Csr>; 2]>),
 }
 
 /// A dense matrix's entries.
@@ -208,6 +211,7 @@ impl Matrix {
         let (lines, width) = match &*self.storage {
             Storage::Dense { lines, width, .. } | Storage::Single { lines, width, .. } => (*lines, *width),
             Storage::Sparse { lines, .. } => (lines.rows(), lines.cols),
+            Storage::Rule(rule, _) => rule.shape(),
         };
         if self.by_columns { (width, lines) } else { (lines, width) }
     }
@@ -222,24 +226,44 @@ impl Matrix {
         self.by_columns
     }
 
-    /// The number of stored entries.
+    /// Whether it is a clone of another.
+    pub(crate) fn is_the_same_as(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.storage, &other.storage) && self.by_columns == other.by_columns
+    }
+
+    /// The matrices that share its data, itself among them.
+    pub(crate) fn holders(&self) -> usize {
+        Arc::strong_count(&self.storage)
+    }
+
+    /// Its rule, or that of its transpose if it [is by columns](Self::is_by_columns).
+    pub(crate) fn rule(&self) -> Option<&Rule> {
+        if let Storage::Rule(rule, _) = &*self.storage { Some(rule) } else { None }
+    }
+
+    /// The number of entries that are stored, or that a rule stands for.
     pub(crate) fn stored(&self) -> usize {
         match &*self.storage {
             Storage::Sparse { lines, .. } => lines.values.len(),
+            Storage::Rule(rule, _) => rule.entries(),
             _ => self.nrows() * self.ncols(),
         }
     }
 
     /// The dense entries that a product could read in the time that it takes over this matrix.
     pub(crate) fn reads(&self) -> f64 {
-        (self.stored() * if self.is_dense() { 1 } else { READS_PER_SPARSE_ENTRY }) as f64
+        match self.rule().map(Rule::work) {
+            Some([numbers, multiply_adds]) => numbers + multiply_adds / MULTIPLY_ADDS_PER_READ,
+            None => (self.stored() * if self.is_dense() { 1 } else { READS_PER_SPARSE_ENTRY }) as f64,
+        }
     }
 
     pub(crate) fn is_dense(&self) -> bool {
-        !matches!(*self.storage, Storage::Sparse { .. })
+        matches!(*self.storage, Storage::Dense { .. } | Storage::Single { .. })
     }
 
-    /// The data. A sparse matrix always comes by rows, and is sorted that way on first use.
+    /// The data. A sparse matrix always comes by rows, and is sorted that way on first use. So does a rule,
+    /// which must not be [implicit](Self::is_implicit).
     pub(crate) fn layout(&self) -> Layout<'_> {
         match &*self.storage {
             &Storage::Dense { lines, width, ref values } => {
@@ -252,6 +276,15 @@ impl Matrix {
                 Layout::Sparse(across.get_or_init(|| lines.transposed()))
             }
             Storage::Sparse { lines, .. } => Layout::Sparse(lines),
+            Storage::Rule(rule, sides) => {
+                if self.is_implicit() && std::env::var_os("DIKIN_TRACE").is_some() {
+                    panic!("layout")
+                }
+                // The fewer lines are the cheaper to find.
+                let are_columns = rule.shape().0 > rule.shape().1;
+                let fewer = sides[usize::from(are_columns)].get_or_init(|| rule.lines(are_columns));
+                Layout::Sparse(sides[usize::from(self.by_columns)].get_or_init(|| fewer.transposed()))
+            }
         }
     }
 
@@ -304,6 +337,10 @@ impl Matrix {
             Storage::Dense { width, values, .. } => values[line * width + position],
             Storage::Single { width, values, .. } => values[line * width + position].into(),
             Storage::Sparse { lines, .. } => lines.get(line, position),
+            Storage::Rule(..) if !self.is_implicit() && self.is_own() => {
+                self.as_stored().sparse_rows().get(line, position)
+            }
+            Storage::Rule(rule, _) => rule.get(line, position),
         }
     }
 
@@ -320,7 +357,9 @@ impl Matrix {
                     (0..width).for_each(|position| visit(line, position, self.at(line, position)));
                 }
             }
-            Storage::Sparse { lines, .. } => {
+            Storage::Sparse { .. } | Storage::Rule(..) => {
+                let stored = self.as_stored();
+                let lines = stored.sparse_rows();
                 for line in 0..lines.rows() {
                     lines.row(line).for_each(|(position, value)| visit(line, position, value));
                 }
@@ -328,12 +367,14 @@ impl Matrix {
         }
     }
 
-    /// Whether something holds for every stored entry.
+    /// Whether something holds for every stored entry. For a rule it must hold on an interval with 0 in it, and a doubt
+    /// counts as no.
     pub(crate) fn all(&self, holds: impl Fn(f64) -> bool + Sync) -> bool {
         match &*self.storage {
             Storage::Dense { values, .. } => hold_for_all(values, holds),
             Storage::Single { values, .. } => hold_for_all(values, holds),
             Storage::Sparse { lines, .. } => hold_for_all(&lines.values, holds),
+            Storage::Rule(rule, _) => rule.all(&holds),
         }
     }
 
@@ -365,6 +406,10 @@ impl Matrix {
         row_factor: impl Fn(usize) -> f64 + Sync,
         col_factor: impl Fn(usize) -> f64 + Sync,
     ) -> Self {
+        if self.rule().is_some() {
+            let rows = Values::compact((0..self.nrows()).map(row_factor).collect());
+            return self.scaled_rule([rows, Values::compact((0..self.ncols()).map(col_factor).collect())]);
+        }
         self.mapped(|row, col, value| value * (row_factor(row) * col_factor(col)))
     }
 
@@ -386,7 +431,9 @@ impl Matrix {
                 });
                 Storage::Dense { lines, width, values: Numbers::Owned(values) }
             }
-            Storage::Sparse { lines, .. } => {
+            Storage::Sparse { .. } | Storage::Rule(..) => {
+                let stored = self.as_stored();
+                let lines = stored.sparse_rows();
                 let mut values = Vec::with_capacity(lines.values.len());
                 for line in 0..lines.rows() {
                     values.extend(lines.row(line).map(|(position, value)| new(line, position, value)));
@@ -410,7 +457,7 @@ impl Matrix {
     /// The same for the part of a larger matrix that begins at this row and column.
     pub(crate) fn validate_from(&self, (top, left): (usize, usize)) -> Result<()> {
         Self::require_shape(self.nrows(), self.ncols())?;
-        if self.all(f64::is_finite) {
+        if self.rule().is_some() || self.all(f64::is_finite) {
             return Ok(());
         }
         let (row, col, value) = self.find_entry(|_, _, value| !value.is_finite()).expect("one was just seen");
@@ -425,6 +472,12 @@ impl Matrix {
 impl From<Storage> for Matrix {
     fn from(rows: Storage) -> Self {
         Self { storage: Arc::new(rows), by_columns: false }
+    }
+}
+
+impl From<Rule> for Matrix {
+    fn from(rule: Rule) -> Self {
+        Storage::Rule(rule, Default::default()).into()
     }
 }
 

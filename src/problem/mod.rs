@@ -11,6 +11,7 @@ mod margins;
 mod matrix;
 mod multinomial;
 mod piecewise;
+mod rule;
 mod share;
 mod shrinkage;
 mod sparse;
@@ -37,6 +38,11 @@ pub use matrix::Matrix;
 pub(crate) use matrix::{Dense, Layout, MAX_DIMENSION, READS_PER_SPARSE_ENTRY};
 pub(crate) use multinomial::Multinomial;
 pub(crate) use piecewise::PiecewiseLinear;
+pub use rule::LinearOperator;
+pub(crate) use rule::{
+    Differences, Gaussian, Grid, MULTIPLY_ADDS_PER_READ, Rule, STORABLE, Spectrum, Stencil, coordinates,
+    volume,
+};
 pub(crate) use shrinkage::{Groups, Shrinkage, jump};
 pub(crate) use sparse::{Csr, NONE};
 pub(crate) use substitution::Substitution;
@@ -180,14 +186,23 @@ impl Problem {
             .flat_map(|group| (0..group.rows()).map(|row| [group.lower.at(row), group.upper.at(row)]))
     }
 
-    /// The number of entries in all its matrices.
-    pub(crate) fn stored(&self) -> usize {
+    pub(crate) fn matrices(&self) -> impl Iterator<Item = &Matrix> {
         let of_terms = self
             .terms
             .iter()
             .filter_map(|term| term.any_matrix().or(term.as_multinomial().map(|own| &own.features)))
             .chain(self.nonsmooth.iter().filter_map(|term| term.1.matrix.as_ref()));
-        of_terms.chain(self.constraints.iter().map(|rows| &rows.matrix)).map(Matrix::stored).sum()
+        of_terms.chain(self.constraints.iter().map(|rows| &rows.matrix))
+    }
+
+    /// The number of entries in all its matrices.
+    pub(crate) fn stored(&self) -> usize {
+        self.matrices().map(Matrix::stored).sum()
+    }
+
+    /// Whether any of them may be used only through its products.
+    pub(crate) fn is_implicit(&self) -> bool {
+        self.matrices().any(Matrix::is_implicit)
     }
 
     /// The number of linear constraints.

@@ -48,6 +48,9 @@ impl Matrix {
     /// The matrix whose column `k` is `factors[k]` times column `indices[k]` of this one, with each
     /// column together in memory. An index past the last column selects zeros.
     pub(crate) fn select_columns(&self, indices: &[usize], factors: &[f64]) -> Self {
+        if self.is_implicit() {
+            return self.columns_of_rule(indices, factors);
+        }
         let (rows, flipped) = (self.nrows(), self.transposed());
         let of_values = |values| Self::dense(indices.len(), rows, values).transposed();
         if self.is_dense() {
@@ -105,6 +108,9 @@ impl Matrix {
         if let ([only], []) = (blocks, extra) {
             return only.clone();
         }
+        if blocks.iter().any(|block| block.rule().is_some()) {
+            return Self::stacked_rule(blocks, cols, extra);
+        }
         let rows: usize = blocks.iter().map(Self::nrows).sum();
         let dense_entries: usize = blocks.iter().filter(|block| block.is_dense()).map(Self::stored).sum();
         if 2 * dense_entries >= rows * cols {
@@ -139,8 +145,9 @@ impl Matrix {
         Self::sparse(all)
     }
 
-    /// This matrix followed by a column of ones.
-    pub(crate) fn with_column_of_ones(&self) -> Self {
+    /// This matrix followed by a column of ones, for an intercept.
+    #[must_use]
+    pub fn with_column_of_ones(&self) -> Self {
         let ones: Vec<_> = (0..self.nrows()).map(|row| (row, self.ncols(), 1.0)).collect();
         Self::stacked(std::slice::from_ref(self), self.ncols() + 1, &ones)
     }

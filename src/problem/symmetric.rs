@@ -92,6 +92,9 @@ fn find_asymmetry(matrix: &Matrix, share: f64) -> Option<(usize, usize, f64)> {
 pub(super) fn require_symmetric(matrix: &Matrix) -> Result<()> {
     let (rows, cols) = (matrix.nrows(), matrix.ncols());
     ensure!(rows == cols, "`matrix` is {rows} × {cols}, but a quadratic needs a square one");
+    if let Some(rule) = matrix.rule() {
+        return rule.require_symmetric();
+    }
     if find_asymmetry(matrix, EXACT).is_none() {
         return Ok(());
     }
@@ -112,7 +115,7 @@ pub(super) fn require_symmetric(matrix: &Matrix) -> Result<()> {
 /// ½(Q + Qᵀ), which has the same quadratic form. A symmetric Q is not copied.
 pub(super) fn symmetric_part(matrix: Matrix) -> Matrix {
     let n = matrix.nrows();
-    if find_asymmetry(&matrix, EXACT).is_none() {
+    if matrix.rule().is_some() || find_asymmetry(&matrix, EXACT).is_none() {
         return matrix;
     }
     if matrix.is_dense() {

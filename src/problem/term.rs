@@ -60,7 +60,7 @@ pub struct Term {
     /// The label of each argument of a norm, and the exposure of each count.
     groups: Option<Values>,
     exposure: Option<Values>,
-    /// Whether the user vouches that a quadratic is convex.
+    /// Whether the user or its rule vouches that a quadratic is convex.
     pub(crate) is_vouched_for: bool,
     /// A sum's weights or the linear costs, before any one number multiplied them all.
     unweighted: Values,
@@ -171,7 +171,8 @@ impl Term {
 
     /// ½xᵀQx for a Q that is symmetric up to rounding, given with both triangles. It need not be convex.
     pub fn quadratic(matrix: impl Into<Matrix>) -> Self {
-        Kind::Quadratic { matrix: matrix.into(), weight: 1.0 }.into()
+        let matrix = matrix.into();
+        Self { is_vouched_for: matrix.is_a_kernel(), ..Kind::Quadratic { matrix, weight: 1.0 }.into() }
     }
 
     /// maxⱼ ((Bx)ⱼ − yⱼ), for the term's [`matrix`](Self::matrix) and [`target`](Self::target).
@@ -406,7 +407,7 @@ impl Term {
         self.validate_vectors(variables)?;
         let Kind::Quadratic { matrix, .. } = &self.kind else { return Ok(()) };
         require_symmetric(matrix)?;
-        match (0..variables).find(|&i| self.is_vouched_for && matrix.get(i, i) < 0.0) {
+        match (0..variables).find(|&i| self.is_vouched_for && matrix.diagonal_at(i) < 0.0) {
             Some(i) => Err(Error::input(format!(
                 "`matrix` is said to be `convex`, but entry {} of its diagonal is {}",
                 i + 1,

@@ -1,5 +1,6 @@
 //! Arithmetic in SIMD lanes, over whichever instruction set is present.
 
+pub(crate) mod distances;
 mod instructions;
 pub(crate) mod math;
 mod pack;

@@ -121,6 +121,18 @@ impl<S: Simd> Pack<S> {
         results
     }
 
+    /// The sum of its lanes, by halves.
+    #[inline(always)]
+    pub fn sum(mut self) -> f64 {
+        let lanes: &mut [f64] = bytemuck::cast_slice_mut(std::slice::from_mut(&mut self.lanes));
+        for level in (0..S::LANES.ilog2()).rev() {
+            for k in 0..1 << level {
+                lanes[k] += lanes[k + (1 << level)];
+            }
+        }
+        lanes[0]
+    }
+
     #[inline(always)]
     pub fn as_slice(&self) -> &[f64] {
         bytemuck::cast_slice(std::slice::from_ref(&self.lanes))

@@ -13,6 +13,11 @@ macro_rules! instructions {
             type Flags: Copy;
             const LANES: usize;
 
+            #[inline(always)]
+            fn lanes(self) -> usize {
+                Self::LANES
+            }
+
             fn splat(self, value: f64) -> Self::Numbers;
             $(fn $name(self, $($argument: Self::$kind),*) -> Self::$result;)*
         }

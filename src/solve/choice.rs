@@ -10,11 +10,11 @@ use super::{Device, Estimate, Placer, Resources};
 use crate::error::{Error, Result};
 use crate::halt::Halt;
 use crate::method::{
-    BLINK, CostEstimate, Course, Description, Family, GapScale, Kinks, METHODS, Method, Recasting, Structure,
-    unless,
+    Access, BLINK, CostEstimate, Course, Description, Family, GapScale, Kinks, METHODS, Method, Recasting,
+    Structure, unless,
 };
 use crate::order::sort_by_number;
-use crate::problem::{Kind, Matrix, Problem};
+use crate::problem::{Kind, MULTIPLY_ADDS_PER_READ, Matrix, Problem};
 
 /// The passes of a first-order method that was asked for.
 const LIKELY_PASSES: f64 = 500.0;
@@ -133,6 +133,11 @@ pub(super) fn line_up(
     {
         for (place, &description) in [own].iter().chain(own.variants).enumerate() {
             let mut estimate = (description.estimate)(seen_by(description));
+            if description.access != Access::Products && !description.is_second_order {
+                estimate
+                    .iter_mut()
+                    .for_each(|own| own.work *= structure.pass_over_entries() / structure.pass());
+            }
             if !is_auto && place == 0 {
                 // Only variants that are cheaper go before it.
                 let work =
@@ -219,6 +224,7 @@ fn keeps_to_the_host(description: &Description, structure: &Structure<'_>) -> Op
     let mut own = structure.problem.terms.iter().filter_map(|term| term.as_sum()?.curve.own());
     let has_cones = description.family == Family::Barrier && structure.has_cones();
     unless(own.any(|own| own.wgsl.is_none()), "a function of your own has no WGSL")
+        .or(unless(structure.problem.matrices().any(Matrix::is_own), "an operator of your own is the host's"))
         .or(unless(has_cones, "cones need dense factorisations"))
         .or(description.keeps_to_the_host)
 }
@@ -235,7 +241,8 @@ fn cost(choice: &Choice, structure: &Structure<'_>) -> f64 {
 
 /// Those that the CPU could stream in the time that the method takes there.
 fn on_the_cpu(choice: &Choice, structure: &Structure<'_>) -> f64 {
-    cost(choice, structure) * (choice.description.slowness)(structure)
+    let with_arithmetic = 1.0 + structure.arithmetic() / MULTIPLY_ADDS_PER_READ / structure.numbers();
+    cost(choice, structure) * with_arithmetic * (choice.description.slowness)(structure)
 }
 
 /// One rank's work if `rival` runs on the CPU, and if `choice` runs on a GPU.
@@ -249,14 +256,17 @@ fn estimate(rival: &Choice, choice: &Choice, structure: &Structure<'_>, toleranc
     let host_share = if is_on_the_host { 1.0 } else { (description.host_share)(structure) };
     let (ranks, passes) = (problem.total(1.0), cost(choice, structure) / structure.numbers());
     let (own, around) = (cost(choice, structure) / ranks, HOST_PASSES * structure.numbers() / ranks);
-    let to_upload =
-        |matrix: &Matrix| matrix.stored() as f64 * READS_TO_UPLOAD[usize::from(!matrix.is_dense())];
+    let to_upload = |matrix: &Matrix| match matrix.rule() {
+        Some(_) => 0.0,
+        None => matrix.stored() as f64 * READS_TO_UPLOAD[usize::from(!matrix.is_dense())],
+    };
     Estimate {
         alone: around + on_the_cpu(rival, structure) / ranks,
         host: around
             + host_share * on_the_cpu(choice, structure) / ranks
             + structure.matrices().map(to_upload).sum::<f64>(),
         device: own,
+        multiply_adds: passes * structure.arithmetic(),
         uploaded: structure.numbers() / ranks,
         dispatches: passes * description.dispatches_per_pass,
         round_trips: passes * description.round_trips_per_pass,

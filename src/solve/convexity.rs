@@ -80,6 +80,12 @@ fn by_the_diagonal(diagonal: &[f64], others: &[f64]) -> Option<bool> {
 }
 
 fn is_semidefinite(n: usize, terms: &[(f64, Matrix)], halt: &Halt) -> bool {
+    if terms.iter().any(|(_, matrix)| matrix.is_implicit()) {
+        let (kernels, others): (Vec<_>, Vec<_>) =
+            terms.iter().cloned().partition(|term| term.1.is_implicit());
+        return kernels.iter().all(|(weight, matrix)| *weight >= 0.0 && matrix.is_a_kernel())
+            && is_semidefinite(n, &others, halt);
+    }
     if terms.iter().any(|(_, matrix)| matrix.is_dense()) {
         return is_dense_semidefinite(n, terms, halt);
     }

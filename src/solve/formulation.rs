@@ -7,7 +7,7 @@ use super::rewrite::{Epigraph, Stack};
 use super::units::{Outliers, Units};
 use crate::error::Result;
 use crate::halt::Halt;
-use crate::problem::{Block, Cone, Kind, Kink, Problem, Shape, Sum};
+use crate::problem::{Block, Cone, Kind, Kink, Matrix, Problem, Shape, Sum};
 
 #[derive(Clone)]
 pub(super) struct Formulation {
@@ -97,6 +97,13 @@ impl Formulation {
         }
         exact.problem.is_on_a_box().then_some(())?;
         Some(Self { centring: self.centring.clone(), ..Self::as_it_stands(exact) }).filter(Self::is_native)
+    }
+
+    /// Whether the rows of an epigraph could be written out.
+    pub fn has_an_epigraph(&self) -> bool {
+        let mut matrices =
+            self.canonical.nonsmooth.iter().flat_map(|(kink, sum)| sum.matrix.iter().chain(kink.factors()));
+        !matrices.any(Matrix::is_implicit)
     }
 
     /// With every kink in an epigraph, so that any method takes it.

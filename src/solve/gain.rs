@@ -7,14 +7,17 @@ use crate::backend::gpu::Adapter;
 
 /// The numbers that two cores read in a second. More cores share one memory, and gain by the root of their number.
 const HOST_READS: f64 = 4e9;
-/// Opening a device, testing it and compiling its pipelines.
-const START_SECONDS: f64 = 0.1;
+/// Opening a device, and then 20 pipelines from the driver's cache at 3 ms each. Four of them are the self-test's.
+const START_SECONDS: f64 = 0.05 + 20.0 * 3e-3;
 /// A dispatch, with the host's time to record it, and a wait for a result.
 const DISPATCH_SECONDS: f64 = 1e-5;
 const ROUND_TRIP_SECONDS: f64 = 3e-4;
 /// The numbers that a mid-range card reads in a second, and that reach it over the bus.
 const CARD_READS: f64 = 5e10;
 const BUS_NUMBERS: f64 = 1.5e9;
+/// The multiply-adds in a second, in `f32` and in `f64`: of such a card, and of an integrated GPU.
+const CARD_ARITHMETIC: [f64; 2] = [2e12, 1e11];
+const INTEGRATED_ARITHMETIC: [f64; 2] = [6e11, 3e10];
 /// The share of a run that is left for the CPU when `f32` has gone as far as it can.
 const BEYOND_SINGLE: f64 = 0.7;
 /// The estimates are rough, and a GPU that gains less than this may well lose.
@@ -28,6 +31,8 @@ pub(crate) struct Estimate {
     pub host: f64,
     pub device: f64,
     pub uploaded: f64,
+    /// The device's, where they outweigh its reads.
+    pub multiply_adds: f64,
     pub dispatches: f64,
     pub round_trips: f64,
     pub needs_f64: bool,
@@ -48,13 +53,18 @@ impl Estimate {
 
     fn gain_over(&self, host_reads: f64, adapter: Option<&Adapter>) -> f64 {
         let (is_discrete, has_f64) = adapter.map_or((true, true), |adapter| (adapter.discrete, adapter.f64));
-        // An integrated GPU streams from the CPU's own memory.
-        let device_reads = if is_discrete { CARD_READS } else { host_reads };
+        let is_double = self.needs_f64 && has_f64;
+        // An integrated GPU streams from the CPU's own memory, where a number in `f32` takes half the bytes.
+        let (device_reads, arithmetic, bus) = match is_discrete {
+            true => (CARD_READS, CARD_ARITHMETIC, BUS_NUMBERS),
+            false => (host_reads * if is_double { 1.0 } else { 2.0 }, INTEGRATED_ARITHMETIC, f64::INFINITY),
+        };
         let left_over = if self.needs_f64 && !has_f64 { BEYOND_SINGLE * self.alone } else { 0.0 };
         let seconds = START_SECONDS
             + (self.host + left_over) / host_reads
             + self.device / device_reads
-            + self.uploaded / BUS_NUMBERS
+            + self.multiply_adds / arithmetic[usize::from(is_double)]
+            + self.uploaded / bus
             + self.dispatches * DISPATCH_SECONDS
             + self.round_trips * ROUND_TRIP_SECONDS;
         self.alone / host_reads / seconds
@@ -66,7 +76,7 @@ impl Estimate {
 }
 
 #[test]
-fn only_a_discrete_card_with_the_digits_gains_and_only_where_the_work_is_the_devices() {
+fn a_gpu_gains_by_its_memory_or_its_arithmetic_and_only_where_the_work_is_the_devices() {
     let adapter = |discrete, f64| Adapter {
         name: String::new(),
         interface: String::new(),
@@ -82,6 +92,9 @@ fn only_a_discrete_card_with_the_digits_gains_and_only_where_the_work_is_the_dev
     };
     assert!(pays(long, true, true) && pays(Estimate { needs_f64: false, ..long }, true, false));
     assert!(!pays(long, false, true) && !pays(long, true, false));
+    let computed = Estimate { device: 4e8, multiply_adds: 5e11, needs_f64: false, ..long };
+    assert!(pays(computed, true, false) && pays(computed, false, false));
+    assert!(!pays(Estimate { needs_f64: true, ..computed }, false, true));
     for burdened in [
         Estimate { host: 3e10, ..long },
         Estimate { uploaded: 2e10, ..long },

@@ -46,10 +46,10 @@ pub use solution::{Certificate, Multipliers, Proof, Run, Solution, Status};
 pub use sweep::{Sweep, Variation, sweep};
 use task::{Request, Role, Task};
 
-use crate::error::Result;
+use crate::error::{Error, ErrorKind, Result};
 use crate::halt::Halt;
 use crate::method::{Driver, Method, Point, Progress};
-use crate::problem::Problem;
+use crate::problem::{Part, Problem};
 use execute::Ending;
 use rewrite::Rewriting;
 
@@ -137,7 +137,8 @@ fn carry_out(request: Request<'_>, place: &Placer<'_>, driver: &mut Driver<'_>) 
         relaxation(request, &canonical, convex, halt).into_iter().chain(unconstrained).chain(native);
     let solve = |problem: &Problem, settings: &Settings| auxiliary(problem, settings, halt);
     let (mut best, mut usage, mut hint) = (None::<(Task<'_>, Ending)>, None, None::<Point>);
-    for formulation in formulations.chain(std::iter::once_with(|| canonical.smooth())) {
+    let smooth = std::iter::once_with(|| canonical.smooth()).take(canonical.has_an_epigraph().into());
+    for formulation in formulations.chain(smooth) {
         let ran = choice::analysed(request, &formulation.exact.problem, convex, halt, |mut structure| {
             let choices = choice::choose(request, &formulation, &mut structure)?;
             if choices.on_cpu.is_empty() {
@@ -156,6 +157,10 @@ fn carry_out(request: Request<'_>, place: &Placer<'_>, driver: &mut Driver<'_>) 
             usage = placement.usage;
             Result::Ok(Some((task, ending)))
         });
+        // No method may be left for the last formulation of an implicit problem.
+        if ran.as_ref().is_err_and(|error: &Error| error.kind() == ErrorKind::Settings) && best.is_some() {
+            break;
+        }
         let Some((task, ending)) = ran? else { continue };
         let (is_over, stop) = (ending.is_final(&task), ending.stop);
         if !is_over && task.formulation.side_rows.is_some() && ending.is_near {
@@ -172,7 +177,11 @@ fn carry_out(request: Request<'_>, place: &Placer<'_>, driver: &mut Driver<'_>) 
             break;
         }
     }
-    let (task, ending) = best.expect("the smooth formulation has a method, or else it is an error");
+    let (task, ending) = best.ok_or_else(|| {
+        let cause =
+            "no method takes these nonsmooth terms of a matrix whose rule has too many entries to store";
+        request.given.origin.blame(Part::Whole, Error::settings(cause))
+    })?;
     driver.save(|| task.encode(ending.best.candidate.point.clone()));
     let run = Run::new(ending.best.place, usage, driver);
     let mut solution = report::solution(&task, ending, run);
@@ -189,7 +198,7 @@ fn carry_out(request: Request<'_>, place: &Placer<'_>, driver: &mut Driver<'_>) 
 }
 
 /// Solves a program that tells something about another, on the CPU and unobserved.
-fn auxiliary(problem: &Problem, settings: &Settings, halt: &Halt) -> Option<Solution> {
+pub(crate) fn auxiliary(problem: &Problem, settings: &Settings, halt: &Halt) -> Option<Solution> {
     let mut driver = Driver::inner(settings.tolerance, halt);
     driver.max_iterations = settings.resources.max_iterations.unwrap_or(driver.max_iterations);
     carry_out(

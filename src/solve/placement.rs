@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::{Device, Estimate, Precision, Resources};
 use crate::backend::Backend;
 use crate::backend::cpu::CPU;
-use crate::backend::gpu::{Connection, Gpu, GpuUsage, Real, adapters, select};
+use crate::backend::gpu::{Connection, Gpu, GpuUsage, Real, Resident, adapters, select};
 use crate::error::{Error, Result};
 use crate::ranks::Ranks;
 
@@ -36,6 +36,7 @@ pub(crate) struct Placement {
     /// Whether the CPU may take over from a device that fails.
     may_fall_back: bool,
     pub usage: Option<GpuUsage>,
+    resident: Resident,
     ranks: Ranks,
 }
 
@@ -126,7 +127,14 @@ impl Placement {
                 }
             }
         };
-        Ok(Self { connection, places, may_fall_back, usage: None, ranks: Ranks::default() })
+        Ok(Self {
+            connection,
+            places,
+            may_fall_back,
+            usage: None,
+            resident: Resident::default(),
+            ranks: Ranks::default(),
+        })
     }
 
     /// The same on every rank. Unless they all have the same precisions, all use the CPU.
@@ -142,6 +150,11 @@ impl Placement {
             own.places = vec![Place::Cpu];
         }
         Ok(own)
+    }
+
+    /// With the matrices that another placement of the same run leaves on the device.
+    pub fn beside(self, other: &Self) -> Self {
+        Self { resident: other.resident.clone(), ..self }
     }
 
     pub fn has_a_gpu(&self) -> bool {
@@ -167,7 +180,7 @@ impl Placement {
         let check = || self.ranks.agree(gpu.fault().map_or(Ok(()), Err));
         let mut result = None;
         let health = check().and_then(|()| {
-            result = Some(work(&gpu));
+            result = Some(gpu.with_resident(&self.resident, || work(&gpu)));
             check()
         });
         self.usage = Some(gpu.usage().after(self.usage.as_ref()));

@@ -53,6 +53,7 @@ fn estimate(scenario: &Scenario, settings: &Settings, rival: Method) -> Estimate
         alone: set_up + rounds * search * if rival.is_link_based() { 1.0 } else { 2.0 },
         host: set_up + 0.7 * search + steps * arcs * (100.0 + 60.0 * classes),
         device: steps * (classes * (10.0 * triangles + 3.0 * climbs) + 0.3 * tiles * height),
+        multiply_adds: 0.0,
         uploaded: tiles + 20.0 * arcs + steps * 2.0 * classes * arcs,
         dispatches: steps * classes * 3.0 * (20.0 + height / 16.0),
         round_trips: steps,

@@ -3,13 +3,17 @@
 pub(super) mod barrier;
 pub(super) mod classes;
 pub(super) mod conjugate;
+mod convolution;
 mod dense;
+mod differences;
 mod line;
 mod map;
 pub(crate) mod margins;
 pub(super) mod minimiser;
 pub(super) mod oracle;
+pub(crate) mod pairs;
 pub(super) mod primal_dual;
+mod rule;
 pub(super) mod saddle;
 mod segments;
 mod several;
@@ -25,10 +29,11 @@ pub(crate) use line::{Line, Lines};
 pub(super) use map::{Element, Shares, Task, compute};
 
 use super::{
-    Backend, Base, Call, Indices, Minima, Operator, Partition, Positions, Product, Totals, Traits, Vector,
+    Backend, Base, Call, Exponents, Indices, Minima, Operator, Partition, Positions, Product, Sums, Totals,
+    Traits, Vector,
 };
 use crate::error::Error;
-use crate::problem::{Layout, Matrix};
+use crate::problem::{Layout, Matrix, Rule};
 
 /// Elements that a thread takes at a time: enough to hide the cost of handing them over.
 const TASK: usize = 1 << 14;
@@ -47,6 +52,9 @@ pub(crate) const CPU: &dyn Backend = &Cpu;
 pub(crate) fn multiply_add(matrix: &Matrix, product: Product, scale: f64, x: &[f64], y: &mut [f64]) {
     let matrix = if product.is_transposed() { matrix.transposed() } else { matrix.clone() };
     let (x, y) = (&x[..matrix.ncols()], &mut y[..matrix.nrows()]);
+    if let Some(rule) = matrix.rule() {
+        return rule::multiply_add(rule, product.with(matrix.is_by_columns()), scale, x, y);
+    }
     // Asking a sparse matrix for its layout would transpose it.
     match (matrix.is_dense().then(|| matrix.layout()), product.is_squared()) {
         (Some(Layout::Dense(dense)), false) => dense::multiply_add::<_, false>(dense, scale, x, y),
@@ -63,6 +71,18 @@ pub(crate) fn product(matrix: &Matrix, kind: Product, x: &[f64]) -> Vec<f64> {
     let mut image = vec![0.0; if kind.is_transposed() { matrix.ncols() } else { matrix.nrows() }];
     multiply_add(matrix, kind, 1.0, x, &mut image);
     image
+}
+
+impl Matrix {
+    /// Its product with a vector, on the CPU. That is how an image is blurred, or a kernel machine asked about new points.
+    pub fn multiply(&self, x: &[f64]) -> crate::Result<Vec<f64>> {
+        let (entries, cols) = (x.len(), self.ncols());
+        crate::error::ensure!(
+            entries == cols,
+            "the vector has {entries} entries, but the matrix has {cols} columns"
+        );
+        Ok(product(self, Product::Plain, x))
+    }
 }
 
 /// Σ aᵢbᵢ on this thread, in SIMD lanes.
@@ -117,6 +137,12 @@ impl Backend for Cpu {
     fn products(&self, operator: &Operator, product: Product, xs: &[Vector], ys: &mut [Vector]) {
         let xs = Vec::from_iter(xs.iter().map(|x| &x.host()[..]));
         several::multiply(operator.host(), product, &xs, ys.iter_mut().map(Vector::host_mut).collect());
+    }
+
+    fn exponential_sums(&self, kernel: &Operator, product: Product, exponents: Exponents<'_>) -> Vec<Sums> {
+        let Some(Rule::Gaussian(own)) = kernel.host().rule() else { unreachable!("it is a Gaussian kernel") };
+        let side = usize::from(product.is_transposed());
+        pairs::sums([&own.points[side], &own.points[1 - side]], exponents)
     }
 
     fn partition(&self, offsets: &[usize]) -> Partition {

@@ -67,6 +67,31 @@ pub(crate) fn step_to<S: Simd>(
 }
 
 #[inline(always)]
+pub(crate) fn dual_point<S: Simd>(
+    y: Pack<S>,
+    scale: Pack<S>,
+    centre: Pack<S>,
+    image: &mut Pack<S>,
+    square: &mut Pack<S>,
+) {
+    let point = y - scale * (*image - centre);
+    (*image, *square) = (point, point * point);
+}
+
+#[inline(always)]
+pub(crate) fn scaled_step<S: Simd>(
+    keep: f64,
+    reach: f64,
+    point: Pack<S>,
+    share: Pack<S>,
+    scale: Pack<S>,
+    anchor: Pack<S>,
+    y: &mut Pack<S>,
+) -> [Pack<S>; 1] {
+    anchored([keep, reach], share * point, scale, anchor, y)
+}
+
+#[inline(always)]
 pub(crate) fn soft_threshold<S: Simd>(
     x: Pack<S>,
     scale: Pack<S>,

@@ -45,7 +45,7 @@ fn sparse(matrix: &Csr, xs: &[&[f64]], ys: Vec<&mut [f64]>) {
 /// yₖ ← M xₖ.
 pub(super) fn multiply(matrix: &Matrix, product: Product, xs: &[&[f64]], mut ys: Vec<&mut [f64]>) {
     let own = if product.is_transposed() { matrix.transposed() } else { matrix.clone() };
-    if !own.is_dense() && !product.is_squared() {
+    if !own.is_dense() && own.rule().is_none() && !product.is_squared() {
         return sparse(&own.sparse_rows(), xs, ys);
     }
     let Some(Layout::Dense(dense)) =

@@ -1,7 +1,7 @@
 //! A dense matrix on the device, as tiles that each fit a binding and face one chunk of each vector.
 
-use std::cell::OnceCell;
 use std::ops::Range;
+use std::sync::OnceLock;
 
 use super::array::Array;
 use super::program::{GATHER, LINE_DOTS, LINE_SUMS};
@@ -11,7 +11,7 @@ use super::usage::Work;
 use crate::problem::{Dense, Entry};
 
 /// The threads that keep a large card busy.
-const MANY_THREADS: usize = 1 << 17;
+pub(super) const MANY_THREADS: usize = 1 << 17;
 
 pub(crate) struct DenseTiles {
     pub(super) tiles: Vec<Tile>,
@@ -19,7 +19,7 @@ pub(crate) struct DenseTiles {
     /// The slices' sums of the tile in hand.
     partials: Buffer,
     /// The same for a Gram matrix.
-    pub(super) slices: OnceCell<Buffer>,
+    pub(super) slices: OnceLock<Buffer>,
 }
 
 pub(super) struct Tile {
@@ -65,7 +65,7 @@ impl DenseTiles {
         }
         let partials =
             stream.allocate(tiles.iter().map(Tile::partials).max().unwrap_or(0) * stream.real.bytes());
-        Self { tiles, by_columns: matrix.by_columns, partials, slices: OnceCell::new() }
+        Self { tiles, by_columns: matrix.by_columns, partials, slices: OnceLock::new() }
     }
 
     pub(super) fn multiply_add(
@@ -95,8 +95,8 @@ impl DenseTiles {
             let words = [lines, width, slice, slices, from.start % chunk, squared.into()];
             let buffers = [&tile.entries, &x.chunks[from.start / chunk], &self.partials];
             let (sums, matrix) = (slices * to.len(), lines * width);
-            let work =
-                Work { threads: sums * lanes, matrix, vectors: from.len() + sums, multiply_adds: None };
+            let multiply_adds = Some((stream.real, matrix * (1 + usize::from(squared))));
+            let work = Work { threads: sums * lanes, matrix, vectors: from.len() + sums, multiply_adds };
             stream.dispatch(shader, work, &buffers, &words, &[]);
             let part = to.start % chunk..to.start % chunk + to.len();
             gather(stream, (&self.partials, slices), scale, (&y.chunks[to.start / chunk], part));
@@ -113,7 +113,7 @@ pub(super) fn gather(
 ) {
     let width = part.len();
     let lanes = if width >= MANY_THREADS / 32 { 1 } else { lanes_for(slices) };
-    let work = Work { threads: width * lanes, vectors: (slices + 1) * width, ..Work::default() };
+    let work = Work { threads: width * lanes, vectors: (slices + 2) * width, ..Work::default() };
     stream.dispatch(
         GATHER.in_teams_of(lanes),
         work,

@@ -1,19 +1,21 @@
 //! The backend's operations, each as dispatches on a stream.
 
-use std::cell::OnceCell;
-use std::sync::Arc;
+use std::cell::RefCell;
+use std::sync::{Arc, OnceLock};
 
 use super::array::Array;
 use super::connection::Connection;
 use super::dense::DenseTiles;
+use super::resident::{Matrices, Resident};
+use super::rule::DeviceRule;
 use super::segments::DevicePartition;
 use super::source::{Input, Map, Real, Shader, WORKGROUP};
 use super::sparse::{SparseRows, Start};
 use super::stream::{Limits, Stream};
 use super::usage::{GpuUsage, Work};
 use crate::backend::{
-    Backend, Base, Call, Digits, Indices, Minima, Operand, Operator, Partition, Positions, Product, Totals,
-    Traits, Vector,
+    Backend, Base, Call, Digits, Exponents, Indices, Minima, Operand, Operator, Partition, Positions,
+    Product, Sums, Totals, Traits, Vector,
 };
 use crate::error::Error;
 use crate::problem::{Layout, Matrix};
@@ -21,11 +23,15 @@ use crate::problem::{Layout, Matrix};
 pub(crate) enum DeviceMatrix {
     Dense(DenseTiles),
     /// By rows and by columns, each uploaded when first needed.
-    Sparse(Matrix, [OnceCell<SparseRows>; 2]),
+    Sparse(Matrix, [OnceLock<SparseRows>; 2]),
+    Rule(Matrix, DeviceRule),
 }
 
 pub(crate) struct Gpu {
     pub(super) stream: Stream,
+    /// The matrices that it has been asked for, and those from before that it has not yet.
+    used: RefCell<Matrices>,
+    earlier: RefCell<Matrices>,
 }
 
 impl Gpu {
@@ -38,7 +44,28 @@ impl Gpu {
     }
 
     pub fn with_limits(connection: Arc<Connection>, real: Real, limits: Limits) -> Self {
-        Self { stream: Stream::new(connection, real, limits) }
+        Self {
+            stream: Stream::new(connection, real, limits),
+            used: RefCell::default(),
+            earlier: RefCell::default(),
+        }
+    }
+
+    /// Does the work with the matrices that are on the device already, and leaves there those that it has used.
+    pub fn with_resident<T>(&self, resident: &Resident, work: impl FnOnce() -> T) -> T {
+        self.earlier.replace(resident.take(self.stream.real));
+        let result = work();
+        resident.keep(self.stream.real, if self.stream.has_failed() { Vec::new() } else { self.used.take() });
+        result
+    }
+
+    fn upload_matrix(&self, matrix: &Matrix) -> DeviceMatrix {
+        match (matrix.rule(), matrix.is_dense().then(|| matrix.layout())) {
+            (Some(rule), _) => DeviceMatrix::Rule(matrix.clone(), DeviceRule::new(self, rule)),
+            (_, Some(Layout::Dense(dense))) => DeviceMatrix::Dense(DenseTiles::new(&self.stream, dense)),
+            (_, Some(Layout::Single(dense))) => DeviceMatrix::Dense(DenseTiles::new(&self.stream, dense)),
+            _ => DeviceMatrix::Sparse(matrix.clone(), Default::default()),
+        }
     }
 
     /// The seconds that the device spends on `work`, if it has timestamp queries.
@@ -121,7 +148,7 @@ impl Backend for Gpu {
                 threads: groups(size) * WORKGROUP,
                 matrix: 0,
                 vectors: size * arrays.iter().filter(|array| array.len == len).count(),
-                multiply_adds: Some((stream.real, size * map.multiply_adds(stream.real))),
+                multiply_adds: None,
             };
             stream.dispatch(Shader::Map(map.clone()), work, &buffers, &[size, slot], &reals);
             slot += groups(size);
@@ -134,11 +161,17 @@ impl Backend for Gpu {
     }
 
     fn operator(&self, matrix: &Matrix) -> Operator {
-        Operator::Device(match matrix.is_dense().then(|| matrix.layout()) {
-            Some(Layout::Dense(dense)) => DeviceMatrix::Dense(DenseTiles::new(&self.stream, dense)),
-            Some(Layout::Single(dense)) => DeviceMatrix::Dense(DenseTiles::new(&self.stream, dense)),
-            _ => DeviceMatrix::Sparse(matrix.clone(), Default::default()),
-        })
+        // One that nothing else refers to, such as a working set's, cannot be asked for again.
+        let is_wanted = |(own, device): &(Matrix, Arc<DeviceMatrix>)| {
+            own.holders() > 1 + usize::from(!matches!(**device, DeviceMatrix::Dense(_)))
+        };
+        let known = [&self.used, &self.earlier].into_iter().find_map(|list| {
+            list.borrow_mut().retain(is_wanted);
+            list.borrow_mut().extract_if(.., |own| own.0.is_the_same_as(matrix)).next()
+        });
+        let own = known.map_or_else(|| Arc::new(self.upload_matrix(matrix)), |known| known.1);
+        self.used.borrow_mut().push((matrix.clone(), Arc::clone(&own)));
+        Operator::Device(own)
     }
 
     fn product(
@@ -151,7 +184,8 @@ impl Backend for Gpu {
         y: &mut Vector,
     ) {
         let (stream, transposed, squared) = (&self.stream, product.is_transposed(), product.is_squared());
-        match operator.device() {
+        match &**operator.device() {
+            DeviceMatrix::Rule(matrix, rule) => rule.product(self, (matrix, product), (scale, x), base, y),
             DeviceMatrix::Dense(tiles) => {
                 base.put_into(self, y);
                 tiles.multiply_add(stream, transposed, squared, scale, x.device(), y.device())
@@ -174,8 +208,15 @@ impl Backend for Gpu {
     }
 
     fn gram(&self, operator: &Operator, weights: &Vector, digits: Digits) -> Option<Vec<f64>> {
-        let DeviceMatrix::Dense(tiles) = operator.device() else { return None };
+        let DeviceMatrix::Dense(tiles) = &**operator.device() else { return None };
         Some(tiles.gram(&self.stream, weights.device(), digits))
+    }
+
+    fn exponential_sums(&self, kernel: &Operator, product: Product, exponents: Exponents<'_>) -> Vec<Sums> {
+        let DeviceMatrix::Rule(_, DeviceRule::Gaussian(points)) = &**kernel.device() else {
+            unreachable!("it is a Gaussian kernel")
+        };
+        points.sums(&self.stream, product, exponents)
     }
 
     fn stream(&self) -> Option<&Stream> {

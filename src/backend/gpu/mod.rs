@@ -1,6 +1,7 @@
 //! The GPU backend: the shaders under `shaders/`, run through wgpu in `f32` or `f64`.
 
 mod adapter;
+mod arithmetic;
 mod array;
 mod connection;
 mod dense;
@@ -9,6 +10,8 @@ mod gram;
 mod own;
 mod pipelines;
 pub(crate) mod program;
+mod resident;
+mod rule;
 pub(super) mod runs;
 mod segments;
 mod self_test;
@@ -25,6 +28,7 @@ pub(crate) use array::Array;
 pub(crate) use connection::Connection;
 pub(crate) use device::{DeviceMatrix, Gpu};
 pub(crate) use own::validate_own;
+pub(crate) use resident::Resident;
 pub(crate) use segments::DevicePartition;
 pub(crate) use source::{Program, Real, WORKGROUP};
 #[cfg(test)]

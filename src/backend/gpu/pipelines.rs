@@ -3,14 +3,16 @@
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
+use super::arithmetic::Arithmetic;
 use super::source::{Real, Shader};
+use super::usage::Work;
 
 /// Pipelines compile one at a time, which leaves the other cores to the host's set-up.
 static COMPILER: Mutex<()> = Mutex::new(());
 
 pub(super) struct Pipeline {
     pub layout: wgpu::BindGroupLayout,
-    compiled: OnceLock<wgpu::ComputePipeline>,
+    compiled: OnceLock<(wgpu::ComputePipeline, Arithmetic)>,
     device: wgpu::Device,
     source: (Shader, Real),
 }
@@ -20,8 +22,8 @@ pub(super) struct Pipelines(Mutex<HashMap<(Shader, Real), Arc<Pipeline>>>);
 
 impl Pipelines {
     /// A new one compiles on a thread of its own, since a driver takes tens of milliseconds over each.
-    /// Nothing waits for it until its first dispatch is submitted.
-    pub fn get(&self, device: &wgpu::Device, shader: Shader, real: Real) -> Arc<Pipeline> {
+    /// Nothing waits for it until its first dispatch is submitted. It comes with whether it is new.
+    pub fn get(&self, device: &wgpu::Device, shader: Shader, real: Real) -> (Arc<Pipeline>, bool) {
         let start = |source: &(Shader, Real)| {
             let (layout, compiled) = (layout(device, &source.0), OnceLock::new());
             let pipeline =
@@ -32,7 +34,8 @@ impl Pipelines {
             pipeline
         };
         let mut known = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        Arc::clone(known.entry((shader, real)).or_insert_with_key(start))
+        let before = known.len();
+        (Arc::clone(known.entry((shader, real)).or_insert_with_key(start)), known.len() > before)
     }
 }
 
@@ -52,8 +55,17 @@ fn layout(device: &wgpu::Device, shader: &Shader) -> wgpu::BindGroupLayout {
 }
 
 impl Pipeline {
+    /// What an element-wise kernel does for so many elements, beyond reading its inputs and writing its outputs. Nothing
+    /// until it is compiled.
+    pub fn work(&self, elements: usize) -> Work {
+        let Arithmetic { multiply_adds, updated } =
+            self.compiled.get().map_or(Arithmetic::default(), |own| own.1);
+        let multiply_adds = Some((self.source.1, multiply_adds * elements));
+        Work { vectors: updated * elements, multiply_adds, ..Work::default() }
+    }
+
     pub fn compiled(&self) -> &wgpu::ComputePipeline {
-        self.compiled.get_or_init(|| {
+        let compile = || {
             let _turn = COMPILER.lock();
             let Self { device, layout, source: (shader, real), .. } = self;
             let label = Some(shader.entry_point());
@@ -62,8 +74,14 @@ impl Pipeline {
                 bind_group_layouts: &[Some(layout)],
                 immediate_size: 0,
             };
-            let source = wgpu::ShaderSource::Wgsl(shader.text(*real).into());
-            device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
+            let module = wgpu::naga::front::wgsl::parse_str(&shader.text(*real))
+                .expect("every shader has been checked");
+            let arithmetic = match shader {
+                Shader::Map(map) => Arithmetic::of(&module, map.kernel.name, map.outputs, *real),
+                Shader::Program(..) => Arithmetic::default(),
+            };
+            let source = wgpu::ShaderSource::Naga(std::borrow::Cow::Owned(module));
+            let pipeline = device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
                 label,
                 layout: Some(&device.create_pipeline_layout(&layouts)),
                 module: &device.create_shader_module(wgpu::ShaderModuleDescriptor { label, source }),
@@ -73,8 +91,11 @@ impl Pipeline {
                     zero_initialize_workgroup_memory: false,
                     ..Default::default()
                 },
+                // A driver keeps a cache of its own on disk. wgpu's is for Vulkan alone, and `unsafe` to load.
                 cache: None,
-            })
-        })
+            });
+            (pipeline, arithmetic)
+        };
+        &self.compiled.get_or_init(compile).0
     }
 }

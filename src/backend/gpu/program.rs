@@ -26,6 +26,15 @@ programs! {
     ROUGH_GRAM = gram(3 -> 1) in "gram" with "alias summand = f32;";
     SPARSE = multiply(5 -> 1) in "runs", "sparse";
 
+    DIFFERENCES = differences(2 -> 1) in "rules/chunks", "rules/differences";
+    STENCIL = stencil(2 -> 1) in "rules/chunks", "rules/stencil";
+    EMBED = embed(2 -> 1) in "rules/fourier";
+    BUTTERFLIES = butterflies(2 -> 1) in "rules/fourier";
+    CORRELATE = correlate(2 -> 1) in "rules/fourier";
+    EXTRACT = extract(2 -> 1) in "rules/fourier";
+    PAIR_SUMS = pair_sums(4 -> 1) in "math", "rules/pairs";
+    JOIN_SUMS = join_sums(1 -> 1) in "math", "rules/pairs";
+
     SEGMENT_DOT = segment_dot(3 -> 1) in "runs", "segments";
     SEGMENT_ARGMIN = segment_argmin(3 -> 2) in "runs", "segments";
     SPREAD = spread(3 -> 1) in "runs", "segments";

@@ -30,6 +30,12 @@ pub(super) fn lanes_for(len: usize) -> usize {
     }
 }
 
+/// The same for the rows of a sparse matrix, which lie one after another. A lone thread on each would keep a warp's
+/// reads from being coalesced.
+pub(super) fn lanes_for_rows(len: usize) -> usize {
+    if len <= 256 { len.div_ceil(2).next_power_of_two().min(16) } else { lanes_for(len) }
+}
+
 /// What the runs of one dispatch have in common. Batches run in this order, so that the runs of
 /// one result come in the order of their entries.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]

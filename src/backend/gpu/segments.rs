@@ -131,7 +131,7 @@ fn dispatch(stream: &Stream, batch: &Batch, program: &'static Program, buffers: 
     let long_vectors = 1 + usize::from(has_extra && *program != SPREAD);
     let work = Work {
         threads: batch.count * lanes,
-        vectors: long_vectors * batch.entries + batch.count,
+        vectors: long_vectors * batch.entries + batch.count * (1 + size_of::<Run>() / stream.real.bytes()),
         ..Work::default()
     };
     let words = [batch.count, source_chunk * stream.limits.chunk, has_extra.into()];

@@ -30,6 +30,22 @@ impl Real {
         }
     }
 
+    /// Those that a consumer card does while it reads an entry.
+    pub fn multiply_adds_per_read(self) -> usize {
+        match self {
+            Self::F32 => 40,
+            Self::F64 => 2,
+        }
+    }
+
+    /// The multiply-adds that a division or a root takes as long as. In `f64` it is Newton's method on an estimate.
+    pub fn division(self) -> usize {
+        match self {
+            Self::F32 => 4,
+            Self::F64 => 10,
+        }
+    }
+
     /// Stands for infinity, and leaves room to add up 2³¹ of itself.
     pub fn huge(self) -> f64 {
         match self {
@@ -187,16 +203,10 @@ impl Shader {
 
 /// What `terms.wgsl` leaves to the host.
 fn curve_text(curve: Curve) -> String {
-    format!("{}{}\n", curve.shader().0, curve.own().and_then(|own| own.wgsl).unwrap_or_default())
+    format!("{}{}\n", curve.shader(), curve.own().and_then(|own| own.wgsl).unwrap_or_default())
 }
 
 impl Map {
-    /// The multiply-adds of one element's logarithms and exponentials, a division counted as eight.
-    pub fn multiply_adds(&self, real: Real) -> usize {
-        let of_curve = self.curve.map_or(1, |curve| curve.shader().1);
-        self.kernel.series * of_curve * if real == Real::F64 { 24 } else { 18 }
-    }
-
     /// The bindings and the functions that `map.wgsl` leaves to the host.
     fn glue(&self) -> String {
         let mut text = self.curve.map_or(String::new(), curve_text);

@@ -7,8 +7,8 @@ use std::ops::Range;
 
 use super::array::Array;
 use super::program::SPARSE;
-use super::runs::{Batch, Batcher, Key, PIECE, Run, cut, lanes_for};
-use super::source::WORKGROUP;
+use super::runs::{Batch, Batcher, Key, PIECE, Run, cut, lanes_for_rows};
+use super::source::{Real, WORKGROUP};
 use super::stream::{Buffer, Stream};
 use super::usage::Work;
 use crate::problem::Csr;
@@ -20,6 +20,26 @@ pub(crate) struct SparseRows {
     slabs: Vec<Slab>,
     /// The sums of the long rows' pieces, and the matrix that adds them to their rows.
     pieces: Option<Box<(Array, SparseRows)>>,
+    /// The numbers of x that are fetched for each entry.
+    fetched: f64,
+}
+
+/// A card fetches whole sectors, of which a workgroup's cache holds so many.
+const SECTOR_BYTES: usize = 32;
+const CACHED_SECTORS: usize = 1024;
+
+/// The numbers of x that a product fetches for each entry, from the misses of such a cache on some stretches of the entries.
+fn fetched(indices: &[u32], real: Real) -> f64 {
+    const STRETCHES: usize = 8;
+    let (per_sector, mut misses, mut reads) = (SECTOR_BYTES / real.bytes(), 0, 0);
+    for part in indices.chunks(indices.len().div_ceil(STRETCHES).max(1)) {
+        let mut cache = [usize::MAX; CACHED_SECTORS];
+        for sector in part.iter().take(PIECE).map(|&index| index as usize / per_sector) {
+            misses += usize::from(std::mem::replace(&mut cache[sector % CACHED_SECTORS], sector) != sector);
+            reads += 1;
+        }
+    }
+    (per_sector * misses) as f64 / f64::from(reads.max(1))
 }
 
 /// Entries that fit a binding and face one chunk of x.
@@ -74,7 +94,8 @@ pub(super) enum Start<'a> {
 
 impl SparseRows {
     pub(super) fn new(stream: &Stream, matrix: &Csr) -> Self {
-        let (chunk, usual) = (stream.limits.chunk, lanes_for(matrix.values.len() / matrix.rows().max(1)));
+        let (chunk, usual) =
+            (stream.limits.chunk, lanes_for_rows(matrix.values.len() / matrix.rows().max(1)));
         let (mut slabs, mut owners) = (Vec::new(), Vec::new());
         for (source_chunk, columns) in cut(0..matrix.cols.max(1), chunk, chunk).enumerate() {
             let mut draft = Draft::new(chunk);
@@ -107,7 +128,7 @@ impl SparseRows {
             let adder = Self::new(stream, &Csr::from_entries(matrix.rows(), owners.len(), &owners));
             Box::new((Array::zeros(stream, owners.len(), stream.real.bytes()), adder))
         });
-        Self { slabs, pieces }
+        Self { slabs, pieces, fetched: fetched(&matrix.indices, stream.real) }
     }
 
     /// y ← start + scale·M·x in the matrix's rows.
@@ -139,12 +160,14 @@ impl SparseRows {
                     other,
                     &y.chunks[result_chunk],
                 ];
-                let vectors = x.len.min(batch.entries) + batch.count * (1 + usize::from(code == 2));
+                let vectors = (self.fetched * batch.entries as f64) as usize
+                    + batch.count * (1 + usize::from(code != 1));
+                let indices = size_of::<u32>() * batch.entries + size_of::<Run>() * batch.count;
                 let work = Work {
                     threads: batch.count * lanes,
-                    matrix: batch.entries,
+                    matrix: batch.entries + indices / stream.real.bytes(),
                     vectors,
-                    multiply_adds: None,
+                    multiply_adds: Some((stream.real, batch.entries * (1 + usize::from(squared)))),
                 };
                 let words = [batch.count, squared.into(), first_column, code];
                 stream.dispatch(SPARSE.in_teams_of(lanes), work, &buffers, &words, &[scale]);

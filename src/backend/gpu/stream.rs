@@ -2,8 +2,8 @@
 
 use std::cell::{Cell, RefCell};
 use std::collections::HashMap;
-use std::rc::{Rc, Weak};
-use std::sync::Arc;
+use std::rc::Rc;
+use std::sync::{Arc, Weak};
 
 use futures::channel::oneshot;
 
@@ -38,12 +38,14 @@ pub(crate) struct Limits {
     pub subgroups: bool,
 }
 
-pub(crate) type Buffer = Rc<wgpu::Buffer>;
+pub(crate) type Buffer = Arc<wgpu::Buffer>;
 
 struct Dispatch {
     pipeline: Arc<Pipeline>,
     bindings: wgpu::BindGroup,
     groups: (u32, u32),
+    /// Those of an element-wise kernel, whose arithmetic is known once it is compiled.
+    elements: usize,
 }
 
 /// Slots of the partials buffer that belong to one kernel's totals.
@@ -95,7 +97,7 @@ impl Stream {
     pub fn new(connection: Arc<Connection>, real: Real, limits: Limits) -> Self {
         let (adapter, device) = (&connection.adapter, &connection.device);
         Self {
-            partials: Rc::new(create(device, PARTIAL_SLOTS * MAX_TOTALS * real.bytes(), STORAGE)),
+            partials: Arc::new(create(device, PARTIAL_SLOTS * MAX_TOTALS * real.bytes(), STORAGE)),
             arguments: create(device, (BATCH + 1) * ARGUMENT_STRIDE, wgpu::BufferUsages::UNIFORM),
             usage: GpuUsage {
                 adapter: adapter.name.clone(),
@@ -107,7 +109,7 @@ impl Stream {
             queued: RefCell::default(),
             queued_length: Cell::new(0),
             submissions: Cell::new(0),
-            stamp: Rc::new(create(device, size_of::<u32>(), STORAGE)),
+            stamp: Arc::new(create(device, size_of::<u32>(), STORAGE)),
             claims: RefCell::default(),
             slots_used: Cell::new(0),
             bindings: RefCell::default(),
@@ -125,7 +127,7 @@ impl Stream {
 
     /// A buffer of zeros.
     pub fn allocate(&self, bytes: usize) -> Buffer {
-        Rc::new(create(&self.connection.device, bytes, STORAGE))
+        Arc::new(create(&self.connection.device, bytes, STORAGE))
     }
 
     /// Reserves a slot of partial results for each of `groups` workgroups, and returns the first.
@@ -152,19 +154,21 @@ impl Stream {
             return;
         }
         self.queue(shader, work, buffers, words, reals);
-        self.queued_length.set(self.queued_length.get() + work.length());
         if self.queued.borrow().len() == BATCH || self.queued_length.get() >= LONGEST_SUBMISSION {
             self.submit(|_| {});
         }
     }
 
     fn queue(&self, shader: Shader, work: Work, buffers: &[&Buffer], words: &[usize], reals: &[f64]) {
-        let pipeline = self.connection.pipelines.get(&self.connection.device, shader, self.real);
-        let key = (Arc::as_ptr(&pipeline), buffers.iter().map(|&buffer| Rc::as_ptr(buffer)).collect());
+        let elements = if matches!(shader, Shader::Map(_)) { words[0] } else { 0 };
+        let (pipeline, is_new) = self.connection.pipelines.get(&self.connection.device, shader, self.real);
+        let own = pipeline.work(elements).length();
+        self.queued_length.set(self.queued_length.get() + work.length() + own);
+        let key = (Arc::as_ptr(&pipeline), buffers.iter().map(|&buffer| Arc::as_ptr(buffer)).collect());
         let create = || {
             (
                 self.bind(&pipeline.layout, buffers),
-                buffers.iter().map(|&buffer| Rc::downgrade(buffer)).collect(),
+                buffers.iter().map(|&buffer| Arc::downgrade(buffer)).collect(),
             )
         };
         let bindings = self.bindings.borrow_mut().entry(key).or_insert_with(create).0.clone();
@@ -172,8 +176,11 @@ impl Stream {
         let groups = work.threads.div_ceil(WORKGROUP);
         let rows = groups.div_ceil(self.limits.groups);
         let groups = (groups.div_ceil(rows) as u32, rows as u32);
-        self.queued.borrow_mut().push(Dispatch { pipeline, bindings, groups });
-        self.usage.borrow_mut().count(work);
+        self.queued.borrow_mut().push(Dispatch { pipeline, bindings, groups, elements });
+        let mut usage = self.usage.borrow_mut();
+        usage.count(work);
+        usage.dispatches += 1;
+        usage.pipelines += u64::from(is_new);
 
         debug_assert!(words.len() < WORDS && reals.len() <= REALS);
         let mut bytes = self.argument_bytes.borrow_mut();
@@ -219,6 +226,7 @@ impl Stream {
         });
         for (index, dispatch) in self.queued.take().iter().enumerate() {
             pass.set_pipeline(dispatch.pipeline.compiled());
+            self.usage.borrow_mut().count(dispatch.pipeline.work(dispatch.elements));
             pass.set_bind_group(0, &dispatch.bindings, &[(index * ARGUMENT_STRIDE) as u32]);
             pass.dispatch_workgroups(dispatch.groups.0, dispatch.groups.1, 1);
         }

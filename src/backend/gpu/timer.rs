@@ -1,11 +1,11 @@
 //! Times a run of compute passes by the device's own clock.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 pub(super) struct Timer {
     queries: wgpu::QuerySet,
     /// The start of the first pass and the end of the last, after [`Self::resolve`].
-    pub ticks: Rc<wgpu::Buffer>,
+    pub ticks: Arc<wgpu::Buffer>,
     has_started: bool,
 }
 
@@ -19,7 +19,7 @@ impl Timer {
                 ty: wgpu::QueryType::Timestamp,
                 count: 2,
             }),
-            ticks: Rc::new(device.create_buffer(&wgpu::BufferDescriptor {
+            ticks: Arc::new(device.create_buffer(&wgpu::BufferDescriptor {
                 label: None,
                 size: Self::BYTES as u64,
                 usage: wgpu::BufferUsages::QUERY_RESOLVE | wgpu::BufferUsages::COPY_SRC,

@@ -59,6 +59,7 @@ impl Stream {
             offset += bytes;
             if bytes >= PIECE {
                 self.connection.wait();
+                self.usage.borrow_mut().readbacks += 1;
                 queue.submit([]);
             }
         }

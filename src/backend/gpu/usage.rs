@@ -14,18 +14,19 @@ pub struct GpuUsage {
     pub software: bool,
     /// Kernels launched.
     pub dispatches: u64,
-    /// Times that the host waited for the device's results.
+    /// Shaders compiled, which a process does once for each.
+    pub pipelines: u64,
+    /// Times that the host waited for the device: for its results, or for a part of an upload.
     pub readbacks: u64,
     /// Bytes sent to the device.
     pub bytes_uploaded: u64,
     /// Bytes fetched from the device.
     pub bytes_downloaded: u64,
-    /// Entries of matrices that the kernels read.
+    /// Entries of matrices that the kernels read. A sparse matrix's indices count by their bytes.
     pub matrix_entries: u64,
-    /// Entries of vectors that the kernels read or wrote.
+    /// Entries of vectors that the kernels read, and those that they wrote. A scattered read counts as all that it fetches.
     pub vector_entries: u64,
-    /// Multiply-adds in `f32`, of the kernels whose arithmetic outweighs their reads: Gram matrices,
-    /// logarithms and exponentials.
+    /// Multiply-adds in `f32`, with a division or a root as several.
     pub multiply_adds_f32: u64,
     /// The same in `f64`.
     pub multiply_adds_f64: u64,
@@ -36,6 +37,7 @@ impl GpuUsage {
     pub(crate) fn after(mut self, earlier: Option<&Self>) -> Self {
         if let Some(earlier) = earlier {
             self.dispatches += earlier.dispatches;
+            self.pipelines += earlier.pipelines;
             self.readbacks += earlier.readbacks;
             self.bytes_uploaded += earlier.bytes_uploaded;
             self.bytes_downloaded += earlier.bytes_downloaded;
@@ -48,7 +50,6 @@ impl GpuUsage {
     }
 
     pub(super) fn count(&mut self, work: Work) {
-        self.dispatches += 1;
         self.matrix_entries += work.matrix as u64;
         self.vector_entries += work.vectors as u64;
         match work.multiply_adds {
@@ -69,8 +70,13 @@ pub(crate) struct Work {
 }
 
 impl Work {
-    /// In entries read, at two multiply-adds each, which is a consumer card's rate in `f64`.
+    /// The entries that a card reads in the time that a dispatch costs in itself.
+    pub const DISPATCH: usize = 250_000;
+
+    /// In entries read.
     pub fn length(self) -> usize {
-        self.matrix + self.vectors + self.multiply_adds.map_or(0, |arithmetic| arithmetic.1 / 2)
+        self.matrix
+            + self.vectors
+            + self.multiply_adds.map_or(0, |(real, count)| count / real.multiply_adds_per_read())
     }
 }

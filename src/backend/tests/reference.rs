@@ -233,6 +233,14 @@ pub(super) fn element(name: &str, curve: Curve, arguments: &[f64]) -> Vec<f64> {
             curve,
             &[keep, reach, (x - point) / scale, scale, lower, upper, anchor, x, 0.0],
         ),
+        ("dual_point", &[y, scale, centre, image, _]) => {
+            let point = y + scale * (centre - image);
+            vec![point, point * point]
+        }
+        ("scaled_step", &[keep, reach, point, share, scale, anchor, y]) => {
+            let change = share * point - y;
+            vec![keep * (y + reach * change) + (1.0 - keep) * anchor, change * change / scale]
+        }
         ("soft_threshold", &[x, scale, at, below, above, reduced]) => {
             vec![at.clamp(x - scale * (reduced + above), x - scale * (reduced + below))]
         }

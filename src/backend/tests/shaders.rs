@@ -14,7 +14,10 @@ use crate::backend::gpu::{Program, program};
 use crate::backend::kernels::ALL;
 
 pub(super) fn every_shader() -> Vec<Shader> {
-    let teams = |program: &&'static Program| [1, 8, 32, 256].map(|lanes| program.in_teams_of(lanes));
+    let teams = |&program: &&'static Program| {
+        let lanes = if program.text.contains("LANES") { &[1, 2, 16, 32, 256][..] } else { &[1] };
+        lanes.iter().map(|&lanes| program.in_teams_of(lanes))
+    };
     let mut shaders: Vec<_> = program::ALL.iter().flat_map(teams).collect();
     for &kernel in ALL {
         let [scalars, inputs, outputs] = kernel.arguments.map(<[_]>::len);

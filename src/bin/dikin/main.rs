@@ -8,6 +8,7 @@ mod demo;
 mod session;
 mod solve;
 mod summary;
+mod transport;
 
 use std::io::Write;
 use std::process::ExitCode;
@@ -97,6 +98,7 @@ fn run(cli: &Cli, session: Session) -> Outcome<bool> {
             session.print(&findings);
             Ok(findings.findings.is_empty())
         }
+        Command::Transport(options) => transport::run(options, session),
         Command::Compare(options) => compare::run(options, session),
         Command::Sweep { file, sweep, options } => solve::sweep(file, sweep, options, session),
         Command::Demo { other: None, options } => {

@@ -19,7 +19,27 @@ pub(super) fn read(path: &Path, extent: Extent<'_>, may_be_infinite: bool) -> Re
     parse(reader, limit, extent, may_be_infinite)
 }
 
-/// The same from at most `limit` bytes.
+/// Reads an array with any number of axes: its entries with the last axis contiguous, and its shape.
+pub(super) fn read_grid(path: &Path) -> Result<(Vec<f64>, Vec<usize>)> {
+    let Source { mut reader, limit, .. } = Source::check_expansion(path)?;
+    let header = Header::read(&mut reader)?;
+    let (shape, is_reversed) = (header.shape.clone(), header.fortran_order);
+    let flat = Header { shape: vec![shape.iter().product()], ..header };
+    let values = body(reader, &flat, limit, Extent::Whole, false)?.into_entries();
+    let place = |index: usize| {
+        shape
+            .iter()
+            .rev()
+            .fold((0, index), |(place, rest), length| (place * length + rest % length, rest / length))
+            .0
+    };
+    Ok((
+        if is_reversed { (0..values.len()).map(|index| values[place(index)]).collect() } else { values },
+        shape,
+    ))
+}
+
+/// [`read`] from at most `limit` bytes.
 pub(super) fn parse(
     mut reader: Reader,
     limit: u64,
@@ -27,6 +47,16 @@ pub(super) fn parse(
     may_be_infinite: bool,
 ) -> Result<Matrix> {
     let header = Header::read(&mut reader)?;
+    body(reader, &header, limit, extent, may_be_infinite)
+}
+
+fn body(
+    mut reader: Reader,
+    header: &Header,
+    limit: u64,
+    extent: Extent<'_>,
+    may_be_infinite: bool,
+) -> Result<Matrix> {
     let (rows, cols) = match header.shape[..] {
         [] => (1, 1),
         [rows] => (rows, 1),

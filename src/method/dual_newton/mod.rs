@@ -4,7 +4,6 @@
 //! dual function, which is concave, cheap to evaluate. Its slope is what the rows miss by, and its
 //! Hessian ([`System`]) holds only the variables that are off their bounds. No barrier is needed.
 
-mod anderson;
 mod estimate;
 mod minimiser;
 mod rows;

@@ -5,19 +5,20 @@
 //! Where the entropy is slight beside the costs, its weight is raised at first and then lowered in stages (Schmitzer 2019).
 
 use super::DualNewton;
-use super::anderson::Anderson;
 use super::estimate::weights;
 use super::rows::Rows;
 use crate::backend::cpu::margins::{add_by_label, join_by_label, variables_per_task};
 use crate::geometry::combination;
 use crate::halt::Halt;
-use crate::method::Model;
 use crate::method::accuracy::{FORCING, NOISE};
+use crate::method::{Anderson, Model};
 use crate::parallel;
 use crate::problem::{Margin, Margins, Values};
 
 /// The variables that all margins take in turn, while they are in the nearest cache.
 const BLOCK: usize = 1 << 9;
+/// The earlier sweeps that an extrapolation combines.
+const DEPTH: usize = 8;
 const MOST_SWEEPS: usize = 200;
 /// Newton's method takes over once no factor's logarithm is above this, if so many sweeps have not cut that tenfold. They
 /// cost about as much as two of its steps.
@@ -149,7 +150,7 @@ impl<'a> Scaling<'a> {
     /// `steepest`, it returns that and leaves y as it was. Those of the first margin only tell the units,
     /// unless a row has underflowed.
     fn run(&self, rows: &Rows, y: &mut Vec<f64>, [enough, steepest]: [f64; 2], halt: &Halt) -> Option<f64> {
-        let (mut anderson, mut plain, mut value) = (Anderson::default(), y.clone(), f64::NEG_INFINITY);
+        let (mut anderson, mut plain, mut value) = (Anderson::new(DEPTH), y.clone(), f64::NEG_INFINITY);
         let mut history = Vec::<f64>::new();
         for _ in (0..MOST_SWEEPS).take_while(|_| !halt.is_due()) {
             halt.spend((2 * self.margins.len() * self.masses.len()) as f64);
@@ -158,7 +159,8 @@ impl<'a> Scaling<'a> {
                 if *y == plain {
                     break;
                 }
-                (*y, anderson) = (plain.clone(), Anderson::default());
+                y.clone_from(&plain);
+                anderson.clear();
                 continue;
             };
             let (residual, largest) = self.logarithms(combination(1.0, y, -1.0, &from));

@@ -2,7 +2,9 @@
 
 use super::{FrankWolfe, Rule};
 use crate::geometry::dot;
-use crate::method::{Assessment, Description, Family, Infinite, Iteration, Model, Patience, Point, Solver};
+use crate::method::{
+    Access, Assessment, Description, Family, Infinite, Iteration, Model, Patience, Point, Solver,
+};
 
 /// The paper's K: a vertex will do if its gap is at least the estimate Φ over this.
 const ACCURACY: f64 = 2.0;
@@ -10,8 +12,10 @@ const ACCURACY: f64 = 2.0;
 const MOST_VERTICES: usize = 1000;
 const MOST_ENTRIES: usize = 1 << 23;
 
-pub(crate) static FW_LAZY: Description =
-    Description::of(Family::Oracle, |model, launch| Ok(Box::new(Lazy::new(model, launch.given)?)));
+pub(crate) static FW_LAZY: Description = Description {
+    access: Access::Products,
+    ..Description::of(Family::Oracle, |model, launch| Ok(Box::new(Lazy::new(model, launch.given)?)))
+};
 
 /// The parameter-free lazy method of Braun, Pokutta and Zink (2017), with backtracking steps. It goes towards the
 /// best known vertex while that has a gap of Φ/K. When not even the oracle's has, Φ falls to that gap.

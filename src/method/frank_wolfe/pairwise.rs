@@ -7,8 +7,8 @@ use crate::backend::Vector;
 use crate::method::line_search::armijo;
 use crate::method::low_rank::LOW_RANK;
 use crate::method::{
-    Assessment, CostEstimate, Course, Description, Family, Infinite, Iteration, Model, Patience, Point,
-    Solver,
+    Access, Assessment, CostEstimate, Course, Description, Family, Infinite, Iteration, Model, Patience,
+    Point, Solver,
 };
 use crate::problem::Shape;
 
@@ -16,6 +16,7 @@ use crate::problem::Shape;
 const LIKELY_PASSES: f64 = 1000.0;
 
 pub(crate) static FW_PAIRWISE: Description = Description {
+    access: Access::Products,
     can_be_split: true,
     estimate: |structure| {
         let work = LIKELY_PASSES * structure.pass();
@@ -29,6 +30,7 @@ pub(crate) static FW_PAIRWISE: Description = Description {
         let (work, reason) = match structure.any_shape(|shape| matches!(shape, Shape::Birkhoff { .. })) {
             true if structure.is_linear() => (structure.pass(), "the oracle's assignment is the answer"),
             true if !structure.convex => (work, "steps towards permutations soon end at one"),
+            _ if structure.problem.is_implicit() => (work, "its oracle needs only products"),
             _ if (LOW_RANK.estimate)(structure).is_some() => return None,
             _ if structure.any_shape(Shape::is_curved) && !structure.is_small() => {
                 (work, "a curved set's oracle is far cheaper than its barrier")

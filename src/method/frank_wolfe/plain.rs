@@ -8,8 +8,8 @@ use crate::method::description::Started;
 use crate::method::iterate::Value;
 use crate::method::line_search::backtrack;
 use crate::method::{
-    Assessment, Description, Family, Infinite, Iterate, Iteration, Launch, Model, Patience, Point, Record,
-    Solver, start,
+    Access, Assessment, Description, Family, Infinite, Iterate, Iteration, Launch, Model, Patience, Point,
+    Record, Solver, start,
 };
 
 /// The paper's γ_d and γ_u: how the estimate of L shrinks before a search and grows within it. It gives no values.
@@ -18,11 +18,13 @@ const SHRINK: f64 = 0.25;
 const GROW: f64 = 2.0;
 
 pub(crate) static FW: Description = Description {
+    access: Access::Products,
     can_be_split: true,
     ..Description::of(Family::Oracle, |model, launch| start(model, launch, Rule::Schedule))
 };
 
 pub(crate) static FW_LINE_SEARCH: Description = Description {
+    access: Access::Products,
     can_be_split: true,
     ..Description::of(Family::Oracle, |model, launch| start(model, launch, Rule::LineSearch))
 };
@@ -35,6 +37,7 @@ pub(crate) static FW_GSC: Description = Description {
 };
 
 pub(crate) static FW_BACKTRACK: Description = Description {
+    access: Access::Products,
     can_be_split: true,
     ..Description::of(Family::Oracle, |model, launch| start(model, launch, Rule::Backtracking))
 };

@@ -255,6 +255,15 @@ impl<'a> Iterate<'a> {
         self.composite.iter().map(|term| &term.image.point)
     }
 
+    /// Bx or Qx, for the term at this place in the model's form.
+    pub fn image(&self, term: usize) -> Vec<f64> {
+        let matrix = self.model.form.terms[term].matrix().expect("the term has a matrix");
+        let images =
+            self.composite.iter().map(|own| &own.image).chain(self.quadratic.iter().map(|own| &own.1));
+        let image = images.into_iter().find(|own| own.matrix.is_the_same_as(matrix));
+        self.model.backend.to_vec(&image.expect("the iterate has all the terms").point)
+    }
+
     /// The summands' slopes at the last evaluation, for the same terms.
     pub fn slopes(&self) -> impl Iterator<Item = &Vector> {
         self.composite.iter().map(|term| &term.slope)
@@ -489,9 +498,7 @@ impl<'a> Iterate<'a> {
             _ = backend.combine(1.0, 1.0, &backend.vector(entries.into_iter().map(f64::abs).collect()), out)
         };
         for (weight, Image { matrix, .. }) in &self.quadratic {
-            add((0..variables)
-                .map(|i| if i < matrix.nrows() { weight * matrix.get(i, i) } else { 0.0 })
-                .collect());
+            add((0..variables).map(|i| weight * matrix.diagonal_at(i)).collect());
         }
         self.custom.iter().for_each(|term| add(term.diagonal()));
     }

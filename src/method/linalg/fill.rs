@@ -7,7 +7,7 @@ use super::schur::Schur;
 use super::system::Pattern;
 use crate::halt::Halt;
 use crate::method::Form;
-use crate::problem::{Csr, Matrix, NONE, Problem};
+use crate::problem::{Csr, Matrix, NONE, Problem, Rule};
 
 /// A node with more neighbours than this is eliminated last (Amestoy, Davis and Duff 2004).
 pub(crate) fn crowd(nodes: usize) -> usize {
@@ -95,6 +95,9 @@ pub(crate) fn flops_by_envelope<'a>(blocks: impl Iterator<Item = &'a Matrix>) ->
     let of_block = |block: &Matrix| {
         if block.is_dense() {
             return (block.nrows().min(block.ncols()) as f64).powi(3) / 3.0;
+        }
+        if let Some(Rule::Convolution(own)) = block.rule() {
+            return block.ncols() as f64 * (own.stencil(false, false).span() as f64).powi(2);
         }
         let stored = block.as_stored();
         // Where the lines are few, their places are counted in steps.

@@ -3,7 +3,7 @@
 //!
 //! A multiplier of B is minus a summand's slope. Moreau's identity gives its step from the term's own proximal map.
 
-use crate::backend::{Operator, Pending, Product, Vector};
+use crate::backend::{Field, Operand, Operator, Pending, Product, Vector};
 use crate::method::proximal::{Proximal, is_curved};
 use crate::method::start::composites;
 use crate::method::{Form, Model, Point};
@@ -22,8 +22,10 @@ pub(super) struct Dual<'a> {
     curves: Vec<Sum>,
     piecewise: Option<PiecewiseLinear>,
     pub groups: Option<(Groups, Values)>,
+    /// Whether K has no other rows than those of the groups.
+    are_all_groups: bool,
     proximal: Proximal<'a>,
-    bounds: [Vector; 2],
+    bounds: [Field; 2],
     image: Vector,
     /// The reciprocals of the step lengths, and where the rows are wanted.
     steps: Vector,
@@ -68,13 +70,15 @@ impl<'a> Dual<'a> {
         ranges.resize(len, [f64::NEG_INFINITY, f64::INFINITY]);
         let bounds = [0, 1].map(|side| Vec::from_iter(ranges.iter().map(|range| range[side])));
         let ([lower, upper], of_groups) =
-            (bounds.clone().map(Values::compact), groups.as_ref().map(|own| (&own.0, &own.1)));
+            (bounds.map(Values::compact), groups.as_ref().map(|own| (&own.0, &own.1)));
         let proximal =
             Proximal::new(row_backend, (len, [&lower, &upper]), piecewise.as_ref(), &curves, of_groups);
+        let are_all_groups = groups.is_some() && places.len() == 1 && form.equalities.is_none();
+        let used = if are_all_groups { 0 } else { len };
         let [steps, wanted] =
-            [(); 2].map(|()| backend.zeros(if proximal.is_a_projection() { 0 } else { len }));
+            [(); 2].map(|()| backend.zeros(if proximal.is_a_projection() { 0 } else { used }));
         let (operator, image, bounds) =
-            (backend.operator(&matrix), backend.zeros(len), bounds.map(|own| backend.vector(own)));
+            (backend.operator(&matrix), backend.zeros(len), [&lower, &upper].map(|own| backend.field(own)));
         Self {
             form,
             operator,
@@ -83,6 +87,7 @@ impl<'a> Dual<'a> {
             curves,
             piecewise,
             groups,
+            are_all_groups,
             proximal,
             bounds,
             image,
@@ -118,14 +123,19 @@ impl<'a> Dual<'a> {
         &mut self,
         model: &Model<'a>,
         [keep, reach]: [f64; 2],
-        [extrapolated, lengths, anchor]: [&Vector; 3],
+        [extrapolated, lengths]: [&Vector; 2],
+        anchor: Operand<'_>,
         y: &mut Vector,
     ) -> Pending<'a, 1> {
-        let (backend, Self { operator, proximal, bounds, image, steps, wanted, .. }) =
+        let (backend, Self { operator, proximal, bounds, image, steps, wanted, are_all_groups, .. }) =
             (model.row_backend, self);
         model.backend.multiply(operator, Product::Plain, extrapolated, image);
         if proximal.is_a_projection() {
             return backend.dual_step(keep, reach, &*image, lengths, &bounds[0], &bounds[1], anchor, y);
+        }
+        if let Some(groups) = proximal.groups.as_mut().filter(|_| *are_all_groups) {
+            groups.project(y, lengths.into(), image);
+            return backend.scaled_step(keep, reach, &*image, &groups.spread, lengths, anchor, y);
         }
         backend.invert_positive(lengths, steps);
         backend.assign(&*y, wanted);
@@ -136,6 +146,11 @@ impl<'a> Dual<'a> {
     /// The terms' value at x, this side's part of the duality gap, and the largest error of a row.
     pub fn assess(&mut self, &Model { backend, .. }: &Model<'_>, x: &Vector, y: &Vector) -> [f64; 3] {
         backend.multiply(&self.operator, Product::Plain, x, &mut self.image);
+        if let Some(groups) = self.proximal.groups.as_mut().filter(|_| self.are_all_groups) {
+            // A plain step has left y within the balls.
+            let (value, plane) = (groups.penalty(&mut self.image), backend.inner(y, &self.image));
+            return [value.value(), (value.value() + plane.get()[0]).abs(), 0.0];
+        }
         let (image, y) = (backend.download(&self.image), backend.download(y));
         let (mut value, (mut gap, mut infeasibility)) = (0.0, self.form.row_errors(&image, &y));
         for (sum, (_, rows)) in self.curves.iter().zip(&self.places) {

@@ -33,6 +33,7 @@ pub(in crate::method) struct Lengths {
     rows: Vector,
     curvatures: Vector,
     pub weight: f64,
+    least_weight: f64,
 }
 
 /// A little more than the greatest eigenvalue of diag(scale)·M, for a positive semidefinite M.
@@ -98,7 +99,12 @@ fn curvatures(model: &Model<'_>, iterate: &mut Iterate<'_>) -> Vector {
 }
 
 impl Lengths {
-    pub(super) fn new(model: &Model<'_>, dual: &Dual<'_>, iterate: &mut Iterate<'_>) -> Self {
+    pub(super) fn new(
+        model: &Model<'_>,
+        dual: &Dual<'_>,
+        iterate: &mut Iterate<'_>,
+        is_anchored: bool,
+    ) -> Self {
         let (&Model { backend, form, .. }, operator) = (model, &dual.operator);
         let (columns, factors) = even_out(model, dual);
         let (mut rows, mut image) = (backend.vector(factors.clone()), backend.zeros(factors.len()));
@@ -127,13 +133,27 @@ impl Lengths {
         // Failing those, the variables are taken to be of their sizes, and each to add as much to the objective.
         let sizes = columns.iter().enumerate().map(|(i, factor)| form.sizes.variables.at(i).powi(2) / factor);
         let guesses = [(of_costs / of_sides).sqrt(), form.sizes.objective / model.total(sizes.sum())];
+        let curvatures = curvatures(model, iterate);
+        // Below the weight at which ω/T meets H, the rows' steps shrink and the variables' no longer grow.
+        let least_weight = if is_anchored {
+            0.0
+        } else {
+            let logarithms = backend
+                .download(&curvatures)
+                .iter()
+                .zip(&columns)
+                .map(|(own, factor)| (own * factor).ln())
+                .sum();
+            super::knob("FL", 1.0) * (model.total(logarithms) / model.total(columns.len() as f64)).exp()
+        };
         let mut lengths = Self {
             primal: model.zeros(),
             dual: image,
             reach: if form.is_linear() { 2.0 } else { 1.5 },
             columns: backend.vector(columns.into_iter().map(f64::recip).collect()),
             rows,
-            curvatures: curvatures(model, iterate),
+            curvatures,
+            least_weight,
             weight: 1.0,
         };
         lengths.set_weight(model, guesses.into_iter().find(|guess| guess.is_normal()).unwrap_or(1.0));
@@ -141,7 +161,7 @@ impl Lengths {
     }
 
     pub fn set_weight(&mut self, &Model { backend, .. }: &Model<'_>, weight: f64) {
-        self.weight = weight;
+        self.weight = weight.max(self.least_weight);
         backend.mix(self.weight, 1.0, &self.columns, &self.curvatures, &mut self.primal);
         backend.invert(0.0, &mut self.primal);
         backend.combine(self.weight, 0.0, &self.rows, &mut self.dual);

@@ -10,10 +10,10 @@ use dual::Dual;
 use lengths::Lengths;
 
 use super::{
-    Assessment, CostEstimate, Course, Description, Family, Iterate, Iteration, Kinks, Model, Patience, Point,
-    REACH, Solver, Structure, unless,
+    Access, Assessment, CostEstimate, Course, Description, Family, Iterate, Iteration, Kinks, Model,
+    Patience, Point, REACH, Solver, Structure, unless,
 };
-use crate::backend::{Pending, Product, Vector};
+use crate::backend::{Operand, Pending, Product, Vector};
 use crate::method::proximal::{Proximal, composes, is_curved};
 use crate::problem::{Kind, Shape};
 
@@ -30,13 +30,14 @@ const PASSES: f64 = 500.0;
 /// It must gain a tenth within this many iterations, and in `f32` within a tenth of them.
 const PATIENCE: usize = 5000;
 
-/// Its work, if it has rows or kinks of Bx.
+/// Its work, if it has rows or kinks of Bx, or if no factorisation could take its place.
 pub(super) fn work(structure: &Structure<'_>) -> Option<f64> {
-    (structure.convex && structure.has_rows())
+    (structure.convex && (structure.has_rows() || structure.problem.is_implicit()))
         .then(|| PASSES * structure.digits().powi(2) * structure.condition().sqrt() * structure.pass())
 }
 
 pub(crate) static PDHG: Description = Description {
+    access: Access::Products,
     obstacle: |structure, _| {
         let fits = |term: &Kind| {
             term.is_quadratic() || term.as_sum().is_some_and(|sum| sum.curve.has_a_proximal_map())
@@ -70,6 +71,10 @@ pub(crate) static PDHG: Description = Description {
     ..Description::of(Family::Plain, |model, launch| Ok(Box::new(Pdhg::new(model, launch.given))))
 };
 
+pub fn knob(name: &str, default: f64) -> f64 {
+    std::env::var(name).map_or(default, |v| v.parse().unwrap())
+}
+
 /// The variables and the multipliers.
 struct Pair {
     x: Vector,
@@ -92,6 +97,8 @@ pub(super) struct Pdhg<'a> {
     iterate: Iterate<'a>,
     y: Vector,
     anchor: Pair,
+    /// Whether the steps are drawn to it. That stops iterates from circling, as the curvature of a fit does without the drag.
+    is_anchored: bool,
     /// A plain step from the iterate, and the best of those so far.
     candidate: Pair,
     best: Pair,
@@ -118,14 +125,16 @@ impl<'a> Pdhg<'a> {
         let pair =
             || Pair { x: backend.copy_of(form.variables, &iterate.x), y: backend.copy_of(y.len(), &y) };
         let (anchor, candidate, best) = (pair(), pair(), pair());
+        let is_anchored = form.equalities.is_some() || form.simplices.is_some() || form.is_linear();
         Self {
             model,
             proximal: Proximal::of_variables(model, true),
-            lengths: Lengths::new(model, &dual, &mut iterate),
+            lengths: Lengths::new(model, &dual, &mut iterate, is_anchored),
             dual,
             iterate,
             y,
             anchor,
+            is_anchored,
             candidate,
             best,
             extrapolated: model.zeros(),
@@ -153,16 +162,26 @@ impl<'a> Pdhg<'a> {
         let model @ Model { backend, lower, upper, .. } = self.model;
         let Self { iterate: Iterate { x, gradient, .. }, lengths, anchor, extrapolated, dual, y, .. } = self;
         let scale = &lengths.primal;
+        let [primal_anchor, dual_anchor] =
+            [&anchor.x, &anchor.y].map(|own| if keep == 1.0 { 0.0.into() } else { Operand::from(own) });
         let primal = match self.proximal.is_a_projection() {
-            true => {
-                backend.primal_step(keep, reach, &*gradient, scale, lower, upper, &anchor.x, x, extrapolated)
-            }
+            true => backend.primal_step(
+                keep,
+                reach,
+                &*gradient,
+                scale,
+                lower,
+                upper,
+                primal_anchor,
+                x,
+                extrapolated,
+            ),
             false => {
                 self.proximal.apply(x, scale, gradient);
-                backend.step_to(keep, reach, &*gradient, scale, lower, upper, &anchor.x, x, extrapolated)
+                backend.step_to(keep, reach, &*gradient, scale, lower, upper, primal_anchor, x, extrapolated)
             }
         };
-        [primal, dual.advance(model, [keep, reach], [extrapolated, &lengths.dual, &anchor.y], y)]
+        [primal, dual.advance(model, [keep, reach], [extrapolated, &lengths.dual], dual_anchor, y)]
     }
 
     fn swap_with_candidate(&mut self) {
@@ -210,6 +229,15 @@ impl Iteration for Pdhg<'_> {
         let gap = bounded + REACH * open + of_rows + heights;
         let found = Assessment { infeasibility, ..self.model.assessment(&value, gap) };
         self.imbalance = infeasibility.min(1.0) / found.relative_gap().min(1.0);
+        log::trace!(
+            "weight {:.2e} primal {:.2e} dual {:.2e}",
+            self.lengths.weight,
+            (bounded + REACH * open + heights) / found.scale,
+            of_rows / found.scale
+        );
+        if !self.is_anchored {
+            self.imbalance = knob("IMB", 1.0) * of_rows / (bounded + REACH * open + heights);
+        }
         found
     }
 
@@ -222,7 +250,8 @@ impl Iteration for Pdhg<'_> {
         }
         let mut first = None;
         for k in 1..=BATCH {
-            let step = self.advance((self.age + 1) as f64 / (self.age + 2) as f64, self.lengths.reach);
+            let keep = if self.is_anchored { (self.age + 1) as f64 / (self.age + 2) as f64 } else { 1.0 };
+            let step = self.advance(keep, self.lengths.reach);
             first = if self.age == 0 { Some(step) } else { first };
             (self.age, self.steps) = (self.age + 1, self.steps + 1);
             if k % GLANCE == 0 && self.model.halt.reason().is_some() {

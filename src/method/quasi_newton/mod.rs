@@ -10,8 +10,8 @@ use std::collections::VecDeque;
 use super::accuracy::EXACT;
 use super::line_search::backtrack;
 use super::{
-    Assessment, CostEstimate, Course, Description, Family, Infinite, Iterate, Iteration, Model, Patience,
-    Point, Solver, start, unless,
+    Access, Assessment, CostEstimate, Course, Description, Family, Infinite, Iterate, Iteration, Model,
+    Patience, Point, Solver, start, unless,
 };
 use crate::backend::{Backend, Minima, Vector};
 use crate::problem::Kind;
@@ -27,6 +27,7 @@ const STRAIGHT: f64 = 0.05;
 const LONGER: f64 = 4.0;
 
 pub(crate) static QUASI_NEWTON: Description = Description {
+    access: Access::Products,
     obstacle: |structure, _| {
         unless(
             !structure.problem.is_on_a_box() || structure.problem.rows() > 0,

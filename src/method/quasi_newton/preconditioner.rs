@@ -50,7 +50,10 @@ pub(super) fn is_dense(terms: &[Kind], variables: usize) -> bool {
         matrices().map(|own| (own.nrows() / stride(own)) as f64 * (own.reads() / own.nrows() as f64).powi(2));
     let flops = forming.sum::<f64>() + factors as f64 * (order as f64).powi(3) / 3.0;
     let pass = matrices().map(Matrix::reads).chain(scores.map(Multinomial::reads)).sum::<f64>();
-    flops / FLOPS_PER_READ <= MOST_PASSES * pass && !terms.iter().any(|term| matches!(term, Kind::Custom(_)))
+    let has_rules = matrices().chain(terms.iter().filter_map(Kind::matrix)).any(|own| own.rule().is_some());
+    flops / FLOPS_PER_READ <= MOST_PASSES * pass
+        && !has_rules
+        && !terms.iter().any(|term| matches!(term, Kind::Custom(_)))
 }
 
 /// BᵀWB from a sample of the rows.

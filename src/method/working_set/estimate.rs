@@ -5,7 +5,9 @@ use super::rounds::{Inner, WorkingSet};
 use super::selection::batch;
 use crate::backend::cpu::CACHED;
 use crate::method::linalg::choice::FLOPS_PER_READ;
-use crate::method::{CostEstimate, Course, Description, Family, Kinks, Recasting, Structure, pdhg, unless};
+use crate::method::{
+    Access, CostEstimate, Course, Description, Family, Kinks, Recasting, Structure, pdhg, unless,
+};
 use crate::problem::{Kind, Matrix, Problem};
 
 /// The rounds of the barrier method: on simplices alone, with rows, and on a linear program with dense rows, whose
@@ -67,7 +69,7 @@ static COORDINATES: Description = Description {
     estimate: |structure| {
         let (problem, rows) = (structure.problem, structure.plain_rows());
         // One core that waits on memory at every step is slower than products, which all cores share.
-        let is_scattered = |matrix: &Matrix| !matrix.is_dense() && matrix.nrows() > 4 * CACHED;
+        let is_scattered = |matrix: &Matrix| matrix.is_sparse() && matrix.nrows() > 4 * CACHED;
         let is_slow = problem.nonsmooth.is_empty() && rows == 0 && structure.matrices().any(is_scattered);
         // The dual of a dense fit has a Hessian of low rank, and most of its variables must cross their box.
         let is_dense_dual = !std::ptr::eq(problem, structure.primal) && has_a_dense_matrix(structure);
@@ -112,6 +114,7 @@ static QUASI_NEWTON: Description = Description {
 };
 
 static FIRST_ORDER: Description = Description {
+    access: Access::Entries,
     // Of the inner solvers, only this one runs on a device.
     host_share: |_| 0.1,
     estimate: |structure| {
@@ -156,6 +159,7 @@ pub(crate) static FW_CORRECTIVE: Description = Description {
 
 const fn with(start: crate::method::description::Start) -> Description {
     Description {
+        access: Access::Columns,
         kinks: Kinks::Separable,
         slowness: |structure| {
             if structure.problem.rows() == 0 && !has_a_dense_matrix(structure) { SCATTERED } else { 1.0 }
@@ -211,7 +215,7 @@ fn is_for_frank_wolfe(structure: &Structure<'_>) -> bool {
 }
 
 fn has_a_dense_matrix(structure: &Structure<'_>) -> bool {
-    structure.matrices().any(Matrix::is_dense)
+    !structure.matrices().all(Matrix::is_sparse)
 }
 
 /// Whether the rows are sparse, and no variable is in more than so many of them.

@@ -29,3 +29,4 @@ mod summands;
 mod tree;
 
 pub(crate) use box_qp::BoxQp;
+pub(crate) use tree::Tree;

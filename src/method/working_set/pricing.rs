@@ -157,6 +157,16 @@ impl Prices<'_> {
         if self.is_at_rest(i) { self.gain(i) } else { f64::NEG_INFINITY }
     }
 
+    /// At most so many of these variables, if the others can stay where they are: those that would gain most.
+    pub fn best_of(&self, variables: Vec<usize>, most: usize) -> Vec<usize> {
+        let form = self.form;
+        let is_on_a_box = form.simplices.is_none() && form.radius.is_none() && form.shrinkage.is_none();
+        if variables.len() <= most || !is_on_a_box || !may_rest_off_zero(form) {
+            return variables;
+        }
+        highest(most, variables.into_iter().map(|i| (i, self.gain(i)))).into_iter().map(|bid| bid.0).collect()
+    }
+
     /// The variables of least reduced cost in each simplex.
     fn best_of_each(&self, simplices: &Simplices, count: usize) -> Vec<usize> {
         let best = by_simplices(simplices, |block, _| {

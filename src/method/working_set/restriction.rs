@@ -7,7 +7,8 @@
 use super::pricing::Prices;
 use crate::backend::Product;
 use crate::backend::cpu::product;
-use crate::method::{Form, Point, Sizes};
+use crate::geometry::combination;
+use crate::method::{Form, Iterate, Point, Sizes};
 use crate::problem::{Equalities, Kind, Shrinkage, Simplices, Substitution, Sum, Values};
 
 pub(super) struct Restriction {
@@ -25,12 +26,32 @@ pub(super) struct Restriction {
     clears_the_rest: bool,
 }
 
-/// The terms in the working variables, with the others held at `rest`, up to a constant.
-fn terms(form: &Form, subset: &Substitution, rest: Option<&[f64]>) -> Vec<Kind> {
+/// The terms in the working variables, with the others held at `rest`, up to a constant. An implicit matrix is written out
+/// for those, and its `images` at the whole of x save a product.
+fn terms(
+    (form, x): (&Form, &[f64]),
+    subset: &Substitution,
+    rest: Option<&[f64]>,
+    images: &dyn Fn(usize) -> Vec<f64>,
+) -> Vec<Kind> {
     let mut terms = Vec::new();
-    for term in &form.terms {
-        let image = term.matrix().zip(rest).map(|(matrix, rest)| product(matrix, Product::Plain, rest));
-        match (subset.term(term), image) {
+    for (index, term) in form.terms.iter().enumerate() {
+        let mut own = subset.term(term);
+        let image = match (term.matrix(), &mut own) {
+            (
+                Some(whole),
+                Kind::Sum(Sum { matrix: Some(part), .. }) | Kind::Quadratic { matrix: part, .. },
+            ) if whole.is_implicit() => {
+                *part = part.written_out();
+                rest.map(|_| {
+                    let working = product(part, Product::Plain, &subset.pull_back(|i| x[i]));
+                    let working = if term.as_sum().is_some() { working } else { subset.expand(&working) };
+                    combination(1.0, &images(index), -1.0, &working)
+                })
+            }
+            (matrix, _) => matrix.zip(rest).map(|(matrix, rest)| product(matrix, Product::Plain, rest)),
+        };
+        match (own, image) {
             (Kind::Sum(sum), Some(image)) => {
                 let target = sum.target.zip(&image.into(), |target, image| target - image);
                 terms.push(Kind::Sum(Sum { target, ..sum }));
@@ -51,7 +72,7 @@ fn terms(form: &Form, subset: &Substitution, rest: Option<&[f64]>) -> Vec<Kind> 
 
 impl Restriction {
     /// `indices` increase, and meet every simplex.
-    pub fn new(prices: &Prices<'_>, y: &[f64], indices: Vec<usize>) -> Self {
+    pub fn new(prices: &Prices<'_>, iterate: &Iterate<'_>, y: &[f64], indices: Vec<usize>) -> Self {
         let (&Prices { form, x, .. }, len) = (prices, indices.len());
         let rises = |i: usize, from: f64| {
             let [below, above] = prices.slopes(i);
@@ -67,7 +88,9 @@ impl Restriction {
             rest
         });
         let (rest, ranks) = (rest.filter(|rest| rest.iter().any(|&x| x != 0.0)), form.share.ranks);
-        let terms = terms(form, &subset, rest.as_deref()).into_iter().map(|term| term.gathered(len, ranks));
+        let terms = terms((form, x), &subset, rest.as_deref(), &|index| iterate.image(index))
+            .into_iter()
+            .map(|term| term.gathered(len, ranks));
         let mut small = Form {
             lower: form.lower.select(&indices),
             upper: form.upper.select(&indices),

@@ -6,15 +6,16 @@ use super::first_order::FirstOrder;
 use super::network::Network;
 use super::pricing::Prices;
 use super::restriction::Restriction;
-use super::selection::{batch, pass};
+use super::selection::{batch, pass, room};
 use super::{barrier, coordinates, quasi_newton};
 use crate::backend::Product;
+use crate::geometry::combination;
 use crate::method::accuracy::{FORCING, ROUNDING};
 use crate::method::description::Started;
 use crate::method::{
     Assessment, BLINK, Iterate, Iteration, Launch, Model, Patience, Point, Polish, Solver, start,
 };
-use crate::problem::Shrinkage;
+use crate::problem::{Matrix, Shrinkage};
 
 /// The share of the tolerance that a working set is solved to at first.
 const INNER_SHARE: f64 = 0.01;
@@ -25,6 +26,9 @@ const SINGLE_NOISE: f64 = 100.0;
 /// What a unit of a row's error costs at first, as a multiple of the objective's size, and how that grows.
 const FIRST_PENALTY: f64 = 10.0;
 const PENALTY_GROWTH: f64 = 30.0;
+
+/// A set of which no variable can be left out may have this many times the [`room`].
+const MOST_ROOMS: usize = 3;
 
 /// The solver of the small problems. Where coordinate descent does not pay on one, the barrier method takes it.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -113,6 +117,12 @@ impl<'a> WorkingSet<'a> {
         self.inner == Inner::Coordinates && coordinates::pay(self.model.form, variables)
     }
 
+    /// Whether most of its variables that are off zero rest, beside a matrix that is not stored.
+    fn is_implicit(&self) -> bool {
+        let form = self.model.form;
+        form.simplices.is_none() && form.matrices().any(Matrix::is_implicit)
+    }
+
     fn move_to(&mut self, x: Vec<f64>) {
         self.x = Arc::new(x);
         self.iterate.x = self.model.backend.upload(Arc::clone(&self.x));
@@ -190,10 +200,18 @@ impl<'a> WorkingSet<'a> {
     }
 
     fn adopt(&mut self, restriction: &Restriction, point: Point) {
+        let (backend, earlier) = (self.model.backend, self.is_implicit().then(|| Arc::clone(&self.x)));
         let mut x = self.take_point();
         restriction.place(&point.x, &mut x);
         self.y = point.y;
-        self.move_to(x);
+        // A kernel's product costs by the columns that it needs, and few of those have changed.
+        let Some(earlier) = earlier else { return self.move_to(x) };
+        let change = backend.vector(combination(1.0, &x, -1.0, &earlier));
+        self.iterate.x = backend.upload(earlier);
+        self.iterate.aim(&change);
+        self.iterate.advance(1.0, &change);
+        self.x = Arc::new(x);
+        self.iterate.x = backend.upload(Arc::clone(&self.x));
     }
 }
 
@@ -258,7 +276,10 @@ impl Iteration for WorkingSet<'_> {
         {
             return false;
         }
-        let restriction = Restriction::new(&prices, &self.y, working);
+        if working.len() > room(model.form).saturating_mul(MOST_ROOMS) {
+            return false;
+        }
+        let restriction = Restriction::new(&prices, &self.iterate, &self.y, working);
         drop((x, reduced));
         let before = model.halt.spent();
         let has_moved = self.step_on(&restriction);
@@ -268,6 +289,9 @@ impl Iteration for WorkingSet<'_> {
 
     /// The certificate weighs the reduced costs of variables without a bound more heavily.
     fn refresh(&mut self) {
+        if self.is_implicit() {
+            self.iterate.refresh();
+        }
         if self.latest.error() <= self.tolerance / INNER_SHARE
             && matches!(self.inner, Inner::Coordinates | Inner::QuasiNewton)
         {

@@ -4,7 +4,7 @@ use super::balance::balance;
 use super::pricing::Prices;
 use super::rounds::{Inner, WorkingSet};
 use crate::method::{Form, Model};
-use crate::problem::{Kind, Matrix, Shrinkage};
+use crate::problem::{Kind, Matrix, STORABLE, Shrinkage};
 
 /// The fewest variables that a pass adds, unless there are not many more.
 const BATCH: usize = 64;
@@ -26,6 +26,19 @@ pub(super) fn batch(variables: usize) -> usize {
 /// The numbers that pricing all the variables reads.
 pub(super) fn pass(form: &Form) -> f64 {
     (form.terms.iter().filter_map(Kind::matrix).map(Matrix::stored).sum::<usize>() + form.variables) as f64
+}
+
+/// The most variables whose part of the implicit matrices is [storable](STORABLE), or else a batch.
+pub(super) fn room(form: &Form) -> usize {
+    let of_term = |term: &Kind| {
+        let matrix = term.matrix().filter(|matrix| matrix.is_implicit())?;
+        Some(if matches!(term, Kind::Quadratic { .. }) {
+            STORABLE.isqrt()
+        } else {
+            STORABLE / matrix.nrows()
+        })
+    };
+    form.terms.iter().filter_map(of_term).min().map_or(usize::MAX, |room| room.max(BATCH))
 }
 
 impl WorkingSet<'_> {
@@ -75,7 +88,8 @@ impl WorkingSet<'_> {
             count = count.max((2 * self.last_round.0).min(self.violators));
         }
         // The copy of a dense Q grows with the square of the set, and should cost no more than the rest of a round.
-        if form.terms.iter().any(|term| matches!(term, Kind::Quadratic { matrix, .. } if matrix.is_dense())) {
+        if form.terms.iter().any(|term| matches!(term, Kind::Quadratic { matrix, .. } if !matrix.is_sparse()))
+        {
             let pricing = self.x.iter().filter(|&&x| x != 0.0).count() * form.variables;
             let round = pricing.max(self.inner_work as usize);
             count = count.min((round / READS_TO_COPY).isqrt().max(2 * (BATCH + rows)));
@@ -92,7 +106,9 @@ impl WorkingSet<'_> {
         if let Some(groups) = form.shrinkage.as_ref().and_then(Shrinkage::groups) {
             return prices.in_groups(groups, &working, count);
         }
-        working.extend(prices.candidates(count).into_iter().chain(balanced));
+        working.extend(prices.candidates(count));
+        working = prices.best_of(working, room(form));
+        working.extend(balanced);
         working.sort_unstable();
         working.dedup();
         working

@@ -37,7 +37,7 @@ struct Node {
 }
 
 /// The last node is the root, which takes up what the others supply. Each is joined to it by an artificial arc.
-pub(super) struct Tree {
+pub(crate) struct Tree {
     arcs: Vec<Priced>,
     capacities: Vec<f64>,
     flows: Vec<f64>,
@@ -52,7 +52,7 @@ pub(super) struct Tree {
 }
 
 impl Tree {
-    /// `artificial_cost` must exceed the cost of any path.
+    /// All the supplies are met, if they can be, once `artificial_cost` exceeds the cost of any path.
     pub fn new(supplies: &[f64], artificial_cost: f64) -> Self {
         let root = supplies.len() as u32;
         let leaf = Node {
@@ -96,6 +96,13 @@ impl Tree {
         self.capacities.push(capacity);
         self.flows.push(0.0);
         self.arcs.len() - 1
+    }
+
+    /// The tree stays as it is.
+    pub fn raise_artificial_cost(&mut self, cost: f64) {
+        self.arcs[..self.nodes.len() - 1].iter_mut().for_each(|arc| arc.cost = cost);
+        self.least_gain = ROUNDING * cost;
+        self.settle_potentials();
     }
 
     pub fn arcs(&self) -> usize {

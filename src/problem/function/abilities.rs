@@ -109,8 +109,8 @@ impl Rescaled {
 pub(crate) trait Smooth: Sync {
     fn name(&self) -> &'static str;
 
-    /// The WGSL twin of its [`Kernels`], and the logarithms and exponentials that one value takes.
-    fn shader(&self) -> (&'static str, usize);
+    /// The WGSL twin of its [`Kernels`].
+    fn shader(&self) -> &'static str;
 
     fn target(&self) -> Target;
 

@@ -89,8 +89,8 @@ impl Smooth for OwnFunction {
         "the own function"
     }
 
-    fn shader(&self) -> (&'static str, usize) {
-        (include_str!("../../../shaders/curves/own.wgsl"), 2)
+    fn shader(&self) -> &'static str {
+        include_str!("../../../shaders/curves/own.wgsl")
     }
 
     fn target(&self) -> Target {

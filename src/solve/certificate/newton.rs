@@ -12,6 +12,7 @@ use crate::backend::Product;
 use crate::backend::cpu::CPU;
 use crate::backend::cpu::{dot, multiply_add};
 use crate::method::Scores;
+use crate::parallel::{self, GRAIN};
 use crate::problem::{Kind, Kink, Matrix, Problem, Shape, Substitution};
 use crate::solve::units::row_lengths;
 
@@ -44,16 +45,19 @@ struct Hessian<'a> {
 }
 
 impl Hessian<'_> {
-    fn times(&self, direction: &[f64]) -> Vec<f64> {
-        let mut out: Vec<f64> =
-            direction.iter().zip(&self.separable).map(|(own, entry)| own * entry).collect();
+    fn multiply(&self, direction: &[f64], out: &mut [f64]) {
+        let separable = &self.separable;
+        parallel::for_chunks(out, GRAIN, |first, out| {
+            let entries = direction[first..].iter().zip(&separable[first..]);
+            out.iter_mut().zip(entries).for_each(|(out, (own, entry))| *out = own * entry)
+        });
         for (matrix, weights) in &self.factors {
             multiply_add(
                 matrix,
                 Product::Transposed,
                 1.0,
                 &weighted_image(self.problem, matrix, weights, direction),
-                &mut out,
+                out,
             );
         }
         for scores in self.scores {
@@ -65,64 +69,89 @@ impl Hessian<'_> {
         }
         self.quadratics
             .iter()
-            .for_each(|(matrix, weight)| multiply_add(matrix, Product::Plain, *weight, direction, &mut out));
-        out
+            .for_each(|(matrix, weight)| multiply_add(matrix, Product::Plain, *weight, direction, out));
     }
 
     /// A step within the variables' room, and the fall of the quadratic model along it. It ends once the fall
     /// is `enough`, or what is left of the slopes is rounding.
     fn descend(&self, movable: &[Movable], enough: f64) -> (Vec<f64>, f64) {
-        let (problem, n) = (self.problem, self.kept.len());
-        let (mut residual, mut inverse, mut rooms) = (vec![0.0; n], vec![0.0; n], vec![[0.0; 2]; n]);
+        let (problem, noise, n) = (self.problem, &self.noise, self.kept.len());
+        let mut states = vec![State::default(); n];
         for &Movable { index, slope, room } in movable {
-            let k = self.kept.partition_point(|&i| i < index);
+            let k = if n == problem.variables { index } else { self.kept.partition_point(|&i| i < index) };
             // A variable that its own step would take to a bound stays, as in Bertsekas (1982).
             let stays = slope.abs() >= self.diagonal[k] * room[usize::from(slope < 0.0)]
                 || !self.diagonal[k].is_normal();
-            (residual[k], inverse[k], rooms[k]) =
-                (-slope, if stays { 0.0 } else { self.diagonal[k].recip() }, room);
+            let inverse = if stays { 0.0 } else { self.diagonal[k].recip() };
+            states[k] = State { residual: -slope, inverse, room, step: 0.0 };
         }
-        let (mut step, mut direction, mut fall, mut last) = (vec![0.0; n], vec![0.0; n], 0.0, f64::INFINITY);
-        for _ in 0..MOST_STEPS {
-            let is_left = (0..n).any(|k| inverse[k] > 0.0 && residual[k].abs() > self.noise[k]);
-            if !problem.anywhere(is_left && fall <= enough) {
+        let (mut direction, mut change) = (vec![0.0; n], vec![0.0; n]);
+        let (mut length, mut fall, mut last) = (0.0, 0.0, f64::INFINITY);
+        for turn in 0..=MOST_STEPS {
+            let parts =
+                parallel::map_items(states.chunks_mut(GRAIN).zip((0..).step_by(GRAIN)), |(states, first)| {
+                    states.iter_mut().zip(first..).fold((0.0, false), |(rate, is_left), (own, k)| {
+                        own.advance(length, direction[k], change[k]);
+                        let is_above_noise = own.inverse > 0.0 && own.residual.abs() > noise[k];
+                        (rate + own.residual * (own.residual * own.inverse), is_left | is_above_noise)
+                    })
+                });
+            if turn == MOST_STEPS || !problem.anywhere(parts.iter().any(|part| part.1) && fall <= enough) {
                 break;
             }
-            let scaled: Vec<f64> =
-                residual.iter().zip(&inverse).map(|(own, inverse)| own * inverse).collect();
-            let rate = problem.total(dot(&residual, &scaled));
-            direction.iter_mut().zip(scaled).for_each(|(own, scaled)| *own = scaled + rate / last * *own);
-            let change = self.times(&direction);
+            let rate = problem.total(parts.iter().map(|part| part.0).sum());
+            let limits = parallel::map_items(
+                direction.chunks_mut(GRAIN).zip(states.chunks(GRAIN)),
+                |(direction, states)| {
+                    direction.iter_mut().zip(states).fold(f64::INFINITY, |least, (direction, own)| {
+                        *direction = own.residual * own.inverse + rate / last * *direction;
+                        least.min(own.limit(*direction))
+                    })
+                },
+            );
+            self.multiply(&direction, &mut change);
             let curvature = problem.total(dot(&direction, &change));
-            let limit = |k: usize| match direction[k] {
-                0.0 => f64::INFINITY,
-                own if own > 0.0 => (rooms[k][1] - step[k]) / own,
-                own => (rooms[k][0] + step[k]) / -own,
-            };
-            let limits: Vec<f64> = (0..n).map(limit).collect();
-            let longest = -problem.greatest(-limits.iter().copied().fold(f64::INFINITY, f64::min));
+            let longest = -problem.greatest(-limits.into_iter().fold(f64::INFINITY, f64::min));
             if problem.anywhere(curvature <= 0.0 || !(rate / curvature).is_finite()) {
                 break;
             }
-            let length = (rate / curvature).min(longest);
+            length = (rate / curvature).min(longest);
             fall += length * (rate - 0.5 * length * curvature);
-            for k in 0..n {
-                (step[k], residual[k]) = (step[k] + length * direction[k], residual[k] - length * change[k]);
-                inverse[k] = if limits[k] <= length { 0.0 } else { inverse[k] };
-            }
             last = if length == longest { f64::INFINITY } else { rate };
         }
-        (step, fall)
+        (states.iter().map(|own| own.step).collect(), fall)
+    }
+}
+
+/// A variable in the course of conjugate gradients. One that stays has 0 for the inverse of its curvature.
+#[derive(Clone, Default)]
+struct State {
+    residual: f64,
+    inverse: f64,
+    room: [f64; 2],
+    step: f64,
+}
+
+impl State {
+    /// The multiple of a direction that takes it to a bound.
+    fn limit(&self, direction: f64) -> f64 {
+        let room = if direction > 0.0 { self.room[1] - self.step } else { self.room[0] + self.step };
+        if direction == 0.0 { f64::INFINITY } else { room / direction.abs() }
+    }
+
+    fn advance(&mut self, length: f64, direction: f64, change: f64) {
+        self.inverse = if self.limit(direction) <= length { 0.0 } else { self.inverse };
+        (self.step, self.residual) = (self.step + length * direction, self.residual - length * change);
     }
 }
 
 /// W·B·d.
 fn weighted_image(problem: &Problem, matrix: &Matrix, weights: &[f64], direction: &[f64]) -> Vec<f64> {
-    image(problem, matrix, Product::Plain, direction)
-        .iter()
-        .zip(weights)
-        .map(|(own, weight)| own * weight)
-        .collect()
+    let mut image = image(problem, matrix, Product::Plain, direction);
+    parallel::for_chunks(&mut image, GRAIN, |first, image| {
+        image.iter_mut().zip(&weights[first..]).for_each(|(own, weight)| *own *= weight)
+    });
+    image
 }
 
 impl Site<'_> {
@@ -162,8 +191,7 @@ impl Site<'_> {
         for (matrix, weight) in quadratics(problem) {
             let (columns, point) = (subset.matrix(matrix).transposed(), x[..].into());
             for (k, length) in row_lengths(&columns, &point).into_iter().enumerate() {
-                diagonal[k] +=
-                    if kept[k] < matrix.nrows() { weight * matrix.get(kept[k], kept[k]) } else { 0.0 };
+                diagonal[k] += weight * matrix.diagonal_at(kept[k]);
                 terms[k] = terms[k].max(weight.abs() * length);
             }
             squares.push((subset.matrix(&columns), weight));

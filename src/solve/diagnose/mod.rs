@@ -127,7 +127,8 @@ impl<'a> Scaled<'a> {
 pub(super) fn diagnose(task: &Task<'_>, solve: &Auxiliary<'_>) -> Diagnosis {
     let (scaled, mut diagnosis) = (Scaled::of(task), Diagnosis::default());
     let Scaled { scaling, problem, bare, .. } = &scaled;
-    if let Some(nearest) = (bare.rows() > 0).then(|| solve(&elastic::nearest(bare), &settings())).flatten() {
+    let has_entries = bare.rows() > 0 && !bare.is_implicit();
+    if let Some(nearest) = has_entries.then(|| solve(&elastic::nearest(bare), &settings())).flatten() {
         let point = scaling.back(nearest.x.as_slice()[..problem.variables].to_vec().into()).x;
         let error = task.certifier.infeasibility(&point);
         log::debug!("the rows can be met to {error:.1e} of their sizes");

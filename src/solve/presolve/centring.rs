@@ -48,7 +48,9 @@ fn sums(problem: &Problem) -> impl Iterator<Item = (&Sum, bool)> {
 
 /// Whether a variable is in nothing but the sum at this place among [`sums`].
 fn is_alone_in(problem: &Problem, place: usize, index: usize) -> bool {
-    let lacks = |matrix: &Matrix| (0..matrix.nrows()).all(|row| matrix.get(row, index) == 0.0);
+    let lacks = |matrix: &Matrix| {
+        !matrix.is_implicit() && (0..matrix.nrows()).all(|row| matrix.get(row, index) == 0.0)
+    };
     let is_absent = |sum: &Sum| sum.matrix.as_ref().map_or_else(|| sum.weight.at(index) == 0.0, lacks);
     let from_others = problem.terms.iter().all(|term| match term {
         Kind::Linear { coefficients } => coefficients.at(index) == 0.0,
@@ -81,7 +83,8 @@ impl Centring {
         let is_unpenalised =
             |&i: &usize| sums(problem).all(|(sum, _)| sum.matrix.is_some() || sum.weight.at(i) == 0.0);
         sums(problem).enumerate().find_map(|(place, (sum, is_of_residual))| {
-            let matrix = sum.matrix.as_ref().filter(|matrix| matrix.nrows() > 1)?;
+            let matrix =
+                sum.matrix.as_ref().filter(|matrix| matrix.nrows() > 1 && matrix.rule().is_none())?;
             let mut columns =
                 free.clone().rev().filter(is_unpenalised).filter_map(|i| Some((i, level_column(matrix, i)?)));
             let (intercept, pivot) = columns.find(|(i, _)| is_alone_in(problem, place, *i))?;

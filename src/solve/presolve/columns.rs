@@ -12,6 +12,9 @@ pub(super) enum Column {
 }
 
 pub(super) fn mark_columns(matrix: &Matrix, is_coupled: &mut [bool]) {
+    if matrix.rule().is_some() {
+        return is_coupled.iter_mut().take(matrix.ncols()).for_each(|own| *own = true);
+    }
     if !matrix.is_dense() {
         return matrix.for_each_entry(|_, col, _| is_coupled[col] = true);
     }
@@ -46,13 +49,16 @@ pub(super) fn columns(problem: &Problem, term: Option<usize>) -> Vec<Column> {
     let (mut found, mut top): (Vec<_>, _) =
         (used_elsewhere(problem, term).into_iter().map(first).collect(), 0);
     for rows in &problem.constraints {
-        rows.matrix.for_each_entry(|row, col, entry| {
-            found[col] = match found[col] {
-                own if entry == 0.0 => own,
-                Column::Empty => Column::Singleton(top + row, entry),
-                _ => Column::Other,
-            }
-        });
+        match rows.matrix.is_implicit() {
+            true => found.fill(Column::Other),
+            false => rows.matrix.for_each_entry(|row, col, entry| {
+                found[col] = match found[col] {
+                    own if entry == 0.0 => own,
+                    Column::Empty => Column::Singleton(top + row, entry),
+                    _ => Column::Other,
+                }
+            }),
+        }
         top += rows.rows();
     }
     found

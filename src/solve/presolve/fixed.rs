@@ -209,15 +209,14 @@ fn take_zero_seeds(
     rows: &mut Extension,
 ) -> Result<()> {
     let (lower, upper) = crate::problem::limits(&problem.blocks);
-    let entries = sum.matrix.as_ref().map(|matrix| matrix.sparse_rows());
     for j in (0..sum.len(problem.variables)).filter(|&j| sum.target.at(j) == 0.0 && sum.weight.at(j) != 0.0) {
-        match &entries {
+        match &sum.matrix {
             Some(_) if problem.is_split() => {
                 return Err(Error::input(
                     "a `target` of 0 under a matrix cannot be split among ranks; solve it without MPI",
                 ));
             }
-            Some(entries) => rows.equality(entries.row(j), 0.0),
+            Some(matrix) => rows.equality(matrix.entries_of(j), 0.0),
             None if !(lower.at(j)..=upper.at(j)).contains(&0.0) => {
                 let number = problem.first_variable() + j + 1;
                 return Err(Error::input(format!(

@@ -2,6 +2,8 @@
 //!
 //! Rows may then be as small or as large as `f64` allows, which their squares and the kernels do not.
 
+use crate::backend::Product;
+use crate::backend::cpu::product;
 use crate::method::Point;
 use crate::problem::{Decay, Kind, Matrix, Problem, Sum};
 use crate::solve::rewrite::{Duals, Rewriting};
@@ -20,6 +22,11 @@ fn is_harmless(size: f64) -> bool {
 /// The size of each row, on this rank.
 fn row_sizes(matrix: &Matrix) -> Vec<f64> {
     let (rows, cols) = (matrix.nrows(), matrix.ncols());
+    if matrix.rule().is_some() {
+        // Their squares could underflow. The sum of a row is its size unless it has both signs, and then 0 leaves it alone.
+        let sums = product(matrix, Product::Plain, &vec![1.0; cols]);
+        return if matrix.all(|entry| entry >= 0.0) { sums } else { vec![0.0; rows] };
+    }
     if !matrix.is_dense() {
         let mut sizes = vec![0.0f64; rows];
         matrix.for_each_entry(|row, _, value| sizes[row] = sizes[row].max(value.abs()));

@@ -39,6 +39,7 @@ pub(super) fn presolve(given: &Problem, tolerance: f64) -> Result<(Stack, Option
     if !given.is_split() {
         storage::by_density(&mut stack.problem);
         stack.push(rows::RowsToBounds::of(&stack.problem, tolerance));
+        terms::as_groups(&mut stack.problem);
         terms::simplify(&mut stack.problem);
         // A working set keeps the roots of a fit as they are.
         if stack.problem.rows() > 0 || !stack.problem.is_on_a_box() {

@@ -65,7 +65,7 @@ pub(super) fn tighten(
 
 /// A group's entries, unless it is large and dense: then no row of it is worth looking for.
 fn entries(Constraints { matrix, .. }: &Constraints) -> Option<Cow<'_, Csr>> {
-    (!matrix.is_dense() || matrix.stored() <= LARGE).then(|| matrix.sparse_rows())
+    (matrix.is_sparse() || matrix.stored() <= LARGE).then(|| matrix.sparse_rows())
 }
 
 /// A row's bounds less its fixed terms. What cancels to rounding is zero.

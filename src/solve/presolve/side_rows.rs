@@ -23,9 +23,8 @@ pub(in crate::solve) struct SideRows {
 /// A few short rows without which no variable is in more than two, as in a network.
 fn beyond_a_network(problem: &Problem, is_long: &[bool]) -> Option<Vec<usize>> {
     let groups = problem.constraints.iter().map(|rows| (rows.rows(), &rows.matrix));
-    let groups = Vec::from_iter(
-        groups.map(|(rows, matrix)| (rows, (!matrix.is_dense()).then(|| matrix.sparse_rows()))),
-    );
+    let groups =
+        Vec::from_iter(groups.map(|(rows, matrix)| (rows, matrix.is_sparse().then(|| matrix.sparse_rows()))));
     let members = groups.iter().flat_map(|(rows, entries)| {
         (0..*rows).map(move |row| entries.as_ref().map_or(&[][..], |own| &own.indices[own.span(row)]))
     });
@@ -55,7 +54,7 @@ impl SideRows {
         let n = problem.variables;
         let (mut is_long, most) = (Vec::with_capacity(problem.rows()), crowd(n));
         for Constraints { matrix, .. } in &problem.constraints {
-            let entries = (!matrix.is_dense()).then(|| matrix.sparse_rows());
+            let entries = matrix.is_sparse().then(|| matrix.sparse_rows());
             is_long.extend(
                 (0..matrix.nrows())
                     .map(|row| entries.as_ref().is_none_or(|entries| entries.span(row).len() > most)),

@@ -48,7 +48,7 @@ fn candidates(problem: &Problem) -> Vec<Candidate> {
     let (mut found, mut top, (lower, upper)) = (Vec::new(), 0, limits(&problem.blocks));
     for group in &problem.constraints {
         // The other rows would have to be copied, and a dense system gains nothing from having one less.
-        let is_costly = group.matrix.is_dense() && group.rows() > 1 && group.matrix.stored() > LARGE;
+        let is_costly = !group.matrix.is_sparse() && group.rows() > 1 && group.matrix.stored() > LARGE;
         let is_fixed = |row: &usize| group.lower.at(*row) == group.upper.at(*row);
         if lower.are(0.0) && !is_costly && (0..group.rows()).any(|row| is_fixed(&row)) {
             let entries = group.matrix.sparse_rows();
@@ -95,7 +95,7 @@ fn order(problem: &Problem, sums: &[Candidate], mut holders: Vec<u32>) -> Vec<us
         .iter()
         .map(|rows| &rows.matrix)
         .chain(problem.terms.iter().filter_map(Kind::matrix));
-    for matrix in matrices.filter(|matrix| !matrix.is_dense()) {
+    for matrix in matrices.filter(|matrix| matrix.is_sparse()) {
         place(&matrix.sparse_rows().indices);
     }
     sums.iter().for_each(|sum| place(&sum.members));

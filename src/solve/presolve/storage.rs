@@ -34,6 +34,11 @@ pub(super) fn by_density(problem: &mut Problem) {
 }
 
 pub(super) fn suited(matrix: Matrix) -> Matrix {
+    if matrix.is_implicit() {
+        return matrix;
+    }
+    // The other rules' products are quicker than their entries'.
+    let matrix = if matrix.is_a_kernel() || matrix.is_own() { matrix.written_out() } else { matrix };
     match converted(&matrix.as_stored()) {
         Some(lines) if matrix.is_by_columns() => lines.transposed(),
         lines => lines.unwrap_or(matrix),
@@ -52,7 +57,7 @@ fn converted(matrix: &Matrix) -> Option<Matrix> {
             .then(|| Matrix::sparse(matrix.sparse_rows().into_owned()));
     }
     // With two entries a line it may be a network's, however few its nodes.
-    (matrix.stored() as f64 >= DENSE * size as f64 && matrix.stored() > 2 * rows.max(cols)).then(|| {
+    (matrix.reads() >= size as f64 && matrix.stored() > 2 * rows.max(cols)).then(|| {
         let (entries, mut values) = (matrix.sparse_rows(), vec![0.0; size]);
         parallel::for_each(values.chunks_mut(cols).enumerate(), |(row, line)| {
             entries.row(row).for_each(|(col, value)| line[col] = value)

@@ -1,5 +1,7 @@
 //! The canonical form of the objective. None of this changes a variable or a multiplier.
 
+use crate::backend::Product;
+use crate::backend::cpu::product;
 use crate::parallel;
 use crate::problem::{Csr, Curve, Kind, Kink, Layout, Matrix, PiecewiseLinear, Problem, Sum, Target, Values};
 use crate::solve::certificate::sum_at;
@@ -8,6 +10,32 @@ pub(super) fn as_pinball_losses(problem: &mut Problem) {
     for term in &mut problem.nonsmooth {
         if let Some(own) = PiecewiseLinear::of(term) {
             *term = own.into_term(term.1.matrix.take());
+        }
+    }
+}
+
+/// An implicit problem has no epigraph, and keeps one term of Bx. So a norm becomes one group, and beside groups each kink
+/// of Bx becomes a group of its own and a cost.
+pub(super) fn as_groups(problem: &mut Problem) {
+    let is_of_groups =
+        |(kink, sum): &(Kink, Sum)| matches!(kink, Kink::Groups | Kink::Norm) && sum.matrix.is_some();
+    if !problem.is_implicit() || !problem.nonsmooth.iter().any(is_of_groups) {
+        return;
+    }
+    for term in &mut problem.nonsmooth {
+        let Some(matrix) = term.1.matrix.clone() else { continue };
+        if let Some(PiecewiseLinear { at, below, above }) = PiecewiseLinear::of(term) {
+            let [means, weight] =
+                [1.0, -1.0].map(|sign| above.zip(&below, |above, below| 0.5 * (above + sign * below)));
+            if !means.are(0.0) {
+                let costs = product(&matrix, Product::Transposed, &means.to_vec(matrix.nrows()));
+                problem.terms.push(Kind::Linear { coefficients: costs.into() });
+                problem.offset -= means.zip(&at, |mean, at| mean * at).sum(matrix.nrows());
+            }
+            let parameter = Vec::from_iter((0..matrix.nrows()).map(|row| row as f64)).into();
+            *term = (Kink::Groups, Sum { parameter, weight, target: at, ..term.1.clone() });
+        } else if matches!(term.0, Kink::Norm) {
+            (term.0, term.1.parameter) = (Kink::Groups, 0.0.into());
         }
     }
 }
@@ -228,11 +256,13 @@ fn merged(first: &Kind, second: &Kind, variables: usize) -> Option<Kind> {
             Some(Kind::Linear { coefficients: a.zip(b, |a, b| a + b) })
         }
         (Kind::Quadratic { matrix: a, weight: u }, Kind::Quadratic { matrix: b, weight: v })
-            if are_the_same(a, b) =>
+            if a.is_the_same_as(b) || a.is_dense() && b.is_dense() && are_the_same(a, b) =>
         {
             Some(Kind::Quadratic { matrix: a.clone(), weight: u + v })
         }
-        (Kind::Quadratic { matrix: a, weight: u }, Kind::Quadratic { matrix: b, weight: v }) => {
+        (Kind::Quadratic { matrix: a, weight: u }, Kind::Quadratic { matrix: b, weight: v })
+            if !a.is_implicit() && !b.is_implicit() =>
+        {
             Some(Kind::Quadratic { matrix: weighted_sum([(*u, a), (*v, b)]), weight: 1.0 })
         }
         (Kind::Sum(a), Kind::Sum(b))

@@ -149,7 +149,8 @@ impl Family<'_> {
             Some(_) => Placement::quietly_on(
                 Placement::connect(&settings.resources, estimate, halt.ranks)?,
                 &settings.resources,
-            ),
+            )
+            .map(|own| own.beside(&placement)),
             None => Ok(placement.clone()),
         };
         let may_share = is_on_the_cpu && convex == Some(true) && settings.method == Method::Auto;

@@ -142,7 +142,10 @@ fn seeded_sizes(problem: &Problem) -> Option<Values> {
 
 /// The one size of a large matrix: the mean of what its rows demand, or in a ball of what its terms want and it allows.
 fn demanded_size(problem: &Problem, laws: &[objective::Law]) -> Option<Values> {
-    let (n, shape) = (problem.variables, problem.spectral_set().filter(|_| problem.variables > LARGE)?);
+    let (n, shape) = (
+        problem.variables,
+        problem.spectral_set().filter(|_| problem.variables > LARGE && !problem.is_implicit())?,
+    );
     let mean = |levels: Vec<f64>| {
         (!levels.is_empty()).then(|| exp(levels.iter().sum::<f64>() / levels.len() as f64))
     };

@@ -104,8 +104,7 @@ fn law_of_sum(problem: &Problem, sum: &Sum) -> Law {
 }
 
 fn diagonal(problem: &Problem, matrix: &crate::problem::Matrix, weight: f64) -> Values {
-    let entry = |i: usize| if i < matrix.nrows() { weight * matrix.get(i, i) } else { 0.0 };
-    (0..problem.variables).map(entry).collect::<Vec<_>>().into()
+    (0..problem.variables).map(|i| weight * matrix.diagonal_at(i)).collect::<Vec<_>>().into()
 }
 
 /// A term of the coefficients of one class, which has the same units as a multinomial one.

@@ -56,7 +56,7 @@ fn nodes(problem: &Problem) -> Vec<u32> {
 
 pub(super) fn of(problem: &Problem, halt: &Halt) -> Ratios {
     let is_dense = |rows: &crate::problem::Constraints| {
-        rows.matrix.is_dense() && (rows.matrix.stored() > LARGE || problem.is_split())
+        !rows.matrix.is_sparse() && (rows.matrix.stored() > LARGE || problem.is_split())
     };
     let nodes = nodes(problem);
     if problem.constraints.iter().any(is_dense) {

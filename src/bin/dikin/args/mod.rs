@@ -3,6 +3,7 @@
 mod assign;
 mod solve;
 mod sweep;
+mod transport;
 
 use std::path::PathBuf;
 use std::str::FromStr;
@@ -14,6 +15,7 @@ use clap::{Args, Parser, Subcommand};
 use dikin::{Device, Precision, Resources};
 pub use solve::SolveOptions;
 pub use sweep::SweepOptions;
+pub use transport::TransportOptions;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -36,6 +38,12 @@ const SWEEP_EXAMPLES: &str = "\
 Examples:
   dikin sweep lasso.toml --term 2 --weight 10,3,1,0.3 --output path.csv
   dikin sweep unmixing.toml --term 1 --target pixels.npy --output shares.npy";
+
+const TRANSPORT_EXAMPLES: &str = "\
+Examples:
+  dikin transport sources.npy targets.npy --output plan.csv
+  dikin transport sources.npy targets.npy --entropy 0.03 --tol 1e-3 --potentials potentials.npy
+  dikin transport sources.npy targets.npy --entropy 0.03 --apply colours.npy --output moved.npy";
 
 const ASSIGN_EXAMPLES: &str = "\
 Examples:
@@ -97,6 +105,10 @@ pub enum Command {
         #[command(flatten)]
         options: SolveOptions,
     },
+    /// Move the masses of one set of points onto another, at the least cost
+    #[command(after_help = TRANSPORT_EXAMPLES)]
+    #[command(mut_args(|arg| if ["warm_start", "checkpoint", "resume"].contains(&arg.get_id().as_str()) { arg.hide(true) } else { arg }))]
+    Transport(TransportOptions),
     /// Find the traffic equilibrium on a road network
     #[command(after_help = ASSIGN_EXAMPLES)]
     Assign {

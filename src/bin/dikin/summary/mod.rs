@@ -5,6 +5,7 @@ mod traffic;
 use std::io::Write;
 
 use dikin::bench::Report;
+use dikin::transport::Coupling;
 use dikin::{Adapter, Run, Solution, Status, Sweep};
 use serde::Serialize;
 pub use traffic::{Changes, Day, Findings, Verdict};
@@ -56,6 +57,20 @@ impl Summary for Solution {
         lines.extend(self.proof.iter().map(|proof| {
             ("proof", format!("holds by a margin of {:.2e}; --json has its vector", proof.margin))
         }));
+        lines.extend(run_lines(self.method.name(), &self.run));
+        lines
+    }
+}
+
+impl Summary for Coupling {
+    fn lines(&self) -> Vec<(&'static str, String)> {
+        let mut lines = vec![
+            ("status", self.status.to_string()),
+            ("cost", format!("{:?}", self.cost)),
+            ("objective", format!("{:?}", self.objective)),
+            ("gap", format!("{:.2e}", self.gap)),
+            ("infeasibility", format!("{:.2e}", self.infeasibility)),
+        ];
         lines.extend(run_lines(self.method.name(), &self.run));
         lines
     }

@@ -13,8 +13,8 @@ impl Smooth for Entropy {
         "entropy"
     }
 
-    fn shader(&self) -> (&'static str, usize) {
-        (include_str!("../../../../shaders/curves/entropy.wgsl"), 1)
+    fn shader(&self) -> &'static str {
+        include_str!("../../../../shaders/curves/entropy.wgsl")
     }
 
     fn target(&self) -> Target {

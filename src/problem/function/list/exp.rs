@@ -13,8 +13,8 @@ impl Smooth for Exp {
         "exp"
     }
 
-    fn shader(&self) -> (&'static str, usize) {
-        (include_str!("../../../../shaders/curves/exp.wgsl"), 1)
+    fn shader(&self) -> &'static str {
+        include_str!("../../../../shaders/curves/exp.wgsl")
     }
 
     fn target(&self) -> Target {

@@ -14,8 +14,8 @@ impl Smooth for Huber {
         "huber"
     }
 
-    fn shader(&self) -> (&'static str, usize) {
-        (include_str!("../../../../shaders/curves/huber.wgsl"), 0)
+    fn shader(&self) -> &'static str {
+        include_str!("../../../../shaders/curves/huber.wgsl")
     }
 
     fn target(&self) -> Target {

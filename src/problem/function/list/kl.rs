@@ -15,8 +15,8 @@ impl Smooth for Kl {
         "kl"
     }
 
-    fn shader(&self) -> (&'static str, usize) {
-        (include_str!("../../../../shaders/curves/kl.wgsl"), 1)
+    fn shader(&self) -> &'static str {
+        include_str!("../../../../shaders/curves/kl.wgsl")
     }
 
     fn target(&self) -> Target {

@@ -14,8 +14,8 @@ impl Smooth for LogPoisson {
         "log-poisson"
     }
 
-    fn shader(&self) -> (&'static str, usize) {
-        (include_str!("../../../../shaders/curves/log_poisson.wgsl"), 1)
+    fn shader(&self) -> &'static str {
+        include_str!("../../../../shaders/curves/log_poisson.wgsl")
     }
 
     fn target(&self) -> Target {

@@ -20,8 +20,8 @@ impl Smooth for Logistic {
         "logistic"
     }
 
-    fn shader(&self) -> (&'static str, usize) {
-        (include_str!("../../../../shaders/curves/logistic.wgsl"), 2)
+    fn shader(&self) -> &'static str {
+        include_str!("../../../../shaders/curves/logistic.wgsl")
     }
 
     fn target(&self) -> Target {

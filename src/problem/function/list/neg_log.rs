@@ -13,8 +13,8 @@ impl Smooth for NegLog {
         "neg-log"
     }
 
-    fn shader(&self) -> (&'static str, usize) {
-        (include_str!("../../../../shaders/curves/neg_log.wgsl"), 1)
+    fn shader(&self) -> &'static str {
+        include_str!("../../../../shaders/curves/neg_log.wgsl")
     }
 
     fn target(&self) -> Target {

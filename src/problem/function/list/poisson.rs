@@ -13,8 +13,8 @@ impl Smooth for Poisson {
         "poisson"
     }
 
-    fn shader(&self) -> (&'static str, usize) {
-        (include_str!("../../../../shaders/curves/poisson.wgsl"), 1)
+    fn shader(&self) -> &'static str {
+        include_str!("../../../../shaders/curves/poisson.wgsl")
     }
 
     fn target(&self) -> Target {

@@ -28,8 +28,8 @@ impl Smooth for Power {
         "power"
     }
 
-    fn shader(&self) -> (&'static str, usize) {
-        (include_str!("../../../../shaders/curves/power.wgsl"), 2)
+    fn shader(&self) -> &'static str {
+        include_str!("../../../../shaders/curves/power.wgsl")
     }
 
     fn target(&self) -> Target {
@@ -109,8 +109,8 @@ impl Smooth for InversePower {
         "power"
     }
 
-    fn shader(&self) -> (&'static str, usize) {
-        (include_str!("../../../../shaders/curves/inverse_power.wgsl"), 2)
+    fn shader(&self) -> &'static str {
+        include_str!("../../../../shaders/curves/inverse_power.wgsl")
     }
 
     fn target(&self) -> Target {
@@ -181,8 +181,8 @@ impl Smooth for Root {
         "power"
     }
 
-    fn shader(&self) -> (&'static str, usize) {
-        (include_str!("../../../../shaders/curves/root.wgsl"), 2)
+    fn shader(&self) -> &'static str {
+        include_str!("../../../../shaders/curves/root.wgsl")
     }
 
     fn target(&self) -> Target {

@@ -13,8 +13,8 @@ impl Smooth for Square {
         "square"
     }
 
-    fn shader(&self) -> (&'static str, usize) {
-        (include_str!("../../../../shaders/curves/square.wgsl"), 0)
+    fn shader(&self) -> &'static str {
+        include_str!("../../../../shaders/curves/square.wgsl")
     }
 
     fn target(&self) -> Target {
