@@ -136,6 +136,10 @@ impl Backend for Collective<'_> {
         self.own.exponential_sums(kernel, product, exponents)
     }
 
+    fn layered_step(&self, step: super::LayeredStep<'_>, y: &mut Vector) -> bool {
+        self.own.layered_step(step, y)
+    }
+
     fn partition(&self, offsets: &[usize]) -> Partition {
         self.own.partition(offsets)
     }

@@ -69,6 +69,11 @@ pub(crate) trait Backend {
     /// Σⱼ exp(offsetⱼ − rate·costᵢⱼ) for each row i of a Gaussian kernel, or of its transpose, with and without weights.
     fn exponential_sums(&self, kernel: &Operator, product: Product, exponents: Exponents<'_>) -> Vec<Sums>;
 
+    /// Takes such a step in one pass, or returns `false` if the device has no kernel for these vectors.
+    fn layered_step(&self, _step: LayeredStep<'_>, _y: &mut Vector) -> bool {
+        false
+    }
+
     /// A GPU's queue, for shaders that work on something other than vectors.
     fn stream(&self) -> Option<&gpu::Stream> {
         None
@@ -90,6 +95,18 @@ pub(crate) trait Backend {
 
     /// The position and value of each segment's minimum.
     fn download_minima(&self, minima: &Minima) -> Vec<(usize, f64)>;
+}
+
+/// y ← y + reach·(P(y − lengths∘(image − centre)) − y), where P projects each group onto the ball of its radius. The
+/// vectors are layers as long as `radii`, and a group has the same place and the same step length in each.
+#[derive(Clone, Copy)]
+pub(crate) struct LayeredStep<'a> {
+    pub reach: f64,
+    pub image: &'a Vector,
+    /// It is 0 by default.
+    pub centre: Option<&'a Vector>,
+    pub lengths: &'a Vector,
+    pub radii: &'a Vector,
 }
 
 /// What a method needs to know about its device.

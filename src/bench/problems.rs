@@ -6,7 +6,9 @@ use super::numbers;
 use crate::backend::Product;
 use crate::backend::cpu::product;
 use crate::error::Result;
+use crate::geometry::combination;
 use crate::problem::{Domain, Function, Matrix, Problem, Term};
+use crate::transport::Transport;
 
 const ROWS: usize = 64;
 
@@ -91,4 +93,44 @@ pub(super) fn market(size: usize) -> Result<Problem> {
     Problem::builder(Domain::simplices(vec![buyers; 4 * buyers], 1.0))
         .term(utility.weight(numbers(buyers, 1)))
         .build()
+}
+
+/// A blurred and noisy chequerboard, restored under total variation.
+pub(super) fn total_variation(size: usize) -> Result<Problem> {
+    let side = (size / 16).isqrt();
+    let (pixels, tent) = (side * side, |k: usize| (3.0 - (k as f64 - 2.0).abs()) / 9.0);
+    let blur =
+        Matrix::convolution((0..25).map(|k| tent(k / 5) * tent(k % 5)).collect(), &[5, 5], &[side; 2])?;
+    let image = Vec::from_iter((0..pixels).map(|k| ((k / side / 8 + k % side / 8) % 2) as f64));
+    let seen = combination(1.0, &blur.multiply(&image)?, 0.1, &numbers(pixels, 0));
+    let variation = Term::norm().matrix(Matrix::differences(&[side; 2])?).weight(0.02);
+    Problem::builder(Domain::bounds(0.0, 1.0))
+        .term(Term::new(Function::Square).matrix(blur).target(seen))
+        .term(variation.groups(Vec::from_iter((0..2 * pixels).map(|k| (k % pixels) as f64))))
+        .build()
+}
+
+/// About the root of `size` points, with 30 coordinates.
+fn points(size: usize, seed: u64) -> Matrix {
+    Matrix::dense(size.isqrt(), 30, numbers(size.isqrt() * 30, seed))
+}
+
+/// The dual of a support-vector machine without an intercept.
+pub(super) fn kernel_machine(size: usize) -> Result<Problem> {
+    let points = points(size, 0);
+    let labels =
+        Vec::from_iter((0..points.nrows()).map(|k| (points.get(k, 0) * points.get(k, 1) - 1.0).signum()));
+    let [lower, upper] =
+        [f64::min, f64::max].map(|side| Vec::from_iter(labels.iter().map(|&own| side(own, 0.0))));
+    Problem::builder(Domain::bounds(lower, upper))
+        .term(Term::quadratic(Matrix::gaussian_kernel(&points, &points, 1.5)?))
+        .term(Term::linear(labels).weight(-1.0))
+        .build()
+}
+
+/// Squared distances are about 5.
+pub(super) fn entropic_transport(size: usize) -> Transport {
+    let mut transport = Transport::new(points(size, 0), points(size, 1));
+    transport.entropy = 0.15;
+    transport
 }

@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::method::Method;
 use crate::problem::Problem;
 use crate::solve::{self, Device, Estimate, Placement, Precision, Resources, Run, Settings, Status};
-use crate::traffic;
+use crate::{traffic, transport};
 
 /// What `f32` reaches too.
 const LOOSE: f64 = 1e-4;
@@ -36,10 +36,11 @@ pub struct SolveTime {
 enum Job {
     Solve(fn(usize) -> Result<Problem>, Method),
     Assign,
+    Transport,
 }
 
 /// Each with its tolerance. Under `auto`, each device takes the method that suits it best.
-const JOBS: [(&str, Job, f64); 8] = [
+const JOBS: [(&str, Job, f64); 11] = [
     ("softmax", Job::Solve(problems::softmax, Method::Hba), LOOSE),
     ("portfolio", Job::Solve(problems::portfolio, Method::FwPairwise), LOOSE),
     ("max-entropy", Job::Solve(problems::max_entropy, Method::BarrierNewton), LOOSE),
@@ -47,6 +48,9 @@ const JOBS: [(&str, Job, f64); 8] = [
     ("sparse-nnls", Job::Solve(problems::sparse_nnls, Method::Auto), 1e-6),
     ("covering", Job::Solve(problems::covering, Method::Auto), 1e-3),
     ("market", Job::Solve(problems::market, Method::Auto), LOOSE),
+    ("total-variation", Job::Solve(problems::total_variation, Method::Pdhg), 1e-3),
+    ("kernel-machine", Job::Solve(problems::kernel_machine, Method::Auto), LOOSE),
+    ("transport", Job::Transport, 1e-3),
     ("traffic", Job::Assign, LOOSE),
 ];
 
@@ -71,6 +75,12 @@ fn run(
                 Settings { method, tolerance, resources: resources.clone(), ..Settings::default() };
             let solution = solve::run(&problem(size)?, &settings, &mut |_| {}, &place)?;
             (solution.method.name(), solution.status, solution.objective, solution.run)
+        }
+        Job::Transport => {
+            let settings = transport::Settings { tolerance, resources: resources.clone() };
+            let coupling =
+                transport::run(&problems::entropic_transport(size), &settings, &mut |_| {}, &place)?;
+            (coupling.method.name(), coupling.status, coupling.objective, coupling.run)
         }
         Job::Assign => {
             let side = (size / 1000).isqrt().max(8);

@@ -5,7 +5,7 @@
 
 use super::Model;
 use super::iterate::Summands;
-use crate::backend::{Backend, Field, Operand, Operator, Pending, Product, Vector};
+use crate::backend::{Backend, Field, LayeredStep, Operand, Operator, Pending, Product, Vector};
 use crate::problem::{Groups, Kind, Kink, PiecewiseLinear, Problem, Shrinkage, Sum, Values};
 
 /// Whether a term is taken by its proximal map, and not by its gradient.
@@ -41,6 +41,7 @@ pub(super) struct DeviceGroups<'a> {
     pub members: Operator,
     weights: Vector,
     centre: Field,
+    are_layered: bool,
     /// The reciprocal of each group's size.
     shares: Vector,
     /// Of the last vector that was shrunk: its offset from the centre, each group's square and step, and the share that it lost.
@@ -61,7 +62,8 @@ impl<'a> DeviceGroups<'a> {
             backend,
             members: backend.operator(&groups.members),
             weights: backend.vector(groups.weights.clone()),
-            centre: backend.field(centre),
+            centre: backend.field(&if centre.are(0.0) { 0.0.into() } else { centre.clone() }),
+            are_layered: groups.are_layered(),
             shares: backend.vector(groups.iter().map(|group| (group.0.len() as f64).recip()).collect()),
             offset,
             squares,
@@ -102,6 +104,19 @@ impl<'a> DeviceGroups<'a> {
     pub fn project(&mut self, y: &Vector, lengths: Operand<'_>, image: &mut Vector) {
         self.backend.dual_point(y, lengths, &self.centre, image, &mut self.spread);
         self.threshold_squares(false);
+    }
+
+    /// That with the step to the projected point, in one pass. Returns whether there is a kernel for these groups.
+    pub fn advance(&self, reach: f64, [image, lengths]: [&Vector; 2], y: &mut Vector) -> bool {
+        let centre = match &self.centre {
+            Field::Constant(0.0) => None,
+            Field::Constant(_) => return false,
+            Field::Vector(centre) => Some(centre),
+        };
+        self.are_layered
+            && self
+                .backend
+                .layered_step(LayeredStep { reach, image, centre, lengths, radii: &self.weights }, y)
     }
 
     /// The penalty of `image`, which is left as its offset from the centre.

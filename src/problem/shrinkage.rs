@@ -37,6 +37,15 @@ impl Groups {
         self.weights.iter().enumerate().map(move |(group, &weight)| (members(rows.span(group)), weight))
     }
 
+    /// Whether the arguments are a few layers, and each group has the same place in all of them.
+    pub fn are_layered(&self) -> bool {
+        const MOST_LAYERS: usize = 32;
+        let (count, len) = (self.weights.len(), self.members.ncols());
+        (1..=MOST_LAYERS * count).contains(&len)
+            && len % count == 0
+            && self.iter().enumerate().all(|(group, own)| own.0.eq((group..len).step_by(count)))
+    }
+
     pub fn value(&self, t: &[f64]) -> f64 {
         self.iter().map(|(members, weight)| weight * length(members.map(|j| t[j]))).sum()
     }

@@ -4,7 +4,7 @@ use super::certificate::{Candidate, Evidence};
 use super::choice::Choice;
 use super::diagnose::{Auxiliary, Finding, Inspector};
 use super::plan::{Attempt, Start};
-use super::race::{Race, SideWatch};
+use super::race::{Plateau, Race, SideWatch};
 use super::rewrite::{Balancing, Rewriting};
 use super::standardise::Standardised;
 use super::task::Task;
@@ -120,17 +120,42 @@ impl Examiner<'_> {
     }
 }
 
-/// `given` is a start in standard form.
+/// `given` is a start in standard form. In `f32` the method runs again after each refinement of its point.
 pub(super) fn attempt(
+    context: Context<'_, '_>,
+    attempt: &Attempt,
+    (standardised, given): (&mut Standardised, Option<&Point>),
+    backend: &dyn Backend,
+    driver: &mut Driver<'_>,
+) -> Result<Outcome, NoStart> {
+    let mut plateau =
+        (attempt.choice.can_be_refined && backend.traits().is_single()).then(|| Plateau::after(1.0));
+    let mut outcome = run(context, attempt, (standardised, given), (backend, &mut plateau), driver)?;
+    while let Some(origin) = outcome.resume.take_if(|_| plateau.is_some()) {
+        log::debug!("the host refines the point of iteration {}", driver.iterations);
+        standardised.refine(Some((&origin, driver.latest.scale)));
+        let start = standardised.refined(origin.clone());
+        let next = run(context, attempt, (standardised, Some(&start)), (backend, &mut plateau), driver);
+        standardised.refine(None);
+        let next = next?;
+        let candidates = outcome.candidate.into_iter().chain(next.candidate);
+        let candidate = candidates.reduce(|earlier, own| context.0.certifier.better(own, earlier));
+        outcome = Outcome { candidate, resume: next.resume.or(backend.fault().map(|_| origin)), ..next };
+    }
+    Ok(outcome)
+}
+
+/// It leaves a `plateau` only if the point that it stalled at is to be refined.
+fn run(
     (task, structure, auxiliary): Context<'_, '_>,
     attempt: &Attempt,
     (standardised, given): (&Standardised, Option<&Point>),
-    backend: &dyn Backend,
+    (backend, plateau): (&dyn Backend, &mut Option<Plateau>),
     driver: &mut Driver<'_>,
 ) -> Result<Outcome, NoStart> {
     let (method, halt, certifier) = (attempt.choice.description, driver.halt, &task.certifier);
     let examiner = Examiner { task, standardised, is_second_order: method.is_second_order };
-    let (sign, constant) = task.as_posed();
+    let ((sign, constant), mut watched) = (task.as_posed(), plateau.take());
     driver.as_posed = (sign / standardised.factor, constant);
     // An interior method would first move away from a start that is the answer already.
     let at_once = match given {
@@ -218,7 +243,8 @@ pub(super) fn attempt(
         finding = inspector
             .as_mut()
             .and_then(|own| own.watch(work, assessment, || standardised.back(solver.latest())));
-        !is_outpaced && !misses_side_rows && finding.is_none()
+        let is_level = watched.as_mut().is_some_and(|own| own.is_reached(assessment.error()));
+        !is_outpaced && !misses_side_rows && finding.is_none() && !is_level
     };
     let stop = driver
         .run_watched(&mut *solver, certify, watch, |solver| task.encode(standardised.back(solver.point())));
@@ -229,7 +255,10 @@ pub(super) fn attempt(
         return Ok(Outcome::new(stop, candidate, rescued.map(|point| standardised.settled(point))));
     }
     let resume = (stop == Stop::Stalled).then(|| standardised.settled(solver.point())).filter(is_usable);
+    let may_go_on = resume.is_some() && !is_outpaced && !misses_side_rows && finding.is_none();
+    *plateau = watched.filter(|_| may_go_on).and_then(|own| own.next());
     match stop {
+        _ if plateau.is_some() => {}
         Stop::Certified => {}
         Stop::Stalled => _ = keep(examiner.examine(&mut *solver, Evidence::Any).0),
         _ => _ = keep(examiner.certify(solver.point(), solver.curvature())),

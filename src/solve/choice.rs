@@ -4,7 +4,7 @@ use std::cell::LazyCell;
 
 use super::formulation::Formulation;
 use super::placement::{Placement, WITHIN_SINGLE};
-use super::rewrite::{Dual, Lifting};
+use super::rewrite::{Dual, Lifting, Refinement};
 use super::task::{Request, Role};
 use super::{Device, Estimate, Placer, Resources};
 use crate::error::{Error, Result};
@@ -33,12 +33,13 @@ pub(super) struct Choice {
     pub rival: f64,
     /// Why it cannot work on a device, if it cannot.
     pub keeps_to_the_host: Option<&'static str>,
+    pub can_be_refined: bool,
 }
 
 impl Choice {
     /// Whether steps in `f32` would only have to be repeated in `f64`.
     pub fn needs_f64(&self, tolerance: f64) -> bool {
-        tolerance < WITHIN_SINGLE || self.description.solves_systems
+        tolerance < WITHIN_SINGLE.powi(1 + i32::from(self.can_be_refined)) || self.description.solves_systems
     }
 }
 
@@ -152,6 +153,7 @@ pub(super) fn line_up(
                     estimate,
                     rival: f64::INFINITY,
                     keeps_to_the_host,
+                    can_be_refined: Refinement::applies_to(description, seen_by(description).problem),
                 });
             }
         }

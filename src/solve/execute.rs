@@ -194,7 +194,7 @@ impl State {
         driver: &mut Driver<'_>,
     ) -> Result<Stop> {
         let (method, halt) = (plan.choice.method, driver.halt);
-        let Some(standardised) = self.standardise(task, plan, driver) else {
+        let Some(mut standardised) = self.standardise(task, plan, driver) else {
             return Ok(halt.reason().unwrap_or(Stop::Stalled));
         };
         let bytes = (size_of::<f64>() * plan.choice.description.vectors) as f64
@@ -216,8 +216,9 @@ impl State {
         let start = resumed.or_else(|| chosen().map(|point| standardised.forward(point)));
 
         let place = placement.in_place_of(plan.place);
-        let ran = placement
-            .run(place, |backend| attempt(context, plan, (&standardised, start.as_ref()), backend, driver))?;
+        let ran = placement.run(place, |backend| {
+            attempt(context, plan, (&mut standardised, start.as_ref()), backend, driver)
+        })?;
         self.has_dropped_big_m |= standardised.drops_big_m;
         self.has_reduced |= standardised.is_reduced;
         self.standardised = Some(((plan.choice.description, plan.options), standardised));

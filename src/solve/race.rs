@@ -35,6 +35,41 @@ impl Race {
     }
 }
 
+/// Watches a run in `f32` for the moment at which the host should refine its point.
+pub(super) struct Plateau {
+    /// The least error when it was last refined, and in this run.
+    before: f64,
+    least: f64,
+    /// The steps so far, and the step and the error at which that last halved.
+    steps: usize,
+    halved: (usize, f64),
+}
+
+impl Plateau {
+    /// Each refinement costs the host a pass and the method its memory, so a run must gain this much to be cut short for one.
+    const GAIN: f64 = 1e-2;
+    const LEAST_STEPS: usize = 3;
+
+    pub fn after(before: f64) -> Self {
+        Self { before, least: f64::INFINITY, steps: 0, halved: (0, f64::INFINITY) }
+    }
+
+    /// Whether the error has not halved in the last third of the steps.
+    pub fn is_reached(&mut self, error: f64) -> bool {
+        (self.least, self.steps) = (self.least.min(error), self.steps + 1);
+        if error <= 0.5 * self.halved.1 {
+            self.halved = (self.steps, error);
+        }
+        self.least <= Self::GAIN * self.before
+            && self.steps - self.halved.0 >= Self::LEAST_STEPS.max(self.steps / 3)
+    }
+
+    /// For the next run, if this one has gained enough to promise more.
+    pub fn next(&self) -> Option<Self> {
+        (self.least < 0.5 * self.before).then(|| Self::after(self.least))
+    }
+}
+
 /// Watches the rows that a formulation has left out, whenever the work has doubled.
 pub(super) struct SideWatch {
     /// The work at the last look, and their error then.

@@ -3,7 +3,7 @@
 use super::certificate::Certifier;
 use super::presolve::{FixedVariables, program, without_fixed_columns};
 use super::rewrite::{
-    Balancing, Dual, LARGE, Lifting, Rewriting, Scaling, ScalingMode, Split, Stack, compress,
+    Balancing, Dual, LARGE, Lifting, Refinement, Rewriting, Scaling, ScalingMode, Split, Stack, compress,
     without_far_limits, without_prohibitive_costs, without_wide_balls,
 };
 use super::units::{Outliers, Units};
@@ -39,6 +39,7 @@ impl Options {
 pub(super) struct Standardised {
     stack: Stack,
     lifting: Lifting,
+    refinement: Option<Refinement>,
     /// The form's objective is this multiple of the exact problem's, and negative for its dual.
     pub factor: f64,
     /// Whether a bound or a cost was taken for infinite.
@@ -136,26 +137,41 @@ impl Standardised {
             let rows = sizes.rows.stored().iter().copied().chain(totals).collect::<Vec<_>>().into();
             lifting.form.sizes = Sizes { variables, rows, ..sizes };
         }
-        Self { stack, lifting, factor, drops_big_m, is_reduced }
+        Self { stack, lifting, refinement: None, factor, drops_big_m, is_reduced }
     }
 
-    /// A method's point, as a start for another on the same form.
-    pub fn settled(&self, mut point: Point) -> Point {
+    /// Makes the form one of the change from a [settled](Self::settled) point with this scale, or else what it was.
+    pub fn refine(&mut self, origin: Option<(&Point, f64)>) {
+        self.refinement = origin.map(|(point, scale)| Refinement::new(&self.lifting.form, point, scale));
+    }
+
+    /// A [settled](Self::settled) point, as one of the present form.
+    pub fn refined(&self, point: Point) -> Point {
+        self.refinement.iter().fold(point, |point, own| own.forward(point))
+    }
+
+    fn unrefined(&self, point: Point) -> Point {
+        self.refinement.iter().fold(point, |point, own| own.back(point))
+    }
+
+    /// A method's point, as a start for another on the same form without any refinement.
+    pub fn settled(&self, point: Point) -> Point {
+        let mut point = self.unrefined(point);
         self.lifting.settle(&mut point.x);
         point
     }
 
     pub fn form(&self) -> &Form {
-        &self.lifting.form
+        self.refinement.as_ref().map_or(&self.lifting.form, |own| &own.form)
     }
 }
 
 impl Rewriting for Standardised {
     fn forward(&self, point: Point) -> Point {
-        self.lifting.forward(self.stack.forward(point))
+        self.refined(self.lifting.forward(self.stack.forward(point)))
     }
 
     fn back(&self, point: Point) -> Point {
-        self.stack.back(self.lifting.back(point))
+        self.stack.back(self.lifting.back(self.unrefined(point)))
     }
 }

@@ -177,7 +177,7 @@ fn every_method_works_across_chunk_edges() {
         let (task, choices) = planned(&problem, &settings, &halt);
         let steps = plan::steps(&task, &choices, &[Place::Cpu]);
         let Step::Attempt(first) = &steps[0] else { panic!("a plan begins with an attempt") };
-        let posed = Standardised::new(
+        let mut posed = Standardised::new(
             &task.certifier,
             (Options::PLAIN, None, None),
             (first.choice.description, settings.constants()),
@@ -189,8 +189,14 @@ fn every_method_works_across_chunk_edges() {
             true,
             &halt,
             |structure| {
-                attempt::attempt((&task, &structure, &|_, _| None), first, (&posed, None), &gpu, &mut driver)
-                    .unwrap()
+                attempt::attempt(
+                    (&task, &structure, &|_, _| None),
+                    first,
+                    (&mut posed, None),
+                    &gpu,
+                    &mut driver,
+                )
+                .unwrap()
             },
         );
         assert_eq!(outcome.stop, Stop::Certified, "{method}");

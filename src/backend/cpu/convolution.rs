@@ -4,18 +4,18 @@ use std::array::from_fn;
 
 use rustfft::num_complex::Complex64;
 
-use super::TASK;
+use super::{TASK, Update};
 use crate::parallel;
 use crate::problem::{Grid, Spectrum, Stencil, coordinates, volume};
-use crate::simd::{Pack, Registers, packs_mut, vectorised};
+use crate::simd::{Pack, Registers, Simd, vectorised};
 
 /// The most sums that are kept in registers at a time.
 const RUN: usize = 64;
 
-pub(super) fn multiply_add(stencil: &Stencil, scale: f64, x: &[f64], y: &mut [f64]) {
+pub(super) fn multiply(stencil: &Stencil, update: Update, x: &[f64], y: &mut [f64]) {
     match stencil.spectrum() {
-        Some(spectrum) => overlap_save(stencil, spectrum, scale, x, y),
-        None => directly(stencil, scale, x, y),
+        Some(spectrum) => overlap_save(stencil, spectrum, update, x, y),
+        None => directly(stencil, update, x, y),
     }
 }
 
@@ -38,46 +38,81 @@ fn lines(shape: Grid, first: usize, len: usize) -> impl Iterator<Item = (usize, 
 }
 
 vectorised! {
-    /// sums[i] += Σ weight · window[i + offset], for a whole number of runs.
-    fn add_taps(simd; taps: &'a [(usize, f64)], window: &'a [f64], sums: &'a mut [f64]) {
-        add_taps_in(Registers::<_, 8>(simd.0), taps, window, sums)
+    /// sums[i] ← Σ weight · window[i + offset]. Both have a run to spare at their ends.
+    fn sum_taps(simd; taps: &'a [(usize, [f64; 1])], window: &'a [f64], sums: &'a mut [f64]) {
+        sum_in_bands(Registers::<_, 8>(simd.0), (taps, sums.len() - RUN), window, sums)
+    }
+}
+
+vectorised! {
+    /// The same for several lines at a time, which share each load. An offset has its weight for each of them.
+    fn sum_shared_taps(simd; taps: (&'a [(usize, [f64; Stencil::BAND])], usize), window: &'a [f64], sums: &'a mut [f64]) {
+        sum_in_bands(Registers::<_, 3>(simd.0), taps, window, sums)
     }
 }
 
 #[inline(always)]
-fn add_taps_in<S: crate::simd::Simd>(simd: S, taps: &[(usize, f64)], window: &[f64], sums: &mut [f64]) {
-    for (run, out) in packs_mut::<S>(sums).0.iter_mut().enumerate() {
-        let (mut sum, window) = (Pack::new(simd, *out), &window[run * S::LANES..]);
-        for &(offset, weight) in taps {
-            let entries = bytemuck::cast_slice(&window[offset..offset + S::LANES])[0];
-            sum = Pack::new(simd, entries).mul_add(weight, sum);
+fn sum_in_bands<S: Simd, const LINES: usize>(
+    simd: S,
+    (taps, pitch): (&[(usize, [f64; LINES])], usize),
+    window: &[f64],
+    sums: &mut [f64],
+) {
+    for band in (0..sums.len() - RUN).step_by(LINES * pitch) {
+        for start in (band..band + pitch).step_by(S::LANES) {
+            let (mut own, window) = ([Pack::new(simd, simd.splat(0.0)); LINES], &window[start..]);
+            for (offset, weights) in taps {
+                let entries = Pack::new(simd, bytemuck::cast_slice(&window[*offset..offset + S::LANES])[0]);
+                for line in 0..LINES {
+                    own[line] = entries.mul_add(weights[line], own[line]);
+                }
+            }
+            for (line, own) in own.iter().enumerate() {
+                sums[start + line * pitch..][..S::LANES].copy_from_slice(own.as_slice());
+            }
         }
-        *out = sum.lanes;
     }
 }
 
-/// In the padded array a tap is the same distance from every entry, so lines of any length fill the lanes.
-fn directly(stencil: &Stencil, scale: f64, x: &[f64], y: &mut [f64]) {
-    let (padded, [_, height, width]) = (stencil.padded(), stencil.size);
-    let place = |[plane, row, col]: Grid| (plane * padded[1] + row) * padded[2] + col;
-    let taps_of = |weights: &[f64]| {
-        let taps = weights.iter().enumerate().filter(|tap| *tap.1 != 0.0);
-        Vec::from_iter(taps.map(|(tap, weight)| (place([0, tap / width, tap % width]), scale * weight)))
+/// The offsets in the padded array that any of so many lines has a weight at.
+fn taps<const LINES: usize>(
+    stencil: &Stencil,
+    scale: f64,
+    place: impl Fn(Grid) -> usize,
+) -> Vec<(usize, [f64; LINES])> {
+    let [planes, height, width] = stencil.size;
+    let size = [planes, height + LINES - 1, width];
+    let of_tap = |tap: usize| {
+        let own @ [plane, row, col] = coordinates(size, tap);
+        let weight = |row: usize| scale * stencil.weights[(plane * height + row) * width + col];
+        (place(own), from_fn(|line| row.checked_sub(line).filter(|&row| row < height).map_or(0.0, weight)))
     };
-    let planes = Vec::from_iter(stencil.weights.chunks(height * width).map(taps_of));
-    let span = place([0, height - 1, width - 1]);
-    parallel::for_chunks(y, TASK.max(span), |first, y| {
+    (0..volume(size)).map(of_tap).filter(|tap| tap.1 != [0.0; LINES]).collect()
+}
+
+/// In the padded array a tap is the same distance from every entry, so lines of any length fill the lanes.
+fn directly(stencil: &Stencil, update @ Update { scale, .. }: Update, x: &[f64], y: &mut [f64]) {
+    let padded @ [.., pitch] = stencil.padded();
+    let place = |[plane, row, col]: Grid| (plane * padded[1] + row) * pitch + col;
+    let (span, shared) =
+        (place(stencil.size.map(|own| own - 1)), stencil.is_banded().then(|| taps(stencil, scale, place)));
+    let single = if shared.is_some() { Vec::new() } else { taps(stencil, scale, place) };
+    let [of_y, of_sums] =
+        [stencil.shape[2], pitch].map(|own| if shared.is_some() { Stencil::BAND * own } else { 1 });
+    parallel::for_chunks(y, TASK.max(span).next_multiple_of(of_y), |first, y| {
         let [start, last] =
             [first, first + y.len() - 1].map(|index| place(coordinates(stencil.shape, index)));
-        let mut sums = vec![0.0; (last + 1 - start).next_multiple_of(RUN)];
-        for (plane, taps) in planes.iter().enumerate().filter(|plane| !plane.1.is_empty()) {
-            let mut window = vec![0.0; sums.len() + span];
-            for (offset, corner, len) in lines(padded, start + place([plane, 0, 0]), window.len()) {
-                let (skipped, entries) = inside(stencil, x, corner, len);
-                window[offset + skipped..][..entries.len()].copy_from_slice(entries);
-            }
-            add_taps(taps, &window, &mut sums);
+        let mut sums = vec![0.0; (last + 1 - start).next_multiple_of(of_sums) + RUN];
+        let mut window = vec![0.0; sums.len() + span];
+        for (offset, corner, len) in lines(padded, start, window.len()) {
+            let (skipped, entries) = inside(stencil, x, corner, len);
+            window[offset + skipped..][..entries.len()].copy_from_slice(entries);
         }
+        match &shared {
+            Some(taps) => sum_shared_taps((taps, pitch), &window, &mut sums),
+            None => sum_taps(&single, &window, &mut sums),
+        }
+        update.prepare(y);
         for (offset, corner, len) in lines(stencil.shape, first, y.len()) {
             y[offset..][..len].iter_mut().zip(&sums[place(corner) - start..]).for_each(|(y, sum)| *y += sum);
         }
@@ -86,7 +121,13 @@ fn directly(stencil: &Stencil, scale: f64, x: &[f64], y: &mut [f64]) {
 
 /// The weights are real, so two blocks go through one transform as its real and its imaginary part. The blocks of a band
 /// are added to y while they are still in the cache.
-fn overlap_save(stencil: &Stencil, spectrum: &Spectrum, scale: f64, x: &[f64], y: &mut [f64]) {
+fn overlap_save(
+    stencil: &Stencil,
+    spectrum: &Spectrum,
+    update @ Update { scale, .. }: Update,
+    x: &[f64],
+    y: &mut [f64],
+) {
     let (block, shape) = (spectrum.block, stencil.shape);
     let valid: Grid = from_fn(|k| block[k] + 1 - stencil.size[k]);
     let counts: Grid = from_fn(|k| shape[k].div_ceil(valid[k]));
@@ -114,6 +155,7 @@ fn overlap_save(stencil: &Stencil, spectrum: &Spectrum, scale: f64, x: &[f64], y
             spectrum.apply(&mut values, &mut Vec::new());
             (values, floors)
         });
+        update.prepare(y);
         for (offset, [plane, row, col], len) in lines(shape, first, y.len()) {
             for (more, [_, across, within], len) in lines([1, usize::MAX, valid[2]], col, len) {
                 let index = (plane / valid[0] * counts[1] + row / valid[1]) * counts[2] + across - before;

@@ -1,6 +1,6 @@
 //! The products with an array's forward differences.
 
-use super::TASK;
+use super::{TASK, Update};
 use crate::parallel;
 use crate::problem::Differences;
 
@@ -11,16 +11,17 @@ fn runs(first: usize, len: usize, places: [usize; 2], period: usize) -> impl Ite
 }
 
 /// `sign` is that of a row's first entry: −1, or 1 for the squares.
-pub(super) fn multiply_add(
+pub(super) fn multiply(
     own: Differences,
-    is_transposed: bool,
-    [scale, sign]: [f64; 2],
+    (is_transposed, sign): (bool, f64),
+    update @ Update { scale, .. }: Update,
     x: &[f64],
     y: &mut [f64],
 ) {
     let len = x.len().min(y.len());
     if is_transposed {
         return parallel::for_chunks(y, TASK, |first, y| {
+            update.prepare(y);
             for (block, [stride, period]) in x.chunks(len).zip(own.strides()) {
                 for (places, back, factor) in
                     [([0, period - stride], 0, sign * scale), ([stride, period], stride, scale)]
@@ -35,6 +36,7 @@ pub(super) fn multiply_add(
     }
     for (block, [stride, period]) in y.chunks_mut(len).zip(own.strides()) {
         parallel::for_chunks(block, TASK, |first, y| {
+            update.prepare(y);
             for [start, end] in
                 runs(first, y.len(), [0, period - stride], period).filter(|run| run[0] < run[1])
             {

@@ -6,6 +6,7 @@ pub(super) mod conjugate;
 mod convolution;
 mod dense;
 mod differences;
+mod layers;
 mod line;
 mod map;
 pub(crate) mod margins;
@@ -27,6 +28,7 @@ use std::sync::Arc;
 
 pub(crate) use line::{Line, Lines};
 pub(super) use map::{Element, Shares, Task, compute};
+use rule::Update;
 
 use super::{
     Backend, Base, Call, Exponents, Indices, Minima, Operator, Partition, Positions, Product, Sums, Totals,
@@ -53,7 +55,13 @@ pub(crate) fn multiply_add(matrix: &Matrix, product: Product, scale: f64, x: &[f
     let matrix = if product.is_transposed() { matrix.transposed() } else { matrix.clone() };
     let (x, y) = (&x[..matrix.ncols()], &mut y[..matrix.nrows()]);
     if let Some(rule) = matrix.rule() {
-        return rule::multiply_add(rule, product.with(matrix.is_by_columns()), scale, x, y);
+        return rule::multiply(
+            rule,
+            product.with(matrix.is_by_columns()),
+            Update { scale, overwrites: false },
+            x,
+            y,
+        );
     }
     // Asking a sparse matrix for its layout would transpose it.
     match (matrix.is_dense().then(|| matrix.layout()), product.is_squared()) {
@@ -130,6 +138,13 @@ impl Backend for Cpu {
         base: Base<'_>,
         y: &mut Vector,
     ) {
+        let matrix = operator.host();
+        let (kind, len) = (product.with(product.is_transposed() != matrix.is_by_columns()), y.len());
+        let is_whole = len == if product.is_transposed() { matrix.ncols() } else { matrix.nrows() };
+        if let (Some(rule), Base::Zero, true) = (matrix.rule(), base, is_whole) {
+            let x = &x.host()[..if product.is_transposed() { matrix.nrows() } else { matrix.ncols() }];
+            return rule::multiply(rule, kind, Update { scale, overwrites: true }, x, y.host_mut());
+        }
         base.put_into(self, y);
         multiply_add(operator.host(), product, scale, x.host(), y.host_mut());
     }
@@ -143,6 +158,11 @@ impl Backend for Cpu {
         let Some(Rule::Gaussian(own)) = kernel.host().rule() else { unreachable!("it is a Gaussian kernel") };
         let side = usize::from(product.is_transposed());
         pairs::sums([&own.points[side], &own.points[1 - side]], exponents)
+    }
+
+    fn layered_step(&self, step: super::LayeredStep<'_>, y: &mut Vector) -> bool {
+        layers::step(step, y.host_mut());
+        true
     }
 
     fn partition(&self, offsets: &[usize]) -> Partition {

@@ -4,15 +4,38 @@ use super::{convolution, differences, pairs, product};
 use crate::backend::Product;
 use crate::problem::Rule;
 
-pub(super) fn multiply_add(rule: &Rule, kind: Product, scale: f64, x: &[f64], y: &mut [f64]) {
+/// y ← scale · M x, or that on top of y.
+#[derive(Clone, Copy)]
+pub(super) struct Update {
+    pub scale: f64,
+    pub overwrites: bool,
+}
+
+impl Update {
+    /// Makes a part of y ready to be added to. A task does that itself, so that y is fetched once.
+    pub fn prepare(self, y: &mut [f64]) {
+        if self.overwrites {
+            y.fill(0.0);
+        }
+    }
+}
+
+pub(super) fn multiply(
+    rule: &Rule,
+    kind: Product,
+    update @ Update { scale, .. }: Update,
+    x: &[f64],
+    y: &mut [f64],
+) {
+    if !matches!(rule, Rule::Convolution(_) | Rule::Differences(_)) {
+        update.prepare(y);
+    }
     let (is_transposed, is_squared) = (kind.is_transposed(), kind.is_squared());
     let [to, from] = if is_transposed { [1, 0] } else { [0, 1] };
     match rule {
-        Rule::Convolution(own) => {
-            convolution::multiply_add(own.stencil(is_transposed, is_squared), scale, x, y)
-        }
+        Rule::Convolution(own) => convolution::multiply(own.stencil(is_transposed, is_squared), update, x, y),
         &Rule::Differences(own) => {
-            differences::multiply_add(own, is_transposed, [scale, if is_squared { 1.0 } else { -1.0 }], x, y)
+            differences::multiply(own, (is_transposed, if is_squared { 1.0 } else { -1.0 }), update, x, y)
         }
         Rule::Gaussian(own) => {
             let rate = if is_squared { 2.0 } else { 1.0 };

@@ -6,6 +6,7 @@ use std::sync::{Arc, OnceLock};
 use super::array::Array;
 use super::connection::Connection;
 use super::dense::DenseTiles;
+use super::program::LAYERED_STEP;
 use super::resident::{Matrices, Resident};
 use super::rule::DeviceRule;
 use super::segments::DevicePartition;
@@ -13,6 +14,7 @@ use super::source::{Input, Map, Real, Shader, WORKGROUP};
 use super::sparse::{SparseRows, Start};
 use super::stream::{Limits, Stream};
 use super::usage::{GpuUsage, Work};
+use crate::backend::LayeredStep;
 use crate::backend::{
     Backend, Base, Call, Digits, Exponents, Indices, Minima, Operand, Operator, Partition, Positions,
     Product, Sums, Totals, Traits, Vector,
@@ -217,6 +219,31 @@ impl Backend for Gpu {
             unreachable!("it is a Gaussian kernel")
         };
         points.sums(&self.stream, product, exponents)
+    }
+
+    fn layered_step(
+        &self,
+        LayeredStep { reach, image, centre, lengths, radii }: LayeredStep<'_>,
+        y: &mut Vector,
+    ) -> bool {
+        let (groups, len, real) = (radii.len(), y.len(), self.stream.real);
+        let fits = len <= self.stream.limits.chunk;
+        if fits {
+            // The second read of an entry finds it in the cache.
+            let vectors = 2 * groups + len * (3 + usize::from(centre.is_some()));
+            let multiply_adds = Some((real, 6 * len + 2 * groups * real.division()));
+            let buffers =
+                [image, centre.unwrap_or(image), lengths, radii, y].map(|own| &own.device().chunks[0]);
+            let work = Work { threads: groups, matrix: 0, vectors, multiply_adds };
+            self.stream.dispatch(
+                LAYERED_STEP.alone(),
+                work,
+                &buffers,
+                &[groups, len, centre.is_some().into()],
+                &[reach],
+            );
+        }
+        fits
     }
 
     fn stream(&self) -> Option<&Stream> {

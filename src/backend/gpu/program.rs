@@ -35,6 +35,8 @@ programs! {
     PAIR_SUMS = pair_sums(4 -> 1) in "math", "rules/pairs";
     JOIN_SUMS = join_sums(1 -> 1) in "math", "rules/pairs";
 
+    LAYERED_STEP = layered_step(4 -> 1) in "layers";
+
     SEGMENT_DOT = segment_dot(3 -> 1) in "runs", "segments";
     SEGMENT_ARGMIN = segment_argmin(3 -> 2) in "runs", "segments";
     SPREAD = spread(3 -> 1) in "runs", "segments";

@@ -4,6 +4,7 @@ mod directx;
 mod elementwise;
 mod products;
 mod reference;
+mod rules;
 mod shaders;
 
 use std::sync::Arc;

@@ -11,6 +11,16 @@ use crate::problem::Matrix;
 const MEDIUM_LIMITS: Limits = Limits { chunk: 70_001, groups: 40, subgroups: false };
 
 fn check_products(backend: &dyn Backend, place: &str, matrix: &Matrix, density: f64) {
+    check_against(backend, place, [matrix; 2], density);
+}
+
+/// Compares a matrix's products with the sums over the entries of its stored twin.
+pub(super) fn check_against(
+    backend: &dyn Backend,
+    place: &str,
+    [matrix, stored]: [&Matrix; 2],
+    density: f64,
+) {
     let (operator, mut random) = (backend.operator(matrix), random(3));
     let products = [Product::Plain, Product::Transposed, Product::Squared, Product::SquaredTransposed];
     let padded = products.map(|product| (product, 2, None));
@@ -20,7 +30,7 @@ fn check_products(backend: &dyn Backend, place: &str, matrix: &Matrix, density: 
         (Product::Plain, 2, Some(true)),
     ];
     for (product, padding, has_base) in padded.into_iter().chain(overwriting) {
-        let plain = if product.is_transposed() { matrix.transposed() } else { matrix.clone() };
+        let plain = if product.is_transposed() { stored.transposed() } else { stored.clone() };
         // Where a vector is longer than the matrix, that counts as padded with zeros.
         let mut x = uniform(&mut random, plain.ncols() + 1, -1.0, 1.0);
         x.iter_mut().filter(|_| !random.random_bool(density)).for_each(|x| *x = 0.0);

@@ -30,7 +30,11 @@ pub(crate) static FW_PAIRWISE: Description = Description {
         let (work, reason) = match structure.any_shape(|shape| matches!(shape, Shape::Birkhoff { .. })) {
             true if structure.is_linear() => (structure.pass(), "the oracle's assignment is the answer"),
             true if !structure.convex => (work, "steps towards permutations soon end at one"),
-            _ if structure.problem.is_implicit() => (work, "its oracle needs only products"),
+            _ if structure.problem.is_implicit() => {
+                // A step on a polytope brings in one vertex, and the answer may need one for each variable.
+                let vertices = if structure.any_shape(Shape::is_curved) { 0 } else { structure.variables() };
+                (work.max(vertices as f64 * structure.pass()), "its oracle needs only products")
+            }
             _ if (LOW_RANK.estimate)(structure).is_some() => return None,
             _ if structure.any_shape(Shape::is_curved) && !structure.is_small() => {
                 (work, "a curved set's oracle is far cheaper than its barrier")

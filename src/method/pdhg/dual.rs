@@ -118,29 +118,33 @@ impl<'a> Dual<'a> {
         Point { x, y: y[..model.form.row_counts().1].to_vec(), slopes: slopes.collect() }
     }
 
-    /// Moves y on from the extrapolated x, and returns the square of the plain step's length.
+    /// Moves y on from the extrapolated x, and returns the square of the plain step's length. A step that is not
+    /// measured may leave that out.
     pub fn advance(
         &mut self,
         model: &Model<'a>,
         [keep, reach]: [f64; 2],
         [extrapolated, lengths]: [&Vector; 2],
         anchor: Operand<'_>,
-        y: &mut Vector,
-    ) -> Pending<'a, 1> {
+        (y, is_measured): (&mut Vector, bool),
+    ) -> Option<Pending<'a, 1>> {
         let (backend, Self { operator, proximal, bounds, image, steps, wanted, are_all_groups, .. }) =
             (model.row_backend, self);
         model.backend.multiply(operator, Product::Plain, extrapolated, image);
         if proximal.is_a_projection() {
-            return backend.dual_step(keep, reach, &*image, lengths, &bounds[0], &bounds[1], anchor, y);
+            return Some(backend.dual_step(keep, reach, &*image, lengths, &bounds[0], &bounds[1], anchor, y));
         }
         if let Some(groups) = proximal.groups.as_mut().filter(|_| *are_all_groups) {
+            if !is_measured && keep == 1.0 && groups.advance(reach, [image, lengths], y) {
+                return None;
+            }
             groups.project(y, lengths.into(), image);
-            return backend.scaled_step(keep, reach, &*image, &groups.spread, lengths, anchor, y);
+            return Some(backend.scaled_step(keep, reach, &*image, &groups.spread, lengths, anchor, y));
         }
         backend.invert_positive(lengths, steps);
         backend.assign(&*y, wanted);
         proximal.apply(image, steps, wanted);
-        backend.dual_step(keep, reach, &*image, lengths, &*wanted, &*wanted, anchor, y)
+        Some(backend.dual_step(keep, reach, &*image, lengths, &*wanted, &*wanted, anchor, y))
     }
 
     /// The terms' value at x, this side's part of the duality gap, and the largest error of a row.

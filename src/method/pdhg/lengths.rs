@@ -22,6 +22,8 @@ const REBALANCE: f64 = 0.5;
 const CATCH_UP: f64 = 0.2;
 /// The most by which it changes at a time.
 const MOST_CHANGE: f64 = 100.0;
+/// Under a slight penalty it is the variables that lag, so the curvature raises the first guess by no more than this.
+const MOST_RAISE: f64 = 16.0;
 
 pub(in crate::method) struct Lengths {
     pub primal: Vector,
@@ -133,8 +135,9 @@ impl Lengths {
         // Failing those, the variables are taken to be of their sizes, and each to add as much to the objective.
         let sizes = columns.iter().enumerate().map(|(i, factor)| form.sizes.variables.at(i).powi(2) / factor);
         let guesses = [(of_costs / of_sides).sqrt(), form.sizes.objective / model.total(sizes.sum())];
+        let guess = guesses.into_iter().find(|guess| guess.is_normal()).unwrap_or(1.0);
         let curvatures = curvatures(model, iterate);
-        // Below the weight at which ω/T meets H, the rows' steps shrink and the variables' no longer grow.
+        // Below the weight at which ω/T is twice H, the rows' steps shrink and the variables' hardly grow.
         let least_weight = if is_anchored {
             0.0
         } else {
@@ -144,7 +147,8 @@ impl Lengths {
                 .zip(&columns)
                 .map(|(own, factor)| (own * factor).ln())
                 .sum();
-            super::knob("FL", 1.0) * (model.total(logarithms) / model.total(columns.len() as f64)).exp()
+            (2.0 * (model.total(logarithms) / model.total(columns.len() as f64)).exp())
+                .min(MOST_RAISE * guess)
         };
         let mut lengths = Self {
             primal: model.zeros(),
@@ -156,7 +160,7 @@ impl Lengths {
             least_weight,
             weight: 1.0,
         };
-        lengths.set_weight(model, guesses.into_iter().find(|guess| guess.is_normal()).unwrap_or(1.0));
+        lengths.set_weight(model, guess);
         lengths
     }
 

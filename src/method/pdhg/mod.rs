@@ -71,10 +71,6 @@ pub(crate) static PDHG: Description = Description {
     ..Description::of(Family::Plain, |model, launch| Ok(Box::new(Pdhg::new(model, launch.given))))
 };
 
-pub fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).map_or(default, |v| v.parse().unwrap())
-}
-
 /// The variables and the multipliers.
 struct Pair {
     x: Vector,
@@ -102,6 +98,8 @@ pub(super) struct Pdhg<'a> {
     /// A plain step from the iterate, and the best of those so far.
     candidate: Pair,
     best: Pair,
+    /// The objective at each of those two.
+    values: [f64; 2],
     extrapolated: Vector,
     /// The steps in all, and since the anchor moved.
     pub steps: usize,
@@ -109,7 +107,8 @@ pub(super) struct Pdhg<'a> {
     /// The lengths of the first step from the anchor, and of the last two to a candidate.
     first_move: f64,
     moves: [f64; 2],
-    /// The candidate's infeasibility over its relative gap.
+    /// How far the candidate's multipliers lag behind its variables: its infeasibility over its relative gap, or the ratio of
+    /// the gap's two parts.
     imbalance: f64,
 }
 
@@ -137,6 +136,7 @@ impl<'a> Pdhg<'a> {
             is_anchored,
             candidate,
             best,
+            values: [f64::INFINITY; 2],
             extrapolated: model.zeros(),
 
             steps: 0,
@@ -156,7 +156,7 @@ impl<'a> Pdhg<'a> {
     }
 
     /// One step, and the squares of its two parts' lengths.
-    fn advance(&mut self, keep: f64, reach: f64) -> [Pending<'a, 1>; 2] {
+    fn advance(&mut self, keep: f64, reach: f64, is_measured: bool) -> [Option<Pending<'a, 1>>; 2] {
         self.price();
         self.model.spend_passes(1.5);
         let model @ Model { backend, lower, upper, .. } = self.model;
@@ -181,7 +181,10 @@ impl<'a> Pdhg<'a> {
                 backend.step_to(keep, reach, &*gradient, scale, lower, upper, primal_anchor, x, extrapolated)
             }
         };
-        [primal, dual.advance(model, [keep, reach], [extrapolated, &lengths.dual], dual_anchor, y)]
+        [
+            Some(primal),
+            dual.advance(model, [keep, reach], [extrapolated, &lengths.dual], dual_anchor, (y, is_measured)),
+        ]
     }
 
     fn swap_with_candidate(&mut self) {
@@ -206,8 +209,8 @@ impl<'a> Pdhg<'a> {
     }
 }
 
-fn length(squares: &[Pending<'_, 1>; 2]) -> f64 {
-    squares.iter().map(Pending::value).sum::<f64>().sqrt()
+fn length(squares: &[Option<Pending<'_, 1>>; 2]) -> f64 {
+    squares.iter().flatten().map(Pending::value).sum::<f64>().sqrt()
 }
 
 impl Iteration for Pdhg<'_> {
@@ -215,7 +218,7 @@ impl Iteration for Pdhg<'_> {
         let Model { backend, lower, upper, .. } = self.model;
         self.swap_with_candidate();
         self.copy_candidate();
-        let step = self.advance(1.0, 1.0);
+        let step = self.advance(1.0, 1.0, true);
         self.price();
         let Iterate { x, gradient, .. } = &mut self.iterate;
         let [separable, heights] = self.proximal.absorb(x, gradient);
@@ -226,17 +229,16 @@ impl Iteration for Pdhg<'_> {
         self.moves = [self.moves[1], length(&step)];
         let [bounded, open] = gap.get();
         value.add(separable + composite);
-        let gap = bounded + REACH * open + of_rows + heights;
-        let found = Assessment { infeasibility, ..self.model.assessment(&value, gap) };
-        self.imbalance = infeasibility.min(1.0) / found.relative_gap().min(1.0);
-        log::trace!(
-            "weight {:.2e} primal {:.2e} dual {:.2e}",
-            self.lengths.weight,
-            (bounded + REACH * open + heights) / found.scale,
-            of_rows / found.scale
-        );
-        if !self.is_anchored {
-            self.imbalance = knob("IMB", 1.0) * of_rows / (bounded + REACH * open + heights);
+        let of_variables = bounded + REACH * open + heights;
+        let found = Assessment { infeasibility, ..self.model.assessment(&value, of_variables + of_rows) };
+        self.imbalance = match self.is_anchored {
+            true => infeasibility.min(1.0) / found.relative_gap().min(1.0),
+            false => of_rows / of_variables,
+        };
+        // Without rows the lower point is the better, long before any gap shows that.
+        self.values[0] = found.objective;
+        if self.model.form.row_counts() == (0, 0) && infeasibility == 0.0 && self.values[0] < self.values[1] {
+            self.remember();
         }
         found
     }
@@ -251,7 +253,7 @@ impl Iteration for Pdhg<'_> {
         let mut first = None;
         for k in 1..=BATCH {
             let keep = if self.is_anchored { (self.age + 1) as f64 / (self.age + 2) as f64 } else { 1.0 };
-            let step = self.advance(keep, self.lengths.reach);
+            let step = self.advance(keep, self.lengths.reach, self.age == 0);
             first = if self.age == 0 { Some(step) } else { first };
             (self.age, self.steps) = (self.age + 1, self.steps + 1);
             if k % GLANCE == 0 && self.model.halt.reason().is_some() {
@@ -273,6 +275,7 @@ impl Iteration for Pdhg<'_> {
 
     fn remember(&mut self) {
         self.best.assign(self.model, &self.candidate);
+        self.values[1] = self.values[0];
     }
 }
 

@@ -74,6 +74,14 @@ impl Convolution {
 }
 
 impl Stencil {
+    /// The lines that the CPU sums together.
+    pub const BAND: usize = 4;
+
+    /// Whether they would share most of their loads, and fill the lanes. That halves the time of a tap.
+    pub fn is_banded(&self) -> bool {
+        self.size[1] > Self::BAND && self.shape[1] >= 4 * Self::BAND && self.shape[2] >= 48
+    }
+
     /// The weights that are not 0.
     pub fn taps(&self) -> usize {
         self.weights.iter().filter(|&&weight| weight != 0.0).count()
@@ -93,7 +101,8 @@ impl Stencil {
     fn alternatives(&self) -> [f64; 2] {
         let [_, height, width] = self.padded();
         let height = if self.shape[0] > 1 { height } else { self.shape[1] };
-        [(self.taps() * self.shape[0] * height * width) as f64, Spectrum::block(self).1]
+        let taps = self.taps() as f64 * if self.is_banded() { 0.5 } else { 1.0 };
+        [taps * (self.shape[0] * height * width) as f64, Spectrum::block(self).1]
     }
 
     pub fn multiply_adds(&self) -> f64 {

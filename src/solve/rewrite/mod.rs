@@ -11,6 +11,7 @@ mod epigraph;
 mod extension;
 mod gram;
 mod lift;
+mod refinement;
 mod rows;
 mod scale;
 mod split;
@@ -25,6 +26,7 @@ pub(super) use epigraph::Epigraph;
 pub(super) use extension::{Extension, identity};
 pub(super) use gram::compress;
 pub(super) use lift::{Lifting, centre};
+pub(super) use refinement::Refinement;
 pub(super) use scale::{NEAR, Scaling, ScalingMode};
 pub(super) use split::Split;
 
