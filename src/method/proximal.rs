@@ -6,7 +6,7 @@
 use super::Model;
 use super::iterate::Summands;
 use crate::backend::{Backend, Field, LayeredStep, Operand, Operator, Pending, Product, Vector};
-use crate::problem::{Groups, Kind, Kink, PiecewiseLinear, Problem, Shrinkage, Sum, Values};
+use crate::problem::{Groups, Kind, Kink, Problem, Shrinkage, Sum, Values};
 
 /// Whether a term is taken by its proximal map, and not by its gradient.
 pub(super) fn is_curved(term: &Kind) -> bool {
@@ -146,43 +146,24 @@ pub(super) struct Proximal<'a> {
 }
 
 impl<'a> Proximal<'a> {
-    /// For a vector of so many entries.
-    pub fn new(
-        backend: &'a dyn Backend,
-        (len, [lower, upper]): (usize, [&Values; 2]),
-        piecewise: Option<&PiecewiseLinear>,
-        curves: &[Sum],
-        groups: Option<(&Groups, &Values)>,
-    ) -> Self {
-        let kinks = piecewise.map(|own| {
+    /// For the variables of a form, with its curved separable terms or without them.
+    pub fn of_variables(&Model { backend, form, .. }: &Model<'a>, with_curves: bool) -> Self {
+        let kinks = form.piecewise.as_ref().map(|own| {
             let slopes = |side: usize| {
-                Values::compact(
-                    (0..len).map(|i| own.slopes_within(i, [lower.at(i), upper.at(i)])[side]).collect(),
-                )
+                let slope = |i: usize| own.slopes_within(i, [form.lower.at(i), form.upper.at(i)])[side];
+                Values::compact((0..form.variables).map(slope).collect())
             };
             [own.at.clone(), slopes(0), slopes(1)].map(|values| backend.field(&values))
         });
+        let curves = form.terms.iter().filter(|term| with_curves && is_curved(term) && !term.is_coupled());
+        let groups = form.shrinkage.as_ref().and_then(Shrinkage::groups);
         Self {
             backend,
             kinks,
-            curves: curves.iter().map(|sum| Summands::new(backend, sum)).collect(),
-            bounds: [lower, upper].map(|own| backend.field(own)),
-            groups: groups.map(|(groups, centre)| DeviceGroups::new(backend, groups, centre)),
+            curves: curves.filter_map(Kind::as_sum).map(|sum| Summands::new(backend, sum)).collect(),
+            bounds: [&form.lower, &form.upper].map(|own| backend.field(own)),
+            groups: groups.map(|groups| DeviceGroups::new(backend, groups, &0.0.into())),
         }
-    }
-
-    /// For the variables of a form, with its curved separable terms or without them.
-    pub fn of_variables(&Model { backend, form, .. }: &Model<'a>, with_curves: bool) -> Self {
-        let curves = form.terms.iter().filter(|term| with_curves && is_curved(term) && !term.is_coupled());
-        let (curves, origin) = (Vec::from_iter(curves.filter_map(Kind::as_sum).cloned()), 0.0.into());
-        let groups = form.shrinkage.as_ref().and_then(Shrinkage::groups).map(|groups| (groups, &origin));
-        Self::new(
-            backend,
-            (form.variables, [&form.lower, &form.upper]),
-            form.piecewise.as_ref(),
-            &curves,
-            groups,
-        )
     }
 
     /// Whether it only projects onto the bounds.

@@ -277,9 +277,6 @@ impl Matrix {
             }
             Storage::Sparse { lines, .. } => Layout::Sparse(lines),
             Storage::Rule(rule, sides) => {
-                if self.is_implicit() && std::env::var_os("DIKIN_TRACE").is_some() {
-                    panic!("layout")
-                }
                 // The fewer lines are the cheaper to find.
                 let are_columns = rule.shape().0 > rule.shape().1;
                 let fewer = sides[usize::from(are_columns)].get_or_init(|| rule.lines(are_columns));

@@ -48,8 +48,10 @@ impl Matrix {
     /// The matrix whose column `k` is `factors[k]` times column `indices[k]` of this one, with each
     /// column together in memory. An index past the last column selects zeros.
     pub(crate) fn select_columns(&self, indices: &[usize], factors: &[f64]) -> Self {
-        if self.is_implicit() {
-            return self.columns_of_rule(indices, factors);
+        if self.is_implicit() || self.is_a_kernel() {
+            let own = self.columns_of_rule(indices, factors);
+            // A kernel's entries are quicker to read than to compute again.
+            return if own.is_a_kernel() && !own.is_implicit() { own.written_out() } else { own };
         }
         let (rows, flipped) = (self.nrows(), self.transposed());
         let of_values = |values| Self::dense(indices.len(), rows, values).transposed();
@@ -74,7 +76,8 @@ impl Matrix {
     /// Of a symmetric matrix: [`Self::select_columns`], and the same of the rows.
     pub(crate) fn principal(&self, indices: &[usize], factors: &[f64]) -> Self {
         let Some(Layout::Dense(dense)) = self.is_dense().then(|| self.layout()) else {
-            return self.select_columns(indices, factors).transposed().select_columns(indices, factors);
+            let columns = if self.is_a_kernel() { Self::columns_of_rule } else { Self::select_columns };
+            return columns(self, indices, factors).transposed().select_columns(indices, factors);
         };
         let (len, mut values) = (indices.len().max(1), vec![0.0; indices.len().pow(2)]);
         parallel::for_chunks(&mut values, len * TASK.div_ceil(len), |first, values| {

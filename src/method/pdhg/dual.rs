@@ -1,121 +1,125 @@
-//! The dual side of the saddle problem: the rows A, with the simplices among them, and below them the B of each term that
-//! is taken by its proximal map.
+//! The dual side of the saddle problem, in blocks: the rows A, with the simplices among them, and the B of each term that is
+//! taken by its proximal map.
 //!
 //! A multiplier of B is minus a summand's slope. Moreau's identity gives its step from the term's own proximal map.
 
 use crate::backend::{Field, Operand, Operator, Pending, Product, Vector};
-use crate::method::proximal::{Proximal, is_curved};
+use crate::method::iterate::Summands;
+use crate::method::proximal::DeviceGroups;
 use crate::method::start::composites;
 use crate::method::{Form, Model, Point};
-use crate::problem::{Groups, Kink, Matrix, PiecewiseLinear, Sum, Values};
+use crate::problem::{Groups, Kind, Kink, Matrix, PiecewiseLinear, Sum, Values};
 
-pub(super) struct Dual<'a> {
-    /// The model's form, with its simplices as rows.
-    form: Form,
-    /// K, which is A above each B.
-    pub operator: Operator,
-    /// The value that each row of K is drawn to, and the typical size of its multiplier or 0.
-    pub levels: Vec<[f64; 2]>,
-    /// Each term's index and its rows of K.
-    places: Vec<(usize, std::ops::Range<usize>)>,
-    /// The terms, as sums over all the rows of K.
-    curves: Vec<Sum>,
-    piecewise: Option<PiecewiseLinear>,
-    pub groups: Option<(Groups, Values)>,
-    /// Whether K has no other rows than those of the groups.
-    are_all_groups: bool,
-    proximal: Proximal<'a>,
-    bounds: [Field; 2],
-    image: Vector,
-    /// The reciprocals of the step lengths, and where the rows are wanted.
-    steps: Vector,
-    wanted: Vector,
+/// What a block's image is the argument of.
+enum Part<'a> {
+    /// The model's form with its simplices as rows, and the bounds of all those rows.
+    Rows(Box<Form>, [Field; 2]),
+    Curve(Sum, Summands),
+    /// With the kinks' places, and the bounds of the multipliers.
+    Pieces(PiecewiseLinear, [Field; 3]),
+    Groups(Groups, Box<DeviceGroups<'a>>),
 }
 
-impl<'a> Dual<'a> {
-    pub fn new(&Model { backend, row_backend, form, .. }: &Model<'a>) -> Self {
-        let mut form = form.clone();
-        form.simplices_to_rows();
-        let curved =
-            composites(&form).filter(|own| is_curved(&form.terms[own.0])).map(|own| (own.0, None, own.1));
-        let nonsmooth = form.composite.iter().map(|(kink, sum)| (form.terms.len(), Some(kink), sum));
-        let terms = Vec::from_iter(curved.chain(nonsmooth));
-        let matrices =
-            form.equalities.iter().map(|rows| &rows.matrix).chain(terms.iter().flat_map(|own| &own.2.matrix));
-        let matrix = Matrix::stacked(&Vec::from_iter(matrices.cloned()), form.variables, &[]);
-        let (len, mut ranges) = (matrix.nrows(), Vec::from_iter(form.row_bounds()));
-        let mut levels = Vec::from_iter(ranges.iter().map(|&[lower, upper]| [0f64.clamp(lower, upper), 0.0]));
-        let (mut places, mut curves, mut piecewise, mut groups) = (Vec::new(), Vec::new(), None, None);
-        for (index, kink, sum) in terms {
-            let rows = levels.len()..levels.len() + sum.len(0);
-            let placed = |values: &Values, filler: f64| {
-                Values::joined([
-                    (filler.into(), rows.start),
-                    (values.clone(), rows.len()),
-                    (filler.into(), len - rows.end),
-                ])
-            };
-            let [target, parameter] =
-                [&sum.target, &sum.parameter].map(|values| placed(values, values.at(0)));
-            let own =
-                Sum { curve: sum.curve, matrix: None, target, parameter, weight: placed(&sum.weight, 0.0) };
-            levels.extend(rows.clone().map(|row| [own.target.at(row), 0.5 * own.weight.at(row)]));
-            match kink {
-                None => curves.push(own),
-                Some(Kink::Groups) => groups = Some((Groups::of(&own, len), own.target)),
-                Some(kink) => piecewise = PiecewiseLinear::of(&(kink.clone(), own)),
+pub(super) struct Block<'a> {
+    pub operator: Operator,
+    /// The value that each row is drawn to, and the typical size of its multiplier or 0.
+    pub levels: Vec<[f64; 2]>,
+    part: Part<'a>,
+    /// The index of its term.
+    pub index: Option<usize>,
+    image: Vector,
+    spare: [Vector; 2],
+}
+
+/// There is one at least, which may have no rows.
+pub(super) fn blocks<'a>(
+    model @ &Model { form, row_backend: backend, .. }: &Model<'a>,
+    is_dual: fn(&Kind) -> bool,
+) -> Vec<Block<'a>> {
+    let curved = composites(form).filter(|own| is_dual(&form.terms[own.0])).map(|own| (own.0, None, own.1));
+    let nonsmooth = form.composite.iter().map(|(kink, sum)| (form.terms.len(), Some(kink), sum));
+    let of_term = |(index, kink, sum): (usize, Option<&Kink>, &Sum)| {
+        let (len, own) = (sum.len(0), Sum { matrix: None, ..sum.clone() });
+        let part = match kink.map(|kink| PiecewiseLinear::of(&(kink.clone(), own.clone()))) {
+            None => Part::Curve(own.clone(), Summands::new(backend, &own)),
+            Some(Some(pieces)) => {
+                let [lower, upper] = [&pieces.above, &pieces.below].map(|slopes| slopes.map(|slope| -slope));
+                let fields = [&pieces.at, &lower, &upper].map(|values| backend.field(values));
+                Part::Pieces(pieces, fields)
             }
-            places.push((index, rows));
+            Some(None) => {
+                let groups = Groups::of(&own, len);
+                let on_device = Box::new(DeviceGroups::new(backend, &groups, &own.target));
+                Part::Groups(groups, on_device)
+            }
+        };
+        let levels = (0..len).map(|row| [own.target.at(row), 0.5 * own.weight.at(row)]).collect();
+        Block::new(model, sum.matrix.as_ref().expect("it is a term of Bx"), levels, (part, Some(index)))
+    };
+    let mut blocks = Vec::from_iter(curved.chain(nonsmooth).map(of_term));
+    let mut form = Box::new(form.clone());
+    form.simplices_to_rows();
+    if form.equalities.is_some() || blocks.is_empty() {
+        let matrices = Vec::from_iter(form.equalities.iter().map(|rows| rows.matrix.clone()));
+        let matrix = Matrix::stacked(&matrices, form.variables, &[]);
+        let levels = form.row_bounds().map(|[lower, upper]| [0f64.clamp(lower, upper), 0.0]).collect();
+        let bound = |side: usize| Values::compact(form.row_bounds().map(|range| range[side]).collect());
+        let bounds = [0, 1].map(|side| backend.field(&bound(side)));
+        blocks.insert(0, Block::new(model, &matrix, levels, (Part::Rows(form, bounds), None)));
+    }
+    blocks
+}
+
+/// The point of the model's form, with each block's multipliers.
+pub(super) fn point(model: &Model<'_>, blocks: &[Block<'_>], x: Vec<f64>, multipliers: &[Vector]) -> Point {
+    let mut point = Point::from(x);
+    for (block, y) in blocks.iter().zip(multipliers) {
+        let y = model.backend.download(y);
+        match block.index {
+            None => point.y = y[..model.form.row_counts().1].to_vec(),
+            Some(index) => point.slopes.push((index, y.iter().map(|y| -y).collect())),
         }
-        ranges.resize(len, [f64::NEG_INFINITY, f64::INFINITY]);
-        let bounds = [0, 1].map(|side| Vec::from_iter(ranges.iter().map(|range| range[side])));
-        let ([lower, upper], of_groups) =
-            (bounds.map(Values::compact), groups.as_ref().map(|own| (&own.0, &own.1)));
-        let proximal =
-            Proximal::new(row_backend, (len, [&lower, &upper]), piecewise.as_ref(), &curves, of_groups);
-        let are_all_groups = groups.is_some() && places.len() == 1 && form.equalities.is_none();
-        let used = if are_all_groups { 0 } else { len };
-        let [steps, wanted] =
-            [(); 2].map(|()| backend.zeros(if proximal.is_a_projection() { 0 } else { used }));
-        let (operator, image, bounds) =
-            (backend.operator(&matrix), backend.zeros(len), [&lower, &upper].map(|own| backend.field(own)));
-        Self {
-            form,
-            operator,
-            levels,
-            places,
-            curves,
-            piecewise,
-            groups,
-            are_all_groups,
-            proximal,
-            bounds,
-            image,
-            steps,
-            wanted,
+    }
+    point
+}
+
+impl<'a> Block<'a> {
+    fn new(
+        &Model { backend, .. }: &Model<'a>,
+        matrix: &Matrix,
+        levels: Vec<[f64; 2]>,
+        (part, index): (Part<'a>, Option<usize>),
+    ) -> Self {
+        let used = match part {
+            Part::Curve(..) => 2,
+            Part::Pieces(..) => 1,
+            Part::Rows(..) | Part::Groups(..) => 0,
+        };
+        let (image, spare) = (
+            backend.zeros(levels.len()),
+            [0, 1].map(|k| backend.zeros(if k < used { levels.len() } else { 0 })),
+        );
+        Self { operator: backend.operator(matrix), levels, part, index, image, spare }
+    }
+
+    /// Gives the members of each group the same factor.
+    pub fn level(&self, factors: &mut [f64]) {
+        if let Part::Groups(groups, _) = &self.part {
+            groups.level(factors);
         }
     }
 
     /// The multipliers that a point comes with.
     pub fn multipliers(&self, given: Option<&Point>) -> Vec<f64> {
-        let mut y = given.map_or(Vec::new(), |given| given.y.clone());
-        y.resize(self.form.row_counts().1, 0.0);
+        let of_point = |Point { y, slopes, .. }: &Point| match self.index {
+            None => Some(y.clone()),
+            Some(index) => {
+                Some(slopes.iter().find(|own| own.0 == index)?.1.iter().map(|slope| -slope).collect())
+            }
+        };
+        let mut y = given.and_then(of_point).unwrap_or_default();
         y.resize(self.levels.len(), 0.0);
-        for (index, rows) in &self.places {
-            let slopes = given.and_then(|given| given.slopes.iter().find(|own| own.0 == *index));
-            y[rows.clone()]
-                .iter_mut()
-                .zip(slopes.into_iter().flat_map(|own| &own.1))
-                .for_each(|(y, slope)| *y = -slope);
-        }
         y
-    }
-
-    /// The point of the model's form.
-    pub fn point(&self, model: &Model<'_>, x: Vec<f64>, y: &[f64]) -> Point {
-        let slopes =
-            self.places.iter().map(|(index, rows)| (*index, y[rows.clone()].iter().map(|y| -y).collect()));
-        Point { x, y: y[..model.form.row_counts().1].to_vec(), slopes: slopes.collect() }
     }
 
     /// Moves y on from the extrapolated x, and returns the square of the plain step's length. A step that is not
@@ -128,53 +132,74 @@ impl<'a> Dual<'a> {
         anchor: Operand<'_>,
         (y, is_measured): (&mut Vector, bool),
     ) -> Option<Pending<'a, 1>> {
-        let (backend, Self { operator, proximal, bounds, image, steps, wanted, are_all_groups, .. }) =
-            (model.row_backend, self);
+        let (backend, Self { operator, part, image, spare: [wanted, steps], .. }) = (model.row_backend, self);
         model.backend.multiply(operator, Product::Plain, extrapolated, image);
-        if proximal.is_a_projection() {
-            return Some(backend.dual_step(keep, reach, &*image, lengths, &bounds[0], &bounds[1], anchor, y));
-        }
-        if let Some(groups) = proximal.groups.as_mut().filter(|_| *are_all_groups) {
-            if !is_measured && keep == 1.0 && groups.advance(reach, [image, lengths], y) {
+        Some(match part {
+            Part::Rows(_, [lower, upper]) => {
+                backend.dual_step(keep, reach, &*image, lengths, &*lower, &*upper, anchor, y)
+            }
+            Part::Curve(_, summands) => {
+                backend.invert_positive(lengths, steps);
+                backend.assign(&*y, wanted);
+                backend.soft_threshold(&*image, &*steps, 0.0, 0.0, 0.0, wanted);
+                summands.proximal(backend, (&*steps).into(), wanted);
+                backend.dual_step(keep, reach, &*image, lengths, &*wanted, &*wanted, anchor, y)
+            }
+            Part::Pieces(pieces, [at, lower, upper]) => {
+                if !pieces.at.are(0.0) {
+                    backend.combine(-1.0, 1.0, &*at, image);
+                }
+                backend.primal_step(keep, reach, &*image, lengths, &*lower, &*upper, anchor, y, wanted)
+            }
+            Part::Groups(_, groups)
+                if !is_measured && keep == 1.0 && groups.advance(reach, [image, lengths], y) =>
+            {
                 return None;
             }
-            groups.project(y, lengths.into(), image);
-            return Some(backend.scaled_step(keep, reach, &*image, &groups.spread, lengths, anchor, y));
-        }
-        backend.invert_positive(lengths, steps);
-        backend.assign(&*y, wanted);
-        proximal.apply(image, steps, wanted);
-        Some(backend.dual_step(keep, reach, &*image, lengths, &*wanted, &*wanted, anchor, y))
+            Part::Groups(_, groups) => {
+                groups.project(y, lengths.into(), image);
+                backend.scaled_step(keep, reach, &*image, &groups.spread, lengths, anchor, y)
+            }
+        })
     }
 
-    /// The terms' value at x, this side's part of the duality gap, and the largest error of a row.
-    pub fn assess(&mut self, &Model { backend, .. }: &Model<'_>, x: &Vector, y: &Vector) -> [f64; 3] {
-        backend.multiply(&self.operator, Product::Plain, x, &mut self.image);
-        if let Some(groups) = self.proximal.groups.as_mut().filter(|_| self.are_all_groups) {
-            // A plain step has left y within the balls.
-            let (value, plane) = (groups.penalty(&mut self.image), backend.inner(y, &self.image));
-            return [value.value(), (value.value() + plane.get()[0]).abs(), 0.0];
-        }
-        let (image, y) = (backend.download(&self.image), backend.download(y));
-        let (mut value, (mut gap, mut infeasibility)) = (0.0, self.form.row_errors(&image, &y));
-        for (sum, (_, rows)) in self.curves.iter().zip(&self.places) {
-            for row in rows.clone().filter(|&row| sum.weight.at(row) > 0.0) {
-                match sum.value_and_cost(row, image[row], -y[row]) {
-                    Some([own, cost]) => (value, gap) = (value + own, gap + cost),
-                    None => infeasibility = 1.0,
-                }
+    /// Its term's value at x, its part of the duality gap, and the largest error of a row. A plain step has left y among
+    /// the term's slopes.
+    pub fn assess(
+        &mut self,
+        &Model { backend, row_backend, .. }: &Model<'_>,
+        x: &Vector,
+        y: &Vector,
+    ) -> [f64; 3] {
+        let Self { operator, part, image, .. } = self;
+        backend.multiply(operator, Product::Plain, x, image);
+        match part {
+            Part::Rows(form, _) => {
+                let (gap, infeasibility) = form.row_errors(&backend.download(image), &backend.download(y));
+                [0.0, gap, infeasibility]
+            }
+            Part::Curve(sum, _) => {
+                let (image, y) = (backend.download(image), backend.download(y));
+                (0..y.len()).filter(|&row| sum.weight.at(row) > 0.0).fold(
+                    [0.0; 3],
+                    |[value, gap, error], row| {
+                        let own = sum.value_and_cost(row, image[row], -y[row]);
+                        own.map_or([value, gap, 1.0], |[own, cost]| [value + own, gap + cost, error])
+                    },
+                )
+            }
+            Part::Pieces(pieces, _) => {
+                let (image, y) = (backend.download(image), backend.download(y));
+                [
+                    pieces.value(&image),
+                    (0..y.len()).map(|row| pieces.height(row, image[row], -y[row]).abs()).sum(),
+                    0.0,
+                ]
+            }
+            Part::Groups(_, groups) => {
+                let (value, plane) = (groups.penalty(image), row_backend.inner(y, &*image));
+                [value.value(), (value.value() + plane.get()[0]).abs(), 0.0]
             }
         }
-        if let (Some(pieces), Some((_, rows))) = (&self.piecewise, self.places.last()) {
-            value += pieces.value(&image);
-            gap += rows.clone().map(|row| pieces.height(row, image[row], -y[row]).abs()).sum::<f64>();
-        }
-        if let Some((groups, centre)) = &self.groups {
-            let (t, mut slopes): (Vec<f64>, Vec<f64>) =
-                (0..y.len()).map(|row| (image[row] - centre.at(row), -y[row])).unzip();
-            groups.project(&mut slopes);
-            (value, gap) = (value + groups.value(&t), gap + groups.height(&t, &slopes));
-        }
-        [value, gap, infeasibility]
     }
 }

@@ -19,7 +19,7 @@ const MOST_ITERATIONS: usize = 400;
 pub(super) struct FirstOrder {
     iterations: usize,
     /// The primal weight, and the steps so far. A method that counted those afresh would restart too often.
-    weight: Option<f64>,
+    weights: Vec<f64>,
     steps: usize,
     /// The candidates that it took, and the rows' error before it.
     last: (usize, f64),
@@ -30,7 +30,7 @@ impl FirstOrder {
     pub fn new() -> Self {
         Self {
             iterations: FIRST_ITERATIONS,
-            weight: None,
+            weights: Vec::new(),
             steps: 0,
             last: (0, f64::INFINITY),
             has_failed: false,
@@ -66,7 +66,7 @@ impl FirstOrder {
         let form = Form { offset, gap_scale: whole.form.gap_scale, ..restriction.form.clone() };
         let model = Model::new(whole.backend, &form, halt);
         let mut method = Pdhg::new(&model, Some(&restriction.start));
-        self.weight.into_iter().for_each(|weight| method.lengths.set_weight(&model, weight));
+        method.lengths.set_weights(&model, &self.weights);
         method.steps = self.steps;
         // Its own measure of the rows can be the more lenient.
         let aim = (FORCING * latest.error().min(1.0))
@@ -78,8 +78,8 @@ impl FirstOrder {
         self.has_failed =
             !restriction.is_whole && driver.latest.infeasibility > latest.infeasibility.max(1.0);
         (!self.has_failed).then(|| {
-            (self.iterations, self.weight) =
-                ((2 * self.iterations).min(MOST_ITERATIONS), Some(method.lengths.weight));
+            (self.iterations, self.weights) =
+                ((2 * self.iterations).min(MOST_ITERATIONS), method.lengths.weights());
             self.steps = method.steps;
             method.remember();
             method.point()

@@ -1,6 +1,6 @@
 //! What scaling, selecting and stacking make of rules: a sum of parts that share no entry.
 
-use super::{Gaussian, Rule};
+use super::Rule;
 use crate::problem::{Csr, Matrix, Values};
 
 #[derive(Clone, Debug)]
@@ -172,15 +172,20 @@ impl Composed {
         self.parts.iter().filter_map(|part| part.inner.rule()).flat_map(|rule| rule.definition().1).collect()
     }
 
-    /// If it is all of one Gaussian kernel: that, and for its rows and its columns their set, points and factors.
-    #[allow(clippy::type_complexity, reason = "it is what `Gaussian::block` takes")]
-    pub(super) fn gaussian(&self) -> Option<(&Gaussian, [(usize, Vec<(usize, f64)>); 2])> {
-        let [part] = &self.parts[..] else { return None };
+    /// As a dense matrix, if a part of it is a Gaussian kernel.
+    pub(super) fn with_a_kernel(mut self) -> Option<Matrix> {
+        let place =
+            self.parts.iter().position(|part| matches!(part.inner.rule(), Some(Rule::Gaussian(_))))?;
+        let (part, [rows, cols]) = (self.parts.swap_remove(place), self.shape);
         let Rule::Gaussian(kernel) = part.inner.rule()? else { return None };
         let picks = |side: usize, factor: f64| {
             let pick = |index| part.source(side, index).map_or((0, 0.0), |own| (own.0, factor * own.1));
             (side ^ usize::from(part.inner.is_by_columns()), (0..self.shape[side]).map(pick).collect())
         };
-        Some((kernel, [picks(0, 1.0), picks(1, part.factor)]))
+        let mut values = kernel.block([picks(0, 1.0), picks(1, part.factor)]);
+        for (col, values) in values.chunks_mut(rows.max(1)).enumerate() {
+            self.line(true, col).into_iter().for_each(|(row, entry)| values[row] += entry);
+        }
+        Some(Matrix::dense(cols, rows, values).transposed())
     }
 }

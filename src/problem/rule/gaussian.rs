@@ -92,8 +92,8 @@ impl Gaussian {
         (0..self.points[usize::from(!is_column)].len()).map(entry).enumerate().collect()
     }
 
-    /// A dense matrix by columns. Each of its rows and its columns is a multiple of that of one point of a set.
-    pub(super) fn block(&self, picks: [(usize, Vec<(usize, f64)>); 2]) -> Matrix {
+    /// The entries of a matrix, by columns. Each of its rows and its columns is a multiple of that of one point of a set.
+    pub(super) fn block(&self, picks: [(usize, Vec<(usize, f64)>); 2]) -> Vec<f64> {
         const LINES_PER_TASK: usize = 32;
         let [(rows, row_factors), (columns, column_factors)] = picks.map(|(set, picks)| {
             let (indices, factors): (Vec<usize>, Vec<f64>) = picks.into_iter().unzip();
@@ -103,6 +103,6 @@ impl Gaussian {
         parallel::for_chunks(&mut values, LINES_PER_TASK * width, |first, out| {
             fill([&columns, &rows], first / width, [&column_factors, &row_factors], out)
         });
-        Matrix::dense(columns.len(), rows.len(), values).transposed()
+        values
     }
 }

@@ -221,8 +221,7 @@ impl Matrix {
     pub(crate) fn written_out(&self) -> Self {
         let Some(rule) = self.rule() else { return self.clone() };
         let is_by_columns = self.is_by_columns();
-        let dense = self.parts().gaussian().map(|(kernel, picks)| kernel.block(picks));
-        dense.unwrap_or_else(|| {
+        self.parts().with_a_kernel().unwrap_or_else(|| {
             let are_columns = self.nrows() > self.ncols();
             let lines = Self::sparse(rule.lines(are_columns != is_by_columns));
             if are_columns { lines.transposed() } else { lines }

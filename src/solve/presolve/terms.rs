@@ -14,12 +14,14 @@ pub(super) fn as_pinball_losses(problem: &mut Problem) {
     }
 }
 
-/// An implicit problem has no epigraph, and keeps one term of Bx. So a norm becomes one group, and beside groups each kink
+/// A problem of rules is to do without an epigraph, and then keeps one term of Bx. So a norm becomes one group, and beside groups each kink
 /// of Bx becomes a group of its own and a cost.
 pub(super) fn as_groups(problem: &mut Problem) {
     let is_of_groups =
         |(kink, sum): &(Kink, Sum)| matches!(kink, Kink::Groups | Kink::Norm) && sum.matrix.is_some();
-    if !problem.is_implicit() || !problem.nonsmooth.iter().any(is_of_groups) {
+    let matrices = Vec::from_iter(problem.nonsmooth.iter().flat_map(|term| &term.1.matrix));
+    let has_several_rules = matrices.len() > 1 && matrices.iter().any(|matrix| matrix.rule().is_some());
+    if !(problem.is_implicit() || has_several_rules) || !problem.nonsmooth.iter().any(is_of_groups) {
         return;
     }
     for term in &mut problem.nonsmooth {

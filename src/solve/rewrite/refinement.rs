@@ -48,8 +48,9 @@ impl Refinement {
         let mut form = Form { gap_scale: GapScale::Fixed(scale), ..original.clone() };
         let mut costs = Kind::costs(&form.terms).to_vec(x.len());
         form.offset += dot(&costs, x);
+        let mut of_squares = Vec::new();
         // The slopes of what is quadratic join the costs, where they cancel in `f64`.
-        for term in &mut form.terms {
+        for (index, term) in form.terms.iter_mut().enumerate() {
             match term {
                 Kind::Linear { coefficients } => *coefficients = 0.0.into(),
                 Kind::Quadratic { matrix, weight } => {
@@ -65,8 +66,9 @@ impl Refinement {
                     form.offset -= 0.5 * dot(&slopes, &residuals);
                     match &sum.matrix {
                         Some(matrix) => multiply_add(matrix, Product::Transposed, 1.0, &slopes, &mut costs),
-                        None => costs.iter_mut().zip(slopes).for_each(|(cost, slope)| *cost += slope),
+                        None => costs.iter_mut().zip(&slopes).for_each(|(cost, slope)| *cost += slope),
                     }
+                    of_squares.push((index, slopes));
                 }
                 Kind::Sum(sum) => shift(sum, x),
                 Kind::Multinomial(_) | Kind::Custom(_) => unreachable!("refinement does not apply"),
@@ -98,13 +100,20 @@ impl Refinement {
         let kinks = form.piecewise.iter_mut().map(|own| &mut own.at);
         let moved = |own: &mut Values| std::mem::replace(own, less(own, x));
         let landmarks = kinks.chain([&mut form.lower, &mut form.upper]).map(moved).collect();
-        Self { form, origin: Point::new(x.clone(), y), landmarks }
+        Self { form, origin: Point { x: x.clone(), y, slopes: of_squares }, landmarks }
     }
 
-    /// The slopes of a nonsmooth term come after all the others, of which this form has one more.
-    fn renumbered(&self, mut slopes: Vec<(usize, Vec<f64>)>, by: isize) -> Vec<(usize, Vec<f64>)> {
-        let later = slopes.iter_mut().filter(|own| own.0 + 1 >= self.form.terms.len());
-        later.for_each(|own| own.0 = own.0.wrapping_add_signed(by));
+    /// Slopes on their way back, or forward if the sign is −1. Those of a nonsmooth term come after all the others, of which
+    /// this form has one more.
+    fn moved(&self, mut slopes: Vec<(usize, Vec<f64>)>, sign: i8) -> Vec<(usize, Vec<f64>)> {
+        for (index, own) in &mut slopes {
+            let origin =
+                self.origin.slopes.iter().filter(|origin| origin.0 == *index).flat_map(|origin| &origin.1);
+            own.iter_mut().zip(origin).for_each(|(own, origin)| *own += f64::from(sign) * origin);
+            if *index + 1 >= self.form.terms.len() {
+                *index = index.wrapping_add_signed(-isize::from(sign));
+            }
+        }
         slopes
     }
 }
@@ -115,7 +124,7 @@ impl super::Rewriting for Refinement {
             .zip(&self.origin.x)
             .chain(y.iter_mut().zip(&self.origin.y))
             .for_each(|(own, origin)| *own -= origin);
-        Point { x, y, slopes: self.renumbered(slopes, 1) }
+        Point { x, y, slopes: self.moved(slopes, -1) }
     }
 
     fn back(&self, Point { mut x, mut y, slopes }: Point) -> Point {
@@ -126,6 +135,6 @@ impl super::Rewriting for Refinement {
             *x = reached.unwrap_or(origin + *x);
         }
         y.iter_mut().zip(&self.origin.y).for_each(|(own, origin)| *own += origin);
-        Point { x, y, slopes: self.renumbered(slopes, -1) }
+        Point { x, y, slopes: self.moved(slopes, 1) }
     }
 }
