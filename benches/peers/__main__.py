@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from . import assignment, families, jobs, matching, programs, sweeps
+from . import assignment, families, jobs, matching, programs, rules, sweeps
 from .common import Dikin
 
 
@@ -17,6 +17,10 @@ def main() -> None:
     job.add_argument("cases", nargs="*", metavar="JOB[:SIZE]", default=list(jobs.JOBS), help=", ".join(jobs.JOBS))
 
     kinds.add_parser("sweeps", help="a lasso's path, and a batch of non-negative fits")
+
+    job = kinds.add_parser("points", help="transport between two clouds of points")
+    cases = ["8000:3", "8000:30:0.03", "100000:2"]
+    job.add_argument("cases", nargs="*", metavar="COUNT:DIMENSIONS[:ENTROPY]", default=cases)
 
     kinds.add_parser("matching", help="graph matching, through the Python package")
 
@@ -45,6 +49,9 @@ def main() -> None:
     elif args.job == "sweeps":
         sweeps.path(dikin)
         sweeps.batch(dikin)
+    elif args.job == "points":
+        for case in args.cases:
+            rules.compare_transport(dikin, case)
     elif args.job == "matching":
         matching.compare()
     elif args.job == "families":

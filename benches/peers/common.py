@@ -2,6 +2,7 @@
 
 import json
 import subprocess
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -27,6 +28,31 @@ class Dikin:
         return median
 
 
+@dataclass
+class Rule:
+    """A matrix by the keys that a problem file gives it, and its product."""
+
+    keys: dict[str, Any]
+    product: Callable[[Array], Array]
+
+    def __matmul__(self, x: Array) -> Array:
+        return self.product(x)
+
+
+def spelt(value: Any, path: Path) -> str:
+    """A value as TOML. An array is written to a file that is named like the path."""
+    if isinstance(value, Rule):
+        keys = (f"{key} = {spelt(own, path.with_name(f'{path.name}-{key}'))}" for key, own in value.keys.items())
+        return f"{{ {', '.join(keys)} }}"
+    if sparse.issparse(value):
+        io.mmwrite(path.with_suffix(".mtx"), value)
+        value = f"{path.name}.mtx"
+    elif isinstance(value, np.ndarray):
+        np.save(path, value)
+        value = f"{path.name}.npy"
+    return json.dumps(value)
+
+
 def write_problem(folder: Path, tables: Tables) -> Path:
     """Writes a problem file, with its arrays beside it. A key whose value is None is left out."""
     folder.mkdir(parents=True, exist_ok=True)
@@ -34,13 +60,7 @@ def write_problem(folder: Path, tables: Tables) -> Path:
     for index, (heading, keys) in enumerate(tables):
         text += f"[{heading}]\n"
         for key, value in keys.items():
-            if sparse.issparse(value):
-                io.mmwrite(folder / f"{key}-{index}.mtx", value)
-                value = f"{key}-{index}.mtx"
-            elif isinstance(value, np.ndarray):
-                np.save(folder / f"{key}-{index}.npy", value)
-                value = f"{key}-{index}.npy"
-            text += "" if value is None else f"{key} = {json.dumps(value)}\n"
+            text += "" if value is None else f"{key} = {spelt(value, folder / f'{key}-{index}')}\n"
     (folder / "problem.toml").write_text(text)
     return folder / "problem.toml"
 

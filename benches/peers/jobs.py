@@ -9,7 +9,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy import sparse, spatial, special
 
-from . import fits, matrices, specialists
+from . import fits, matrices, rules, specialists
 from .common import Array, Dikin, Tables, show
 from .job import Job
 
@@ -203,6 +203,9 @@ JOBS: dict[str, Callable[[float, Generator], Job]] = {
     "precision": matrices.precision,
     "correlation": matrices.correlation,
     "max-cut": matrices.max_cut,
+    "deblur": rules.deblur,
+    "total-variation": rules.total_variation,
+    "kernel-machine": rules.kernel_machine,
 }
 
 

@@ -60,7 +60,7 @@ class Plan(NamedTuple):
 class Coupling(Run):
     """The best plan that a run found, whatever its status.
 
-    `cost` leaves out the entropy and the penalties, which `objective` has. With an entropy every pair carries some mass,
+    `cost` leaves out the entropy and the penalties, which `objective` has. With an entropy every pair has some mass,
     so `plan` is None; `apply` multiplies by either kind. After pickling, only a listed plan can still be applied.
     """
 
@@ -74,7 +74,7 @@ class Coupling(Run):
         return {**self.__dict__, "_own": None}
 
     def apply(self, values: ArrayLike, *, transposed: bool = False) -> Array:
-        """The plan times a vector or a matrix with a row for each target, or its transpose times one for the sources."""
+        """The plan times an array with a row for each target, or its transpose times one for the sources."""
         columns = real(as_points(values))
         to, count = (len(self.source_potentials), len(self.target_potentials))[:: -1 if transposed else 1]
         if self._own is not None:
@@ -103,7 +103,7 @@ def transport_points(
     callback: Callback | None = None,
     **options: Unpack[ResourceOptions],
 ) -> Coupling:
-    """The cheapest plan between two sets of points, each with a row for each point, in memory that grows with their number.
+    """The cheapest plan between two arrays with a row for each point, in memory that grows with their number.
 
     The masses are equal by default. `entropy` weighs the plan's divergence from that of unrelated pairs. A `penalty`
     frees the margins, and weighs their divergences from the masses. Reaching a limit is no exception: see the status.

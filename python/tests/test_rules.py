@@ -27,7 +27,9 @@ def test_a_kernel_fit_with_an_intercept_predicts_like_its_stored_twin():
     y, stored = 3 + np.sin(points[:, 0]), np.exp(-spatial.distance.cdist(points, points, "sqeuclidean") / 8)
     ridge = Term("square", weight=[0.1] * 40 + [0])
     own, twin = (
-        dikin.solve(pickle.loads(pickle.dumps(Problem(Domain.free(), Term("square", K, target=y, intercept=True), ridge))))
+        dikin.solve(
+            pickle.loads(pickle.dumps(Problem(Domain.free(), Term("square", K, target=y, intercept=True), ridge)))
+        )
         for K in (dikin.gaussian_kernel(points, width=2), stored)
     )
     assert own.status == "optimal"
@@ -42,7 +44,9 @@ def test_a_scipy_operator_goes_wherever_a_matrix_does():
     x = RANDOM.random(n)
     fitted = dikin.solve(Problem(Domain.orthant(), Term("square", half, target=half @ x)), absolute_tol=1e-9)
     held = dikin.solve(Problem(Domain.free(), Term("square"), equalities=(half, half @ x)), tol=1e-8)
-    least = dikin.solve(Problem(Domain.free(), Term.quadratic(half.T @ half, convex=True), Term.linear(-half.T @ half @ x)), tol=1e-11)
+    least = dikin.solve(
+        Problem(Domain.free(), Term.quadratic(half.T @ half, convex=True), Term.linear(-half.T @ half @ x)), tol=1e-11
+    )
     for solution in (fitted, held, least):
         assert solution.status == "optimal"
         np.testing.assert_allclose(solution.x, x, atol=1e-3)
@@ -57,7 +61,9 @@ def test_an_operators_exception_reaches_the_caller():
             raise ZeroDivisionError("mine")
         return x
 
-    problem = Problem(Domain.orthant(), Term("square", LinearOperator((5000, 5000), brittle, brittle, dtype=float), target=1))
+    problem = Problem(
+        Domain.orthant(), Term("square", LinearOperator((5000, 5000), brittle, brittle, dtype=float), target=1)
+    )
     with pytest.raises(ZeroDivisionError, match="mine"):
         dikin.solve(problem)
     with pytest.raises(NotImplementedError, match="rmatvec"):

@@ -129,12 +129,13 @@ fn pair_sums(place: Place) {
             weighted += right[own.x * SIDE + k];
         }
         let index = slice * word(0u) + row;
+        let total = Sums(shift, plain, weighted);
         if word(7u) == 0u {
-            partials[index] = weighted[own.y];
+            partials[index] = total.weighted[own.y];
         } else {
-            partials[3u * index] = shift[own.y];
-            partials[3u * index + 1u] = plain[own.y];
-            partials[3u * index + 2u] = weighted[own.y];
+            partials[3u * index] = total.shift[own.y];
+            partials[3u * index + 1u] = total.plain[own.y];
+            partials[3u * index + 2u] = total.weighted[own.y];
         }
     }
 }

@@ -37,9 +37,10 @@ fn stencil(place: Place) {
             sums += weights[word(8u) + line * size.y + k] * entries;
         }
     }
+    let totals = sums;
     for (var k = 0u; k < 4u; k++) {
         if all(corner.yz + own + vec2(0u, k) < shape.yz) {
-            add(first + own.x * shape.z + own.y + k, sums[k]);
+            add(first + own.x * shape.z + own.y + k, totals[k]);
         }
     }
 }

@@ -67,8 +67,8 @@ impl<S: Simd> Panel<S> {
     #[inline(always)]
     pub fn squares(&self, others: &Points, first: usize, last: usize) -> [Pack<S>; GROUP] {
         let (mut group, mut sums) = ([&[][..]; GROUP], [self.0[0].splat(0.0); GROUP]);
-        for k in 0..GROUP {
-            group[k] = &others.at(last.min(first + k))[..self.0.len()];
+        for (k, point) in group.iter_mut().enumerate() {
+            *point = &others.at(last.min(first + k))[..self.0.len()];
         }
         for (axis, &own) in self.0.iter().enumerate() {
             for k in 0..GROUP {

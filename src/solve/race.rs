@@ -40,28 +40,31 @@ pub(super) struct Plateau {
     /// The least error when it was last refined, and in this run.
     before: f64,
     least: f64,
-    /// The steps so far, and the step and the error at which that last halved.
     steps: usize,
-    halved: (usize, f64),
+    /// The step and the error at which that last halved, and at which it last gained a tenth.
+    marks: [(usize, f64); 2],
 }
 
 impl Plateau {
     /// Each refinement costs the host a pass and the method its memory, so a run must gain this much to be cut short for one.
     const GAIN: f64 = 1e-2;
-    const LEAST_STEPS: usize = 3;
+    const LEAST_STEPS: [usize; 2] = [3, 20];
 
     pub fn after(before: f64) -> Self {
-        Self { before, least: f64::INFINITY, steps: 0, halved: (0, f64::INFINITY) }
+        Self { before, least: f64::INFINITY, steps: 0, marks: [(0, f64::INFINITY); 2] }
     }
 
-    /// Whether the error has not halved in the last third of the steps.
+    /// Whether the error has not halved in the last third of the steps. A refined run that has gained too little for that to
+    /// count ends once it has not gained a tenth in the last half.
     pub fn is_reached(&mut self, error: f64) -> bool {
         (self.least, self.steps) = (self.least.min(error), self.steps + 1);
-        if error <= 0.5 * self.halved.1 {
-            self.halved = (self.steps, error);
+        for (mark, share) in self.marks.iter_mut().zip([0.5, 0.9]) {
+            *mark = if error <= share * mark.1 { (self.steps, error) } else { *mark };
         }
-        self.least <= Self::GAIN * self.before
-            && self.steps - self.halved.0 >= Self::LEAST_STEPS.max(self.steps / 3)
+        let is_idle = |k: usize, part: usize| {
+            self.steps - self.marks[k].0 >= Self::LEAST_STEPS[k].max(self.steps / part)
+        };
+        self.least <= Self::GAIN * self.before && is_idle(0, 3) || self.before < 1.0 && is_idle(1, 2)
     }
 
     /// For the next run, if this one has gained enough to promise more.

@@ -264,9 +264,8 @@ pub(super) fn solve(
         };
         let Some(own) = placement.run(place, work)? else { continue };
         let is_usable = own.certified.potentials.iter().flatten().all(|own| own.is_finite());
-        let is_over = own.stop != Stop::Stalled && is_usable
-            || own.place == Place::Cpu && is_usable
-            || place == Place::Cpu;
+        let is_over =
+            is_usable && (own.stop != Stop::Stalled || own.place == Place::Cpu) || place == Place::Cpu;
         (start, ending) = (is_usable.then(|| own.certified.potentials.clone()).or(start), Some(own));
         if is_over || is_last && !placement.has_lost_its_device() {
             break;

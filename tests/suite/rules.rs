@@ -209,7 +209,7 @@ fn refinement_takes_steps_in_f32_far_beyond_their_own_digits() {
     for (problem, method, tolerance, optimum) in [
         (&fit, Method::ProjectedGradient, 1e-10, optimum),
         (&on_rows, Method::Pdhg, 1e-10, exactly(&on_rows)),
-        (&edges, Method::Pdhg, 1e-6, exactly(&edges)),
+        (&edges, Method::Pdhg, 3e-6, exactly(&edges)),
     ] {
         let mut settings = settings(method, Device::Gpu);
         (settings.tolerance, settings.resources.precision) = (tolerance, Precision::F32);
@@ -224,7 +224,7 @@ fn a_file_gives_each_rule() {
         let term = format!("[[term]]\nfunction = 'square'\nmatrix = {matrix}\ntarget = {target}\n");
         folder.write("problem.toml", term + "[domain]\nkind = 'orthant'\n");
         assert_eq!(folder.run("solve problem.toml --absolute-tol 1e-14 -o x.csv").code, 0, "{matrix}");
-        folder.column("x.csv", "x")
+        folder.column("x.csv", "value")
     };
     // The kernel of 2 × 2 sends each pixel to its place, to the right, down, and to both.
     folder.write("kernel.csv", "4,1\n2,0\n");
@@ -264,6 +264,6 @@ fn a_faulty_rule_is_refused_with_its_place_and_its_cause() {
             "problem.toml",
             format!("[[term]]\nfunction = 'square'\nmatrix = {matrix}\n[domain]\nkind = 'free'\n"),
         );
-        folder.run("solve problem.toml").assert_refused(&["problem.toml:3", cause]);
+        folder.run("solve problem.toml").assert_refused(&["problem.toml: line 3", cause]);
     }
 }

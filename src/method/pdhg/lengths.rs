@@ -48,8 +48,11 @@ pub(super) struct Side {
 /// A little more than the greatest eigenvalue of diag(scale)·M, for a positive semidefinite M.
 fn greatest_eigenvalue(model: &Model<'_>, scale: &[f64], mut apply: impl FnMut(&Vector, &mut Vector)) -> f64 {
     let (backend, first) = (model.backend, model.form.share.before);
-    let uneven =
-        |(i, scale): (usize, &f64)| scale.sqrt() * (0.5 + (((first + i) as f64).powi(2) * 0.618).sin());
+    // Numbers from −½ to 1½ that look random, and do not depend on the ranks.
+    let uneven = |(i, scale): (usize, &f64)| {
+        let bits = ((first + i) as u64).wrapping_pow(2).wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 32;
+        scale.sqrt() * (1.5 - bits as f64 / f64::from(1u32 << 31))
+    };
     let mut v = backend.vector(scale.iter().enumerate().map(uneven).collect());
     let (scale, mut image, mut estimate) = (backend.vector(scale.to_vec()), model.zeros(), 0.0);
     for _ in (0..MOST_POWERS).take_while(|_| model.halt.reason().is_none()) {

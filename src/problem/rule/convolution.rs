@@ -43,7 +43,7 @@ impl Matrix {
             "{} numbers do not fill a kernel of {kernel_shape:?}",
             kernel.len()
         );
-        Values::from(&kernel[..]).require_finite("kernel")?;
+        Values::from(&kernel[..]).require_finite("convolution")?;
         Ok(Rule::Convolution(Convolution { shape, size, kernel, stencils: Default::default() }).into())
     }
 }

@@ -72,8 +72,10 @@ fn probe(seed: usize, len: usize) -> Vec<f64> {
     (0..len).map(|_| random.random_range(-1.0..1.0) * 3f64.sqrt()).collect()
 }
 
+type Map<'a> = dyn Fn(&[f64]) -> Vec<f64> + 'a;
+
 /// uᵀ·first(v) and vᵀ·second(u) for random u and v, unless they agree.
-fn mismatch((rows, cols): (usize, usize), maps: [&dyn Fn(&[f64]) -> Vec<f64>; 2]) -> Option<[f64; 2]> {
+fn mismatch((rows, cols): (usize, usize), maps: [&Map<'_>; 2]) -> Option<[f64; 2]> {
     let (u, v) = (probe(0, rows), probe(1, cols));
     let sum = |left: &[f64], right: Vec<f64>| {
         left.iter().zip(right).fold((0.0, 0.0f64), |(sum, length), (a, b)| (sum + a * b, length.hypot(a * b)))

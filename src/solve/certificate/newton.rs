@@ -91,8 +91,8 @@ impl Hessian<'_> {
             let parts =
                 parallel::map_items(states.chunks_mut(GRAIN).zip((0..).step_by(GRAIN)), |(states, first)| {
                     states.iter_mut().zip(first..).fold((0.0, false), |(rate, is_left), (own, k)| {
-                        own.advance(length, direction[k], change[k]);
-                        let is_above_noise = own.inverse > 0.0 && own.residual.abs() > noise[k];
+                        own.advance((length, last == f64::INFINITY), direction[k], change[k]);
+                        let is_above_noise = (own.inverse > 0.0) & (own.residual.abs() > noise[k]);
                         (rate + own.residual * (own.residual * own.inverse), is_left | is_above_noise)
                     })
                 });
@@ -135,12 +135,15 @@ struct State {
 impl State {
     /// The multiple of a direction that takes it to a bound.
     fn limit(&self, direction: f64) -> f64 {
-        let room = if direction > 0.0 { self.room[1] - self.step } else { self.room[0] + self.step };
+        let room = [self.room[0] + self.step, self.room[1] - self.step][usize::from(direction > 0.0)];
         if direction == 0.0 { f64::INFINITY } else { room / direction.abs() }
     }
 
-    fn advance(&mut self, length: f64, direction: f64, change: f64) {
-        self.inverse = if self.limit(direction) <= length { 0.0 } else { self.inverse };
+    /// Only a step that was cut short can have reached a bound.
+    fn advance(&mut self, (length, was_cut): (f64, bool), direction: f64, change: f64) {
+        if was_cut && self.limit(direction) <= length {
+            self.inverse = 0.0;
+        }
         (self.step, self.residual) = (self.step + length * direction, self.residual - length * change);
     }
 }
