@@ -44,6 +44,7 @@ pub use traffic::{
     check_traffic, read_coordinates, read_demand, read_flows, read_network, read_nodes, read_omx_demand,
     read_periods, read_scenario, read_traffic, read_traffic_start,
 };
+pub use transport::read_points;
 
 use crate::error::{Error, Result};
 use crate::problem::{Matrix, Problem};

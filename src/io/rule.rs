@@ -21,12 +21,11 @@ fn build(table: &Section<'_>) -> Result<Matrix> {
     }
     table.required("kernel", |table, key| table.word(key, "gaussian"))?;
     let rows = table.required("rows", Section::points)?;
-    let columns = table.points("columns")?;
-    Matrix::gaussian_kernel(
-        &rows,
-        columns.as_ref().unwrap_or(&rows),
-        table.required("width", Section::number)?,
-    )
+    let [rows, columns] = match table.points("columns")? {
+        Some(columns) => super::transport::aligned(rows, columns)?,
+        None => [rows.matrix.clone(), rows.matrix],
+    };
+    Matrix::gaussian_kernel(&rows, &columns, table.required("width", Section::number)?)
 }
 
 pub(super) fn read(table: &Section<'_>) -> Result<Matrix> {

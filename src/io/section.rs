@@ -292,13 +292,13 @@ impl<'t> Section<'t> {
     }
 
     /// A row for each point: as [`Self::array`], but whole on every rank.
-    pub fn points(&self, key: &'static str) -> Result<Option<Matrix>> {
+    pub fn points(&self, key: &'static str) -> Result<Option<Array>> {
         self.get(key, |item| {
             let is_flat =
                 item.get_ref().as_array().is_some_and(|own| !own.iter().any(|own| own.get_ref().is_array()));
             match is_flat {
-                true => list(item).map(|values| Matrix::dense(values.len(), 1, values)),
-                false => Ok(self.to_array(item, Wish::default(), Extent::Whole)?.matrix),
+                true => list(item).map(|values| Matrix::dense(values.len(), 1, values).into()),
+                false => self.to_array(item, Wish::default(), Extent::Whole),
             }
         })
     }

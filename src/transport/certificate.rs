@@ -11,6 +11,8 @@ use crate::simd::distances::{GROUP, Panel, Points};
 use crate::simd::math::{HUGE, exp};
 use crate::simd::{Pack, Registers, Simd, vectorised};
 
+/// The least share of the mean cost that a plan's gain over it counts as.
+const CANCELLING: f64 = 1e-4;
 /// Each task sums the columns on its own, so there are no more than these.
 const MOST_TASKS: usize = 32;
 
@@ -67,9 +69,12 @@ pub(super) fn measure(
     };
     // Moving one cloud far away adds a constant to the cost, which must not loosen the gap.
     let typical = level.typical_cost();
-    let size =
-        if penalty.is_some() { objective.abs() } else { objective.abs().min((typical - objective).abs()) };
-    let scale = size.max(ROUNDING * typical / tolerance).max(f64::MIN_POSITIVE);
+    let size = if penalty.is_some() {
+        objective.abs()
+    } else {
+        objective.abs().min((typical - objective).abs().max(CANCELLING * typical))
+    };
+    let scale = size.max(ROUNDING * level.slight_cost() / tolerance).max(f64::MIN_POSITIVE);
     Assessment { objective, gap: (objective - bound).abs(), scale, infeasibility, ..Assessment::UNKNOWN }
 }
 

@@ -13,6 +13,7 @@ use crate::solve::Place;
 
 /// The tolerance of a coarser level, whose answer is only a start.
 const COARSE: f64 = 1e-4;
+const MOST_RESTARTS: usize = 2;
 
 struct Rounds<'a> {
     level: &'a Level,
@@ -21,6 +22,7 @@ struct Rounds<'a> {
     restricted: Box<dyn Restricted + 'a>,
     /// The pairs that the last pass has found worth letting in.
     entering: Vec<[u32; 2]>,
+    restarts: usize,
 }
 
 /// The pairs of the sources' offers and of the targets', each once.
@@ -50,32 +52,36 @@ impl<'a> Rounds<'a> {
             offers(level.points(side), level.is_root, potentials, |_| f64::INFINITY)
         };
         let least = |offers: &[Offers]| Vec::from_iter(offers.iter().map(|own| own.amounts[0]));
+        // With fixed margins a constant means nothing to the potentials, and would only cost them digits.
+        let middle = *sources.to_vec().select_nth_unstable_by(sources.len() / 2, f64::total_cmp).1;
+        let sources =
+            Vec::from_iter(sources.iter().map(|own| own - if limits.0.is_none() { middle } else { 0.0 }));
         let of_sources =
-            best(0, &transform([level.points(1)[0], coarser.points(0)[0]], level.is_root, sources));
+            best(0, &transform([level.points(1)[0], coarser.points(0)[0]], level.is_root, &sources));
         let of_targets = best(1, &least(&of_sources));
         let (guess, offers) = ([least(&of_sources), least(&of_targets)], [of_sources, of_targets]);
         // The guess is about as far off as a point's best offers are from each other.
         let spreads =
             offers.iter().flatten().map(|own| own.amounts[own.columns().len() - 1] - own.amounts[0]);
-        let width = spreads.sum::<f64>() / (guess[0].len() + guess[1].len()) as f64;
-        let width = [width, level.typical_cost()].into_iter().find(|&own| own > 0.0).unwrap_or(1.0);
-        let restricted: Box<dyn Restricted> = match limits {
+        let mut spreads = Vec::from_iter(spreads);
+        let middle = spreads.len() / 2;
+        let width = *spreads.select_nth_unstable_by(middle, f64::total_cmp).1;
+        let width = [width, level.slight_cost()].into_iter().find(|&own| own > 0.0).unwrap_or(1.0);
+        let mut restricted: Box<dyn Restricted> = match limits {
             (None, _) => Box::new(Network::new(level, guess, width)),
             (Some(penalty), tolerance) => Box::new(Penalised::new(level, guess, penalty, tolerance)),
         };
-        let mut own = Self { level, limits, halt, restricted, entering: pairs(&offers) };
-        own.step();
-        own
+        restricted.solve(pairs(&offers), halt);
+        Self { level, limits, halt, restricted, entering: Vec::new(), restarts: 0 }
     }
 }
 
 impl Iteration for Rounds<'_> {
     fn assess(&mut self) -> Assessment {
         let (level, mut potentials) = (self.level, self.restricted.potentials());
-        let rounding = ROUNDING * potentials.iter().flatten().fold(0.0, |most, own| own.abs().max(most));
         let found = [0, 1].map(|side| {
             offers(level.points(side), level.is_root, &potentials[1 - side], |row| {
-                potentials[side][row] - rounding
+                potentials[side][row] - ROUNDING * potentials[side][row].abs()
             })
         });
         self.entering = pairs(&found);
@@ -89,7 +95,16 @@ impl Iteration for Rounds<'_> {
     }
 
     fn step(&mut self) -> bool {
-        self.restricted.solve(std::mem::take(&mut self.entering), self.halt)
+        if self.restricted.solve(std::mem::take(&mut self.entering), self.halt) {
+            return true;
+        }
+        // A network's rounding is relative to the error of its guess, which is great if an outlier was merged with others.
+        let (level, may_restart) = (self.level, self.limits.0.is_none() && self.restarts < MOST_RESTARTS);
+        if may_restart {
+            let next = Self::new(level, (level, &self.restricted.potentials()[0]), self.limits, self.halt);
+            *self = Self { restarts: self.restarts + 1, ..next };
+        }
+        may_restart
     }
 
     fn patience(&self) -> Patience {

@@ -52,16 +52,23 @@ impl Level {
         self.cost_of(self.clouds[0].points.square(source as usize, &self.clouds[1].points, target as usize))
     }
 
-    /// The mean cost of pairs that have nothing to do with each other.
-    pub fn typical_cost(&self) -> f64 {
+    /// The costs of some pairs that have nothing to do with each other.
+    fn sample(&self) -> impl ExactSizeIterator<Item = f64> {
         const PAIRS: usize = 1000;
         let place = |k: usize, step: f64, side: usize| {
             ((k as f64 * step).fract() * self.clouds[side].len() as f64) as u32
         };
-        (0..PAIRS)
-            .map(|k| self.cost([place(k, 0.618_033_988_7, 0), place(k, 0.414_213_562_4, 1)]))
-            .sum::<f64>()
-            / PAIRS as f64
+        (0..PAIRS).map(move |k| self.cost([place(k, 0.618_033_988_7, 0), place(k, 0.414_213_562_4, 1)]))
+    }
+
+    /// Their mean.
+    pub fn typical_cost(&self) -> f64 {
+        self.sample().sum::<f64>() / self.sample().len() as f64
+    }
+
+    /// The least of them that is not 0, which outliers and distant clusters leave as it is.
+    pub fn slight_cost(&self) -> f64 {
+        self.sample().filter(|&cost| cost > 0.0).reduce(f64::min).unwrap_or(0.0)
     }
 
     /// A side with far fewer points than the other stays as it is.

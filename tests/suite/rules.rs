@@ -238,8 +238,9 @@ fn a_file_gives_each_rule() {
     let x = solved("{ differences = [3] }", "[2, -1, 0]");
     assert_close(&[x[1] - x[0], x[2] - x[1]], &[2.0, -1.0], 1e-5);
     folder.write("points.csv", "east,north\n0,0\n3,4\n");
+    folder.write("turned.csv", "north,east\n0,0\n4,3\n");
     let far = (-0.5f64).exp();
-    let kernel = "{ kernel = 'gaussian', rows = 'points.csv', columns = 'points.csv', width = 5 }";
+    let kernel = "{ kernel = 'gaussian', rows = 'points.csv', columns = 'turned.csv', width = 5 }";
     assert_close(&solved(kernel, &format!("[{}, {}]", 1.0 + 2.0 * far, far + 2.0)), &[1.0, 2.0], 1e-5);
 }
 

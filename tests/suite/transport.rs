@@ -157,6 +157,22 @@ fn an_entropic_plan_follows_from_its_potentials_on_every_device() {
 }
 
 #[test]
+fn far_points_do_not_loosen_the_cost_of_the_others() {
+    let [sources, targets] = [0, 1].map(|seed| Random::new(seed).normals(600));
+    let cost = |sources: &[f64], targets: &[f64]| {
+        let transport = Transport::new(dense(sources.len() / 2, sources), dense(targets.len() / 2, targets));
+        let coupling = solve(&transport, &Settings::default()).unwrap();
+        assert_eq!(coupling.status, Status::Optimal);
+        coupling.cost * (sources.len() / 2) as f64
+    };
+    let alone = cost(&sources, &targets);
+    for far in [1e3, 1e5] {
+        let found = cost(&[&sources[..], &[far, 0.0]].concat(), &[&targets[..], &[far, 1.0]].concat());
+        assert_close(&[found / (alone + 1.0)], &[1.0], 2e-6);
+    }
+}
+
+#[test]
 fn equal_points_and_points_without_mass_are_solved() {
     let places = dense(200, &Vec::from_iter((0..400).map(|k| f64::from(k * k % 5))));
     let mut transport = Transport::new(places.clone(), places);
@@ -231,6 +247,8 @@ fn the_command_writes_the_plan_the_potentials_and_a_product() {
         Vec::from_iter(folder.read("moved.csv").split([',', '\n']).filter_map(|own| own.parse().ok()));
     assert_close(&moved, &[0.0, 0.5, 6.5, 2.0], 1e-5);
     folder.run("transport from.csv to.csv --entropy 1 -o plan.csv").assert_refused(&["--potentials"]);
+    folder.write("turned.csv", "y,x\n4,13\n1,0\n");
+    assert_close(&[folder.run("transport from.csv turned.csv --json").optimum()], &[13.0], 1e-12);
     folder.run("transport from.csv line.csv").assert_refused(&["line.csv", "coordinates"]);
     if has_gpu() {
         assert!(folder.run("transport from.csv to.csv --device gpu").err.contains("runs on the CPU"));

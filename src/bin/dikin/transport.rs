@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use dikin::io::{Output, read_matrix, read_vector};
+use dikin::io::{Output, read_matrix, read_points, read_vector};
 use dikin::transport::{Settings, Transport, solve_with};
 
 use crate::args::TransportOptions;
@@ -33,16 +33,8 @@ pub fn run(options: &TransportOptions, session: Session) -> Outcome<bool> {
     let output = session
         .open(&options.output, if options.apply.is_some() { Output::for_array } else { Output::for_table })?;
     let potentials = session.open(&options.potentials, Output::for_array)?;
-    let mut transport = Transport::new(read_matrix(&options.sources)?, read_matrix(&options.targets)?);
-    let Transport { sources, targets, .. } = &transport;
-    let (counts, [own, others]) = ([sources.nrows(), targets.nrows()], [sources.ncols(), targets.ncols()]);
-    if own != others {
-        let [sources, targets] = [&options.sources, &options.targets].map(|path| path.display());
-        return Err(format!(
-            "{targets}: its points have {others} coordinates, but those of {sources} have {own}"
-        )
-        .into());
-    }
+    let [sources, targets] = read_points(&options.sources, &options.targets)?;
+    let (counts, mut transport) = ([sources.nrows(), targets.nrows()], Transport::new(sources, targets));
     let values = options.apply.as_ref().map(read_matrix).transpose()?;
     if let Some((path, values)) =
         options.apply.as_ref().zip(values.as_ref()).filter(|own| own.1.nrows() != counts[1])
