@@ -258,6 +258,9 @@ fn estimate(rival: &Choice, choice: &Choice, structure: &Structure<'_>, toleranc
     let host_share = if is_on_the_host { 1.0 } else { (description.host_share)(structure) };
     let (ranks, passes) = (problem.total(1.0), cost(choice, structure) / structure.numbers());
     let (own, around) = (cost(choice, structure) / ranks, HOST_PASSES * structure.numbers() / ranks);
+    // Each scattered read of a sparse product fetches a whole sector, where the CPU would find the vector in its cache.
+    let scattered =
+        |matrix: &Matrix| if matrix.is_dense() || matrix.rule().is_some() { 0.0 } else { matrix.reads() };
     let to_upload = |matrix: &Matrix| match matrix.rule() {
         Some(_) => 0.0,
         None => matrix.stored() as f64 * READS_TO_UPLOAD[usize::from(!matrix.is_dense())],
@@ -267,7 +270,7 @@ fn estimate(rival: &Choice, choice: &Choice, structure: &Structure<'_>, toleranc
         host: around
             + host_share * on_the_cpu(choice, structure) / ranks
             + structure.matrices().map(to_upload).sum::<f64>(),
-        device: own,
+        device: own + passes * structure.matrices().map(scattered).sum::<f64>() / ranks,
         multiply_adds: passes * structure.arithmetic(),
         uploaded: structure.numbers() / ranks,
         dispatches: passes * description.dispatches_per_pass,
