@@ -21,6 +21,14 @@ const SIDE = 16u;
 var<workgroup> left: array<Quad, WORKGROUP>;
 var<workgroup> right: array<Quad, WORKGROUP>;
 
+// Four rows at each of four columns.
+struct Tile {
+    a: Quad,
+    b: Quad,
+    c: Quad,
+    d: Quad,
+}
+
 struct Sums {
     shift: Quad,
     plain: Quad,
@@ -71,7 +79,7 @@ fn pair_sums(place: Place) {
     let dimensions = word(4u);
     var sums = Sums(Quad(select(ZERO, -0.5 * HUGE, word(7u) != 0u)), Quad(), Quad());
     for (var start = slice * word(5u); start < end; start += 64u) {
-        var squares = array(Quad(), Quad(), Quad(), Quad());
+        var squares = Tile();
         for (var axis = 0u; axis < dimensions; axis += SIDE) {
             if axis + own.y < dimensions {
                 let l = (word(2u) + quad(top + 4u * own.x, word(0u))) * dimensions + axis + own.y;
@@ -83,30 +91,30 @@ fn pair_sums(place: Place) {
             for (var k = 0u; k < min(SIDE, dimensions - axis); k++) {
                 let p = left[k * SIDE + own.x];
                 let q = right[k * SIDE + own.y];
-                squares[0] += (p - q.x) * (p - q.x);
-                squares[1] += (p - q.y) * (p - q.y);
-                squares[2] += (p - q.z) * (p - q.z);
-                squares[3] += (p - q.w) * (p - q.w);
+                squares.a += (p - q.x) * (p - q.x);
+                squares.b += (p - q.y) * (p - q.y);
+                squares.c += (p - q.z) * (p - q.z);
+                squares.d += (p - q.w) * (p - q.w);
             }
             workgroupBarrier();
         }
         let first = start + 4u * own.y;
-        let t = array(
-            exponents(squares[0], first, end),
-            exponents(squares[1], first + 1u, end),
-            exponents(squares[2], first + 2u, end),
-            exponents(squares[3], first + 3u, end),
+        let t = Tile(
+            exponents(squares.a, first, end),
+            exponents(squares.b, first + 1u, end),
+            exponents(squares.c, first + 2u, end),
+            exponents(squares.d, first + 3u, end),
         );
-        let shift = max(sums.shift, max(max(t[0], t[1]), max(t[2], t[3])));
+        let shift = max(sums.shift, max(max(t.a, t.b), max(t.c, t.d)));
         if any(shift > sums.shift) {
             let factor = powers(sums.shift - shift);
             sums = Sums(shift, factor * sums.plain, factor * sums.weighted);
         }
-        let terms = array(powers(t[0] - shift), powers(t[1] - shift), powers(t[2] - shift), powers(t[3] - shift));
+        let terms = Tile(powers(t.a - shift), powers(t.b - shift), powers(t.c - shift), powers(t.d - shift));
         let w = word(6u) + quad(first, end);
         let kept = select(Quad(), Quad(weights[w.x], weights[w.y], weights[w.z], weights[w.w]), first + vec4(0u, 1u, 2u, 3u) < vec4(end));
-        sums.plain += (terms[0] + terms[1]) + (terms[2] + terms[3]);
-        sums.weighted += (kept.x * terms[0] + kept.y * terms[1]) + (kept.z * terms[2] + kept.w * terms[3]);
+        sums.plain += (terms.a + terms.b) + (terms.c + terms.d);
+        sums.weighted += (kept.x * terms.a + kept.y * terms.b) + (kept.z * terms.c + kept.w * terms.d);
     }
     // The threads of a line agree on their shifts, and the first adds up their sums.
     left[place.local] = sums.shift;
