@@ -254,7 +254,7 @@ fn a_faulty_rule_is_refused_with_its_place_and_its_cause() {
         ("{ convolution = [1, nan], shape = [3] }", "NaN"),
         ("{ convolution = 'flat.csv', shape = [3, 3, 3] }", "axes"),
         ("{ differences = [2, 2, 2, 2] }", "1 to 3"),
-        ("{ differences = [0] }", "differences"),
+        ("{ differences = [0] }", "the shape is [0]"),
         ("{ differences = [100000, 100000] }", "must hold"),
         ("{ differences = [3], width = 2 }", "`width`"),
         ("{ kernel = 'laplace', rows = 'flat.csv', width = 1 }", "gaussian"),
