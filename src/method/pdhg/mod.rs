@@ -29,7 +29,7 @@ const OVERDUE: f64 = 0.36;
 /// It takes this many passes times the square of the digits, and more on a mesh.
 const PASSES: f64 = 500.0;
 /// The steps along the gradient of a fit, after which it is taken to be ill conditioned.
-const GRADIENT_STEPS: usize = 16 * BATCH;
+const GRADIENT_STEPS: usize = 8 * BATCH;
 /// It must gain a tenth within this many iterations, and in `f32` within a tenth of them.
 const PATIENCE: usize = 5000;
 
