@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 
 use rayon::{ThreadPool, ThreadPoolBuildError, ThreadPoolBuilder};
 
+use crate::method::linalg::ordering::Orders;
 use crate::ranks::Ranks;
 
 /// Work of fewer flops than this ends too soon to keep anyone waiting.
@@ -36,6 +37,8 @@ pub(crate) struct Halt {
     pub ranks: Ranks,
     /// The work that has been counted, in numbers read from memory. Unlike the clock, it is the same in every run.
     pub work: Arc<AtomicU64>,
+    /// What earlier runs of the same solver have left for the factorisations of this one.
+    pub orders: Orders,
 }
 
 /// A pool of this many threads, or of one for each core if that is 0.

@@ -1,6 +1,6 @@
 //! A solver for very large constrained problems, on the CPU and the GPU.
 //!
-//! A [`Problem`] is a sum of [`Term`]s over a [`Domain`], optionally with linear constraints.
+//! A [`Problem`] is a sum of [`Term`]s over a [`Domain`], optionally with [`Constraint`]s.
 //! [`solve`] returns a [`Solution`], whose status is `optimal` only when a [`Certificate`],
 //! recomputed in `f64` on the original problem, shows it.
 //!
@@ -47,11 +47,12 @@ pub use error::{Error, ErrorKind, Result};
 pub use method::{Kernel, Method, Progress};
 pub use nalgebra;
 pub use problem::{
-    Barrier, Domain, Function, LinearOperator, Matrix, Objective, Oracle, OwnFunction, Problem,
-    ProblemBuilder, Term, Values, pack_symmetric, unpack_symmetric,
+    Barrier, Constraint, Data, Domain, Function, LinearOperator, Matrix, Objective, Oracle, OwnFunction,
+    Problem, ProblemBuilder, Term, Values, Variable, pack_symmetric, unpack_symmetric,
 };
 pub use ranks::{Mpi, Ranks};
 pub use solve::{
-    Certificate, Device, Multipliers, Precision, Proof, Resources, Run, Settings, Solution, Status, Sweep,
-    Variation, solve, solve_with, sweep,
+    Binding, Bound, Certificate, Conflict, Derivative, Device, Explanation, Multipliers, Precision, Proof,
+    Repair, Resources, Run, Settings, Solution, Solver, Status, Sweep, Variation, derivative, explain, solve,
+    solve_with, sweep,
 };

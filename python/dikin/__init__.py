@@ -1,5 +1,7 @@
 """A solver for very large constrained problems and traffic assignment, on the CPU and the GPU."""
 
+from dikin._answers import Derivative, Explanation
+from dikin._constraint import Constraint
 from dikin._domain import Domain
 from dikin._native import __version__
 from dikin._problem import Problem
@@ -7,6 +9,7 @@ from dikin._rules import Rule, convolution, differences, gaussian_kernel
 from dikin._run import Progress, Run
 from dikin._scipy import scipy_method
 from dikin._solve import Multipliers, Solution, solve
+from dikin._solver import Solver
 from dikin._sweep import Sweep, sweep
 from dikin._term import Term
 from dikin._traffic import Assignment, Class, Route, Selection, Skims, assign
@@ -15,8 +18,11 @@ from dikin._transport import Coupling, transport, transport_points
 __all__ = [
     "Assignment",
     "Class",
+    "Constraint",
     "Coupling",
+    "Derivative",
     "Domain",
+    "Explanation",
     "Multipliers",
     "Problem",
     "Progress",
@@ -26,6 +32,7 @@ __all__ = [
     "Selection",
     "Skims",
     "Solution",
+    "Solver",
     "Sweep",
     "Term",
     "__version__",

@@ -27,6 +27,16 @@ def real(values: Any, *, single: bool = False) -> NDArray[Any]:
     return np.require(array, kind, "A")
 
 
+def bound(values: Any, none: float) -> Any:
+    """With `none` in place of None, for all the entries or for some."""
+    if values is None:
+        return none
+    if isinstance(values, list | tuple) or getattr(values, "dtype", None) == np.dtype(object):
+        array = np.array(values, object)
+        return np.where(np.equal(array, np.array(None)), none, array).astype(np.float64)
+    return values
+
+
 def scalar(values: Any) -> float | None:
     """The value, if it is one number and not a vector."""
     return float(real(values)) if np.ndim(values) == 0 else None

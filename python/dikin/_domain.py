@@ -1,13 +1,15 @@
 """The sets that variables lie in."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from dikin import _labels, _native
-from dikin._arrays import brief
+from dikin._arrays import bound, brief
 from dikin._matrices import Layout
+from dikin._parts import Variables
 
 
 class Domain:
@@ -22,7 +24,9 @@ class Domain:
 
     def __init__(self, kind: str, *arguments: Any, **keywords: Any) -> None:
         self._recipe = kind, arguments, keywords
-        own = ([(size, part._own) for size, part in arguments[0]],) if kind == "product" else arguments
+        own: Any = ([(len(span), part._own) for span, _, part in self._parts()],) if kind == "product" else arguments
+        if kind == "bounds":
+            own = bound(own[0], -np.inf), bound(own[1], np.inf)
         self._own: _native.Domain = getattr(_native.Domain, kind)(*own, **keywords)
 
     def __getstate__(self) -> Any:
@@ -38,16 +42,52 @@ class Domain:
     def _labels(self) -> list[Hashable] | None:
         return _labels.first(map(_labels.of_variables, self._recipe[1])) if self._recipe[0] == "bounds" else None
 
+    def _parts(self) -> list[tuple[range, list[Hashable] | None, "Domain"]]:
+        """Those of a product, each with its variables and any labels for them."""
+        kind, arguments, _ = self._recipe
+        parts, end = [], 0
+        listed = () if kind != "product" else arguments[0].values() if isinstance(arguments[0], dict) else arguments[0]
+        for size, part in listed:
+            labels = None if isinstance(size, int | np.integer) else list(size)
+            parts.append((range(end, end := end + (size if labels is None else len(labels))), labels, part))
+        return parts
+
+    def _blocks(self) -> dict[Hashable, tuple[range, list[Hashable] | None]]:
+        names = self._recipe[1][0] if self._recipe[0] == "product" and isinstance(self._recipe[1][0], dict) else ()
+        return {
+            name: (span, labels or part._labels())
+            for name, (span, labels, part) in zip(names, self._parts(), strict=False)
+        }
+
+    def _count(self) -> int | None:
+        """The number of variables, if it shows that."""
+        kind, arguments, _ = self._recipe
+        if kind == "bounds":
+            return next((shape[0] for side in arguments if (shape := _labels.shape(side))), None)
+        layout, parts = self._layout(), self._parts()
+        return (
+            layout.variables
+            if layout
+            else sum(arguments[0])
+            if kind == "simplices"
+            else parts[-1][0].stop
+            if parts
+            else None
+        )
+
     def _layout(self) -> Layout | None:
         kind, arguments, _ = self._recipe
         if kind in ("semidefinite_cone", "spectraplex", "birkhoff"):
             return Layout((arguments[0], arguments[0]), is_symmetric=kind != "birkhoff")
         return Layout(arguments[:2], is_symmetric=False) if kind == "nuclear_ball" else None
 
-    def _in_order(self, labels: list[Hashable] | None) -> "Domain":
+    def _in_order(self, variables: Variables, span: range | None = None) -> "Domain":
+        parts = self._parts()
+        if any(part._labels() for _, _, part in parts) and span is None:
+            return Domain.product([(len(own), part._in_order(variables, own)) for own, _, part in parts])
         if self._labels() is None:
             return self
-        return Domain("bounds", *(_labels.by_variables(bound, labels) for bound in self._recipe[1]))
+        return Domain("bounds", *(_labels.by_variables(side, variables.labels_of(span)) for side in self._recipe[1]))
 
     @staticmethod
     def free() -> "Domain":
@@ -60,8 +100,8 @@ class Domain:
         return Domain("orthant")
 
     @staticmethod
-    def bounds(lower: ArrayLike, upper: ArrayLike) -> "Domain":
-        """lower ≤ x ≤ upper. Bounds may be infinite, or equal."""
+    def bounds(lower: ArrayLike | None = None, upper: ArrayLike | None = None) -> "Domain":
+        """lower ≤ x ≤ upper. Bounds may be equal, and None is no bound."""
         return Domain("bounds", lower, upper)
 
     @staticmethod
@@ -130,6 +170,9 @@ class Domain:
         return Domain("operator_norm_cone", rows, columns)
 
     @staticmethod
-    def product(parts: Sequence[tuple[int, "Domain"]]) -> "Domain":
-        """Consecutive blocks of variables, each a (size, domain) pair."""
-        return Domain("product", list(parts))
+    def product(parts: Sequence[tuple[int, "Domain"]] | Mapping[str, tuple[Any, "Domain"]]) -> "Domain":
+        """Consecutive blocks of variables, each a (size, domain) pair.
+
+        A dictionary names the blocks, for `on` and for `result[name]`. Labels may then stand in place of a size.
+        """
+        return Domain("product", dict(parts) if isinstance(parts, Mapping) else list(parts))

@@ -26,6 +26,13 @@ def _telling(index: Any) -> list[Hashable] | None:
     return None if labels == list(range(len(labels))) else labels
 
 
+def shape(values: Any) -> tuple[int, ...]:
+    """That of an array, of a rule or of lists, without making an array of them."""
+    if isinstance(values, list | tuple) and not hasattr(values, "shape"):
+        return (len(values), *(shape(values[0]) if values else ()))
+    return tuple(getattr(values, "shape", ()))
+
+
 def first(found: Iterable[list[Hashable] | None]) -> list[Hashable] | None:
     return next((labels for labels in found if labels is not None), None)
 
@@ -64,4 +71,4 @@ def classes(labels: Any, *, are_many: bool = False) -> Any:
     kinds, codes = np.unique(array, return_inverse=True)
     if len(kinds) != 2 and not are_many:
         raise ValueError(f"the labels must be of two kinds, but are of {len(kinds)}")
-    return codes
+    return codes.reshape(array.shape)

@@ -1,6 +1,7 @@
 """A method for `scipy.optimize.minimize`."""
 
 import inspect
+import warnings
 from collections import deque
 from collections.abc import Callable
 from typing import Any
@@ -11,7 +12,7 @@ from dikin._arrays import Array
 from dikin._domain import Domain
 from dikin._problem import Problem
 from dikin._run import Progress
-from dikin._solve import solve
+from dikin._solve import SolveOptions, solve
 from dikin._term import Term
 
 # A central difference is best at about the cube root of the rounding, times the variable's scale.
@@ -40,7 +41,11 @@ def scipy_method(
     Without `jac` it takes central differences within the bounds. A `callback` of either of SciPy's forms is called
     after each iteration, and can end the run by raising `StopIteration`.
     """
-    from scipy.optimize import OptimizeResult
+    from scipy.optimize import OptimizeResult, OptimizeWarning
+
+    if unknown := options.keys() - {*SolveOptions.__annotations__, "verbose"}:
+        warnings.warn(f"these options are not used: {', '.join(sorted(unknown))}", OptimizeWarning, stacklevel=3)
+        options = {key: value for key, value in options.items() if key not in unknown}
 
     lower, upper = _bounds(bounds, len(x0))
     calls, iteration = 0, 0

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from dikin import _labels, _native, _rules
 from dikin._arrays import Array, brief
 from dikin._matrices import Layout, is_matrix, is_stack
+from dikin._parts import On
 
 Function = Callable[[Array], tuple[float, ArrayLike]]
 
@@ -16,10 +17,30 @@ Function = Callable[[Array], tuple[float, ArrayLike]]
 class Term:
     """One summand of the objective: Term(function, matrix, target=y, weight=w) is Σⱼ wⱼ·φ((Bx)ⱼ; yⱼ).
 
-    The functions and their keywords are those of a problem file. `intercept` adds a last variable, with a column of
-    ones. `columns`, `skip_columns` and `target_column` pick from a data frame. A dense matrix is not copied, so it
-    must not change while the term is in use. If the variable is a matrix X, the arrays may have its shape, and
-    `matrix` may be a stack of matrices A, each of which gives the argument tr(AᵀX).
+    | function       | φ(t; y)                             | other keywords          |
+    | square         | ½(t - y)²                           |                         |
+    | absolute       | |t - y|                             |                         |
+    | huber          | ½(t - y)² near y, and then linear   | delta                   |
+    | quantile       | the pinball loss of t - y           | level                   |
+    | power          | |t - y|ᵖ                            | exponent                |
+    | scad, mcp      | concave penalties of t - y          | zeta, a; lambda_, gamma |
+    | logistic       | ln(1 + exp(-y·t))                   |                         |
+    | hinge          | max(0, 1 - y·t)                     |                         |
+    | exp            | exp t                               |                         |
+    | neg-log        | -ln t                               |                         |
+    | entropy        | t ln t                              |                         |
+    | kl             | t ln(t/y) - t + y                   |                         |
+    | poisson        | t - y ln t                          | link="log"              |
+    | log-poisson    | exp t - y·t                         | exposure                |
+
+    These are of all their arguments together: `multinomial`, `norm` (groups), `max` (factors), `neg-log-det` and
+    `spectral-power` (order, offset, exponent), and `linear`, `quadratic` and `custom`, which have their own methods.
+
+    `on` picks the variables that it acts on, in its own order: a position, a slice, a mask, the name of a variable or
+    of a block, or a list of those. `intercept` adds a last variable, with a column of ones. `columns`, `skip_columns`
+    and `target_column` pick from a data frame. A dense matrix is not copied, so it must not change while the term is
+    in use. If the variable is a matrix X, the arrays may have its shape, and `matrix` may be a stack of matrices A,
+    each of which gives the argument tr(AᵀX).
 
     >>> Term("square", [[1, 0], [1, 1], [1, 2]], target=[1, 2, 2])
     Term('square', <3 × 2>, target=[1, 2, 2])
@@ -32,6 +53,7 @@ class Term:
         *,
         target: ArrayLike | None = None,
         weight: ArrayLike | None = None,
+        on: On | None = None,
         intercept: bool = False,
         columns: Sequence[Hashable] | None = None,
         skip_columns: Sequence[Hashable] = (),
@@ -52,9 +74,10 @@ class Term:
             order = parameters.setdefault("order", np.shape(matrix[0])[0])
             matrix = Layout((order, order), is_symmetric=True).rows(matrix).T
         given = {"target": target, "weight": weight, **parameters}
-        self._build(function, _with_ones(matrix) if intercept else matrix, given)
+        self._build(function, _with_ones(matrix) if intercept else matrix, given, on)
 
-    def _build(self, function: str, matrix: Any, given: dict[str, Any]) -> None:
+    def _build(self, function: str, matrix: Any, given: dict[str, Any], on: On | None = None) -> None:
+        self._on = on
         self._recipe = function, matrix, {key: value for key, value in given.items() if value is not None}
         if not self._has_matrices():
             self._make()
@@ -68,7 +91,7 @@ class Term:
     def _layout(self) -> Layout | None:
         """That of a spectral function's matrix, if it may be all of the variables."""
         _, matrix, keywords = self._recipe
-        is_whole = "order" in keywords and matrix is None and not keywords.get("offset")
+        is_whole = "order" in keywords and matrix is None and not keywords.get("offset") and self._on is None
         return Layout((keywords["order"],) * 2, is_symmetric=True) if is_whole else None
 
     def _packed(self, layout: Layout | None) -> "Term":
@@ -76,6 +99,7 @@ class Term:
             return self
         (function, matrix, keywords), term = self._recipe, Term.__new__(Term)
         term._recipe = function, *(layout.term(function, matrix, keywords) if layout else (matrix, keywords))
+        term._on = self._on
         term._make()
         return term
 
@@ -108,13 +132,14 @@ class Term:
             self._own = _native.Term(function, matrix, **keywords)
 
     def __getstate__(self) -> Any:
-        return self._recipe
+        return *self._recipe, self._on
 
     def __setstate__(self, recipe: Any) -> None:
         self._build(*recipe)
 
     def __repr__(self) -> str:
         function, matrix, keywords = self._recipe
+        keywords = keywords if self._on is None else keywords | {"on": self._on}
         parts = [repr(function), *[brief(matrix)] * (matrix is not None)]
         return f"Term({', '.join(parts + [f'{key}={brief(value)}' for key, value in keywords.items()])})"
 
@@ -124,6 +149,19 @@ class Term:
             kinds = np.unique(keywords.get("target", ())).tolist()
             return [(feature, kind) for feature in _labels.of_variables(matrix) or () for kind in kinds] or None
         return _labels.first(map(_labels.of_variables, self._of_variables().values() if matrix is None else [matrix]))
+
+    def _row_labels(self, variables: list[Hashable] | None) -> list[Hashable] | None:
+        """Those of its summands, given those of its variables."""
+        function, matrix, keywords = self._recipe
+        if matrix is None or function == "quadratic":
+            return variables
+        return _labels.first(map(_labels.of_rows, [matrix, keywords.get("target")]))
+
+    def _count(self) -> int | None:
+        """The number of variables, if it shows that."""
+        function, matrix, _ = self._recipe
+        shapes = [_labels.shape(own) for own in (self._of_variables().values() if matrix is None else [matrix])]
+        return next((shape[-1] for shape in shapes if shape and function != "multinomial"), None)
 
     def _of_variables(self) -> dict[str, Any]:
         """The keywords that have an entry for each variable, where there is no matrix."""
@@ -141,29 +179,33 @@ class Term:
         if moved is matrix and all(value is self._recipe[2][key] for key, value in keywords.items()):
             return self
         term = Term.__new__(Term)
-        term._build(function, moved, keywords)
+        term._build(function, moved, keywords, self._on)
         return term
 
     @staticmethod
-    def linear(coefficients: ArrayLike) -> "Term":
+    def linear(coefficients: ArrayLike, *, on: On | None = None) -> "Term":
         """cᵀx."""
-        return Term("linear", coefficients=coefficients)
+        return Term("linear", coefficients=coefficients, on=on)
 
     @staticmethod
-    def quadratic(matrix: Any, *, weight: float = 1.0, convex: bool = False) -> "Term":
+    def quadratic(matrix: Any, *, weight: float = 1.0, convex: bool = False, on: On | None = None) -> "Term":
         """weight·½xᵀQx, for a symmetric Q with both triangles. `convex` vouches that Q is positive semidefinite."""
-        return Term("quadratic", matrix, weight=weight, convex=convex or None)
+        return Term("quadratic", matrix, weight=weight, convex=convex or None, on=on)
 
     @staticmethod
     def custom(
-        function: Function, *, hessian_product: Callable[[Array, Array], ArrayLike] | None = None, convex: bool = False
+        function: Function,
+        *,
+        hessian_product: Callable[[Array, Array], ArrayLike] | None = None,
+        convex: bool = False,
+        on: On | None = None,
     ) -> "Term":
         """A function of x that returns its value and its gradient.
 
         `hessian_product(x, v)` spares differences of gradients. Only if it is `convex` can a result be optimal and
         not just stationary.
         """
-        return Term("custom", own=function, hessian_product=hessian_product, convex=convex)
+        return Term("custom", own=function, hessian_product=hessian_product, convex=convex, on=on)
 
 
 def _with_ones(matrix: Any) -> Any:

@@ -2,6 +2,7 @@
 
 use pyo3::buffer::{Element, PyBuffer};
 use pyo3::prelude::*;
+use pyo3::sync::PyOnceLock;
 use pyo3::types::PyByteArray;
 
 use crate::errors::{Failure, OrRaise};
@@ -63,6 +64,11 @@ pub fn vector(object: &Any<'_>) -> PyResult<Vec<f64>> {
 
 /// One number for all entries, or a vector.
 pub fn values(object: &Any<'_>) -> PyResult<dikin::Values> {
+    let vector_of_floats =
+        PyBuffer::<f64>::get(object).ok().filter(|own| own.dimensions() == 1 && own.item_count() > 0);
+    if let Some(buffer) = vector_of_floats.filter(|_| !object.hasattr("mask").unwrap_or(true)) {
+        return buffer.to_vec(object.py()).map(Into::into);
+    }
     match plain("scalar", object)?.extract::<Option<f64>>()? {
         Some(value) => Ok(value.into()),
         None => vector(object).map(Into::into),
@@ -70,5 +76,13 @@ pub fn values(object: &Any<'_>) -> PyResult<dikin::Values> {
 }
 
 pub fn array<'py>(py: Python<'py>, values: &[f64]) -> PyResult<Any<'py>> {
-    py.import("numpy")?.call_method1("frombuffer", (PyByteArray::new(py, bytemuck::cast_slice(values)),))
+    static FROM_BUFFER: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
+    FROM_BUFFER
+        .import(py, "numpy", "frombuffer")?
+        .call1((PyByteArray::new(py, bytemuck::cast_slice(values)),))
+}
+
+/// Positions among the variables, from an array of `uintp`.
+pub fn positions(array: &Any<'_>) -> PyResult<Vec<usize>> {
+    copy(array)
 }

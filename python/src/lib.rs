@@ -6,6 +6,8 @@ mod errors;
 mod problem;
 mod rule;
 mod run;
+mod solution;
+mod solver;
 mod sweep;
 mod term;
 mod traffic;
@@ -52,6 +54,9 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<term::Term>()?;
     module.add_class::<problem::Problem>()?;
     module.add_function(wrap_pyfunction!(problem::solve, module)?)?;
+    module.add_class::<solution::Solved>()?;
+    module.add_class::<solution::Derivative>()?;
+    module.add_class::<solver::Solver>()?;
     module.add_class::<sweep::Members>()?;
     module.add_class::<transport::Coupling>()?;
     module.add_class::<traffic::Scenario>()?;

@@ -3,15 +3,16 @@
 use std::path::PathBuf;
 
 use dikin::io::{Output, ReadOptions};
-use dikin::{Kernel, Settings, Solution};
+use dikin::{Constraint, Data, Kernel, Settings};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-use crate::arrays::{self, array};
+use crate::arrays;
 use crate::domain::Domain;
 use crate::errors::{Failure, OrRaise};
-use crate::run::{Keywords, Observer, account, watched};
+use crate::run::{Keywords, Observer, watched};
+use crate::solution::fields;
 use crate::term::Term;
 
 type Any<'py> = Bound<'py, PyAny>;
@@ -22,6 +23,54 @@ pub struct Problem {
     failures: Vec<Failure>,
 }
 
+/// A matrix or a list of terms, its sides, its variables, its name, and its rows' names. Equalities have no upper side.
+type Stated<'py> =
+    (Any<'py>, Option<Any<'py>>, Option<Any<'py>>, Option<Any<'py>>, Option<String>, Option<Vec<String>>);
+
+fn own_terms(terms: &[Bound<'_, Term>], failures: &mut Vec<Failure>) -> Vec<dikin::Term> {
+    failures.extend(terms.iter().flat_map(|term| term.get().failures.clone()));
+    terms.iter().map(|term| term.get().term.clone()).collect()
+}
+
+fn constraint(
+    (body, lower, upper, on, name, rows): Stated<'_>,
+    failures: &mut Vec<Failure>,
+) -> PyResult<Constraint> {
+    let mut own = match (lower, upper) {
+        (Some(rhs), None) => Constraint::equalities(arrays::matrix(&body, failures)?, arrays::values(&rhs)?),
+        (Some(lower), Some(upper)) => Constraint::inequalities(
+            arrays::matrix(&body, failures)?,
+            arrays::values(&lower)?,
+            arrays::values(&upper)?,
+        ),
+        (None, upper) => {
+            let upper = upper.map_or(Ok(f64::INFINITY), |own| own.extract())?;
+            Constraint::at_most(own_terms(&body.extract::<Vec<_>>()?, failures), upper)
+        }
+    };
+    own = on.as_ref().map(arrays::positions).transpose()?.into_iter().fold(own, Constraint::on);
+    own = name.into_iter().fold(own, Constraint::name);
+    Ok(rows.into_iter().fold(own, Constraint::row_names))
+}
+
+/// What `dikin/_data.py` calls it.
+pub fn data(key: &str, index: usize) -> PyResult<Data> {
+    Ok(match key {
+        "term coefficients" => Data::Coefficients(index),
+        "term target" => Data::Target(index),
+        "term weight" => Data::Weight(index),
+        "term matrix" => Data::Matrix(index),
+        "domain lower" => Data::Lower,
+        "domain upper" => Data::Upper,
+        "domain totals" => Data::Totals,
+        "constraint rhs" => Data::Rhs(index),
+        "constraint lower" => Data::RowLower(index),
+        "constraint upper" => Data::RowUpper(index),
+        "constraint matrix" => Data::RowMatrix(index),
+        _ => return Err(PyValueError::new_err(format!("there is no {key}"))),
+    })
+}
+
 #[pymethods]
 impl Problem {
     #[new]
@@ -29,27 +78,16 @@ impl Problem {
     fn new(
         domain: &Bound<'_, Domain>,
         terms: Vec<Bound<'_, Term>>,
-        constraints: (Option<[Any<'_>; 2]>, Option<[Any<'_>; 3]>),
+        constraints: Vec<Stated<'_>>,
         start: Option<Any<'_>>,
         variables: Option<usize>,
         names: Vec<String>,
     ) -> PyResult<Self> {
-        let (equalities, inequalities) = constraints;
-        let (py, mut builder, mut failures) =
-            (domain.py(), dikin::Problem::builder(domain.get().0.clone()).names(names), Vec::new());
-        for term in terms {
-            builder = builder.term(term.get().term.clone());
-            failures.extend(term.get().failures.clone());
-        }
-        if let Some([matrix, rhs]) = &equalities {
-            builder = builder.equalities(arrays::matrix(matrix, &mut failures)?, arrays::values(rhs)?);
-        }
-        if let Some([matrix, lower, upper]) = &inequalities {
-            builder = builder.inequalities(
-                arrays::matrix(matrix, &mut failures)?,
-                arrays::values(lower)?,
-                arrays::values(upper)?,
-            );
+        let (py, mut failures) = (domain.py(), Vec::new());
+        let mut builder = dikin::Problem::builder(domain.get().0.clone()).names(names).counting_from_zero();
+        builder = own_terms(&terms, &mut failures).into_iter().fold(builder, dikin::ProblemBuilder::term);
+        for own in constraints {
+            builder = builder.constraint(constraint(own, &mut failures)?);
         }
         builder = start
             .as_ref()
@@ -72,6 +110,25 @@ impl Problem {
             problem: crate::run::released(py, || dikin::io::read_problem_with(path, &options)).or_raise()?,
             failures: Vec::new(),
         })
+    }
+
+    fn changed(&self, key: &str, index: usize, values: &Any<'_>) -> PyResult<Self> {
+        let (data, py, values) = (data(key, index)?, values.py(), arrays::values(values)?);
+        let problem = crate::run::released(py, || self.problem.with(data, values)).or_raise()?;
+        Ok(Self { problem, failures: self.failures.clone() })
+    }
+
+    fn rows_of(&self, constraint: usize) -> Option<(usize, usize)> {
+        self.problem.rows_of(constraint).map(|rows| (rows.start, rows.end))
+    }
+
+    fn constraint_named(&self, name: &str) -> Option<usize> {
+        self.problem.constraint_named(name)
+    }
+
+    #[getter]
+    fn row_names(&self) -> Option<&[String]> {
+        self.problem.row_names()
     }
 
     #[getter]
@@ -166,35 +223,5 @@ pub fn solve<'py>(
         },
     )?;
     observer.finish()?;
-    fields(py, &own.problem, &solution)
-}
-
-pub fn fields<'py>(
-    py: Python<'py>,
-    problem: &dikin::Problem,
-    solution: &Solution,
-) -> PyResult<Bound<'py, PyDict>> {
-    let Solution { status, objective, x, multipliers, certificate, proof, method, run, .. } = solution;
-    let (fields, duals) = (account(py, *status, method.name(), run)?, PyDict::new(py));
-    for (key, value) in [
-        ("objective", *objective),
-        ("gap", certificate.gap),
-        ("infeasibility", certificate.infeasibility),
-        ("dual_infeasibility", certificate.dual_infeasibility),
-    ] {
-        fields.set_item(key, value)?;
-    }
-    for (key, values) in [
-        ("equalities", &multipliers.equalities),
-        ("inequalities", &multipliers.inequalities),
-        ("totals", &multipliers.totals),
-        ("reduced_costs", &multipliers.reduced_costs),
-    ] {
-        duals.set_item(key, array(py, values.as_slice())?)?;
-    }
-    fields.set_item("multipliers", duals)?;
-    fields.set_item("x", array(py, x.as_slice())?)?;
-    fields.set_item("names", problem.names())?;
-    fields.set_item("proof", proof.as_ref().map(|proof| array(py, &proof.vector)).transpose()?)?;
-    Ok(fields)
+    fields(problem, solution)
 }

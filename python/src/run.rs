@@ -89,9 +89,13 @@ pub struct Observer {
 
 impl Observer {
     pub fn new(keywords: &Keywords<'_>, resources: &Resources) -> PyResult<Self> {
-        let (function, interval) = keywords.take::<(Py<PyAny>, f64)>("observer")?.unzip();
+        Ok(Self::of(keywords.take("observer")?, resources))
+    }
+
+    pub fn of(observer: Option<(Py<PyAny>, f64)>, resources: &Resources) -> Self {
+        let (function, interval) = observer.unzip();
         let flag = resources.interrupt.clone().unwrap_or_default();
-        Ok(Self { function, interval: interval.unwrap_or(0.0), flag, failure: Failure::default() })
+        Self { function, interval: interval.unwrap_or(0.0), flag, failure: Failure::default() }
     }
 
     pub fn watching(&self) -> impl FnMut(&Progress) + Send {

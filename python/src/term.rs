@@ -137,6 +137,13 @@ impl Term {
         })
     }
 
+    fn on(&self, positions: Any<'_, '_>) -> PyResult<Self> {
+        Ok(Self {
+            term: self.term.clone().on(arrays::positions(positions)?),
+            failures: self.failures.clone(),
+        })
+    }
+
     #[staticmethod]
     fn linear(coefficients: Any<'_, '_>) -> PyResult<Self> {
         Ok(Self { term: dikin::Term::linear(arrays::values(coefficients)?), failures: Vec::new() })

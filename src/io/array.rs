@@ -8,7 +8,7 @@ use crate::problem::Matrix;
 pub(crate) struct Array {
     pub matrix: Matrix,
     pub column_names: Vec<String>,
-    /// Those of a table with a single column of numbers.
+    /// Those of a table with a single column of numbers, or of a constraint.
     pub row_names: Vec<String>,
     pub labels: Option<Vec<f64>>,
     /// Where each column stood in the file, if they have been put in the order of the variables.

@@ -19,6 +19,10 @@ pub(crate) struct Wish<'a> {
     pub may_be_classes: bool,
     /// Whether there may be more than two of those.
     pub are_many: bool,
+    /// Whether the rows' labels are wanted beside several columns too.
+    pub wants_row_names: bool,
+    /// Whether the text is known to have commas between its cells, and so decimal points.
+    pub has_commas: bool,
     pub sheet: Option<&'a str>,
     /// The columns to read, in this order, and those to leave out.
     pub columns: Option<&'a [String]>,

@@ -3,6 +3,7 @@
 //! Any input may be gzipped. An error names the file, the place in it and the cause.
 
 mod array;
+mod blocks;
 mod columns;
 mod csv;
 mod data;

@@ -7,7 +7,7 @@ use std::path::Path;
 use super::npy;
 use crate::error::{Error, Result};
 use crate::problem::Problem;
-use crate::solve::{Multipliers, Solution, Sweep};
+use crate::solve::{Solution, Sweep};
 use crate::storage::AtomicFile;
 
 /// A file to write, which is afterwards either whole or as it was before. Making one checks that it
@@ -66,24 +66,24 @@ impl Output {
     }
 
     /// Writes x. A CSV file has a line for each variable, `name,value,reduced_cost`, and beside those
-    /// one for each linear constraint, `row,dual`. The shorter of the two ends in empty cells.
+    /// one for each row of the constraints, `row,dual`. The shorter of the two ends in empty cells.
     pub fn write_solution(&self, problem: &Problem, solution: &Solution) -> Result<()> {
         if self.extension == "npy" {
             return self.write(|out| npy::write(out, &[solution.x.len()], solution.x.as_slice()));
         }
         self.write(|out| {
-            let Multipliers { equalities, inequalities, reduced_costs, .. } = &solution.multipliers;
-            let duals = [equalities.as_slice(), inequalities.as_slice()].concat();
+            let (duals, reduced_costs) =
+                (Vec::from_iter(solution.multipliers.rows()), &solution.multipliers.reduced_costs);
             writeln!(out, "name,value,reduced_cost{}", if duals.is_empty() { "" } else { ",row,dual" })?;
             for i in 0..solution.x.len().max(duals.len()) {
                 match solution.x.get(i) {
                     Some(value) => {
-                        write!(out, "{},{value:?},{:?}", name(problem.names(), 'x', i), reduced_costs[i])?
+                        write!(out, "{},{value:?},{:?}", Cell(problem.name_of(i)), reduced_costs[i])?
                     }
                     None => write!(out, ",,")?,
                 }
                 match duals.get(i) {
-                    Some(dual) => writeln!(out, ",{},{dual:?}", name(problem.row_names(), 'r', i))?,
+                    Some(dual) => writeln!(out, ",{},{dual:?}", Cell(problem.name_of_row(i)))?,
                     None => writeln!(out, "{}", if duals.is_empty() { "" } else { ",," })?,
                 }
             }
@@ -101,7 +101,7 @@ impl Output {
         }
         self.write(|out| {
             write!(out, "status,objective,gap")?;
-            (0..variables).try_for_each(|i| write!(out, ",{}", name(problem.names(), 'x', i)))?;
+            (0..variables).try_for_each(|i| write!(out, ",{}", Cell(problem.name_of(i))))?;
             for member in members {
                 write!(out, "\n{},{:?},{:?}", member.status, member.objective, member.certificate.gap)?;
                 member.x.iter().try_for_each(|value| write!(out, ",{value:?}"))?;
@@ -109,11 +109,6 @@ impl Output {
             writeln!(out)
         })
     }
-}
-
-/// The name of a variable or a row, or else a letter and its number.
-fn name(names: Option<&[String]>, letter: char, index: usize) -> String {
-    names.map_or_else(|| format!("{letter}{}", index + 1), |names| Cell(&names[index]).to_string())
 }
 
 /// A name as a CSV cell that stays text: a spreadsheet would run one that begins like a formula.

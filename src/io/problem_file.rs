@@ -5,12 +5,14 @@ use std::path::Path;
 use std::sync::LazyLock;
 
 use super::array::Array;
+use super::blocks::Blocks;
 use super::columns::Wish;
 use super::section::{Section, parse_document};
 use super::split::{Extent, Split, reordered};
 use crate::error::Result;
 use crate::problem::{
-    Domain, FUNCTION_NAMES, Function, Matrix, Origin, Part, Problem, Rule, Target, Term, Values, triangle,
+    Constraint, Domain, FUNCTION_NAMES, Function, Matrix, Origin, Part, Problem, Rule, Target, Term, Values,
+    triangle,
 };
 use crate::ranks::Ranks;
 
@@ -25,6 +27,7 @@ struct Reader {
     split: Split,
     /// Whether the array that named the variables has one more, for an intercept.
     has_intercept: bool,
+    blocks: Blocks,
 }
 
 pub(super) fn parse(text: &str, path: &Path, ranks: Ranks) -> Result<Problem> {
@@ -39,37 +42,35 @@ pub(super) fn parse(text: &str, path: &Path, ranks: Ranks) -> Result<Problem> {
             origin,
             split: Split::new(ranks),
             has_intercept: false,
+            blocks: Blocks::default(),
         };
         let own = reader.variables.map(|count| reader.split.part(count)).transpose()?;
         let (terms, domains) = (top.sections("term")?, top.sections("domain")?);
-        let (equalities, inequalities) = (top.section("equalities")?, top.section("inequalities")?);
+        let mut constraints = Vec::new();
+        for key in ["equalities", "inequalities", "constraint"] {
+            constraints.extend(top.sections(key)?.into_iter().flatten().map(|section| (key, section)));
+        }
         top.expect("start");
         top.finish()?;
 
         let domains = domains.ok_or_else(|| {
             top.error("the table [domain] is missing; for no restriction, give it kind = \"free\"")
         })?;
+        reader.blocks = Blocks::of(&domains)?;
         // The terms come first, so that their names give the variables' order.
         let terms = terms
             .iter()
             .flatten()
             .enumerate()
-            .map(|(index, section)| reader.read(Part::Term(index), section, Reader::term));
+            .map(|(index, section)| reader.read(Part::Term(index), section, Reader::placed_term));
         let terms = terms.collect::<Result<Vec<_>>>()?;
         let mut builder = terms
             .into_iter()
             .fold(Problem::builder(reader.domain(&domains)?), |builder, term| builder.term(term));
-        if let Some(section) = &equalities {
-            builder = reader.read(Part::Equalities, section, |reader, section| {
-                Ok(builder.equalities(reader.required_matrix(section)?, section.required("rhs", whole)?))
-            })?;
-        }
-        if let Some(section) = &inequalities {
-            builder = reader.read(Part::Inequalities, section, |reader, section| {
-                let (matrix, (lower, upper)) =
-                    (reader.required_matrix(section)?, read_bounds(section, Extent::Whole)?);
-                Ok(builder.inequalities(matrix, lower, upper))
-            })?;
+        for (index, (key, section)) in constraints.iter().enumerate() {
+            let own = reader
+                .read(Part::Constraint(index), section, |reader, section| reader.constraint(key, section))?;
+            builder = builder.constraint(own);
         }
         if let Some(own) = own {
             builder = builder.variables(own.len());
@@ -77,6 +78,9 @@ pub(super) fn parse(text: &str, path: &Path, ranks: Ranks) -> Result<Problem> {
         let start = top.values("start", Extent::Entries(&reader.split))?;
         if let Some(mut names) = reader.split.names.take().filter(|_| reader.origin.names.len() != 1) {
             names.extend(reader.has_intercept.then(|| "intercept".to_owned()));
+            reader.origin.names = names.into();
+        }
+        if let Some(names) = reader.blocks.names(&reader.origin.names) {
             reader.origin.names = names.into();
         }
         (builder.origin, builder.share) = (reader.origin, reader.split.share());
@@ -106,7 +110,8 @@ impl Reader {
         let mut blocks = Vec::new();
         for section in sections {
             let (domain, size) = self.read(Part::Domain, section, |reader, section| {
-                Ok((read_domain(section, &reader.split)?, section.count("size")?))
+                let own = reader.blocks.split_of(blocks.len());
+                Ok((read_domain(section, own.as_ref().unwrap_or(&reader.split))?, section.count("size")?))
             })?;
             if sections.len() == 1 && size.is_none() {
                 return Ok(domain);
@@ -126,7 +131,7 @@ impl Reader {
         &mut self,
         section: &Section<'_>,
         key: &'static str,
-        target: Option<&String>,
+        (target, wants_row_names): (Option<&String>, bool),
     ) -> Result<Option<Array>> {
         let has_intercept = section.flag("intercept")? == Some(true);
         if has_intercept && self.split.ranks.are_several() {
@@ -138,6 +143,7 @@ impl Reader {
         choice.skipped.extend(target.cloned());
         let wish = choice.wish(Wish {
             variables: self.variables.map(|count| count.saturating_sub(has_intercept.into())),
+            wants_row_names,
             ..Wish::default()
         });
         let Some(mut array) = section.array(key, wish, &self.split)? else {
@@ -159,12 +165,70 @@ impl Reader {
         Ok(Some(array))
     }
 
-    fn required_array(&mut self, section: &Section<'_>) -> Result<Array> {
-        section.required("matrix", |section, key| self.matrix(section, key, None))
+    fn required_array(&mut self, section: &Section<'_>, wants_row_names: bool) -> Result<Array> {
+        section.required("matrix", |section, key| self.matrix(section, key, (None, wants_row_names)))
     }
 
-    fn required_matrix(&mut self, section: &Section<'_>) -> Result<Matrix> {
-        Ok(self.required_array(section)?.matrix)
+    /// A reader for something whose arrays go with these variables alone.
+    fn apart(&self, variables: Option<usize>, split: Split) -> Self {
+        Self { variables, origin: Origin::default(), split, has_intercept: false, blocks: Blocks::default() }
+    }
+
+    /// What `read` finds in a table, with the variables of its `on`.
+    fn on_a_part<T>(
+        &mut self,
+        section: &Section<'_>,
+        read: impl FnOnce(&mut Self, &Section<'_>) -> Result<T>,
+    ) -> Result<(T, Option<Vec<usize>>)> {
+        let known = self.split.names.get().map_or(&self.origin.names[..], Vec::as_slice);
+        let Some(positions) = self.blocks.positions(section, known)? else {
+            return Ok((read(self, section)?, None));
+        };
+        let mut own = self.apart(Some(positions.len()), self.blocks.split_for(&positions, known));
+        let value = read(&mut own, section)?;
+        self.blocks.name(&positions, own.split.names.get());
+        Ok((value, Some(positions)))
+    }
+
+    fn placed_term(&mut self, section: &Section<'_>) -> Result<Term> {
+        let (term, positions) = self.on_a_part(section, Self::term)?;
+        Ok(positions.into_iter().fold(term, Term::on))
+    }
+
+    /// A table of this `key`. One of `constraint` is whatever its keys make it.
+    fn constraint(&mut self, key: &str, section: &Section<'_>) -> Result<Constraint> {
+        let terms = if key == "constraint" { section.sections("term")? } else { None };
+        let constraint = if let Some(terms) = terms {
+            let term = |own: &Section<'_>| self.placed_term(own).and_then(|term| own.finish().map(|()| term));
+            Constraint::at_most(
+                terms.iter().map(term).collect::<Result<Vec<_>>>()?,
+                section.required("upper", Section::number)?,
+            )
+        } else {
+            let (array, positions) =
+                self.on_a_part(section, |own, section| own.required_array(section, true))?;
+            let labels = Split::default();
+            if array.row_names.len() > 1 {
+                labels.names.get_or_init(|| array.row_names.clone());
+            }
+            let extent = if array.row_names.len() > 1 { Extent::Entries(&labels) } else { Extent::Whole };
+            let rhs = |section: &Section<'_>, key| section.values(key, extent);
+            let rhs = match key {
+                "equalities" => Some(section.required("rhs", rhs)?),
+                "constraint" => rhs(section, "rhs")?,
+                _ => None,
+            };
+            let mut own = match rhs {
+                Some(rhs) => Constraint::equalities(array.matrix, rhs),
+                None => read_bounds(section, extent)
+                    .map(|(lower, upper)| Constraint::inequalities(array.matrix, lower, upper))?,
+            };
+            if !array.row_names.is_empty() {
+                own = own.row_names(array.row_names);
+            }
+            positions.into_iter().fold(own, Constraint::on)
+        };
+        Ok(section.text("name")?.into_iter().fold(constraint, Constraint::name))
     }
 
     fn term(&mut self, section: &Section<'_>) -> Result<Term> {
@@ -173,7 +237,7 @@ impl Reader {
                 section.bounds(key, Extent::Entries(&self.split))
             })?),
             "quadratic" => {
-                let term = match self.required_array(section)? {
+                let term = match self.required_array(section, false)? {
                     Array { matrix, order: Some(order), .. } if order.len() == matrix.nrows() => {
                         Term::quadratic(reordered(&matrix.transposed(), &order).transposed())
                     }
@@ -182,8 +246,10 @@ impl Reader {
                 if section.flag("convex")? == Some(true) { term.convex() } else { term }
             }
             "neg-log-det" => {
-                let (term, array) =
-                    (Term::neg_log_det(read_triangle(section)?), self.matrix(section, "matrix", None)?);
+                let (term, array) = (
+                    Term::neg_log_det(read_triangle(section)?),
+                    self.matrix(section, "matrix", (None, false))?,
+                );
                 array.into_iter().fold(term, |term, array| term.matrix(array.matrix))
             }
             "spectral-power" => {
@@ -215,12 +281,7 @@ impl Reader {
 
     /// The columns of its matrix are features, and each names a variable for every class.
     fn multinomial(&mut self, section: &Section<'_>) -> Result<Term> {
-        let mut own = Self {
-            variables: None,
-            origin: Origin::default(),
-            split: Split::new(self.split.ranks),
-            has_intercept: false,
-        };
+        let mut own = self.apart(None, Split::new(self.split.ranks));
         let term = own.with_data(Term::multinomial(), section)?;
         if self.origin.names.is_empty() {
             let classes = term.classes();
@@ -243,7 +304,7 @@ impl Reader {
         let kind = term.kind_of_target();
         let column = if kind == Target::None { None } else { section.text("target_column")? };
         let (matrix, labels) = self
-            .matrix(section, "matrix", column.as_ref())?
+            .matrix(section, "matrix", (column.as_ref(), false))?
             .map(|array| (array.matrix, array.labels))
             .unzip();
         let (term, wish) = (

@@ -13,7 +13,7 @@ use super::rule;
 use super::split::{Extent, Split};
 use super::text::{excerpt, line_of};
 use crate::error::{Error, Result, ensure};
-use crate::problem::{Grid, Matrix, Values};
+use crate::problem::{Grid, Matrix, Values, Variable};
 
 type Item<'t> = Spanned<DeValue<'t>>;
 
@@ -248,6 +248,27 @@ impl<'t> Section<'t> {
                 .iter()
                 .map(as_text)
                 .collect()
+        })
+    }
+
+    /// One variable or a list of them, each a name or a number from 1.
+    pub fn variables(
+        &self,
+        key: &'static str,
+        find: impl Fn(Variable) -> Result<Vec<usize>>,
+    ) -> Result<Option<Vec<usize>>> {
+        let one = |item: &Item<'_>| match item.get_ref().as_str() {
+            Some(name) => find(name.into()),
+            None => find(
+                as_count(scalar(item)?)?
+                    .checked_sub(1)
+                    .ok_or_else(|| Error::input("variables are counted from 1"))?
+                    .into(),
+            ),
+        };
+        self.get(key, |item| {
+            let items = item.get_ref().as_array().map_or(std::slice::from_ref(item), |items| items);
+            Ok(items.iter().map(one).collect::<Result<Vec<_>>>()?.concat())
         })
     }
 

@@ -54,6 +54,10 @@ impl<'t> Table<'t> {
         Self { text, skipped: 0, delimiter }
     }
 
+    pub fn with_commas(text: &'t str) -> Self {
+        Self { text, skipped: 0, delimiter: Some(b',') }
+    }
+
     /// The text as read with the usual delimiter, and then with each of the others.
     pub fn readings(text: &'t str) -> impl Iterator<Item = Self> {
         let usual = Self::new(text);
@@ -87,6 +91,8 @@ impl<'t> Table<'t> {
             comma: false,
             doubt: None,
             is_settled: false,
+            groups: false,
+            currencies: Vec::new(),
         }
     }
 
@@ -143,23 +149,81 @@ pub(crate) struct Decimals {
     doubt: Option<Error>,
     /// Whether another number has shown that the doubtful mark is a decimal one.
     is_settled: bool,
+    /// Whether one has shown that it groups thousands.
+    pub groups: bool,
+    /// The sign of each column that has one.
+    currencies: Vec<(usize, char)>,
+}
+
+/// `True` or `false`, as pandas, R and spreadsheets write them.
+pub(crate) fn truth(cell: &str) -> Option<f64> {
+    ["false", "true"].iter().position(|word| cell.eq_ignore_ascii_case(word)).map(|place| place as f64)
+}
+
+/// The cell without the sign of a currency at either end of its digits, and that sign.
+fn without_currency(cell: &str) -> Option<(String, char)> {
+    let sign = cell.chars().find(|own| "$€£¥₹".contains(*own))?;
+    let (before, after) = cell.split_once(sign)?;
+    let is_at_an_end = ["", "-", "+", "−"].contains(&before) || after.is_empty();
+    is_at_an_end.then(|| (format!("{}{}", before.trim_end(), after.trim_start()), sign))
+}
+
+/// The cell without this mark, if that stands between groups of three digits.
+fn ungrouped(cell: &str, mark: char) -> Option<String> {
+    let digits = cell.trim_start_matches(['-', '+', '−']);
+    let whole = digits.split(|own: char| own != mark && !own.is_ascii_digit()).next()?;
+    let (first, rest) = whole.split_once(mark)?;
+    let is_grouped = (1..=3).contains(&first.len())
+        && !first.starts_with('0')
+        && rest.split(mark).all(|own| own.len() == 3);
+    (is_grouped && !digits[whole.len()..].contains(mark)).then(|| cell.replace(mark, ""))
+}
+
+/// Whether it is a number once it is rid of a currency and of marks for thousands.
+pub(crate) fn is_an_amount(cell: &str) -> bool {
+    let bare = without_currency(cell).map_or_else(|| cell.to_owned(), |own| own.0);
+    let readings = [',', '.'].into_iter().filter_map(|mark| ungrouped(&bare, mark)).chain([bare.clone()]);
+    readings.into_iter().any(|own| any_number(&own.replacen(',', ".", 1)).is_some())
 }
 
 impl Decimals {
     /// Reads the cell at this line and column, both counted from 1.
     pub fn number(&mut self, cell: &str, line: usize, column: usize) -> Result<f64> {
         let place = |error: Error| error.at(format_args!("column {column}")).at_line(line);
+        let (other, name) = if self.semicolons { ('.', "point") } else { (',', "comma") };
+        if cell.contains(other) || cell.parse::<f64>().is_err() {
+            if let Some(value) = truth(cell) {
+                return Ok(value);
+            } else if let Some((bare, sign)) = without_currency(cell).filter(|_| is_an_amount(cell)) {
+                if self.currencies.iter().any(|own| own.0 == column && own.1 != sign) {
+                    return Err(place(Error::input(format!(
+                        "{} is in another currency than its column",
+                        excerpt(cell)
+                    ))));
+                }
+                self.currencies
+                    .extend((!self.currencies.contains(&(column, sign))).then_some((column, sign)));
+                return self.number(&bare, line, column);
+            }
+            // A second mark, of either kind, shows what the first one means.
+            let is_plain = cell.matches([',', '.']).count() > 1;
+            let mut marks = [',', '.'].into_iter().filter(|&mark| is_plain || mark == other && self.groups);
+            if let Some((mark, bare)) = marks.find_map(|mark| Some((mark, ungrouped(cell, mark)?))) {
+                self.groups |= mark == other;
+                *(if mark == ',' { &mut self.point } else { &mut self.comma }) = true;
+                return self.number(&bare, line, column);
+            }
+        }
         let value = match cell.split_once(',') {
             None => number(cell),
             Some((whole, fraction)) => number(&format!("{whole}.{fraction}")).or_else(|_| number(cell)),
         };
         // Semicolons go with decimal commas, and other delimiters with points. The other mark may group thousands.
-        let (other, name) = if self.semicolons { ('.', "point") } else { (',', "comma") };
         let is_doubtful = cell.split_once(other).map(|(whole, fraction)| {
             let digits = whole.trim_start_matches(['-', '+']);
             fraction.len() == 3 && (1..=3).contains(&digits.len()) && !digits.starts_with('0')
         });
-        self.point |= cell.contains('.') && !cell.contains(',');
+        self.point |= cell.contains('.') && !cell.contains(',') && is_doubtful != Some(true);
         self.comma |= cell.contains(',') && (self.semicolons || is_doubtful == Some(false));
         self.is_settled |= is_doubtful == Some(false);
         if is_doubtful == Some(true) && self.doubt.is_none() {
@@ -183,11 +247,20 @@ impl Decimals {
     pub fn and(self, later: Self) -> Option<Self> {
         let (point, comma) = (self.point || later.point, self.comma || later.comma);
         let (doubt, is_settled) = (self.doubt.or(later.doubt), self.is_settled || later.is_settled);
-        (!(point && comma)).then_some(Self { point, comma, doubt, is_settled, ..self })
+        let differs = |a: &(usize, char)| later.currencies.iter().any(|b| a.0 == b.0 && a.1 != b.1);
+        let agree = !(point && comma) && !self.currencies.iter().any(differs);
+        let (groups, currencies) =
+            (self.groups || later.groups, [self.currencies, later.currencies].concat());
+        agree.then_some(Self { point, comma, doubt, is_settled, groups, currencies, ..self })
+    }
+
+    /// Whether a mark was taken for a decimal one before another number showed that it groups thousands.
+    pub fn has_misread(&self) -> bool {
+        self.groups && self.doubt.is_some()
     }
 
     /// Call after the last number.
     pub fn finish(self) -> Result<()> {
-        self.doubt.filter(|_| !self.is_settled).map_or(Ok(()), Err)
+        self.doubt.filter(|_| !self.is_settled || self.groups).map_or(Ok(()), Err)
     }
 }

@@ -2,6 +2,7 @@
 //! the host.
 
 pub(crate) mod accuracy;
+pub(crate) mod active_set;
 mod anderson;
 mod concordance;
 mod custom;
@@ -33,6 +34,7 @@ mod tests;
 mod working_set;
 
 pub(crate) use anderson::Anderson;
+pub(crate) use custom::HostTerm;
 pub(crate) use description::{
     Access, Constants, CostEstimate, Course, Description, Family, Kinks, Launch, NoStart, Recasting, unless,
 };
@@ -47,7 +49,7 @@ pub(crate) use model::{FAR, Model, REACH, counted_distance};
 pub use primal::Kernel;
 pub(crate) use start::Infinite;
 pub(crate) use structure::{BLINK, Structure, VECTORS_PER_PASS};
-pub(crate) use working_set::{BoxQp, Tree};
+pub(crate) use working_set::Tree;
 
 use crate::backend::Traits;
 

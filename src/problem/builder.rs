@@ -1,9 +1,12 @@
 //! Collects a problem's parts and checks them against each other.
 
-use std::sync::Arc;
+use std::cell::LazyCell;
 
+use super::constraint::{self, Body};
 use super::domain::limits;
-use super::{Block, Constraints, Domain, MAX_DIMENSION, Matrix, Origin, Part, Problem, Term, Values};
+use super::{
+    Block, Constraint, Directory, Domain, MAX_DIMENSION, Matrix, Origin, Part, Problem, Term, Values,
+};
 use crate::error::{Error, Result, ensure};
 use crate::ranks::Share;
 
@@ -14,8 +17,7 @@ pub struct ProblemBuilder {
     domain: Domain,
     variables: Option<usize>,
     terms: Vec<Term>,
-    equalities: Option<Constraints>,
-    inequalities: Option<Constraints>,
+    pub(crate) constraints: Vec<Constraint>,
     start: Option<Values>,
     pub(crate) origin: Origin,
     pub(crate) share: Share,
@@ -28,32 +30,11 @@ impl Problem {
             domain,
             variables: None,
             terms: Vec::new(),
-            equalities: None,
-            inequalities: None,
+            constraints: Vec::new(),
             start: None,
             origin: Origin::default(),
             share: Share::default(),
         }
-    }
-
-    fn with_terms(mut self, terms: Arc<[Term]>) -> Self {
-        (self.terms, self.nonsmooth, self.origin.term_indices) = Default::default();
-        terms.iter().cloned().enumerate().for_each(|(index, term)| term.add_to(&mut self, index));
-        self.origin.terms = terms;
-        self
-    }
-
-    /// Checks a term that differs from one of its own only in the weight or the target.
-    pub(crate) fn admits(&self, term: &Term) -> Result<()> {
-        term.validate_vectors(self.variables)?;
-        term.require_finite_below(&limits(&self.blocks).1)
-    }
-
-    /// The problem with such a term in place of the user's one of this index.
-    pub(crate) fn with_term(&self, index: usize, term: Term) -> Self {
-        let mut terms = self.origin.terms.to_vec();
-        terms[index] = term;
-        self.clone().with_terms(terms.into())
     }
 }
 
@@ -64,24 +45,25 @@ impl ProblemBuilder {
         self
     }
 
-    /// Requires `matrix` · x = `rhs`, in place of any equalities given before.
-    pub fn equalities(mut self, matrix: impl Into<Matrix>, rhs: impl Into<Values>) -> Self {
-        let rhs = rhs.into();
-        self.equalities = Some(Constraints { matrix: matrix.into(), lower: rhs.clone(), upper: rhs });
+    /// Adds a constraint.
+    pub fn constraint(mut self, constraint: Constraint) -> Self {
+        self.constraints.push(constraint);
         self
     }
 
-    /// Requires `lower` ≤ `matrix` · x ≤ `upper`, in place of any inequalities given before.
-    /// A row's bounds may be infinite, or equal.
+    /// Adds the [constraint](Constraint::equalities) `matrix` · x = `rhs`.
+    pub fn equalities(self, matrix: impl Into<Matrix>, rhs: impl Into<Values>) -> Self {
+        self.constraint(Constraint::equalities(matrix, rhs))
+    }
+
+    /// Adds the [constraint](Constraint::inequalities) `lower` ≤ `matrix` · x ≤ `upper`.
     pub fn inequalities(
-        mut self,
+        self,
         matrix: impl Into<Matrix>,
         lower: impl Into<Values>,
         upper: impl Into<Values>,
     ) -> Self {
-        self.inequalities =
-            Some(Constraints { matrix: matrix.into(), lower: lower.into(), upper: upper.into() });
-        self
+        self.constraint(Constraint::inequalities(matrix, lower, upper))
     }
 
     /// Starts from this point of the domain. It need not satisfy the linear constraints.
@@ -102,8 +84,17 @@ impl ProblemBuilder {
         self
     }
 
+    /// Has errors count the terms and the constraints from 0.
+    #[doc(hidden)]
+    pub fn counting_from_zero(mut self) -> Self {
+        self.origin.counts_from_zero = true;
+        self
+    }
+
     /// Checks the parts, alone and against each other.
-    pub fn build(self) -> Result<Problem> {
+    pub fn build(mut self) -> Result<Problem> {
+        constraint::number(&mut self.constraints);
+        self.origin.constraints = self.constraints[..].into();
         let blame = |part| {
             let (origin, first) = (&self.origin, self.share.before + 1);
             move |error: Error| {
@@ -115,73 +106,84 @@ impl ProblemBuilder {
         };
         self.require_splittable()?;
         let variables = self.count_variables().map_err(blame(Part::Whole))?;
-        let each_term = |check: &dyn Fn(&Term) -> Result<()>| {
-            self.terms
-                .iter()
-                .enumerate()
-                .try_for_each(|(index, term)| check(term).map_err(blame(Part::Term(index))))
-        };
-        each_term(&|term| term.validate(variables))?;
         let named = self.origin.names.len();
+        let directory = LazyCell::new(|| Directory::of(&self.origin.names));
+        let checked = |mut term: Term| {
+            term.scope = term.scope.resolved(variables, &|| &directory)?;
+            term.validate(variables).map(|()| term.symmetrised())
+        };
+        let of_objective =
+            |(index, term): (usize, &Term)| checked(term.clone()).map_err(blame(Part::Term(index)));
+        let terms = self.terms.iter().enumerate().map(of_objective).collect::<Result<Vec<_>>>()?;
         ensure!(
             named == 0 || named == self.share.total(variables) || self.origin.file.is_some(),
             "there are {named} names for {variables} variables"
         );
         let blocks = self.domain.blocks(variables).map_err(blame(Part::Domain))?;
         let upper = limits(&blocks).1;
-        each_term(&|term| term.require_finite_below(&upper))?;
-        if let Some(equalities) = &self.equalities {
-            let rhs = &equalities.lower;
-            let checks = rhs
-                .require_count("rhs", equalities.rows(), "rows in `matrix`")
-                .and(rhs.require_finite("rhs"));
-            checks.and_then(|()| equalities.validate(variables)).map_err(blame(Part::Equalities))?;
+        for (index, term) in terms.iter().enumerate() {
+            term.require_finite_below(|| upper.clone()).map_err(blame(Part::Term(index)))?;
         }
-        self.inequalities
-            .iter()
-            .try_for_each(|rows| rows.validate(variables))
-            .map_err(blame(Part::Inequalities))?;
+        let first = usize::from(!self.origin.counts_from_zero);
+        let checked = |mut own: Constraint| {
+            own.scope = own.scope.resolved(variables, &|| &directory)?;
+            let of_bound = |(index, mut term): (usize, Term)| {
+                term.scope = if term.scope.is_all() { own.scope.clone() } else { term.scope };
+                checked(term).map_err(|error| error.at(format_args!("term {index}")))
+            };
+            if let Body::Terms(terms) = &own.body {
+                own.body =
+                    Body::Terms((first..).zip(terms.iter().cloned()).map(of_bound).collect::<Result<_>>()?);
+            }
+            own.validate(variables).map(|()| own)
+        };
+        let of_list =
+            |(index, own): (usize, &Constraint)| checked(own.clone()).map_err(blame(Part::Constraint(index)));
+        let constraints = self.constraints.iter().enumerate().map(of_list).collect::<Result<Vec<_>>>()?;
         let start = self
             .start
             .as_ref()
             .map(|start| checked_start(start, &blocks, variables, self.share))
             .transpose()
             .map_err(blame(Part::Start))?;
+        drop(directory);
 
-        let equality_rows = self.equalities.as_ref().map_or(0, Constraints::rows);
-        let constraints = [self.equalities, self.inequalities]
-            .into_iter()
-            .flatten()
-            .filter(|rows| rows.rows() > 0)
-            .collect();
-        let problem = Problem {
-            variables,
-            terms: Vec::new(),
-            nonsmooth: Vec::new(),
-            offset: 0.0,
-            blocks,
-            constraints,
-            equality_rows,
+        let mut problem = Problem {
+            constraints: constraint::groups(&constraints, variables),
+            equality_rows: constraints.iter().filter(|own| own.rank() == 0).map(|own| own.rows.len()).sum(),
+            bounded: constraints.iter().filter_map(|own| own.bounded(variables)).collect(),
             start,
             origin: self.origin,
             share: self.share,
+            ..Problem::on_blocks(variables, blocks)
         };
-        Ok(problem.with_terms(self.terms.into_iter().map(Term::symmetrised).collect()))
+        for (index, (kink, smooth)) in terms.iter().map(|term| term.placed(variables)).enumerate() {
+            problem.nonsmooth.extend(kink);
+            problem.terms.extend(smooth);
+            problem.origin.term_indices.resize(problem.terms.len(), index);
+        }
+        let origin = &mut problem.origin;
+        origin.row_names = constraint::row_names(&constraints).unwrap_or(origin.row_names.clone());
+        (origin.terms, origin.constraints) = (terms.into(), constraints.into());
+        Ok(problem)
     }
 
     /// Refuses what does not come apart by its variables, if they are split among ranks.
     fn require_splittable(&self) -> Result<()> {
         let of_term =
             |(index, term): (usize, &Term)| Some((Part::Term(index), term.obstacle_to_splitting()?));
+        let of_constraint = |(index, own): (usize, &Constraint)| {
+            let what = match &own.body {
+                Body::Equalities(_) if !own.scope.is_all() => "rows on a part of the variables",
+                Body::Equalities(matrix) => (!matrix.is_dense()).then_some("a sparse matrix")?,
+                Body::Inequalities(_) | Body::Terms(_) => "inequalities",
+            };
+            Some((Part::Constraint(index), what))
+        };
         let obstacle = (self.terms.iter().enumerate().find_map(of_term))
             .or((!self.domain.can_be_split())
                 .then_some((Part::Domain, "any domain but an orthant, a box or one simplex")))
-            .or(self.inequalities.as_ref().map(|_| (Part::Inequalities, "inequalities")))
-            .or(self
-                .equalities
-                .iter()
-                .find(|rows| !rows.matrix.is_dense())
-                .map(|_| (Part::Equalities, "a sparse matrix")));
+            .or(self.constraints.iter().enumerate().find_map(of_constraint));
         let refusal = |(part, what)| {
             self.origin.blame(
                 part,
@@ -196,10 +198,9 @@ impl ProblemBuilder {
         let count = (self.variables)
             .or_else(|| self.terms.iter().find_map(|term| term.variables()))
             .or_else(|| self.domain.variables())
-            .or_else(|| {
-                self.equalities.as_ref().or(self.inequalities.as_ref()).map(|rows| rows.matrix.ncols())
-            })
+            .or_else(|| self.constraints.iter().find_map(Constraint::variables))
             .or_else(|| self.start.as_ref().and_then(Values::count))
+            .or(Some(self.origin.names.len()).filter(|&named| named > 0))
             .ok_or_else(|| {
                 Error::input("no vector or matrix shows the number of variables; state `variables`")
             })?;

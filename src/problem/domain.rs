@@ -361,6 +361,27 @@ impl Shape {
         shape
     }
 
+    /// Whether two polyhedra are known to be the same.
+    pub fn equals(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Box { lower, upper }, Self::Box { lower: a, upper: b }) => {
+                lower.equals(a) && upper.equals(b)
+            }
+            (Self::Simplex { total, at_most }, Self::Simplex { total: a, at_most: b }) => {
+                (total, at_most) == (a, b)
+            }
+            (Self::Simplices { sizes, totals }, Self::Simplices { sizes: a, totals: b }) => {
+                sizes == a && totals.equals(b)
+            }
+            (Self::L1Ball { radius }, Self::L1Ball { radius: a }) => radius == a,
+            (Self::KSparse { k, radius }, Self::KSparse { k: a, radius: b }) => (k, radius) == (a, b),
+            (Self::Birkhoff { order, total }, Self::Birkhoff { order: a, total: b }) => {
+                (order, total) == (a, b)
+            }
+            _ => false,
+        }
+    }
+
     /// Whether it is a box without any bound.
     pub fn is_free(&self) -> bool {
         matches!(self, Self::Box { lower, upper } if lower.all(f64::is_infinite) && upper.all(f64::is_infinite))
@@ -394,7 +415,7 @@ impl Shape {
         matches!(self, Self::Simplex { at_most: true, .. } | Self::L1Ball { .. })
     }
 
-    fn validate(&self, len: usize) -> Result<()> {
+    pub(super) fn validate(&self, len: usize) -> Result<()> {
         let positive =
             |values: Values, name| values.require(name, "positive and finite", |v| v.is_finite() && v > 0.0);
         let size = |values: Values, name| {
@@ -445,17 +466,12 @@ impl Shape {
     }
 }
 
-/// Checks the lower and upper bounds of `len` things.
+/// Checks the lower and upper bounds of `len` things. Bounds that cross are no error: they make a problem infeasible.
 pub(super) fn validate_range(lower: &Values, upper: &Values, len: usize, thing: &str) -> Result<()> {
     lower.require_count("lower", len, &format!("{thing}s"))?;
     upper.require_count("upper", len, &format!("{thing}s"))?;
     lower.require("lower", "a number or -inf", |bound| bound < f64::INFINITY)?;
-    upper.require("upper", "a number or inf", |bound| bound > f64::NEG_INFINITY)?;
-    for i in 0..lower.count().or(upper.count()).unwrap_or(1) {
-        let (lower, upper) = (lower.at(i), upper.at(i));
-        ensure!(lower <= upper, "{thing} {} has `lower` {lower} above `upper` {upper}", i + 1);
-    }
-    Ok(())
+    upper.require("upper", "a number or inf", |bound| bound > f64::NEG_INFINITY)
 }
 
 /// The bounds that hold throughout consecutive blocks.

@@ -108,6 +108,10 @@ impl Problem {
         taker.terms();
         taker.domain();
         self.constraints.iter().for_each(|rows| taker.matrix(&rows.matrix, &[&rows.lower, &rows.upper]));
+        for own in &self.bounded {
+            taker.print.label("bounded");
+            taker.print.numbers([own.upper, (self.of_bounded(own.clone()).fingerprint() >> 11) as f64]);
+        }
         taker.print.finish(self.share.ranks)
     }
 }

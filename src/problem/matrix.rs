@@ -231,6 +231,20 @@ impl Matrix {
         Arc::ptr_eq(&self.storage, &other.storage) && self.by_columns == other.by_columns
     }
 
+    /// Whether the two are stored alike, with the same entries. A rule equals only its clones.
+    pub(crate) fn equals(&self, other: &Self) -> bool {
+        let have_the_same_entries = || match (&*self.storage, &*other.storage) {
+            (Storage::Dense { values: a, .. }, Storage::Dense { values: b, .. }) => **a == **b,
+            (Storage::Single { values: a, .. }, Storage::Single { values: b, .. }) => **a == **b,
+            (Storage::Sparse { lines: a, .. }, Storage::Sparse { lines: b, .. }) => {
+                a.offsets == b.offsets && a.indices == b.indices && a.values == b.values
+            }
+            _ => false,
+        };
+        self.is_the_same_as(other)
+            || self.by_columns == other.by_columns && self.shape() == other.shape() && have_the_same_entries()
+    }
+
     /// The matrices that share its data, itself among them.
     pub(crate) fn holders(&self) -> usize {
         Arc::strong_count(&self.storage)

@@ -1,7 +1,8 @@
 //! Terms, domains and matrices: a problem's data and its validation. Nothing here solves.
 
 mod builder;
-mod constraints;
+mod constraint;
+mod data;
 mod domain;
 mod function;
 mod identity;
@@ -10,7 +11,9 @@ mod kink;
 mod margins;
 mod matrix;
 mod multinomial;
+mod part;
 mod piecewise;
+mod rows;
 mod rule;
 mod share;
 mod shrinkage;
@@ -26,10 +29,12 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 pub use builder::ProblemBuilder;
-pub(crate) use constraints::{Constraints, Equalities};
+pub(crate) use constraint::Bounded;
+pub use constraint::Constraint;
+pub use data::Data;
 pub use domain::{Barrier, Domain, Oracle};
 pub(crate) use domain::{Block, Cone, Shape, Simplices, limits, triangle};
-pub(crate) use function::{Curve, Decay, Hint, Infimum, Kernels, NAMES as FUNCTION_NAMES, Target};
+pub(crate) use function::{Conic, Curve, Decay, Hint, Infimum, Kernels, NAMES as FUNCTION_NAMES, Target};
 pub use function::{Function, OwnFunction};
 pub(crate) use kind::{Custom, HostFunction, Kind, Sum};
 pub(crate) use kink::Kink;
@@ -37,7 +42,10 @@ pub(crate) use margins::{Margin, Margins, RUN, Run};
 pub use matrix::Matrix;
 pub(crate) use matrix::{Dense, Layout, MAX_DIMENSION, READS_PER_SPARSE_ENTRY};
 pub(crate) use multinomial::Multinomial;
+pub use part::Variable;
+pub(crate) use part::{Directory, Embedding};
 pub(crate) use piecewise::PiecewiseLinear;
+pub(crate) use rows::{Constraints, Crossing, Equalities};
 pub use rule::LinearOperator;
 pub(crate) use rule::{
     Differences, Gaussian, Grid, MULTIPLY_ADDS_PER_READ, Rule, STORABLE, Spectrum, Stencil, coordinates,
@@ -55,7 +63,7 @@ use crate::error::Error;
 use crate::ranks::Share;
 pub(crate) use crate::simd::Entry;
 
-/// Minimise a sum of [`Term`]s over a [`Domain`], optionally subject to linear constraints.
+/// Minimise a sum of [`Term`]s over a [`Domain`], optionally subject to [`Constraint`]s.
 ///
 /// A `Problem` is always well formed: [`ProblemBuilder::build`] checks every shape and number.
 #[derive(Clone, Debug)]
@@ -69,6 +77,8 @@ pub struct Problem {
     /// Their rows are numbered throughout, and the first `equality_rows` were given as equalities.
     pub(crate) constraints: Vec<Constraints>,
     pub(crate) equality_rows: usize,
+    /// Presolve turns these into cones, and no method sees them.
+    pub(crate) bounded: Vec<Bounded>,
     pub(crate) start: Option<Vec<f64>>,
     pub(crate) origin: Origin,
     /// Under MPI, `variables` and all that goes with them are only this rank's.
@@ -80,8 +90,7 @@ pub struct Problem {
 pub(crate) enum Part {
     Term(usize),
     Domain,
-    Equalities,
-    Inequalities,
+    Constraint(usize),
     Start,
     Whole,
 }
@@ -108,7 +117,10 @@ pub(crate) struct Origin {
     /// The user's terms, and the index among them of each smooth one.
     pub terms: Arc<[Term]>,
     pub term_indices: Vec<usize>,
+    pub constraints: Arc<[Constraint]>,
     pub posed: Posed,
+    /// Whether errors count the terms and the constraints from 0, as a Python user does.
+    pub counts_from_zero: bool,
     /// The number of starts that a problem file asks for.
     pub starts: Option<usize>,
 }
@@ -116,11 +128,20 @@ pub(crate) struct Origin {
 impl Origin {
     /// Adds the part, its line and the file to an error.
     pub fn blame(&self, part: Part, mut error: Error) -> Error {
+        let first = usize::from(!self.counts_from_zero);
         error = match part {
-            Part::Term(index) => error.at(format_args!("term {}", index + 1)),
+            Part::Term(index) => error.at(format_args!("term {}", index + first)),
             Part::Domain => error.at("domain"),
-            Part::Equalities => error.at("equalities"),
-            Part::Inequalities => error.at("inequalities"),
+            Part::Constraint(index) => {
+                let own = &self.constraints[index];
+                let is_alone =
+                    self.constraints.iter().filter(|other| other.rank() == own.rank()).count() == 1;
+                match (&own.name, ["equalities", "inequalities"].get(own.rank()).filter(|_| is_alone)) {
+                    (Some(name), _) => error.at(format_args!("constraint `{name}`")),
+                    (None, Some(kind)) => error.at(kind),
+                    (None, None) => error.at(format_args!("constraint {}", index + first)),
+                }
+            }
             Part::Start | Part::Whole => error,
         };
         if let Some(&(_, line)) = self.lines.iter().find(|(known, _)| *known == part) {
@@ -141,9 +162,49 @@ impl Problem {
         Some(&self.origin.names[..]).filter(|names| !names.is_empty())
     }
 
-    /// The linear constraints' names, if the problem came from a file that gave any.
+    /// The names of the [rows](Self::rows_of), if any has one.
     pub fn row_names(&self) -> Option<&[String]> {
         Some(&self.origin.row_names[..]).filter(|names| !names.is_empty())
+    }
+
+    /// The name of a variable, or else `x1` and so on.
+    pub(crate) fn name_of(&self, variable: usize) -> String {
+        self.origin.names.get(variable).cloned().unwrap_or_else(|| format!("x{}", variable + 1))
+    }
+
+    /// The name of a row, or else `r1` and so on.
+    pub(crate) fn name_of_row(&self, row: usize) -> String {
+        self.origin.row_names.get(row).cloned().unwrap_or_else(|| format!("r{}", row + 1))
+    }
+
+    /// What a message calls a variable.
+    pub(crate) fn mention(&self, variable: usize) -> String {
+        let is_by_index = self.origin.counts_from_zero && self.origin.names.is_empty();
+        if is_by_index { format!("x[{variable}]") } else { self.name_of(variable) }
+    }
+
+    pub(crate) fn mention_row(&self, row: usize) -> String {
+        let is_by_index = self.origin.counts_from_zero && self.origin.row_names.is_empty();
+        if is_by_index { format!("row {row}") } else { self.name_of_row(row) }
+    }
+
+    /// A domain with nothing on it.
+    pub(crate) fn on_blocks(variables: usize, blocks: Vec<Block>) -> Self {
+        let (terms, nonsmooth, constraints, bounded, origin, share) = Default::default();
+        let (offset, equality_rows, start) = Default::default();
+        Self {
+            variables,
+            terms,
+            nonsmooth,
+            offset,
+            blocks,
+            constraints,
+            equality_rows,
+            bounded,
+            start,
+            origin,
+            share,
+        }
     }
 
     /// The sum of its linear terms.

@@ -98,7 +98,7 @@ impl Substitution {
         }
     }
 
-    fn function(&self, function: &HostFunction) -> HostFunction {
+    pub(super) fn function(&self, function: &HostFunction) -> HostFunction {
         match function {
             HostFunction::Own(own) => {
                 HostFunction::Own(Shared(Arc::new(Composed { inner: Arc::clone(&own.0), map: self.clone() })))
@@ -137,8 +137,14 @@ impl Substitution {
 
     /// x followed by variables that feed nothing, up to `total` in all.
     pub fn padding(variables: usize, total: usize) -> Self {
-        let (indices, factors) = (0..total).map(|i| if i < variables { (i, 1.0) } else { (0, 0.0) }).unzip();
-        Self { variables, indices, factors, is_subset: false }
+        Self::embedding(&Vec::from_iter(0..variables), total)
+    }
+
+    /// x at these positions among `total` variables, of which the others feed nothing.
+    pub fn embedding(positions: &[usize], total: usize) -> Self {
+        let (mut indices, mut factors) = (vec![0; total], vec![0.0; total]);
+        positions.iter().enumerate().for_each(|(k, &i)| (indices[i], factors[i]) = (k, 1.0));
+        Self { variables: positions.len(), indices, factors, is_subset: false }
     }
 }
 

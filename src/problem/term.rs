@@ -5,9 +5,10 @@ use std::sync::Arc;
 
 use super::domain::Shared;
 use super::function::Edge;
+use super::part::Scope;
 use super::spectral::Spectral;
 use super::symmetric::{order_of, require_symmetric, symmetric_part};
-use super::{Custom, Function, HostFunction, Kind, Kink, Matrix, Multinomial, Problem, Sum, Target, Values};
+use super::{Custom, Function, HostFunction, Kind, Kink, Matrix, Multinomial, Sum, Target, Values, Variable};
 use crate::error::{Error, Result, ensure};
 
 /// A user's own smooth function of all the variables. It is evaluated on the host.
@@ -66,6 +67,7 @@ pub struct Term {
     unweighted: Values,
     /// The variables that must hold a symmetric matrix.
     packed: Option<Range<usize>>,
+    pub(crate) scope: Scope,
     /// A builder call that does not apply to this kind of term, for validation to report.
     misuse: Option<&'static str>,
 }
@@ -84,6 +86,7 @@ impl From<Kind> for Term {
             is_vouched_for: false,
             unweighted,
             packed: None,
+            scope: Scope::All,
             misuse: None,
         }
     }
@@ -107,7 +110,7 @@ impl Term {
         self.function.map_or(otherwise, |function| function.definition().target)
     }
 
-    fn name(&self) -> &'static str {
+    pub(crate) fn name(&self) -> &'static str {
         let otherwise = if self.is_multinomial { "multinomial" } else { self.kind.name() };
         self.function.map(Function::name).or(self.kink.as_ref().map(Kink::name)).unwrap_or(otherwise)
     }
@@ -125,10 +128,11 @@ impl Term {
             .unwrap_or_else(|| self.kind.variables())
             .or_else(of_exposure)
             .map(|count| count.saturating_mul(self.classes()))
+            .filter(|_| self.scope.is_all())
     }
 
     /// Its nonsmooth part, if it has one, and its smooth ones.
-    fn parts(&self) -> (Option<(Kink, Sum)>, Vec<Kind>) {
+    pub(crate) fn parts(&self) -> (Option<(Kink, Sum)>, Vec<Kind>) {
         match (&self.kind, &self.groups) {
             (Kind::Sum(sum @ Sum { matrix: Some(matrix), .. }), _) if self.is_multinomial => {
                 return (
@@ -230,6 +234,13 @@ impl Term {
         self
     }
 
+    /// Makes it act on these variables alone, in this order: positions from 0, or names. Its matrix then has a column for
+    /// each of them.
+    #[must_use]
+    pub fn on(self, variables: impl IntoIterator<Item = impl Into<Variable>>) -> Self {
+        Self { scope: Scope::listing(variables), ..self }
+    }
+
     /// Makes a [`norm`](Self::norm) the sum of its groups' norms, given a label for each argument. A vector as its
     /// [`weight`](Self::weight) then has an entry for each group, in the increasing order of their labels.
     #[must_use]
@@ -323,6 +334,32 @@ impl Term {
         self
     }
 
+    /// The weights of a term that is not linear.
+    pub(crate) fn weights(&self) -> Values {
+        match &self.kind {
+            Kind::Sum(Sum { weight, .. }) | Kind::Multinomial(Multinomial { weight, .. }) => weight.clone(),
+            Kind::Quadratic { weight, .. } | Kind::Custom(Custom { weight, .. }) => (*weight).into(),
+            Kind::Linear { .. } => 1.0.into(),
+        }
+    }
+
+    /// The weight that goes with each of `len` arguments: that of its group, of its record, or its own.
+    pub(crate) fn owners_of_weights(&self, len: usize) -> Vec<usize> {
+        let (groups, classes) = (self.groups.as_ref().map(|labels| labels.ranked().0), self.classes());
+        (0..len).map(|j| groups.as_ref().map_or(j / classes, |own| own.at(j) as usize)).collect()
+    }
+
+    /// The sum with these weights for its summands.
+    pub(crate) fn with_weights(mut self, weights: Values) -> Self {
+        self.unweighted = 1.0.into();
+        self.with_weight(1.0).weight(weights)
+    }
+
+    /// The linear term with these costs.
+    pub(super) fn with_coefficients(self, coefficients: Values) -> Self {
+        Self { scope: self.scope, ..Self::linear(coefficients) }
+    }
+
     /// The term with a quadratic's matrix made exactly symmetric.
     pub(super) fn symmetrised(self) -> Self {
         let Kind::Quadratic { matrix, weight } = self.kind else { return self };
@@ -331,6 +368,9 @@ impl Term {
 
     /// What keeps the term's variables from being split among ranks, if anything does.
     pub(super) fn obstacle_to_splitting(&self) -> Option<&'static str> {
+        if !self.scope.is_all() {
+            return Some("a term on a part of the variables");
+        }
         // It has not been validated yet.
         let Some((None, smooth)) = self.kink.is_none().then(|| self.parts()) else {
             return Some("a term with a kink");
@@ -350,25 +390,54 @@ impl Term {
         })
     }
 
-    /// Adds the user's term of this index to a problem.
-    pub(super) fn add_to(self, problem: &mut Problem, index: usize) {
-        let (nonsmooth, smooth) = self.parts();
-        problem.nonsmooth.extend(nonsmooth);
-        problem.terms.extend(smooth);
-        problem.origin.term_indices.resize(problem.terms.len(), index);
+    pub(super) fn has_a_kink(&self) -> bool {
+        self.kink.is_some() || self.function.is_some_and(|function| function.definition().nonsmooth.is_some())
+    }
+
+    /// Its [parts](Self::parts) as functions of all the variables.
+    pub(crate) fn placed(&self, variables: usize) -> (Option<(Kink, Sum)>, Vec<Kind>) {
+        let (kink, smooth) = self.parts();
+        let Some(part) = self.scope.among(variables) else { return (kink, smooth) };
+        (kink.map(|own| part.kink(&own)), smooth.iter().map(|own| part.term(own)).collect())
+    }
+
+    /// The same with the matrices of `earlier` parts, which differ from its own in their vectors alone.
+    pub(super) fn placed_as(
+        &self,
+        variables: usize,
+        earlier: (Option<&(Kink, Sum)>, &[Kind]),
+    ) -> (Option<(Kink, Sum)>, Vec<Kind>) {
+        if self.scope.is_all() || self.kind.matrix().is_none() || self.is_multinomial {
+            return self.placed(variables);
+        }
+        let (mut kink, mut smooth) = self.parts();
+        for (own, old) in kink.iter_mut().zip(earlier.0) {
+            (own.0, own.1.matrix) = (old.0.clone(), old.1.matrix.clone());
+        }
+        for (own, old) in smooth.iter_mut().zip(earlier.1).filter_map(|(own, old)| Some((own, old.matrix()?)))
+        {
+            if let Kind::Quadratic { matrix, .. } | Kind::Sum(Sum { matrix: Some(matrix), .. }) = own {
+                *matrix = old.clone();
+            }
+        }
+        (kink, smooth)
     }
 
     /// Refuses a separable term that is infinite for every value of a variable up to its `upper` bound.
-    pub(crate) fn require_finite_below(&self, upper: &Values) -> Result<()> {
+    pub(crate) fn require_finite_below(&self, upper: impl FnOnce() -> Values) -> Result<()> {
+        if self.kind.matrix().is_some() {
+            return Ok(());
+        }
         let [Kind::Sum(sum @ Sum { matrix: None, .. })] = &self.parts().1[..] else { return Ok(()) };
         let Some(floor) = sum.floor() else { return Ok(()) };
+        let upper = self.scope.positions().into_iter().fold(upper(), |upper, own| upper.select(own));
         for i in 0..upper.count().or(floor.count()).or(sum.target.count()).unwrap_or(1) {
             let (floor, upper) = (floor.at(i), upper.at(i));
             ensure!(
                 floor < upper || (floor == 0.0 && upper == 0.0 && sum.is_finite_at_zero(i)),
                 "{} is infinite on the whole domain: it needs variable {} above {floor}, whose upper bound is {upper}",
                 sum.curve.name(),
-                i + 1
+                self.scope.positions().map_or(i, |own| own[i]) + 1
             );
         }
         Ok(())
@@ -379,6 +448,8 @@ impl Term {
     }
 
     pub(crate) fn validate(&self, variables: usize) -> Result<()> {
+        let (variables, listed) =
+            (self.scope.len(variables), if self.scope.is_all() { "" } else { " in `on`" });
         self.require_proper_use()?;
         if let Some((range, rows)) = self.packed.clone().zip(self.kind.any_matrix().map(Matrix::nrows)) {
             ensure!(range.start == 0, "neg-log-det takes no `offset` beside a `matrix`");
@@ -399,7 +470,7 @@ impl Term {
             let cols = matrix.ncols();
             ensure!(
                 self.is_multinomial || cols == variables,
-                "`matrix` has {cols} columns, but there are {variables} variables"
+                "`matrix` has {cols} columns, but there are {variables} variables{listed}"
             );
             ensure!(matrix.nrows() > 0, "`matrix` has no rows");
             matrix.validate().map_err(|error| error.at("`matrix`"))?;

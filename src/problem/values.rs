@@ -55,6 +55,11 @@ impl Values {
         }
     }
 
+    pub(crate) fn equals(&self, other: &Self) -> bool {
+        self.count() == other.count()
+            && (std::ptr::eq(self.stored(), other.stored()) || self.stored() == other.stored())
+    }
+
     /// Whether every entry is this number.
     pub(crate) fn are(&self, number: f64) -> bool {
         self.all(|value| value == number)
@@ -136,6 +141,14 @@ impl Values {
             }
         });
         all.into()
+    }
+
+    pub(crate) fn within(&self, range: std::ops::Range<usize>) -> Self {
+        if self.count().is_none_or(|count| count == range.len()) {
+            self.clone()
+        } else {
+            self.stored()[range].into()
+        }
     }
 
     pub(crate) fn select(&self, indices: &[usize]) -> Self {

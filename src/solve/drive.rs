@@ -6,6 +6,7 @@ use super::{Device, Place, Precision, Resources, Run};
 use crate::backend::gpu::{GpuUsage, Real};
 use crate::error::{Error, Result, require};
 use crate::halt::Halt;
+use crate::method::linalg::ordering::Orders;
 use crate::method::{Driver, Progress};
 use crate::ranks::Ranks;
 use crate::storage::{Checkpoint, Job, Keeper};
@@ -34,28 +35,40 @@ impl Resources {
         observer: &mut (dyn FnMut(&Progress) + Send),
         work: impl FnOnce(&mut Driver<'_>) -> Result<T> + Send,
     ) -> Result<T> {
+        let pool = self.pool(ranks)?;
+        // Running inside the pool makes this thread one of the workers, so handing out work is cheap.
+        pool.install(|| self.drive_here((tolerance, ranks, &Orders::default()), observer, work))
+    }
+
+    pub(super) fn pool(&self, ranks: Ranks) -> Result<rayon::ThreadPool> {
         const MOST_THREADS: usize = 4096;
 
-        let (started, threads) = (Instant::now(), self.threads.unwrap_or(0));
+        let threads = self.threads.unwrap_or(0);
         require(
             self.threads.is_none() || (1..=MOST_THREADS).contains(&threads),
             format_args!("{threads} threads were asked for, but there must be 1 to {MOST_THREADS}"),
         )?;
         ranks.agree(crate::simd::instruction_set())?;
         let pool = crate::halt::workers(threads);
-        let pool =
-            ranks.agree(pool.map_err(|error| Error::settings(format!("cannot start threads: {error}"))))?;
+        ranks.agree(pool.map_err(|error| Error::settings(format!("cannot start threads: {error}"))))
+    }
+
+    /// The same on the current threads.
+    pub(super) fn drive_here<T>(
+        &self,
+        (tolerance, ranks, orders): (f64, Ranks, &Orders),
+        observer: &mut (dyn FnMut(&Progress) + Send),
+        work: impl FnOnce(&mut Driver<'_>) -> T,
+    ) -> T {
+        let (started, interrupt) = (Instant::now(), self.interrupt.clone());
         let deadline = self.time_limit.and_then(|limit| started.checked_add(limit));
-        let halt = Halt { deadline, interrupt: self.interrupt.clone(), ranks, work: Default::default() };
+        let halt = Halt { deadline, interrupt, ranks, work: Default::default(), orders: orders.clone() };
         let max_iterations = self.max_iterations.unwrap_or(1_000_000);
-        // Running inside the pool makes this thread one of the workers, so handing out work is cheap.
-        pool.install(|| {
-            work(&mut Driver {
-                max_iterations,
-                observer: Some(observer),
-                started,
-                ..Driver::inner(tolerance, &halt)
-            })
+        work(&mut Driver {
+            max_iterations,
+            observer: Some(observer),
+            started,
+            ..Driver::inner(tolerance, &halt)
         })
     }
 

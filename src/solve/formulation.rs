@@ -24,8 +24,8 @@ pub(super) struct Formulation {
 
 impl Formulation {
     /// The canonical form itself.
-    pub fn of(given: &Problem, tolerance: f64) -> Result<Self> {
-        let (exact, centring) = presolve(given, tolerance)?;
+    pub fn of(given: &Problem, tolerance: f64, halt: &Halt) -> Result<Self> {
+        let (exact, centring) = presolve(given, tolerance, halt)?;
         Ok(Self { centring, ..Self::as_it_stands(exact) })
     }
 

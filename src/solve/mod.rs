@@ -8,12 +8,15 @@
 //! ([`attempt`]) or looks for the reason that none has succeeded ([`diagnose`]).
 
 mod attempt;
+mod bounded;
 mod certificate;
 mod choice;
 mod convexity;
+mod derivative;
 mod diagnose;
 mod drive;
 mod execute;
+mod explain;
 mod formulation;
 mod gain;
 mod placement;
@@ -23,6 +26,7 @@ mod race;
 mod report;
 mod rewrite;
 mod saved;
+mod sequence;
 mod settings;
 mod solution;
 #[cfg(test)]
@@ -37,10 +41,13 @@ mod units;
 
 use std::time::{Duration, Instant};
 
+pub use derivative::{Derivative, derivative};
+pub use explain::{Binding, Bound, Conflict, Explanation, Repair, explain};
 use formulation::Formulation;
 pub(crate) use gain::Estimate;
 pub(crate) use placement::{Place, Placement};
 pub(crate) use saved::read_point;
+pub use sequence::Solver;
 pub use settings::{Device, Precision, Resources, Settings};
 pub use solution::{Certificate, Multipliers, Proof, Run, Solution, Status};
 pub use sweep::{Sweep, Variation, sweep};
@@ -124,7 +131,7 @@ fn relaxation(
 /// Tries each formulation of a problem in turn: without its side conditions, with its kinks as they are, and smooth.
 fn carry_out(request: Request<'_>, place: &Placer<'_>, driver: &mut Driver<'_>) -> Result<Solution> {
     let (halt, settings) = (driver.halt, request.settings);
-    let canonical = Formulation::of(request.given, settings.tolerance)?;
+    let canonical = Formulation::of(request.given, settings.tolerance, halt)?;
     let convex = request
         .convex
         .unwrap_or_else(|| !request.given.anywhere(!convexity::is_convex(&canonical.canonical, halt)));
@@ -158,7 +165,8 @@ fn carry_out(request: Request<'_>, place: &Placer<'_>, driver: &mut Driver<'_>) 
             Result::Ok(Some((task, ending)))
         });
         // No method may be left for the last formulation of an implicit problem.
-        if ran.as_ref().is_err_and(|error: &Error| error.kind() == ErrorKind::Settings) && best.is_some() {
+        let is_refused = ran.as_ref().is_err_and(|error: &Error| error.kind() == ErrorKind::Settings);
+        if is_refused && best.is_some() && canonical.canonical.is_implicit() {
             break;
         }
         let Some((task, ending)) = ran? else { continue };
@@ -199,10 +207,19 @@ fn carry_out(request: Request<'_>, place: &Placer<'_>, driver: &mut Driver<'_>) 
 
 /// Solves a program that tells something about another, on the CPU and unobserved.
 pub(crate) fn auxiliary(problem: &Problem, settings: &Settings, halt: &Halt) -> Option<Solution> {
+    auxiliary_from(problem, settings, None, halt)
+}
+
+fn auxiliary_from(
+    problem: &Problem,
+    settings: &Settings,
+    earlier: Option<&Point>,
+    halt: &Halt,
+) -> Option<Solution> {
     let mut driver = Driver::inner(settings.tolerance, halt);
     driver.max_iterations = settings.resources.max_iterations.unwrap_or(driver.max_iterations);
     carry_out(
-        Request::new(problem, settings, Role::Auxiliary),
+        Request { earlier, ..Request::new(problem, settings, Role::Auxiliary) },
         &|_| Placement::on(None, &settings.resources),
         &mut driver,
     )

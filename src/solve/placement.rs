@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::{Device, Estimate, Precision, Resources};
 use crate::backend::Backend;
 use crate::backend::cpu::CPU;
-use crate::backend::gpu::{Connection, Gpu, GpuUsage, Real, Resident, adapters, select};
+use crate::backend::gpu::{Connection, Gpu, GpuUsage, Real, Resident, adapters, is_inherited, select};
 use crate::error::{Error, Result};
 use crate::ranks::Ranks;
 
@@ -65,6 +65,10 @@ impl Placement {
         ranks: Ranks,
     ) -> Result<Option<Arc<Connection>>> {
         let (is_free, wanted) = (resources.device == Device::Auto, resources.adapter.as_deref());
+        if is_inherited() {
+            let cause = "a GPU cannot be used after a fork of a process that has used one; start the process by `spawn`";
+            return if resources.device == Device::Gpu { Err(Error::device(cause)) } else { Ok(None) };
+        }
         let all = if Self::may_connect(resources, estimate) { adapters() } else { return Ok(None) };
         if is_free && wanted.is_none() && all.is_empty() {
             return Ok(None);
@@ -152,9 +156,13 @@ impl Placement {
         Ok(own)
     }
 
-    /// With the matrices that another placement of the same run leaves on the device.
-    pub fn beside(self, other: &Self) -> Self {
-        Self { resident: other.resident.clone(), ..self }
+    /// For one of several solves in turn. Each is placed as a single one is, and finds the matrices that the others left on the device.
+    pub fn for_one_solve(&self, resources: &Resources, estimate: Option<&Estimate>) -> Result<Self> {
+        if resources.device != Device::Auto || estimate.is_none() {
+            return Ok(self.clone());
+        }
+        let own = Self::quietly_on(Self::connect(resources, estimate, self.ranks)?, resources)?;
+        Ok(Self { resident: self.resident.clone(), ..own })
     }
 
     pub fn has_a_gpu(&self) -> bool {

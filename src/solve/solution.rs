@@ -5,10 +5,11 @@ use serde::Serialize;
 
 use super::{Device, Precision};
 use crate::backend::gpu::GpuUsage;
+use crate::error::{Result, ensure, require};
 use crate::halt::Stop;
 use crate::method::{Method, Progress};
 use crate::named::named_enum;
-use crate::problem::Shape;
+use crate::problem::{Problem, Shape};
 
 named_enum! {
     /// How a run ended.
@@ -29,6 +30,8 @@ named_enum! {
         Interrupted = "interrupted",
         /// The method could get no further.
         Stalled = "stalled",
+        /// This member of a sweep met an error, which [`Sweep::errors`](crate::Sweep::errors) has.
+        Failed = "failed",
     }
 }
 
@@ -85,12 +88,19 @@ impl Certificate {
 pub struct Multipliers {
     /// One for each row of Ax = b.
     pub equalities: DVector<f64>,
-    /// One for each inequality: positive at its lower bound, and negative at its upper.
+    /// One for each inequality, and then for each bounded sum: positive at its lower bound, and negative at its upper.
     pub inequalities: DVector<f64>,
     /// One for each simplex's total and each l1-ball's radius, in the order of the domain.
     pub totals: DVector<f64>,
     /// One for each variable: what remains of the gradient, which its active bound holds.
     pub reduced_costs: DVector<f64>,
+}
+
+impl Multipliers {
+    /// Those of all the [rows](crate::Problem::rows_of), in the order of [their names](crate::Problem::row_names).
+    pub fn rows(&self) -> impl Iterator<Item = f64> + '_ {
+        self.equalities.iter().chain(&self.inequalities).copied()
+    }
 }
 
 /// What shows that a problem has no solution.
@@ -159,6 +169,20 @@ pub struct Solution {
 }
 
 impl Solution {
+    /// Refuses a problem that it cannot be the solution of.
+    pub(super) fn require_of(&self, problem: &Problem) -> Result<()> {
+        require(
+            !problem.is_split(),
+            format_args!("a run under MPI is neither explained nor differentiated"),
+        )?;
+        let own = [self.x.len(), self.multipliers.rows().count()];
+        ensure!(
+            own == [problem.variables, problem.rows() + problem.bounded.len()],
+            "the solution is that of another problem"
+        );
+        Ok(())
+    }
+
     /// On a semidefinite cone, a spectraplex or a nuclear ball: the L and R with the fewest columns for which `x` is L·Rᵀ.
     /// Their columns are orthogonal, with the longest first, and R is L if the matrix is symmetric.
     pub fn factors(&self) -> Option<(DMatrix<f64>, DMatrix<f64>)> {

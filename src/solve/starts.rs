@@ -6,7 +6,7 @@ use rand_chacha::ChaCha8Rng;
 use super::rewrite::centre;
 use super::task::{Request, Role};
 use super::units::{Outliers, Units};
-use super::{Device, Estimate, Placement, Placer, Solution, carry_out, convexity, saved};
+use super::{Device, Estimate, Placement, Placer, Solution, bounded, convexity, report, saved};
 use crate::error::{Result, require};
 use crate::geometry::combination;
 use crate::method::{Driver, Point};
@@ -57,9 +57,12 @@ fn random_point(problem: &Problem, units: &Values, random: &mut ChaCha8Rng) -> V
 /// The best result from the usual start and from random ones, which run side by side on the CPU. Only the first is observed.
 pub(super) fn best_of(request: Request<'_>, place: &Placer<'_>, driver: &mut Driver<'_>) -> Result<Solution> {
     let (Request { given, settings, .. }, halt) = (request, driver.halt);
+    if let Some(solution) = report::of_crossed_bounds(given, settings, driver) {
+        return Ok(solution);
+    }
     let count = settings.starts.or(given.origin.starts).unwrap_or(1);
     if count <= 1 {
-        return carry_out(request, place, driver);
+        return bounded::solve(request, place, driver);
     }
     require(!given.is_split(), format_args!("several starts do not run under MPI"))?;
     let request =
@@ -68,7 +71,7 @@ pub(super) fn best_of(request: Request<'_>, place: &Placer<'_>, driver: &mut Dri
         if request.role == Role::Single {
             log::warn!("`starts` is not used: the problem is convex, so one start finds its minimum");
         }
-        return carry_out(request, place, driver);
+        return bounded::solve(request, place, driver);
     }
     let (units, max_iterations) =
         (Units::of(given, Outliers::StandForInfinity, halt).variables, driver.max_iterations);
@@ -87,8 +90,12 @@ pub(super) fn best_of(request: Request<'_>, place: &Placer<'_>, driver: &mut Dri
         let request = Request { settings: &on_the_cpu, earlier: Some(&start), role: Role::Member, ..request };
         let place = |_: Option<&Estimate>| Placement::quietly_on(None, &on_the_cpu.resources);
         // The objective may be infinite at a random point.
-        carry_out(request, &place, &mut Driver { max_iterations, ..Driver::inner(settings.tolerance, &own) })
-            .ok()
+        bounded::solve(
+            request,
+            &place,
+            &mut Driver { max_iterations, ..Driver::inner(settings.tolerance, &own) },
+        )
+        .ok()
     };
     // A wave's results are dropped before the next begins.
     let others = || {
@@ -101,10 +108,10 @@ pub(super) fn best_of(request: Request<'_>, place: &Placer<'_>, driver: &mut Dri
     let mut rest = None;
     let first = rayon::in_place_scope(|scope| {
         scope.spawn(|_| rest = others());
-        carry_out(request, place, driver)
+        bounded::solve(request, place, driver)
     });
     let mut best = rest.into_iter().fold(first?, better);
-    let y = best.multipliers.equalities.iter().chain(&best.multipliers.inequalities).copied();
+    let y = best.multipliers.rows().take(given.rows());
     driver.save(|| saved::encode(given, &Point::new(best.x.as_slice().to_vec(), y.collect())));
     best.run.seconds = driver.started.elapsed().as_secs_f64();
     Ok(best)

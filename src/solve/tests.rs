@@ -28,7 +28,7 @@ fn softmax(n: usize) -> (Problem, f64) {
 fn planned<'a>(problem: &'a Problem, settings: &'a Settings, halt: &Halt) -> (Task<'a>, Vec<choice::Choice>) {
     let (request, smooth) = (
         Request::new(problem, settings, Role::Single),
-        Formulation::of(problem, settings.tolerance).unwrap().smooth(),
+        Formulation::of(problem, settings.tolerance, &Default::default()).unwrap().smooth(),
     );
     let choices = choice::analysed(request, &smooth.exact.problem, true, halt, |own| {
         choice::line_up(request, &smooth, &own)
@@ -46,7 +46,7 @@ fn the_fast_methods_that_take_rows_take_kinks_without_an_epigraph() {
         for method in [Method::Pdhg, Method::BarrierNewton] {
             let settings = Settings { method, ..Settings::default() };
             let request = Request::new(&problem, &settings, Role::Single);
-            let canonical = Formulation::of(&problem, settings.tolerance).unwrap();
+            let canonical = Formulation::of(&problem, settings.tolerance, &Default::default()).unwrap();
             let choices = choice::analysed(request, &canonical.exact.problem, true, &halt, |own| {
                 assert_eq!((own.problem.nonsmooth.len(), own.variables()), (1, 4));
                 choice::line_up(request, &canonical, &own).unwrap()

@@ -35,9 +35,18 @@ pub fn adapters() -> Vec<Adapter> {
     ranked().iter().map(describe).collect()
 }
 
+/// The process that loaded the drivers.
+static OWNER: OnceLock<u32> = OnceLock::new();
+
+/// Whether this process is a fork of one that had loaded them. Their threads are then gone, and would be waited for.
+pub(crate) fn is_inherited() -> bool {
+    OWNER.get().is_some_and(|&owner| owner != std::process::id())
+}
+
 pub(super) fn ranked() -> &'static [wgpu::Adapter] {
     static ADAPTERS: OnceLock<Vec<wgpu::Adapter>> = OnceLock::new();
     ADAPTERS.get_or_init(|| {
+        OWNER.get_or_init(std::process::id);
         let mut descriptor = wgpu::InstanceDescriptor::new_without_display_handle();
         descriptor.flags = wgpu::InstanceFlags::empty();
         let descriptor = descriptor.with_env();

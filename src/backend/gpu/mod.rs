@@ -22,8 +22,8 @@ mod timer;
 mod upload;
 mod usage;
 
-pub(crate) use adapter::select;
 pub use adapter::{Adapter, adapters};
+pub(crate) use adapter::{is_inherited, select};
 pub(crate) use array::Array;
 pub(crate) use connection::Connection;
 pub(crate) use device::{DeviceMatrix, Gpu};

@@ -64,10 +64,10 @@ fn report_damage_in_place_of_a_panic() {
 /// Returns whether the command reached its goal.
 fn run(cli: &Cli, session: Session) -> Outcome<bool> {
     match &cli.command {
-        Command::Solve { file, relax_integers, options } => {
+        Command::Solve { file, relax_integers, explain, options } => {
             let mut reading = ReadOptions::default();
             (reading.relax_integers, reading.ranks) = (*relax_integers, session.ranks);
-            solve::run(|| dikin::io::read_problem_with(file, &reading), options, session)
+            solve::run(|| dikin::io::read_problem_with(file, &reading), options, *explain, session)
         }
         Command::Assign { net, trips: Some(trips), matrix, lookup, options } => {
             let read = || {
@@ -103,7 +103,7 @@ fn run(cli: &Cli, session: Session) -> Outcome<bool> {
         Command::Sweep { file, sweep, options } => solve::sweep(file, sweep, options, session),
         Command::Demo { other: None, options } => {
             log::info!("Entropic optimal transport between two sets of 1,000 points");
-            solve::run(demo::transport, options, session)
+            solve::run(demo::transport, options, false, session)
         }
         Command::Bench { largest, largest_in_software, threads, plot } => {
             let plot = plot.as_deref().map(dikin::bench::Plot::new).transpose()?;

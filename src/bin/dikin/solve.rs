@@ -8,6 +8,7 @@ use dikin::{Problem, Result, Settings};
 use crate::args::{SolveOptions, SweepOptions};
 use crate::console::Display;
 use crate::session::{Outcome, Session};
+use crate::summary::Explained;
 
 fn settings(problem: &Problem, options: &SolveOptions, session: Session) -> Outcome<Settings> {
     let mut settings = options.settings();
@@ -29,8 +30,12 @@ fn settings(problem: &Problem, options: &SolveOptions, session: Session) -> Outc
 pub fn run(
     problem: impl FnOnce() -> Result<Problem>,
     options: &SolveOptions,
+    explain: bool,
     session: Session,
 ) -> Outcome<bool> {
+    if explain && session.ranks.count() > 1 {
+        return Err("--explain does not run under MPI".into());
+    }
     let (output, report) = (
         session.open(&options.output, Output::for_solution)?,
         session.open(&options.report, Output::for_report)?,
@@ -44,7 +49,8 @@ pub fn run(
         (&output, &|output| output.write_solution(&problem, &solution)),
         (&report, &|report| report.write_solution_report(&problem, &solution)),
     ])?;
-    session.print(&solution);
+    let explanation = explain.then(|| dikin::explain(&problem, &solution, &settings)).transpose()?;
+    session.print(&Explained { solution: &solution, explanation });
     Ok(solution.status.is_solved())
 }
 
@@ -53,9 +59,10 @@ pub fn sweep(file: &Path, sweep: &SweepOptions, options: &SolveOptions, session:
         return Err("a sweep writes no report".into());
     }
     let output = session.open(&options.output, Output::for_solution)?;
-    let (problem, variation) = (read_problem(file)?, sweep.variation()?);
+    let problem = read_problem(file)?;
+    let (term, variation) = sweep.variation(&problem)?;
     let settings = settings(&problem, options, session)?;
-    let result = dikin::sweep(&problem, sweep.term.get() - 1, &variation, &settings)?;
+    let result = dikin::sweep(&problem, term, &variation, &settings)?;
     session.write(&[(&output, &|output| output.write_sweep(&problem, &result))])?;
     session.print(&result);
     Ok(result.members.iter().all(|member| member.status.is_solved()))

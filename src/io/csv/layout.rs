@@ -2,15 +2,21 @@
 
 use crate::error::{Error, Result};
 use crate::io::columns::{Wish, is_label_heading, is_time_heading};
-use crate::io::table::{Row, Table};
+use crate::io::table::{Row, Table, is_an_amount, truth};
 use crate::io::text::{any_number, excerpt};
 
 /// Whether a cell is a number, a mistyped one, or a mark for a missing one. A row with such a cell
 /// is data: taking it for a heading would lose it silently.
 pub(super) fn is_data(cell: &str) -> bool {
     let lower = cell.to_lowercase();
-    any_number(&cell.replacen(',', ".", 1)).is_some()
+    any_number(cell).is_some()
+        || is_an_amount(cell)
         || ["na", "n/a", "#n/a", "null", "none", "-", "?"].contains(&lower.as_str())
+}
+
+/// Whether all its cells but a label are `True` or `False`.
+fn is_of_truths(row: &Row) -> bool {
+    row.cells.iter().take(width(row)).skip(usize::from(width(row) > 1)).all(|cell| truth(cell).is_some())
 }
 
 fn is_heading(row: &Row) -> bool {
@@ -22,7 +28,7 @@ fn is_heading(row: &Row) -> bool {
         !cell.contains(' ')
             && cell.trim_start_matches(['-', '+', '.']).starts_with(|c: char| c.is_ascii_digit())
     };
-    numbered || !(row.cells.iter().any(is_data) || row.cells.iter().all(mistyped))
+    numbered || !(row.cells.iter().any(is_data) || row.cells.iter().all(mistyped) || is_of_truths(row))
 }
 
 /// The number of cells, without the empty ones that a trailing delimiter leaves.
@@ -46,7 +52,7 @@ fn is_date(cell: &str) -> bool {
 /// Whether a cell is a word or a date, and no number in any spelling.
 fn is_text(cell: &str) -> bool {
     let is_a_date = is_date(cell) && cell.matches(['-', '/']).count() >= 2;
-    is_a_date || (cell.starts_with(char::is_alphabetic) && !is_data(cell))
+    is_a_date || (cell.starts_with(char::is_alphabetic) && !is_data(cell) && truth(cell).is_none())
 }
 
 /// Whether a row is a header though it has numbers, such as tickers, for names. Its corner or the wish shows that.
@@ -82,18 +88,22 @@ impl Layout {
     /// The named columns after the first that hold nothing but text, in several rows.
     pub fn columns_of_text(&self, table: &Table<'_>) -> Vec<usize> {
         let holds_text = |row: &Row, column| row.cells.get(column).is_some_and(is_text);
-        let mut columns =
-            Vec::from_iter((1..self.names.len()).filter(|&column| holds_text(&self.first, column)));
+        let is_empty = |row: &Row, column| row.cells.get(column).is_none_or(str::is_empty);
+        let may_be = |row: &Row, column| holds_text(row, column) || is_empty(row, column);
+        let columns = (1..self.names.len()).filter(|&column| may_be(&self.first, column));
+        // With whether it has had any text yet.
+        let mut columns = Vec::from_iter(columns.map(|column| (column, holds_text(&self.first, column))));
         let mut rows = table.rows().flatten().filter(|row| row.line > self.first.line).peekable();
         if self.header.is_none() || rows.peek().is_none() {
             return Vec::new();
         }
         while let Some(row) = rows.next().filter(|_| !columns.is_empty()) {
-            columns.retain(|&column| {
-                holds_text(&row, column) || row.cells.get(column).is_none_or(str::is_empty)
+            columns.retain_mut(|(column, has_text)| {
+                *has_text |= holds_text(&row, *column);
+                may_be(&row, *column)
             });
         }
-        columns
+        columns.into_iter().filter(|own| own.1).map(|own| own.0).collect()
     }
 
     pub fn of(table: &Table<'_>, wish: Wish<'_>) -> Result<Self> {
@@ -137,7 +147,10 @@ impl Layout {
         }
         let is_headed_as_labels = header.is_some() && is_label_heading(&names[0]);
         let has_labels = names.len() > 1
-            && (is_headed_as_labels || !(first.cells[0].is_empty() || is_data(&first.cells[0])));
+            && (is_headed_as_labels
+                || !(first.cells[0].is_empty()
+                    || is_data(&first.cells[0])
+                    || truth(&first.cells[0]).is_some()));
         Ok(Self { header, first, names, has_labels, is_headed_as_labels })
     }
 }

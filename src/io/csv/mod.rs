@@ -88,8 +88,9 @@ fn numbers(table: &Table<'_>, layout: &Layout, chosen: &[usize], wish: Wish<'_>)
         && !layout.is_headed_as_labels
         && wish.columns.is_none()
         && !wish.skipped.contains(&layout.names[0]);
-    let read = |table: &Table<'_>| {
+    let read = |table: &Table<'_>, groups: bool| {
         let (mut values, mut decimals) = (Vec::new(), table.decimals());
+        decimals.groups = groups;
         for row in table.rows().filter(|row| row.as_ref().map_or(true, |row| row.line >= first_line)) {
             let row = row?;
             let cells = if row.cells.len() < total { row.cells.len() } else { width(&row).max(total) };
@@ -119,12 +120,13 @@ fn numbers(table: &Table<'_>, layout: &Layout, chosen: &[usize], wish: Wish<'_>)
         }
         Ok((values, decimals))
     };
-    let parts = parallel::map_items(table.blocks().iter(), read);
+    let parts = parallel::map_items(table.blocks().iter(), |block| read(block, false));
     let (values, marks): (Vec<_>, Vec<_>) = parts.into_iter().collect::<Result<_>>()?;
     // Where the blocks' decimal marks disagree, one pass over them all finds the place.
     let agreed = marks.into_iter().try_fold(table.decimals(), Decimals::and);
     let (values, decimals) =
-        agreed.map_or_else(|| read(table), |decimals| Ok((values.concat(), decimals)))?;
+        agreed.map_or_else(|| read(table, false), |decimals| Ok((values.concat(), decimals)))?;
+    let (values, decimals) = if decimals.has_misread() { read(table, true)? } else { (values, decimals) };
     decimals.finish().map(|()| values)
 }
 
@@ -149,7 +151,7 @@ fn only_classes(table: &Table<'_>, are_many: bool) -> Option<Array> {
 }
 
 pub(super) fn parse(text: &str, wish: Wish<'_>) -> Result<Array> {
-    let table = Table::new(text);
+    let table = if wish.has_commas { Table::with_commas(text) } else { Table::new(text) };
     if table.rows().next().is_some_and(|row| {
         row.is_ok_and(|row| row.cells.iter().take(3).eq(["name", "value", "reduced_cost"]))
     }) && !wish.names_columns()
@@ -190,7 +192,11 @@ pub(super) fn parse(text: &str, wish: Wish<'_>) -> Result<Array> {
     }
     let columns = values.len() / rows;
     refuse_totals(&table, &values, columns, &names)?;
-    let row_names = if columns == 1 && layout.has_labels { words(&table, 0, first_line) } else { Vec::new() };
+    let row_names = if layout.has_labels && (columns == 1 || wish.wants_row_names) {
+        words(&table, 0, first_line)
+    } else {
+        Vec::new()
+    };
     Ok(Array {
         column_names: names,
         row_names,

@@ -329,7 +329,7 @@ impl<'t> Model<'t> {
                 (lower, upper) => (lower.unwrap_or(0.0), upper.unwrap_or(INFINITY)),
             };
             ensure!(
-                lower <= upper && lower < INFINITY && upper > -INFINITY,
+                lower < INFINITY && upper > -INFINITY,
                 "no number lies within the bounds {lower} and {upper} of the column {name}"
             );
             Ok((lower, upper))

@@ -64,7 +64,7 @@ pub(in crate::io) fn read(path: &Path, wish: Wish<'_>) -> Result<Array> {
         .map(|group| group.total_byte_size().max(group.num_rows().saturating_mul(names.len() as i64)) as u64);
     require_modest_expansion(stated.fold(0, u64::saturating_add), length)?;
 
-    let first = reader
+    let mut first = reader
         .get_row_iter(None)
         .map_err(invalid)?
         .next()
@@ -77,6 +77,18 @@ pub(in crate::io) fn read(path: &Path, wish: Wish<'_>) -> Result<Array> {
             Some(parquet::basic::LogicalType::Timestamp { .. })
         )
     };
+    // A column's kind shows in its first value that is not missing.
+    let mut rows = reader.get_row_iter(None).map_err(invalid)?.skip(1);
+    while first.iter().any(|own| own.1 == Field::Null)
+        && let Some(row) = rows.next()
+    {
+        let later = row.map_err(invalid)?.into_columns();
+        first
+            .iter_mut()
+            .zip(later)
+            .filter(|own| own.0.1 == Field::Null)
+            .for_each(|(own, later)| *own = later);
+    }
     let is_numeric = |k: usize| (number(&first[k].1).is_some() || first[k].1 == Field::Null) && !is_a_time(k);
     let is_labels = |k: usize| {
         names.len() > 1
@@ -92,7 +104,9 @@ pub(in crate::io) fn read(path: &Path, wish: Wish<'_>) -> Result<Array> {
     for row in reader.get_row_iter(None).map_err(invalid)? {
         let row = row.map_err(invalid)?.into_columns();
         rows += 1;
-        row_names.extend(labels.filter(|_| chosen.len() == 1).map(|column| word(&row[column].1)));
+        row_names.extend(
+            labels.filter(|_| chosen.len() == 1 || wish.wants_row_names).map(|column| word(&row[column].1)),
+        );
         words.extend(are_classes.then(|| word(&row[chosen[0]].1)));
         for (name, field) in chosen.iter().filter(|_| !are_classes).map(|&column| &row[column]) {
             let value =

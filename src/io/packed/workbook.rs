@@ -87,5 +87,7 @@ pub(in crate::io) fn read(path: &Path, wish: Wish<'_>) -> Result<Array> {
         let (name, all) = (path.display(), all.join(", "));
         log::warn!("{name}: of the sheets {all}, only `{sheet}` is read; `sheet` names another");
     }
-    csv::parse(&text, wish).map_err(|error| error.at(format_args!("sheet `{sheet}`")))
+    // No delimiter has to be guessed, even in a single column.
+    csv::parse(&text, Wish { has_commas: true, ..wish })
+        .map_err(|error| error.at(format_args!("sheet `{sheet}`")))
 }

@@ -25,7 +25,7 @@ fn largest(len: usize, size: impl Fn(usize) -> f64) -> Vec<usize> {
 }
 
 impl Output {
-    /// Writes a page with the verdict, the convergence and the solution's largest entries.
+    /// Writes a page with the verdict, the convergence and the largest entries and multipliers.
     pub fn write_solution_report(&self, problem: &Problem, solution: &Solution) -> Result<()> {
         let Solution { status, objective, x, certificate, multipliers, method, run, .. } = solution;
         let figures = vec![
@@ -35,11 +35,19 @@ impl Output {
             ("variables", x.len().to_string()),
         ];
         let mut page = Page::new(*status, method.name(), run, figures);
-        let name = |i: usize| problem.names().map_or_else(|| format!("x{}", i + 1), |names| names[i].clone());
         let rows = largest(x.len(), |i| x[i].abs())
             .into_iter()
-            .map(|i| vec![name(i), short(x[i]), short(multipliers.reduced_costs[i])]);
+            .map(|i| vec![problem.name_of(i), short(x[i]), short(multipliers.reduced_costs[i])]);
         page.table("Largest entries", &["variable", "value", "reduced cost"], rows);
+        let y = Vec::from_iter(multipliers.rows());
+        if !y.is_empty() {
+            let rows = largest(y.len(), |row| y[row].abs()).into_iter();
+            page.table(
+                "Largest multipliers",
+                &["row", "multiplier"],
+                rows.map(|row| vec![problem.name_of_row(row), short(y[row])]),
+            );
+        }
         self.write(|out| out.write_all(page.0.as_bytes()))
     }
 

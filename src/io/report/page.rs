@@ -44,6 +44,7 @@ fn meaning(status: Status) -> &'static str {
         Status::Interrupted => {
             "The run was stopped before it met the tolerance. This is the best point so far."
         }
+        Status::Failed => "The solve ended in an error.",
         Status::Stalled => {
             "The method got no further, short of the tolerance. This is the best point that it found."
         }

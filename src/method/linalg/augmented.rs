@@ -5,7 +5,7 @@ use faer::linalg::solvers::Solve;
 use faer::sparse::linalg::solvers::Lu;
 
 use super::ldlt::{Ldlt, Pivoting};
-use super::ordering::{Order, ranks};
+use super::ordering::ranks;
 use super::schur::Schur;
 use super::system::{Factorisation, Metric, Pattern};
 use crate::backend::Product;
@@ -62,7 +62,7 @@ impl Augmented {
         let (mut schur, mut order) = Schur::ordered(pattern, budget)?;
         // No other order has a tenth of the flops.
         (schur.price(&order) <= 10.0 * budget).then_some(())?;
-        order = order.improved(&schur.lower);
+        order = pattern.halt.orders.improved(order, &schur.lower);
         let price = Some(schur.price(&order)).filter(|&price| price <= budget)?;
         let may_pivot = pattern.is_careful
             && pattern.convex
@@ -70,7 +70,7 @@ impl Augmented {
             && order.flops <= MOST_PIVOTED_FLOPS;
         if may_pivot {
             schur = Schur::of(pattern, f64::INFINITY, 0)?;
-            order = Order::minimum_degree(&schur.lower);
+            order = pattern.halt.orders.minimum_degree(&schur.lower);
         }
         let mut ldlt = Ldlt::new(&schur.lower, order)?;
         let (ranks, mut places) = (ranks(&ldlt.rows), vec![NONE; schur.all]);

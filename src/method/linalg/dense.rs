@@ -10,7 +10,7 @@ use crate::geometry::dense::factorise;
 use crate::halt::Halt;
 use crate::method::accuracy::ROUNDING;
 use crate::parallel;
-use crate::problem::{Dense, Entry, Layout, Matrix};
+use crate::problem::{Csr, Dense, Entry, Layout, Matrix};
 
 /// Columns in one rank-k update. A panel of a few hundred rows then stays in cache.
 const PANEL: usize = 384;
@@ -256,6 +256,14 @@ impl Cholesky {
         self.forward(column.as_mut());
         solve_upper_triangular_in_place(self.factor.transpose(), column, Par::Seq);
         v.iter_mut().zip(&self.scales).for_each(|(entry, scale)| *entry *= scale);
+    }
+
+    /// The F with FᵀF = M, without its rows of zeros.
+    pub fn root(&self) -> Csr {
+        let mut rows = Csr::with_width(self.scales.len());
+        let counted = |first: usize| (first..self.scales.len()).filter(|&i| self.scales[i] != 0.0);
+        counted(0).for_each(|j| rows.push_row(counted(j).map(|i| (i, self.factor[(i, j)] / self.scales[i]))));
+        rows
     }
 
     pub fn inverse_factor(&self) -> Matrix {

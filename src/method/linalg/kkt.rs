@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use super::choice::{FLOPS_PER_READ, sparse_flops};
 use super::ldlt::{Ldlt, Pivoting};
-use super::ordering::{Order, ranks};
+use super::ordering::ranks;
 use super::refinement::Refinable;
 use crate::geometry::{BlockMetric, combination, dot};
 use crate::halt::{FLOPS_PER_ENTRY, Halt};
@@ -179,8 +179,9 @@ impl Kkt {
         let first = entries.len();
         nodes.for_each_entry(None, |i, j, _| entries.push((i.max(j) as u32, i.min(j) as u32, 0.0)));
         let lower = Csr::from_entries(order, order, &entries);
+        let orders = halt.orders.clone();
         let (ldlt, flops) = halt.unless_stopped(FLOPS_PER_ENTRY * entries.len() as f64, move || {
-            let order = Order::minimum_degree(&lower).improved(&lower);
+            let order = orders.improved(orders.minimum_degree(&lower), &lower);
             let flops = sparse_flops(order.flops, order.entries);
             Some((Ldlt::new(&lower, order)?, flops))
         })??;

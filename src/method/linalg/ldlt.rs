@@ -130,6 +130,23 @@ impl Ldlt {
         }
     }
 
+    /// √D·Lᵀ in the matrix's own order of columns, without the pivots that were replaced. Nothing if it is in supernodes.
+    pub fn root(&self, replacement: f64) -> Option<Csr> {
+        let Layout::Simplicial(own, _) = &self.layout else { return None };
+        let (mut entries, mut count) = (Vec::new(), 0);
+        for span in own.col_ptr().windows(2).map(|ends| ends[0] as usize..ends[1] as usize) {
+            let pivot = self.factor[span.start];
+            if pivot != replacement {
+                let entry = |k: usize| pivot.sqrt() * if k == span.start { 1.0 } else { self.factor[k] };
+                entries.extend(
+                    span.clone().map(|k| (count, self.rows[own.row_idx()[k] as usize] as u32, entry(k))),
+                );
+                count += 1;
+            }
+        }
+        Some(Csr::from_entries(count as usize, self.rows.len(), &entries))
+    }
+
     /// An LU factorisation of the same matrix, with partial pivoting.
     pub fn pivoted(&self) -> Option<Lu<u32, f64>> {
         let order = self.rows.len();

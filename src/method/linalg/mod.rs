@@ -24,6 +24,7 @@ mod preconditioner;
 mod projection;
 mod reduced;
 mod refinement;
+pub(crate) mod saddle;
 mod schur;
 mod supernodal;
 mod system;

@@ -1,5 +1,8 @@
 //! Fill-reducing orders of elimination.
 
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex, PoisonError};
+
 use faer::dyn_stack::{MemBuffer, MemStack, StackReq};
 use faer::sparse::SymbolicSparseColMatRef;
 use faer::sparse::linalg::amd;
@@ -18,10 +21,49 @@ const FACTORISATIONS_SAVED: f64 = 8.0;
 const SMALL_PART: u32 = 1000;
 
 /// An order of elimination, with the flops and the entries of a factor in that order.
+#[derive(Clone, Debug)]
 pub(crate) struct Order {
     pub rows: Vec<usize>,
     pub flops: f64,
     pub entries: f64,
+}
+
+/// The orders of the patterns that a solver has met. An order depends on the pattern alone, so this changes no result.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Orders(Option<Arc<Mutex<HashMap<u64, Order>>>>);
+
+impl Orders {
+    /// By default none is kept.
+    pub fn kept() -> Self {
+        Self(Some(Arc::default()))
+    }
+
+    fn of(&self, kind: u64, lower: &Csr, find: impl FnOnce() -> Order) -> Order {
+        const MOST_KEPT: usize = 16;
+        let Some(kept) = &self.0 else { return find() };
+        let numbers =
+            lower.offsets.iter().map(|&own| own as u64).chain(lower.indices.iter().map(|&own| own.into()));
+        let key = numbers.fold(kind, |hash, own| crate::storage::scramble(hash ^ own));
+        let all = || kept.lock().unwrap_or_else(PoisonError::into_inner);
+        let known = all().get(&key).filter(|own| own.rows.len() == lower.rows()).cloned();
+        known.unwrap_or_else(|| {
+            let (order, mut all) = (find(), all());
+            if all.len() >= MOST_KEPT {
+                all.clear();
+            }
+            all.insert(key, order.clone());
+            order
+        })
+    }
+
+    pub fn minimum_degree(&self, lower: &Csr) -> Order {
+        self.of(0, lower, || Order::minimum_degree(lower))
+    }
+
+    /// See [`Order::improved`].
+    pub(super) fn improved(&self, order: Order, lower: &Csr) -> Order {
+        self.of(1 << 63, lower, || order.improved(lower))
+    }
 }
 
 /// A triangle's pattern as faer takes it.

@@ -51,7 +51,7 @@ impl Schur {
         };
         let ordered = |longest: usize| {
             let own = Self::of(pattern, budget, longest)?;
-            let order = Order::minimum_degree(&own.lower);
+            let order = pattern.halt.orders.minimum_degree(&own.lower);
             Some((own, order))
         };
         if 3.0 * above(usual) <= above(0.0) || above(usual) < FEW_ENTRIES {

@@ -1,6 +1,6 @@
 //! What a function can give. Methods ask for these, and never for a function's name.
 
-use super::super::{Kink, Values};
+use super::super::{Cone, Kink, Values};
 use super::list::Curve;
 use crate::error::Result;
 use crate::simd::{Mask, Pack, Simd};
@@ -105,6 +105,31 @@ impl Rescaled {
     }
 }
 
+/// φ(t) as the least `value` over some cones of three variables each, where the `zeros` vanish. Each of those is a linear
+/// form in the cones' variables, which are numbered from 0, in t and in 1.
+pub(crate) struct Conic {
+    pub cones: Vec<Cone>,
+    pub zeros: Vec<Vec<(usize, f64)>>,
+    pub value: Vec<(usize, f64)>,
+}
+
+impl Conic {
+    pub const T: usize = usize::MAX;
+    pub const ONE: usize = usize::MAX - 1;
+
+    /// One cone, in which two variables are given, each as its place, a multiple of t and a constant.
+    pub fn of(cone: Cone, given: [(usize, f64, f64); 2], value: &[(usize, f64)]) -> Self {
+        let zeros = given
+            .map(|(place, slope, constant)| vec![(place, -1.0), (Self::T, slope), (Self::ONE, constant)]);
+        Self { cones: vec![cone], zeros: zeros.into(), value: value.to_vec() }
+    }
+
+    /// slope·t − weight·ln t.
+    pub fn of_neg_log(weight: f64, slope: f64) -> Self {
+        Self::of(Cone::Exponential, [(1, 0.0, 1.0), (2, 1.0, 0.0)], &[(0, -weight), (Self::T, slope)])
+    }
+}
+
 /// A differentiable function, on the host. The defaults are those of one that grows faster than a line both ways.
 pub(crate) trait Smooth: Sync {
     fn name(&self) -> &'static str;
@@ -144,6 +169,11 @@ pub(crate) trait Smooth: Sync {
 
     /// The argument at which its slope is v, if it is strictly convex. That is not finite if it has no such slope.
     fn argument(&self, _y: f64, _p: f64, _v: f64) -> Option<f64> {
+        None
+    }
+
+    /// Its epigraph, without which it cannot be bounded. A square needs none, since all squares share one cone.
+    fn conic(&self, _y: f64, _p: f64) -> Option<Conic> {
         None
     }
 

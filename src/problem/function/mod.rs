@@ -7,13 +7,14 @@ mod abilities;
 mod list;
 mod own;
 
-pub(crate) use abilities::{Decay, Edge, Hint, Infimum, Kernels, Target, TwoPieces};
+pub(crate) use abilities::{Conic, Decay, Edge, Hint, Infimum, Kernels, Target, TwoPieces};
 pub use list::Function;
 pub(crate) use list::{Curve, NAMES, QUANTILE};
 pub use own::OwnFunction;
 
 /// What the functions' files have in common.
 mod prelude {
+    pub(crate) use super::super::Cone;
     pub use super::super::Values;
     pub(crate) use super::abilities::*;
     pub(crate) use super::list::Curve;

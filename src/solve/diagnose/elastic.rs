@@ -14,7 +14,7 @@ pub(super) fn bare(problem: &Problem) -> Problem {
 }
 
 /// The same within the edges of the terms' domains, as bounds or as further rows.
-pub(super) fn feasibility(problem: &Problem) -> Problem {
+pub(in crate::solve) fn feasibility(problem: &Problem) -> Problem {
     let (mut bare, (lower, upper)) = (bare(problem), problem.bounds());
     let are_boxes = problem.blocks.iter().all(|block| matches!(block.shape, Shape::Box { .. }));
     for Block { range, shape } in
@@ -36,15 +36,16 @@ pub(super) fn feasibility(problem: &Problem) -> Problem {
 }
 
 /// Minimise the largest error of a scaled problem's rows, each relative to the least size that a
-/// certificate gives it. Each finite bound of a row becomes a row of its own.
-pub(super) fn nearest(bare: &Problem) -> Problem {
+/// certificate gives it. A row of a greater weight may miss by more. Each finite bound of a row becomes a row of its own.
+pub(super) fn nearest(bare: &Problem, weight: &dyn Fn(usize) -> f64) -> Problem {
     let mut extension = Extension::new(bare);
     let error = extension.add(Shape::orthant(), 1);
     extension.costs.push((error, 1.0));
+    let mut weights = (0..).map(weight);
     for Constraints { matrix, lower, upper } in &bare.constraints {
         let entries = matrix.sparse_rows();
-        for row in 0..matrix.nrows() {
-            let with = |sign: f64| entries.row(row).chain([(error, sign)]);
+        for (row, weight) in (0..matrix.nrows()).zip(&mut weights) {
+            let with = |size: f64| entries.row(row).chain((weight > 0.0).then_some((error, weight * size)));
             if let Some(lower) = Some(lower.at(row)).filter(|bound| bound.is_finite()) {
                 extension.range(with(least_size(lower, 1.0)), lower, f64::INFINITY);
             }

@@ -4,7 +4,7 @@
 //! and checked on the scaled problem, which differs from the original only by powers of two.
 
 mod cone;
-mod elastic;
+pub(super) mod elastic;
 mod faces;
 mod iterates;
 mod rays;
@@ -98,7 +98,7 @@ impl<'a> Scaled<'a> {
                 &outer,
                 blocks.unwrap_or_else(|| (0..outer.blocks.len()).collect()),
             )?;
-            nearest = solve(&elastic::nearest(&outer), &settings())?;
+            nearest = solve(&elastic::nearest(&outer, &|_| 1.0), &settings())?;
         }
         None
     }
@@ -124,11 +124,20 @@ impl<'a> Scaled<'a> {
     }
 }
 
+/// The point of a scaled problem's domain that is nearest to meeting its rows, with their Farkas vector, if they are infeasible.
+pub(super) fn farkas(bare: &Problem, weight: &dyn Fn(usize) -> f64, solve: &Auxiliary<'_>) -> Option<Point> {
+    let nearest = solve(&elastic::nearest(bare, weight), &settings())?;
+    let (x, mut y) = (&nearest.x.as_slice()[..bare.variables], elastic::multipliers(bare, &nearest));
+    separation(bare, x, &mut y, EXACT).map(|_| Point::new(x.to_vec(), y))
+}
+
 pub(super) fn diagnose(task: &Task<'_>, solve: &Auxiliary<'_>) -> Diagnosis {
     let (scaled, mut diagnosis) = (Scaled::of(task), Diagnosis::default());
     let Scaled { scaling, problem, bare, .. } = &scaled;
     let has_entries = bare.rows() > 0 && !bare.is_implicit();
-    if let Some(nearest) = has_entries.then(|| solve(&elastic::nearest(bare), &settings())).flatten() {
+    if let Some(nearest) =
+        has_entries.then(|| solve(&elastic::nearest(bare, &|_| 1.0), &settings())).flatten()
+    {
         let point = scaling.back(nearest.x.as_slice()[..problem.variables].to_vec().into()).x;
         let error = task.certifier.infeasibility(&point);
         log::debug!("the rows can be met to {error:.1e} of their sizes");

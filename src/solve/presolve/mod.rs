@@ -4,6 +4,7 @@
 //! are merged, and every piecewise linear one is a pinball loss whose kinks its arguments can reach. What rows say
 //! of single variables or of simplices is part of the domain. The stack of reductions is the postsolve.
 
+mod bounded;
 mod centring;
 mod columns;
 mod fixed;
@@ -21,6 +22,7 @@ mod terms;
 
 use std::sync::Arc;
 
+pub(super) use bounded::BoundedTerms;
 pub(super) use centring::Centring;
 pub(super) use fixed::{FixedVariables, pushed_to};
 pub(super) use rows::without_fixed_columns;
@@ -29,10 +31,16 @@ pub(super) use terms::roots_as_curves;
 
 use super::rewrite::Stack;
 use crate::error::Result;
+use crate::halt::Halt;
 use crate::problem::Problem;
 
-pub(super) fn presolve(given: &Problem, tolerance: f64) -> Result<(Stack, Option<Arc<Centring>>)> {
+pub(super) fn presolve(
+    given: &Problem,
+    tolerance: f64,
+    halt: &Halt,
+) -> Result<(Stack, Option<Arc<Centring>>)> {
     let mut stack = Stack::new(Problem { start: None, ..given.clone() });
+    stack.push(BoundedTerms::of(&stack.problem, false, halt)?);
     terms::as_pinball_losses(&mut stack.problem);
     stack.push(FixedVariables::of_infinities(&stack.problem)?);
     // Ranks would have to agree on each of these.

@@ -66,7 +66,7 @@ fn limit_l1_norm(extension: &mut Extension, first: usize, len: usize, radius: f6
 }
 
 /// Makes a variable exactly zero if both of the halves are that [`on_boxes_and_cones`] gave it.
-pub(super) fn keep_zeros(problem: &Problem, x: &mut [f64]) {
+pub(in crate::solve) fn keep_zeros(problem: &Problem, x: &mut [f64]) {
     let mut next = problem.variables;
     for Block { range, shape } in &problem.blocks {
         let (first, len) = (next, range.len());

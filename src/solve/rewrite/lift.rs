@@ -124,9 +124,10 @@ impl Rewriting for Lifting {
 pub(in crate::solve) fn centre(problem: &Problem) -> Vec<f64> {
     let (lower, upper) = problem.bounds();
     let of_block = |Block { range, shape }: &Block| match shape {
-        Shape::Box { .. } => {
-            range.clone().map(|i| pushed_inside(0.0, lower.at(i), upper.at(i), 1.0)).collect()
-        }
+        Shape::Box { .. } => range
+            .clone()
+            .map(|i| pushed_inside(0.0, lower.at(i), upper.at(i).max(lower.at(i)), 1.0))
+            .collect(),
         Shape::Cone(cone) => cone.centre(range.len()),
         _ => shape.centre(range.len()),
     };

@@ -20,7 +20,7 @@ use std::sync::Arc;
 
 pub(super) use balance::Balancing;
 pub(super) use big_m::{without_far_limits, without_prohibitive_costs, without_wide_balls};
-pub(super) use conic::on_boxes_and_cones;
+pub(super) use conic::{keep_zeros, on_boxes_and_cones};
 pub(super) use dual::Dual;
 pub(super) use epigraph::Epigraph;
 pub(super) use extension::{Extension, identity};

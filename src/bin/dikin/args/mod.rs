@@ -91,10 +91,13 @@ pub enum Command {
         /// Take the integer variables of an MPS or LP file as continuous
         #[arg(long)]
         relax_integers: bool,
+        /// Name the rows and bounds that conflict and the least change that mends them, or the rows that bind
+        #[arg(long)]
+        explain: bool,
         #[command(flatten)]
         options: SolveOptions,
     },
-    /// Solve a problem for each of many weights or targets of one term
+    /// Solve a problem for each of many weights, targets, costs, bounds or right-hand sides
     #[command(after_help = SWEEP_EXAMPLES)]
     #[command(mut_args(|arg| if ["report", "checkpoint", "resume"].contains(&arg.get_id().as_str()) { arg.hide(true) } else { arg }))]
     Sweep {

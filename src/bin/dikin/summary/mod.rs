@@ -6,7 +6,7 @@ use std::io::Write;
 
 use dikin::bench::Report;
 use dikin::transport::Coupling;
-use dikin::{Adapter, Run, Solution, Status, Sweep};
+use dikin::{Adapter, Explanation, Run, Solution, Status, Sweep};
 use serde::Serialize;
 pub use traffic::{Changes, Day, Findings, Verdict};
 
@@ -59,6 +59,22 @@ impl Summary for Solution {
         }));
         lines.extend(run_lines(self.method.name(), &self.run));
         lines
+    }
+}
+
+#[derive(Serialize)]
+pub struct Explained<'a> {
+    #[serde(flatten)]
+    pub solution: &'a Solution,
+    #[serde(flatten)]
+    pub explanation: Option<Explanation>,
+}
+
+impl Summary for Explained<'_> {
+    fn lines(&self) -> Vec<(&'static str, String)> {
+        let text = self.explanation.as_ref().map_or(String::new(), ToString::to_string);
+        let labels = ["explanation"].into_iter().chain(std::iter::repeat(""));
+        self.solution.lines().into_iter().chain(labels.zip(text.lines().map(str::to_owned))).collect()
     }
 }
 

@@ -25,6 +25,10 @@ impl Smooth for Entropy {
         Some(Edge::Zero)
     }
 
+    fn conic(&self, _: f64, _: f64) -> Option<Conic> {
+        Some(Conic::of(Cone::Exponential, [(1, 1.0, 0.0), (2, 0.0, 1.0)], &[(0, -1.0)]))
+    }
+
     fn conjugate(&self, t: f64, _: f64, _: f64, v: f64) -> Option<(f64, f64)> {
         Some((v, relative_entropy(t, (v - 1.0).exp())))
     }

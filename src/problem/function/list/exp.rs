@@ -21,6 +21,10 @@ impl Smooth for Exp {
         Target::None
     }
 
+    fn conic(&self, _: f64, _: f64) -> Option<Conic> {
+        Some(Conic::of(Cone::Exponential, [(0, 1.0, 0.0), (1, 0.0, 1.0)], &[(2, 1.0)]))
+    }
+
     fn conjugate(&self, t: f64, _: f64, _: f64, v: f64) -> Option<(f64, f64)> {
         Some((v.max(0.0), relative_entropy(v.max(0.0), t.exp())))
     }

@@ -22,6 +22,10 @@ impl Smooth for LogPoisson {
         Target::Mass
     }
 
+    fn conic(&self, y: f64, p: f64) -> Option<Conic> {
+        Some(Conic::of(Cone::Exponential, [(0, 1.0, p), (1, 0.0, 1.0)], &[(2, 1.0), (0, -y)]))
+    }
+
     fn conjugate(&self, t: f64, y: f64, p: f64, v: f64) -> Option<(f64, f64)> {
         Some((v.max(-y), relative_entropy((v + y).max(0.0), (t + p).exp())))
     }

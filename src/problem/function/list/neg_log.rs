@@ -29,6 +29,10 @@ impl Smooth for NegLog {
         false
     }
 
+    fn conic(&self, _: f64, _: f64) -> Option<Conic> {
+        Some(Conic::of_neg_log(1.0, 0.0))
+    }
+
     fn conjugate(&self, t: f64, _: f64, _: f64, v: f64) -> Option<(f64, f64)> {
         Some((v, relative_entropy(1.0, -v * t)))
     }

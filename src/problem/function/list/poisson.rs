@@ -33,6 +33,10 @@ impl Smooth for Poisson {
         y > 0.0
     }
 
+    fn conic(&self, y: f64, _: f64) -> Option<Conic> {
+        Some(Conic::of_neg_log(y, 1.0))
+    }
+
     fn conjugate(&self, t: f64, y: f64, _: f64, v: f64) -> Option<(f64, f64)> {
         Some((v.min(1.0), relative_entropy(y, (1.0 - v).max(0.0) * t)))
     }

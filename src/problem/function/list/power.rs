@@ -36,6 +36,10 @@ impl Smooth for Power {
         Target::Offset
     }
 
+    fn conic(&self, y: f64, p: f64) -> Option<Conic> {
+        Some(Conic::of(Cone::Power { alpha: p.recip() }, [(1, 0.0, 1.0), (2, 1.0, -y)], &[(0, 1.0)]))
+    }
+
     fn conjugate(&self, t: f64, y: f64, p: f64, v: f64) -> Option<(f64, f64)> {
         let (e, tangent_at) = (t - y, (v / p).abs().powf(1.0 / (p - 1.0)).copysign(v / p));
         Some((v, e.abs().powf(p) - tangent_at.abs().powf(p) - v * (e - tangent_at)))
@@ -123,6 +127,10 @@ impl Smooth for InversePower {
 
     fn is_finite_at_zero(&self, y: f64) -> bool {
         y < 0.0
+    }
+
+    fn conic(&self, y: f64, p: f64) -> Option<Conic> {
+        Some(Conic::of(Cone::Power { alpha: (1.0 - p).recip() }, [(1, 1.0, -y), (2, 0.0, 1.0)], &[(0, 1.0)]))
     }
 
     fn conjugate(&self, t: f64, y: f64, p: f64, v: f64) -> Option<(f64, f64)> {

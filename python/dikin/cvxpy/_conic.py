@@ -1,4 +1,4 @@
-"""A solver for CVXPY: `problem.solve(solver=Dikin())`. It needs the extra `cvxpy`."""
+"""A solver for CVXPY: `problem.solve(solver="DIKIN")`."""
 
 from typing import Any
 
@@ -14,8 +14,6 @@ from scipy import sparse
 import dikin
 from dikin import Domain, Term
 
-__all__ = ["Dikin"]
-
 _STATUSES = {
     "optimal": settings.OPTIMAL,
     # CVXPY has proved the problem convex, whether or not dikin can.
@@ -25,6 +23,19 @@ _STATUSES = {
     "iteration-limit": settings.USER_LIMIT,
     "time-limit": settings.USER_LIMIT,
 }
+
+
+def status_of(result: dikin.Solution, options: dict[str, Any]) -> str:
+    """A run that has two thirds of the digits that were asked for is nearly solved."""
+    error = np.max([result.gap, result.infeasibility, result.dual_infeasibility])
+    is_near = result.status in ("stalled", "iteration-limit", "time-limit") and error <= (
+        options.get("tol") or 1e-6
+    ) ** (2 / 3)
+    return str(settings.OPTIMAL_INACCURATE if is_near else _STATUSES.get(result.status, settings.SOLVER_ERROR))
+
+
+def are_equal(ours: dict[str, Any], theirs: dict[str, Any]) -> bool:
+    return ours.keys() == theirs.keys() and all(np.array_equal(ours[key], theirs[key]) for key in ours)
 
 
 class Dikin(ConicSolver):
@@ -46,13 +57,14 @@ class Dikin(ConicSolver):
 
     def __eq__(self, other: object) -> bool:
         """CVXPY keeps a compiled model and its last point only while the solver equals the one before."""
-        if not isinstance(other, Dikin) or type(other) is not type(self):
-            return False
-        ours, theirs = self._options, other._options
-        return ours.keys() == theirs.keys() and all(np.array_equal(ours[key], theirs[key]) for key in ours)
+        return isinstance(other, Dikin) and type(other) is type(self) and are_equal(self._options, other._options)
 
     def __hash__(self) -> int:
         return hash(frozenset(self._options))
+
+    def _merged(self, options: dict[str, Any], verbose: bool) -> dict[str, Any]:
+        """Those of one call go before its own."""
+        return self._options | options | ({"verbose": True} if verbose else {})
 
     def name(self) -> str:
         """What CVXPY calls it."""
@@ -77,7 +89,7 @@ class Dikin(ConicSolver):
 
     def solve_via_data(
         self, data: Any, warm_start: bool, verbose: bool, solver_opts: dict[str, Any], solver_cache: Any = None
-    ) -> tuple[dikin.Solution, int]:
+    ) -> tuple[dikin.Solution, int, str]:
         """Solves min ½xᵀPx + cᵀx with b - Ax in the cones. The solver eliminates the variables that name those."""
         dims, rhs, matrix = data[self.DIMS], data[settings.B], sparse.csr_array(data[settings.A])
         cones = [(size, Domain.second_order_cone()) for size in dims.soc]
@@ -98,19 +110,18 @@ class Dikin(ConicSolver):
         box = Domain.bounds(-np.inf if sides[0] is None else sides[0], np.inf if sides[1] is None else sides[1])
         problem = dikin.Problem(Domain.product([(variables, box), *cones]), *terms, inequalities=(rows, lower, rhs))
 
-        options = self._options | {key: value for key, value in solver_opts.items() if key != "use_quad_obj"}
+        options = self._merged({key: value for key, value in solver_opts.items() if key != "use_quad_obj"}, verbose)
         cache = {} if solver_cache is None else solver_cache
         earlier = cache.get(self.name()) if warm_start else None
         if earlier is not None and len(earlier) == problem.variables and not cones:
             options.setdefault("warm_start", earlier)
-        result = dikin.solve(problem, verbose=verbose or None, **options)
+        result = dikin.solve(problem, **options)
         cache[self.name()] = result.x if result.success else None
-        return result, variables
+        return result, variables, status_of(result, options)
 
-    def invert(self, solution: tuple[dikin.Solution, int], inverse_data: Any) -> Solution:
+    def invert(self, solution: tuple[dikin.Solution, int, str], inverse_data: Any) -> Solution:
         """The duals of an infeasible problem are its Farkas certificate."""
-        result, variables = solution
-        status = _STATUSES.get(result.status, settings.SOLVER_ERROR)
+        result, variables, status = solution
         figures = {
             settings.SOLVE_TIME: result.seconds,
             settings.NUM_ITERS: result.iterations,
