@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from . import assignment, families, jobs, matching, programs, rules, sweeps
+from . import assignment, families, jobs, matching, programs, rules, sequences, sweeps
 from .common import Dikin
 
 
@@ -16,7 +16,8 @@ def main() -> None:
     job = kinds.add_parser("jobs", help="generated jobs, each beside its specialist")
     job.add_argument("cases", nargs="*", metavar="JOB[:SIZE]", default=list(jobs.JOBS), help=", ".join(jobs.JOBS))
 
-    kinds.add_parser("sweeps", help="a lasso's path, and a batch of non-negative fits")
+    kinds.add_parser("sweeps", help="a lasso's path, and batches of small fits")
+    kinds.add_parser("sequences", help="nearby quadratic programs, through the Python package")
 
     job = kinds.add_parser("points", help="transport between two clouds of points")
     cases = ["8000:3", "8000:30:0.03", "100000:2"]
@@ -48,7 +49,11 @@ def main() -> None:
             jobs.compare(dikin, case, args.limit)
     elif args.job == "sweeps":
         sweeps.path(dikin)
-        sweeps.batch(dikin)
+        sweeps.batch(dikin, "orthant")
+        sweeps.batch(dikin, "simplex")
+    elif args.job == "sequences":
+        for name in sequences.SEQUENCES:
+            sequences.compare(name)
     elif args.job == "points":
         for case in args.cases:
             rules.compare_transport(dikin, case)

@@ -42,18 +42,20 @@ def path(dikin: Dikin) -> None:
     show("lasso path", "scikit-learn", seconds, error, own)
 
 
-def batch(dikin: Dikin) -> None:
-    """Pixels of 100 bands, each a mix of some of twelve spectra."""
+def batch(dikin: Dikin, kind: str) -> None:
+    """Pixels of 200 bands, each a mix of some of twelve spectra. For `nnls`, a heavy row holds the sum of a simplex."""
     random = np.random.default_rng(0)
-    spectra = random.random((100, 12))
-    pixels = random.normal(random.normal(size=(10_000, 12)).clip(0) @ spectra.T, 0.1)
-    tables: Tables = [("domain", {"kind": "orthant"}), ("[term]", {"function": "square", "matrix": spectra})]
-    own, optima = sweep(dikin, tables, "--target", pixels)
+    spectra = random.random((200, 12))
+    pixels = random.normal(random.dirichlet(np.full(12, 0.3), 100_000) @ spectra.T, 0.01)
+    tables: Tables = [("domain", {"kind": kind}), ("[term]", {"function": "square", "matrix": spectra})]
+    own, optima = min((sweep(dikin, tables, "--target", pixels) for _ in range(3)), key=lambda run: run[0])
+    if kind == "simplex":
+        spectra, pixels = np.vstack([spectra, np.full(12, 1e4)]), np.c_[pixels, np.full(len(pixels), 1e4)]
     times = []
     for _ in range(3):
         started = time.perf_counter()
         misfits = np.array([optimize.nnls(spectra, pixel)[1] for pixel in pixels])
         times.append(time.perf_counter() - started)
     errors = optima / (np.square(misfits) / 2) - 1
-    show("10,000 fits", "dikin", own, errors.max(), own)
-    show("10,000 fits", "SciPy nnls", float(np.median(times)), -errors.min(), own)
+    show(f"fits, {kind}", "dikin", own, errors.max(), own)
+    show(f"fits, {kind}", "SciPy nnls", min(times), -errors.min(), own)

@@ -62,6 +62,9 @@ class Data(NamedTuple):
         if self.owner == "constraint" and self.place < len(self.problem._constraints):
             own = self.problem._constraints[self.place]
             return own._matrix if self.key == "matrix" else own._given[self.key]
+        if self.owner == "domain" and self.problem._terms and self.key != "totals":
+            kind, sides, _ = self.problem._recipe[0][0]._recipe
+            return sides[self.key == "upper"] if kind == "bounds" else None
         if self.key == "matrix" and self.place < len(self.problem._terms):
             return self.problem._terms[self.place]._recipe[1]
         return self._keywords().get(self.key)

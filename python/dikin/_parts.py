@@ -49,13 +49,16 @@ class Variables:
         is_a_label = isinstance(on, tuple) and on in self._places
         if isinstance(on, str) or is_a_label or not isinstance(on, Iterable):
             return self._named(on)
+        return self._listed(on)
+
+    def _listed(self, on: Any) -> NDArray[Any]:
         if hasattr(on, "iloc") and on.dtype.kind == "b" and self.labels and set(on.index) == set(self.labels):
             on = on.loc[self.labels]
         is_plain = hasattr(on, "dtype") or all(isinstance(own, int | np.integer | np.bool_) for own in on)
         array = np.asarray(on if is_plain else [None])
         if array.dtype.kind == "b":
-            if len(array) != len(self._all()):
-                raise ValueError(f"`on` is a mask of {len(array)} entries, but there are {self.count} variables")
+            if array.shape != self._all().shape:
+                raise ValueError(f"`on` is a mask of the shape {array.shape}, but there are {self.count} variables")
             return np.flatnonzero(array)
         if array.dtype.kind in "iu" or not array.size:
             array = array.ravel().astype(np.int64)
@@ -73,13 +76,23 @@ class Variables:
             self._headings = dict(zip(positions.tolist(), labels, strict=True)) | self._headings
             self.__dict__.pop("_places", None)
 
+    def impose(self, span: range, labels: list[Hashable]) -> None:
+        """A domain's own labels decide the order of its block, whatever that of the first array is."""
+        if self.labels and set(self.labels) >= set(labels):
+            own = set(labels)
+            rest = [label for label in self.labels if label not in own]
+            self.labels = [*rest[: span.start], *labels, *rest[span.start :]]
+        elif self.labels:
+            raise ValueError(f"a block of the domain has labels such as {labels[0]!r}, but the arrays have others")
+        self.adopt(np.arange(span.start, span.stop, dtype=np.uintp), labels)
+
     def labels_of(self, positions: Iterable[Any] | None) -> list[Hashable] | None:
         """Those that arrays for these variables are matched with."""
         if positions is None:
             return self.labels
         if self.labels:
             return [self.labels[i] for i in positions if i < len(self.labels)]
-        found = [self._headings.get(i) for i in positions] if self._headings else [None]
+        found: list[Any] = [self._headings.get(i) for i in positions] if self._headings else [None]
         return None if None in found else found
 
     def names(self) -> list[Hashable] | None:

@@ -60,7 +60,7 @@ class Problem:
     ) -> None:
         if not isinstance(domain, Domain) or not all(isinstance(term, Term) or callable(term) for term in terms):
             raise TypeError("a problem takes a Domain, and then terms or functions")
-        listed = [constraints] if isinstance(constraints, Constraint) else list(constraints)
+        listed: list[Constraint] = [constraints] if isinstance(constraints, Constraint) else list(constraints)
         if not all(isinstance(own, Constraint) for own in listed):
             raise TypeError("`constraints` takes a list of Constraint")
         own = [term if isinstance(term, Term) else Term.custom(term) for term in terms]
@@ -99,9 +99,12 @@ class Problem:
         found = [labels, *(term._labels() for term in terms), domain._labels()]
         labels = _labels.first([*found, *map(_labels.of_variables, [*matrices, start])])
         blocks = domain._blocks()
-        counts = [count, labels and len(labels), domain._count(), *(term._count() for term in terms)]
+        counts = [count, len(labels or ()), domain._count(), *(term._count() for term in terms)]
         counts += [shape[1] for own in matrices if len(shape := _labels.shape(own)) == 2]
         variables = Variables(next(filter(None, counts), None), labels, {key: own[0] for key, own in blocks.items()})
+        for span, own, _ in domain._parts():
+            if own:
+                variables.impose(span, own)
         for span, own in blocks.values():
             variables.adopt(np.arange(span.start, span.stop, dtype=np.uintp), own)
         return variables
@@ -126,7 +129,7 @@ class Problem:
             self._variables.adopt(positions, _labels.of_variables(body))
             body = _labels.by_variables(body, self._variables.labels_of(positions))
         self._axes["constraint", index] = Axes(rows, self._variables.labels_of(positions))
-        names = rows and [str(label) for label in rows]
+        names = [str(label) for label in rows] if rows else None
         if not names and self._has_row_names:
             count = 1 if own._terms else _labels.shape(body)[0]
             # Rows are counted from 0 here, and a constraint without a name goes by its place.
@@ -177,7 +180,7 @@ class Problem:
         while span := self._own.rows_of(len(spans)):
             spans.append(span)
         labels = [self._axes.get(("constraint", k), Axes(None, None)).rows for k in range(len(spans))]
-        indices = {own.name: k for k, own in reversed(list(enumerate(self._constraints))) if own.name is not None}
+        indices = {own.name: k for k, own in enumerate(self._constraints) if own.name is not None}
         return Rows(self._own.row_names, spans, labels, indices)
 
     @staticmethod

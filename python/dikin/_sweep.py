@@ -83,9 +83,8 @@ def sweep(
     each member starts from the one before; any others are solved side by side. A data frame is matched by its columns'
     labels, and its index labels the members. `time_limit` is for the whole sweep, and `max_iter` for each member.
     """
-    all_arrays = dict(
-        weight=weight, target=target, coefficients=coefficients, rhs=rhs, lower=lower, upper=upper, totals=totals
-    )  # noqa: C408
+    all_arrays = {"weight": weight, "target": target, "coefficients": coefficients, "rhs": rhs}
+    all_arrays |= {"lower": lower, "upper": upper, "totals": totals}
     given: list[tuple[str, Any]] = [(key, own) for key, own in all_arrays.items() if own is not None]
     if len(given) != 1:
         raise TypeError(f"a sweep takes either {' or '.join(f'`{key}`' for key in all_arrays)}")

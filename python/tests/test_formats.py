@@ -84,3 +84,15 @@ def test_an_archive_that_expands_beyond_the_limit_is_refused(name, tmp_path):
             entry.write(bytes(2**20))
     with pytest.raises(ValueError, match="expands"):
         fit(tmp_path / name, "")
+
+
+@pytest.mark.parametrize("kind", WRITERS)
+def test_dummies_are_numbers_and_text_may_begin_with_a_gap(kind, tmp_path):
+    frame = FRAME.assign(garden=[True, False, True], note=[None, "old", "new"], price=FRAME.price + [7, 0, 7])
+    WRITERS[kind](frame, path := tmp_path / f"homes.{kind}", index=False)
+    assert fit(path) == {"rooms": 10, "area": 2, "garden": 7}
+
+
+def test_a_workbooks_numbers_have_no_thousands_mark(tmp_path):
+    pd.DataFrame({"rate": [1.234, 2.345]}).to_excel(path := tmp_path / "rates.xlsx", index=False)
+    assert fit(path, "target = [2.468, 4.69]") == {"rate": 2}

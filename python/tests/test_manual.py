@@ -13,7 +13,17 @@ ROOT = Path(__file__).parents[2]
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/python.md", "docs/rules.md", "docs/transport.md", "docs/sweeps.md"]
+    "page",
+    [
+        "README.md",
+        "docs/python.md",
+        "docs/rules.md",
+        "docs/transport.md",
+        "docs/sweeps.md",
+        "docs/constraints.md",
+        "docs/cvxpy.md",
+        "docs/derivatives.md",
+    ],
 )
 def test_the_examples_run(page, tmp_path, monkeypatch):
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)

@@ -1,6 +1,15 @@
 import numpy as np
 import pytest
-from scipy.optimize import Bounds, LinearConstraint, minimize, rosen, rosen_der, rosen_hess, rosen_hess_prod
+from scipy.optimize import (
+    Bounds,
+    LinearConstraint,
+    OptimizeWarning,
+    minimize,
+    rosen,
+    rosen_der,
+    rosen_hess,
+    rosen_hess_prod,
+)
 
 import dikin
 
@@ -73,3 +82,9 @@ def test_differences_follow_the_size_of_a_variable(size, start):
     result = minimize(deviance, [start * variance], bounds=[(1e-14, None)], method=dikin.scipy_method)
     assert result.success
     assert result.x[0] == pytest.approx(variance, rel=2e-3)
+
+
+def test_the_options_of_other_methods_get_a_warning():
+    with pytest.warns(OptimizeWarning, match="ftol, gtol"):
+        result = minimize(rosen, [0, 0], jac=rosen_der, method=dikin.scipy_method, options={"gtol": 1e-8, "ftol": 0})
+    assert result.success

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import sparse
 from scipy.optimize import nnls
@@ -59,3 +60,29 @@ def test_an_exception_in_a_function_ends_the_sweep():
 
     with pytest.raises(ZeroDivisionError):
         dikin.sweep(Problem(Domain.orthant(), Term("square", B), failing), term=0, target=TARGETS)
+
+
+def test_a_frame_of_targets_is_matched_by_its_labels_and_keeps_its_index():
+    spectra = pd.DataFrame(np.eye(2), index=["red", "nir"], columns=["soil", "leaf"])
+    pixels = pd.DataFrame({"nir": [0.9, 0.4], "red": [0.1, 0.6]}, index=["north", "south"])
+    shares = dikin.sweep(Problem(Domain.simplex(), Term("square", spectra)), term=0, target=pixels).to_frame()
+    assert shares["soil"].round(6).to_dict() == {"north": 0.1, "south": 0.6}
+    with pytest.raises(ValueError, match="member 2.*entry 'nir'"):
+        dikin.sweep(Problem(Domain.simplex(), Term("square", spectra)), term=0, target=pixels.replace(0.4, np.nan))
+
+
+def test_any_vector_can_vary():
+    floor = dikin.Constraint([0, 1], lower=0, name="floor")
+    problem = Problem(Domain.bounds(0, 5), Term.linear([1, 2]), Term("square", target=3), constraints=[floor])
+    np.testing.assert_allclose(dikin.sweep(problem, constraint="floor", lower=[0, 4]).x, [[2, 1], [2, 4]], atol=1e-5)
+    np.testing.assert_allclose(dikin.sweep(problem, upper=[[1, None], [None, 0]]).x, [[1, 1], [2, 0]], atol=1e-5)
+    np.testing.assert_allclose(dikin.sweep(problem, term=0, coefficients=np.eye(2)).x, [[2, 3], [3, 2]], atol=1e-5)
+    assert dikin.sweep(problem, lower=[1, 6]).status == ["optimal", "infeasible"]
+
+
+def test_a_member_that_fails_takes_no_other_with_it():
+    counts = np.array([[0, 1], [1, 1], [0, 2]])
+    batch = dikin.sweep(Problem(Domain.orthant(), Term("poisson", [[0], [1]])), term=0, target=counts)
+    assert batch.status == ["optimal", "failed", "optimal"]
+    assert list(batch.errors) == [1]
+    assert "infinite" in batch.errors[1]

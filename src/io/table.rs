@@ -248,7 +248,7 @@ impl Decimals {
         let (point, comma) = (self.point || later.point, self.comma || later.comma);
         let (doubt, is_settled) = (self.doubt.or(later.doubt), self.is_settled || later.is_settled);
         let differs = |a: &(usize, char)| later.currencies.iter().any(|b| a.0 == b.0 && a.1 != b.1);
-        let agree = !(point && comma) && !self.currencies.iter().any(differs);
+        let agree = !(point && comma || self.currencies.iter().any(differs));
         let (groups, currencies) =
             (self.groups || later.groups, [self.currencies, later.currencies].concat());
         agree.then_some(Self { point, comma, doubt, is_settled, groups, currencies, ..self })

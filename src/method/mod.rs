@@ -49,7 +49,7 @@ pub(crate) use model::{FAR, Model, REACH, counted_distance};
 pub use primal::Kernel;
 pub(crate) use start::Infinite;
 pub(crate) use structure::{BLINK, Structure, VECTORS_PER_PASS};
-pub(crate) use working_set::Tree;
+pub(crate) use working_set::{BoxQp, Tree};
 
 use crate::backend::Traits;
 

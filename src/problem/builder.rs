@@ -140,6 +140,14 @@ impl ProblemBuilder {
         let of_list =
             |(index, own): (usize, &Constraint)| checked(own.clone()).map_err(blame(Part::Constraint(index)));
         let constraints = self.constraints.iter().enumerate().map(of_list).collect::<Result<Vec<_>>>()?;
+        let mut names = std::collections::HashSet::new();
+        if let Some(index) =
+            constraints.iter().position(|own| own.name.as_ref().is_some_and(|name| !names.insert(name)))
+        {
+            return Err(blame(Part::Constraint(index))(Error::input(
+                "an earlier constraint has the same name",
+            )));
+        }
         let start = self
             .start
             .as_ref()

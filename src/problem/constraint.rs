@@ -228,7 +228,7 @@ impl Problem {
         self.origin.constraints.get(constraint).map(|own| own.rows.clone())
     }
 
-    /// The first constraint of this name.
+    /// The constraint of this name.
     pub fn constraint_named(&self, name: &str) -> Option<usize> {
         self.origin.constraints.iter().position(|own| own.name.as_deref() == Some(name))
     }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::constraint::Body;
 use super::domain::limits;
-use super::{Block, Constraint, Kind, Part, Posed, Problem, Shape, Term, Values};
+use super::{Block, Constraint, Kind, Matrix, Part, Posed, Problem, Shape, Term, Values};
 use crate::error::{Error, Result, ensure};
 
 /// Some of a problem's numbers. Terms and constraints are counted from 0, in the order that they were given.
@@ -133,6 +133,21 @@ impl Problem {
         own.origin.terms =
             terms.map(|(k, old)| new.take_if(|_| k == index).unwrap_or_else(|| old.clone())).collect();
         Ok(own)
+    }
+
+    /// The same with each small, tall, dense matrix stored by columns, since a product spends its time at the ends of short lines.
+    pub(crate) fn with_long_lines(&self) -> Self {
+        let is_narrow = |own: &&Matrix| {
+            own.is_dense()
+                && !own.is_by_columns()
+                && own.nrows() >= 4 * own.ncols()
+                && own.stored() <= super::matrix::TASK
+        };
+        self.origin.terms.iter().enumerate().fold(self.clone(), |problem, (index, term)| {
+            let matrix = term.kind.matrix().filter(is_narrow).filter(|_| term.scope.is_all());
+            let term = matrix.map(|own| term.clone().matrix(own.transposed().by_rows().transposed()));
+            term.and_then(|term| problem.with_term(index, term).ok()).unwrap_or(problem)
+        })
     }
 
     fn with_blocks(&self, blocks: Vec<Block>) -> Result<Self> {

@@ -138,6 +138,9 @@ impl Embedding<'_> {
     /// With columns of zeros for the other variables. A dense matrix stays so while that is the quicker to read.
     pub fn matrix(&self, matrix: &Matrix) -> Matrix {
         let len = self.positions.len();
+        if len == self.total && self.positions.is_sorted() {
+            return matrix.clone();
+        }
         if matrix.rule().is_some() || matrix.is_dense() && READS_PER_SPARSE_ENTRY * len >= self.total {
             let mut sources = vec![len; self.total];
             self.positions.iter().enumerate().for_each(|(k, &i)| sources[i] = k);

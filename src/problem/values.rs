@@ -191,6 +191,10 @@ impl Values {
 
     /// Refuses the first value that is not as `expected` describes.
     pub(crate) fn require(&self, name: &str, expected: &str, holds: impl Fn(f64) -> bool) -> Result<()> {
+        // A loop that never leaves early runs in SIMD lanes.
+        if self.stored().iter().fold(true, |all, &value| all & holds(value)) {
+            return Ok(());
+        }
         self.stored()
             .iter()
             .position(|&value| !holds(value))

@@ -146,7 +146,7 @@ impl Family<'_> {
             let halt = halt.apart();
             Vec::from_iter(members.map(|index| solve(sequence, index, &halt)))
         };
-        let mut shared = Sequence::default();
+        let mut shared = if is_a_path { Sequence::default() } else { Sequence::of_a_batch() };
         // A GPU has one queue, which the members take in turn.
         if is_a_path || placement.has_a_gpu() {
             return Ok(in_turn(&mut shared, 0..count));
@@ -154,13 +154,16 @@ impl Family<'_> {
         // The first member shows what a full solve costs, and the second makes the analysis that the rest share.
         let is_brief = Sequence::may_be_brief(Request::new(problem, settings, Role::Member));
         let first = if is_brief && count > 2 * RUNS.isqrt() { 2 } else { 0 };
-        let mut all = in_turn(&mut shared, 0..first);
-        let rest = parallel::map_ranges(count - first, run, |own| {
-            in_turn(&mut shared.clone(), first + own.start..first + own.end)
+        let mut all = Vec::with_capacity(count);
+        all.extend(in_turn(&mut shared, 0..first).into_iter().map(Some));
+        all.resize_with(count, || None);
+        parallel::for_chunks(&mut all[first..], run, |start, slots| {
+            let (mut sequence, halt) = (shared.clone(), halt.apart());
+            (first + start..)
+                .zip(slots)
+                .for_each(|(index, slot)| *slot = Some(solve(&mut sequence, index, &halt)));
         });
-        all.reserve(count - first);
-        rest.into_iter().for_each(|own| all.extend(own));
-        Ok(all)
+        Ok(all.into_iter().map(|own| own.expect("each member has been solved")).collect())
     }
 
     /// An error ends the sweep only if it is a device's, or if every member has one.
@@ -214,7 +217,7 @@ pub fn sweep(problem: &Problem, term: usize, variation: &Variation, settings: &S
     ensure!(variation.len() > 0, "a sweep needs at least one weight or target");
     let bytes = (2 * size_of::<f64>()) as f64 * problem.variables as f64 * variation.len() as f64;
     crate::memory::require(format_args!("the points of {} members", variation.len()), bytes)?;
-    let family = Family { problem, data, variation, settings };
+    let family = Family { problem: &problem.with_long_lines(), data, variation, settings };
     let solve = |driver: &mut Driver<'_>| family.gathered(family.solve(driver)?, driver);
     let sweep = resources.drive(settings.tolerance, problem.share.ranks, &mut |_| {}, solve)?;
     Ok(Sweep { seconds: started.elapsed().as_secs_f64(), ..sweep })

@@ -82,3 +82,27 @@ fn labels_of_two_kinds_are_classes() {
     folder.write("t.libsvm", "2 1:1\n1 1:1\n2 1:1\n");
     assert_close(&[folder.run("solve p.toml --json").optimum()], &[6.75f64.ln()], 1e-5);
 }
+
+#[test]
+fn amounts_and_truths_are_numbers_where_nothing_else_could_be_meant() {
+    let (keys, names) = ("target_column = 'y'", ["a", "b"]);
+    for (table, x) in [
+        ("a,b,y\nTrue,False,\"1,250.5\"\nfalse,TRUE,$310500\n", [1250.5, 310_500.0]),
+        ("a,b,y\n1,0,\"-$1,300\"\n0,1,\"$2,000,000\"\n", [-1300.0, 2e6]),
+        ("a;b;y\n1;0;1.300 €\n0;1;2.000,5 €\n", [1300.0, 2000.5]),
+        ("a,note,b,y\n1,,0,3\n0,late,1,5\n", [3.0, 5.0]),
+    ] {
+        assert_fits(table, keys, &names, &x);
+    }
+    for (cells, cause) in [
+        (["\"$1,300\"", "$7"], "thousands"),
+        (["$5", "€5"], "currency"),
+        (["\"1,25.5\"", "1"], "not a number"),
+        (["\"1,250.5\"", "\"2,5\""], "mixes"),
+    ] {
+        let table = format!("a,b,y\n1,0,{}\n0,1,{}\n", cells[0], cells[1]);
+        fit(&table, "function = 'square'\nmatrix = 't.csv'\ntarget_column = 'y'")
+            .1
+            .assert_refused(&["t.csv", cause]);
+    }
+}

@@ -20,6 +20,7 @@ mod kinks;
 mod lp;
 mod manual;
 mod matrices;
+mod modelling;
 mod models;
 mod mpi;
 mod mps;

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import cvxpy as cp
 import numpy as np
 
 from dikin import Constraint, Domain
@@ -10,7 +11,7 @@ from dikin._arrays import Array
 from dikin.cvxpy._affine import Affine, Indices, Piece, stacked, total
 from dikin.cvxpy._linear import constant, flat, kinds, numbered
 from dikin.cvxpy._space import Space, UnreadableError, packing
-from dikin.cvxpy._terms import Sum
+from dikin.cvxpy._terms import Budget, Sum
 
 
 class Reading(NamedTuple):
@@ -36,9 +37,21 @@ def _rows(affine: Affine, lower: Any, upper: Any, name: str | None, dual: Callab
     return Reading(constraint, None, lambda y: dual(y / own.factor))
 
 
+def _is_bare(affine: Affine) -> bool:
+    """Whether it is some variables as they are."""
+    return affine.piece().matrix is None and not affine.offset.any() and bool(np.all(affine.factor == 1))
+
+
+def budget(place: int, own: Reading) -> Budget | None:
+    """The reading as one, if it is a single equality whose side is not 0."""
+    total: Any = own.constraint and own.constraint._given["rhs"]
+    if not own.constraint or total is None or np.size(total) != 1 or not np.any(total):
+        return None
+    return Budget(place, np.asarray(own.constraint._on), flat(own.constraint._matrix), flat(total)[0])
+
+
 def _in_cones(space: Space, owner: Any, affine: Affine, cones: list[tuple[int, Domain]], dual: Any) -> Reading:
-    columns, matrix = affine.piece()
-    is_bare = matrix is None and not affine.offset.any() and np.all(affine.factor == 1) and not owner.parameters()
+    columns, is_bare = affine.piece().columns, _is_bare(affine) and not owner.parameters()
     if is_bare and space.once("confined", owner, lambda: space.confine(columns, cones)):
         return Reading(None, columns, dual)
 
@@ -88,8 +101,8 @@ def read(space: Space, own: Any, name: str | None) -> Reading:
 
     if names & {"Equality", "Zero"}:
         return _rows(space.affine(expression), zero := 0.0, zero, name, dual)
-    small, large = own.args if "Inequality" in names else (expression, None)
-    is_a_range = kinds(small) & {"abs", "norm_inf"} and small.args[0].is_affine() and large is not None
+    small, large = own.args if "Inequality" in names else (expression, cp.Constant(0))
+    is_a_range = kinds(small) & {"abs", "norm_inf"} and small.args[0].is_affine()
     if is_a_range and large.is_constant() and small.shape == own.shape and ("abs" in kinds(small) or own.size == 1):
         reach, is_one = flat(constant(large), own.shape), own.size == 1
         return _rows(
@@ -99,6 +112,16 @@ def read(space: Space, own: Any, name: str | None) -> Reading:
             name,
             lambda y: dual(-abs(y).sum(keepdims=True) if is_one else -abs(y)),
         )
+    if "normNuc" in kinds(small) and large.is_constant() and not own.parameters():
+        inner, radius, (columns, rows) = space.affine(small.args[0]), flat(constant(large))[0], small.args[0].shape
+        if (
+            radius > 0
+            and _is_bare(inner)
+            and space.confine(inner.pieces[0].columns, [(rows * columns, Domain.nuclear_ball(rows, columns, radius))])
+        ):
+            return Reading(
+                None, inner.pieces[0].columns, lambda slopes: np.linalg.norm(slopes.reshape(rows, columns), 2)
+            )
     if own.size == 1 and not expression.is_affine():
         terms = Sum(space)
         terms.add(expression, np.array([sign]))

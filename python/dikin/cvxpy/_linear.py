@@ -72,7 +72,7 @@ def _elementwise(arguments: list[Any], shape: tuple[int, ...], factor: Any) -> L
         whole = [own if source is None else own.taken(source) for own, source in zip(parts, sources, strict=True)]
         return total(whole).times(factor)
 
-    def back(weights: Array) -> list[Array]:
+    def back(weights: Array) -> list[Any]:
         weights = weights * factor
         return [weights if source is None else np.bincount(source, weights) for source in sources]
 

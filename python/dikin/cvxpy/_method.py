@@ -3,6 +3,7 @@
 import time
 import warnings
 import weakref
+from collections import Counter
 from typing import Any
 
 import cvxpy as cp
@@ -31,13 +32,13 @@ class Translation:
         self.space = Space(has_parameters=bool(model.parameters()))
         self.solver: tuple[dikin.Solver, dict[str, Any]] | None = None
         self.readings: list[Reading] = []
+        self.objective = Sum(self.space)
         for variable in model.variables():
             self.space.affine(variable)
 
     def problem(self, model: Any) -> dikin.Problem:
         """With the parameters' present values."""
-        space, objective = self.space, Sum(self.space)
-        objective.add(model.objective.expr, np.array([1.0 if isinstance(model.objective, cp.Minimize) else -1.0]))
+        space = self.space
 
         def read(own: Any, name: str | None) -> Reading:
             if own.parameters():
@@ -45,7 +46,14 @@ class Translation:
             reading: Reading = space.once("constraint", own, lambda: _constraints.read(space, own, name))
             return reading
 
-        self.readings = [read(own, getattr(own, "label", None)) for own in model.constraints]
+        labels = [getattr(own, "label", None) for own in model.constraints]
+        counts = Counter(labels)
+        names = [f"{own} (constraint {k})" if own and counts[own] > 1 else own for k, own in enumerate(labels)]
+        self.readings = [read(*own) for own in zip(model.constraints, names, strict=True)]
+        budgets = (_constraints.budget(*own) for own in enumerate(self.readings))
+        objective = self.objective = Sum(space, list(filter(None, budgets)))
+        objective.add(model.objective.expr, np.array([1.0 if isinstance(model.objective, cp.Minimize) else -1.0]))
+        objective.take_a_square()
         # The list grows while it is read.
         self.readings += (read(own, None) for own in space.constraints)
         constraints = [own.constraint for own in self.readings if own.constraint]
@@ -55,12 +63,17 @@ class Translation:
         """Those of an infeasible model are its Farkas certificate."""
         multipliers, found = result.multipliers, {}
         y = result.proof if result.status == "infeasible" else np.r_[multipliers.equalities, multipliers.inequalities]
-        spans = iter(multipliers._rows.spans if multipliers._rows else ())
-        for own, reading in zip(model.constraints, self.readings, strict=False):
+        spans, root, factor = iter(multipliers._rows.spans if multipliers._rows else ()), self.objective.root, 1.0
+        shifts = np.zeros(len(self.readings))
+        if result.status != "infeasible":
+            factor = 1.0 if root is None else root / np.sqrt(2 * result.objective) if result.objective > 0 else 0.0
+            for place, correction in self.objective.corrections:
+                shifts[place] += correction(result.x)
+        for own, reading, shift in zip(model.constraints, self.readings, shifts, strict=False):
             if reading.constraint and y is not None:
-                found[own.id] = reading.dual(y[slice(*next(spans))])
+                found[own.id] = reading.dual(factor * y[slice(*next(spans))] + shift)
             elif result.status != "infeasible":
-                found[own.id] = reading.dual(multipliers.reduced_costs[reading.columns])
+                found[own.id] = reading.dual(factor * multipliers.reduced_costs[reading.columns])
         return found
 
     def solve(self, problem: dikin.Problem, options: dict[str, Any], is_one_of_many: bool) -> dikin.Solution:

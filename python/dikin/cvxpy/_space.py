@@ -148,4 +148,4 @@ class Space:
 
     def value(self, variable: Any, x: Array) -> Any:
         value = self.affine(variable).value(x).reshape(variable.shape, order="F")
-        return sparse.diags_array(value.diagonal()) if variable.attributes["diag"] else value
+        return sparse.diags_array(value.diagonal(), format="csc") if variable.attributes["diag"] else value

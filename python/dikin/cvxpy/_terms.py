@@ -1,6 +1,6 @@
 """A convex expression as a sum of dikin's terms."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -24,18 +24,31 @@ class Summands(NamedTuple):
     groups: Indices | None
 
 
+class Budget(NamedTuple):
+    """An equality of one row, by its place among the constraints."""
+
+    place: int
+    columns: Indices
+    row: Array
+    total: float
+
+
 class Sum:
     """Collects the terms of Σ weights ∘ expression."""
 
-    def __init__(self, space: Space) -> None:
-        self.space, self.constant = space, 0.0
+    def __init__(self, space: Space, budgets: Sequence[Budget] = ()) -> None:
+        self.space, self.constant, self._budgets = space, 0.0, budgets
+        # What each point adds to the multiplier of a constraint, by its place.
+        self.corrections: list[tuple[int, Callable[[Array], float]]] = []
+        # The factor of the objective, if it is a norm and its square stands in for it.
+        self.root: float | None = None
         self._costs: list[tuple[Indices, Array]] = []
         self._summands: dict[tuple[Any, ...], list[Summands]] = {}
         self._terms: list[Term] = []
 
     def add(self, expression: Any, weights: Array) -> None:
         if expression.is_constant():
-            self.constant += weights @ flat(constant(expression), expression.shape)
+            self.constant += float(weights @ flat(constant(expression), expression.shape))
         elif linear := as_linear(expression):
             for argument, own in zip(linear.arguments, linear.back(weights), strict=True):
                 self.add(argument, own)
@@ -45,7 +58,7 @@ class Sum:
             self.add_costs(self.space.affine(expression), weights)
 
     def add_costs(self, affine: Affine, weights: Array) -> None:
-        self.constant += weights @ affine.offset
+        self.constant += float(weights @ affine.offset)
         own = weights * affine.factor
         self._costs += [(columns, own if matrix is None else matrix.T @ own) for columns, matrix in affine.pieces]
 
@@ -132,6 +145,9 @@ class Sum:
 
     def absolute(self, atom: Any, weights: Array) -> bool:
         own = weights[owners(atom)] if "norm1" in kinds(atom) else weights
+        if atom.args[0].is_nonneg():
+            self.add(atom.args[0], own)
+            return True
         return self._of_residuals(("absolute",), self.space.affine(atom.args[0]), own, 1)
 
     def maximum(self, atom: Any, weights: Array) -> bool:
@@ -166,10 +182,16 @@ class Sum:
         return self._keep(("exp",), self._plain(own), weights)
 
     def log(self, atom: Any, weights: Array) -> bool:
+        """An offset is spread over a budget's variables if it can be, so that 1 + R @ x stays on its simplex."""
         own = self._argument(atom)
-        return self._keep(
-            ("neg-log",), self._plain(own._replace(offset=own.offset + ("log1p" in kinds(atom)))), -weights
-        )
+        own = own._replace(offset=own.offset + ("log1p" in kinds(atom))).multiplied_out()
+        columns, matrix = own.piece()
+        budget = next((other for other in self._budgets if np.array_equal(other.columns, columns)), None)
+        if budget and own.offset.any() and isinstance(matrix, np.ndarray):
+            shares = own.offset / budget.total
+            self.corrections.append((budget.place, lambda x, given=own: shares @ (-weights / given.value(x))))  # type: ignore[misc]
+            own = Affine([Piece(columns, matrix + np.outer(shares, budget.row))], 0 * shares)
+        return self._keep(("neg-log",), self._plain(own), -weights)
 
     def entropy(self, atom: Any, weights: Array) -> bool:
         return self._keep(("entropy",), self._plain(self._argument(atom)), -weights)
@@ -183,7 +205,7 @@ class Sum:
             self.add_costs(second, -weights)
         if not second.pieces:
             return self._keep(("kl",), self._plain(first), weights, second.offset)
-        self.constant += weights @ (xlogy(first.offset, first.offset) - first.offset)
+        self.constant += float(weights @ (xlogy(first.offset, first.offset) - first.offset))
         return self._keep(("poisson",), self._plain(second), weights, first.offset)
 
     def norm(self, atom: Any, weights: Array) -> bool:
@@ -250,6 +272,18 @@ class Sum:
             return None
         return features, own.piece().columns[numbered((features.shape[1], shape[1]))]
 
+    def take_a_square(self) -> None:
+        """A norm alone has the minimisers of its square, which needs no cone."""
+        listed = self._summands.get(("norm",), [])
+        if (
+            len(listed) == len(self._summands) == 1
+            and not self._terms
+            and not self._costs
+            and not np.any(listed[0].groups)
+        ):
+            self.root = float(listed[0].weight[0])
+            self._summands = {("square",): [listed[0]._replace(weight=np.ones(len(listed[0].weight)))]}
+
     def terms(self) -> list[Term]:
         terms = list(self._terms)
         for (function, *parameters), listed in self._summands.items():
@@ -272,7 +306,7 @@ def _apart(listed: list[Summands]) -> list[list[Summands]]:
 def _term(function: str, keywords: dict[str, Any], listed: list[Summands]) -> Term:
     columns, matrix = stacked([own.argument for own in listed]).piece()
     weight = np.concatenate([own.weight for own in listed])
-    target = None if listed[0].target is None else np.concatenate([own.target for own in listed])  # type: ignore[misc]
+    target = None if listed[0].target is None else np.concatenate([own.target for own in listed])
     if function == "norm":
         labels = [own.groups for own in listed if own.groups is not None]
         firsts = np.cumsum([0, *(own.max() + 1 for own in labels)])

@@ -127,10 +127,11 @@ class ElasticNetCV(RegressorMixin, Linear):
         if not (grids > 0).all():
             raise ValueError("`alphas` must be positive")
         paths = [[self._errors(X, y, weights, fold, *own) for fold in folds] for own in zip(grids, ratios, strict=True)]
-        errors = np.swapaxes(paths, 1, 2)
+        errors: Any = np.swapaxes(paths, 1, 2)
         best = np.unravel_index(errors.mean(axis=2).argmin(), grids.shape)
         self.alpha_, self.l1_ratio_ = float(grids[best]), float(ratios[best[0]])
-        self.alphas_, self.mse_path_ = (grids, errors) if len(ratios) > 1 else (grids[0], errors[0])
+        self.alphas_: Any = grids if len(ratios) > 1 else grids[0]
+        self.mse_path_: Any = errors if len(ratios) > 1 else errors[0]
         final = self._model(self.alpha_, self.l1_ratio_).fit(X, y, weights)
         self.coef_, self.intercept_, self.n_iter_ = final.coef_, final.intercept_, final.n_iter_
         return self

@@ -12,6 +12,7 @@
 mod balance;
 mod barrier;
 mod blocks;
+mod box_qp;
 mod coordinates;
 pub(super) mod estimate;
 mod face;
@@ -27,4 +28,5 @@ mod selection;
 mod summands;
 mod tree;
 
+pub(crate) use box_qp::BoxQp;
 pub(crate) use tree::Tree;

@@ -172,8 +172,9 @@ pub(crate) trait Smooth: Sync {
         None
     }
 
-    /// Its epigraph, without which it cannot be bounded. A square needs none, since all squares share one cone.
-    fn conic(&self, _y: f64, _p: f64) -> Option<Conic> {
+    /// Its epigraph, without which it cannot be bounded, in units that suit values of about `level`. A square needs none, since
+    /// all squares share one cone.
+    fn conic(&self, _y: f64, _p: f64, _level: f64) -> Option<Conic> {
         None
     }
 

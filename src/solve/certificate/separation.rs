@@ -24,11 +24,6 @@ pub(in crate::solve) fn separation(problem: &Problem, x: &[f64], y: &mut [f64], 
     let gap = gap + open.iter().map(|open| open.cost * open.reach).sum::<f64>();
     let (margin, largest) = (required - here - gap, y.iter().fold(0.0, |largest, y| y.abs().max(largest)));
     let leak: f64 = open.iter().map(|open| open.cost * (1.0 + norm(&x[open.variables.clone()]))).sum();
-    log::debug!(
-        "XX margin {margin:e} leak {leak:e} most {:e} largest {largest:e} size {size:e} spread {spread:e} x {:e}",
-        open.iter().map(|o| o.cost).fold(0.0, f64::max),
-        norm(x)
-    );
     (open.iter().all(|open| open.cost <= exact * largest)
         && margin > DISTANCE * leak + 10.0 * exact * (size + spread).max(largest))
     .then_some(margin)

@@ -14,6 +14,7 @@ use crate::solve::units::{Units, row_lengths};
 const MOST_STEPS: usize = 60;
 /// An argument this near its breakpoint, as a share of its size, is taken to be on it at first.
 const NEAR: f64 = 1e-7;
+const SHORT: f64 = 1e-2;
 /// A change below this share of a direction's size is the error of a solve.
 const STILL: f64 = 1e-6;
 
@@ -111,9 +112,11 @@ impl Face {
                 .collect::<Vec<_>>()
         };
         let mut all = Vec::from_iter(self.model.counted().flat_map(of).filter(|own| own.is_normal()));
-        crate::order::sort_by_number(&mut all, |own| *own);
         // A few steep summands should not set the scale for all.
-        all.get(all.len() * 9 / 10).copied().unwrap_or(self.objective_scale)
+        match all.len() {
+            0 => self.objective_scale,
+            len => *all.select_nth_unstable_by(len * 9 / 10, f64::total_cmp).1,
+        }
     }
 
     fn members(&self) -> Vec<Member> {
@@ -218,12 +221,18 @@ impl Face {
             Member::Group(index, _) => face.model.factor(&face.model.summands[index]).is_some(),
             Member::Level(_) => true,
         };
-        for _ in (0..MOST_STEPS).take_while(|_| !halt.is_due()) {
+        for round in (0..MOST_STEPS).take_while(|_| !halt.is_due()) {
             let system = self.system(halt);
             let (descent, misses) = (scaled(-1.0, &self.model.gradient()), system.misses(&self.model));
             let Some(step) = system.solve(&self.model, &descent, &misses, halt) else { return false };
             let (mut length, mut blocker, size) = (1.0, None, self.length(&step.x));
-            for (member, rate) in members.iter().zip(self.rates(&members, &step.x)) {
+            // A short step is taken whole, and all that it passes is held at once. That can cycle, so it is only for a while.
+            let blockers = if step.error <= SOLVED && size <= SHORT && 3 * round < MOST_STEPS {
+                &[]
+            } else {
+                &members[..]
+            };
+            for (member, rate) in blockers.iter().zip(self.rates(blockers, &step.x)) {
                 if !self.is_held(member) && counts(self, member) && rate < -NOISE * self.size(member) {
                     let reach = self.distance(member).max(0.0) / -rate;
                     (length, blocker) =

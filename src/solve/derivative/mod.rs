@@ -15,13 +15,14 @@ use nalgebra::DVector;
 use summands::{Function, Summands};
 use system::Row;
 
+use super::rewrite::on_boxes_and_cones;
 use super::units::{Outliers, Units};
 use super::{Settings, Solution};
 use crate::backend::Product;
 use crate::backend::cpu::product;
 use crate::error::{Error, Result, ensure, require};
 use crate::halt::Halt;
-use crate::problem::{Data, Kind, Part, Posed, Problem, Shape, Target, Term, Values};
+use crate::problem::{Block, Data, Kind, Part, Posed, Problem, Shape, Target, Term, Values};
 
 /// The tolerance of a second solve, where the first does not show its face.
 const TIGHT: f64 = 1e-11;
@@ -92,17 +93,14 @@ pub fn derivative(
     let (gradient, resources) = (gradient.stored(), &settings.resources);
     resources.drive(settings.tolerance, problem.share.ranks, &mut |_| {}, |driver| {
         let (halt, units) = (driver.halt, Units::of(problem, Outliers::StandForInfinity, driver.halt));
-        let settled = |solution: &Solution| {
-            let mut face = Face::new(Model::of(problem, solution)?, &units);
+        let settled = |solution: &Solution, sums: &[f64]| {
+            let mut face = Face::new(Model::of(problem, solution, sums)?, &units);
             let is_settled = face.settle(halt) && is_inside_cones(problem, &face.model.x);
             Result::Ok(is_settled.then_some(face))
         };
-        let mut face = settled(solution)?;
+        let mut face = if problem.blocks.iter().any(is_birkhoff) { None } else { settled(solution, &[])? };
         if face.is_none() {
-            let mut tight = Settings { tolerance: TIGHT, warm_start: Some(solution.x.clone()), ..Settings::default() };
-            tight.resources.max_iterations = Some(1000);
-            let start = solution.x.as_slice().to_vec().into();
-            face = super::auxiliary_from(problem, &tight, Some(&start), halt).map_or(Ok(None), |own| settled(&own))?;
+            face = tightly(problem, solution, halt).map_or(Ok(None), |(own, sums)| settled(&own, &sums))?;
         }
         let cause = match halt.reason() {
             Some(_) => "the run was stopped before the derivative was found",
@@ -113,6 +111,26 @@ pub fn derivative(
         };
         Derivative::on(face.ok_or_else(|| Error::settings(cause))?, problem, gradient, halt)
     })
+}
+
+fn is_birkhoff(block: &Block) -> bool {
+    matches!(block.shape, Shape::Birkhoff { .. })
+}
+
+/// A closer solution. The sums of a Birkhoff polytope are rows in it, so as to have multipliers, which come apart.
+fn tightly(problem: &Problem, solution: &Solution, halt: &Halt) -> Option<(Solution, Vec<f64>)> {
+    let polytopes = problem.blocks.iter().filter(|block| is_birkhoff(block)).cloned().collect();
+    let mut own = problem.clone();
+    own.constraints.extend(on_boxes_and_cones(&Problem::on_blocks(problem.variables, polytopes)).constraints);
+    own.blocks.iter_mut().filter(|block| is_birkhoff(block)).for_each(|block| block.shape = Shape::orthant());
+    let mut settings = Settings { tolerance: TIGHT, ..Settings::default() };
+    settings.resources.max_iterations = Some(1000);
+    let mut found =
+        super::auxiliary_from(&own, &settings, Some(&solution.x.as_slice().to_vec().into()), halt)?;
+    let mut y = Vec::from(std::mem::take(&mut found.multipliers.inequalities).data);
+    let sums = y.drain(problem.rows() - problem.equality_rows..own.rows() - problem.equality_rows).collect();
+    found.multipliers.inequalities = y.into();
+    Some((found, sums))
 }
 
 fn is_inside_cones(problem: &Problem, x: &[f64]) -> bool {

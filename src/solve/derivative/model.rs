@@ -196,7 +196,7 @@ impl Model {
     fn add_set(
         &mut self,
         Block { range, shape }: &Block,
-        prices: &mut dyn Iterator<Item = f64>,
+        [totals, sums]: [&mut dyn Iterator<Item = f64>; 2],
     ) -> Result<()> {
         let (positions, total, len) = (&Vec::from_iter(range.clone()), self.width, range.len());
         let of = |positions| Embedding { positions, total }.selection();
@@ -205,23 +205,21 @@ impl Model {
             Shape::Simplex { .. } | Shape::Simplices { .. } | Shape::Birkhoff { .. } => {
                 let own =
                     Problem::on_blocks(total, vec![Block { range: range.clone(), shape: shape.clone() }]);
-                for rows in on_boxes_and_cones(&own).constraints {
+                if let Some(rows) = on_boxes_and_cones(&own).constraints.pop() {
                     let count = shape.budgets(len).map_or(0, |own| own.totals.len());
-                    let (y, side) = (Vec::from_iter(prices.take(count)), usize::from(shape.has_slack()));
+                    let (y, side) = (
+                        Vec::from_iter(if count > 0 { totals.take(count) } else { sums.take(rows.rows()) }),
+                        usize::from(shape.has_slack()),
+                    );
                     self.totals
                         .extend((0..count).map(|row| Total::Argument(self.summands.len() + side, row)));
-                    self.add_rows(
-                        rows.matrix,
-                        [&rows.lower, &rows.upper],
-                        |j| y.get(j).map_or(0.0, |y| *y),
-                        Part::Domain,
-                    );
+                    self.add_rows(rows.matrix, [&rows.lower, &rows.upper], |j| y[j], Part::Domain);
                 }
             }
             Shape::L1Ball { radius } | Shape::KSparse { radius, .. } => {
                 let (upper, price) = match *shape {
                     Shape::KSparse { k, .. } => (k as f64 * radius, None),
-                    _ => (radius, prices.next()),
+                    _ => (radius, totals.next()),
                 };
                 self.totals.extend(price.map(|_| Total::Level(self.levels.len())));
                 let owner = self.add_level(upper, price.map_or(f64::NAN, |price| -price), Part::Domain);
@@ -247,7 +245,8 @@ impl Model {
         Ok(())
     }
 
-    pub fn of(problem: &Problem, solution: &Solution) -> Result<Self> {
+    /// `sums` has the multipliers of the rows and columns of each Birkhoff polytope.
+    pub fn of(problem: &Problem, solution: &Solution, sums: &[f64]) -> Result<Self> {
         let (n, origin) = (problem.variables, &problem.origin);
         let all_kinks = problem.nonsmooth.iter().chain(problem.bounded.iter().flat_map(|own| &own.nonsmooth));
         let width = n + all_kinks.filter(|term| matches!(term.0, Kink::Maximum(_))).count();
@@ -272,8 +271,9 @@ impl Model {
             |i: usize| Some(sign * solution.multipliers.reduced_costs[i]).filter(|own| own.is_finite());
         let selection = Embedding { positions: &all, total: width }.selection();
         model.add_rows(selection, [&lower, &upper], |i| reduced(i).unwrap_or(0.0), Part::Domain);
-        let mut prices = solution.multipliers.totals.iter().copied();
-        problem.blocks.iter().try_for_each(|block| model.add_set(block, &mut prices))?;
+        let (mut totals, mut sums) =
+            (solution.multipliers.totals.iter().copied(), sums.iter().map(|y| sign * y));
+        problem.blocks.iter().try_for_each(|block| model.add_set(block, [&mut totals, &mut sums]))?;
         origin
             .terms
             .iter()

@@ -170,9 +170,11 @@ impl Summands {
                 values[0] = 0.5 * dot(slopes, t);
             }
             Function::Smooth(sum) => {
-                for (j, &t) in t.iter().enumerate() {
+                let all = crate::parallel::map_ranges(t.len(), crate::parallel::GRAIN, |part| {
+                    Vec::from_iter(part.map(|j| sum.at(j, t[j])))
+                });
+                for (j, own) in all.into_iter().flatten().enumerate() {
                     // An argument on its function's edge is held there by a breakpoint.
-                    let own = sum.at(j, t);
                     let is_on_the_edge = own[0].is_finite() && !own[1].is_finite();
                     let curvature = if own[2].is_finite() { own[2] } else { HUGE };
                     [values[j], slopes[j], curvatures[j]] =

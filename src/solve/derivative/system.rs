@@ -75,13 +75,13 @@ impl System {
         let (n, mut rows, mut exact) = (model.x.len(), Vec::new(), Vec::new());
         let (mut matrix, mut fixers) = (Csr::with_width(n), vec![None; n]);
         for (index, own, _) in model.counted() {
-            let held = Vec::from_iter(own.held());
+            let (held, is_linear) = (Vec::from_iter(own.held()), own.factors().next().is_none());
             let entries = own.jacobian.select_rows(&held);
             let entries = entries.sparse_rows();
             for (k, &j) in held.iter().enumerate() {
                 matrix.push_row(entries.row(k).filter(|entry| entry.1 != 0.0));
                 let mut line = matrix.row(rows.len());
-                if let (Some((i, entry)), None, None) = (line.next(), line.next(), own.factors().next())
+                if let (Some((i, entry)), None, true) = (line.next(), line.next(), is_linear)
                     && fixers[i].is_none()
                 {
                     fixers[i] = Some(rows.len());

@@ -81,3 +81,17 @@ pub(super) fn widened_to(problem: &Problem, x: &[f64]) -> Vec<Constraints> {
     };
     problem.constraints.iter().map(widened).collect()
 }
+
+/// Other weights, under which the multipliers y would be more alike. Where those span many orders, the point of least error
+/// lies far out, and a barrier method crawls towards it.
+pub(super) fn levelled(bare: &Problem, y: &[f64], weight: &dyn Fn(usize) -> f64) -> Vec<f64> {
+    /// A row with less than this share of the proof counts as having that much.
+    const LEAST_SHARE: f64 = 1e-6;
+    let share = |(row, [lower, upper]): (usize, [f64; 2])| {
+        let bound = Some(if y[row] > 0.0 { lower } else { upper }).filter(|own| own.is_finite());
+        y[row].abs() * weight(row) * least_size(bound.unwrap_or(0.0), 1.0)
+    };
+    let shares = Vec::from_iter(bare.row_bounds().enumerate().map(share));
+    let largest = shares.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
+    (0..shares.len()).map(|row| weight(row) / (shares[row] / largest).max(LEAST_SHARE).sqrt()).collect()
+}

@@ -15,6 +15,7 @@ use super::task::Task;
 use super::{Proof, Settings, Solution, Status};
 use crate::backend::Product;
 use crate::backend::cpu::product;
+use crate::halt::Halt;
 use crate::method::Point;
 use crate::method::accuracy::EXACT;
 use crate::order::sort_by_number;
@@ -125,10 +126,21 @@ impl<'a> Scaled<'a> {
 }
 
 /// The point of a scaled problem's domain that is nearest to meeting its rows, with their Farkas vector, if they are infeasible.
-pub(super) fn farkas(bare: &Problem, weight: &dyn Fn(usize) -> f64, solve: &Auxiliary<'_>) -> Option<Point> {
-    let nearest = solve(&elastic::nearest(bare, weight), &settings())?;
-    let (x, mut y) = (&nearest.x.as_slice()[..bare.variables], elastic::multipliers(bare, &nearest));
-    separation(bare, x, &mut y, EXACT).map(|_| Point::new(x.to_vec(), y))
+/// A loose solve mostly tells.
+pub(super) fn farkas(bare: &Problem, weight: &dyn Fn(usize) -> f64, halt: &Halt) -> Option<Point> {
+    let loose = Settings { tolerance: 1e3 * EXACT, absolute_tolerance: EXACT, ..Settings::default() };
+    let mut weights = Vec::from_iter((0..bare.rows()).map(weight));
+    for settings in [loose, settings()] {
+        let nearest = super::auxiliary(&elastic::nearest(bare, &|row| weights[row]), &settings, halt)?;
+        (nearest.objective > EXACT).then_some(())?;
+        let (x, mut y) = (&nearest.x.as_slice()[..bare.variables], elastic::multipliers(bare, &nearest));
+        if separation(bare, x, &mut y, EXACT).is_some() {
+            return Some(Point::new(x.to_vec(), y));
+        } else if !nearest.status.is_solved() {
+            weights = elastic::levelled(bare, &y, weight);
+        }
+    }
+    None
 }
 
 pub(super) fn diagnose(task: &Task<'_>, solve: &Auxiliary<'_>) -> Diagnosis {
@@ -141,7 +153,11 @@ pub(super) fn diagnose(task: &Task<'_>, solve: &Auxiliary<'_>) -> Diagnosis {
         let point = scaling.back(nearest.x.as_slice()[..problem.variables].to_vec().into()).x;
         let error = task.certifier.infeasibility(&point);
         log::debug!("the rows can be met to {error:.1e} of their sizes");
-        diagnosis.finding = scaled.infeasible_at(nearest, solve);
+        let weights = (!nearest.status.is_solved() && error > task.certifier.tolerance)
+            .then(|| elastic::levelled(bare, &elastic::multipliers(bare, &nearest), &|_| 1.0));
+        let again = |weights: Vec<f64>| solve(&elastic::nearest(bare, &|row| weights[row]), &settings());
+        diagnosis.finding =
+            scaled.infeasible_at(nearest, solve).or_else(|| scaled.infeasible_at(again(weights?)?, solve));
         if ROUNDING < error && error <= task.certifier.tolerance {
             diagnosis.relaxed = Some(elastic::widened_to(task.problem(), &point));
         }

@@ -85,13 +85,13 @@ impl Rows {
     /// The point of least error, and the Farkas vector if there is a proof.
     fn farkas(&self, halt: &Halt) -> Option<Point> {
         let weight = |row: usize| self.members.get(row).map_or(0.0, |&member| 1.0 + scattered(member));
-        diagnose::farkas(&self.problem, &weight, &|problem, settings| auxiliary(problem, settings, halt))
+        diagnose::farkas(&self.problem, &weight, halt)
     }
 
-    /// The places of the members that a Farkas vector needs.
-    fn support(&self, y: &[f64]) -> Vec<usize> {
+    /// The places of the members whose multipliers are above this share of the largest.
+    fn support(&self, y: &[f64], share: f64) -> Vec<usize> {
         let largest = y.iter().fold(0.0, |most, y| y.abs().max(most));
-        (0..self.members.len()).filter(|&place| y[place].abs() > 1e-2 * EXACT * largest).collect()
+        (0..self.members.len()).filter(|&place| y[place].abs() > share * largest).collect()
     }
 
     /// The members for which a point is found that meets all the others. It is the point of least error, moved within its
@@ -134,12 +134,11 @@ impl Rows {
     fn filtered(mut self, halt: &Halt) -> Option<(Self, Point)> {
         let (mut point, mut needed) = (self.farkas(halt)?, std::collections::HashSet::new());
         'shrunk: loop {
-            let support = self.support(&point.y);
-            if support.len() < self.members.len() {
-                let fewer = self.only(&support);
-                if let Some(found) = fewer.farkas(halt) {
-                    (self, point) = (fewer, found);
-                    continue;
+            for support in [1e3 * EXACT, 1e-2 * EXACT].map(|share| self.support(&point.y, share)) {
+                let fewer = (support.len() < self.members.len()).then(|| self.only(&support));
+                if let Some(found) = fewer.and_then(|fewer| fewer.farkas(halt).map(|point| (fewer, point))) {
+                    (self, point) = found;
+                    continue 'shrunk;
                 }
             }
             needed.extend(self.plainly_needed(&point, halt));
@@ -182,7 +181,8 @@ impl Rows {
                 extension.range(rows.row(row).chain(halves), lower.at(row), upper.at(row));
             }
             let program = extension.apply(Problem { constraints: Vec::new(), ..self.problem.clone() });
-            let solution = auxiliary(&program, &Settings { tolerance: EXACT, ..Settings::default() }, halt)?;
+            let solution =
+                auxiliary(&program, &Settings { tolerance: 10.0 * EXACT, ..Settings::default() }, halt)?;
             let (up, down) = solution.x.as_slice()[first..].split_at(count);
             (solution.certificate.error() <= 1e3 * EXACT).then(|| combination(1.0, up, -1.0, down))
         };

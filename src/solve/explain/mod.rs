@@ -217,7 +217,8 @@ impl Explanation {
                 }
                 for (row, change) in changes.into_iter().flatten().enumerate().filter(|own| own.1 != 0.0) {
                     let from = ranges[row][usize::from(change > 0.0)];
-                    own.repair.push(repair(row, from, from + change));
+                    let to = Some(from + change).filter(|to| to.abs() > 1e-9 * from.abs());
+                    own.repair.push(repair(row, from, to.unwrap_or(0.0)));
                 }
             }
         }

@@ -33,6 +33,7 @@ pub(in crate::solve) struct BoundedTerms {
 struct Lift<'a> {
     extension: &'a mut Extension,
     variables: usize,
+    upper: f64,
     costs: Vec<(usize, f64)>,
     constant: f64,
     /// All its squares are ½‖Fx − r‖².
@@ -43,14 +44,15 @@ struct Lift<'a> {
 /// An F with FᵀF = Q, for a positive semidefinite Q.
 fn root(matrix: &Matrix, weight: f64, halt: &Halt) -> Option<Csr> {
     let n = matrix.nrows();
-    if matrix.is_dense() || matrix.is_implicit() {
+    if matrix.is_dense() {
         crate::memory::holds(32.0 * (n as f64).powi(2)).then_some(())?;
         return Some(
             Cholesky::semidefinite(&Mat::from_fn(n, n, |i, j| weight * matrix.get(i, j)), halt)?.root(),
         );
     }
     let lower = lower_triangle(n, &[(weight, matrix.clone())], &[]);
-    let mut ldlt = Ldlt::new(&lower, Order { flops: 0.0, ..Order::minimum_degree(&lower) })?;
+    // Without any flops, the factor is kept column by column.
+    let mut ldlt = Ldlt::new(&lower, Order { flops: f64::NEG_INFINITY, ..Order::minimum_degree(&lower) })?;
     (0..n).for_each(|place| *ldlt.diagonal(place) *= 1.0 + NOISE);
     let pivoting = Pivoting { signs: &vec![1; n], least: f64::MIN_POSITIVE, replacement: 1e100 };
     ldlt.factorise(pivoting, halt).and_then(|_| ldlt.root(pivoting.replacement))
@@ -100,6 +102,8 @@ impl Lift<'_> {
     fn add_sum(&mut self, sum: &Sum) -> Option<()> {
         let matrix = sum.matrix.clone().unwrap_or_else(|| identity(self.variables));
         let rows = matrix.sparse_rows();
+        let level =
+            Some(self.upper.abs() / sum.weight.sum(rows.rows())).filter(|own| own.is_normal()).unwrap_or(1.0);
         for j in (0..rows.rows()).filter(|&j| sum.weight.at(j) != 0.0) {
             let (weight, y) = (sum.weight.at(j), sum.target.at(j));
             if sum.curve.is_quadratic() {
@@ -107,7 +111,7 @@ impl Lift<'_> {
                 self.target.push(weight.sqrt() * y);
             } else {
                 self.add_conic(
-                    sum.curve.conic(y, sum.parameter.at(j))?,
+                    sum.curve.conic(y, sum.parameter.at(j), level)?,
                     weight,
                     &Vec::from_iter(rows.row(j)),
                 );
@@ -191,9 +195,9 @@ impl Lift<'_> {
     }
 
     /// Adds the cone of the squares. Returns the bound of the row of the costs, and its rate of change with `upper`.
-    fn finish(&mut self, upper: f64, may_take_a_root: bool) -> [f64; 2] {
+    fn finish(&mut self, may_take_a_root: bool) -> [f64; 2] {
         self.costs.retain(|entry| entry.1 != 0.0);
-        let (room, count) = (upper - self.constant, self.target.len());
+        let (room, count) = (self.upper - self.constant, self.target.len());
         if count == 0 {
             return [room, 1.0];
         }
@@ -253,6 +257,7 @@ impl BoundedTerms {
             let mut lift = Lift {
                 extension: &mut extension,
                 variables: n,
+                upper: bounded.upper,
                 costs,
                 constant,
                 factor: Csr::with_width(n),
@@ -263,13 +268,17 @@ impl BoundedTerms {
                     is_convex(&own, halt) || halt.is_due(),
                     "only convex terms can be bounded, and these are not"
                 );
+                ensure!(
+                    !own.is_implicit(),
+                    "a matrix whose rule has too many entries to store cannot be part of a bound"
+                );
                 lift.add_kinks(&own);
                 own.terms.iter().try_for_each(|term| lift.add(term, halt))
             };
             if bounded.upper.is_finite() {
                 add_all().map_err(|error| problem.origin.blame(Part::Constraint(index), error))?;
             }
-            let [upper, rate] = lift.finish(bounded.upper, !is_literal);
+            let [upper, rate] = lift.finish(!is_literal);
             entries.extend(lift.costs.iter().map(|&(col, value)| (uppers.len() as u32, col as u32, value)));
             uppers.push(upper);
             rates.push(rate);

@@ -3,15 +3,18 @@
 //! Any problem starts from the last answer, and reuses the orderings and the check for convexity. A quadratic [`program`] whose
 //! matrices are unchanged takes the active-set method, where that is estimated to be less work than the last full solve was.
 
+mod boxed;
 mod program;
 mod solver;
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
+use boxed::Boxed;
 use program::{Program, have_equal_matrices, have_equal_quadratics};
 pub use solver::Solver;
 
-use super::certificate::{Certifier, Evidence};
+use super::certificate::{Candidate, Certifier, Evidence};
 use super::task::Request;
 use super::units::{Outliers, Units};
 use super::{Device, Place, Placer, Run, Solution, Status, convexity, report, saved, starts};
@@ -35,6 +38,9 @@ pub(super) struct Sequence {
     /// The last answer.
     answer: Option<Point>,
     program: Option<Program>,
+    /// Whether one answer says nothing of the next, and what such problems on a box share.
+    are_unrelated: bool,
+    boxed: Option<Arc<Boxed>>,
     /// Problems whose vectors are alike in size share their units.
     units: HashMap<Vec<i32>, Units>,
     /// How often in a row the active-set method has not paid, and the solves until it is tried again.
@@ -75,6 +81,10 @@ fn magnitudes(problem: &Problem) -> Vec<i32> {
 }
 
 impl Sequence {
+    pub fn of_a_batch() -> Self {
+        Self { are_unrelated: true, ..Self::default() }
+    }
+
     /// Whether a problem could take the active-set method.
     pub fn may_be_brief(request: Request<'_>) -> bool {
         let settings = request.settings;
@@ -144,10 +154,23 @@ impl Sequence {
         self.pause = (1 << self.failures.min(16)) - 2;
     }
 
-    /// The solution by the active-set method, if that pays and its certificate passes.
-    pub fn briefly(&mut self, request: Request<'_>, driver: &mut Driver<'_>) -> Option<Solution> {
-        let (problem, halt, full) = (request.given, driver.halt, self.last.as_ref()?.2);
-        (Self::may_be_brief(request) && problem.crossing().is_none()).then_some(())?;
+    fn certified(&mut self, request: Request<'_>, point: Point, halt: &Halt) -> Option<Candidate> {
+        let (problem, tolerances) =
+            (request.given, (request.settings.tolerance, request.settings.absolute_tolerance));
+        let (own, units) = (Problem { offset: 0.0, ..problem.clone() }, self.units(problem, halt).clone());
+        let certifier = Certifier::new(own, units, problem.offset, tolerances, true);
+        let candidate = Some(certifier.certify(point, Evidence::Any)).filter(|own| certifier.passes(own))?;
+        Some(Candidate { objective: candidate.objective + problem.offset, ..candidate })
+    }
+
+    /// The answer, and the changes of the working set.
+    fn by_the_active_set(
+        &mut self,
+        request: Request<'_>,
+        full: f64,
+        halt: &Halt,
+    ) -> Option<(Candidate, usize)> {
+        let problem = request.given;
         let (mut program, budget, usual) = match self.program.take().filter(|own| own.fits(problem)) {
             Some(program) => (program, PAYBACK * full, full),
             None if self.pause > 0 => {
@@ -156,36 +179,45 @@ impl Sequence {
             }
             None => self.prepare(problem, halt).map(|(program, budget)| (program, budget, budget))?,
         };
-        let certified = program.solve(problem, budget, halt).and_then(|(point, work)| {
-            let tolerances = (request.settings.tolerance, request.settings.absolute_tolerance);
-            let own = Problem { offset: 0.0, origin: Default::default(), ..problem.clone() };
-            let certifier =
-                Certifier::new(own, self.units(problem, halt).clone(), problem.offset, tolerances, true);
-            Some((certifier.certify(point, Evidence::Any), work)).filter(|own| certifier.passes(&own.0))
-        });
-        driver.iterations = program.changes().clamp(1, driver.max_iterations.max(1));
-        // One step that is long or that fails says little about the next.
-        if certified.as_ref().is_some_and(|own| own.1 <= usual) {
+        let found = program.solve(problem, budget, halt);
+        let found = found.and_then(|(point, work)| Some((self.certified(request, point, halt)?, work)));
+        // One solve that is long or that fails says little about the next.
+        if found.as_ref().is_some_and(|own| own.1 <= usual) {
             self.failures = 0;
         } else {
             self.give_up();
         }
-        self.program = Some(program).filter(|_| certified.is_some() && self.failures < 3);
-        let Some((mut candidate, _)) = certified else {
-            driver.iterations = 0;
-            return None;
+        let (candidate, changes) = (found?.0, program.changes());
+        self.program = Some(program).filter(|_| self.failures < 3);
+        Some((candidate, changes))
+    }
+
+    fn by_coordinates(&mut self, request: Request<'_>, halt: &Halt) -> Option<(Candidate, usize)> {
+        let problem = request.given;
+        if !self.boxed.as_ref().is_some_and(|own| own.fits(problem)) {
+            // Members that differ in their bounds or their weights have nothing to share.
+            (self.boxed.is_none() && self.is_convex(problem, halt)).then_some(())?;
+            self.boxed = Some(Arc::new(Boxed::new(problem, self.units(problem, halt), halt)));
+        }
+        let point = self.boxed.as_ref()?.solve(problem, halt);
+        Some((self.certified(request, point, halt)?, 1))
+    }
+
+    /// The solution of a quadratic program from what is kept, if that pays and its certificate passes.
+    pub fn briefly(&mut self, request: Request<'_>, driver: &mut Driver<'_>) -> Option<Solution> {
+        let (problem, halt, full) = (request.given, driver.halt, self.last.as_ref()?.2);
+        (Self::may_be_brief(request) && problem.crossing().is_none()).then_some(())?;
+        let (candidate, changes) = if self.are_unrelated && Boxed::takes(problem) {
+            self.by_coordinates(request, halt)?
+        } else {
+            self.by_the_active_set(request, full, halt)?
         };
+        driver.iterations = changes.clamp(1, driver.max_iterations);
         let answer = self.answer.get_or_insert_default();
         answer.x.clone_from(&candidate.point.x);
         answer.y.clone_from(&candidate.point.y);
-        candidate.objective += problem.offset;
-        Some(report::as_posed(
-            problem,
-            candidate,
-            (Status::Optimal, None),
-            Method::WorkingSet,
-            Run::new(Place::Cpu, None, driver),
-        ))
+        let run = Run::new(Place::Cpu, None, driver);
+        Some(report::as_posed(problem, candidate, (Status::Optimal, None), Method::WorkingSet, run))
     }
 
     /// The solution by the whole way of a solve. It starts from the request's own point.

@@ -89,6 +89,35 @@ impl Vectors {
     }
 }
 
+/// −q, for the objective ½xᵀHx + qᵀx.
+pub(super) fn descent(problem: &Problem) -> Vec<f64> {
+    let mut descent = vec![0.0; problem.variables];
+    for term in &problem.terms {
+        let own = &mut descent[..];
+        match term {
+            Kind::Linear { coefficients } => {
+                own.iter_mut().enumerate().for_each(|(i, own)| *own -= coefficients.at(i))
+            }
+            Kind::Sum(Sum { matrix: Some(matrix), target, weight, .. }) => {
+                match (target.count(), weight.count()) {
+                    (Some(_), None) => {
+                        multiply_add(matrix, Product::Transposed, weight.at(0), target.stored(), own)
+                    }
+                    _ => {
+                        let weighted = target.zip(weight, |a, b| a * b).to_vec(matrix.nrows());
+                        multiply_add(matrix, Product::Transposed, 1.0, &weighted, own)
+                    }
+                }
+            }
+            Kind::Sum(sum) => {
+                own.iter_mut().enumerate().for_each(|(i, own)| *own += sum.weight.at(i) * sum.target.at(i))
+            }
+            _ => {}
+        }
+    }
+    descent
+}
+
 /// Whether two problems have the same quadratics, whatever their other terms.
 pub(super) fn have_equal_quadratics(a: &Problem, b: &Problem) -> bool {
     let are_equal = |pair: (&Kind, &Kind)| match pair {
@@ -223,31 +252,8 @@ impl Program {
             (&*self.pattern, self.domain.0.variables);
         let vectors = Vectors::of(problem, &self.domain.0);
         (vectors.is_equality == *is_equality && vectors.sides().eq(sides.iter().copied())).then_some(())?;
-        let mut descent = vec![0.0; n];
-        for term in &problem.terms {
-            let own = &mut descent[..problem.variables];
-            match term {
-                Kind::Linear { coefficients } => {
-                    own.iter_mut().enumerate().for_each(|(i, own)| *own -= coefficients.at(i))
-                }
-                Kind::Sum(Sum { matrix: Some(matrix), target, weight, .. }) => {
-                    match (target.count(), weight.count()) {
-                        (Some(_), None) => {
-                            multiply_add(matrix, Product::Transposed, weight.at(0), target.stored(), own)
-                        }
-                        _ => {
-                            let weighted = target.zip(weight, |a, b| a * b).to_vec(matrix.nrows());
-                            multiply_add(matrix, Product::Transposed, 1.0, &weighted, own)
-                        }
-                    }
-                }
-                Kind::Sum(sum) => own
-                    .iter_mut()
-                    .enumerate()
-                    .for_each(|(i, own)| *own += sum.weight.at(i) * sum.target.at(i)),
-                _ => {}
-            }
-        }
+        let mut descent = descent(problem);
+        descent.resize(n, 0.0);
         let work =
             self.method.solve(descent.into_iter().chain(vectors.rhs), &vectors.breakpoints, budget, halt)?;
 

@@ -25,7 +25,7 @@ impl Smooth for Entropy {
         Some(Edge::Zero)
     }
 
-    fn conic(&self, _: f64, _: f64) -> Option<Conic> {
+    fn conic(&self, _: f64, _: f64, _: f64) -> Option<Conic> {
         Some(Conic::of(Cone::Exponential, [(1, 1.0, 0.0), (2, 0.0, 1.0)], &[(0, -1.0)]))
     }
 

@@ -21,7 +21,7 @@ impl Smooth for Exp {
         Target::None
     }
 
-    fn conic(&self, _: f64, _: f64) -> Option<Conic> {
+    fn conic(&self, _: f64, _: f64, _: f64) -> Option<Conic> {
         Some(Conic::of(Cone::Exponential, [(0, 1.0, 0.0), (1, 0.0, 1.0)], &[(2, 1.0)]))
     }
 

@@ -22,10 +22,17 @@ impl Smooth for Huber {
         Target::Offset
     }
 
-    fn conic(&self, y: f64, p: f64) -> Option<Conic> {
+    fn conic(&self, y: f64, p: f64, _: f64) -> Option<Conic> {
         // ½u² + δ|v| for u + v = t − y, where the first cone holds (s + δ, s − δ, 2u) for s ≥ u²/δ.
-        let zeros = vec![vec![(0, 1.0), (1, -1.0), (Conic::ONE, -2.0 * p)], vec![(2, 0.5), (4, 1.0), (Conic::T, -1.0), (Conic::ONE, y)]];
-        Some(Conic { cones: vec![Cone::SecondOrder; 2], zeros, value: vec![(0, 0.25 * p), (1, 0.25 * p), (3, p)] })
+        let zeros = vec![
+            vec![(0, 1.0), (1, -1.0), (Conic::ONE, -2.0 * p)],
+            vec![(2, 0.5), (4, 1.0), (Conic::T, -1.0), (Conic::ONE, y)],
+        ];
+        Some(Conic {
+            cones: vec![Cone::SecondOrder; 2],
+            zeros,
+            value: vec![(0, 0.25 * p), (1, 0.25 * p), (3, p)],
+        })
     }
 
     fn conjugate(&self, t: f64, y: f64, p: f64, v: f64) -> Option<(f64, f64)> {

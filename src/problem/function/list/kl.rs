@@ -31,8 +31,12 @@ impl Smooth for Kl {
         y == 0.0
     }
 
-    fn conic(&self, y: f64, _: f64) -> Option<Conic> {
-        Some(Conic::of(Cone::Exponential, [(1, 1.0, 0.0), (2, 0.0, y)], &[(0, -1.0), (Conic::T, -1.0), (Conic::ONE, y)]))
+    fn conic(&self, y: f64, _: f64, _: f64) -> Option<Conic> {
+        Some(Conic::of(
+            Cone::Exponential,
+            [(1, 1.0, 0.0), (2, 0.0, y)],
+            &[(0, -1.0), (Conic::T, -1.0), (Conic::ONE, y)],
+        ))
     }
 
     fn conjugate(&self, t: f64, y: f64, _: f64, v: f64) -> Option<(f64, f64)> {

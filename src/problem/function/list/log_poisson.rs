@@ -22,7 +22,7 @@ impl Smooth for LogPoisson {
         Target::Mass
     }
 
-    fn conic(&self, y: f64, p: f64) -> Option<Conic> {
+    fn conic(&self, y: f64, p: f64, _: f64) -> Option<Conic> {
         Some(Conic::of(Cone::Exponential, [(0, 1.0, p), (1, 0.0, 1.0)], &[(2, 1.0), (0, -y)]))
     }
 

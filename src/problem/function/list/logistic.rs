@@ -28,9 +28,14 @@ impl Smooth for Logistic {
         Target::Label
     }
 
-    fn conic(&self, y: f64, _: f64) -> Option<Conic> {
+    fn conic(&self, y: f64, _: f64, _: f64) -> Option<Conic> {
         // exp(−s) + exp(−y·t − s) = 1.
-        let zeros = vec![vec![(1, 1.0), (Conic::ONE, -1.0)], vec![(4, 1.0), (Conic::ONE, -1.0)], vec![(2, 1.0), (5, 1.0), (Conic::ONE, -1.0)], vec![(3, 1.0), (0, -1.0), (Conic::T, y)]];
+        let zeros = vec![
+            vec![(1, 1.0), (Conic::ONE, -1.0)],
+            vec![(4, 1.0), (Conic::ONE, -1.0)],
+            vec![(2, 1.0), (5, 1.0), (Conic::ONE, -1.0)],
+            vec![(3, 1.0), (0, -1.0), (Conic::T, y)],
+        ];
         Some(Conic { cones: vec![Cone::Exponential; 2], zeros, value: vec![(0, -1.0)] })
     }
 

@@ -29,7 +29,7 @@ impl Smooth for NegLog {
         false
     }
 
-    fn conic(&self, _: f64, _: f64) -> Option<Conic> {
+    fn conic(&self, _: f64, _: f64, _: f64) -> Option<Conic> {
         Some(Conic::of_neg_log(1.0, 0.0))
     }
 

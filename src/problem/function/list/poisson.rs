@@ -33,7 +33,7 @@ impl Smooth for Poisson {
         y > 0.0
     }
 
-    fn conic(&self, y: f64, _: f64) -> Option<Conic> {
+    fn conic(&self, y: f64, _: f64, _: f64) -> Option<Conic> {
         Some(Conic::of_neg_log(y, 1.0))
     }
 

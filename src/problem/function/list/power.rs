@@ -36,8 +36,13 @@ impl Smooth for Power {
         Target::Offset
     }
 
-    fn conic(&self, y: f64, p: f64) -> Option<Conic> {
-        Some(Conic::of(Cone::Power { alpha: p.recip() }, [(1, 0.0, 1.0), (2, 1.0, -y)], &[(0, 1.0)]))
+    fn conic(&self, y: f64, p: f64, level: f64) -> Option<Conic> {
+        let size = level.powf(p.recip());
+        Some(Conic::of(
+            Cone::Power { alpha: p.recip() },
+            [(1, 0.0, size), (2, 1.0, -y)],
+            &[(0, level / size)],
+        ))
     }
 
     fn conjugate(&self, t: f64, y: f64, p: f64, v: f64) -> Option<(f64, f64)> {
@@ -129,8 +134,13 @@ impl Smooth for InversePower {
         y < 0.0
     }
 
-    fn conic(&self, y: f64, p: f64) -> Option<Conic> {
-        Some(Conic::of(Cone::Power { alpha: (1.0 - p).recip() }, [(1, 1.0, -y), (2, 0.0, 1.0)], &[(0, 1.0)]))
+    fn conic(&self, y: f64, p: f64, level: f64) -> Option<Conic> {
+        let size = level.powf(p.recip());
+        Some(Conic::of(
+            Cone::Power { alpha: (1.0 - p).recip() },
+            [(1, 1.0, -y), (2, 0.0, size)],
+            &[(0, level / size)],
+        ))
     }
 
     fn conjugate(&self, t: f64, y: f64, p: f64, v: f64) -> Option<(f64, f64)> {
