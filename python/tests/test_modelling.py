@@ -219,3 +219,10 @@ def test_skfolio_takes_it_by_name(measure, goal):
     key = "sharpe_ratio" if key == "variance_ratio" else key
     assert getattr(found.predict(returns), key) == pytest.approx(getattr(right.predict(returns), key), rel=1e-5)
     np.testing.assert_allclose(found.weights_, right.weights_, atol=5e-3)
+
+
+def test_a_diagonal_variable_that_another_solver_has_filled():
+    own = cp.Variable((3, 3), diag=True)
+    model = cp.Problem(cp.Minimize(cp.sum_squares(own - np.eye(3)) + cp.sum_squares(cp.maximum(own[0], 0.5))))
+    right = model.solve(solver="CLARABEL")
+    assert model.solve(method="dikin") == pytest.approx(right, rel=1e-6)

@@ -227,8 +227,13 @@ impl Decimals {
         self.comma |= cell.contains(',') && (self.semicolons || is_doubtful == Some(false));
         self.is_settled |= is_doubtful == Some(false);
         if is_doubtful == Some(true) && self.doubt.is_none() {
+            let mixed = if self.semicolons && self.comma {
+                ", in a file that mixes it with decimal commas"
+            } else {
+                ""
+            };
             let cause = format!(
-                "the {name} in {} could mark decimals or thousands; save the table with commas between its cells and decimal points",
+                "the {name} in {} could mark decimals or thousands{mixed}; save the table with commas between its cells and decimal points",
                 excerpt(cell)
             );
             self.doubt = Some(place(Error::input(cause)));

@@ -140,13 +140,21 @@ fn integers_are_refused_unless_they_are_relaxed() {
 }
 
 #[test]
+fn crossed_bounds_are_infeasible_and_are_named() {
+    let folder = Folder::new();
+    folder.write("p.mps", one_row("", "L", "BOUNDS\n LO b x 2\n UP b x 1\n"));
+    let run = folder.run("solve p.mps --json");
+    assert_eq!(run.json()["status"], "infeasible");
+    assert!(["`x`", "2 and 1"].iter().all(|words| run.err.contains(words)), "{}", run.err);
+}
+
+#[test]
 fn faults_are_refused_with_their_line() {
     assert_refused(read(&one_row("", "L", "RHS\n b limit 4\n")), &["p.mps", "line 8", "no row `limit`"]);
     assert_refused(read(&one_row("", "L", " x lim 2\n")), &["line 7", "second entry"]);
     assert_refused(read(&one_row("", "L", "RHS\n b lim 4,5\n")), &["line 8", "`4,5`"]);
     assert_refused(read(&one_row("", "L", "SOS\n")), &["line 7", "`SOS`"]);
     assert_refused(read(&one_row("", "X", "")), &["line 4", "`X`"]);
-    assert_refused(read(&one_row("", "L", "BOUNDS\n LO b x 2\n UP b x 1\n")), &["`x`", "2 and 1"]);
     assert_refused(read(&FIXED.replace("ENDATA\n", "")), &["cut short"]);
 }
 

@@ -281,7 +281,8 @@ fn malformed_problems_and_settings_are_refused() {
         build(Domain::orthant(), Term::quadratic(dense(2, &[1.0, 1.0, 0.0, 1.0]))),
         &["not symmetric"],
     );
-    assert_refused(build(Domain::bounds(1.0, [2.0, 0.0]), square()), &["domain", "variable 2"]);
+    let crossed = build(Domain::bounds(1.0, [2.0, 0.0]), square()).unwrap();
+    assert_eq!(dikin::solve(&crossed, &Settings::default()).unwrap().status, Status::Infeasible);
     assert_refused(build(Domain::simplices([1, 2], 1.0), square()), &["add up to 3"]);
     assert_refused(build(Domain::simplex(-1.0), square()), &["`total`"]);
     assert_refused(Problem::builder(Domain::orthant()).term(square()).build(), &["`variables`"]);

@@ -110,6 +110,10 @@ class Space:
 
     def _epigraph(self, expression: Any) -> Any:
         """CVXPY's own stand-in for an expression, which its constraints tie to it."""
+        # It evaluates the expression, and cannot index what another solver left in a diagonal variable.
+        for own in expression.variables():
+            if own.attributes["diag"] and sparse.issparse(own.value):
+                own.save_value(own.value.tocsc())
         stand_in, constraints = Dcp2Cone().canonicalize_tree(expression, False)
         if not stand_in.is_affine() or type(stand_in) is type(expression) and as_linear(stand_in) is None:
             raise UnreadableError
