@@ -94,7 +94,7 @@ def matrices(_):
         "transport": [cp.sum(cp.multiply(R[:5, :3], U)), cp.sum(U, axis=1) == 0.6, cp.sum(U, axis=0) <= [1, 1.2, 1.3]],
         "graphical lasso": [cp.trace(S @ Y) - cp.log_det(Y) + 0.1 * cp.sum(cp.abs(Y))],
         "correlation": [ridge(X - A[:5]), X >> 0, cp.diag(X) == 1],
-        "an inequality of matrices": [cp.trace(D) + D[0, 0], D >> S],
+        "an inequality of matrices": [cp.trace(D @ (S + np.eye(5))), D >> S],
         "not symmetric": [ridge(Z - A[:5]), Z >> np.eye(5)],
         "nuclear": [ridge(W - A[:5, :3]) + cp.normNuc(W)],
         "nuclear ball": [ridge(cp.multiply(R[:5, :3], W) - A[:5, :3]), cp.normNuc(W) <= 2],
@@ -223,6 +223,6 @@ def test_skfolio_takes_it_by_name(measure, goal):
 
 def test_a_diagonal_variable_that_another_solver_has_filled():
     own = cp.Variable((3, 3), diag=True)
+    cp.Problem(cp.Minimize(cp.trace(own)), [own >= 0]).solve(solver="CLARABEL")
     model = cp.Problem(cp.Minimize(cp.sum_squares(own - np.eye(3)) + cp.sum_squares(cp.maximum(own[0], 0.5))))
-    right = model.solve(solver="CLARABEL")
-    assert model.solve(method="dikin") == pytest.approx(right, rel=1e-6)
+    assert model.solve(method="dikin") == pytest.approx(1, rel=1e-6)

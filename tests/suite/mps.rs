@@ -145,7 +145,7 @@ fn crossed_bounds_are_infeasible_and_are_named() {
     folder.write("p.mps", one_row("", "L", "BOUNDS\n LO b x 2\n UP b x 1\n"));
     let run = folder.run("solve p.mps --json");
     assert_eq!(run.json()["status"], "infeasible");
-    assert!(["`x`", "2 and 1"].iter().all(|words| run.err.contains(words)), "{}", run.err);
+    assert!(run.err.contains("bound of x is 2, which is above its upper bound of 1"), "{}", run.err);
 }
 
 #[test]
