@@ -37,6 +37,11 @@ def identifier(text: str) -> Id:
     return int(text) if text.removeprefix("-").isdecimal() and str(int(text)) == text else text
 
 
+def _number(cell: Any) -> float:
+    """None and pandas's NA are missing values, as NaN is."""
+    return math.nan if cell is None or type(cell).__name__ == "NAType" else float(cell)
+
+
 class _Table:
     """A data frame, a structured array or a mapping of columns. A single value fills its column."""
 
@@ -75,7 +80,7 @@ class _Table:
         last = [self.column(heading, 0.0, suffix) for heading in ("length", "toll", "preload")]
         ids = [None] * self.count if self.find("link_id") is None else [name(link) for link in self.column("link_id")]
         return [
-            (ids[k], ends[0][k], ends[1][k], own, [float(part[k]) for part in first + constants[own][:2] + last])
+            (ids[k], ends[0][k], ends[1][k], own, [_number(part[k]) for part in first + constants[own][:2] + last])
             for k, own in enumerate(functions)
         ]
 
@@ -95,8 +100,8 @@ def _constants(function: str) -> dict[str, float | None]:
     return _CONSTANTS.get(function, {})
 
 
-def rows(links: Any) -> list[Row]:
-    """The links of a table. A two-way row becomes two, the way back right after it."""
+def rows(links: Any) -> tuple[list[Row], list[int]]:
+    """The links of a table, and how many each row has. A two-way row becomes two, the way back right after it."""
     table = _Table(links)
     forth, directions = table.one_way("_ab"), table.directions()
     back = table.one_way("_ba") if any(direction < 1 for direction in directions) else forth
@@ -105,4 +110,4 @@ def rows(links: Any) -> list[Row]:
         found += [own] * (direction >= 0) + [(link, end, start, function, numbers)] * (direction <= 0)
     if table.unused:
         warnings.warn(f"columns of the links that are not used: {', '.join(sorted(table.unused))}", stacklevel=3)
-    return found
+    return found, [2 - abs(direction) for direction in directions]

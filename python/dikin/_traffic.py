@@ -9,7 +9,7 @@ from typing import Any, Literal, NamedTuple, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dikin import _links, _native
+from dikin import _links, _native, _trips
 from dikin._arrays import Array
 from dikin._links import Id, identifier, name
 from dikin._run import Callback, FilePath, Observer, Run, RunOptions
@@ -19,9 +19,10 @@ from dikin._run import Callback, FilePath, Observer, Run, RunOptions
 class Class:
     """Travellers who judge routes alike.
 
-    The demand is a file or a square matrix. A link costs them its time, plus its toll over
+    The demand is a file, a frame or a matrix. A link costs them its time, plus its toll over
     `value_of_time` (or times `toll_factor`), plus its length times `distance_factor`. `tolls` has one
-    for each link, and `barred` is the indices of links or a mask over them.
+    for each link, and `barred` is the indices of links or a mask over them. Tolls and a mask may
+    instead have one entry for each row of a table with two-way links.
     """
 
     demand: FilePath | ArrayLike
@@ -98,6 +99,7 @@ class Assignment(Run):
     vehicle_distances: list[float] = field(repr=False)
     vehicle_times: list[float] = field(repr=False)
     _kept: _native.Assignment | None = field(repr=False)
+    _order: tuple[str, ...] = field(default=(), repr=False)
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_kept": None}
@@ -111,15 +113,22 @@ class Assignment(Run):
     def _index(self, of: int | str) -> int:
         return self.class_names.index(of) if isinstance(of, str) else range(len(self.class_names))[of]
 
+    def _zones(self) -> dict[str, int]:
+        """Each zone with its place in the native matrices. Those of the demand come first, in its order."""
+        places = {zone: place for place, zone in enumerate(self._own.zones())}
+        return {zone: places[zone] for zone in (*self._order, *places) if zone in places}
+
     def skims(self, of: int | str = 0) -> Skims:
         """Cost, time, distance and toll between all zones; infinite where there is no path."""
-        zones = [identifier(zone) for zone in self._own.zones()]
-        return Skims(zones, *(values.reshape(len(zones), len(zones)).T for values in self._own.skims(self._index(of))))
+        zones = self._zones()
+        places, matrices = list(zones.values()), self._own.skims(self._index(of))
+        ordered = (values.reshape(len(zones), len(zones)).T[np.ix_(places, places)] for values in matrices)
+        return Skims([identifier(zone) for zone in zones], *ordered)
 
     def select_link(self, link: int, of: int | str = 0) -> Selection:
         """Where the vehicles on the link of this index come from, pass and go."""
         flows, entries = self._own.select_link(self._index(of), range(len(self.flows))[link])
-        places = {zone: place for place, zone in enumerate(self._own.zones())}
+        places = {zone: place for place, zone in enumerate(self._zones())}
         trips = np.zeros((len(places), len(places)))
         for origin, destination, amount in entries:
             trips[places[origin], places[destination]] = amount
@@ -182,20 +191,25 @@ def assign(
     """
     if period and demand is not None:
         raise TypeError("only a scenario.toml has periods")
+    counts: list[int] = []
     if not isinstance(network, str | os.PathLike):
         if demand is None:
             raise TypeError("a table of links needs a demand")
-        scenario = _native.Scenario.of_links(_links.rows(network))
+        rows, counts = _links.rows(network)
+        scenario = _native.Scenario.of_links(rows)
     else:
         scenario = _native.Scenario.read(network, period) if demand is None else _native.Scenario.read_network(network)
     places = [(name(node), list(place)) for node, place in (coordinates or {}).items()]
     scenario.adjust([name(node) for node in blocked], places, _turns(scenario, list(turns)))
+    order = [name(zone) for zone in (() if zones is None else zones)]
     for travellers in _classes(demand):
-        scenario.add_class(_demand(travellers.demand, zones, scenario), _attributes(travellers))
+        with _trips.readable(travellers.demand, zones, scenario) as trips:
+            scenario.add_class(trips, _attributes(travellers, counts, scenario))
+            order += trips[0] if isinstance(trips, tuple) else []
     start, observer = options.get("warm_start"), Observer(verbose, callback)
     earlier = start._own if isinstance(start, Assignment) else start
     own = scenario.assign({**options, "warm_start": earlier, "observer": observer.native()})
-    observer.finish(assignment := Assignment(**own.fields(), _kept=own))
+    observer.finish(assignment := Assignment(**own.fields(), _kept=own, _order=tuple(dict.fromkeys(order))))
     return assignment
 
 
@@ -218,34 +232,24 @@ def _turns(scenario: _native.Scenario, turns: list[tuple[Id, Id, Id, float]]) ->
     return found
 
 
-def _demand(demand: Any, zones: Sequence[Id] | None, scenario: _native.Scenario) -> FilePath | tuple[list[str], Array]:
-    if isinstance(demand, str | os.PathLike):
-        if zones is None or not os.fspath(demand).lower().endswith(".omx"):
-            return demand
-        from dikin import omx
-
-        demand = omx.read_matrix(demand)
-    elif isinstance(demand, tuple) and len(demand) == 2 and np.ndim(demand[0]) == 2:
-        # What `omx.read` returns.
-        demand, zones = demand[0], demand[1] if zones is None else zones
-    elif hasattr(demand, "columns") and zones is None and list(demand.index) != list(range(len(demand))):
-        zones = list(demand.index)
-        if [name(zone) for zone in demand.columns] != [name(zone) for zone in zones]:
-            raise ValueError("the demand's columns must be the zones of its index, in the same order")
-    matrix = np.atleast_2d(np.asarray(demand.toarray() if hasattr(demand, "toarray") else demand, dtype=np.float64))
-    names = [name(zone) for zone in (scenario.zones() or range(1, len(matrix) + 1) if zones is None else zones)]
-    if matrix.shape != (len(names), len(names)):
-        raise ValueError(f"the demand has the shape {matrix.shape}, but there are {len(names)} zones")
-    if len(set(names)) < len(names):
-        raise ValueError(f"zone {next(zone for zone in names if names.count(zone) > 1)} names two rows of the demand")
-    return names, matrix.ravel()
+def _for_each_link(values: ArrayLike, what: str, counts: list[int], links: int) -> Any:
+    """Values for each link, or for each row of a table whose rows have these counts of links."""
+    own = np.asarray(values)
+    if own.shape == (len(counts),):
+        return np.repeat(own, counts)
+    if own.dtype == bool and own.shape != (links,):
+        raise ValueError(f"the mask `{what}` has the shape {own.shape}, but there are {links} links")
+    return own
 
 
-def _attributes(travellers: Class) -> dict[str, Any]:
+def _attributes(travellers: Class, counts: list[int], scenario: _native.Scenario) -> dict[str, Any]:
     value, factor, barred = travellers.value_of_time, travellers.toll_factor, np.asarray(travellers.barred)
     if value is not None and (factor is not None or not value > 0):
         raise ValueError("`value_of_time` must be positive, and stands in place of `toll_factor`")
-    return {key: getattr(travellers, key) for key in ("name", "equivalent", "distance_factor", "tolls")} | {
+    if barred.dtype == bool:
+        barred = np.flatnonzero(_for_each_link(barred, "barred", counts, len(scenario.ends())))
+    return {key: getattr(travellers, key) for key in ("name", "equivalent", "distance_factor")} | {
         "toll_factor": factor if value is None else 1 / value,
-        "barred": (np.flatnonzero(barred) if barred.dtype == bool else barred).tolist(),
+        "tolls": None if travellers.tolls is None else _for_each_link(travellers.tolls, "tolls", counts, sum(counts)),
+        "barred": barred.tolist(),
     }

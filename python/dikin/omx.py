@@ -1,5 +1,6 @@
 """Matrices in OMX files. It needs the extra `omx`."""
 
+import contextlib
 from collections.abc import Mapping, Sequence
 
 import h5py
@@ -20,11 +21,17 @@ def _choose(group: h5py.Group, wanted: str | None, what: str, path: FilePath) ->
 
 
 def read_matrix(path: FilePath, matrix: str | None = None) -> Array:
-    """A matrix alone. A name is needed where there are several."""
+    """A matrix alone. A name is needed where there are several. Cells that its attribute `NA` marks are NaN."""
     with h5py.File(path, "r") as file:
         if "data" not in file:
             raise ValueError(f"{path}: it has no group `data`, so it is not an OMX file")
-        return np.asarray(_choose(file["data"], matrix, "matrices", path), dtype=np.float64)
+        dataset = _choose(file["data"], matrix, "matrices", path)
+        values = np.asarray(dataset, dtype=np.float64)
+        with contextlib.suppress(ValueError, TypeError):
+            mark = float(np.ravel(dataset.attrs.get("NA", 0))[0])
+            if mark != 0:
+                values[np.asarray(dataset) == mark] = np.nan
+        return values
 
 
 def read(path: FilePath, matrix: str | None = None, lookup: str | None = None) -> tuple[Array, list[Id] | None]:

@@ -151,6 +151,9 @@ impl Scenario {
             (class.toll_factor, class.distance_factor) =
                 (toll_factor.unwrap_or(class.toll_factor), distance_factor.unwrap_or(class.distance_factor));
         }
+        if toll_factor.is_none() {
+            scenario.warn_of_ignored_tolls();
+        }
         (settings.method, settings.objective, settings.resources) =
             (keywords.choice("method")?, keywords.choice("objective")?, keywords.resources()?);
         (settings.gap, settings.drop_unreachable) = (

@@ -140,3 +140,55 @@ def test_the_command_runs_a_day_from_the_reference_librarys_omx_to_skims_that_it
             assert (tuple(file.shape()), file.mapping("zone"), len(file.list_matrices())) == ((2, 2), {10: 0, 20: 1}, 7)
             assert np.array(file["mean_time"]) == pytest.approx(np.array(times))
     assert dikin.assign(tmp_path / "day.toml", period="pm").total_cost == pytest.approx(750)
+
+
+RING = {"from": [0, 1, 2, 3], "to": [1, 2, 3, 0], "free_flow_time": [1, 2, 4, 8], "capacity": 1e9}
+
+
+def test_results_are_in_the_order_of_the_demand():
+    trips, zones = np.array([[0, 7, 0], [0, 0, 0], [5, 0, 0]]), [3, 1, 2]
+    frame = pd.DataFrame(trips, index=zones, columns=zones)
+    for demand, given in (trips, zones), (frame, None), (frame.sort_index().sort_index(axis=1), zones):
+        result = dikin.assign(RING, demand, zones=given)
+        assert result.skims().zones == result.select_link(0).zones == zones
+        assert (trips * result.skims().cost).sum() == pytest.approx(7 * 9 + 5 * 4)
+        np.testing.assert_allclose(result.select_link(0).trips, trips * (trips == 7))
+
+
+def test_a_frame_is_read_as_its_file_would_be():
+    trips = [[0, 9, 0], [0, 0, 0], [0, 0, 0]]
+    assert list(dikin.assign(RING, pd.DataFrame(trips, index=[0, 1, 2], columns=[0, 1, 2])).flows) == [9, 0, 0, 0]
+    with pytest.warns(UserWarning, match="default labels"):
+        assert list(dikin.assign(RING, pd.DataFrame(trips)).flows) == [0, 9, 0, 0]
+    for headings in ["Origin", "Destination", "Trips"], ["o_zone_id", "d_zone_id", "volume"]:
+        pairs = pd.DataFrame([[0, 1, 1], [1, 2, 2], [2, 3, 3]], columns=headings)
+        assert list(dikin.assign(RING, pairs).flows) == [1, 2, 3, 0]
+
+
+@pytest.mark.parametrize("null", [None, pd.NA])
+def test_masks_and_tolls_may_follow_the_rows_of_a_table(null):
+    links = {"from": [1, 1, 3], "to": [2, 3, 2], "direction": [0, 1, 0], "free_flow_time": [10, 2, 2]}
+    links |= {"capacity_ab": 1e9, "capacity_ba": [1e9, null, 1e9]}
+    for options in {"barred": [False, True, False]}, {"tolls": [0, 9, 0], "toll_factor": 1}:
+        assert list(dikin.assign(links, dikin.Class(DEMAND, **options)).flows) == [25, 0, 0, 0, 0]
+    with pytest.raises(ValueError, match="5 links"):
+        dikin.assign(links, dikin.Class(DEMAND, barred=[False, True]))
+
+
+@pytest.mark.parametrize(("kind", "mark"), [(np.float64, np.nan), (np.int32, 9999), (np.float32, -0.1), (float, 9999)])
+def test_cells_of_an_omx_matrix_without_a_value_have_no_trips(tmp_path, kind, mark):
+    with openmatrix.open_file(str(path := tmp_path / "trips.omx"), "w") as file:
+        file["trips"] = np.array([[mark, 5], [mark, 0]], dtype=kind)
+        file["trips"].attrs["NA"] = mark
+    assert list(dikin.assign(RING, path).flows) == [0, 5, 0, 0]
+    with pytest.warns(UserWarning, match="2 cells"):
+        assert list(dikin.assign(RING, dikin.omx.read(path)).flows) == [0, 5, 0, 0]
+
+
+def test_skims_of_a_network_with_turns_at_ten_thousand_nodes():
+    n = 72
+    blocks = [(i, i + 1) for i in range(n * n) if (i + 1) % n] + [(i, i + n) for i in range(n * n - n)]
+    roads = np.array([(end, n * n + k) for k, ends in enumerate(blocks) for end in ends])
+    links = {"from": roads[:, 0], "to": roads[:, 1], "directed": False, "free_flow_time": 1, "capacity": 1e9}
+    result = dikin.assign(links, DEMAND, zones=[0, n * n - 1], turns=[(a, b, a, np.inf) for a, b in roads])
+    assert result.skims().cost[0, 1] == pytest.approx(4 * (n - 1))

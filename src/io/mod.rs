@@ -9,6 +9,7 @@ mod csv;
 mod data;
 mod format;
 mod guard;
+mod inputs;
 mod libsvm;
 mod mps;
 mod mtx;
@@ -36,14 +37,15 @@ use data::{read_array, read_values};
 use format::extension;
 #[doc(hidden)]
 pub use guard::cause_of_a_panic;
+pub use inputs::noting_inputs;
 use nalgebra::DVector;
 pub use options::ReadOptions;
 pub use output::Output;
 use split::Extent;
 use text::parse_file;
 pub use traffic::{
-    check_traffic, read_coordinates, read_demand, read_flows, read_network, read_nodes, read_omx_demand,
-    read_periods, read_scenario, read_traffic, read_traffic_start,
+    check_traffic, read_coordinates, read_counts, read_demand, read_flows, read_network, read_nodes,
+    read_omx_demand, read_periods, read_scenario, read_traffic, read_traffic_start,
 };
 pub use transport::read_points;
 

@@ -75,7 +75,8 @@ pub(super) fn parse(text: &str, path: &Path, ranks: Ranks) -> Result<Problem> {
         if let Some(own) = own {
             builder = builder.variables(own.len());
         }
-        let start = top.values("start", Extent::Entries(&reader.split))?;
+        // A result may replace the start, so it is kept off the list of inputs.
+        let start = super::noting_inputs(|| top.values("start", Extent::Entries(&reader.split))).0?;
         if let Some(mut names) = reader.split.names.take().filter(|_| reader.origin.names.len() != 1) {
             names.extend(reader.has_intercept.then(|| "intercept".to_owned()));
             reader.origin.names = names.into();

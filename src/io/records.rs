@@ -1,6 +1,6 @@
 //! Delimited text whose columns are known by their headings.
 
-use std::cell::{Cell, RefCell};
+use std::cell::{Cell, OnceCell, RefCell};
 use std::path::Path;
 
 use csv::StringRecord;
@@ -21,14 +21,15 @@ pub(super) struct Records<'t> {
     /// The headings in lower case and with `_` for a space, and their line.
     headings: Vec<String>,
     line: usize,
-    /// Of each column: whether any cell holds something, and whether any was asked for.
+    /// Of each column: whether any cell so far holds something, and whether any was asked for.
     filled: Vec<Cell<bool>>,
     used: Vec<Cell<bool>>,
+    /// Whether it is blank from top to bottom. That takes a pass of its own, and is seldom asked.
+    blank: OnceCell<Vec<bool>>,
 }
 
 pub(super) struct Record<'r> {
-    headings: &'r [String],
-    used: &'r [Cell<bool>],
+    records: &'r Records<'r>,
     decimals: &'r RefCell<Decimals>,
     cells: StringRecord,
     pub line: usize,
@@ -36,6 +37,10 @@ pub(super) struct Record<'r> {
 
 fn position(headings: &[String], heading: Heading) -> Option<usize> {
     heading.split(' ').find_map(|name| headings.iter().position(|own| own == name))
+}
+
+fn is_blank(cell: &str) -> bool {
+    cell.is_empty() || cell.eq_ignore_ascii_case("nan")
 }
 
 fn name(heading: Heading) -> &'static str {
@@ -62,7 +67,25 @@ pub(super) fn each_record(
 impl<'t> Records<'t> {
     fn with_headings(table: Table<'t>, headings: Vec<String>, line: usize) -> Self {
         let flags = vec![Cell::new(false); headings.len()];
-        Self { table, headings, line, filled: flags.clone(), used: flags }
+        Self { table, headings, line, filled: flags.clone(), used: flags, blank: OnceCell::new() }
+    }
+
+    pub fn has(&self, heading: Heading) -> bool {
+        position(&self.headings, heading).is_some()
+    }
+
+    /// Of several columns with this heading's names, the first that holds anything.
+    fn first_filled(&self, heading: Heading) -> Option<usize> {
+        let mut columns = heading.split(' ').filter_map(|name| position(&self.headings, name));
+        columns.clone().nth(1)?;
+        let blank = self.blank.get_or_init(|| {
+            let mut blank = vec![true; self.headings.len()];
+            for row in self.table.rows().flatten().filter(|row| row.line > self.line) {
+                blank.iter_mut().zip(&row.cells).for_each(|(blank, cell)| *blank &= is_blank(cell));
+            }
+            blank
+        });
+        columns.find(|&column| !blank[column])
     }
 
     /// A table without a header, which has just these columns, with numbers in all but the first.
@@ -163,7 +186,7 @@ impl<'t> Records<'t> {
                 .zip(&cells)
                 .filter(|entry| !entry.1.is_empty())
                 .for_each(|entry| entry.0.set(true));
-            visit(&Record { headings, used: &self.used, decimals: &decimals, cells, line })
+            visit(&Record { records: self, decimals: &decimals, cells, line })
                 .map_err(|error| error.on_line(line))?;
         }
         decimals.into_inner().finish()
@@ -172,14 +195,21 @@ impl<'t> Records<'t> {
 
 impl Record<'_> {
     pub fn has(&self, heading: Heading) -> bool {
-        position(self.headings, heading).is_some()
+        self.records.has(heading)
+    }
+
+    /// The cell and its column, unless it is missing, empty or NaN.
+    fn cell(&self, heading: Heading) -> Option<(&str, usize)> {
+        let at = |column: usize| {
+            self.records.used[column].set(true);
+            Some((self.cells.get(column).filter(|cell| !is_blank(cell))?, column))
+        };
+        at(position(&self.records.headings, heading)?).or_else(|| at(self.records.first_filled(heading)?))
     }
 
     /// The cell, unless it is missing, empty or NaN.
     pub fn text(&self, heading: Heading) -> Option<&str> {
-        let column = position(self.headings, heading)?;
-        self.used[column].set(true);
-        self.cells.get(column).filter(|cell| !cell.is_empty() && !cell.eq_ignore_ascii_case("nan"))
+        Some(self.cell(heading)?.0)
     }
 
     pub fn missing(heading: Heading) -> Error {
@@ -191,9 +221,10 @@ impl Record<'_> {
     }
 
     pub fn number(&self, heading: Heading) -> Result<Option<f64>> {
-        let column = position(self.headings, heading).map_or(0, |index| index + 1);
-        self.text(heading)
-            .map(|cell| self.decimals.borrow_mut().number(cell.trim_end_matches(';'), self.line, column))
+        self.cell(heading)
+            .map(|(cell, column)| {
+                self.decimals.borrow_mut().number(cell.trim_end_matches(';'), self.line, column + 1)
+            })
             .transpose()
     }
 

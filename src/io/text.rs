@@ -58,6 +58,7 @@ impl Reader {
 impl Source {
     pub fn open(path: &Path) -> Result<Self> {
         let failure = |cause| Error::io(path, "read it", cause);
+        super::inputs::note(path);
         let file = File::open(path).map_err(failure)?;
         let metadata = file.metadata().map_err(failure)?;
         let mut reader = BufReader::new(file);

@@ -95,7 +95,7 @@ impl Class {
     }
 
     pub(super) fn toll(&self, network: &Network, link: usize) -> f64 {
-        self.tolls.as_ref().map_or(network.links()[link].toll, |tolls| tolls[link])
+        self.tolls.as_ref().and_then(|tolls| tolls.get(link).copied()).unwrap_or(network.links()[link].toll)
     }
 
     /// What each link costs them apart from time.
@@ -147,6 +147,19 @@ impl Scenario {
     /// A scenario with these classes.
     pub fn new(network: Network, classes: impl IntoIterator<Item = Class>) -> Self {
         Self { network, classes: classes.into_iter().collect() }
+    }
+
+    /// Logs a warning if links have tolls, and no class has a toll factor.
+    pub fn warn_of_ignored_tolls(&self) {
+        let is_tolled =
+            |&link: &usize| self.classes.iter().any(|class| class.toll(&self.network, link) != 0.0);
+        if self.classes.iter().all(|class| class.toll_factor == 0.0)
+            && let tolled @ 1.. = (0..self.network.links().len()).filter(is_tolled).count()
+        {
+            log::warn!(
+                "the tolls of {tolled} links change no route, since no class has a value of time or a toll factor"
+            );
+        }
     }
 
     /// The entries of all demands.

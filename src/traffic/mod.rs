@@ -40,6 +40,7 @@ mod task;
 #[cfg(test)]
 mod tests;
 mod trips;
+mod validation;
 
 pub(crate) use assign::run;
 pub use assign::{assign, assign_with};
@@ -56,6 +57,7 @@ pub use routes::{Route, Routes, Selection};
 pub use saved::WarmStart;
 pub use settings::{Method, Objective, Settings};
 pub use skims::{Skims, skims};
+pub use validation::{Agreement, Count, CountGroup, Validation};
 
 /// A method for traffic.
 trait Assigner: crate::method::Iteration {

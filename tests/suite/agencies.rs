@@ -6,9 +6,9 @@ use crate::support::{Folder, assert_close};
 const LINKS: &str = "link_id,from_node_id,to_node_id,directed,capacity,vdf_fftt,facility_type\n\
     1,1,4,1,9e9,0,connector\n2,5,2,1,9e9,0,connector\n3,4,5,1,9e9,5,road\n4,4,3,1,9e9,0,connector\n5,3,5,1,9e9,0,connector\n";
 const NODES: &str = "node_id,zone_id\n1,1\n2,2\n3,3\n4,\n5,\n";
-const CLASS: &str = "[[class]]\ndemand = \"demand.csv\"\n";
+pub const CLASS: &str = "[[class]]\ndemand = \"demand.csv\"\n";
 
-fn folder(files: &[(&str, &str)]) -> Folder {
+pub fn folder(files: &[(&str, &str)]) -> Folder {
     let folder = Folder::new();
     let usual =
         [("node.csv", NODES), ("link.csv", LINKS), ("demand.csv", "o_zone_id,d_zone_id,volume\n1,2,100\n")];
@@ -18,7 +18,7 @@ fn folder(files: &[(&str, &str)]) -> Folder {
 
 /// The total cost, and what the run said.
 #[track_caller]
-fn cost(folder: &Folder, arguments: &str) -> (f64, String) {
+pub fn cost(folder: &Folder, arguments: &str) -> (f64, String) {
     let exit = folder.run(&format!("assign {arguments} --json"));
     assert_eq!(exit.code, 0, "{}", exit.err);
     (exit.json()["total_cost"].as_f64().unwrap(), exit.err)
@@ -222,4 +222,76 @@ fn check_lists_each_kind_of_fault_and_passes_a_sound_network() {
         let says = |key: &str, part| finding[key].to_string().contains(part);
         assert!(says("kind", kind) && says("examples", example) && finding["count"] == 1, "{finding}");
     }
+}
+
+#[test]
+fn a_blank_column_does_not_hide_its_namesake() {
+    let links = "from_node_id,to_node_id,capacity,vdf_fftt,free_flow_time,allowed_uses,allowed_use\n\
+        1,2,9e9,,1,nan,hov2\n1,2,9e9,,3,,\n";
+    assert_eq!(cost(&folder(&[("link.csv", links)]), ".").0, 300.0);
+    // One that is blank in some rows only is still the column.
+    let trips = "origin,destination,trips,total\n1,2,,70\n1,2,10,70\n";
+    assert_eq!(cost(&folder(&[("demand.csv", trips)]), ".").0, 50.0);
+}
+
+#[test]
+fn a_links_function_is_the_one_that_its_type_names() {
+    let run = |cells: &str| {
+        let links =
+            format!("from_node_id,to_node_id,capacity,vdf_fftt,vdf_type,vdf_alpha\n1,2,100,1,{cells}\n");
+        cost(&folder(&[("link.csv", &links)]), ".")
+    };
+    // At capacity, a conical function doubles the time, and BPR adds alpha times it.
+    for (cells, right, warns) in [
+        ("1,4", 200.0, false),
+        ("1.0,4", 200.0, false),
+        ("Conical,9", 200.0, false),
+        ("0,4", 500.0, false),
+        ("qvdf,4", 500.0, true),
+        ("1,0.5", 150.0, true),
+    ] {
+        let (total, said) = run(cells);
+        assert!(
+            (total - right).abs() < 1e-9 && said.contains("vdf_type") == warns,
+            "{cells}: {total} {said}"
+        );
+    }
+}
+
+#[test]
+fn a_road_with_a_row_for_each_direction_is_two_links() {
+    for [forth, back] in [[0, 1], [1, 0], [0, 0]] {
+        let links = format!(
+            "link_id,from_node_id,to_node_id,directed,capacity,vdf_fftt\n7,2,1,{forth},9e9,1\n7,1,2,{back},9e9,3\n"
+        );
+        let (total, said) = cost(&folder(&[("link.csv", &links)]), ".");
+        assert!(total == 300.0 && said.contains("second row"), "{said}");
+    }
+}
+
+#[test]
+fn no_output_takes_the_place_of_an_input() {
+    let day =
+        format!("network = \".\"\n[[period]]\nname = \"am\"\n{}", CLASS.replace("demand.csv", "t_am.csv"));
+    let problem = "[domain]\nkind = 'free'\n[[term]]\nfunction = 'square'\ntarget = 'v.csv'\n";
+    let folder = folder(&[
+        ("day.toml", &day),
+        ("t_am.csv", "origin,destination,trips\n1,2,5\n"),
+        ("p.toml", problem),
+        ("v.csv", "1\n2\n"),
+    ]);
+    for (arguments, input) in [
+        ("assign . --output link.csv", "link.csv"),
+        ("assign . --skims ./demand.csv", "demand.csv"),
+        ("assign day.toml --output t.csv", "t_am.csv"),
+        ("compare . day.toml --output node.csv", "node.csv"),
+        ("solve p.toml --output v.csv", "v.csv"),
+        ("transport v.csv v.csv --output v.csv", "v.csv"),
+    ] {
+        let before = folder.read(input);
+        folder.run(arguments).assert_refused(&[input, "an input"]);
+        assert_eq!(folder.read(input), before);
+    }
+    cost(&folder, ". --output flows.csv");
+    cost(&folder, ". --output flows.csv --warm-start flows.csv");
 }

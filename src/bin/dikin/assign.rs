@@ -3,13 +3,13 @@
 use std::path::{Path, PathBuf};
 
 use dikin::Result;
-use dikin::io::{Output, read_nodes, read_traffic_start};
-use dikin::traffic::{Assignment, Id, Link, Method, Scenario, assign_with};
+use dikin::io::{Output, read_counts, read_nodes, read_traffic_start};
+use dikin::traffic::{Assignment, Id, Link, Method, Scenario, Validation, assign_with};
 
 use crate::args::AssignOptions;
 use crate::console::Display;
 use crate::session::{Outcome, Session};
-use crate::summary::Day;
+use crate::summary::{Day, Validated};
 
 /// The files of one period. Each has the period's name after its own, as in `flows_am.csv`.
 struct Outputs {
@@ -36,7 +36,7 @@ fn of_paths(options: &AssignOptions) -> [&Option<PathBuf>; 5] {
 }
 
 impl Outputs {
-    fn open(options: &AssignOptions, period: &str, session: Session) -> Result<Self> {
+    fn open(options: &AssignOptions, period: &str, session: Session) -> Outcome<Self> {
         let [paths, turns, flows, trips, subarea] =
             of_paths(options).map(|table| session.open(&of_period(table, period), Output::for_table));
         Ok(Self {
@@ -64,19 +64,27 @@ pub fn run(
     }
     let whole = Outputs::open(options, "", session)?;
     let adjust = |(name, scenario)| Ok((name, options.equilibrium.adjust(scenario)?));
-    let periods: Vec<(String, Scenario)> =
-        session.ranks.agree(read().and_then(|periods| periods.into_iter().map(adjust).collect()))?;
+    let periods: Vec<(String, Scenario)> = session.read(|| read()?.into_iter().map(adjust).collect())?;
+    let table = session.open(&options.tables.validation, Output::for_table)?;
+    let counts =
+        session.read(|| options.counts.as_ref().map(|path| read_counts(path, &periods)).transpose())?;
+    let validate = |assignments: &[(&str, &Assignment)]| -> Result<Option<Validation>> {
+        let Some(counts) = &counts else { return Ok(None) };
+        let (network, validation) = (&periods[0].1.network, Validation::new(counts, assignments)?);
+        session.write(&[(&table, &|output| output.write_validation(network, counts, &validation))])?;
+        Ok(Some(validation))
+    };
     if let [(name, scenario)] = &periods[..]
         && name.is_empty()
     {
         let assignment = assign(name, scenario, options, &whole, session)?;
-        session.print(&assignment);
+        session.print(&Validated { summary: &assignment, validation: validate(&[(name, &assignment)])? });
         return Ok(assignment.status.is_solved());
     }
     let outputs = periods
         .iter()
         .map(|period| Outputs::open(options, &period.0, session))
-        .collect::<Result<Vec<_>>>()?;
+        .collect::<Outcome<Vec<_>>>()?;
     let mut assignments = Vec::new();
     for ((name, scenario), outputs) in periods.iter().zip(&outputs) {
         log::info!("period {name}");
@@ -91,7 +99,8 @@ pub fn run(
         .collect();
     session.write(&[(&whole.flows, &|output| output.write_day(&day))])?;
     let summary = Day::new(&day);
-    session.print(&summary);
+    let validation = validate(&Vec::from_iter(day.iter().map(|period| (period.0, period.2))))?;
+    session.print(&Validated { summary: &summary, validation });
     Ok(summary.status.is_solved())
 }
 
@@ -118,7 +127,7 @@ fn assign(
         .iter()
         .map(|name| find(scenario.network.links(), name))
         .collect::<Outcome<Vec<_>>>()?;
-    let subarea = tables.subarea.as_ref().map(read_nodes).transpose()?.unwrap_or_default();
+    let subarea = session.read(|| tables.subarea.as_ref().map(read_nodes).transpose())?.unwrap_or_default();
 
     let mut display = Display::new(settings.gap);
     let assignment = assign_with(scenario, &settings, move |progress| display.show(progress))?;

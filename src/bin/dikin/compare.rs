@@ -2,8 +2,8 @@
 
 use std::path::Path;
 
-use dikin::io::{Output, read_flows, read_periods};
-use dikin::traffic::{Comparison, Network, Scenario, WarmStart, assign_with};
+use dikin::io::{Output, read_flows};
+use dikin::traffic::{Comparison, Method, Network, Scenario, Settings, WarmStart, assign_with};
 use dikin::{Result, Status};
 
 use crate::args::CompareOptions;
@@ -11,43 +11,97 @@ use crate::console::Display;
 use crate::session::{Outcome, Session};
 use crate::summary::{Changes, Verdict};
 
+/// Unless one is given, the gaps that are tried in turn.
+const GAPS: [f64; 4] = [1e-6, 1e-8, 1e-10, 1e-12];
+/// The share of the largest change that the noise may be.
+const QUIET: f64 = 0.01;
+
 /// The base or the scheme.
 struct Side {
     network: Network,
-    /// Of the whole day.
+    /// There are none if the flows were read.
+    periods: Vec<(String, Scenario)>,
+    day: Day,
+}
+
+#[derive(Clone, Default)]
+struct Day {
+    /// Summed over the periods.
     flows: Vec<f64>,
     /// Unless the flows were read.
     verdict: Option<Verdict>,
+    /// Each period's equilibrium, after its name.
+    starts: Vec<(String, WarmStart)>,
 }
 
-/// Each period starts from its namesake in `starts`, and leaves its own equilibrium there.
-fn side(path: &Path, options: &CompareOptions, starts: &mut Vec<(String, WarmStart)>) -> Result<Side> {
-    let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
-    if name.trim_end_matches(".gz").ends_with(".csv") && !name.starts_with("link.csv") {
-        let (network, flows) = read_flows(path)?;
-        return Ok(Side {
-            network: options.equilibrium.adjust(Scenario::new(network, []))?.network,
-            flows,
-            verdict: None,
-        });
+impl Side {
+    fn read(path: &Path, options: &CompareOptions) -> Result<Self> {
+        let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
+        if name.trim_end_matches(".gz").ends_with(".csv") && !name.starts_with("link.csv") {
+            let (network, flows) = read_flows(path)?;
+            let network = options.equilibrium.adjust(Scenario::new(network, []))?.network;
+            return Ok(Self { network, periods: Vec::new(), day: Day { flows, ..Day::default() } });
+        }
+        let adjust = |(name, scenario)| Ok((name, options.equilibrium.adjust(scenario)?));
+        let periods: Vec<(String, Scenario)> =
+            options.equilibrium.read_periods(path)?.into_iter().map(adjust).collect::<Result<_>>()?;
+        Ok(Self { network: periods[0].1.network.clone(), periods, day: Day::default() })
     }
-    let (mut day, mut verdict) =
-        (None::<(Network, Vec<f64>)>, Verdict { status: Status::Optimal, total_cost: 0.0 });
-    for (period, scenario) in read_periods(path)? {
-        let (scenario, mut settings) =
-            (options.equilibrium.adjust(scenario)?, options.equilibrium.settings());
-        settings.warm_start =
-            starts.iter().position(|start| start.0 == period).map(|place| starts.remove(place).1);
-        settings.proportional = Some(false);
-        let mut display = Display::new(settings.gap);
-        let assignment = assign_with(&scenario, &settings, move |progress| display.show(progress))?;
-        starts.push((period, WarmStart::new(&scenario.network, &assignment)));
-        verdict.add(&assignment);
-        let (_, flows) = day.get_or_insert((scenario.network, vec![0.0; assignment.flows.len()]));
-        flows.iter_mut().zip(&assignment.flows).for_each(|(total, flow)| *total += flow);
+
+    /// Each period starts from its namesake in an earlier day.
+    fn assign(&self, settings: &Settings, earlier: &Day) -> Result<Day> {
+        if self.periods.is_empty() {
+            return Ok(self.day.clone());
+        }
+        let (mut flows, mut starts) = (vec![0.0; self.network.links().len()], Vec::new());
+        let mut verdict = Verdict { status: Status::Optimal, total_cost: 0.0 };
+        for (period, scenario) in &self.periods {
+            let mut settings = settings.clone();
+            settings.warm_start = earlier.starts.iter().find(|own| own.0 == *period).map(|own| own.1.clone());
+            let mut display = Display::new(settings.gap);
+            let assignment = assign_with(scenario, &settings, move |progress| display.show(progress))?;
+            starts.push((period.clone(), WarmStart::new(&scenario.network, &assignment)));
+            verdict.add(&assignment);
+            flows.iter_mut().zip(&assignment.flows).for_each(|(total, flow)| *total += flow);
+        }
+        Ok(Day { flows, verdict: Some(verdict), starts })
     }
-    let (network, flows) = day.expect("there is always a period");
-    Ok(Side { network, flows, verdict: Some(verdict) })
+
+    /// Takes a tighter equilibrium, and returns the most that any link's flow moved.
+    fn tighten(&mut self, day: Day) -> f64 {
+        let moved =
+            self.day.flows.iter().zip(&day.flows).map(|(old, new)| (new - old).abs()).fold(0.0, f64::max);
+        self.day = day;
+        moved
+    }
+}
+
+impl Day {
+    fn is_solved(&self) -> bool {
+        self.verdict.is_none_or(|verdict| verdict.status.is_solved())
+    }
+}
+
+fn compared(base: &Side, scheme: &Side) -> Result<Comparison> {
+    Comparison::new((&base.network, &base.day.flows), (&scheme.network, &scheme.day.flows))
+}
+
+/// Tightens the gap until the flows move far less than they differ. The noise is how far they moved last.
+fn settle(base: &mut Side, scheme: &mut Side, mut settings: Settings) -> Result<Option<f64>> {
+    let mut noise = None;
+    for gap in GAPS.into_iter().skip(1) {
+        settings.gap = gap;
+        let days = (base.assign(&settings, &base.day)?, scheme.assign(&settings, &scheme.day)?);
+        if !(days.0.is_solved() && days.1.is_solved()) {
+            break;
+        }
+        let moved = *noise.insert(base.tighten(days.0) + scheme.tighten(days.1));
+        let comparison = compared(base, scheme)?;
+        if (0..comparison.base.len()).any(|link| moved <= QUIET * comparison.difference(link).abs()) {
+            break;
+        }
+    }
+    Ok(noise)
 }
 
 pub fn run(options: &CompareOptions, session: Session) -> Outcome<bool> {
@@ -55,14 +109,30 @@ pub fn run(options: &CompareOptions, session: Session) -> Outcome<bool> {
         session.open(&options.output, Output::for_flows)?,
         session.open(&options.report, Output::for_report)?,
     );
-    let mut starts = Vec::new();
-    let (base, scheme) =
-        (side(&options.base, options, &mut starts)?, side(&options.scheme, options, &mut starts)?);
-    let comparison = Comparison::new((&base.network, &base.flows), (&scheme.network, &scheme.flows))?;
+    let read = |path| session.read(|| Side::read(path, options));
+    let (mut base, mut scheme) = (read(&options.base)?, read(&options.scheme)?);
+    let mut settings = options.equilibrium.settings();
+    (settings.gap, settings.proportional) = (options.equilibrium.gap.unwrap_or(GAPS[0]), Some(false));
+    base.day = base.assign(&settings, &Day::default())?;
+    scheme.day = scheme.assign(&settings, &base.day)?;
+
+    let is_solved = base.day.is_solved() && scheme.day.is_solved();
+    let is_assigned = !(base.periods.is_empty() || scheme.periods.is_empty());
+    let can_tighten =
+        options.equilibrium.gap.is_none() && matches!(settings.method, Method::Auto | Method::Paths);
+    let noise = if is_solved && is_assigned && can_tighten {
+        settle(&mut base, &mut scheme, settings)?
+    } else {
+        None
+    };
+    if noise.is_none() {
+        log::info!("the noise was not measured, so small changes may come from the gap alone");
+    }
+    let comparison = compared(&base, &scheme)?;
     session.write(&[
         (&output, &|output| output.write_comparison(&comparison)),
         (&report, &|output| output.write_comparison_report(&comparison)),
     ])?;
-    session.print(&Changes::new(&comparison, [base.verdict, scheme.verdict]));
-    Ok(base.verdict.iter().chain(&scheme.verdict).all(|verdict| verdict.status.is_solved()))
+    session.print(&Changes::new(&comparison, [base.day.verdict, scheme.day.verdict], noise));
+    Ok(is_solved)
 }

@@ -87,7 +87,7 @@ fn run(cli: &Cli, session: Session) -> Outcome<bool> {
             assign::run(|| Ok(vec![(String::new(), read()?)]), options, session)
         }
         Command::Assign { net, trips: None, options, .. } => {
-            assign::run(|| dikin::io::read_periods(net), options, session)
+            assign::run(|| options.equilibrium.read_periods(net), options, session)
         }
         Command::Demo { other: Some(Demo::Traffic(options)), .. } => {
             assign::run(|| Ok(vec![(String::new(), dikin::bench::city(60, 300_000.0)?)]), options, session)

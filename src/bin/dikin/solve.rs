@@ -40,7 +40,7 @@ pub fn run(
         session.open(&options.output, Output::for_solution)?,
         session.open(&options.report, Output::for_report)?,
     );
-    let problem = problem()?;
+    let problem = session.read(problem)?;
     let settings = settings(&problem, options, session)?;
     log::info!("{} variables", problem.variables());
     let mut display = Display::new(settings.tolerance);
@@ -59,8 +59,8 @@ pub fn sweep(file: &Path, sweep: &SweepOptions, options: &SolveOptions, session:
         return Err("a sweep writes no report".into());
     }
     let output = session.open(&options.output, Output::for_solution)?;
-    let problem = read_problem(file)?;
-    let (term, variation) = sweep.variation(&problem)?;
+    let problem = session.read(|| read_problem(file))?;
+    let (term, variation) = session.read(|| Ok(sweep.variation(&problem)))??;
     let settings = settings(&problem, options, session)?;
     let result = dikin::sweep(&problem, term, &variation, &settings)?;
     session.write(&[(&output, &|output| output.write_sweep(&problem, &result))])?;

@@ -9,9 +9,9 @@ use crate::args::TransportOptions;
 use crate::console::Display;
 use crate::session::{Outcome, Session};
 
-fn masses(path: &Option<PathBuf>, count: usize) -> Outcome<Option<Vec<f64>>> {
+fn masses(path: &Option<PathBuf>, count: usize, session: Session) -> Outcome<Option<Vec<f64>>> {
     let Some(path) = path else { return Ok(None) };
-    let (masses, name) = (read_vector(path)?, path.display());
+    let (masses, name) = (session.read(|| read_vector(path))?, path.display());
     match masses.iter().position(|&mass| mass < 0.0) {
         _ if masses.len() != count => {
             Err(format!("{name}: it has {} masses, but there are {count} points", masses.len()).into())
@@ -33,9 +33,9 @@ pub fn run(options: &TransportOptions, session: Session) -> Outcome<bool> {
     let output = session
         .open(&options.output, if options.apply.is_some() { Output::for_array } else { Output::for_table })?;
     let potentials = session.open(&options.potentials, Output::for_array)?;
-    let [sources, targets] = read_points(&options.sources, &options.targets)?;
+    let [sources, targets] = session.read(|| read_points(&options.sources, &options.targets))?;
     let (counts, mut transport) = ([sources.nrows(), targets.nrows()], Transport::new(sources, targets));
-    let values = options.apply.as_ref().map(read_matrix).transpose()?;
+    let values = session.read(|| options.apply.as_ref().map(read_matrix).transpose())?;
     if let Some((path, values)) =
         options.apply.as_ref().zip(values.as_ref()).filter(|own| own.1.nrows() != counts[1])
     {
@@ -47,8 +47,8 @@ pub fn run(options: &TransportOptions, session: Session) -> Outcome<bool> {
         )
         .into());
     }
-    transport.source_masses = masses(&options.source_masses, counts[0])?;
-    transport.target_masses = masses(&options.target_masses, counts[1])?;
+    transport.source_masses = masses(&options.source_masses, counts[0], session)?;
+    transport.target_masses = masses(&options.target_masses, counts[1], session)?;
     (transport.distance, transport.entropy, transport.penalty) =
         (options.distance, options.entropy, options.penalty);
     let mut settings = Settings::default();

@@ -18,6 +18,7 @@ use crate::error::{Error, Result};
 
 /// The file, and its length.
 fn open(path: &Path) -> Result<(File, u64)> {
+    super::inputs::note(path);
     let opened = File::open(path).and_then(|file| Ok((file.metadata()?.len(), file)));
     opened.map(|(length, file)| (file, length)).map_err(|cause| Error::io(path, "read it", cause))
 }

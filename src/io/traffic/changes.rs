@@ -13,7 +13,7 @@ use crate::traffic::{Delay, Formula, Id, Link, Network, conical_beta};
 pub(super) const FUNCTIONS: &str = "bpr bpr2 conical akcelik inrets constant";
 /// Tables give a conical function's beta to two decimals, which is within this share of it.
 const ROUNDED: f64 = 0.01;
-const ID: Heading = "link_id id";
+pub(super) const ID: Heading = "link_id id";
 const NUMBERS: [Heading; 9] =
     ["free_flow_time", "capacity", "alpha", "beta", "period", "j", "length", "toll", "preload"];
 
@@ -90,6 +90,15 @@ impl Change {
     ) -> Result<Self> {
         ensure!(function.is_none() || formula.is_none(), "`formula` stands in place of `delay`");
         Ok(Self { function, formula, numbers: NUMBERS.into_iter().map(number).collect::<Result<_>>()? })
+    }
+
+    /// What a change to all links does to one of constant time, such as a connector, unless it gives it a whole function.
+    pub fn for_constant_links(&self) -> Option<Self> {
+        let given = |name| NUMBERS.iter().zip(&self.numbers).any(|own| *own.0 == name && own.1.is_some());
+        let is_whole = given("capacity") && (self.function.is_some() || self.formula.is_some());
+        let is_kept = |name| ["free_flow_time", "length", "toll", "preload"].contains(name);
+        let numbers = NUMBERS.iter().zip(&self.numbers).map(|(name, own)| own.filter(|_| is_kept(name)));
+        (!is_whole).then(|| Self { function: None, formula: None, numbers: numbers.collect() })
     }
 
     /// A link keeps its time and capacity under another function, but not the other constants.

@@ -1,5 +1,6 @@
 //! Trips as a list of pairs or as a matrix.
 
+use std::collections::BTreeSet;
 use std::path::Path;
 
 use super::tntp;
@@ -10,7 +11,7 @@ use crate::io::format::extension;
 use crate::io::records::{Heading, Records, id};
 use crate::io::split::Extent;
 use crate::io::table::{Row, Table};
-use crate::io::text::{any_number, parse_file};
+use crate::io::text::{any_number, excerpt, parse_file};
 use crate::problem::Matrix;
 use crate::traffic::{Demand, Id, Network};
 
@@ -19,7 +20,52 @@ const COLUMNS: [Heading; 3] = [
     "d_zone_id destination dest d to to_zone d_zone dest_taz",
     "volume trips demand flow total value",
 ];
-const PERIOD: Heading = "period time_period";
+pub(super) const PERIOD: Heading = "period time_period";
+pub(super) const CLASS: Heading = "class";
+
+/// One of a scenario's periods or classes, with the names of all.
+#[derive(Clone, Copy)]
+pub(super) struct Pick<'a> {
+    own: &'a str,
+    all: &'a [String],
+}
+
+impl<'a> Pick<'a> {
+    /// Without a name there is nothing to pick by.
+    pub fn of(own: &'a str, all: &'a [String]) -> Option<Self> {
+        (!own.is_empty()).then_some(Self { own, all })
+    }
+
+    /// Itself, if it picks rows by this column. It warns of the rows that nothing picks.
+    fn within(
+        self,
+        records: &Records<'_>,
+        heading: Heading,
+        path: &Path,
+    ) -> Result<Option<(Heading, &'a str)>> {
+        if !records.has(heading) {
+            return Ok(None);
+        }
+        let (mut is_known, mut strays) = (false, BTreeSet::new());
+        records.each(|record| {
+            let name = record.text(heading).map(id).map(|name| name.to_string()).unwrap_or_default();
+            match self.all.iter().any(|own| own.eq_ignore_ascii_case(&name)) {
+                true => is_known = true,
+                false => _ = strays.insert(name),
+            }
+            Ok(())
+        })?;
+        // A file may divide its trips in another way than the scenario's classes do.
+        let picks = is_known || heading == PERIOD;
+        if !strays.is_empty() {
+            let (kind, _) = heading.split_once(' ').unwrap_or((heading, ""));
+            let names = Vec::from_iter(strays.iter().take(5).map(|name| excerpt(name))).join(", ");
+            let fate = if picks { "those rows are left out" } else { "all rows add up" };
+            log::warn!("{}: the scenario has no {kind} {names}, so {fate}", path.display());
+        }
+        Ok(picks.then_some((heading, self.own)))
+    }
+}
 
 /// Which of a file's trips to read.
 #[derive(Clone, Copy, Default)]
@@ -27,8 +73,9 @@ pub(super) struct Part<'a> {
     /// Of an OMX file.
     pub matrix: Option<&'a str>,
     pub lookup: Option<&'a str>,
-    /// The rows of a table that has the column `period`.
-    pub period: Option<&'a str>,
+    /// The rows of a table that has the column `period`, or `class`.
+    pub period: Option<Pick<'a>>,
+    pub class: Option<Pick<'a>>,
 }
 
 pub(super) fn read(path: &Path, part: Part<'_>, network: &Network) -> Result<Demand> {
@@ -47,7 +94,7 @@ pub(super) fn read(path: &Path, part: Part<'_>, network: &Network) -> Result<Dem
             .map(|array| array.matrix)
             .and_then(|matrix| of_matrix(&matrix, None, network)),
         kind => parse_file(path, |text| match Records::find(text, &COLUMNS) {
-            Some(records) => of_pairs(&records, path, part.period),
+            Some(records) => of_pairs(&records, path, part),
             None if matches!(kind, "csv" | "tsv") => of_table(text, network),
             None => tntp::demand(text, path),
         }),
@@ -55,14 +102,16 @@ pub(super) fn read(path: &Path, part: Part<'_>, network: &Network) -> Result<Dem
     Ok(Demand { file: Some(path.to_owned()), ..demand.map_err(|error| error.in_file(path))? })
 }
 
-fn of_pairs(records: &Records<'_>, path: &Path, period: Option<&str>) -> Result<Demand> {
-    let (mut demand, mut blanks) = (Demand::default(), Vec::new());
+fn of_pairs(records: &Records<'_>, path: &Path, part: Part<'_>) -> Result<Demand> {
+    let (mut demand, mut blanks, mut picks) = (Demand::default(), Vec::new(), Vec::new());
+    for (pick, heading) in [(part.period, PERIOD), (part.class, CLASS)] {
+        picks.extend(pick.map(|pick| pick.within(records, heading, path)).transpose()?.flatten());
+    }
     records.each(|record| {
-        let own = period
-            .filter(|_| record.has(PERIOD))
-            .map(|period| Ok::<_, Error>(record.id(PERIOD)?.to_string().eq_ignore_ascii_case(period)));
-        if own.transpose()? == Some(false) {
-            return Ok(());
+        for &(heading, own) in &picks {
+            if !record.id(heading)?.to_string().eq_ignore_ascii_case(own) {
+                return Ok(());
+            }
         }
         let trips = record.number(COLUMNS[2])?;
         blanks.extend(trips.is_none().then_some(record.line));

@@ -1,6 +1,7 @@
 //! Networks, demand and scenarios in files, and the results of an assignment.
 
 mod changes;
+mod counts;
 mod demand;
 mod gmns;
 mod link_table;
@@ -17,6 +18,7 @@ mod uses;
 
 use std::path::Path;
 
+pub use counts::read_counts;
 use demand::Part;
 use roads::{Draft, Lack};
 pub use tables::{read_coordinates, read_flows, read_nodes};
@@ -69,7 +71,7 @@ pub fn read_omx_demand(
     lookup: Option<&str>,
     network: &Network,
 ) -> Result<Demand> {
-    demand::read(path.as_ref(), Part { matrix, lookup, period: None }, network)
+    demand::read(path.as_ref(), Part { matrix, lookup, ..Part::default() }, network)
 }
 
 /// Reads a network and the trips of its one class.
@@ -106,6 +108,10 @@ pub fn check_traffic(network: impl AsRef<Path>, trips: Option<&Path>) -> Result<
     };
     let mut findings = Vec::<Finding>::new();
     for (period, Draft { scenario, faults }) in periods {
+        // Only a scenario can give its classes a value of time.
+        if extension(path) == "toml" {
+            scenario.warn_of_ignored_tolls();
+        }
         let of_lack = |lack, kind| {
             Finding::new(kind, faults.iter().filter(|fault| fault.0 == lack).map(|fault| fault.1.to_string()))
         };

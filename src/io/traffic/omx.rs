@@ -67,6 +67,13 @@ fn choose_lookup(file: &File, path: &Path, rows: usize, network: &Network) -> Re
     Ok(usable.pop().map(|lookup| lookup.1))
 }
 
+/// The number that stands for a missing value.
+fn mark(attribute: &AttrValue) -> Option<f64> {
+    let whole = || Some(*attribute.to_i64s()?.first()? as f64);
+    let written = || attribute.as_str()?.trim().parse().ok();
+    attribute.to_f64s().and_then(|all| all.first().copied()).or_else(whole).or_else(written)
+}
+
 /// A square matrix, and its zones if the file names them.
 pub(super) fn read(
     path: &Path,
@@ -75,6 +82,7 @@ pub(super) fn read(
     network: &Network,
 ) -> Result<(Matrix, Option<Vec<Id>>)> {
     std::fs::metadata(path).map_err(|cause| Error::io(path, "read it", cause))?;
+    crate::io::inputs::note(path);
     let file = File::open_streaming(path).map_err(failure)?;
     let matrices = members(&file, "data");
     ensure!(!matrices.is_empty(), "it has no matrix in a group `data`, so it is not an OMX file");
@@ -108,7 +116,17 @@ pub(super) fn read(
         }
         None => choose_lookup(&file, path, rows, network)?,
     };
-    let values = dataset.read_f64().map_err(|cause| failure(format_args!("`{name}`: {cause}")))?;
+    let mut values = dataset.read_f64().map_err(|cause| failure(format_args!("`{name}`: {cause}")))?;
+    let mark = dataset.attrs().ok().and_then(|all| mark(all.get("NA")?));
+    // The mark may have another precision than the matrix.
+    let is_missing = |value: f64| {
+        value.is_nan()
+            || mark.is_some_and(|mark| mark != 0.0 && (value == mark || value == f64::from(mark as f32)))
+    };
+    let missing = values.iter_mut().filter(|value| is_missing(**value)).map(|value| *value = 0.0).count();
+    if missing > 0 {
+        log::warn!("{}: {missing} cells of `{name}` are NaN or its `NA`, and count as 0", path.display());
+    }
     Ok((
         Matrix::from_row_major(rows, rows, values)
             .map_err(|error| error.at(format_args!("the matrix `{name}`")))?,

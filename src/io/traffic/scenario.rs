@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::changes::{Change, FUNCTIONS, Finder, read_changes};
-use super::demand::{self, Part};
+use super::demand::{self, Part, Pick};
 use super::gmns::{DAYS, Hours, Options, minute_of_day};
 use super::roads::{Draft, Roads};
 use super::tables::read_coordinates;
@@ -97,13 +97,19 @@ pub(super) fn parse(text: &str, path: &Path) -> Result<Vec<(String, Draft)>> {
         let (finder, count) = (Finder::new(&networks[0].network), networks[0].network.links().len());
         let turns = turns.map(|path| Turns::read(&path, &networks[0].network, false)).transpose()?;
         let places = nodes.map(read_coordinates).transpose()?.unwrap_or_default();
+        let period_names = Vec::from_iter(periods.iter().map(|period| period.name.clone()));
+        // A class that is alone and has no name takes the trips of all.
+        let name = |(number, section): (usize, &Section<'_>)| {
+            Ok(section.text("name")?.or((classes.len() > 1).then(|| number.to_string())).unwrap_or_default())
+        };
+        let class_names = (1..).zip(&classes).map(name).collect::<Result<Vec<_>>>()?;
         let draft = |(period, mut roads): (Period, Roads)| {
-            all.iter().try_for_each(|section| change(section, 0..count, &mut roads))?;
+            all.iter().try_for_each(|section| change(section, None, &mut roads))?;
             table.iter().try_for_each(|path| read_changes(path, &mut roads))?;
             singles
                 .iter()
                 .flatten()
-                .try_for_each(|section| change(section, links(section, &finder)?, &mut roads))?;
+                .try_for_each(|section| change(section, Some(links(section, &finder)?), &mut roads))?;
             turns.iter().try_for_each(|turns| turns.apply(&mut roads))?;
             for index in (0..count).filter(|_| period.capacity_factor != 1.0) {
                 let link = roads.network.links()[index].clone();
@@ -113,7 +119,13 @@ pub(super) fn parse(text: &str, path: &Path) -> Result<Vec<(String, Draft)>> {
             }
             let classes = classes
                 .iter()
-                .map(|section| class(section, &period, &roads, &finder))
+                .zip(&class_names)
+                .map(|(section, name)| {
+                    let (of_period, of_class) =
+                        (Pick::of(&period.name, &period_names), Pick::of(name, &class_names));
+                    let rows = Part { period: of_period, class: of_class, ..Part::default() };
+                    class(section, (&period, rows), &roads, &finder)
+                })
                 .collect::<Result<_>>()?;
             roads.network = roads.network.with_coordinates(places.iter().cloned());
             let draft = roads.with(classes);
@@ -134,28 +146,35 @@ fn links(section: &Section<'_>, finder: &Finder) -> Result<Vec<usize>> {
     finder.find(name?, from?, to?).map_err(|error| error.on_line(section.line))
 }
 
-fn change(section: &Section<'_>, links: impl IntoIterator<Item = usize>, roads: &mut Roads) -> Result<()> {
+/// Changes these links, or all.
+fn change(section: &Section<'_>, links: Option<Vec<usize>>, roads: &mut Roads) -> Result<()> {
     let change =
         Change::new((section.word("delay", FUNCTIONS)?, section.text("formula")?), |key| section.number(key))
             .map_err(|error| error.on_line(section.line))?;
     section.finish()?;
+    let lesser = change.for_constant_links().filter(|_| links.is_none());
     links
+        .unwrap_or_else(|| (0..roads.network.links().len()).collect())
         .into_iter()
-        .try_for_each(|link| change.apply(roads, link))
+        .try_for_each(|link| {
+            let is_constant = roads.network.links()[link].delay.describe().0 == "constant";
+            lesser.as_ref().filter(|_| is_constant).unwrap_or(&change).apply(roads, link)
+        })
         .map_err(|error| error.on_line(section.line))
 }
 
-fn class(section: &Section<'_>, period: &Period, roads: &Roads, finder: &Finder) -> Result<Class> {
+fn class(
+    section: &Section<'_>,
+    (period, rows): (&Period, Part<'_>),
+    roads: &Roads,
+    finder: &Finder,
+) -> Result<Class> {
     let fill = |name: &str| {
         if period.name.is_empty() { name.to_owned() } else { name.replace(PLACEHOLDER, &period.name) }
     };
     let file = section.required("demand", |section, key| section.path_from(key, fill))?;
     let (matrix, lookup) = (section.text("matrix")?.as_deref().map(fill), section.text("lookup")?);
-    let part = Part {
-        matrix: matrix.as_deref(),
-        lookup: lookup.as_deref(),
-        period: Some(&*period.name).filter(|name| !name.is_empty()),
-    };
+    let part = Part { matrix: matrix.as_deref(), lookup: lookup.as_deref(), ..rows };
     let demand = demand::read(&file, part, &roads.network)?
         .scaled(section.number("scale")?.unwrap_or(1.0) * period.scale)
         .map_err(|error| error.on_line(section.line))?;

@@ -7,6 +7,8 @@ use crate::parallel;
 
 /// Subtrees with fewer edges are not worth sharing among threads.
 const SMALL: usize = 1 << 13;
+/// The most times that a part is split in turn. A tree can fork at every level, and the stack would not hold that.
+const SPLITS: u32 = 128;
 
 /// What a way consists of: two lower ways in the order of travel, or an arc and [`NONE`].
 pub(super) type Halves = [u32; 2];
@@ -37,7 +39,8 @@ impl<'h> Metric<'h> {
                 (*cost, halves.as_flattened_mut()[way as usize]) = (arc_costs[arc as usize], [arc, NONE]);
             }
         }
-        Part { hierarchy, nodes: 0..hierarchy.nodes(), costs: &mut costs, halves: &mut halves }.customise();
+        Part { hierarchy, nodes: 0..hierarchy.nodes(), costs: &mut costs, halves: &mut halves }
+            .customise(SPLITS);
         Self { hierarchy, arc_costs, costs, halves }
     }
 
@@ -76,23 +79,36 @@ struct Part<'a> {
 
 impl Part<'_> {
     /// Subtrees side by side, and then the chain of nodes above them.
-    fn customise(mut self) {
+    fn customise(mut self, splits: u32) {
         let (Hierarchy { tree, above, .. }, Range { start, end }) = (self.hierarchy, self.nodes.clone());
         let (hierarchy, lowest) = (self.hierarchy, |node: usize| tree[node].lowest as usize);
-        let fork = (start..end).rfind(|&node| lowest(node) > start).filter(|_| self.costs.len() > SMALL);
+        let fork = (start..end)
+            .rfind(|&node| lowest(node) > start)
+            .filter(|_| self.costs.len() > SMALL && splits > 0);
         let top = fork.map_or(start, |node| node + 1);
         let edges = |node: usize| (above.starts[node] - above.starts[start]) as usize;
         let borders = std::iter::successors(fork.map(lowest), |&border| {
             Some(lowest(border - 1)).filter(|&next| next > start)
         });
-        if let Some(middle) = borders.min_by_key(|&border| edges(border).abs_diff(edges(top) / 2)) {
+        // A junction with turns leaves a node without edges. All such nodes go with the lighter side at once.
+        let imbalance = |&border: &usize| {
+            let heavier = if 2 * edges(border) > edges(top) { border - start } else { top - border };
+            (edges(border).abs_diff(edges(top) / 2), heavier)
+        };
+        if let Some(middle) = borders.min_by_key(imbalance) {
             let (costs, halves) = (
                 self.costs[..edges(top)].split_at_mut(edges(middle)),
                 self.halves[..edges(top)].split_at_mut(edges(middle)),
             );
             parallel::join(
-                || Part { hierarchy, nodes: start..middle, costs: costs.0, halves: halves.0 }.customise(),
-                || Part { hierarchy, nodes: middle..top, costs: costs.1, halves: halves.1 }.customise(),
+                || {
+                    Part { hierarchy, nodes: start..middle, costs: costs.0, halves: halves.0 }
+                        .customise(splits - 1)
+                },
+                || {
+                    Part { hierarchy, nodes: middle..top, costs: costs.1, halves: halves.1 }
+                        .customise(splits - 1)
+                },
             );
         }
         self.take_detours(top..end);

@@ -1,6 +1,6 @@
 //! The options of `assign` and `compare`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
 use dikin::traffic::{Method, Objective, Scenario, Settings};
@@ -13,9 +13,9 @@ pub struct EquilibriumOptions {
     /// The algorithm
     #[arg(long, default_value = "auto", value_parser = named(Method::ALL, Method::name))]
     method: Method,
-    /// The gap to reach: (total cost − shortest-path cost) / total cost
-    #[arg(long, default_value = "1e-6")]
-    gap: f64,
+    /// The gap to reach: (total cost − shortest-path cost) / total cost [default: 1e-6, and for `compare` as tight as its changes need]
+    #[arg(long)]
+    pub gap: Option<f64>,
     /// Whose cost to minimise: each traveller's own, or that of all together
     #[arg(long, default_value = "user", value_parser = named(Objective::ALL, Objective::name))]
     objective: Objective,
@@ -46,6 +46,9 @@ pub struct AssignOptions {
     /// Write the verdict and the plots to one .html page
     #[arg(long, value_name = "FILE")]
     pub report: Option<PathBuf>,
+    /// Check the flows against a table of counted vehicles
+    #[arg(long, value_name = "FILE")]
+    pub counts: Option<PathBuf>,
     #[command(flatten)]
     pub run: RunOptions,
     #[command(flatten)]
@@ -58,6 +61,9 @@ pub struct TableOptions {
     /// Write the cost, time, distance and toll between all zones; this may also be an .omx file
     #[arg(long, value_name = "FILE")]
     pub skims: Option<PathBuf>,
+    /// Write each count with its flow and its GEH
+    #[arg(long, value_name = "FILE", requires = "counts")]
+    pub validation: Option<PathBuf>,
     /// Write every path and its flow
     #[arg(long, value_name = "FILE")]
     pub paths: Option<PathBuf>,
@@ -109,9 +115,28 @@ impl EquilibriumOptions {
     pub fn settings(&self) -> Settings {
         let mut settings = Settings::default();
         (settings.method, settings.gap, settings.drop_unreachable) =
-            (self.method, self.gap, self.drop_unreachable);
+            (self.method, self.gap.unwrap_or(settings.gap), self.drop_unreachable);
         settings.objective = self.objective;
         settings
+    }
+
+    /// Reads a scenario's periods, and warns of its factors that the options replace.
+    pub fn read_periods(&self, path: &Path) -> dikin::Result<Vec<(String, Scenario)>> {
+        let periods = dikin::io::read_periods(path)?;
+        for class in &periods[0].1.classes {
+            for (flag, given, own) in [
+                ("--toll-factor", self.toll_factor, class.toll_factor),
+                ("--distance-factor", self.distance_factor, class.distance_factor),
+            ] {
+                if let Some(given) = given.filter(|&given| own != 0.0 && given != own) {
+                    log::warn!(
+                        "{}: {flag} {given} takes the place of a class's factor of {own}",
+                        path.display()
+                    );
+                }
+            }
+        }
+        Ok(periods)
     }
 
     /// The scenario with the factors and the coordinates that the options give.
@@ -119,6 +144,9 @@ impl EquilibriumOptions {
         for class in &mut scenario.classes {
             class.toll_factor = self.toll_factor.unwrap_or(class.toll_factor);
             class.distance_factor = self.distance_factor.unwrap_or(class.distance_factor);
+        }
+        if self.toll_factor.is_none() {
+            scenario.warn_of_ignored_tolls();
         }
         let places = self.nodes.as_ref().map(dikin::io::read_coordinates).transpose()?;
         scenario.network = scenario.network.with_coordinates(places.unwrap_or_default());

@@ -8,7 +8,7 @@ use dikin::bench::Report;
 use dikin::transport::Coupling;
 use dikin::{Adapter, Explanation, Run, Solution, Status, Sweep};
 use serde::Serialize;
-pub use traffic::{Changes, Day, Findings, Verdict};
+pub use traffic::{Changes, Day, Findings, Validated, Verdict};
 
 pub trait Summary: Serialize {
     /// Labelled lines for a person to read.

@@ -1,7 +1,9 @@
 //! The summaries of `assign`, `check` and `compare`.
 
 use dikin::Status;
-use dikin::traffic::{Assignment, ClassFlows, Comparison, Finding, Scenario};
+use dikin::traffic::{
+    Agreement, Assignment, ClassFlows, Comparison, CountGroup, Finding, Scenario, Validation,
+};
 use serde::Serialize;
 
 use super::{Summary, run_lines};
@@ -95,6 +97,37 @@ impl Summary for Day<'_> {
     }
 }
 
+/// An assignment or a day, with its counts if it has any.
+#[derive(Serialize)]
+pub struct Validated<'a, S> {
+    #[serde(flatten)]
+    pub summary: &'a S,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub validation: Option<Validation>,
+}
+
+impl<S: Summary> Summary for Validated<'_, S> {
+    fn lines(&self) -> Vec<(&'static str, String)> {
+        let errors = |Agreement { counts, percent_rmse, geh_under_5, .. }: &Agreement| {
+            format!("%RMSE {percent_rmse:.1}, and GEH under 5 on {:.0}% of {counts}", 100.0 * geh_under_5)
+        };
+        let totals = |Agreement { counted, assigned, .. }: &Agreement| {
+            format!(
+                "{assigned:.0} assigned and {counted:.0} counted, {:+.1}%",
+                100.0 * (assigned / counted - 1.0)
+            )
+        };
+        let mut lines = self.summary.lines();
+        if let Some(Validation { agreement, volumes, screenlines, .. }) = &self.validation {
+            let band = |own: &CountGroup| ("volume", format!("{}: {}", own.name, errors(&own.agreement)));
+            let line = |own: &CountGroup| ("screenline", format!("{}: {}", own.name, totals(&own.agreement)));
+            lines.extend([("counts", errors(agreement)), ("vehicles", totals(agreement))]);
+            lines.extend(volumes.iter().map(band).chain(screenlines.iter().map(line)));
+        }
+        lines
+    }
+}
+
 #[derive(Serialize)]
 pub struct Findings {
     pub findings: Vec<Finding>,
@@ -124,6 +157,8 @@ pub struct Changes {
     links: usize,
     added_links: usize,
     removed_links: usize,
+    /// In vehicles on a link, if it was measured.
+    noise: Option<f64>,
     largest: Vec<Change>,
 }
 
@@ -136,10 +171,11 @@ struct Change {
 }
 
 impl Changes {
-    pub fn new(comparison: &Comparison, [base, scheme]: [Option<Verdict>; 2]) -> Self {
+    pub fn new(comparison: &Comparison, [base, scheme]: [Option<Verdict>; 2], noise: Option<f64>) -> Self {
         const SHOWN: usize = 5;
         let (links, size) = (comparison.network.links(), |link: &usize| comparison.difference(*link).abs());
-        let mut order: Vec<usize> = (0..links.len()).filter(|link| size(link) > 0.0).collect();
+        let mut order: Vec<usize> =
+            (0..links.len()).filter(|link| size(link) > noise.unwrap_or(0.0)).collect();
         order.sort_by(|a, b| size(b).total_cmp(&size(a)));
         let change = |&link: &usize| Change {
             from: links[link].from.to_string(),
@@ -154,6 +190,7 @@ impl Changes {
             links: links.len(),
             added_links,
             removed_links,
+            noise,
             largest: order.iter().take(SHOWN).map(change).collect(),
         }
     }
@@ -180,6 +217,9 @@ impl Summary for Changes {
             .into_iter()
             .filter_map(side)
             .chain([links])
+            .chain(self.noise.map(|noise| {
+                ("noise", format!("about {noise:.1e} on a link; smaller changes are not listed"))
+            }))
             .chain(self.largest.iter().map(change))
             .collect()
     }

@@ -40,6 +40,8 @@ pub(super) struct Row {
     /// TAPLite's peak load factor, which multiplies the capacity.
     peak_factor: f64,
     constants: [f64; 2],
+    /// The α of a conical function, in place of BPR's.
+    conical: Option<f64>,
     pub toll: f64,
     preload: f64,
     pub allowed: Option<Vec<String>>,
@@ -68,6 +70,11 @@ fn warn_of_shapes(path: &Path, lines: &[usize]) {
     }
 }
 
+/// TAPLite numbers its delay functions, and DTALite names them.
+fn function(record: &Record<'_>) -> String {
+    record.text("vdf_type").map_or_else(|| "bpr".to_owned(), |cell| id(cell).to_string().to_lowercase())
+}
+
 impl Row {
     fn read(record: &Record<'_>) -> Result<Self> {
         let names_a_connector = |heading| {
@@ -82,6 +89,11 @@ impl Row {
         let tolls = [record.number("toll")?, record.number("vdf_toll1 vdf_toll")?];
         let (time, capacity) =
             (record.number("vdf_fftt1 vdf_fftt free_flow_time")?, record.number("vdf_cap1 vdf_cap")?);
+        let (alpha, function) = (record.number(alpha)?, function(record));
+        let conical = match function.as_str() {
+            "1" | "conic" | "conical" => record.number("conic_a")?.or(alpha).filter(|&alpha| alpha > 1.0),
+            _ => None,
+        };
         Ok(Self {
             line: record.line,
             id: record.text("link_id").map(id),
@@ -100,9 +112,10 @@ impl Row {
             capacity,
             peak_factor: record.number("vdf_plf")?.filter(|&factor| factor > 0.0).unwrap_or(1.0),
             constants: [
-                record.number(alpha)?.unwrap_or(0.15),
+                alpha.unwrap_or(0.15),
                 record.number("vdf_beta1 vdf_beta beta bpr_beta power")?.unwrap_or(4.0),
             ],
+            conical,
             toll: tolls.into_iter().flatten().find(|&toll| toll != 0.0).unwrap_or(0.0),
             preload: record.number("vdf_preload1 vdf_preload preload")?.unwrap_or(0.0),
             allowed: record.text(ALLOWED).map(uses::list),
@@ -132,13 +145,17 @@ impl Row {
             .map(|capacity| capacity * self.peak_factor);
         let mut lacks = Vec::from_iter(time.clone().err().map(|cause| (Lack::Time, cause)));
         let (time, [b, power]) = (time.unwrap_or(1.0), self.constants);
+        let conical = |capacity| self.conical.map(|alpha| Delay::conical(time, capacity, alpha));
         let delay = match capacity {
             _ if self.is_closed() => Delay::constant(0.0),
             None | Some(0.0) if self.is_connector => Delay::constant(time),
-            Some(capacity) => Lack::bpr([time, capacity, b, power], &mut lacks),
+            Some(capacity) => {
+                let bpr = Lack::bpr([time, capacity, b, power], &mut lacks);
+                conical(bpr.capacity().unwrap_or(capacity)).unwrap_or(bpr)
+            }
             None => {
                 lacks.push((Lack::Capacity, "`capacity` is missing".to_owned()));
-                Delay::bpr(time, 1.0, b, power)
+                conical(1.0).unwrap_or(Delay::bpr(time, 1.0, b, power))
             }
         };
         let Self { toll, preload, .. } = *self;
@@ -159,6 +176,7 @@ impl Table {
     pub fn read(path: &Path, is_a_node: impl Fn(&Id) -> bool) -> Result<Self> {
         let (mut rows, mut named, mut doubtful, mut unshaped) =
             (Vec::<Row>::new(), HashMap::<Id, Option<usize>>::new(), 0, Vec::new());
+        let (mut halved, mut foreign) = (Vec::new(), Vec::new());
         each_record(path, &["from_node_id", "to_node_id"], |record| {
             let mut row = Row::read(record)?;
             for node in [&row.from, &row.to] {
@@ -167,23 +185,31 @@ impl Table {
             if record.text("directed").is_none() && record.number("dir_flag")? == Some(0.0) {
                 (row.is_two_way, doubtful) = (true, doubtful + 1);
             }
-            // The two directions of a road may share a name.
-            if let Some(id) = &row.id {
-                let is_back = |first: &Row| {
-                    (&first.from, &first.to, first.is_two_way, row.is_two_way)
-                        == (&row.to, &row.from, false, false)
-                };
-                let is_new = !named.contains_key(id);
-                let earlier = named.insert(id.clone(), is_new.then_some(rows.len())).flatten();
-                ensure!(
-                    is_new || earlier.is_some_and(|first| is_back(&rows[first])),
-                    "there is already a link {id}"
-                );
+            // The two directions of a road may share a name. AequilibraE then marks the first as two-way.
+            if let Some(id) = &row.id
+                && let Some(earlier) =
+                    named.insert(id.clone(), (!named.contains_key(id)).then_some(rows.len()))
+            {
+                let first = earlier.map(|first| &mut rows[first]);
+                let first = first.filter(|first| (&first.from, &first.to) == (&row.to, &row.from));
+                let first = first.ok_or_else(|| Error::input(format!("there is already a link {id}")))?;
+                halved.extend((first.is_two_way || row.is_two_way).then_some(first.line));
+                (first.is_two_way, row.is_two_way) = (false, false);
+            }
+            if row.conical.is_none() && !["0", "bpr"].contains(&&*function(record)) {
+                foreign.push(row.line);
             }
             unshaped.extend(record.text("geometry").filter(|_| row.shape.is_none()).map(|_| row.line));
             rows.push(row);
             Ok(())
         })?;
+        let conical =
+            "have a `vdf_type` that is neither BPR nor conical with an alpha above 1, and are taken as BPR";
+        let halves =
+            "are two-way, but have a second row for the way back; each row is taken as one direction";
+        for (lines, remark) in [(foreign, conical), (halved, halves)].iter().filter(|own| !own.0.is_empty()) {
+            log::warn!("{}: {} links, the first on line {}, {remark}", path.display(), lines.len(), lines[0]);
+        }
         if doubtful > 0 {
             log::warn!(
                 "{}: {doubtful} links have dir_flag 0 and no `directed`, and are taken as two-way",
