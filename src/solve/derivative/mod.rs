@@ -71,7 +71,7 @@ impl std::fmt::Debug for Derivative {
 /// let solution = dikin::solve(&problem, &Settings::default())?;
 /// let derivative = dikin::derivative(&problem, &solution, &[1.0, 0.0, 0.0], &Settings::default())?;
 /// let of_target = derivative.of(Data::Target(0))?;
-/// assert!((of_target - dikin::nalgebra::dvector![0.5, -0.5, 0.0]).norm() < 1e-9);
+/// assert!((of_target - dikin::nalgebra::DVector::from_vec(vec![0.5, -0.5, 0.0])).norm() < 1e-9);
 /// # Ok::<(), dikin::Error>(())
 /// ```
 pub fn derivative(
