@@ -122,7 +122,8 @@ class Assignment(Run):
         """Cost, time, distance and toll between all zones; infinite where there is no path."""
         zones = self._zones()
         places, matrices = list(zones.values()), self._own.skims(self._index(of))
-        ordered = (values.reshape(len(zones), len(zones)).T[np.ix_(places, places)] for values in matrices)
+        order = ... if places == sorted(places) else np.ix_(places, places)
+        ordered = (values.reshape(len(zones), len(zones)).T[order] for values in matrices)
         return Skims([identifier(zone) for zone in zones], *ordered)
 
     def select_link(self, link: int, of: int | str = 0) -> Selection:
@@ -232,14 +233,10 @@ def _turns(scenario: _native.Scenario, turns: list[tuple[Id, Id, Id, float]]) ->
     return found
 
 
-def _for_each_link(values: ArrayLike, what: str, counts: list[int], links: int) -> Any:
+def _for_each_link(values: ArrayLike, counts: list[int]) -> Any:
     """Values for each link, or for each row of a table whose rows have these counts of links."""
     own = np.asarray(values)
-    if own.shape == (len(counts),):
-        return np.repeat(own, counts)
-    if own.dtype == bool and own.shape != (links,):
-        raise ValueError(f"the mask `{what}` has the shape {own.shape}, but there are {links} links")
-    return own
+    return np.repeat(own, counts) if own.shape == (len(counts),) else own
 
 
 def _attributes(travellers: Class, counts: list[int], scenario: _native.Scenario) -> dict[str, Any]:
@@ -247,9 +244,12 @@ def _attributes(travellers: Class, counts: list[int], scenario: _native.Scenario
     if value is not None and (factor is not None or not value > 0):
         raise ValueError("`value_of_time` must be positive, and stands in place of `toll_factor`")
     if barred.dtype == bool:
-        barred = np.flatnonzero(_for_each_link(barred, "barred", counts, len(scenario.ends())))
+        mask, links = _for_each_link(barred, counts), len(scenario.ends())
+        if mask.shape != (links,):
+            raise ValueError(f"the mask `barred` has the shape {mask.shape}, but there are {links} links")
+        barred = np.flatnonzero(mask)
     return {key: getattr(travellers, key) for key in ("name", "equivalent", "distance_factor")} | {
         "toll_factor": factor if value is None else 1 / value,
-        "tolls": None if travellers.tolls is None else _for_each_link(travellers.tolls, "tolls", counts, sum(counts)),
+        "tolls": None if travellers.tolls is None else _for_each_link(travellers.tolls, counts),
         "barred": barred.tolist(),
     }
