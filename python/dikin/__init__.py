@@ -1,7 +1,9 @@
 """A solver for very large constrained problems and traffic assignment, on the CPU and the GPU."""
 
 from dikin._answers import Derivative, Explanation
+from dikin._assignment import Assignment, Route, Selection, Skims
 from dikin._constraint import Constraint
+from dikin._counts import Agreement, Validation
 from dikin._domain import Domain
 from dikin._native import __version__
 from dikin._problem import Problem
@@ -12,10 +14,12 @@ from dikin._solve import Multipliers, Solution, solve
 from dikin._solver import Solver
 from dikin._sweep import Sweep, sweep
 from dikin._term import Term
-from dikin._traffic import Assignment, Class, Route, Selection, Skims, assign
+from dikin._traffic import Adjustment, Class, adjust, assign
 from dikin._transport import Coupling, transport, transport_points
 
 __all__ = [
+    "Adjustment",
+    "Agreement",
     "Assignment",
     "Class",
     "Constraint",
@@ -35,7 +39,9 @@ __all__ = [
     "Solver",
     "Sweep",
     "Term",
+    "Validation",
     "__version__",
+    "adjust",
     "assign",
     "convolution",
     "differences",

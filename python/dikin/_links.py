@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -37,9 +38,19 @@ def identifier(text: str) -> Id:
     return int(text) if text.removeprefix("-").isdecimal() and str(int(text)) == text else text
 
 
-def _number(cell: Any) -> float:
+def is_missing(cell: Any) -> bool:
     """None and pandas's NA are missing values, as NaN is."""
-    return math.nan if cell is None or type(cell).__name__ == "NAType" else float(cell)
+    return cell is None or type(cell).__name__ == "NAType"
+
+
+def _number(cell: Any) -> float:
+    return math.nan if is_missing(cell) else float(cell)
+
+
+def for_each_link(values: Any, links_of_rows: Sequence[int]) -> Any:
+    """Values for each link, or for each row of a table whose rows have these numbers of links."""
+    own = np.asarray(values)
+    return np.repeat(own, links_of_rows) if own.shape == (len(links_of_rows),) else own
 
 
 class _Table:
@@ -109,5 +120,5 @@ def rows(links: Any) -> tuple[list[Row], list[int]]:
     for own, (link, start, end, function, numbers), direction in zip(forth, back, directions, strict=True):
         found += [own] * (direction >= 0) + [(link, end, start, function, numbers)] * (direction <= 0)
     if table.unused:
-        warnings.warn(f"columns of the links that are not used: {', '.join(sorted(table.unused))}", stacklevel=3)
+        warnings.warn(f"columns of the links that are not used: {', '.join(sorted(table.unused))}", stacklevel=4)
     return found, [2 - abs(direction) for direction in directions]

@@ -18,7 +18,7 @@ from dikin._run import FilePath
 
 _ORIGIN = re.compile(r"o|orig|origin|from|(o|orig|from)[_ -](zone|taz).*", re.IGNORECASE)
 # The frames from a warning up to the caller of `assign`.
-_CALLER = 5
+_CALLER = 6
 
 
 @contextmanager

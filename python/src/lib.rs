@@ -1,6 +1,7 @@
 //! The native part of the Python package. `dikin/_native.pyi` has its signatures.
 
 mod arrays;
+mod assignment;
 mod domain;
 mod errors;
 mod problem;
@@ -60,5 +61,5 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<sweep::Members>()?;
     module.add_class::<transport::Coupling>()?;
     module.add_class::<traffic::Scenario>()?;
-    module.add_class::<traffic::Assignment>()
+    module.add_class::<assignment::Assignment>()
 }

@@ -1,21 +1,22 @@
-//! Scenarios and assignments, which `dikin/traffic.py` presents. Nodes and zones cross as text.
+//! Scenarios, which `dikin/_traffic.py` presents. Nodes and zones cross as text.
 
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use dikin::io::{self, Output};
-use dikin::traffic::{self, Class, Delay, Demand, Id, Link, Network, Routes, Settings, WarmStart};
+use dikin::traffic::{self, AdjustSettings, Class, Delay, Demand, Id, Link, Network, Settings, WarmStart};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-use crate::arrays::{self, array};
+use crate::arrays;
+use crate::assignment::Assignment;
 use crate::errors::OrRaise;
-use crate::run::{Keywords, Observer, account, watched};
+use crate::run::{Keywords, Observer, released, watched};
 
-type Any<'py> = Bound<'py, PyAny>;
+pub type Any<'py> = Bound<'py, PyAny>;
 
-fn names(ids: &[Id]) -> Vec<String> {
+pub fn names(ids: &[Id]) -> Vec<String> {
     ids.iter().map(Id::to_string).collect()
 }
 
@@ -46,8 +47,11 @@ fn link(
     Ok(link)
 }
 
+type Turn = (usize, usize, f64, Option<[f64; 3]>);
+
 #[pyclass(module = "dikin._native")]
 pub struct Scenario {
+    period: String,
     scenario: traffic::Scenario,
     /// What a new class begins as.
     template: Class,
@@ -55,30 +59,65 @@ pub struct Scenario {
 
 impl Scenario {
     fn without_classes(network: Network, template: Class) -> Self {
-        Self { scenario: traffic::Scenario::new(network, []), template }
+        Self { period: String::new(), scenario: traffic::Scenario::new(network, []), template }
+    }
+
+    /// Of a file, or of the zones and a square matrix by rows.
+    fn demand(&self, demand: &Any<'_>) -> PyResult<Demand> {
+        if let Ok(path) = demand.extract::<PathBuf>() {
+            return released(demand.py(), || io::read_demand(path, &self.scenario.network)).or_raise();
+        }
+        let (zones, matrix): (Vec<String>, Any<'_>) = demand.extract()?;
+        let zones: Vec<Id> = zones.iter().map(|zone| zone.as_str().into()).collect();
+        let pairs = zones.iter().flat_map(|from| zones.iter().map(move |to| (from, to)));
+        let entries =
+            pairs.zip(arrays::vector(&matrix)?).filter(|((from, to), trips)| *trips != 0.0 || from == to);
+        Demand::new(entries.map(|((from, to), trips)| (from.clone(), to.clone(), trips))).or_raise()
+    }
+
+    /// The scenario and the settings that these keywords make of it.
+    fn prepared(&self, py: Python<'_>, keywords: &Keywords<'_>) -> PyResult<(traffic::Scenario, Settings)> {
+        let (mut scenario, mut settings) = (self.scenario.clone(), Settings::default());
+        scenario.set_factors(keywords.take("toll_factor")?, keywords.take("distance_factor")?);
+        (settings.method, settings.objective, settings.resources) =
+            (keywords.choice("method")?, keywords.choice("objective")?, keywords.resources()?);
+        (settings.gap, settings.drop_unreachable) = (
+            keywords.take("gap")?.unwrap_or(settings.gap),
+            keywords.take("drop_unreachable")?.unwrap_or(false),
+        );
+        (settings.keep_routes, settings.proportional) =
+            (keywords.take("keep_routes")?.unwrap_or(true), keywords.take("proportional")?);
+        let start = |start: Any<'_>| match start.cast::<Assignment>() {
+            Ok(earlier) => Ok(WarmStart::new(&earlier.get().scenario.network, &earlier.get().assignment)),
+            Err(_) => start
+                .extract::<PathBuf>()
+                .and_then(|path| released(py, || io::read_traffic_start(path)).or_raise()),
+        };
+        settings.warm_start = keywords.take("warm_start")?.map(start).transpose()?;
+        Ok((scenario, settings))
     }
 }
 
 #[pymethods]
 impl Scenario {
     #[staticmethod]
-    fn read(py: Python<'_>, path: PathBuf, period: &str) -> PyResult<Self> {
-        let mut periods = crate::run::released(py, || io::read_periods(&path)).or_raise()?;
-        let Some(place) = periods.iter().position(|own| own.0 == period) else {
-            let names = Vec::from_iter(periods.iter().map(|own| &*own.0)).join(", ");
-            let cause = if names.is_empty() {
-                "it has no periods".to_owned()
-            } else {
-                format!("`period` must be one of {names}")
-            };
-            return Err(PyValueError::new_err(format!("{}: {cause}", path.display())));
+    /// The classes of these names or indices get their trips later.
+    fn read(
+        py: Python<'_>,
+        path: PathBuf,
+        period: String,
+        supplied: (Vec<String>, Vec<usize>),
+    ) -> PyResult<Self> {
+        let is_supplied = |index: usize, name: &str| {
+            supplied.0.iter().any(|own| own == name) || supplied.1.contains(&index)
         };
-        Ok(Self { scenario: periods.remove(place).1, template: Class::new(Demand::default()) })
+        let scenario = released(py, || io::read_period(&path, &period, is_supplied)).or_raise()?;
+        Ok(Self { period, scenario, template: Class::new(Demand::default()) })
     }
 
     #[staticmethod]
     fn read_network(py: Python<'_>, path: PathBuf) -> PyResult<Self> {
-        let mut scenario = crate::run::released(py, || io::read_network(path)).or_raise()?;
+        let mut scenario = released(py, || io::read_network(path)).or_raise()?;
         Ok(Self::without_classes(scenario.network, scenario.classes.remove(0)))
     }
 
@@ -101,39 +140,42 @@ impl Scenario {
             .collect()
     }
 
-    fn adjust(
+    fn class_names(&self) -> Vec<&str> {
+        self.scenario.classes.iter().map(|class| &*class.name).collect()
+    }
+
+    /// A turn has its two links, its penalty and perhaps a capacity with BPR's two constants.
+    fn amend(
         &mut self,
         blocked: Vec<String>,
         places: Vec<(String, [f64; 2])>,
-        turns: Vec<(usize, usize, f64)>,
+        turns: Vec<Turn>,
     ) -> PyResult<()> {
         let network = self.scenario.network.clone().block_nodes(blocked.iter().map(String::as_str));
         self.scenario.network =
             network.with_coordinates(places.iter().map(|(node, place)| (node.as_str(), *place)));
-        turns
-            .into_iter()
-            .try_for_each(|(from, to, penalty)| self.scenario.network.set_turn(from, to, penalty))
-            .or_raise()
+        let network = &mut self.scenario.network;
+        let set = |(from, to, penalty, bpr): Turn| match bpr {
+            Some([capacity, b, power]) => {
+                network.set_turn_delay(from, to, Delay::bpr(penalty, capacity, b, power))
+            }
+            None => network.set_turn(from, to, penalty),
+        };
+        turns.into_iter().try_for_each(set).or_raise()
     }
 
-    /// The demand is a file, or the zones and a square matrix by rows.
+    /// In place of the file of a scenario's class.
+    fn supply(&mut self, class: usize, demand: Any<'_>) -> PyResult<()> {
+        let demand = self.demand(&demand)?.scaled(self.scenario.classes[class].demand.scale()).or_raise()?;
+        self.scenario.classes[class].demand = Arc::new(demand);
+        Ok(())
+    }
+
     fn add_class(&mut self, demand: Any<'_>, options: Bound<'_, PyDict>) -> PyResult<()> {
-        let (py, network, keywords) = (demand.py(), &self.scenario.network, Keywords(Some(options)));
-        let demand = match demand.extract::<PathBuf>() {
-            Ok(path) => crate::run::released(py, || io::read_demand(path, network)),
-            Err(_) => {
-                let (zones, matrix): (Vec<String>, Any<'_>) = demand.extract()?;
-                let zones: Vec<Id> = zones.iter().map(|zone| zone.as_str().into()).collect();
-                let pairs = zones.iter().flat_map(|from| zones.iter().map(move |to| (from, to)));
-                let entries = pairs
-                    .zip(arrays::vector(&matrix)?)
-                    .filter(|((from, to), trips)| *trips != 0.0 || from == to);
-                Demand::new(entries.map(|((from, to), trips)| (from.clone(), to.clone(), trips)))
-            }
-        };
+        let keywords = Keywords(Some(options));
         let mut class = self.template.clone();
         (class.demand, class.name, class.equivalent) =
-            (Arc::new(demand.or_raise()?), keywords.require("name")?, keywords.require("equivalent")?);
+            (Arc::new(self.demand(&demand)?), keywords.require("name")?, keywords.require("equivalent")?);
         class.toll_factor = keywords.take("toll_factor")?.unwrap_or(class.toll_factor);
         class.distance_factor = keywords.take("distance_factor")?.unwrap_or(class.distance_factor);
         class.tolls = keywords.take::<Any<'_>>("tolls")?.as_ref().map(arrays::vector).transpose()?;
@@ -143,32 +185,8 @@ impl Scenario {
     }
 
     fn assign(&self, options: Bound<'_, PyDict>) -> PyResult<Assignment> {
-        let (py, keywords, mut scenario, mut settings) =
-            (options.py(), Keywords(Some(options)), self.scenario.clone(), Settings::default());
-        let (toll_factor, distance_factor) =
-            (keywords.take("toll_factor")?, keywords.take("distance_factor")?);
-        for class in &mut scenario.classes {
-            (class.toll_factor, class.distance_factor) =
-                (toll_factor.unwrap_or(class.toll_factor), distance_factor.unwrap_or(class.distance_factor));
-        }
-        if toll_factor.is_none() {
-            scenario.warn_of_ignored_tolls();
-        }
-        (settings.method, settings.objective, settings.resources) =
-            (keywords.choice("method")?, keywords.choice("objective")?, keywords.resources()?);
-        (settings.gap, settings.drop_unreachable) = (
-            keywords.take("gap")?.unwrap_or(settings.gap),
-            keywords.take("drop_unreachable")?.unwrap_or(false),
-        );
-        (settings.keep_routes, settings.proportional) =
-            (keywords.take("keep_routes")?.unwrap_or(true), keywords.take("proportional")?);
-        let start = |start: Any<'_>| match start.cast::<Assignment>() {
-            Ok(earlier) => Ok(WarmStart::new(&earlier.get().scenario.network, &earlier.get().assignment)),
-            Err(_) => start
-                .extract::<PathBuf>()
-                .and_then(|path| crate::run::released(py, || io::read_traffic_start(path)).or_raise()),
-        };
-        settings.warm_start = keywords.take("warm_start")?.map(start).transpose()?;
+        let (py, keywords) = (options.py(), Keywords(Some(options)));
+        let (scenario, settings) = self.prepared(py, &keywords)?;
         let output = keywords.take::<PathBuf>("output")?.map(Output::for_flows).transpose().or_raise()?;
         let report = keywords.take::<PathBuf>("report")?.map(Output::for_report).transpose().or_raise()?;
         let observer = Observer::new(&keywords, &settings.resources)?;
@@ -181,109 +199,24 @@ impl Scenario {
             written.and(reported).map(|()| assignment)
         };
         let assignment = watched(py, &settings.resources, || false, work)?.or_raise()?;
-        observer.finish().map(|()| Assignment { scenario, assignment })
-    }
-}
-
-#[pyclass(frozen, module = "dikin._native")]
-pub struct Assignment {
-    scenario: traffic::Scenario,
-    assignment: traffic::Assignment,
-}
-
-impl Assignment {
-    fn routes(&self) -> PyResult<&Routes> {
-        self.assignment.routes.as_deref().ok_or_else(|| {
-            PyValueError::new_err(format!("this run of {} keeps no paths", self.assignment.method))
-        })
-    }
-}
-
-type Trips = Vec<(String, String, f64)>;
-
-#[pymethods]
-impl Assignment {
-    /// The fields of `dikin.Assignment`.
-    fn fields<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
-        let own = &self.assignment;
-        let fields = account(py, own.status, own.method.name(), &own.run)?;
-        let numbers = [
-            ("objective", own.objective),
-            ("gap", own.gap),
-            ("infeasibility", own.infeasibility),
-            ("total_cost", own.total_cost),
-            ("intrazonal_trips", own.intrazonal_trips),
-            ("dropped_trips", own.dropped_trips),
-        ];
-        numbers.into_iter().try_for_each(|(key, value)| fields.set_item(key, value))?;
-        for (key, values) in
-            [("flows", &own.flows), ("times", &own.times), ("marginal_tolls", &own.marginal_tolls)]
-        {
-            fields.set_item(key, array(py, values)?)?;
-        }
-        fields.set_item(
-            "class_flows",
-            own.classes.iter().map(|class| array(py, &class.flows)).collect::<PyResult<Vec<_>>>()?,
-        )?;
-        fields.set_item(
-            "class_costs",
-            own.classes.iter().map(|class| array(py, &class.costs)).collect::<PyResult<Vec<_>>>()?,
-        )?;
-        fields.set_item(
-            "class_names",
-            self.scenario.classes.iter().map(|class| &class.name).collect::<Vec<_>>(),
-        )?;
-        fields.set_item(
-            "vehicle_distances",
-            Vec::from_iter(own.classes.iter().map(|class| class.vehicle_distance)),
-        )?;
-        fields
-            .set_item("vehicle_times", Vec::from_iter(own.classes.iter().map(|class| class.vehicle_time)))?;
-        Ok(fields)
+        observer.finish().map(|()| Assignment { period: self.period.clone(), scenario, assignment })
     }
 
-    fn zones(&self) -> Vec<String> {
-        names(&self.scenario.zones())
-    }
-
-    /// Cost, time, distance and toll, and the means if there are routes, each by columns.
-    fn skims<'py>(&self, py: Python<'py>, class: usize) -> PyResult<Vec<Any<'py>>> {
-        let skims = crate::run::released(py, || traffic::skims(&self.scenario, &self.assignment, class))
-            .or_raise()?;
-        [skims.cost, skims.time, skims.distance, skims.toll]
-            .iter()
-            .chain(skims.means.iter().flatten())
-            .map(|matrix| array(py, matrix.as_slice()))
-            .collect()
-    }
-
-    fn select_link<'py>(&self, py: Python<'py>, class: usize, link: usize) -> PyResult<(Any<'py>, Trips)> {
-        let selection = self.routes()?.select_link(class, link);
-        Ok((
-            array(py, &selection.flows)?,
-            selection
-                .trips
-                .iter()
-                .map(|(from, to, trips)| (from.to_string(), to.to_string(), *trips))
-                .collect(),
-        ))
-    }
-
-    fn paths(&self, class: usize) -> PyResult<(Trips, Vec<Vec<usize>>)> {
-        Ok(self
-            .routes()?
-            .paths(class)
-            .map(|path| ((path.origin.to_string(), path.destination.to_string(), path.trips), path.links))
-            .unzip())
-    }
-
-    fn subarea(&self, class: usize, nodes: Vec<String>) -> PyResult<Trips> {
-        let nodes: Vec<Id> = nodes.iter().map(|node| node.as_str().into()).collect();
-        let trips = self.routes()?.subarea(class, &self.scenario.network, &nodes).or_raise()?;
-        Ok(trips.iter().map(|(from, to, trips)| (from.to_string(), to.to_string(), *trips)).collect())
-    }
-
-    fn turn_volumes(&self, class: usize) -> PyResult<std::collections::BTreeMap<(usize, usize), f64>> {
-        Ok(self.routes()?.turn_volumes(class))
+    /// The adjustment as JSON, and the equilibrium of its trips.
+    fn adjust(&self, counts: PathBuf, options: Bound<'_, PyDict>) -> PyResult<(String, Assignment)> {
+        let (py, keywords, mut settings) = (options.py(), Keywords(Some(options)), AdjustSettings::default());
+        let scenario;
+        (scenario, settings.assignment) = self.prepared(py, &keywords)?;
+        settings.count_error = keywords.take("count_error")?.unwrap_or(settings.count_error);
+        settings.hold_out = keywords.take("hold_out")?.unwrap_or(settings.hold_out);
+        settings.rounds = keywords.take("rounds")?.unwrap_or(settings.rounds);
+        settings.max_factor = keywords.take("max_factor")?;
+        keywords.finish()?;
+        let periods = [(self.period.clone(), scenario)];
+        let work = || traffic::adjust(&periods, &io::read_counts(counts, &periods)?, &settings);
+        let mut adjustment = watched(py, &settings.assignment.resources, || false, work)?.or_raise()?;
+        let summary = serde_json::to_string(&adjustment).expect("every key is a string");
+        let (period, scenario) = adjustment.periods.remove(0);
+        Ok((summary, Assignment { period, scenario, assignment: adjustment.assignments.remove(0) }))
     }
 }

@@ -18,6 +18,7 @@ mod options;
 mod output;
 #[cfg(feature = "formats")]
 mod packed;
+mod place;
 mod problem_file;
 mod records;
 mod report;
@@ -45,7 +46,7 @@ use split::Extent;
 use text::parse_file;
 pub use traffic::{
     check_traffic, read_coordinates, read_counts, read_demand, read_flows, read_network, read_nodes,
-    read_omx_demand, read_periods, read_scenario, read_traffic, read_traffic_start,
+    read_omx_demand, read_period, read_periods, read_scenario, read_traffic, read_traffic_start,
 };
 pub use transport::read_points;
 

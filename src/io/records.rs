@@ -8,7 +8,7 @@ use csv::StringRecord;
 use super::table::{Decimals, Row, Table};
 use super::text::{any_number, parse_file};
 use crate::error::{Error, Result};
-use crate::traffic::Id;
+use crate::traffic::{Attributes, Id};
 
 /// Rows that a title may take up.
 const TITLE: usize = 20;
@@ -60,7 +60,7 @@ pub(super) fn each_record(
 ) -> Result<()> {
     parse_file(path, |text| {
         let records = Records::new(text, required)?;
-        records.each(visit).map(|()| records.warn_of_unused(path, "link_tod_id"))
+        records.each(visit).map(|()| records.warn_of_unused(path, "link_tod_id mvmt_tod_id"))
     })
 }
 
@@ -72,6 +72,14 @@ impl<'t> Records<'t> {
 
     pub fn has(&self, heading: Heading) -> bool {
         position(&self.headings, heading).is_some()
+    }
+
+    /// A table without rows for all columns but the geometry, and those columns. The `picked` ones count as used.
+    pub fn attributes(&self, picked: &[String]) -> (Attributes, Vec<usize>) {
+        let names = self.headings.iter().enumerate().filter(|own| !["", ";", "geometry"].contains(&&**own.1));
+        names.clone().filter(|own| picked.contains(own.1)).for_each(|own| self.used[own.0].set(true));
+        let (columns, names) = names.map(|(column, name)| (column, name.clone())).unzip();
+        (Attributes::new(names, self.table.has_semicolons()), columns)
     }
 
     /// Of several columns with this heading's names, the first that holds anything.
@@ -102,7 +110,9 @@ impl<'t> Records<'t> {
     /// Names the columns that hold something which was never asked for, apart from the table's own key.
     pub fn warn_of_unused(&self, path: &Path, key: Heading) {
         let is_unused = |&k: &usize| {
-            self.filled[k].get() && !self.used[k].get() && ![key, ";", ""].contains(&&*self.headings[k])
+            self.filled[k].get()
+                && !self.used[k].get()
+                && !key.split(' ').chain([";", ""]).any(|own| own == self.headings[k])
         };
         let unused: Vec<_> = (0..self.headings.len()).filter(is_unused).map(|k| &*self.headings[k]).collect();
         if !unused.is_empty() {
@@ -210,6 +220,24 @@ impl Record<'_> {
     /// The cell, unless it is missing, empty or NaN.
     pub fn text(&self, heading: Heading) -> Option<&str> {
         Some(self.cell(heading)?.0)
+    }
+
+    /// The same, which does not count as using it.
+    pub fn peek(&self, heading: Heading) -> Option<&str> {
+        Some(self.at(position(&self.records.headings, heading)?)).filter(|cell| !cell.is_empty())
+    }
+
+    /// The cell of this column, which is empty if it is missing or NaN.
+    pub fn at(&self, column: usize) -> &str {
+        self.cells.get(column).filter(|cell| !is_blank(cell)).unwrap_or_default()
+    }
+
+    /// The headings and the cells that hold something and were never asked for.
+    pub fn unused(&self) -> impl Iterator<Item = (&str, &str)> {
+        let columns = (0..self.records.headings.len()).filter(|&column| !self.records.used[column].get());
+        columns
+            .map(|column| (&*self.records.headings[column], self.at(column)))
+            .filter(|own| !own.1.is_empty())
     }
 
     pub fn missing(heading: Heading) -> Error {

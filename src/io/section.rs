@@ -9,6 +9,7 @@ use toml::de::{DeTable, DeValue};
 use super::array::Array;
 use super::columns::Wish;
 use super::data::{read_array, read_grid, read_values};
+use super::place::{FileName, Place, beside};
 use super::rule;
 use super::split::{Extent, Split};
 use super::text::{excerpt, line_of};
@@ -21,7 +22,7 @@ type Item<'t> = Spanned<DeValue<'t>>;
 pub(crate) struct Section<'t> {
     /// Where each line of the file ends.
     breaks: &'t [usize],
-    folder: &'t Path,
+    path: &'t Path,
     table: &'t DeTable<'t>,
     pub line: usize,
     known: RefCell<Vec<&'static str>>,
@@ -41,13 +42,7 @@ pub(crate) fn parse_document<T>(
         Error::input(format!("{}{hint}", error.message().trim())).at_line(line)
     })?;
     let breaks = Vec::from_iter(text.match_indices('\n').map(|found| found.0));
-    let top = Section {
-        breaks: &breaks,
-        folder: path.parent().unwrap_or(Path::new("")),
-        table: table.get_ref(),
-        line: 1,
-        known: RefCell::default(),
-    };
+    let top = Section { breaks: &breaks, path, table: table.get_ref(), line: 1, known: RefCell::default() };
     read(&top)
 }
 
@@ -187,6 +182,38 @@ impl<'t> Section<'t> {
         self.get(key, scalar)
     }
 
+    pub fn is_number(&self, key: &str) -> bool {
+        self.table.get(key).is_some_and(|item| scalar(item).is_ok())
+    }
+
+    pub fn place(&self) -> Place {
+        Place::new(self.path, self.line)
+    }
+
+    /// Every key, whatever it is, with what is made of its one or more plain values or of its table.
+    pub fn entries<T>(
+        &self,
+        of_values: impl Fn(Vec<String>) -> Result<T>,
+        of_table: impl Fn(&Self) -> Result<T>,
+    ) -> Result<Vec<(String, T)>> {
+        let plain = |item: &Item<'_>| match item.get_ref() {
+            DeValue::Boolean(flag) => Ok(flag.to_string()),
+            DeValue::Float(float) => Ok(float.as_str().to_owned()),
+            _ => as_text(item),
+        };
+        let value = |item: &'t Item<'t>| match item.get_ref() {
+            DeValue::Table(_) => of_table(&self.child(item)?),
+            DeValue::Array(items) => of_values(items.iter().map(plain).collect::<Result<_>>()?),
+            _ => of_values(vec![plain(item)?]),
+        };
+        let entry = |(key, item): (&Spanned<toml::de::DeString<'t>>, &'t Item<'t>)| {
+            let key = key.get_ref().to_string();
+            let line = self.line_at(item.span().start);
+            value(item).map_err(|error| error.on_line(line)).map(|value| (key, value))
+        };
+        self.table.iter().map(entry).collect()
+    }
+
     pub fn flag(&self, key: &'static str) -> Result<Option<bool>> {
         self.get(key, |item| item.get_ref().as_bool().ok_or_else(|| Error::input("expected true or false")))
     }
@@ -214,13 +241,6 @@ impl<'t> Section<'t> {
         })
     }
 
-    /// The file that a value names, relative to this one.
-    fn to_path(&self, name: &str) -> Result<PathBuf> {
-        let path = self.folder.join(if cfg!(windows) { name.to_owned() } else { name.replace('\\', "/") });
-        ensure!(path.exists(), "the file {} does not exist", path.display());
-        Ok(path)
-    }
-
     /// Reads the file that an item names: by its name alone, or as a table with `file` and what to take from it.
     fn read<T>(
         &self,
@@ -229,7 +249,7 @@ impl<'t> Section<'t> {
         read: impl FnOnce(&Path, Wish<'_>) -> Result<T>,
     ) -> Result<T> {
         if let Some(name) = item.get_ref().as_str() {
-            return read(&self.to_path(name)?, wish);
+            return read(&beside(self.path, name)?, wish);
         }
         let table = self.child(item)?;
         let (path, mut choice) = (table.required("file", Self::path)?, table.choice()?);
@@ -240,7 +260,7 @@ impl<'t> Section<'t> {
     }
 
     /// One name or a list of them.
-    fn names(&self, key: &'static str) -> Result<Option<Vec<String>>> {
+    pub fn names(&self, key: &'static str) -> Result<Option<Vec<String>>> {
         self.get(key, |item| {
             item.get_ref()
                 .as_array()
@@ -357,15 +377,18 @@ impl<'t> Section<'t> {
 
     /// The name of a file that exists.
     pub fn path(&self, key: &'static str) -> Result<Option<PathBuf>> {
-        self.path_from(key, str::to_owned)
+        self.file_name(key)?.map(|name| name.completed(str::to_owned)).transpose()
     }
 
-    /// The same, once the name has been completed.
-    pub fn path_from(&self, key: &'static str, complete: impl Fn(&str) -> String) -> Result<Option<PathBuf>> {
+    pub fn file_name(&self, key: &'static str) -> Result<Option<FileName>> {
         self.get(key, |item| {
-            self.to_path(&complete(
-                item.get_ref().as_str().ok_or_else(|| Error::input("expected a file name in quotes"))?,
-            ))
+            let name =
+                item.get_ref().as_str().ok_or_else(|| Error::input("expected a file name in quotes"))?;
+            Ok(FileName {
+                name: name.to_owned(),
+                key,
+                place: Place::new(self.path, self.line_at(item.span().start)),
+            })
         })
     }
 

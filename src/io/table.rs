@@ -84,9 +84,13 @@ impl<'t> Table<'t> {
         blocks
     }
 
+    pub fn has_semicolons(&self) -> bool {
+        self.delimiter == Some(b';')
+    }
+
     pub fn decimals(&self) -> Decimals {
         Decimals {
-            semicolons: self.delimiter == Some(b';'),
+            semicolons: self.has_semicolons(),
             point: false,
             comma: false,
             doubt: None,

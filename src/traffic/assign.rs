@@ -145,21 +145,21 @@ fn assignment(
         per_arc(Law::real_time),
         per_arc(|law, volume| law.time_and_slope(volume).0 - law.real_time(volume)),
     );
-    let of_class = |(index, (class, flows)): (usize, (&Travellers, &Vec<f64>))| ClassFlows {
-        name: scenario.class_name(index),
-        vehicle_distance: scenario
-            .network
-            .links()
-            .iter()
-            .zip(flows)
-            .map(|(link, flow)| link.length * flow)
-            .sum::<f64>()
-            / class.equivalent
-            + 0.0,
-        vehicle_time: crate::backend::cpu::dot(&times, flows) / class.equivalent + 0.0,
-        flows: flows[..links].iter().map(|flow| flow / class.equivalent).collect(),
-        costs: class.costs(&times[..links]),
+    let of_class = |(index, (class, flows)): (usize, (&Travellers, &Vec<f64>))| {
+        let (network, own) = (&scenario.network, &scenario.classes[index]);
+        let total = |amount: &dyn Fn(usize) -> f64| {
+            (0..links).map(|link| amount(link) * flows[link]).sum::<f64>() / class.equivalent + 0.0
+        };
+        ClassFlows {
+            name: scenario.class_name(index),
+            vehicle_distance: total(&|link| network.links()[link].length),
+            vehicle_time: crate::backend::cpu::dot(&times, flows) / class.equivalent + 0.0,
+            toll_revenue: total(&|link| own.toll(network, link)),
+            flows: flows[..links].iter().map(|flow| flow / class.equivalent).collect(),
+            costs: class.costs(&times[..links]),
+        }
     };
+    let turns = instance.graph.delayed.iter().map(|turn| (turn.links, (volumes[turn.arc], times[turn.arc])));
     let is_solved = assessment.error() <= tolerance && is_conserved(infeasibility, settings);
     Assignment {
         status: if is_solved { Status::Optimal } else { Status::unsolved(stop) },
@@ -173,7 +173,8 @@ fn assignment(
         flows: volumes[..links].to_vec(),
         times: times[..links].to_vec(),
         marginal_tolls: tolls[..if settings.objective == Objective::System { links } else { 0 }].to_vec(),
-        routes: routes.map(Arc::new),
+        turns: turns.collect(),
+        routes: routes.map(|routes| Arc::new(Routes { penalties: times[links..].to_vec(), ..routes })),
         method,
         run,
     }

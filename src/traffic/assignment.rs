@@ -1,10 +1,11 @@
 //! What an assignment returns.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use serde::Serialize;
 
-use super::{Method, Routes};
+use super::{Method, Routes, Scenario};
 use crate::solve::{Run, Status};
 
 /// The flows that a run ended with, whatever its status. It serialises without its vectors.
@@ -36,6 +37,9 @@ pub struct Assignment {
     /// makes it an equilibrium: the flow times the slope of the time. Otherwise empty.
     #[serde(skip)]
     pub marginal_tolls: Vec<f64>,
+    /// The passenger cars and the time of each turn that has a delay function, by the indices of its two links.
+    #[serde(skip)]
+    pub turns: BTreeMap<(usize, usize), (f64, f64)>,
     /// The paths, unless the method is link-based.
     #[serde(skip)]
     pub routes: Option<Arc<Routes>>,
@@ -48,6 +52,38 @@ pub struct Assignment {
     pub run: Run,
 }
 
+impl Assignment {
+    /// The headings and the numbers of [the table of flows](crate::io::Output::write_flows). NaN stands for an empty cell.
+    pub fn link_columns(&self, scenario: &Scenario) -> Vec<(String, Vec<f64>)> {
+        let (Self { flows, times, classes, marginal_tolls, .. }, network) = (self, &scenario.network);
+        let costs = classes.first().map_or(times, |class| &class.costs);
+        let common = [("flow", flows), ("cost", costs), ("time", times), ("marginal_toll", marginal_tolls)];
+        let common = common.into_iter().filter(|column| !column.1.is_empty());
+        let mut columns = Vec::from_iter(common.map(|(name, values)| (name.to_owned(), values.clone())));
+        for class in classes.iter().filter(|_| classes.len() > 1 || scenario.classes[0].equivalent != 1.0) {
+            let name = &class.name;
+            columns.extend([
+                (format!("flow_{name}"), class.flows.clone()),
+                (format!("cost_{name}"), class.costs.clone()),
+            ]);
+        }
+        let links = network.links().iter();
+        let ratios =
+            links.clone().zip(flows).map(|(link, &flow)| link.volume_over_capacity(flow).unwrap_or(f64::NAN));
+        let speeds = links.zip(times).map(|(link, &time)| network.speed(link, time).unwrap_or(f64::NAN));
+        columns.extend([
+            ("volume_over_capacity".to_owned(), ratios.collect()),
+            ("speed".to_owned(), speeds.collect()),
+        ]);
+        columns
+    }
+
+    /// Whether it has as many links and classes.
+    pub(crate) fn is_of(&self, scenario: &Scenario) -> bool {
+        (self.flows.len(), self.classes.len()) == (scenario.network.links().len(), scenario.classes.len())
+    }
+}
+
 /// One class's part of an [`Assignment`].
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
@@ -58,6 +94,8 @@ pub struct ClassFlows {
     pub vehicle_distance: f64,
     /// The sum of their times, turn penalties included.
     pub vehicle_time: f64,
+    /// The sum of the tolls that they pay.
+    pub toll_revenue: f64,
     /// The class's vehicles on each link.
     #[serde(skip)]
     pub flows: Vec<f64>,

@@ -1,4 +1,4 @@
-//! How a link's travel time grows with its flow.
+//! How a link's or a turn's travel time grows with its flow.
 
 use super::formula::Expression;
 use super::law::{Hyperbola, Shape};
@@ -89,6 +89,15 @@ impl Delay {
     /// The travel time at this flow.
     pub fn time(&self, flow: f64) -> f64 {
         self.shape().derivatives(flow)[0]
+    }
+
+    /// The constant of the function that stands for the time at no flow.
+    pub(crate) fn free_flow_time(&self) -> f64 {
+        self.describe().1[0].1
+    }
+
+    pub(crate) fn is_constant(&self) -> bool {
+        matches!(self.0, Formula::Constant { .. })
     }
 
     /// The capacity, if the function has one.

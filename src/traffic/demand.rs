@@ -15,6 +15,8 @@ pub struct Demand {
     pub(crate) trips: Vec<(u32, u32, f64)>,
     /// The file that it came from.
     pub(crate) file: Option<PathBuf>,
+    /// See [`Self::scale`].
+    pub(crate) scale: Option<f64>,
 }
 
 impl Demand {
@@ -46,7 +48,18 @@ impl Demand {
         );
         self.trips.iter_mut().for_each(|entry| entry.2 *= factor);
         self.trips.retain(|entry| entry.2 > 0.0);
-        Ok(self)
+        Ok(Self { scale: Some(factor * self.scale()), ..self })
+    }
+
+    /// The product of the factors that it was [scaled](Self::scaled) by, such as a scenario's.
+    pub fn scale(&self) -> f64 {
+        self.scale.unwrap_or(1.0)
+    }
+
+    /// Each entry that has trips, as `(origin, destination, trips)` and in the order in which they came.
+    pub fn entries(&self) -> impl Iterator<Item = (&Id, &Id, f64)> {
+        let zone = |zone: u32| &self.zones.ids[zone as usize];
+        self.trips.iter().map(move |&(from, to, trips)| (zone(from), zone(to), trips))
     }
 
     /// The number of trips.
@@ -76,6 +89,8 @@ pub struct Class {
     pub barred: Vec<usize>,
     /// The turns that they may not take, by the indices of the two links.
     pub banned_turns: Vec<(usize, usize)>,
+    /// The toll and distance factors of the network's file, which are only defaults.
+    pub(crate) default_factors: [f64; 2],
 }
 
 impl Class {
@@ -91,6 +106,7 @@ impl Class {
             tolls: None,
             barred,
             banned_turns: Vec::new(),
+            default_factors: [0.0; 2],
         }
     }
 
@@ -141,16 +157,35 @@ pub struct Scenario {
     pub network: Network,
     /// The travellers.
     pub classes: Vec<Class>,
+    /// What [skims](super::skims) sum beside time, distance and toll: a name, and a number for each link. At first it is empty.
+    pub skimmed: Vec<(String, Vec<f64>)>,
 }
 
 impl Scenario {
     /// A scenario with these classes.
     pub fn new(network: Network, classes: impl IntoIterator<Item = Class>) -> Self {
-        Self { network, classes: classes.into_iter().collect() }
+        Self { network, classes: classes.into_iter().collect(), skimmed: Vec::new() }
     }
 
-    /// Logs a warning if links have tolls, and no class has a toll factor.
-    pub fn warn_of_ignored_tolls(&self) {
+    /// Gives every class the factors that are given. It warns if one takes the place of a class's own, and if tolls are left
+    /// without any.
+    pub fn set_factors(&mut self, toll_factor: Option<f64>, distance_factor: Option<f64>) {
+        for Class { toll_factor: toll, distance_factor: distance, default_factors, .. } in &mut self.classes {
+            let factors = [("toll", toll_factor, toll), ("distance", distance_factor, distance)];
+            for ((kind, given, own), default) in factors.into_iter().zip(*default_factors) {
+                let Some(given) = given else { continue };
+                if ![given, default].contains(own) {
+                    log::warn!("the {kind} factor {given} takes the place of a class's factor of {own}");
+                }
+                *own = given;
+            }
+        }
+        if toll_factor.is_none() {
+            self.warn_of_ignored_tolls();
+        }
+    }
+
+    pub(crate) fn warn_of_ignored_tolls(&self) {
         let is_tolled =
             |&link: &usize| self.classes.iter().any(|class| class.toll(&self.network, link) != 0.0);
         if self.classes.iter().all(|class| class.toll_factor == 0.0)

@@ -9,7 +9,7 @@ use std::collections::HashMap;
 use super::id::Register;
 use super::lists::Lists;
 use super::routing::{Hierarchy, Origin, Pair, Search};
-use super::{Network, Scenario};
+use super::{Delay, Network, Scenario};
 use crate::halt::Halt;
 
 /// A search takes a link to cost at least this many roundings of a typical link's cost. A path's sum is off by
@@ -22,8 +22,9 @@ pub(super) struct Graph {
     pub hierarchy: Hierarchy,
     /// The tail and head of each arc, as the hierarchy names them. The links come first.
     pub ends: Vec<(u32, u32)>,
-    /// The time of each arc after those.
+    /// The time of each arc after those, when it is empty.
     pub penalties: Vec<f64>,
+    pub delayed: Vec<DelayedTurn>,
     /// Those arcs, by their ends.
     joins: HashMap<(u32, u32), u32>,
     pub zones: Register,
@@ -31,10 +32,18 @@ pub(super) struct Graph {
     pub terminals: Vec<Option<[u32; 2]>>,
 }
 
+/// A turn whose time depends on its flow.
+pub(super) struct DelayedTurn {
+    pub arc: usize,
+    pub links: (usize, usize),
+    pub delay: Delay,
+}
+
 struct Builder {
     nodes: u32,
     ends: Vec<(u32, u32)>,
     penalties: Vec<f64>,
+    delayed: Vec<DelayedTurn>,
 }
 
 impl Builder {
@@ -56,9 +65,11 @@ impl Builder {
         leaving.iter().zip(&tails).for_each(|(&link, &tail)| self.ends[link as usize].0 = tail);
         for (&from, &head) in entering.iter().zip(&heads) {
             for (&to, &tail) in leaving.iter().zip(&tails) {
-                let penalty = network.turns.get(&(from, to)).copied().unwrap_or(0.0);
-                if penalty.is_finite() {
-                    self.join(head, tail, penalty);
+                let delay = network.turns.get(&(from, to)).copied().unwrap_or(Delay::constant(0.0));
+                let (arc, links) = (self.ends.len(), (from as usize, to as usize));
+                self.delayed.extend((!delay.is_constant()).then_some(DelayedTurn { arc, links, delay }));
+                if delay.time(0.0).is_finite() {
+                    self.join(head, tail, delay.time(0.0));
                 }
             }
         }
@@ -87,6 +98,7 @@ impl Graph {
             nodes: network.blocked.len() as u32,
             ends: network.ends.clone(),
             penalties: Vec::new(),
+            delayed: Vec::new(),
         };
         let arrivals: Vec<u32> = (0..)
             .zip(&network.blocked)
@@ -96,9 +108,8 @@ impl Graph {
 
         let banned = scenario.classes.iter().flat_map(|class| &class.banned_turns).map(|turn| turn.0);
         let turning = network
-            .turns
-            .keys()
-            .map(|turn| turn.0 as usize)
+            .listed_turns()
+            .map(|turn| turn.0.0 as usize)
             .chain(banned)
             .filter_map(|from| Some(network.ends.get(from)?.1));
         let mut junctions: std::collections::BTreeMap<u32, [Vec<u32>; 2]> = turning
@@ -132,7 +143,15 @@ impl Graph {
         let ends: Vec<_> = builder.ends.into_iter().map(ranked).collect();
         let joins = ends.iter().copied().zip(0..).skip(network.ends.len()).collect();
         let terminals = terminals.into_iter().map(|ends| ends.map(|ends| ranked(ends).into())).collect();
-        Self { hierarchy, ends, penalties: builder.penalties, joins, zones, terminals }
+        Self {
+            hierarchy,
+            ends,
+            penalties: builder.penalties,
+            delayed: builder.delayed,
+            joins,
+            zones,
+            terminals,
+        }
     }
 
     /// The number of arcs that are links.

@@ -70,7 +70,8 @@ impl Instance {
             (Graph::new(scenario, &halt.alone()), settings.objective == Objective::System);
         let links = scenario.network.links().iter().map(|link| (link.delay.shape(), link.preload));
         let shapes = links.chain(graph.penalties.iter().map(|&time| (Shape::Constant(time), 0.0)));
-        let laws = shapes.map(|(shape, preload)| Law { shape, preload, is_marginal }).collect();
+        let mut laws = Vec::from_iter(shapes.map(|(shape, preload)| Law { shape, preload, is_marginal }));
+        graph.delayed.iter().for_each(|turn| laws[turn.arc].shape = turn.delay.shape());
         let mut instance = Self {
             graph,
             laws,
@@ -88,7 +89,10 @@ impl Instance {
                     error
                 }
             };
-            instance.add_class(&scenario.network, class, settings.drop_unreachable).map_err(name_class)?;
+            instance.add_class(&scenario.network, class, settings).map_err(name_class)?;
+        }
+        if settings.is_repeat {
+            return Ok(instance);
         }
         let (network, total) =
             (&scenario.network, scenario.classes.iter().map(|class| class.demand.total()).sum::<f64>());
@@ -106,13 +110,13 @@ impl Instance {
         Ok(instance)
     }
 
-    fn add_class(&mut self, network: &Network, class: &Class, drop_unreachable: bool) -> Result<()> {
+    fn add_class(&mut self, network: &Network, class: &Class, settings: &Settings) -> Result<()> {
         let mut travellers = Travellers::new(class, network, &self.graph)?;
         let mut trips =
             Trips::new(class, &self.graph, travellers.costs(&self.times(&vec![0.0; self.arcs()])));
         self.intrazonal += trips.intrazonal;
         let place = class.demand.file.as_ref().map_or(String::new(), |file| format!("{}: ", file.display()));
-        if trips.repeated > 0 {
+        if trips.repeated > 0 && !settings.is_repeat {
             log::warn!(
                 "{place}{} entries repeat a pair of zones, and their trips are added to it",
                 trips.repeated
@@ -121,11 +125,13 @@ impl Instance {
         if !trips.stranded.is_empty() {
             let (count, report) =
                 super::stranded::describe(&trips.stranded, network, class, &self.graph.zones.ids);
-            if !drop_unreachable {
+            if !settings.drop_unreachable {
                 let cause = format!("{report}; mend that, or drop them with --drop-unreachable");
                 return Err(Error::input(cause).in_any_file(class.demand.file.as_deref()));
             }
-            log::warn!("{report}; they are dropped");
+            if !settings.is_repeat {
+                log::warn!("{report}; they are dropped");
+            }
             self.dropped += count;
         }
         travellers.origins = trips.origins.drain(self.ranks.part(trips.origins.len())).collect();

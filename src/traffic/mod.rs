@@ -12,9 +12,12 @@
 //! # Ok::<(), dikin::Error>(())
 //! ```
 
+mod adjust;
+mod appraisal;
 mod arcs;
 mod assign;
 mod assignment;
+mod attributes;
 mod check;
 mod choice;
 mod comparison;
@@ -27,6 +30,7 @@ mod instance;
 mod law;
 mod link_based;
 mod lists;
+mod matching;
 mod network;
 mod paths;
 mod routes;
@@ -42,9 +46,12 @@ mod tests;
 mod trips;
 mod validation;
 
+pub use adjust::{AdjustSettings, Adjustment, Movement, adjust};
+pub use appraisal::{Appraisal, appraise};
 pub(crate) use assign::run;
 pub use assign::{assign, assign_with};
 pub use assignment::{Assignment, ClassFlows};
+pub(crate) use attributes::Attributes;
 pub use check::Finding;
 pub(crate) use check::check;
 pub use comparison::Comparison;
@@ -53,7 +60,7 @@ pub(crate) use delay::{Formula, conical_beta};
 pub use demand::{Class, Demand, Scenario};
 pub use id::Id;
 pub use network::{Link, Network};
-pub use routes::{Route, Routes, Selection};
+pub use routes::{LinkQuery, Route, Routes, Selection};
 pub use saved::WarmStart;
 pub use settings::{Method, Objective, Settings};
 pub use skims::{Skims, skims};

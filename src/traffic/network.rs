@@ -1,10 +1,11 @@
 //! Roads.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::id::Register;
-use super::{Delay, Id};
+use super::law::Shape;
+use super::{Attributes, Delay, Id};
 use crate::error::{Result, ensure};
 
 /// A road in one direction.
@@ -48,8 +49,13 @@ impl Link {
         Some((flow + self.preload) / self.delay.capacity().filter(|&capacity| capacity > 0.0)?)
     }
 
+    /// Its id or, without one, its number from 1.
+    pub(crate) fn name(&self, index: usize) -> Id {
+        self.id.clone().unwrap_or((index + 1).into())
+    }
+
     pub(crate) fn describe(&self, index: usize) -> String {
-        format!("link {} ({} to {})", self.id.clone().unwrap_or((index + 1).into()), self.from, self.to)
+        format!("link {} ({} to {})", self.name(index), self.from, self.to)
     }
 }
 
@@ -62,8 +68,8 @@ pub struct Network {
     pub(super) ends: Vec<(u32, u32)>,
     /// Whether each node may only start or end a path.
     pub(super) blocked: Vec<bool>,
-    /// The penalties of turns from one link into another.
-    pub(super) turns: BTreeMap<(u32, u32), f64>,
+    /// The times of turns from one link into another. That of a ban is infinite.
+    pub(crate) turns: BTreeMap<(u32, u32), Delay>,
     /// The nodes of each known zone, and whether any other name is that of a node.
     pub(crate) zones: BTreeMap<Id, Vec<u32>>,
     pub(crate) nodes_are_zones: bool,
@@ -72,6 +78,7 @@ pub struct Network {
     pub(crate) shapes: Vec<Option<Arc<[[f64; 2]]>>>,
     /// The time that a unit of length takes at a unit of speed.
     pub(crate) minutes_per_unit: f64,
+    pub(crate) attributes: Arc<Attributes>,
 }
 
 impl Network {
@@ -99,6 +106,7 @@ impl Network {
             coordinates,
             shapes: Vec::new(),
             minutes_per_unit: 60.0,
+            attributes: Arc::default(),
         })
     }
 
@@ -141,6 +149,12 @@ impl Network {
     /// Adds a time to the turn from the link of one index into that of another. Infinity bans it.
     /// Every other turn, a U-turn too, is free.
     pub fn set_turn(&mut self, from: usize, to: usize, penalty: f64) -> Result<()> {
+        ensure!(penalty >= 0.0, "a turn's penalty is {penalty}, but must be at least 0");
+        self.set_turn_delay(from, to, Delay::constant(penalty))
+    }
+
+    /// Gives that turn a time that grows with the passenger cars which take it.
+    pub fn set_turn_delay(&mut self, from: usize, to: usize, delay: Delay) -> Result<()> {
         ensure!(from.max(to) < self.links.len(), "a turn's link is not among the {} links", self.links.len());
         ensure!(
             self.ends[from].1 == self.ends[to].0,
@@ -148,9 +162,33 @@ impl Network {
             self.links[from].describe(from),
             self.links[to].describe(to)
         );
-        ensure!(penalty >= 0.0, "a turn's penalty is {penalty}, but must be at least 0");
-        self.turns.insert((from as u32, to as u32), penalty);
+        if delay != Delay::constant(f64::INFINITY) {
+            delay.validate()?;
+        }
+        self.turns.insert((from as u32, to as u32), delay);
         Ok(())
+    }
+
+    /// Those that were set, apart from any whose function is 0 at every flow.
+    pub(super) fn listed_turns(&self) -> impl Iterator<Item = (&(u32, u32), &Delay)> {
+        self.turns
+            .iter()
+            .filter(|turn| turn.1.is_constant() || !matches!(turn.1.shape(), Shape::Constant(0.0)))
+    }
+
+    /// For a period that is this many times as long.
+    pub(crate) fn lasting(mut self, factor: f64) -> Result<Self> {
+        if factor != 1.0 {
+            for (index, link) in self.links.iter_mut().enumerate() {
+                link.delay = link.delay.lasting(factor);
+                link.validate().map_err(|error| error.at(link.describe(index)))?;
+            }
+            for delay in self.turns.values_mut().filter(|delay| !delay.is_constant()) {
+                *delay = delay.lasting(factor);
+                delay.validate().map_err(|error| error.at("a turn"))?;
+            }
+        }
+        Ok(self)
     }
 
     /// Replaces the link of this index by another between the same nodes.
@@ -188,26 +226,6 @@ impl Network {
     /// On a link that has a length and takes this time.
     pub(crate) fn speed(&self, link: &Link, time: f64) -> Option<f64> {
         (link.length > 0.0 && time > 0.0).then(|| self.minutes_per_unit * link.length / time)
-    }
-
-    /// The index that each of some links has here, by their nodes. Parallel links keep their order.
-    pub(super) fn places_of<'i>(
-        &self,
-        links: impl Iterator<Item = (&'i Id, &'i Id)> + Clone,
-    ) -> Vec<Option<u32>> {
-        let own = self.links.iter().map(|link| (&link.from, &link.to));
-        if own.clone().eq(links.clone().map(|(from, to)| (from as &Id, to as &Id))) {
-            return (0..self.links.len() as u32).map(Some).collect();
-        }
-        let mut unmatched = HashMap::<_, Vec<u32>>::new();
-        self.ends
-            .iter()
-            .enumerate()
-            .rev()
-            .for_each(|(index, &ends)| unmatched.entry(ends).or_default().push(index as u32));
-        links
-            .map(|(from, to)| unmatched.get_mut(&(self.nodes.find(from)?, self.nodes.find(to)?))?.pop())
-            .collect()
     }
 
     /// The nodes at which a zone's trips start and end.

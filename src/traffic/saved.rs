@@ -4,42 +4,43 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::instance::{Flows, Instance};
+use super::matching::{Key, keys, places};
 use super::{Assignment, Id, Network, Objective, Routes, Scenario};
 use crate::error::Result;
 use crate::storage::{Checkpoint, Decoder, Encoder, Fingerprint, Job};
 
-/// An earlier assignment to start from. Links are matched by their nodes, zones by their names and
+/// An earlier assignment to start from. Links are matched as in a [comparison](super::Comparison::new), zones by their names and
 /// classes by their order, so any of them may have changed since.
 #[derive(Clone, Debug)]
 pub struct WarmStart {
-    ends: Vec<(Id, Id)>,
+    ends: Vec<Key>,
     /// The passenger cars of each class on each link, and then on the graph's other arcs.
     pub(super) flows: Flows,
     pub(super) routes: Option<Arc<Routes>>,
 }
 
-fn ends(network: &Network) -> Vec<(Id, Id)> {
-    network.links().iter().map(|link| (link.from.clone(), link.to.clone())).collect()
-}
-
 impl WarmStart {
     /// From an assignment and its network. It gains far more if the assignment has routes.
     pub fn new(network: &Network, assignment: &Assignment) -> Self {
-        Self { ends: ends(network), flows: vec![assignment.flows.clone()], routes: assignment.routes.clone() }
+        Self {
+            ends: keys(network.links()),
+            flows: vec![assignment.flows.clone()],
+            routes: assignment.routes.clone(),
+        }
     }
 
     /// From each link's nodes and flow alone.
     pub(crate) fn of_flows(network: &Network, flows: Vec<f64>) -> Self {
-        Self { ends: ends(network), flows: vec![flows], routes: None }
+        Self { ends: keys(network.links()), flows: vec![flows], routes: None }
     }
 
     pub(crate) fn read(path: &Path) -> Result<Self> {
         Self::decode(&Checkpoint::read(path, Job::Assign)?)
     }
 
-    /// The index that each earlier link has in this network. Parallel links keep their order.
+    /// The index that each earlier link has in this network.
     pub(super) fn links_in(&self, network: &Network) -> Vec<Option<u32>> {
-        network.places_of(self.ends.iter().map(|ends| (&ends.0, &ends.1)))
+        places(&self.ends, network.links())
     }
 
     /// The earlier volumes on an instance's arcs, given [`Self::links_in`].
@@ -66,7 +67,7 @@ impl WarmStart {
     }
 
     fn from_body(body: &mut Decoder<'_>, version: u64) -> Result<Self> {
-        let ends = body.each(|body| Ok((Id::from(&*body.text()?), Id::from(&*body.text()?))))?;
+        let ends = body.each(|body| Ok((Id::from(&*body.text()?), Id::from(&*body.text()?), None)))?;
         let flows = body.each(Decoder::numbers)?;
         Decoder::require(flows.iter().flatten().all(|&flow| flow >= 0.0))?;
         let routes = body.each(|body| Routes::decode(body, ends.len(), version))?.pop().map(Arc::new);
@@ -86,7 +87,14 @@ pub(super) fn fingerprint(scenario: &Scenario, objective: Objective) -> u64 {
             constants.iter().map(|constant| constant.1).chain([link.length, link.preload]).chain(blocked),
         );
     }
-    network.turns.iter().for_each(|(&(from, to), &penalty)| print.numbers([from.into(), to.into(), penalty]));
+    for (&(from, to), delay) in network.listed_turns() {
+        let (function, constants) = delay.describe();
+        print
+            .numbers([from.into(), to.into()].into_iter().chain(constants.iter().map(|constant| constant.1)));
+        if !delay.is_constant() {
+            print.label(function);
+        }
+    }
     for zone in &zones {
         print.label(&zone.to_string());
         print.numbers(network.nodes_of(zone).into_iter().map(f64::from));

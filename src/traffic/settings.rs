@@ -66,6 +66,8 @@ pub struct Settings {
     pub ranks: Ranks,
     /// The hardware and the time.
     pub resources: Resources,
+    /// Whether an earlier run has said all there is to say about the network and the trips.
+    pub(crate) is_repeat: bool,
 }
 
 impl Default for Settings {
@@ -80,6 +82,7 @@ impl Default for Settings {
             warm_start: None,
             ranks: Ranks::default(),
             resources: Resources::default(),
+            is_repeat: false,
         }
     }
 }

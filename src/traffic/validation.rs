@@ -46,12 +46,16 @@ impl Count {
         if mean > 0.0 { (flow - self.vehicles).abs() / (mean * self.hours).sqrt() } else { 0.0 }
     }
 
+    /// Whether it counts this class in this period.
+    pub(super) fn includes(&self, period: &str, class: &str) -> bool {
+        self.period.as_ref().is_none_or(|own| own == period)
+            && self.class.as_ref().is_none_or(|own| own == class)
+    }
+
     fn flow(&self, periods: &[(&str, &Assignment)]) -> Result<f64> {
         self.validate()?;
-        let is_counted = |wanted: &Option<String>, name: &str| wanted.as_ref().is_none_or(|own| own == name);
-        let classes: Vec<_> = (periods.iter().filter(|period| is_counted(&self.period, period.0)))
-            .flat_map(|period| &period.1.classes)
-            .filter(|class| is_counted(&self.class, &class.name))
+        let classes: Vec<_> = (periods.iter())
+            .flat_map(|period| period.1.classes.iter().filter(|class| self.includes(period.0, &class.name)))
             .collect();
         ensure!(!classes.is_empty(), "no assignment has its class and its period");
         let fits = classes.iter().all(|class| self.links.iter().all(|&link| link < class.flows.len()));
@@ -79,7 +83,7 @@ pub struct Agreement {
 }
 
 impl Agreement {
-    fn of<'c>(pairs: impl Iterator<Item = (&'c Count, f64)> + Clone) -> Self {
+    pub(super) fn of<'c>(pairs: impl Iterator<Item = (&'c Count, f64)> + Clone) -> Self {
         let sum =
             |part: &dyn Fn(&Count, f64) -> f64| pairs.clone().map(|own| part(own.0, own.1)).sum::<f64>();
         let (counts, counted) = (pairs.clone().count(), sum(&|count, _| count.vehicles));

@@ -1,6 +1,8 @@
 //! The tests that use only the public interface, in one program so that it is linked once.
 
+mod adjust;
 mod agencies;
+mod appraisal;
 mod certificate;
 mod checkpoints;
 mod columns;
@@ -17,6 +19,7 @@ mod gpu;
 mod groups;
 mod input;
 mod invariance;
+mod junctions;
 mod kinks;
 mod lp;
 mod manual;

@@ -28,9 +28,12 @@ fn a_traffic_report_has_a_map_if_the_nodes_have_coordinates() {
     assert!(!folder.read("report.html").contains("<svg class=\"map\""));
     assert_eq!(folder.run("assign net.tntp trips.tntp --report report.html --nodes nodes.tntp").code, 0);
     // Fifteen vehicles on a capacity of 1 are in the last band.
-    assert!(
-        folder.read("report.html").contains("stroke=\"#5c1249\" stroke-width=\"2.5\" d=\"M0 2008l4000 0\"")
-    );
+    let page = folder.read("report.html");
+    let data = page.split_once("id=\"links\">").unwrap().1.split_once("</script>").unwrap().0;
+    let data: serde_json::Value = serde_json::from_str(data).unwrap();
+    let band = data["layers"][0]["bands"][0].as_u64().unwrap() as usize;
+    assert!(page.contains("<svg class=\"map\"") && data["colours"][band] == "#5c1249");
+    assert_eq!(data["lines"][0], serde_json::json!([0, 100_000, 200_000, 100_000]));
 }
 
 #[test]

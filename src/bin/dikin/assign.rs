@@ -4,9 +4,9 @@ use std::path::{Path, PathBuf};
 
 use dikin::Result;
 use dikin::io::{Output, read_counts, read_nodes, read_traffic_start};
-use dikin::traffic::{Assignment, Id, Link, Method, Scenario, Validation, assign_with};
+use dikin::traffic::{Assignment, Count, LinkQuery, Method, Scenario, Validation, assign_with};
 
-use crate::args::AssignOptions;
+use crate::args::{AssignOptions, Periods};
 use crate::console::Display;
 use crate::session::{Outcome, Session};
 use crate::summary::{Day, Validated};
@@ -49,7 +49,7 @@ impl Outputs {
 }
 
 pub fn run(
-    read: impl FnOnce() -> Result<Vec<(String, Scenario)>>,
+    read: impl FnOnce() -> Result<Periods>,
     options: &AssignOptions,
     session: Session,
 ) -> Outcome<bool> {
@@ -63,8 +63,16 @@ pub fn run(
         );
     }
     let whole = Outputs::open(options, "", session)?;
-    let adjust = |(name, scenario)| Ok((name, options.equilibrium.adjust(scenario)?));
-    let periods: Vec<(String, Scenario)> = session.read(|| read()?.into_iter().map(adjust).collect())?;
+    let mut periods = session.read(|| options.equilibrium.apply(read()?))?;
+    for (_, scenario) in &mut periods {
+        for name in &options.tables.skim_attribute {
+            let values = scenario
+                .network
+                .numeric_attribute(name)
+                .map_err(|error| format!("--skim-attribute: {error}"))?;
+            scenario.skimmed.push((name.clone(), values));
+        }
+    }
     let table = session.open(&options.tables.validation, Output::for_table)?;
     let counts =
         session.read(|| options.counts.as_ref().map(|path| read_counts(path, &periods)).transpose())?;
@@ -74,10 +82,11 @@ pub fn run(
         session.write(&[(&table, &|output| output.write_validation(network, counts, &validation))])?;
         Ok(Some(validation))
     };
+    let all_counts = counts.as_deref().unwrap_or_default();
     if let [(name, scenario)] = &periods[..]
         && name.is_empty()
     {
-        let assignment = assign(name, scenario, options, &whole, session)?;
+        let assignment = assign((name, scenario), all_counts, options, &whole, session)?;
         session.print(&Validated { summary: &assignment, validation: validate(&[(name, &assignment)])? });
         return Ok(assignment.status.is_solved());
     }
@@ -88,7 +97,9 @@ pub fn run(
     let mut assignments = Vec::new();
     for ((name, scenario), outputs) in periods.iter().zip(&outputs) {
         log::info!("period {name}");
-        let mut assignment = assign(name, scenario, options, outputs, session)?;
+        let own =
+            Vec::from_iter(all_counts.iter().filter(|count| count.period.as_ref() == Some(name)).cloned());
+        let mut assignment = assign((name, scenario), &own, options, outputs, session)?;
         assignment.routes = None;
         assignments.push(assignment);
     }
@@ -97,7 +108,10 @@ pub fn run(
         .zip(&assignments)
         .map(|((name, scenario), assignment)| (&**name, scenario, assignment))
         .collect();
-    session.write(&[(&whole.flows, &|output| output.write_day(&day))])?;
+    session.write(&[
+        (&whole.flows, &|output| output.write_day(&day)),
+        (&whole.report, &|output| output.write_day_report(&day, all_counts)),
+    ])?;
     let summary = Day::new(&day);
     let validation = validate(&Vec::from_iter(day.iter().map(|period| (period.0, period.2))))?;
     session.print(&Validated { summary: &summary, validation });
@@ -105,8 +119,8 @@ pub fn run(
 }
 
 fn assign(
-    period: &str,
-    scenario: &Scenario,
+    (period, scenario): (&str, &Scenario),
+    counts: &[Count],
     options: &AssignOptions,
     outputs: &Outputs,
     session: Session,
@@ -115,6 +129,7 @@ fn assign(
     let resources = &mut settings.resources;
     (resources.checkpoint, resources.resume) =
         (of_period(&resources.checkpoint, period), of_period(&resources.resume, period));
+    session.reserve(&resources.checkpoint)?;
     // A checkpoint with paths is a far better warm start.
     settings.keep_routes =
         of_paths(options).iter().chain([&&tables.skims, &&resources.checkpoint]).any(|file| file.is_some());
@@ -125,8 +140,11 @@ fn assign(
     let selected = tables
         .select_link
         .iter()
-        .map(|name| find(scenario.network.links(), name))
-        .collect::<Outcome<Vec<_>>>()?;
+        .map(|name| {
+            LinkQuery::parse(&scenario.network, name)
+                .map_err(|error| format!("--select-link {name}: {error}"))
+        })
+        .collect::<std::result::Result<Vec<_>, _>>()?;
     let subarea = session.read(|| tables.subarea.as_ref().map(read_nodes).transpose())?.unwrap_or_default();
 
     let mut display = Display::new(settings.gap);
@@ -134,26 +152,13 @@ fn assign(
     let [paths, turns, flows, trips, demand] = &outputs.of_paths;
     session.write(&[
         (&outputs.flows, &|output| output.write_flows(scenario, &assignment)),
-        (&outputs.report, &|output| output.write_assignment_report(scenario, &assignment)),
+        (&outputs.report, &|output| output.write_day_report(&[(period, scenario, &assignment)], counts)),
         (&outputs.skims, &|output| output.write_skims(scenario, &assignment)),
         (paths, &|output| output.write_paths(scenario, &assignment)),
         (turns, &|output| output.write_turns(scenario, &assignment)),
-        (flows, &|output| output.write_selected_flows(scenario, &assignment, &selected)),
-        (trips, &|output| output.write_selected_trips(scenario, &assignment, &selected)),
+        (flows, &|output| output.write_query_flows(scenario, &assignment, &selected)),
+        (trips, &|output| output.write_query_trips(scenario, &assignment, &selected)),
         (demand, &|output| output.write_subarea(scenario, &assignment, &subarea)),
     ])?;
     Ok(assignment)
-}
-
-/// The one link that is `FROM,TO`, or has this id. Without ids, a link's is its number from 1.
-fn find(links: &[Link], name: &str) -> Outcome<usize> {
-    let is_it = |&index: &usize| match (name.split_once(','), &links[index]) {
-        (Some((from, to)), link) => link.from == from.trim().into() && link.to == to.trim().into(),
-        (None, link) => link.id.clone().unwrap_or(Id::from(index + 1)) == name.into(),
-    };
-    match (0..links.len()).filter(is_it).collect::<Vec<_>>()[..] {
-        [only] => Ok(only),
-        [] => Err(format!("--select-link {name}: there is no such link").into()),
-        _ => Err(format!("--select-link {name}: several links fit; name one by its id if they are parallel, or else as FROM,TO").into()),
-    }
 }

@@ -2,11 +2,13 @@
 
 use std::path::Path;
 
-use dikin::io::{Output, read_flows};
-use dikin::traffic::{Comparison, Method, Network, Scenario, Settings, WarmStart, assign_with};
+use dikin::io::{Output, read_flows, read_periods};
+use dikin::traffic::{
+    Assignment, Comparison, Method, Network, Scenario, Settings, WarmStart, appraise, assign_with,
+};
 use dikin::{Result, Status};
 
-use crate::args::CompareOptions;
+use crate::args::{CompareOptions, Periods};
 use crate::console::Display;
 use crate::session::{Outcome, Session};
 use crate::summary::{Changes, Verdict};
@@ -20,7 +22,7 @@ const QUIET: f64 = 0.01;
 struct Side {
     network: Network,
     /// There are none if the flows were read.
-    periods: Vec<(String, Scenario)>,
+    periods: Periods,
     day: Day,
 }
 
@@ -30,8 +32,8 @@ struct Day {
     flows: Vec<f64>,
     /// Unless the flows were read.
     verdict: Option<Verdict>,
-    /// Each period's equilibrium, after its name.
-    starts: Vec<(String, WarmStart)>,
+    /// Each period's equilibrium.
+    assignments: Vec<Assignment>,
 }
 
 impl Side {
@@ -39,32 +41,48 @@ impl Side {
         let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
         if name.trim_end_matches(".gz").ends_with(".csv") && !name.starts_with("link.csv") {
             let (network, flows) = read_flows(path)?;
-            let network = options.equilibrium.adjust(Scenario::new(network, []))?.network;
+            let network = options
+                .equilibrium
+                .apply(vec![(String::new(), Scenario::new(network, []))])?
+                .remove(0)
+                .1
+                .network;
             return Ok(Self { network, periods: Vec::new(), day: Day { flows, ..Day::default() } });
         }
-        let adjust = |(name, scenario)| Ok((name, options.equilibrium.adjust(scenario)?));
-        let periods: Vec<(String, Scenario)> =
-            options.equilibrium.read_periods(path)?.into_iter().map(adjust).collect::<Result<_>>()?;
+        let periods = options.equilibrium.apply(read_periods(path)?)?;
         Ok(Self { network: periods[0].1.network.clone(), periods, day: Day::default() })
     }
 
-    /// Each period starts from its namesake in an earlier day.
-    fn assign(&self, settings: &Settings, earlier: &Day) -> Result<Day> {
+    /// Those that have been assigned.
+    fn assigned(&self) -> Vec<(&str, &Scenario, &Assignment)> {
+        self.periods
+            .iter()
+            .zip(&self.day.assignments)
+            .map(|((name, scenario), own)| (&**name, scenario, own))
+            .collect()
+    }
+
+    /// Each period starts from its namesake on a side that was assigned earlier.
+    fn assign(&self, settings: &Settings, earlier: &Self) -> Result<Day> {
         if self.periods.is_empty() {
             return Ok(self.day.clone());
         }
-        let (mut flows, mut starts) = (vec![0.0; self.network.links().len()], Vec::new());
+        let (mut flows, mut assignments) = (vec![0.0; self.network.links().len()], Vec::new());
         let mut verdict = Verdict { status: Status::Optimal, total_cost: 0.0 };
         for (period, scenario) in &self.periods {
             let mut settings = settings.clone();
-            settings.warm_start = earlier.starts.iter().find(|own| own.0 == *period).map(|own| own.1.clone());
+            settings.warm_start = earlier
+                .assigned()
+                .iter()
+                .find(|own| own.0 == period)
+                .map(|own| WarmStart::new(&own.1.network, own.2));
             let mut display = Display::new(settings.gap);
             let assignment = assign_with(scenario, &settings, move |progress| display.show(progress))?;
-            starts.push((period.clone(), WarmStart::new(&scenario.network, &assignment)));
             verdict.add(&assignment);
             flows.iter_mut().zip(&assignment.flows).for_each(|(total, flow)| *total += flow);
+            assignments.push(assignment);
         }
-        Ok(Day { flows, verdict: Some(verdict), starts })
+        Ok(Day { flows, verdict: Some(verdict), assignments })
     }
 
     /// Takes a tighter equilibrium, and returns the most that any link's flow moved.
@@ -91,7 +109,7 @@ fn settle(base: &mut Side, scheme: &mut Side, mut settings: Settings) -> Result<
     let mut noise = None;
     for gap in GAPS.into_iter().skip(1) {
         settings.gap = gap;
-        let days = (base.assign(&settings, &base.day)?, scheme.assign(&settings, &scheme.day)?);
+        let days = (base.assign(&settings, base)?, scheme.assign(&settings, scheme)?);
         if !(days.0.is_solved() && days.1.is_solved()) {
             break;
         }
@@ -113,8 +131,8 @@ pub fn run(options: &CompareOptions, session: Session) -> Outcome<bool> {
     let (mut base, mut scheme) = (read(&options.base)?, read(&options.scheme)?);
     let mut settings = options.equilibrium.settings();
     (settings.gap, settings.proportional) = (options.equilibrium.gap.unwrap_or(GAPS[0]), Some(false));
-    base.day = base.assign(&settings, &Day::default())?;
-    scheme.day = scheme.assign(&settings, &base.day)?;
+    base.day = base.assign(&settings, &base)?;
+    scheme.day = scheme.assign(&settings, &base)?;
 
     let is_solved = base.day.is_solved() && scheme.day.is_solved();
     let is_assigned = !(base.periods.is_empty() || scheme.periods.is_empty());
@@ -128,11 +146,15 @@ pub fn run(options: &CompareOptions, session: Session) -> Outcome<bool> {
     if noise.is_none() {
         log::info!("the noise was not measured, so small changes may come from the gap alone");
     }
-    let comparison = compared(&base, &scheme)?;
+    let mut comparison = compared(&base, &scheme)?;
+    comparison.noise = noise;
+    if is_assigned {
+        comparison.classes = appraise(&base.assigned(), &scheme.assigned())?;
+    }
     session.write(&[
         (&output, &|output| output.write_comparison(&comparison)),
         (&report, &|output| output.write_comparison_report(&comparison)),
     ])?;
-    session.print(&Changes::new(&comparison, [base.day.verdict, scheme.day.verdict], noise));
+    session.print(&Changes::new(&comparison, [base.day.verdict, scheme.day.verdict]));
     Ok(is_solved)
 }

@@ -1,8 +1,9 @@
 //! Standard error and Ctrl-C: messages, the iteration table and the progress bar.
 
+use std::collections::BTreeSet;
 use std::io::{IsTerminal, Write};
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, LazyLock};
+use std::sync::{Arc, LazyLock, Mutex};
 
 use dikin::Progress;
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
@@ -26,7 +27,10 @@ impl Log for Logger {
     }
 
     fn log(&self, record: &Record<'_>) {
-        if self.enabled(record.metadata()) {
+        // Each period and each round would say the same again.
+        static SAID: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
+        let is_new = || SAID.lock().is_ok_and(|mut said| said.insert(record.args().to_string()));
+        if self.enabled(record.metadata()) && (record.level() > Level::Info || is_new()) {
             say(format_args!(
                 "{}{}",
                 if record.level() <= Level::Warn { "warning: " } else { "" },

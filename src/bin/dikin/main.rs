@@ -1,5 +1,6 @@
 //! The `dikin` command: arguments, progress and printing.
 
+mod adjust;
 mod args;
 mod assign;
 mod compare;
@@ -69,26 +70,7 @@ fn run(cli: &Cli, session: Session) -> Outcome<bool> {
             (reading.relax_integers, reading.ranks) = (*relax_integers, session.ranks);
             solve::run(|| dikin::io::read_problem_with(file, &reading), options, *explain, session)
         }
-        Command::Assign { net, trips: Some(trips), matrix, lookup, options } => {
-            let read = || {
-                if matrix.is_none() && lookup.is_none() {
-                    return dikin::io::read_traffic(net, trips);
-                }
-                let mut scenario = dikin::io::read_network(net)?;
-                let demand = dikin::io::read_omx_demand(
-                    trips,
-                    matrix.as_deref(),
-                    lookup.as_deref(),
-                    &scenario.network,
-                )?;
-                scenario.classes[0].demand = demand.into();
-                Ok(scenario)
-            };
-            assign::run(|| Ok(vec![(String::new(), read()?)]), options, session)
-        }
-        Command::Assign { net, trips: None, options, .. } => {
-            assign::run(|| options.equilibrium.read_periods(net), options, session)
-        }
+        Command::Assign { inputs, options } => assign::run(|| inputs.read(), options, session),
         Command::Demo { other: Some(Demo::Traffic(options)), .. } => {
             assign::run(|| Ok(vec![(String::new(), dikin::bench::city(60, 300_000.0)?)]), options, session)
         }
@@ -99,6 +81,7 @@ fn run(cli: &Cli, session: Session) -> Outcome<bool> {
             Ok(findings.findings.is_empty())
         }
         Command::Transport(options) => transport::run(options, session),
+        Command::Adjust(options) => adjust::run(options, session),
         Command::Compare(options) => compare::run(options, session),
         Command::Sweep { file, sweep, options } => solve::sweep(file, sweep, options, session),
         Command::Demo { other: None, options } => {

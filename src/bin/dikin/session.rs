@@ -54,13 +54,18 @@ impl Session {
         keep_apart([&inputs, &[]]).map(|()| outcome)
     }
 
+    /// Notes a file that the command will write, which must be none of its inputs.
+    pub fn reserve(self, path: &Option<PathBuf>) -> Outcome<()> {
+        keep_apart([&[], path.as_slice()])
+    }
+
     /// The output that an option asks for, if it does and this rank writes it.
     pub fn open(
         self,
         path: &Option<PathBuf>,
-        open: fn(PathBuf) -> Result<Output>,
+        open: impl FnOnce(PathBuf) -> Result<Output>,
     ) -> Outcome<Option<Output>> {
-        keep_apart([&[], path.as_slice()])?;
+        self.reserve(path)?;
         Ok(self.ranks.agree(path.clone().filter(|_| self.ranks.is_first()).map(open).transpose())?)
     }
 

@@ -7,7 +7,14 @@ use plotters::prelude::*;
 use crate::method::Progress;
 use crate::solve::{Run, Status};
 
-pub(super) struct Page(pub String);
+pub(super) struct Page {
+    title: String,
+    body: String,
+    /// What follows all that is yet to be added.
+    ending: String,
+    /// The page's own code, which holds no data.
+    pub script: Option<&'static str>,
+}
 
 pub(super) fn escape(text: impl Display) -> String {
     text.to_string()
@@ -25,6 +32,29 @@ pub(super) fn short(value: f64) -> String {
         size @ 1e-3..1e9 => format!("{value:.*}", (6.0 - size.log10().floor()).max(0.0) as usize),
         _ => format!("{value:.6e}"),
     }
+}
+
+/// An amount as one would quote it: whole from 100 on, with commas between its thousands, and otherwise with three digits.
+pub(super) fn grouped(value: f64) -> String {
+    match value.abs() {
+        0.0 => "0".to_owned(),
+        size @ 1e-3..99.95 => {
+            let text = format!("{value:.*}", (2.0 - size.log10().floor()) as usize);
+            text.trim_end_matches('0').trim_end_matches('.').to_owned()
+        }
+        size @ 99.95..1e15 => {
+            let digits = format!("{size:.0}");
+            let groups = digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy);
+            format!("{}{}", if value < 0.0 { "-" } else { "" }, Vec::from_iter(groups).join(","))
+        }
+        _ => format!("{value:.1e}"),
+    }
+}
+
+/// The greatest of 1, 2 and 5 times a power of ten that is at most this.
+pub(super) fn round_number(value: f64) -> f64 {
+    let unit = 10f64.powf(value.log10().floor());
+    [5.0, 2.0].into_iter().map(|digit| digit * unit).find(|&own| own <= value * (1.0 + 1e-9)).unwrap_or(unit)
 }
 
 fn meaning(status: Status) -> &'static str {
@@ -52,36 +82,53 @@ fn meaning(status: Status) -> &'static str {
 }
 
 impl Page {
-    /// Begins with the verdict, the main figures and the convergence.
-    pub fn titled(title: impl std::fmt::Display, is_good: bool, meaning: &str) -> Self {
-        Self(format!(
-            "<!doctype html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n<meta name=\"viewport\" content=\"width=device-width\">\n\
-             <meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; style-src 'unsafe-inline'\">\n\
-             <title>dikin: {title}</title>\n<style>\n{}</style>\n<header class=\"{}\"><h1>{title}</h1><p>{meaning}</p></header>\n",
-            include_str!("style.css"),
-            if is_good { "solved" } else { "unsolved" },
-        ))
+    pub fn titled(title: impl Display, is_good: bool, meaning: &str) -> Self {
+        let class = if is_good { "solved" } else { "unsolved" };
+        let body = format!("<header class=\"{class}\"><h1>{title}</h1><p>{meaning}</p></header>\n");
+        Self { title: title.to_string(), body, ending: String::new(), script: None }
     }
 
-    /// With the verdict on a run, its figures and its convergence.
-    pub fn new(status: Status, method: &str, run: &Run, mut figures: Vec<(&str, String)>) -> Self {
-        let mut page = Self::titled(status, status.is_solved(), meaning(status));
+    pub fn of_status(status: Status) -> Self {
+        Self::titled(status, status.is_solved(), meaning(status))
+    }
+
+    pub fn html(&self) -> String {
+        let Self { title, body, ending, script } = self;
+        let (policy, script) = script.map_or(("", String::new()), |code| {
+            ("; script-src 'unsafe-inline'", format!("<script>\n{code}</script>\n"))
+        });
+        format!(
+            "<!doctype html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n<meta name=\"viewport\" content=\"width=device-width\">\n\
+             <meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; style-src 'unsafe-inline'{policy}\">\n\
+             <title>dikin: {title}</title>\n<style>\n{}</style>\n{body}{ending}{script}",
+            include_str!("style.css"),
+        )
+    }
+
+    /// Like [`Self::run`], at the foot of the page.
+    pub fn end_with_run(&mut self, method: &str, run: &Run, figures: Vec<(&str, String)>) {
+        let start = self.body.len();
+        self.run(method, run, figures);
+        self.ending = self.body.split_off(start);
+    }
+
+    /// Adds a run's figures and its convergence.
+    pub fn run(&mut self, method: &str, run: &Run, mut figures: Vec<(&str, String)>) {
         figures.push(("method", format!("{method} on the {} in {}", run.device, run.precision)));
         figures.extend(run.gpu.iter().map(|gpu| {
             ("adapter", format!("{}{}", gpu.adapter, if gpu.software { " (software)" } else { "" }))
         }));
         figures
             .extend([("iterations", run.iterations.to_string()), ("seconds", format!("{:.3}", run.seconds))]);
-        page.table("Result", &[], figures.into_iter().map(|(label, value)| vec![label.to_owned(), value]));
+        self.table("Result", &[], figures.into_iter().map(|(label, value)| vec![label.to_owned(), value]));
         let mut svg = String::new();
         if convergence(&run.history, &mut svg).is_ok() {
-            page.section("Convergence", &svg);
+            self.section("Convergence", &svg);
         }
-        page
     }
 
     pub fn section(&mut self, heading: &str, html: &str) {
-        self.0 += &format!("<h2>{heading}</h2>\n{html}\n");
+        self.body += &format!("<h2>{heading}</h2>\n{html}\n");
     }
 
     pub fn table(&mut self, heading: &str, columns: &[&str], rows: impl Iterator<Item = Vec<String>>) {
@@ -148,4 +195,11 @@ fn convergence(history: &[Progress], svg: &mut String) -> Result<(), DrawingArea
         .background_style(WHITE)
         .draw()?;
     canvas.present()
+}
+
+#[test]
+fn amounts_are_written_as_one_would_quote_them() {
+    let written = [0.0, 0.012_34, -2.5, 10.0, 99.97, -1234.6, 1e7, 3e-7].map(grouped);
+    assert_eq!(written, ["0", "0.0123", "-2.5", "10", "100", "-1,235", "10,000,000", "3.0e-7"]);
+    assert_eq!([0.0, 1.9, 20.0, 7400.0].map(round_number), [0.0, 1.0, 20.0, 5000.0]);
 }

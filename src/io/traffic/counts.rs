@@ -3,8 +3,8 @@
 use std::collections::HashSet;
 use std::path::Path;
 
-use super::changes::{Finder, ID};
 use super::demand::{CLASS, PERIOD};
+use super::finder::{Finder, ID};
 use super::link_table::link_name;
 use super::tables::{FROM, TO};
 use crate::error::{Error, Result, ensure};
@@ -21,6 +21,7 @@ enum Remark {
     NoLink,
     UpperBound,
     Blank,
+    OtherPeriod,
     OtherId,
     Repeated,
 }
@@ -31,6 +32,7 @@ impl Remark {
             Self::NoLink => "measure something other than a link, and are left out",
             Self::UpperBound => "are upper bounds, and are left out",
             Self::Blank => "have no count, and are left out",
+            Self::OtherPeriod => "are of another period, and are left out",
             Self::OtherId => "have the `link_id` of no link between their nodes, and go by the nodes",
             Self::Repeated => "count what an earlier row does, and stand beside it",
         }
@@ -54,8 +56,10 @@ fn one_of(names: &[String], record: &Record<'_>, heading: Heading, kind: &str) -
 pub fn read_counts(path: impl AsRef<Path>, periods: &[(String, Scenario)]) -> Result<Vec<Count>> {
     ensure!(!periods.is_empty(), "counts need a scenario");
     let (path, scenario) = (path.as_ref(), &periods[0].1);
-    let (finder, period_names) =
-        (Finder::new(&scenario.network), Vec::from_iter(periods.iter().map(|period| period.0.clone())));
+    let (finder, period_names) = (
+        Finder::new(scenario.network.links()),
+        Vec::from_iter(periods.iter().map(|period| period.0.clone())),
+    );
     let class_names = Vec::from_iter((0..scenario.classes.len()).map(|class| scenario.class_name(class)));
     parse_file(path, |text| {
         let records =
@@ -71,6 +75,11 @@ pub fn read_counts(path: impl AsRef<Path>, periods: &[(String, Scenario)]) -> Re
                     Err(Remark::NoLink)
                 }
                 _ if record.flag("upper_bound_flag")? == Some(true) => Err(Remark::UpperBound),
+                _ if matches!(&period_names[..], [only] if !only.is_empty())
+                    && one_of(&period_names, record, PERIOD, "period").is_err() =>
+                {
+                    Err(Remark::OtherPeriod)
+                }
                 vehicles => vehicles.ok_or(Remark::Blank),
             };
             let Ok(vehicles) = vehicles.map_err(&mut remark) else { return Ok(()) };

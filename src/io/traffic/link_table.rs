@@ -12,31 +12,9 @@ use crate::traffic::{Assignment, Comparison, Id, Link, Network, Scenario};
 /// A heading and a number for each link. NaN leaves the cell empty.
 type Column<'a> = (String, Cow<'a, [f64]>);
 
-/// The numbers of each link, by their headings.
-fn columns<'a>(scenario: &Scenario, assignment: &'a Assignment) -> Vec<Column<'a>> {
-    let Assignment { flows, times, classes, marginal_tolls, .. } = assignment;
-    let costs = classes.first().map_or(times, |class| &class.costs);
-    let common = [("flow", flows), ("cost", costs), ("time", times), ("marginal_toll", marginal_tolls)];
-    let mut columns: Vec<_> = common
-        .into_iter()
-        .filter(|column| !column.1.is_empty())
-        .map(|(name, values)| (name.to_owned(), values.into()))
-        .collect();
-    for (index, class) in
-        classes.iter().enumerate().filter(|_| classes.len() > 1 || scenario.classes[0].equivalent != 1.0)
-    {
-        let name = scenario.class_name(index);
-        columns.extend([
-            (format!("flow_{name}"), Cow::from(&class.flows)),
-            (format!("cost_{name}"), Cow::from(&class.costs)),
-        ]);
-    }
-    columns
-}
-
 /// What tells a link from all others: its name, or its number from 1.
 pub(super) fn link_name(links: &[Link], index: usize) -> Cell<Id> {
-    Cell(links[index].id.clone().unwrap_or((index + 1).into()))
+    Cell(links[index].name(index))
 }
 
 impl Output {
@@ -44,16 +22,10 @@ impl Output {
     /// for a system optimum, `link_id` if the links have names, `volume_over_capacity` and `speed`. With several
     /// classes `cost` is the first's, and each has `flow_NAME,cost_NAME`.
     pub fn write_flows(&self, scenario: &Scenario, assignment: &Assignment) -> Result<()> {
-        let (network, links) = (&scenario.network, scenario.network.links().iter());
-        let ratios = links
-            .clone()
-            .zip(&assignment.flows)
-            .map(|(link, &flow)| link.volume_over_capacity(flow).unwrap_or(f64::NAN));
-        let speeds =
-            links.zip(&assignment.times).map(|(link, &time)| network.speed(link, time).unwrap_or(f64::NAN));
-        let last =
-            [("volume_over_capacity".to_owned(), ratios.collect()), ("speed".to_owned(), speeds.collect())];
-        self.write_links(network, &columns(scenario, assignment), &last)
+        let columns =
+            Vec::from_iter(assignment.link_columns(scenario).into_iter().map(|own| (own.0, own.1.into())));
+        let (first, last) = columns.split_at(columns.len() - 2);
+        self.write_links(&scenario.network, first, last)
     }
 
     /// Writes the sums over the periods of a day, each given with its name: `from,to,flow`, then `flow_CLASS` if there

@@ -2,7 +2,11 @@
 
 mod changes;
 mod counts;
+mod day;
+mod delays;
 mod demand;
+mod fields;
+mod finder;
 mod gmns;
 mod link_table;
 mod network;
@@ -13,6 +17,7 @@ mod roads;
 mod scenario;
 mod tables;
 mod tntp;
+mod trip_table;
 mod turns;
 mod uses;
 
@@ -21,10 +26,10 @@ use std::path::Path;
 pub use counts::read_counts;
 use demand::Part;
 use roads::{Draft, Lack};
+use scenario::{IsSupplied, Plan};
 pub use tables::{read_coordinates, read_flows, read_nodes};
 
 use super::format::extension;
-use super::text::parse_file;
 use crate::error::{Error, Result};
 use crate::storage::Checkpoint;
 use crate::traffic::{Demand, Finding, Network, Scenario, WarmStart};
@@ -37,13 +42,22 @@ fn draft(network: &Path, trips: Option<(&Path, Part<'_>)>) -> Result<Draft> {
     Ok(roads.with(vec![class]))
 }
 
-/// Each period of a `scenario.toml` or of a GMNS folder with its `demand.csv`.
-fn drafts(path: &Path) -> Result<Vec<(String, Draft)>> {
+/// Each period of a `scenario.toml` or of a GMNS folder with its `demand.csv`, or the only one that is wanted.
+fn drafts(path: &Path, only: Option<&str>, is_supplied: IsSupplied<'_>) -> Result<Vec<(String, Draft)>> {
     match gmns::folder_of(path) {
-        Some(folder) => {
-            Ok(vec![(String::new(), draft(folder, Some((&gmns::table(folder, "demand"), Part::default())))?)])
+        Some(_) if only.is_some_and(|name| !name.is_empty()) => {
+            Err(scenario::no_such_period(&[]).in_file(path))
         }
-        None if extension(path) == "toml" => parse_file(path, |text| scenario::parse(text, path)),
+        Some(folder) => {
+            let trips = gmns::table(folder, "demand");
+            Ok(vec![(
+                String::new(),
+                draft(folder, (!is_supplied(0, "")).then_some((&trips, Part::default())))?,
+            )])
+        }
+        None if extension(path) == "toml" => {
+            Plan::read(path)?.drafts(only, is_supplied).map_err(|error| error.in_file(path))
+        }
         None => Err(Error::input(
             "it is neither a scenario.toml nor a GMNS folder, so it needs a file of trips too",
         )
@@ -93,7 +107,20 @@ pub fn read_scenario(path: impl AsRef<Path>) -> Result<Scenario> {
 /// Reads the scenario of each period of a `scenario.toml`, after the period's name. A file without periods, or
 /// a GMNS folder, gives one scenario whose name is empty.
 pub fn read_periods(path: impl AsRef<Path>) -> Result<Vec<(String, Scenario)>> {
-    drafts(path.as_ref())?.into_iter().map(|(name, draft)| Ok((name, draft.sound()?))).collect()
+    drafts(path.as_ref(), None, &|_, _| false)?
+        .into_iter()
+        .map(|(name, draft)| Ok((name, draft.sound()?)))
+        .collect()
+}
+
+/// Reads one of those periods. `is_supplied` is asked of each class, by its index and its name, whether the caller has its
+/// trips. Such a class needs no file, and gets an empty demand with the scenario's [scale](Demand::scale).
+pub fn read_period(
+    path: impl AsRef<Path>,
+    period: &str,
+    is_supplied: impl Fn(usize, &str) -> bool,
+) -> Result<Scenario> {
+    drafts(path.as_ref(), Some(period), &is_supplied)?.remove(0).1.sound()
 }
 
 /// Lists what a modeller should look at in a network, a folder or a `scenario.toml`, and in its trips. Unlike the
@@ -103,7 +130,7 @@ pub fn check_traffic(network: impl AsRef<Path>, trips: Option<&Path>) -> Result<
     let has_trips = extension(path) == "toml"
         || gmns::folder_of(path).is_some_and(|folder| gmns::table(folder, "demand").exists());
     let periods = match trips {
-        None if has_trips => drafts(path)?,
+        None if has_trips => drafts(path, None, &|_, _| false)?,
         _ => vec![(String::new(), draft(path, trips.map(|trips| (trips, Part::default())))?)],
     };
     let mut findings = Vec::<Finding>::new();

@@ -5,9 +5,9 @@ use std::io::{self, Write};
 use nalgebra::DMatrix;
 
 use super::link_table::link_name;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, ensure};
 use crate::io::output::{Cell, Output};
-use crate::traffic::{Assignment, Id, Routes, Scenario, Skims, skims};
+use crate::traffic::{Assignment, Id, LinkQuery, Routes, Scenario, Skims, skims};
 
 const SKIMS: [&str; 7] = ["cost", "time", "distance", "toll", "mean_time", "mean_distance", "mean_toll"];
 
@@ -23,9 +23,15 @@ fn routes(assignment: &Assignment) -> Result<&Routes> {
 
 /// The matrices, by their headings.
 fn matrices(
-    Skims { cost, time, distance, toll, means, .. }: Skims,
-) -> impl Iterator<Item = (&'static str, DMatrix<f64>)> {
-    SKIMS.into_iter().zip([cost, time, distance, toll].into_iter().chain(means.into_iter().flatten()))
+    Skims { cost, time, distance, toll, means, attributes, .. }: Skims,
+) -> impl Iterator<Item = (String, DMatrix<f64>)> {
+    let usual = [cost, time, distance, toll].into_iter().chain(means.into_iter().flatten());
+    SKIMS.into_iter().map(String::from).zip(usual).chain(attributes)
+}
+
+/// One for each of these links that the network has.
+fn each_alone(scenario: &Scenario, links: &[usize]) -> Vec<LinkQuery> {
+    links.iter().flat_map(|&link| LinkQuery::new(&scenario.network, vec![vec![link]])).collect()
 }
 
 impl Output {
@@ -44,10 +50,17 @@ impl Output {
     }
 
     /// Writes `class,origin,destination,cost,time,distance,toll` for every pair of zones, and if the assignment has routes
-    /// also `mean_time,mean_distance,mean_toll`. An OMX file has a matrix for each, called `CLASS_cost` and so on if there
+    /// also `mean_time,mean_distance,mean_toll`, and then the [attributes](Skims::attributes). An OMX file has a matrix for each, called `CLASS_cost` and so on if there
     /// are several classes.
     pub fn write_skims(&self, scenario: &Scenario, assignment: &Assignment) -> Result<()> {
         let (zones, classes) = (scenario.zones(), scenario.classes.len());
+        let has_means = assignment.routes.is_some();
+        let mut headings =
+            Vec::from_iter(SKIMS[..if has_means { 7 } else { 4 }].iter().map(|&name| name.to_owned()));
+        for (name, _) in &scenario.skimmed {
+            ensure!(!headings.contains(name), "the skims already have `{name}`");
+            headings.extend([name.clone()].into_iter().chain(has_means.then(|| format!("mean_{name}"))));
+        }
         if self.extension() == "omx" {
             let mut all = Vec::new();
             for class in 0..classes {
@@ -63,7 +76,7 @@ impl Output {
             return Err(crate::io::format::without_formats());
         }
         let (headings, zones) = (
-            &SKIMS[..if assignment.routes.is_some() { 7 } else { 4 }],
+            Vec::from_iter(headings.iter().map(|name| Cell(name).to_string())),
             Vec::from_iter(zones.iter().map(|zone| Cell(zone).to_string())),
         );
         self.write_by_class(
@@ -119,20 +132,31 @@ impl Output {
         })
     }
 
-    /// Writes `class,from,via,to,flow,ib_link_id,ob_link_id` for every turn that is used.
+    /// Writes `class,from,via,to,flow,ib_link_id,ob_link_id,time,volume_over_capacity` for every turn that is used. The last
+    /// is of all classes together, and is empty if the turn has no capacity.
     pub fn write_turns(&self, scenario: &Scenario, assignment: &Assignment) -> Result<()> {
         let (routes, links) = (routes(assignment)?, scenario.network.links());
-        self.write_by_class(scenario, "from,via,to,flow,ib_link_id,ob_link_id", |out, class, name| {
-            routes.turn_volumes(class).into_iter().try_for_each(|((from, to), flow)| {
-                let [start, via, end] = [&links[from].from, &links[from].to, &links[to].to].map(Cell);
-                writeln!(
-                    out,
-                    "{name},{start},{via},{end},{flow:?},{},{}",
-                    link_name(links, from),
-                    link_name(links, to)
-                )
-            })
-        })
+        self.write_by_class(
+            scenario,
+            "from,via,to,flow,ib_link_id,ob_link_id,time,volume_over_capacity",
+            |out, class, name| {
+                routes.turn_volumes(class).into_iter().try_for_each(|((from, to), flow)| {
+                    let [start, via, end] = [&links[from].from, &links[from].to, &links[to].to].map(Cell);
+                    let delay = scenario.network.turns.get(&(from as u32, to as u32));
+                    let (volume, time) = (assignment.turns.get(&(from, to)).copied())
+                        .unwrap_or((0.0, delay.map_or(0.0, |delay| delay.time(0.0))));
+                    let load = delay
+                        .and_then(|delay| Some(format!("{:?}", volume / delay.capacity()?)))
+                        .unwrap_or_default();
+                    writeln!(
+                        out,
+                        "{name},{start},{via},{end},{flow:?},{},{},{time:?},{load}",
+                        link_name(links, from),
+                        link_name(links, to)
+                    )
+                })
+            },
+        )
     }
 
     /// Writes `class,selected,from,to,flow,link_id`: for each of these links, where else its vehicles drive.
@@ -142,23 +166,7 @@ impl Output {
         assignment: &Assignment,
         selected: &[usize],
     ) -> Result<()> {
-        let (routes, links) = (routes(assignment)?, scenario.network.links());
-        self.write_by_class(scenario, "selected,from,to,flow,link_id", |out, class, name| {
-            selected.iter().filter(|&&link| link < links.len()).try_for_each(|&chosen| {
-                links.iter().zip(routes.select_link(class, chosen).flows).enumerate().try_for_each(
-                    |(index, (link, flow))| {
-                        writeln!(
-                            out,
-                            "{name},{},{},{},{flow:?},{}",
-                            link_name(links, chosen),
-                            Cell(&link.from),
-                            Cell(&link.to),
-                            link_name(links, index)
-                        )
-                    },
-                )
-            })
-        })
+        self.write_query_flows(scenario, assignment, &each_alone(scenario, selected))
     }
 
     /// Writes `class,selected,origin,destination,trips`: for each of these links, the trips that pass it.
@@ -168,21 +176,49 @@ impl Output {
         assignment: &Assignment,
         selected: &[usize],
     ) -> Result<()> {
+        self.write_query_trips(scenario, assignment, &each_alone(scenario, selected))
+    }
+
+    /// Like [`Self::write_selected_flows`], for the vehicles that each query selects.
+    pub fn write_query_flows(
+        &self,
+        scenario: &Scenario,
+        assignment: &Assignment,
+        queries: &[LinkQuery],
+    ) -> Result<()> {
         let (routes, links) = (routes(assignment)?, scenario.network.links());
+        self.write_by_class(scenario, "selected,from,to,flow,link_id", |out, class, name| {
+            for query in queries {
+                for (index, (link, flow)) in links.iter().zip(routes.select(class, query).flows).enumerate() {
+                    let (selected, [from, to]) = (Cell(&query.name), [&link.from, &link.to].map(Cell));
+                    writeln!(out, "{name},{selected},{from},{to},{flow:?},{}", link_name(links, index))?;
+                }
+            }
+            Ok(())
+        })
+    }
+
+    /// Like [`Self::write_selected_trips`], for the vehicles that each query selects.
+    pub fn write_query_trips(
+        &self,
+        scenario: &Scenario,
+        assignment: &Assignment,
+        queries: &[LinkQuery],
+    ) -> Result<()> {
+        let routes = routes(assignment)?;
         self.write_by_class(scenario, "selected,origin,destination,trips", |out, class, name| {
-            selected.iter().filter(|&&link| link < links.len()).try_for_each(|&chosen| {
-                routes.select_link(class, chosen).trips.into_iter().try_for_each(
-                    |(origin, destination, trips)| {
-                        writeln!(
-                            out,
-                            "{name},{},{},{},{trips:?}",
-                            link_name(links, chosen),
-                            Cell(origin),
-                            Cell(destination)
-                        )
-                    },
-                )
-            })
+            for query in queries {
+                for (origin, destination, trips) in routes.select(class, query).trips {
+                    writeln!(
+                        out,
+                        "{name},{},{},{},{trips:?}",
+                        Cell(&query.name),
+                        Cell(origin),
+                        Cell(destination)
+                    )?;
+                }
+            }
+            Ok(())
         })
     }
 }

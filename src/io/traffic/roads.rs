@@ -35,6 +35,18 @@ pub(super) struct Roads {
     pub uses: Uses,
     /// By the index of the link.
     pub faults: BTreeMap<(usize, Lack), Error>,
+    /// Of each link, if they are known. One without any has the capacity of one once it is opened.
+    pub lanes: Vec<Option<f64>>,
+    /// The links that the file closes.
+    pub unbuilt: BTreeMap<usize, Unbuilt>,
+}
+
+/// What a closed link is once a scenario opens it.
+#[derive(Clone)]
+pub(super) struct Unbuilt {
+    pub delay: Delay,
+    pub faults: Vec<(Lack, Error)>,
+    pub has_no_lanes: bool,
 }
 
 /// A scenario, with the faults of the links that any of its classes may use.
@@ -50,10 +62,22 @@ impl Draft {
 }
 
 impl Roads {
+    pub fn new(
+        network: Network,
+        mut uses: Uses,
+        faults: BTreeMap<(usize, Lack), Error>,
+        unbuilt: BTreeMap<usize, Unbuilt>,
+    ) -> Self {
+        uses.closed.extend(unbuilt.keys());
+        let lanes = vec![None; network.links().len()];
+        Self { network, toll_factor: 0.0, distance_factor: 0.0, uses, faults, lanes, unbuilt }
+    }
+
     pub fn class(&self, demand: Demand, vehicle: &str) -> Class {
         let Self { toll_factor, distance_factor, .. } = *self;
+        let default_factors = [toll_factor, distance_factor];
         let (barred, banned_turns) = self.uses.closed_to(vehicle);
-        Class { toll_factor, distance_factor, barred, banned_turns, ..Class::new(demand) }
+        Class { toll_factor, distance_factor, barred, banned_turns, default_factors, ..Class::new(demand) }
     }
 
     pub fn with(self, classes: Vec<Class>) -> Draft {

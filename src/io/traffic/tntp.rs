@@ -2,11 +2,13 @@
 
 use std::collections::BTreeMap;
 use std::path::Path;
+use std::sync::Arc;
 
-use super::roads::{Lack, Roads};
+use super::network::Options;
+use super::roads::{Lack, Roads, Unbuilt};
 use crate::error::{Error, Result, ensure};
 use crate::io::text::{any_number, excerpt, number, parse_lines, whole};
-use crate::traffic::{Demand, Id, Link, Network};
+use crate::traffic::{Attributes, Demand, Id, Link, Network};
 
 /// The tags before `<END OF METADATA>`: each name in capitals, with its line and what follows it.
 struct Metadata<'t> {
@@ -89,33 +91,51 @@ pub(super) fn as_table(text: &str) -> String {
     text.lines().map(row).collect::<Vec<_>>().join("\n")
 }
 
-/// The column of the toll, by the heading above the first link if it has a name for each column. It warns of the others.
-fn toll_column(heading: &str, width: usize, path: &Path) -> Option<usize> {
+/// The column of the toll and the names of those from the eighth on, by the heading above the first link if it has a name for
+/// each column. It warns of those that are neither the toll nor `picked`.
+fn further_columns(
+    heading: &str,
+    width: usize,
+    path: &Path,
+    picked: &[String],
+) -> (Option<usize>, Vec<String>) {
     let heading = heading.trim_start_matches(|c: char| c == '~' || c.is_whitespace()).to_lowercase();
     let by_tabs: Vec<&str> =
         heading.split(['\t', ';']).map(str::trim).filter(|name| !name.is_empty()).collect();
     let Some(names) =
         [by_tabs, fields(&heading).collect()].into_iter().find(|names| names.len() == width && width > 7)
     else {
-        return Some(8);
+        return (
+            Some(8),
+            ["speed", "toll", "link_type"]
+                .map(String::from)
+                .into_iter()
+                .take(width.saturating_sub(7))
+                .collect(),
+        );
     };
     let is_ninth_a_toll =
         names.get(8).is_some_and(|name| name.len() < 3 || name.contains("cost") || name.contains("fare"));
     let toll = (7..width).find(|&column| names[column].contains("toll")).or(is_ninth_a_toll.then_some(8));
-    let unused: Vec<_> =
-        (7..width).filter(|&column| Some(column) != toll).map(|column| names[column]).collect();
+    let unused: Vec<_> = (7..width)
+        .filter(|&column| Some(column) != toll)
+        .map(|column| names[column])
+        .filter(|name| !picked.contains(&Attributes::normal(name)))
+        .collect();
     // Every file has a speed limit and a type, which no assignment needs.
     let is_usual = unused.iter().all(|name| name.starts_with("speed") || name.ends_with("type"));
     let level = if is_usual { log::Level::Info } else { log::Level::Warn };
-    log::log!(level, "{}: columns that are not used: {}", path.display(), unused.join(", "));
-    toll
+    if !unused.is_empty() {
+        log::log!(level, "{}: columns that are not used: {}", path.display(), unused.join(", "));
+    }
+    (toll, names[7..].iter().map(|name| Attributes::normal(name)).collect())
 }
 
-/// `block` overrides the file's word on whether paths may pass through zones.
-pub(super) fn network(text: &str, path: &Path, block: Option<bool>) -> Result<Roads> {
+pub(super) fn network(text: &str, path: &Path, options: Options<'_>) -> Result<Roads> {
     let metadata = Metadata::new(text, path)?;
     let (mut links, mut layout, mut heading) = (Vec::new(), None, "");
-    let (mut faults, mut timeless, mut uses) = (BTreeMap::new(), Vec::new(), super::uses::Uses::default());
+    let (mut faults, mut timeless, mut unbuilt) = (BTreeMap::new(), Vec::new(), BTreeMap::new());
+    let mut attributes = Attributes::default();
     let skipped = text[..metadata.body].lines().count();
     for (line, content) in (skipped + 1..).zip(text[metadata.body..].lines()) {
         let mut row: Vec<&str> = fields(content).collect();
@@ -125,10 +145,10 @@ pub(super) fn network(text: &str, path: &Path, block: Option<bool>) -> Result<Ro
             heading = if content.contains(char::is_alphabetic) { content } else { heading };
             continue;
         }
-        let layout = *layout.get_or_insert_with(|| Layout {
-            line,
-            width: row.len(),
-            toll: toll_column(heading, row.len(), path),
+        let layout = *layout.get_or_insert_with(|| {
+            let (toll, names) = further_columns(heading, row.len(), path, options.picked);
+            attributes.names = names;
+            Layout { line, width: row.len(), toll }
         });
         if row.len() + 1 == layout.width
             && content.trim().split('\t').nth(4).is_some_and(|time| time.trim().is_empty())
@@ -137,13 +157,20 @@ pub(super) fn network(text: &str, path: &Path, block: Option<bool>) -> Result<Ro
             row.insert(4, "inf");
         }
         // Some files have a length of 0 over a speed of 0 as a connector's time.
-        if row.get(4).is_some_and(|time| time.eq_ignore_ascii_case("inf")) {
-            uses.links.extend((any_number(row[3]) != Some(0.0)).then(|| (links.len(), Vec::new())));
+        let is_timeless = row.get(4).is_some_and(|time| time.eq_ignore_ascii_case("inf"));
+        if is_timeless {
             timeless.push(line);
             row[4] = "0";
         }
         let mut lacks = Vec::new();
         links.push(link(&row, layout, &mut lacks).map_err(|error| error.at_line(line))?);
+        if is_timeless && any_number(row[3]) != Some(0.0) {
+            let faults = vec![(Lack::Time, Error::input("its time is inf").at_line(line).in_file(path))];
+            let delay = links[links.len() - 1].delay;
+            unbuilt.insert(links.len() - 1, Unbuilt { delay, faults, has_no_lanes: false });
+        }
+        let cells = attributes.push_row(row[7..].iter().copied());
+        attributes.rows.push(cells);
         faults.extend(
             lacks.into_iter().map(|(lack, cause)| {
                 ((links.len() - 1, lack), Error::input(cause).at_line(line).in_file(path))
@@ -156,16 +183,18 @@ pub(super) fn network(text: &str, path: &Path, block: Option<bool>) -> Result<Ro
             "{path}: {count} links, the first on line {first}, have the time inf or none; those of length 0 take no time, and the others are closed"
         );
     }
+    let count = links.len();
+    links.extend_from_slice(options.added);
     let mut network = Network::new(links)?;
-    let (count, used) = (network.links().len(), network.nodes().len());
+    let used = network.nodes().len();
     let highest = network.nodes().iter().filter_map(Id::number).max().unwrap_or(0);
     metadata.check("NUMBER OF LINKS", |stated| stated == count as f64, format_args!("{count} links"));
     metadata.check(
         "NUMBER OF NODES",
-        |stated| (used as f64..=highest as f64).contains(&stated),
+        |stated| !options.added.is_empty() || (used as f64..=highest as f64).contains(&stated),
         format_args!("{used} nodes, numbered up to {highest}"),
     );
-    let first_through = match block {
+    let first_through = match options.block_centroids {
         None => metadata.number("FIRST THRU NODE")?.unwrap_or(0.0),
         Some(block) => f64::from(block) * (metadata.number("NUMBER OF ZONES")?.unwrap_or(0.0) + 1.0),
     };
@@ -181,7 +210,15 @@ pub(super) fn network(text: &str, path: &Path, block: Option<bool>) -> Result<Ro
     (1..=zones.unwrap_or(0.0) as usize).for_each(|zone| network.add_to_zone(zone.into(), &zone.into()));
     let (toll_factor, distance_factor) =
         (metadata.number("TOLL FACTOR")?.unwrap_or(0.0), metadata.number("DISTANCE FACTOR")?.unwrap_or(0.0));
-    Ok(Roads { network: network.block_nodes(blocked), toll_factor, distance_factor, uses, faults })
+    network.attributes = Arc::new(attributes);
+    let lanes = network.attributes.column("lanes").and_then(|_| network.numeric_attribute("lanes").ok());
+    let mut roads = Roads::new(network.block_nodes(blocked), Default::default(), faults, unbuilt);
+    roads
+        .lanes
+        .iter_mut()
+        .zip(lanes.into_iter().flatten())
+        .for_each(|(own, lanes)| *own = (lanes > 0.0).then_some(lanes));
+    Ok(Roads { toll_factor, distance_factor, ..roads })
 }
 
 /// That of the first link, which stands on this line.

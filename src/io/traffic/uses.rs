@@ -1,6 +1,6 @@
 //! Which vehicles may use which links, by GMNS's `allowed_uses`.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::path::Path;
 
 use crate::error::Result;
@@ -16,8 +16,10 @@ const WITHOUT_MOTOR: [&str; 5] = ["walk", "bike", "bicycle", "ped", "pedestrian"
 #[derive(Clone, Default)]
 pub(super) struct Uses {
     /// The links and the turns that are not open to all, with the uses that they allow.
-    pub links: Vec<(usize, Vec<String>)>,
+    pub links: BTreeMap<usize, Vec<String>>,
     pub turns: Vec<((usize, usize), Vec<String>)>,
+    /// The links that are open to none.
+    pub closed: BTreeSet<usize>,
     /// Names that stand for several uses.
     groups: HashMap<String, Vec<String>>,
     /// The uses that are defined, with the letters that AequilibraE gives them.
@@ -73,7 +75,8 @@ impl Uses {
         };
         let is_closed =
             |allowed: &[String]| !allowed.iter().any(|word| names.contains(word.as_str()) || spells_it(word));
-        let links: Vec<_> = self.links.iter().filter(|link| is_closed(&link.1)).map(|link| link.0).collect();
+        let barred = self.links.iter().filter(|link| is_closed(link.1)).map(|link| link.0);
+        let links = Vec::from_iter(BTreeSet::from_iter(barred.chain(&self.closed).copied()));
         let turns: Vec<_> = self.turns.iter().filter(|turn| is_closed(&turn.1)).map(|turn| turn.0).collect();
         if links.len() + turns.len() > 0 {
             log::info!("{} links and {} turns are closed to `{vehicle}`", links.len(), turns.len());

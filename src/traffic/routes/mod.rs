@@ -2,8 +2,11 @@
 
 mod codec;
 mod passages;
+mod selection;
 
 use std::sync::Arc;
+
+pub use selection::{LinkQuery, Selection};
 
 use super::Id;
 use super::segments::Segments;
@@ -14,8 +17,9 @@ use super::segments::Segments;
 /// [proportional](super::Settings::proportional) if that was asked for or the gap is tight, and else any one.
 #[derive(Clone, Debug)]
 pub struct Routes {
-    /// Their arcs are the links, and then one for each penalty.
+    /// Their arcs are the links, and then the turns and the ways into zones.
     pub(super) segments: Segments,
+    /// The times of those.
     pub(super) penalties: Vec<f64>,
     pub(super) zones: Vec<Id>,
     pub(super) classes: Vec<Vec<Bundle>>,
@@ -50,16 +54,6 @@ pub struct Route<'a> {
     pub trips: f64,
     /// The indices of its links, in order.
     pub links: Vec<usize>,
-}
-
-/// The vehicles that pass one link.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Selection {
-    /// How many of them are on each link.
-    pub flows: Vec<f64>,
-    /// How many go from each origin to each destination that has any.
-    pub trips: Vec<(Id, Id, f64)>,
 }
 
 impl End {
@@ -125,36 +119,5 @@ impl Routes {
                 Some(route)
             })
         })
-    }
-
-    /// Where a class's vehicles on the link of this index come from, pass and go.
-    pub fn select_link(&self, class: usize, link: usize) -> Selection {
-        let is_it = |arc: usize| f64::from(arc == link && link < self.links());
-        let (passing, flows) =
-            (self.segments.means((0..self.segments.arcs).map(is_it).collect()), self.load(class));
-        // The vehicles on each segment that pass the link before it or after it.
-        let mut elsewhere = vec![0.0; flows.len()];
-        let cross = |elsewhere: &mut [f64], [first, second]: [u32; 2], flow: f64| {
-            elsewhere[first as usize] += flow * passing[second as usize];
-            elsewhere[second as usize] += flow * passing[first as usize];
-        };
-        self.ends(class).for_each(|(_, end)| cross(&mut elsewhere, end.halves, end.trips));
-        for (index, segment) in self.segments.downwards().filter(|entry| !entry.1.is_fork()) {
-            cross(&mut elsewhere, segment.halves, flows[index]);
-        }
-        self.segments.spread(&mut elsewhere);
-
-        let mut trips = Vec::new();
-        for bundle in self.bundles(class) {
-            for ends in bundle.ends.chunk_by(|a, b| a.zone == b.zone) {
-                let total: f64 = ends.iter().map(|end| end.total(&passing)).sum();
-                let zone = |zone: u32| self.zones[zone as usize].clone();
-                trips.extend((total > 0.0).then(|| (zone(bundle.origin), zone(ends[0].zone), total)));
-            }
-        }
-        Selection {
-            flows: (0..self.links()).map(|arc| elsewhere[arc] + passing[arc] * flows[arc]).collect(),
-            trips,
-        }
     }
 }

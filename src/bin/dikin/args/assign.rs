@@ -1,13 +1,46 @@
-//! The options of `assign` and `compare`.
+//! The options of `assign` and `compare`, and those that `adjust` shares.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use clap::Args;
+use dikin::io;
 use dikin::traffic::{Method, Objective, Scenario, Settings};
 
 use super::{RunOptions, named};
 
-/// What `assign` and `compare` both take.
+/// Each period's name and its scenario.
+pub type Periods = Vec<(String, Scenario)>;
+
+#[derive(Args)]
+pub struct TrafficInputs {
+    /// A TNTP network file, a GMNS folder or a scenario.toml
+    net: PathBuf,
+    /// Trips as TNTP, .csv, .omx or .npy [default: a GMNS folder's demand.csv]
+    trips: Option<PathBuf>,
+    /// The matrix of an .omx file that has the trips
+    #[arg(long, value_name = "NAME", requires = "trips")]
+    matrix: Option<String>,
+    /// The lookup of an .omx file that names the zones
+    #[arg(long, value_name = "NAME", requires = "trips")]
+    lookup: Option<String>,
+}
+
+impl TrafficInputs {
+    pub fn read(&self) -> dikin::Result<Periods> {
+        let Self { net, trips: Some(trips), matrix, lookup } = self else {
+            return io::read_periods(&self.net);
+        };
+        let mut scenario = io::read_network(net)?;
+        let demand = match (matrix.as_deref(), lookup.as_deref()) {
+            (None, None) => io::read_demand(trips, &scenario.network),
+            (matrix, lookup) => io::read_omx_demand(trips, matrix, lookup, &scenario.network),
+        };
+        scenario.classes[0].demand = demand?.into();
+        Ok(vec![(String::new(), scenario)])
+    }
+}
+
+/// What every command that assigns traffic takes.
 #[derive(Args)]
 pub struct EquilibriumOptions {
     /// The algorithm
@@ -43,7 +76,7 @@ pub struct AssignOptions {
     /// Write each link's flow and cost to a .csv or .geojson file
     #[arg(long, short, value_name = "FILE")]
     pub output: Option<PathBuf>,
-    /// Write the verdict and the plots to one .html page
+    /// Write a map, the verdict and the flows against the counts to one .html page
     #[arg(long, value_name = "FILE")]
     pub report: Option<PathBuf>,
     /// Check the flows against a table of counted vehicles
@@ -61,6 +94,9 @@ pub struct TableOptions {
     /// Write the cost, time, distance and toll between all zones; this may also be an .omx file
     #[arg(long, value_name = "FILE")]
     pub skims: Option<PathBuf>,
+    /// A column of the links for the skims to sum too; it may be repeated
+    #[arg(long, value_name = "COLUMN", requires = "skims")]
+    pub skim_attribute: Vec<String>,
     /// Write each count with its flow and its GEH
     #[arg(long, value_name = "FILE", requires = "counts")]
     pub validation: Option<PathBuf>,
@@ -70,7 +106,7 @@ pub struct TableOptions {
     /// Write the flow on every turn
     #[arg(long, value_name = "FILE")]
     pub turn_volumes: Option<PathBuf>,
-    /// A link to follow, as FROM,TO or by its id; it may be repeated
+    /// A link to follow, as FROM,TO or by its id, or several as in "(7 or 8) and 12"; it may be repeated
     #[arg(long, value_name = "LINK", requires = "selection")]
     pub select_link: Vec<String>,
     /// Write where the selected links' vehicles drive
@@ -120,36 +156,14 @@ impl EquilibriumOptions {
         settings
     }
 
-    /// Reads a scenario's periods, and warns of its factors that the options replace.
-    pub fn read_periods(&self, path: &Path) -> dikin::Result<Vec<(String, Scenario)>> {
-        let periods = dikin::io::read_periods(path)?;
-        for class in &periods[0].1.classes {
-            for (flag, given, own) in [
-                ("--toll-factor", self.toll_factor, class.toll_factor),
-                ("--distance-factor", self.distance_factor, class.distance_factor),
-            ] {
-                if let Some(given) = given.filter(|&given| own != 0.0 && given != own) {
-                    log::warn!(
-                        "{}: {flag} {given} takes the place of a class's factor of {own}",
-                        path.display()
-                    );
-                }
-            }
-        }
-        Ok(periods)
-    }
-
-    /// The scenario with the factors and the coordinates that the options give.
-    pub fn adjust(&self, mut scenario: Scenario) -> dikin::Result<Scenario> {
-        for class in &mut scenario.classes {
-            class.toll_factor = self.toll_factor.unwrap_or(class.toll_factor);
-            class.distance_factor = self.distance_factor.unwrap_or(class.distance_factor);
-        }
-        if self.toll_factor.is_none() {
-            scenario.warn_of_ignored_tolls();
-        }
-        let places = self.nodes.as_ref().map(dikin::io::read_coordinates).transpose()?;
-        scenario.network = scenario.network.with_coordinates(places.unwrap_or_default());
-        Ok(scenario)
+    /// The scenarios with the factors and the coordinates that the options give.
+    pub fn apply(&self, periods: Periods) -> dikin::Result<Periods> {
+        let places = self.nodes.as_ref().map(io::read_coordinates).transpose()?.unwrap_or_default();
+        let apply = |(name, mut scenario): (String, Scenario)| {
+            scenario.set_factors(self.toll_factor, self.distance_factor);
+            scenario.network = scenario.network.with_coordinates(places.iter().cloned());
+            (name, scenario)
+        };
+        Ok(periods.into_iter().map(apply).collect())
     }
 }

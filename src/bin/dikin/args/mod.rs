@@ -1,5 +1,6 @@
 //! The command line.
 
+mod adjust;
 mod assign;
 mod solve;
 mod sweep;
@@ -9,7 +10,8 @@ use std::path::PathBuf;
 use std::str::FromStr;
 use std::time::Duration;
 
-pub use assign::{AssignOptions, CompareOptions};
+pub use adjust::AdjustOptions;
+pub use assign::{AssignOptions, CompareOptions, Periods, TrafficInputs};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand};
 use dikin::{Device, Precision, Resources};
@@ -115,16 +117,8 @@ pub enum Command {
     /// Find the traffic equilibrium on a road network
     #[command(after_help = ASSIGN_EXAMPLES)]
     Assign {
-        /// A TNTP network file, a GMNS folder or a scenario.toml
-        net: PathBuf,
-        /// Trips as TNTP, .csv, .omx or .npy [default: a GMNS folder's demand.csv]
-        trips: Option<PathBuf>,
-        /// The matrix of an .omx file that has the trips
-        #[arg(long, value_name = "NAME", requires = "trips")]
-        matrix: Option<String>,
-        /// The lookup of an .omx file that names the zones
-        #[arg(long, value_name = "NAME", requires = "trips")]
-        lookup: Option<String>,
+        #[command(flatten)]
+        inputs: TrafficInputs,
         #[command(flatten)]
         options: AssignOptions,
     },
@@ -136,7 +130,12 @@ pub enum Command {
         /// Trips as TNTP, .csv, .omx or .npy [default: a GMNS folder's demand.csv]
         trips: Option<PathBuf>,
     },
-    /// Give the differences in flow between a base and a scheme
+    /// Fit the trips to counts, while they stay near the prior
+    #[command(
+        after_help = "Example:\n  dikin adjust net.tntp trips.tntp --counts counts.csv --output adjusted.tntp"
+    )]
+    Adjust(AdjustOptions),
+    /// Give the differences between a base and a scheme, and the users' benefit
     #[command(
         after_help = "Example:\n  dikin compare base.toml scheme.toml --output changes.csv --report changes.html"
     )]
@@ -209,7 +208,7 @@ pub struct RunOptions {
     time_limit: Option<Duration>,
     /// Keep the best point so far in this file
     #[arg(long, value_name = "FILE")]
-    checkpoint: Option<PathBuf>,
+    pub checkpoint: Option<PathBuf>,
     /// Go on from a checkpoint of the same problem
     #[arg(long, value_name = "FILE")]
     resume: Option<PathBuf>,

@@ -1,15 +1,26 @@
-//! The summaries of `assign`, `check` and `compare`.
+//! The summaries of `assign`, `adjust`, `check` and `compare`.
 
 use dikin::Status;
 use dikin::traffic::{
-    Agreement, Assignment, ClassFlows, Comparison, CountGroup, Finding, Scenario, Validation,
+    Adjustment, Agreement, Appraisal, Assignment, ClassFlows, Comparison, CountGroup, Finding, Movement,
+    Scenario, Validation,
 };
 use serde::Serialize;
 
 use super::{Summary, run_lines};
 
-fn travel(name: &str, distance: f64, time: f64) -> (&'static str, String) {
-    ("class", format!("{name}: vehicle-distance {distance:.1}, vehicle-time {time:.1}"))
+fn travel(class: &ClassFlows) -> (&'static str, String) {
+    let ClassFlows { name, vehicle_distance, vehicle_time, toll_revenue, .. } = class;
+    let tolls =
+        if *toll_revenue == 0.0 { String::new() } else { format!(", toll revenue {toll_revenue:.1}") };
+    (
+        "class",
+        format!("{name}: vehicle-distance {vehicle_distance:.1}, vehicle-time {vehicle_time:.1}{tolls}"),
+    )
+}
+
+fn errors(Agreement { counts, percent_rmse, geh_under_5, .. }: &Agreement) -> String {
+    format!("%RMSE {percent_rmse:.1}, and GEH under 5 on {:.0}% of {counts}", 100.0 * geh_under_5)
 }
 
 impl Summary for Assignment {
@@ -27,9 +38,7 @@ impl Summary for Assignment {
                 .filter(|entry| entry.1 > 0.0)
                 .map(|(label, trips)| (label, format!("{trips:.2} trips"))),
         );
-        lines.extend(
-            self.classes.iter().map(|class| travel(&class.name, class.vehicle_distance, class.vehicle_time)),
-        );
+        lines.extend(self.classes.iter().map(travel));
         lines.extend(run_lines(self.method.name(), &self.run));
         lines
     }
@@ -72,6 +81,7 @@ impl<'a> Day<'a> {
         for (total, class) in periods[1..].iter().flat_map(|period| period.2.classes.iter().enumerate()) {
             classes[total].vehicle_distance += class.vehicle_distance;
             classes[total].vehicle_time += class.vehicle_time;
+            classes[total].toll_revenue += class.toll_revenue;
         }
         let periods = periods.iter().map(|&(period, _, assignment)| Period { period, assignment }).collect();
         Self { status: verdict.status, total_cost: verdict.total_cost, classes, periods }
@@ -90,8 +100,7 @@ impl Summary for Day<'_> {
                 ),
             )
         };
-        let classes =
-            self.classes.iter().map(|class| travel(&class.name, class.vehicle_distance, class.vehicle_time));
+        let classes = self.classes.iter().map(travel);
         let first = [("status", self.status.to_string()), ("total cost", format!("{:?}", self.total_cost))];
         first.into_iter().chain(classes).chain(self.periods.iter().map(period)).collect()
     }
@@ -108,9 +117,6 @@ pub struct Validated<'a, S> {
 
 impl<S: Summary> Summary for Validated<'_, S> {
     fn lines(&self) -> Vec<(&'static str, String)> {
-        let errors = |Agreement { counts, percent_rmse, geh_under_5, .. }: &Agreement| {
-            format!("%RMSE {percent_rmse:.1}, and GEH under 5 on {:.0}% of {counts}", 100.0 * geh_under_5)
-        };
         let totals = |Agreement { counted, assigned, .. }: &Agreement| {
             format!(
                 "{assigned:.0} assigned and {counted:.0} counted, {:+.1}%",
@@ -123,6 +129,36 @@ impl<S: Summary> Summary for Validated<'_, S> {
             let line = |own: &CountGroup| ("screenline", format!("{}: {}", own.name, totals(&own.agreement)));
             lines.extend([("counts", errors(agreement)), ("vehicles", totals(agreement))]);
             lines.extend(volumes.iter().map(band).chain(screenlines.iter().map(line)));
+        }
+        lines
+    }
+}
+
+impl Summary for Adjustment {
+    fn lines(&self) -> Vec<(&'static str, String)> {
+        let mut lines = vec![
+            ("equilibrium", self.status.to_string()),
+            ("rounds", self.rounds.to_string()),
+            ("before", errors(&self.before.agreement)),
+            ("after", errors(&self.after.agreement)),
+        ];
+        if let (Some(before), Some(after)) = (&self.held_out_before, &self.held_out_after) {
+            let (count, before, after) = (before.counts, before.percent_rmse, after.percent_rmse);
+            lines.push((
+                "held out",
+                format!("%RMSE from {before:.1} to {after:.1} on {count} counts that a trial was not shown"),
+            ));
+        }
+        for own in self.matrices.iter().filter(|own| own.trips[0] > 0.0) {
+            let Movement { class, period, trips, moved, factors: [least, most], coincidence_ratio, .. } = own;
+            let change = |[before, after]: [f64; 2]| format!("from {before:.2} to {after:.2}");
+            let (distance, time) = (change(own.mean_distance), change(own.mean_time));
+            let name = if period.is_empty() { class.clone() } else { format!("{class}, {period}") };
+            let (total, moved) = (format!("from {:.0} to {:.0}", trips[0], trips[1]), 100.0 * moved);
+            lines.extend([
+                ("trips", format!("{name}: {total}; {moved:.1}% moved, by factors of {least:.3} to {most:.3}")),
+                ("trip lengths", format!("{name}: mean distance {distance}, mean time {time}, coincidence ratio {coincidence_ratio:.3}")),
+            ]);
         }
         lines
     }
@@ -159,11 +195,13 @@ pub struct Changes {
     removed_links: usize,
     /// In vehicles on a link, if it was measured.
     noise: Option<f64>,
+    classes: Vec<Appraisal>,
     largest: Vec<Change>,
 }
 
 #[derive(Serialize)]
 struct Change {
+    link_id: Option<String>,
     from: String,
     to: String,
     base: f64,
@@ -171,13 +209,15 @@ struct Change {
 }
 
 impl Changes {
-    pub fn new(comparison: &Comparison, [base, scheme]: [Option<Verdict>; 2], noise: Option<f64>) -> Self {
+    pub fn new(comparison: &Comparison, [base, scheme]: [Option<Verdict>; 2]) -> Self {
         const SHOWN: usize = 5;
+        let noise = comparison.noise;
         let (links, size) = (comparison.network.links(), |link: &usize| comparison.difference(*link).abs());
         let mut order: Vec<usize> =
             (0..links.len()).filter(|link| size(link) > noise.unwrap_or(0.0)).collect();
         order.sort_by(|a, b| size(b).total_cmp(&size(a)));
         let change = |&link: &usize| Change {
+            link_id: links[link].id.as_ref().map(ToString::to_string),
             from: links[link].from.to_string(),
             to: links[link].to.to_string(),
             base: comparison.base[link],
@@ -191,6 +231,7 @@ impl Changes {
             added_links,
             removed_links,
             noise,
+            classes: comparison.classes.clone(),
             largest: order.iter().take(SHOWN).map(change).collect(),
         }
     }
@@ -203,8 +244,21 @@ impl Summary for Changes {
                 (label, format!("{status}, total cost {total_cost:.1}"))
             })
         };
-        let change = |Change { from, to, base, scheme }: &Change| {
-            ("change", format!("{from} to {to}: {:+.1}, from {base:.1} to {scheme:.1}", scheme - base))
+        let change = |Change { link_id, from, to, base, scheme }: &Change| {
+            let name = link_id.as_ref().map_or(String::new(), |id| format!(" (link {id})"));
+            ("change", format!("{from} to {to}: {:+.1}, from {base:.1} to {scheme:.1}{name}", scheme - base))
+        };
+        let class = |own: &Appraisal| {
+            let Appraisal {
+                name, vehicle_time: time, vehicle_distance: distance, toll_revenue: tolls, ..
+            } = own;
+            let totals = format!(
+                "{name}: vehicle-time {time:+.1}, vehicle-distance {distance:+.1}, toll revenue {tolls:+.1}"
+            );
+            let money =
+                own.benefit_in_money.map_or(String::new(), |money| format!(", or {money:+.1} in money"));
+            let benefit = own.benefit.map(|time| ("benefit", format!("{name}: {time:+.1} in time{money}")));
+            [("class", totals)].into_iter().chain(benefit)
         };
         let links = (
             "links",
@@ -216,6 +270,7 @@ impl Summary for Changes {
         [("base", self.base), ("scheme", self.scheme)]
             .into_iter()
             .filter_map(side)
+            .chain(self.classes.iter().flat_map(class))
             .chain([links])
             .chain(self.noise.map(|noise| {
                 ("noise", format!("about {noise:.1e} on a link; smaller changes are not listed"))

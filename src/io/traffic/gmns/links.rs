@@ -1,14 +1,15 @@
 //! `link.csv`, and the links that its rows stand for.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use crate::error::{Error, Result, ensure};
-use crate::io::records::{Heading, Record, each_record, id};
-use crate::io::traffic::roads::{Lack, Roads};
+use crate::io::records::{Heading, Record, Records, each_record, id};
+use crate::io::text::parse_file;
+use crate::io::traffic::roads::{Lack, Roads, Unbuilt};
 use crate::io::traffic::uses::{self, Uses};
-use crate::traffic::{Delay, Id, Link, Network};
+use crate::traffic::{Attributes, Delay, Id, Link, Network};
 
 pub(super) const ALLOWED: Heading = "allowed_uses allowed_use vdf_allowed_uses1 vdf_allowed_uses modes";
 type Shape = Arc<[[f64; 2]]>;
@@ -17,6 +18,7 @@ type Shape = Arc<[[f64; 2]]>;
 pub(super) struct Table {
     pub path: PathBuf,
     pub rows: Vec<Row>,
+    attributes: Arc<Attributes>,
 }
 
 #[derive(Clone)]
@@ -124,11 +126,15 @@ impl Row {
         })
     }
 
-    fn is_closed(&self) -> bool {
-        (self.lanes == 0.0 && !self.is_connector) || self.allowed.as_deref().is_some_and(uses::is_path)
+    fn has_no_lanes(&self) -> bool {
+        self.lanes == 0.0 && !self.is_connector
     }
 
-    /// From its first node to its second, and what the row lacks for it.
+    fn is_closed(&self) -> bool {
+        self.has_no_lanes() || self.allowed.as_deref().is_some_and(uses::is_path)
+    }
+
+    /// From its first node to its second, and what the row lacks for it. A closed one is as it would be if it were open.
     fn link(&self, minutes: f64) -> (Link, Vec<(Lack, String)>) {
         let time = match (self.time, self.length, self.speed, self.in_miles) {
             (Some(time), ..) => Ok(time),
@@ -141,13 +147,12 @@ impl Row {
         };
         let capacity = self
             .capacity
-            .or(self.lane_capacity.map(|each| each * self.lanes))
+            .or(self.lane_capacity.map(|each| each * if self.has_no_lanes() { 1.0 } else { self.lanes }))
             .map(|capacity| capacity * self.peak_factor);
         let mut lacks = Vec::from_iter(time.clone().err().map(|cause| (Lack::Time, cause)));
         let (time, [b, power]) = (time.unwrap_or(1.0), self.constants);
         let conical = |capacity| self.conical.map(|alpha| Delay::conical(time, capacity, alpha));
         let delay = match capacity {
-            _ if self.is_closed() => Delay::constant(0.0),
             None | Some(0.0) if self.is_connector => Delay::constant(time),
             Some(capacity) => {
                 let bpr = Lack::bpr([time, capacity, b, power], &mut lacks);
@@ -173,11 +178,11 @@ impl Row {
 }
 
 impl Table {
-    pub fn read(path: &Path, is_a_node: impl Fn(&Id) -> bool) -> Result<Self> {
+    pub fn read(path: &Path, picked: &[String], is_a_node: impl Fn(&Id) -> bool) -> Result<Self> {
         let (mut rows, mut named, mut doubtful, mut unshaped) =
             (Vec::<Row>::new(), HashMap::<Id, Option<usize>>::new(), 0, Vec::new());
         let (mut halved, mut foreign) = (Vec::new(), Vec::new());
-        each_record(path, &["from_node_id", "to_node_id"], |record| {
+        let mut add = |record: &Record<'_>| {
             let mut row = Row::read(record)?;
             for node in [&row.from, &row.to] {
                 ensure!(is_a_node(node), "node {node} is not in the table of nodes");
@@ -202,7 +207,19 @@ impl Table {
             unshaped.extend(record.text("geometry").filter(|_| row.shape.is_none()).map(|_| row.line));
             rows.push(row);
             Ok(())
+        };
+        let mut attributes = parse_file(path, |text| {
+            let records = Records::new(text, &["from_node_id", "to_node_id"])?;
+            let (mut attributes, columns) = records.attributes(picked);
+            records.each(|record| {
+                attributes.push_row(columns.iter().map(|&column| record.at(column)));
+                add(record)
+            })?;
+            records.warn_of_unused(path, "");
+            Ok(attributes)
         })?;
+        attributes.rows =
+            (0..rows.len()).flat_map(|row| vec![row; 1 + usize::from(rows[row].is_two_way)]).collect();
         let conical =
             "have a `vdf_type` that is neither BPR nor conical with an alpha above 1, and are taken as BPR";
         let halves =
@@ -216,11 +233,11 @@ impl Table {
                 path.display()
             );
         }
-        if let closed @ 1.. = rows.iter().filter(|row| row.lanes == 0.0 && !row.is_connector).count() {
+        if let closed @ 1.. = rows.iter().filter(|row| row.has_no_lanes()).count() {
             log::info!("{}: {closed} links have 0 lanes, and are closed", path.display());
         }
         warn_of_shapes(path, &unshaped);
-        Ok(Self { path: path.to_owned(), rows })
+        Ok(Self { path: path.to_owned(), rows, attributes: Arc::new(attributes) })
     }
 
     /// Reads `geometry.csv`.
@@ -243,29 +260,42 @@ impl Table {
     /// `complete` gives the network its zones and coordinates.
     pub fn roads(
         &self,
-        minutes: f64,
+        (minutes, added): (f64, &[Link]),
         mut uses: Uses,
         complete: impl FnOnce(Network) -> Network,
     ) -> Result<Roads> {
-        let (mut links, mut shapes, mut faults) = (Vec::new(), Vec::new(), std::collections::BTreeMap::new());
+        let (mut links, mut shapes, mut lanes) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut faults, mut unbuilt) = (BTreeMap::new(), BTreeMap::new());
         for row in &self.rows {
-            let (link, lacks) = row.link(minutes);
+            let (mut link, lacks) = row.link(minutes);
             let place = |error: Error| error.at_line(row.line).in_file(&self.path);
+            let lacks = Vec::from_iter(lacks.iter().map(|(lack, cause)| (*lack, place(Error::input(cause)))));
+            let delay = link.delay;
+            link.delay = if row.is_closed() { Delay::constant(0.0) } else { delay };
             link.validate().map_err(place)?;
             let back =
                 row.is_two_way.then(|| Link { from: link.to.clone(), to: link.from.clone(), ..link.clone() });
             for link in [link].into_iter().chain(back) {
-                let allowed = if row.is_closed() { Some(Vec::new()) } else { row.allowed.clone() };
-                uses.links.extend(allowed.map(|allowed| (links.len(), allowed)));
-                faults.extend(
-                    lacks.iter().map(|(lack, cause)| ((links.len(), *lack), place(Error::input(cause)))),
-                );
+                let index = links.len();
+                uses.links.extend(row.allowed.clone().map(|allowed| (index, allowed)));
+                if row.is_closed() {
+                    unbuilt.insert(
+                        index,
+                        Unbuilt { delay, faults: lacks.clone(), has_no_lanes: row.has_no_lanes() },
+                    );
+                } else {
+                    faults.extend(lacks.iter().map(|(lack, error)| ((index, *lack), error.clone())));
+                }
+                lanes.push(Some(if row.lanes > 0.0 { row.lanes } else { 1.0 }));
                 shapes.push(row.shape.clone());
                 links.push(link);
             }
         }
+        links.extend_from_slice(added);
+        lanes.resize(links.len(), None);
         let mut network = complete(Network::new(links).map_err(|error| error.in_file(&self.path))?);
         (network.shapes, network.minutes_per_unit) = (shapes, minutes);
-        Ok(Roads { network, toll_factor: 0.0, distance_factor: 0.0, uses, faults })
+        network.attributes = Arc::clone(&self.attributes);
+        Ok(Roads { lanes, ..Roads::new(network, uses, faults, unbuilt) })
     }
 }

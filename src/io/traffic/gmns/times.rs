@@ -1,4 +1,4 @@
-//! `link_tod.csv`: what changes with the time of day.
+//! `link_tod.csv` and `movement_tod.csv`: what changes with the time of day.
 
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
@@ -7,6 +7,7 @@ use super::links::{ALLOWED, Table};
 use crate::error::{Error, Result, ensure};
 use crate::io::records::{Record, each_record, id};
 use crate::io::text::excerpt;
+use crate::io::traffic::turns::{SECOND, Terms, Turns};
 use crate::io::traffic::uses;
 use crate::traffic::Id;
 
@@ -72,7 +73,9 @@ impl Hours {
     }
 }
 
-fn read_definitions(path: &Path) -> Result<HashMap<Id, Hours>> {
+pub(super) type Definitions = HashMap<Id, Hours>;
+
+pub(super) fn read_definitions(path: &Path) -> Result<Definitions> {
     let mut definitions = HashMap::new();
     each_record(path, &["timeday_id", "start_time", "end_time"], |record| {
         let time = |heading| minute_of_day(record.text(heading).ok_or_else(|| Record::missing(heading))?);
@@ -88,23 +91,73 @@ fn read_definitions(path: &Path) -> Result<HashMap<Id, Hours>> {
     Ok(definitions)
 }
 
-struct Change {
+fn hours_of(record: &Record<'_>, definitions: &Definitions) -> Result<Hours> {
+    match (record.text("time_day"), record.text("timeday_id").map(id)) {
+        (Some(text), _) => Hours::parse(text),
+        (None, Some(name)) => definitions
+            .get(&name)
+            .copied()
+            .ok_or_else(|| Error::input(format!("time_set_definitions.csv has no {name}"))),
+        (None, None) => Err(Record::missing("time_day")),
+    }
+}
+
+pub(super) struct Change {
     rows: Vec<usize>,
-    hours: Hours,
     /// The capacity of a lane, the speed, the lanes and the toll.
     numbers: [Option<f64>; 4],
     allowed: Option<Vec<String>>,
 }
 
-pub(super) struct Changes {
+/// The rows of a table, each with its hours.
+pub(super) struct Changes<T> {
     path: PathBuf,
-    changes: Vec<Change>,
+    changes: Vec<(Hours, T)>,
 }
 
-impl Changes {
-    pub fn read(path: &Path, definitions: Option<&Path>, links: &Table) -> Result<Self> {
-        let (definitions, mut changes) =
-            (definitions.map(read_definitions).transpose()?.unwrap_or_default(), Vec::new());
+impl<T> Changes<T> {
+    /// Those that cover at least half of the period.
+    fn during(&self, period: Hours) -> Vec<&T> {
+        let shares = self.changes.iter().map(|(hours, change)| (hours.share_of(period), change));
+        let own = Vec::from_iter(shares.clone().filter(|own| own.0 >= 0.5).map(|own| own.1));
+        let (path, [hour, minute]) = (self.path.display(), [period.start / 60, period.start % 60]);
+        log::info!("{path}: {} rows apply to the period from {hour:02}:{minute:02}", own.len());
+        if let partial @ 1.. = shares.filter(|own| 0.0 < own.0 && own.0 < 1.0).count() {
+            log::warn!(
+                "{path}: {partial} rows cover only part of the period from {hour:02}:{minute:02}; they count if that is at least half"
+            );
+        }
+        own
+    }
+}
+
+/// The index of a movement's row, and what changes in it.
+impl Changes<(usize, Terms)> {
+    pub fn of_movements(path: &Path, definitions: &Definitions, movements: Option<&Turns>) -> Result<Self> {
+        let rows = movements.iter().flat_map(|turns| &turns.rows).enumerate();
+        let named: HashMap<&Id, usize> =
+            rows.filter_map(|(index, row)| Some((row.id.as_ref()?, index))).collect();
+        let mut changes = Vec::new();
+        each_record(path, &["mvmt_id"], |record| {
+            let name = record.id("mvmt_id")?;
+            let row =
+                *named.get(&name).ok_or_else(|| Error::input(format!("there is no movement {name}")))?;
+            changes.push((hours_of(record, definitions)?, (row, Terms::read(record, SECOND)?)));
+            Ok(())
+        })?;
+        Ok(Self { path: path.to_owned(), changes })
+    }
+
+    pub fn change(&self, movements: &mut Turns, period: Hours) {
+        for (row, terms) in self.during(period) {
+            movements.rows[*row].terms = movements.rows[*row].terms.then(terms);
+        }
+    }
+}
+
+impl Changes<Change> {
+    pub fn read(path: &Path, definitions: &Definitions, links: &Table) -> Result<Self> {
+        let mut changes = Vec::new();
         let mut named = HashMap::<&Id, Vec<usize>>::new();
         links
             .rows
@@ -112,13 +165,7 @@ impl Changes {
             .enumerate()
             .for_each(|(index, row)| row.id.iter().for_each(|id| named.entry(id).or_default().push(index)));
         each_record(path, &["link_id"], |record| {
-            let hours = match (record.text("time_day"), record.text("timeday_id").map(id)) {
-                (Some(text), _) => Hours::parse(text)?,
-                (None, Some(name)) => *definitions
-                    .get(&name)
-                    .ok_or_else(|| Error::input(format!("time_set_definitions.csv has no {name}")))?,
-                (None, None) => return Err(Record::missing("time_day")),
-            };
+            let hours = hours_of(record, definitions)?;
             let (link, numbers) = (
                 record.id("link_id")?,
                 ["capacity", "free_speed", "lanes", "toll"].map(|heading| record.number(heading)),
@@ -131,20 +178,16 @@ impl Changes {
                 numbers[..3].iter().flatten().all(|&number| number >= 0.0),
                 "a capacity, a speed or a number of lanes is negative"
             );
-            changes.push(Change { rows, hours, numbers, allowed: record.text(ALLOWED).map(uses::list) });
+            changes.push((hours, Change { rows, numbers, allowed: record.text(ALLOWED).map(uses::list) }));
             Ok(())
         })?;
         Ok(Self { path: path.to_owned(), changes })
     }
 
-    /// The links with the changes that cover at least half of the period.
     pub fn apply(&self, links: &Table, period: Hours) -> Table {
-        let (mut links, mut counts) = (links.clone(), [0; 2]);
-        for Change { rows, hours, numbers: [capacity, speed, lanes, toll], allowed } in &self.changes {
-            let share = hours.share_of(period);
-            counts =
-                [counts[0] + usize::from(share >= 0.5), counts[1] + usize::from(0.0 < share && share < 1.0)];
-            for &index in rows.iter().filter(|_| share >= 0.5) {
+        let mut links = links.clone();
+        for Change { rows, numbers: [capacity, speed, lanes, toll], allowed } in self.during(period) {
+            for &index in rows {
                 let row = &mut links.rows[index];
                 let each = capacity
                     .or(row.capacity.map(|whole| whole / row.lanes).filter(|each| each.is_finite()))
@@ -157,14 +200,6 @@ impl Changes {
                 }
                 (row.toll, row.allowed) = (toll.unwrap_or(row.toll), allowed.clone().or(row.allowed.take()));
             }
-        }
-        let (path, [hour, minute]) = (self.path.display(), [period.start / 60, period.start % 60]);
-        log::info!("{path}: {} rows apply to the period from {hour:02}:{minute:02}", counts[0]);
-        if counts[1] > 0 {
-            log::warn!(
-                "{path}: {} rows cover only part of the period from {hour:02}:{minute:02}; they count if that is at least half",
-                counts[1]
-            );
         }
         links
     }
