@@ -189,7 +189,10 @@ fn slopes_and_integrals_agree_with_differences() {
         Delay::bpr(3.0, 40.0, 0.15, 2.7),
         Delay::two_part_bpr(3.0, 40.0, 0.15, 2.7),
         Delay::inrets(3.0, 40.0, 0.6),
-        Delay::formula("t0 * (1 + alpha * x^beta) + exp(x) - 1", 3.0, 40.0, 0.15, 2.7).unwrap(),
+        // Without optimisation, the parser needs more stack than a test's thread has.
+        (crate::halt::workers(1).unwrap()).install(|| {
+            Delay::formula("t0 * (1 + alpha * x^beta) + exp(x) - 1", 3.0, 40.0, 0.15, 2.7).unwrap()
+        }),
         Delay::conical(3.0, 40.0, 4.0),
         Delay::akcelik(3.0, 40.0, 60.0, 0.4),
     ];

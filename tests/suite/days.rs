@@ -191,6 +191,6 @@ fn a_comparison_matches_links_and_maps_their_differences() {
         ));
         assert_close(&base.column("changes.csv", "difference"), &[-100.0, 0.0, 100.0, 0.0, 100.0, 0.0], 1e-9);
         assert!(exit.json()["removed_links"] == 1 && exit.json()["base"].is_null() == (own != "."));
-        assert!(base.read("map.html").contains("stroke=\"#b3261e\" stroke-width=\"2.5\" d=\"M"));
+        assert!(base.read("map.html").contains("\"bands\":[1,0,2,0,2,0]"));
     }
 }

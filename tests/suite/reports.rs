@@ -31,9 +31,9 @@ fn a_traffic_report_has_a_map_if_the_nodes_have_coordinates() {
     let page = folder.read("report.html");
     let data = page.split_once("id=\"links\">").unwrap().1.split_once("</script>").unwrap().0;
     let data: serde_json::Value = serde_json::from_str(data).unwrap();
-    let band = data["layers"][0]["bands"][0].as_u64().unwrap() as usize;
+    let band = data["layers"][0]["bands"][1].as_u64().unwrap() as usize;
     assert!(page.contains("<svg class=\"map\"") && data["colours"][band] == "#5c1249");
-    assert_eq!(data["lines"][0], serde_json::json!([0, 100_000, 200_000, 100_000]));
+    assert_eq!(data["lines"][1], serde_json::json!([0, 100_000, 200_000, 100_000]));
 }
 
 #[test]

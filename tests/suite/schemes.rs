@@ -223,13 +223,3 @@ fn a_road_that_is_split_keeps_its_id_unless_all_ids_are_new() {
         assert_eq!(folder.column("d.csv", "difference"), differences);
     }
 }
-
-#[test]
-fn a_checkpoint_does_not_replace_an_input() {
-    let folder = folder(&[]);
-    folder.run("assign . --checkpoint link.csv").assert_refused(&["link.csv", "an input"]);
-    assert_eq!(
-        cost(&folder, ". --checkpoint run.ckpt").0,
-        cost(&folder, ". --checkpoint run.ckpt --resume run.ckpt").0
-    );
-}

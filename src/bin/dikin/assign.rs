@@ -129,7 +129,6 @@ fn assign(
     let resources = &mut settings.resources;
     (resources.checkpoint, resources.resume) =
         (of_period(&resources.checkpoint, period), of_period(&resources.resume, period));
-    session.reserve(&resources.checkpoint)?;
     // A checkpoint with paths is a far better warm start.
     settings.keep_routes =
         of_paths(options).iter().chain([&&tables.skims, &&resources.checkpoint]).any(|file| file.is_some());

@@ -54,18 +54,13 @@ impl Session {
         keep_apart([&inputs, &[]]).map(|()| outcome)
     }
 
-    /// Notes a file that the command will write, which must be none of its inputs.
-    pub fn reserve(self, path: &Option<PathBuf>) -> Outcome<()> {
-        keep_apart([&[], path.as_slice()])
-    }
-
     /// The output that an option asks for, if it does and this rank writes it.
     pub fn open(
         self,
         path: &Option<PathBuf>,
         open: impl FnOnce(PathBuf) -> Result<Output>,
     ) -> Outcome<Option<Output>> {
-        self.reserve(path)?;
+        keep_apart([&[], path.as_slice()])?;
         Ok(self.ranks.agree(path.clone().filter(|_| self.ranks.is_first()).map(open).transpose())?)
     }
 

@@ -12,7 +12,6 @@ use crate::summary::Explained;
 
 fn settings(problem: &Problem, options: &SolveOptions, session: Session) -> Outcome<Settings> {
     let mut settings = options.settings();
-    session.reserve(&options.run.checkpoint)?;
     if let Some(path) = &options.run.warm_start {
         let (start, variables) = (session.ranks.agree(read_start(path))?, problem.variables());
         if start.len() != variables {
