@@ -95,7 +95,12 @@ impl Edits {
     }
 
     /// The links that are added begin at `first`. Those of later files are not seen, except that they get the function of all links.
-    pub fn apply(&self, roads: &mut Roads, first: usize, (period, when): (&Period, &When<'_>)) -> Result<()> {
+    pub fn apply(
+        &self,
+        roads: &mut Roads,
+        (first, of_all): (usize, &Finder),
+        (period, when): (&Period, &When<'_>),
+    ) -> Result<()> {
         let [before, count] = self.added.map(|added| first + added);
         let holds = |periods: &[String], place: &Place| {
             let holds = when.is_among(periods);
@@ -112,7 +117,8 @@ impl Edits {
             let finder = Finder::new(&roads.network.links()[..before]);
             self.new.iter().try_for_each(|link| link.apply(roads, first, &finder, when))?;
         }
-        let finder = Finder::new(&roads.network.links()[..count]);
+        let own = (count < roads.lanes.len()).then(|| Finder::new(&roads.network.links()[..count]));
+        let finder = own.as_ref().unwrap_or(of_all);
         if let Some(path) = self.table.as_ref().map(|name| period.file(name)).transpose()? {
             let mut of_period = Vec::new();
             each_link_row(&path, &changes::columns(), |record| {
@@ -135,15 +141,15 @@ impl Edits {
         }
         for (edit, place) in &self.links {
             if holds(&edit.change.periods, place)? {
-                edit.apply(roads, (&finder, count)).map_err(|error| place.blame(error))?;
+                edit.apply(roads, (finder, count)).map_err(|error| place.blame(error))?;
             }
         }
         if let Some(name) = &self.turn_table {
-            Turns::read(&period.file(name)?, &finder, roads.network.links())?.apply(roads, when)?;
+            Turns::read(&period.file(name)?, finder, roads.network.links())?.apply(roads, when)?;
         }
         for ((names, terms), place) in &self.turns {
             if holds(&terms.periods, place)? {
-                names.apply(terms, roads, &finder).map_err(|error| place.blame(error))?;
+                names.apply(terms, roads, finder).map_err(|error| place.blame(error))?;
             }
         }
         Ok(())

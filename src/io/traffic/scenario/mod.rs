@@ -124,7 +124,9 @@ impl Plan {
 
         let draft = |(period, mut roads): (&Period, Roads)| {
             let when = When::new(&period.name, &names);
-            self.edits.iter().try_for_each(|edits| edits.apply(&mut roads, first_added, (period, &when)))?;
+            self.edits
+                .iter()
+                .try_for_each(|edits| edits.apply(&mut roads, (first_added, &finder), (period, &when)))?;
             roads.network =
                 roads.network.lasting(period.capacity_factor)?.with_coordinates(places.iter().cloned());
             let class = |(index, (class, name)): (usize, (&Travellers, &String))| {
