@@ -107,3 +107,15 @@ fn heavy_congestion_has_no_slow_tail() {
         assert_eq!(assign(&scenario, &settings).unwrap().status, Status::Optimal);
     }
 }
+
+/// Two roads merge and part again. The links' flows leave open who turns where, and so do the turns' own.
+#[test]
+fn a_penalty_elsewhere_at_a_junction_leaves_its_turns_proportional() {
+    let road = |from, to, capacity| Link::new(from, to, Delay::bpr(1.0, capacity, 1.0, 1.0));
+    let links = vec![road(1, 2, 10.0), road(1, 2, 30.0), road(2, 3, 20.0), road(2, 3, 30.0), road(2, 1, 9.0)];
+    let mut network = Network::new(links).unwrap();
+    network.set_turn(0, 4, f64::INFINITY).unwrap();
+    let scenario = Scenario::new(network, [Class::new(Demand::new([(1, 3, 100.0)]).unwrap())]);
+    let turns = solved(&scenario, None).routes.unwrap().turn_volumes(0);
+    assert_close(&Vec::from_iter(turns.into_values()), &[10.0, 15.0, 30.0, 45.0], 1e-6);
+}

@@ -28,7 +28,8 @@ struct Forest {
     segments: Segments,
     /// The trips that come to each of them with no fork before.
     entering: Vec<f64>,
-    targets: Vec<f64>,
+    /// An arc without one keeps a multiplier of 0.
+    targets: Vec<Option<f64>>,
     /// Each segment's flow, and each link's error.
     flows: Vec<f64>,
     errors: Vec<f64>,
@@ -49,8 +50,10 @@ impl Forest {
         }
         self.flows.clone_from(&self.entering);
         self.segments.spread(&mut self.flows);
-        let error = |(flow, target): (&f64, &f64)| {
-            if (flow - target).abs() > ROUNDING * target { flow - target } else { 0.0 }
+        let error = |(flow, target): (&f64, &Option<f64>)| {
+            target
+                .filter(|target| (flow - target).abs() > ROUNDING * target)
+                .map_or(0.0, |target| flow - target)
         };
         self.errors = self.flows.iter().zip(&self.targets).map(error).collect();
     }
@@ -71,6 +74,7 @@ impl Forest {
                 .for_each(|(half, amount)| changes[half as usize] += amount);
         }
         changes.truncate(self.segments.arcs);
+        changes.iter_mut().zip(&self.targets).filter(|own| own.1.is_none()).for_each(|own| *own.0 = 0.0);
         changes
     }
 
@@ -105,7 +109,7 @@ impl Forest {
 pub(super) fn maximise(
     segments: &mut Segments,
     mut entering: Vec<f64>,
-    (targets, goal): (&[f64], f64),
+    (targets, goal): (&[Option<f64>], f64),
     halt: &Halt,
 ) -> f64 {
     for (index, segment) in segments.downwards().filter(|entry| !entry.1.is_fork()) {
@@ -124,13 +128,14 @@ pub(super) fn maximise(
         errors: Vec::new(),
     };
 
-    let floor = (SHARE_OF_MEAN * targets.iter().sum::<f64>() / targets.len() as f64).max(f64::MIN_POSITIVE);
+    let given = targets.iter().flatten();
+    let floor = (SHARE_OF_MEAN * given.clone().sum::<f64>() / given.count() as f64).max(f64::MIN_POSITIVE);
     let worst = |forest: &Forest| {
         forest
             .errors
             .iter()
             .zip(targets)
-            .map(|(error, target)| error.abs() / (target + floor))
+            .map(|(error, target)| error.abs() / (target.unwrap_or(0.0) + floor))
             .fold(0.0, f64::max)
     };
     let mut multipliers = vec![0.0; targets.len()];

@@ -10,6 +10,7 @@ use crate::method::Assessment;
 use crate::parallel;
 use crate::traffic::Routes;
 use crate::traffic::instance::{Flows, Instance, Travellers};
+use crate::traffic::law::Shape;
 use crate::traffic::routing::{Origin, Search, Tracer};
 use crate::traffic::segments::Builder;
 
@@ -95,13 +96,18 @@ impl Paths {
                 .flat_map(move |parts| &parts[part].paths)
                 .map(|path| (path.halves, path.flow))
         };
-        let targets = &segments.load(paths_of(0))[..instance.arcs()];
+        // The equilibrium does not fix the flow of a turn whose time is constant, nor that of a way into a zone.
+        let is_free = |arc: usize| {
+            arc >= instance.graph.links() && matches!(instance.laws[arc].shape, Shape::Constant(_))
+        };
+        let loads = segments.load(paths_of(0));
+        let targets = &Vec::from_iter((0..instance.arcs()).map(|arc| (!is_free(arc)).then_some(loads[arc])));
 
         // No path may use a link that is to stay empty.
         let open: Vec<f64> = times
             .iter()
             .zip(targets)
-            .map(|(&time, &target)| if target > 0.0 { time } else { f64::INFINITY })
+            .map(|(&time, &target)| if target == Some(0.0) { f64::INFINITY } else { time })
             .collect();
         let (mut builder, mut stores) =
             (Builder::new(segments.clone()), Vec::from_iter(parts.iter().map(|_| Vec::new())));
@@ -123,8 +129,9 @@ impl Paths {
             }
         }
         // The classes will be fitted to the link flows, and must still conserve their trips to the tolerance.
-        let goal = (0.3 * tolerance * vehicles / targets.iter().copied().fold(f64::MIN_POSITIVE, f64::max))
-            .clamp(3.0 * entropy::ROUNDING, GOAL);
+        let goal = (0.3 * tolerance * vehicles
+            / targets.iter().flatten().copied().fold(f64::MIN_POSITIVE, f64::max))
+        .clamp(3.0 * entropy::ROUNDING, GOAL);
         let error = entropy::maximise(&mut builder.segments, entering, (targets, goal), halt);
         log::debug!(
             "proportional paths, within {slack:.1e} of the shortest, miss a link's flow by {error:.1e}"
@@ -132,7 +139,9 @@ impl Paths {
 
         let mut paths = Self { builder, in_use: 0, stores, flows: Vec::new() };
         paths.load();
-        for (arc, total) in instance.volumes(&paths.flows).into_iter().enumerate() {
+        for (arc, total) in
+            instance.volumes(&paths.flows).into_iter().enumerate().filter(|own| !is_free(own.0))
+        {
             let shares = if total > 0.0 {
                 paths.flows.iter().map(|flows| flows[arc] / total).collect()
             } else {
