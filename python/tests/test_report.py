@@ -29,7 +29,8 @@ def browser():
 def page(browser, tmp_path):
     for name, text in FILES.items():
         (tmp_path / name).write_text(text)
-    subprocess.run("dikin assign day.toml --counts counts.csv --report day.html".split(), cwd=tmp_path, check=True)
+    command = ["dikin", "assign", "day.toml", "--counts", "counts.csv", "--report", "day.html"]
+    subprocess.run(command, cwd=tmp_path, check=True)
     page, address, events = browser.new_page(viewport={"width": 1000, "height": 1400}), tmp_path / "day.html", []
     page.on("request", lambda request: events.append(request.url))
     for kind in ("pageerror", "console", "dialog"):
